@@ -1,0 +1,1 @@
+//! Benchmarks of pirql beside their baselines.

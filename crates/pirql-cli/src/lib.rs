@@ -1,0 +1,1 @@
+//! The pirql command: build, query, serve and inspect private databases.

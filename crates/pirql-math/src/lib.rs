@@ -1,0 +1,1 @@
+//! Internal to pirql: fields, words, polynomials, sharing and decoding.

@@ -1,0 +1,1 @@
+//! Internal to pirql: the catalog, layouts, messages and the stored format.

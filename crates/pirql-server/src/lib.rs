@@ -1,0 +1,1 @@
+//! Internal to pirql: answers requests from a stored database, in process or over HTTP.

@@ -1,0 +1,1 @@
+//! Aggregate SQL over servers that never learn what was asked.

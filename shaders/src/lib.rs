@@ -1,0 +1,1 @@
+//! Internal to pirql: the WGSL source of the GPU kernels.
