@@ -1,1 +1,24 @@
 //! Internal to pirql: fields, words, polynomials, sharing and decoding.
+//!
+//! This crate makes no promise of compatibility. Depend on `pirql` instead.
+//!
+//! A client turns its [`Selection`]s into one [`Vectors`] a server with [`Scheme::share`]. Servers apply a
+//! linear map, and [`decode`] checks and opens any `degree + 1` of their answers. [`words`] stores numbers
+//! so that those sums are exact.
+
+mod decode;
+pub mod field;
+mod packed;
+mod polynomial;
+mod scheme;
+mod share;
+mod vectors;
+pub mod words;
+
+pub use decode::{Mismatch, Opened, agrees, decode, sets_ending_at};
+pub use field::Field;
+pub use packed::Packed;
+pub use polynomial::slot_weights;
+pub use scheme::{Degree, MAX_SERVERS, MAX_SETS, Scheme, SchemeError, ServerId, Slot};
+pub use share::{Check, Selection};
+pub use vectors::Vectors;
