@@ -1,1 +1,18 @@
 //! Internal to pirql: the sparse and dense products, on the CPU and the GPU.
+//!
+//! This crate makes no promise of compatibility. Depend on `pirql` instead.
+//!
+//! Everything that a server computes is one of the products of [`Backend`]. Every back end gives the same
+//! bits as [`Plain`], which is the specification.
+
+mod backend;
+mod choice;
+mod cpu;
+mod operands;
+mod plain;
+
+pub use backend::{Backend, KernelError};
+pub use choice::{BackendChoice, open};
+pub use cpu::{Cpu, InstructionSet};
+pub use operands::{Columns, Factor, Groups, Index, Pages, Scan};
+pub use plain::Plain;
