@@ -1,0 +1,123 @@
+//! One file, which can be read from its start again and again, decompressed.
+
+use std::fs::{self, File, Metadata};
+use std::io::{self, Read, Seek};
+use std::path::Path;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use super::format::Format;
+use super::{ReadError, ReadOptions};
+
+/// A regular file of a known format.
+#[derive(Clone, Debug)]
+pub(super) struct Input {
+    pub(super) path: Arc<Path>,
+    pub(super) format: Format,
+    /// The first bytes, decompressed.
+    pub(super) head: Vec<u8>,
+    compression: Option<Compression>,
+    stamp: Stamp,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Compression {
+    Gzip,
+    Zstd,
+}
+
+/// A length and a time of last change.
+type Stamp = (u64, Option<SystemTime>);
+
+const HEAD_BYTES: u64 = 512;
+
+impl Input {
+    pub(super) fn new(path: &Path, options: &ReadOptions) -> Result<Self, ReadError> {
+        let metadata = fs::metadata(path).map_err(|cause| ReadError::Io { path: path.into(), cause })?;
+        if !metadata.is_file() {
+            return Err(ReadError::Unsupported {
+                path: path.into(),
+                kind: "a pipe or a device, which cannot be read twice",
+                fix: "save the data to a file first",
+            });
+        }
+        let mut input = Self {
+            path: path.into(),
+            format: Format::Csv,
+            head: Vec::new(),
+            compression: None,
+            stamp: stamp(&metadata),
+        };
+        input.head = input.read_head()?;
+        input.compression = match input.head[..] {
+            [0x1f, 0x8b, ..] => Some(Compression::Gzip),
+            // The second form is a skippable frame, with which parallel compressors start.
+            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Some(Compression::Zstd),
+            _ => None,
+        };
+        if input.compression.is_some() {
+            input.head = input.read_head()?;
+        }
+        input.format = options.format.map_or_else(|| Format::detect(path, &input.head), Ok)?;
+        Ok(input)
+    }
+
+    /// The content as a stream.
+    pub(super) fn stream(&self) -> Result<Box<dyn Read + Send>, ReadError> {
+        let file = self.file()?;
+        Ok(match self.compression {
+            None => Box::new(file),
+            Some(Compression::Gzip) => Box::new(flate2::read::MultiGzDecoder::new(file)),
+            Some(Compression::Zstd) => Box::new(zstd::Decoder::new(file).map_err(|e| self.failed(e))?),
+        })
+    }
+
+    /// The content for random access. Compressed content is unpacked into a temporary file.
+    pub(super) fn seekable(&self) -> Result<File, ReadError> {
+        if self.compression.is_none() {
+            return self.file();
+        }
+        let mut stream = self.stream()?;
+        let unpacked = tempfile::tempfile().and_then(|mut file| {
+            io::copy(&mut stream, &mut file)?;
+            file.rewind()?;
+            Ok(file)
+        });
+        unpacked.map_err(|cause| self.failed(cause))
+    }
+
+    /// Fails if the file was written to since it was first opened: its schema may no longer hold.
+    pub(super) fn check_unchanged(&self) -> Result<(), ReadError> {
+        let metadata = fs::metadata(&self.path).map_err(|cause| self.failed(cause))?;
+        if stamp(&metadata) == self.stamp { Ok(()) } else { Err(self.changed()) }
+    }
+
+    pub(super) fn changed(&self) -> ReadError {
+        ReadError::Changed { path: self.path.to_path_buf() }
+    }
+
+    pub(super) fn failed(&self, cause: io::Error) -> ReadError {
+        let cause = if self.compression.is_some() && cause.raw_os_error().is_none() {
+            let advice = format!("the compressed data is damaged or cut short ({cause}); copy it again");
+            io::Error::new(cause.kind(), advice)
+        } else {
+            cause
+        };
+        ReadError::Io { path: self.path.to_path_buf(), cause }
+    }
+
+    fn file(&self) -> Result<File, ReadError> {
+        self.check_unchanged()?;
+        File::open(&self.path).map_err(|cause| self.failed(cause))
+    }
+
+    fn read_head(&self) -> Result<Vec<u8>, ReadError> {
+        let mut head = Vec::new();
+        self.stream()?.take(HEAD_BYTES).read_to_end(&mut head).map_err(|cause| self.failed(cause))?;
+        Ok(head)
+    }
+}
+
+fn stamp(metadata: &Metadata) -> Stamp {
+    (metadata.len(), metadata.modified().ok())
+}

@@ -1,0 +1,83 @@
+//! Turns folders named like `year=2024` into columns. Their writers leave those out of the files.
+
+use arrow::array::{Array, ArrayRef, UInt32Array};
+use arrow::compute::take;
+use arrow::datatypes::Field;
+use arrow::error::ArrowError;
+use std::path::Path;
+
+use super::error::quoted;
+use super::input::Input;
+use super::union::Union;
+use super::{Place, ReadError, ReadOptions, text};
+
+/// The columns that a table's folders spell out.
+#[derive(Debug, Default)]
+pub(super) struct Partitions {
+    pub(super) fields: Vec<Field>,
+    /// For each field, one value a file.
+    values: Vec<ArrayRef>,
+}
+
+impl Partitions {
+    /// Reads the folder names below `root`. A column that the files hold themselves is left to them.
+    pub(super) fn new(
+        root: &Path,
+        inputs: &[Input],
+        stored: &[String],
+        options: &ReadOptions,
+        notes: &mut Vec<String>,
+    ) -> Result<Self, ReadError> {
+        let mut union = Union::default();
+        let mut columns: Vec<Vec<String>> = Vec::new();
+        for (file, input) in inputs.iter().enumerate() {
+            let below = input.path.strip_prefix(root).unwrap_or(&input.path);
+            for folder in below.parent().into_iter().flatten() {
+                let folder = folder.to_string_lossy();
+                let Some((name, value)) = folder.split_once('=') else { continue };
+                let name = unescape(name);
+                if name.is_empty() || stored.contains(&name) {
+                    continue;
+                }
+                let position = union.position(&name, &Place::file(&input.path))?;
+                columns.resize_with(union.names.len(), || vec![String::new(); inputs.len()]);
+                if value != "__HIVE_DEFAULT_PARTITION__" {
+                    columns[position][file] = unescape(value);
+                }
+            }
+        }
+        let mut partitions = Self::default();
+        for (name, values) in union.names.iter().zip(&columns) {
+            notes.push(format!(
+                "{}: took the column {} from folder names; --partitions false leaves it out",
+                root.display(),
+                quoted(name)
+            ));
+            let values = text::typed_column(&root.into(), name, values, options, notes)?;
+            partitions.fields.push(Field::new(name, values.data_type().clone(), true));
+            partitions.values.push(values);
+        }
+        Ok(partitions)
+    }
+
+    /// The partition columns for `rows` rows of one file.
+    pub(super) fn columns(&self, file: usize, rows: usize) -> Result<Vec<ArrayRef>, ArrowError> {
+        let repeat =
+            |values: &ArrayRef| take(&values.slice(file, 1), &UInt32Array::from_value(0, rows), None);
+        self.values.iter().map(repeat).collect()
+    }
+}
+
+/// Undoes the `%2F` escapes of a folder name.
+fn unescape(text: &str) -> String {
+    let mut pieces = text.split('%');
+    let mut bytes = Vec::from(pieces.next().unwrap_or_default());
+    for piece in pieces {
+        let code = piece.get(..2).filter(|code| code.bytes().all(|byte| byte.is_ascii_hexdigit()));
+        match code.and_then(|code| u8::from_str_radix(code, 16).ok()) {
+            Some(byte) => bytes.extend([byte].iter().chain(&piece.as_bytes()[2..])),
+            None => bytes.extend(b"%".iter().chain(piece.as_bytes())),
+        }
+    }
+    String::from_utf8(bytes).unwrap_or_else(|_| text.to_owned())
+}

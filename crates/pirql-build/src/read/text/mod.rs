@@ -1,0 +1,13 @@
+//! CSV, TSV and JSON, whose types must be worked out from their values.
+//!
+//! Bytes are decoded (`decode`) and cut into blocks of cells (`delimited`, `json`). The first pass
+//! profiles every cell and chooses the types; later passes convert the same blocks (`types`).
+
+mod block;
+mod decode;
+mod delimited;
+mod json;
+mod table;
+mod types;
+
+pub(super) use table::{TextTable, typed_column};
