@@ -1,1 +1,19 @@
-//! Internal to pirql: the catalog, layouts, messages and the stored format.
+//! Internal to pirql: the catalog, layouts, messages and the stored format. No sockets, no SQL.
+//!
+//! This crate makes no promise of compatibility. Depend on `pirql` instead.
+
+pub mod catalog;
+pub mod combine;
+mod digest;
+mod hex;
+pub mod limits;
+pub mod message;
+pub mod page;
+mod reader;
+pub mod store;
+mod value;
+
+pub use catalog::Catalog;
+pub use digest::Digest;
+pub use reader::{Malformed, Reader};
+pub use value::Value;

@@ -1,1 +1,8 @@
 //! Internal to pirql: answers requests from a stored database, in process or over HTTP.
+//!
+//! This crate makes no promise of compatibility. Depend on `pirql` instead. It never links SQL.
+
+mod engine;
+mod grouping;
+
+pub use engine::{AnswerError, Engine};

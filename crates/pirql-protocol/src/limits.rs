@@ -1,0 +1,22 @@
+//! Limits that clients, servers and the builder agree on.
+
+/// The most bytes in a query, an answer, or a blob that a client downloads.
+pub const MAX_MESSAGE_BYTES: u64 = 64 << 20;
+
+/// The most bytes in a catalog.
+pub const MAX_CATALOG_BYTES: u64 = 64 << 20;
+
+/// The most passes over data in one query: a lookup is one, and a scan is one for each tally.
+pub const MAX_PASSES: usize = 256;
+
+/// The most vectors in one lookup, not counting their checks.
+pub const MAX_VECTORS: u32 = 4096;
+
+/// The most factors in one scan.
+pub const MAX_FACTORS: usize = 16;
+
+/// The most columns in a table, computed ones included.
+pub const MAX_COLUMNS: usize = 4096;
+
+/// The most records in a table. Sums of fewer than 2^32 words cannot wrap the field.
+pub const MAX_RECORDS: u32 = u32::MAX - 1;

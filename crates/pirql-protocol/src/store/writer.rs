@@ -1,0 +1,74 @@
+//! Collects blobs into a database, in memory or in a folder.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use pirql_math::Packed;
+
+use super::folder::Staging;
+use super::{Database, StoreError};
+use crate::catalog::{Array, Blob};
+use crate::limits::MAX_CATALOG_BYTES;
+use crate::{Catalog, Digest};
+
+const ALIGNMENT: u64 = 64;
+
+/// A database being written. Dropping it leaves its folder's database as it was.
+pub struct Writer {
+    sink: Sink,
+    length: u64,
+    written: HashMap<Digest, Blob>,
+}
+
+enum Sink {
+    Memory(Vec<u8>),
+    Folder(Staging),
+}
+
+impl Writer {
+    /// Writes to memory.
+    pub fn in_memory() -> Self {
+        Self { sink: Sink::Memory(Vec::new()), length: 0, written: HashMap::new() }
+    }
+
+    /// Writes to a folder that is new, empty or a database, and keeps other builds out of it meanwhile.
+    pub fn in_folder(folder: &Path) -> Result<Self, StoreError> {
+        Ok(Self { sink: Sink::Folder(Staging::begin(folder)?), ..Self::in_memory() })
+    }
+
+    /// Stores bytes, once however often they are given.
+    pub fn blob(&mut self, bytes: &[u8]) -> Result<Blob, StoreError> {
+        let digest = Digest::of(bytes);
+        if let Some(blob) = self.written.get(&digest) {
+            return Ok(*blob);
+        }
+        let offset = self.length.next_multiple_of(ALIGNMENT);
+        for part in [&[0; ALIGNMENT as usize][..(offset - self.length) as usize], bytes] {
+            match &mut self.sink {
+                Sink::Memory(data) => data.extend_from_slice(part),
+                Sink::Folder(staging) => staging.append(part)?,
+            }
+        }
+        let blob = Blob { offset, length: bytes.len() as u64, digest };
+        self.length = offset + blob.length;
+        self.written.insert(digest, blob);
+        Ok(blob)
+    }
+
+    /// Stores numbers.
+    pub fn array(&mut self, numbers: &Packed) -> Result<Array, StoreError> {
+        Ok(Array { width: numbers.width() as u8, blob: self.blob(numbers.bytes())? })
+    }
+
+    /// Makes the database visible, all at once, and opens it.
+    pub fn finish(self, catalog: &Catalog) -> Result<Database, StoreError> {
+        let json = catalog.to_json();
+        if json.len() as u64 > MAX_CATALOG_BYTES {
+            return Err(StoreError::CatalogTooLarge(json.len()));
+        }
+        match self.sink {
+            Sink::Memory(data) => Database::fresh(json.into(), data.into()),
+            Sink::Folder(staging) => staging.publish(&json),
+        }
+    }
+}
