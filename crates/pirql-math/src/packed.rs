@@ -87,6 +87,30 @@ impl Packed {
         }
     }
 
+    /// Fills `out` with the numbers at these positions.
+    pub fn gather(&self, positions: &[u32], out: &mut [u32]) {
+        let mut out = out.iter_mut();
+        self.visit(positions, |number| out.next().into_iter().for_each(|out| *out = number));
+    }
+
+    /// The sum of the numbers at these positions.
+    pub fn sum_at(&self, positions: &[u32]) -> u64 {
+        let mut sum = 0;
+        self.visit(positions, |number| sum += u64::from(number));
+        sum
+    }
+
+    /// Looks at the width once, outside the loop.
+    #[inline(always)]
+    fn visit(&self, positions: &[u32], visit: impl FnMut(u32)) {
+        let (bytes, positions) = (&self.bytes[..], positions.iter().map(|&at| at as usize));
+        match self.width {
+            1 => positions.map(|at| bytes[at].into()).for_each(visit),
+            2 => positions.map(|at| u16::from_le_bytes(bytes.as_chunks().0[at]).into()).for_each(visit),
+            _ => positions.map(|at| u32::from_le_bytes(bytes.as_chunks().0[at])).for_each(visit),
+        }
+    }
+
     /// Whether every number is less than `bound`.
     pub fn is_below(&self, bound: usize) -> bool {
         let largest = match self.width {

@@ -70,9 +70,7 @@ impl Records<'_> {
         buffer.resize(self.len(), 0);
         match self {
             Records::Run(run) => array.read(run.start, buffer),
-            Records::Listed(records) => {
-                buffer.iter_mut().zip(*records).for_each(|(out, &record)| *out = array.get(record as usize));
-            }
+            Records::Listed(records) => array.gather(records, buffer),
         }
         buffer
     }

@@ -1,0 +1,144 @@
+//! A column as its sorted distinct keys and one code a record.
+
+use std::hash::BuildHasher;
+
+use arrow::datatypes::DataType;
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+use pirql_math::Packed;
+use pirql_math::words::Layout;
+use pirql_protocol::Value;
+use rayon::prelude::*;
+
+use crate::values::{self, Values};
+
+/// A finished column.
+pub(super) struct Coded {
+    keys: Keys,
+    /// Each record's place among the keys. NULL, if there is one, is last.
+    pub(super) codes: Packed,
+    pub(super) has_null: bool,
+    /// For a summable type, its layout, and for each word its value in each key.
+    pub(super) measure: Option<(Layout, Vec<Packed>)>,
+}
+
+impl Coded {
+    /// How many keys there are, NULL included.
+    pub(super) fn key_count(&self) -> u32 {
+        self.value_count() + u32::from(self.has_null)
+    }
+
+    /// How many keys are not NULL, which is also NULL's code.
+    pub(super) fn value_count(&self) -> u32 {
+        self.keys.len() as u32
+    }
+
+    #[inline]
+    pub(super) fn key(&self, code: u32) -> Value<'_> {
+        if code < self.value_count() { self.keys.get(code) } else { Value::Null }
+    }
+}
+
+/// A column being read. Codes are in order of first appearance until it is finished.
+#[derive(Default)]
+pub(super) struct Coder {
+    keys: Keys,
+    known: HashTable<u32>,
+    hasher: RandomState,
+    /// A batch at a time, each as narrow as it can be. Zero is NULL, and n + 1 is key n.
+    batches: Vec<Packed>,
+    has_null: bool,
+}
+
+impl Coder {
+    pub(super) fn append(&mut self, values: &Values) {
+        let mut previous = (Value::Null, 0);
+        let code = |value| {
+            self.has_null |= value == Value::Null;
+            if value != previous.0 {
+                previous = (value, if value == Value::Null { 0 } else { self.intern(value) + 1 });
+            }
+            previous.1
+        };
+        let codes: Vec<u32> = values.iter().map(code).collect();
+        self.batches.push(codes[..].into());
+    }
+
+    #[inline]
+    fn intern(&mut self, value: Value<'_>) -> u32 {
+        let Self { keys, known, hasher, .. } = self;
+        let rehash = |&code: &u32| hasher.hash_one(keys.get(code));
+        let entry = known.entry(hasher.hash_one(value), |&code| keys.get(code) == value, rehash);
+        *entry.or_insert_with(|| keys.push(value)).get()
+    }
+
+    pub(super) fn finish(self, data_type: &DataType) -> Coded {
+        let Self { keys: unsorted, known, batches, has_null, .. } = self;
+        drop(known);
+        let count = unsorted.len() as u32;
+        let (mut keys, mut ranks) = (Keys::default(), vec![count; count as usize + 1]);
+        for code in unsorted.order() {
+            ranks[code as usize + 1] = keys.push(unsorted.get(code));
+        }
+        drop(unsorted);
+        let codes = batches.iter().flat_map(Packed::iter).map(|code| ranks[code as usize]);
+        let codes = Packed::pack(codes, (count + u32::from(has_null)).saturating_sub(1));
+        let measure = values::is_summable(data_type).then(|| {
+            let numbers = || (0..count).filter_map(|code| values::number(data_type, keys.get(code)));
+            let layout = Layout::covering(numbers());
+            let word = |nth| {
+                numbers().map(|number| layout.word(&number, nth)).chain([0]).collect::<Vec<_>>()[..].into()
+            };
+            (layout, (0..layout.words()).map(word).collect())
+        });
+        Coded { keys, codes, has_null, measure }
+    }
+}
+
+/// Values that are not NULL, without an allocation each. A column has only integers or only bytes.
+#[derive(Default)]
+struct Keys {
+    integers: Vec<i128>,
+    ends: Vec<usize>,
+    bytes: Vec<u8>,
+}
+
+impl Keys {
+    fn len(&self) -> usize {
+        self.integers.len() + self.ends.len()
+    }
+
+    #[inline]
+    fn get(&self, code: u32) -> Value<'_> {
+        let code = code as usize;
+        match self.integers.get(code) {
+            Some(&integer) => Value::Integer(integer),
+            None => Value::Bytes(
+                &self.bytes[code.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[code]],
+            ),
+        }
+    }
+
+    fn push(&mut self, value: Value<'_>) -> u32 {
+        match value {
+            Value::Integer(integer) => self.integers.push(integer),
+            Value::Bytes(bytes) => {
+                self.bytes.extend_from_slice(bytes);
+                self.ends.push(self.bytes.len());
+            }
+            Value::Null => unreachable!("NULL has a code of its own"),
+        }
+        self.len() as u32 - 1
+    }
+
+    /// The codes, by ascending value.
+    fn order(&self) -> Vec<u32> {
+        let mut order: Vec<u32> = (0..self.len() as u32).collect();
+        if self.ends.is_empty() {
+            order.par_sort_unstable_by_key(|&code| self.integers[code as usize]);
+        } else {
+            order.par_sort_unstable_by_key(|&code| self.get(code));
+        }
+        order
+    }
+}

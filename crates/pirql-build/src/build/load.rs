@@ -1,0 +1,121 @@
+//! Streams a table's batches into coded columns.
+
+use std::collections::HashSet;
+use std::sync::{Arc, mpsc};
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::{DataType, SchemaRef};
+use pirql_protocol::limits::{MAX_COLUMNS, MAX_RECORDS};
+use rayon::prelude::*;
+
+use super::column::{Coded, Coder};
+use super::{BuildError, Progress};
+use crate::design::{Batches, Computed, Definition};
+use crate::values::{self, Values};
+
+/// A column that was read whole.
+pub(super) struct Loaded {
+    pub(super) name: String,
+    pub(super) definition: Definition,
+    pub(super) data_type: DataType,
+    pub(super) coded: Coded,
+}
+
+/// The input's storable columns, then the computed ones that could be computed.
+pub(super) fn load(
+    table: &str,
+    schema: &SchemaRef,
+    batches: Batches,
+    computed: Vec<Computed>,
+    notes: &mut Vec<String>,
+    progress: &(dyn Fn(Progress<'_>) + Sync),
+) -> Result<Vec<Loaded>, BuildError> {
+    let mut columns = input_columns(table, schema, notes)?;
+    let mut defined: HashSet<Definition> = columns.iter().map(|column| column.definition.clone()).collect();
+    columns.extend(computed.into_iter().filter(|column| defined.insert(column.definition.clone())));
+    if columns.len() > MAX_COLUMNS {
+        return Err(BuildError::TooManyColumns(table.to_owned()));
+    }
+    let mut coders: Vec<_> = columns.into_iter().map(|column| (column, Ok(Coder::default()))).collect();
+    std::thread::scope(|scope| {
+        let (sender, receiver) = mpsc::sync_channel(2);
+        scope.spawn(move || batches.into_iter().try_for_each(|batch| sender.send(batch).ok()));
+        let mut records = 0;
+        for batch in receiver {
+            let batch = batch?;
+            records += batch.num_rows() as u64;
+            let types = |schema: &SchemaRef| -> Vec<_> {
+                schema
+                    .fields()
+                    .iter()
+                    .map(|field| (field.name().clone(), field.data_type().clone()))
+                    .collect()
+            };
+            if records > u64::from(MAX_RECORDS) {
+                return Err(BuildError::TooManyRecords(table.to_owned()));
+            } else if !Arc::ptr_eq(batch.schema_ref(), schema) && types(batch.schema_ref()) != types(schema) {
+                return Err(BuildError::MixedSchemas(table.to_owned()));
+            }
+            coders.par_iter_mut().for_each(|(column, coder)| append(column, coder, &batch));
+            if let Some((column, Err(cause))) =
+                coders.iter().find(|(column, coder)| column.required && coder.is_err())
+            {
+                return Err(BuildError::Compute {
+                    table: table.to_owned(),
+                    what: column.name.clone(),
+                    cause: cause.clone(),
+                });
+            }
+            progress(Progress::Reading { table, records });
+        }
+        Ok(())
+    })?;
+    for (column, coder) in &coders {
+        if let Err(cause) = coder {
+            notes.push(format!(
+                "{table}: {} is not stored, because it fails on some record: {cause}",
+                column.name
+            ));
+        }
+    }
+    let finish = |(column, coder): (Computed, Result<Coder, String>)| {
+        let Computed { name, definition, data_type, .. } = column;
+        Some(Loaded { coded: coder.ok()?.finish(&data_type), name, definition, data_type })
+    };
+    Ok(coders.into_par_iter().filter_map(finish).collect())
+}
+
+fn input_columns(
+    table: &str,
+    schema: &SchemaRef,
+    notes: &mut Vec<String>,
+) -> Result<Vec<Computed>, BuildError> {
+    let (mut columns, mut names) = (Vec::new(), HashSet::new());
+    for (position, field) in schema.fields().iter().enumerate() {
+        let (name, data_type) = (field.name().clone(), field.data_type().clone());
+        if !names.insert(field.name()) {
+            return Err(BuildError::RepeatedColumn { table: table.to_owned(), column: name });
+        } else if values::is_storable(&data_type) {
+            let evaluate = Arc::new(move |batch: &RecordBatch| Ok(Arc::clone(batch.column(position))));
+            let definition = Definition::of_column(&name);
+            columns.push(Computed { name, definition, data_type, evaluate, required: true });
+        } else {
+            notes.push(format!(
+                "{table}: column {name} is left out, because its type {data_type} cannot be a key or a measure; \
+                 derive a plain column from it with CREATE TABLE ... AS SELECT"
+            ));
+        }
+    }
+    if columns.is_empty() { Err(BuildError::NoColumns(table.to_owned())) } else { Ok(columns) }
+}
+
+/// A column's first failure takes the place of its coder.
+fn append(column: &Computed, coder: &mut Result<Coder, String>, batch: &RecordBatch) {
+    if let Ok(live) = coder {
+        let typed = |array| Values::of(&values::cast(&array, values::value_type(&column.data_type))?);
+        match (column.evaluate)(batch).and_then(|array| typed(array).map_err(|error| error.to_string())) {
+            Ok(values) => live.append(&values),
+            Err(cause) => *coder = Err(cause),
+        }
+    }
+}

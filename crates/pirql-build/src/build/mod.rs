@@ -1,0 +1,96 @@
+//! From designs to a database: code the columns, choose the keywords, index, fold, write.
+
+mod column;
+mod fold;
+mod index;
+mod keywords;
+mod load;
+mod paging;
+mod table;
+
+use pirql_math::Scheme;
+use pirql_protocol::catalog::{Catalog, FORMAT};
+use pirql_protocol::limits::{MAX_COLUMNS, MAX_RECORDS};
+use pirql_protocol::store::{Database, StoreError, Writer};
+
+pub use self::index::{IndexMatrix, Stacked};
+use crate::design::TableDesign;
+use crate::read::ReadError;
+
+/// A finished database.
+pub struct Built {
+    /// The database, open.
+    pub database: Database,
+    /// What was left out, and why.
+    pub notes: Vec<String>,
+}
+
+/// What a build is doing.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Progress<'a> {
+    /// It is reading a table.
+    #[non_exhaustive]
+    Reading {
+        /// The table's name.
+        table: &'a str,
+        /// The records read so far.
+        records: u64,
+    },
+    /// It is building a table's keywords.
+    #[non_exhaustive]
+    Indexing {
+        /// The table's name.
+        table: &'a str,
+        /// The keywords built so far.
+        done: usize,
+        /// How many the table has.
+        total: usize,
+    },
+}
+
+/// Why a database cannot be built.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each message documents its variant")]
+pub enum BuildError {
+    #[error(transparent)]
+    Read(#[from] ReadError),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error("cannot compute {what} of table {table}: {cause}; change its definition in the schema")]
+    Compute { table: String, what: String, cause: String },
+    #[error("the batches of table {0} differ in their schemas; give them all the same columns and types")]
+    MixedSchemas(String),
+    #[error("table {table} has two columns named {column}; rename one")]
+    RepeatedColumn { table: String, column: String },
+    #[error("table {0} has no column that can be stored; give it a number, text, boolean, date or time")]
+    NoColumns(String),
+    #[error("table {0} has more than {MAX_COLUMNS} columns; keep fewer with CREATE TABLE ... AS SELECT")]
+    TooManyColumns(String),
+    #[error("table {0} has more than {MAX_RECORDS} records, past which sums could wrap; split it")]
+    TooManyRecords(String),
+    #[error("keyword {keyword} cannot be built: {cause}")]
+    Keyword { keyword: String, cause: &'static str },
+}
+
+/// Builds a database. The same designs and scheme give the same bytes, on any number of threads.
+pub fn build(
+    designs: Vec<TableDesign>,
+    scheme: Scheme,
+    mut writer: Writer,
+    progress: &(dyn Fn(Progress<'_>) + Sync),
+) -> Result<Built, BuildError> {
+    let mut catalog = Catalog {
+        pirql_format: FORMAT,
+        scheme,
+        tables: Vec::new(),
+        relations: Vec::new(),
+        keywords: Vec::new(),
+    };
+    let mut notes = Vec::new();
+    for design in designs {
+        table::add(design, &mut catalog, &mut writer, &mut notes, progress)?;
+    }
+    Ok(Built { database: writer.finish(&catalog)?, notes })
+}

@@ -1,0 +1,137 @@
+//! Writes one table: its columns, its relations, and its keywords.
+
+use pirql_math::Packed;
+use pirql_protocol::Value;
+use pirql_protocol::catalog::{
+    Catalog, Column, ColumnId, Index, Keyword, Matrix, Measure, Relation, RelationColumn, Table, TableId,
+    WordId,
+};
+use pirql_protocol::store::Writer;
+
+use super::column::Coded;
+use super::index::{Keyed, Stacked};
+use super::keywords::{self, KeywordPlan};
+use super::load::{Loaded, load};
+use super::{BuildError, Progress, fold, paging};
+use crate::design::{Definition, TableDesign, View};
+use crate::values;
+
+pub(super) fn add(
+    design: TableDesign,
+    catalog: &mut Catalog,
+    writer: &mut Writer,
+    notes: &mut Vec<String>,
+    progress: &(dyn Fn(Progress<'_>) + Sync),
+) -> Result<(), BuildError> {
+    let TableDesign { name, schema, batches, computed, views, indexes, default_lookups } = design;
+    let loaded = load(&name, &schema, batches, computed, notes, progress)?;
+    let id = TableId(catalog.tables.len() as u32);
+    let records = loaded[0].coded.codes.len() as u32;
+    let mut table = Table { name: name.clone(), records, columns: Vec::new(), words: Vec::new() };
+    for column in &loaded {
+        write_column(column, &mut table, writer)?;
+    }
+
+    let stored = schema.fields().iter().filter(|field| values::is_storable(field.data_type()));
+    let columns =
+        stored.map(|field| (field.name().clone(), Definition::of_column(field.name()), field.is_nullable()));
+    let whole = View { name, filter: None, columns: columns.collect() };
+    let plans = keywords::plan(&table, &loaded[..whole.columns.len()], indexes, default_lookups, notes)?;
+    catalog.relations.extend([whole].into_iter().chain(views).map(|view| relation(view, id, &table)));
+
+    let coded: Vec<Coded> = loaded.into_iter().map(|column| column.coded).collect();
+    let total = plans.len();
+    for (done, plan) in plans.into_iter().enumerate() {
+        progress(Progress::Indexing { table: &table.name, done, total });
+        catalog.keywords.push(write_keyword(plan, id, &table, &coded, writer)?);
+    }
+    catalog.tables.push(table);
+    Ok(())
+}
+
+fn write_column(column: &Loaded, table: &mut Table, writer: &mut Writer) -> Result<(), BuildError> {
+    let coded = &column.coded;
+    let mut add_word = |values: Packed| -> Result<WordId, BuildError> {
+        table.words.push(writer.array(&values)?);
+        Ok(WordId(table.words.len() as u32 - 1))
+    };
+    let flags = || Packed::pack(coded.codes.iter().map(|code| (code < coded.value_count()).into()), 1);
+    let present = coded.has_null.then(|| add_word(flags())).transpose()?;
+    let mut first = None;
+    for by_key in coded.measure.iter().flat_map(|(_, words)| words) {
+        let words = coded.codes.iter().map(|code| by_key.get(code as usize));
+        first = first.or(Some(add_word(Packed::pack(words, by_key.iter().fold(0, u32::max)))?));
+    }
+    table.columns.push(Column {
+        name: column.name.clone(),
+        definition: column.definition.0.clone(),
+        data_type: column.data_type.to_string(),
+        keys: coded.key_count(),
+        key_blob: writer.blob(&encode((0..coded.key_count()).map(|code| coded.key(code))))?,
+        codes: writer.array(&coded.codes)?,
+        present,
+        measure: coded
+            .measure
+            .as_ref()
+            .map(|&(layout, _)| Measure { layout, first: first.unwrap_or(WordId(0)) }),
+    });
+    Ok(())
+}
+
+fn relation(view: View, id: TableId, table: &Table) -> Relation {
+    let find = |definition: &Definition| table.find(&definition.0).expect("a view's columns are required");
+    let column = |(name, definition, nullable)| {
+        let column = find(&definition);
+        RelationColumn { name, column, nullable: nullable || table.column(column).present.is_some() }
+    };
+    let filter = view.filter.as_ref().map(find);
+    Relation { name: view.name, table: id, filter, columns: view.columns.into_iter().map(column).collect() }
+}
+
+fn write_keyword(
+    plan: KeywordPlan,
+    id: TableId,
+    table: &Table,
+    coded: &[Coded],
+    writer: &mut Writer,
+) -> Result<Keyword, BuildError> {
+    let KeywordPlan { name, mut indexes, contents } = plan;
+    // Beside an index of all records, a partial one on the same columns takes its rows, as in the paper.
+    let whole =
+        |columns: &[ColumnId]| indexes.iter().any(|index| index.filter.is_none() && index.columns == columns);
+    let keyed = |index: &Index| Keyed::new(coded, &index.columns, index.filter, whole(&index.columns));
+    let keyed: Vec<Keyed> = indexes.iter().map(keyed).collect();
+    indexes.iter_mut().zip(&keyed).for_each(|(index, keyed)| index.keys = keyed.count);
+    let height = keyed.iter().map(|keyed| keyed.count).max().unwrap_or(0);
+    if u32::try_from(u64::from(height.max(table.records)) * keyed.len() as u64).is_err() {
+        let cause = "its indexes times the records pass 2^32; give some of them another keyword";
+        return Err(BuildError::Keyword { keyword: name, cause });
+    }
+
+    let key_blob = writer.blob(&encode(keyed.iter().flat_map(Keyed::values)))?;
+    let single = keyed[0].codes().filter(|_| keyed.len() == 1);
+    let needs_rows = single.is_none() || contents.is_some();
+    let matrices: Vec<_> = keyed.iter().filter(|_| needs_rows).map(|keyed| keyed.matrix(height)).collect();
+    let matrix = match single {
+        Some(codes) => Matrix::Single(writer.array(codes)?),
+        None => {
+            let Stacked { records, starts, rows } = Stacked::new(&matrices);
+            Matrix::Listed {
+                records: writer.array(&records)?,
+                starts: writer.array(&starts)?,
+                rows: writer.array(&rows)?,
+            }
+        }
+    };
+    let lookup = contents.map(|(summaries, tops)| {
+        let folder = fold::Folder::new(table, coded, indexes[0].columns.len(), summaries, tops);
+        paging::write(folder, &keyed, &matrices, writer)
+    });
+    Ok(Keyword { name, table: id, indexes, key_blob, matrix, lookup: lookup.transpose()? })
+}
+
+fn encode<'a>(values: impl Iterator<Item = Value<'a>>) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    values.for_each(|value| value.write(&mut bytes));
+    bytes
+}

@@ -1,0 +1,116 @@
+//! What to build of each table. It names columns by their definitions, and holds no SQL.
+
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, RecordBatch};
+use arrow::datatypes::{DataType, SchemaRef};
+
+use crate::BuildError;
+
+/// A table's batches, in order.
+pub type Batches = Box<dyn Iterator<Item = Result<RecordBatch, BuildError>> + Send>;
+
+/// Computes a column from a batch of the input, or says why it cannot.
+pub type Evaluate = Arc<dyn Fn(&RecordBatch) -> Result<ArrayRef, String> + Send + Sync>;
+
+/// A column's structure as text. Equal definitions give equal values.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Definition(pub String);
+
+impl Definition {
+    /// The definition of a column of the input.
+    pub fn of_column(name: &str) -> Self {
+        Self(format!("\"{}\"", name.replace('"', "\"\"")))
+    }
+}
+
+/// One table, and all that is derived from its records.
+pub struct TableDesign {
+    /// What statements call it.
+    pub name: String,
+    /// The schema of its batches. Columns that cannot be stored are left out, with a note.
+    pub schema: SchemaRef,
+    /// Its records.
+    pub batches: Batches,
+    /// Expressions to store beside its columns.
+    pub computed: Vec<Computed>,
+    /// Views that share its records.
+    pub views: Vec<View>,
+    /// The lookups to build. Those with the same key and filter become one.
+    pub indexes: Vec<IndexDesign>,
+    /// Whether each column also gets a lookup, while the budget lasts.
+    pub default_lookups: bool,
+}
+
+/// A stored expression.
+#[derive(Clone)]
+pub struct Computed {
+    /// What people call it.
+    pub name: String,
+    /// What it is matched by.
+    pub definition: Definition,
+    /// The type of its values.
+    pub data_type: DataType,
+    /// Computes it.
+    pub evaluate: Evaluate,
+    /// Whether the build fails if it does. Otherwise it is left out, with a note.
+    pub required: bool,
+}
+
+/// A filter and columns over one table.
+#[derive(Clone, Debug)]
+pub struct View {
+    /// What statements call it.
+    pub name: String,
+    /// The boolean column that is true for its records.
+    pub filter: Option<Definition>,
+    /// Each column's name and definition, and whether it may be NULL.
+    pub columns: Vec<(String, Definition, bool)>,
+}
+
+/// An index and its lookup.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct IndexDesign {
+    /// What people call it. The default names its columns.
+    pub name: Option<String>,
+    /// The keyword that it shares with others. The default is its own.
+    pub keyword: Option<String>,
+    /// The filter of its view.
+    pub filter: Option<Definition>,
+    /// Its key columns.
+    pub columns: Vec<Definition>,
+    /// What its entries hold.
+    pub contents: Contents,
+}
+
+/// What entries hold beside their counts.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Contents {
+    /// Whether they hold every aggregate of each of the input's numbers, dates and times, and the count of
+    /// each other column.
+    pub defaults: bool,
+    /// Further aggregates.
+    pub summaries: Vec<(Definition, Aggregates)>,
+    /// Top rows.
+    pub tops: Vec<TopDesign>,
+}
+
+/// Which aggregates of a column are kept beside its count.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Aggregates {
+    /// Its sum, if its type has one.
+    pub sum: bool,
+    /// Its minimum and maximum.
+    pub extremes: bool,
+}
+
+/// The first records of each key in some order.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct TopDesign {
+    /// Each term's column, whether it descends, and whether NULL comes first.
+    pub order: Vec<(Definition, bool, bool)>,
+    /// The other columns to keep.
+    pub columns: Vec<Definition>,
+    /// How many records to keep.
+    pub rows: u32,
+}
