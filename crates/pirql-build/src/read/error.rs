@@ -210,6 +210,12 @@ pub(super) fn quoted(value: &str) -> String {
     format!("'{}'", printable(value))
 }
 
+/// A value as it is typed in a shell.
+pub(super) fn argument(value: &str) -> String {
+    let is_plain = value.chars().all(|character| character.is_alphanumeric() || "_=./-".contains(character));
+    if is_plain { printable(value) } else { quoted(value) }
+}
+
 /// Cuts long text short and escapes control characters, which a terminal would obey.
 pub(super) fn printable(text: &str) -> String {
     const LONGEST: usize = 60;

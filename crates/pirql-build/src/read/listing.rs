@@ -68,9 +68,7 @@ impl Listing {
     }
 
     fn of_glob(path: &Path, options: &ReadOptions, notes: &mut Vec<String>) -> Result<Self, ReadError> {
-        // The longest part that exists is taken literally.
-        let root = path.ancestors().find(|folder| folder.is_dir()).unwrap_or(Path::new(""));
-        let rest = path.strip_prefix(root).unwrap_or(path);
+        let (root, rest) = split_existing(path);
         let pattern = Path::new(&glob::Pattern::escape(&root.to_string_lossy())).join(rest);
         let matches = glob::glob(&pattern.to_string_lossy()).map_err(|cause| ReadError::Io {
             path: path.into(),
@@ -101,7 +99,13 @@ impl Listing {
 const WILDCARDS: [char; 3] = ['*', '?', '['];
 
 fn is_pattern(path: &Path) -> bool {
-    path.to_string_lossy().contains(WILDCARDS)
+    split_existing(path).1.to_string_lossy().contains(WILDCARDS)
+}
+
+/// The longest folder that exists, whose name is taken literally, and the rest.
+fn split_existing(path: &Path) -> (&Path, &Path) {
+    let root = path.ancestors().find(|folder| folder.is_dir()).unwrap_or(Path::new(""));
+    (root, path.strip_prefix(root).unwrap_or(path))
 }
 
 /// Writers keep their markers and unfinished parts under such names: `.crc`, `_SUCCESS`, `_temporary`.

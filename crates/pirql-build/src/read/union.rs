@@ -79,7 +79,7 @@ pub(super) fn check_same_columns(
             first: first.to_path_buf(),
             second: second.to_path_buf(),
             cause: format!("only one has the column {}", quoted(name)),
-            fix: "use --union-by-name true to fill missing columns with NULL, or a glob that picks fewer files",
+            fix: "use --union-by-name true to fill missing columns with NULL, or a narrower glob",
         }),
     }
 }

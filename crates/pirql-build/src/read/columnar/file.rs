@@ -1,12 +1,15 @@
 //! Decodes one Parquet or Arrow IPC file as it is stored.
 
-use std::io::BufReader;
+use std::fs::File;
+use std::io::{BufReader, Read, Seek, SeekFrom};
 use std::iter;
 use std::sync::Arc;
 
 use arrow::array::{AsArray, RecordBatchReader};
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef, TimeUnit, TimestampSecondType};
-use arrow::ipc::reader::{FileReader, StreamReader};
+use arrow::error::ArrowError;
+use arrow::ipc::reader::{FileReader, StreamReader, read_footer_length};
+use arrow::ipc::root_as_footer;
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
 use parquet::basic::Type as PhysicalType;
@@ -24,16 +27,23 @@ pub(super) struct StoredFile {
     pub(super) schema: SchemaRef,
     /// Whether `schema` differs from the one that the decoder would choose.
     overrides_schema: bool,
+    /// How many rows a Parquet file says that it has.
+    rows: Option<i128>,
 }
 
 impl StoredFile {
     pub(super) fn open(input: &Input) -> Result<Self, ReadError> {
         if input.format == Format::Arrow {
-            return Ok(Self { schema: ipc_reader(input, None)?.schema(), overrides_schema: false });
+            return Ok(Self {
+                schema: ipc_reader(input, None)?.schema(),
+                overrides_schema: false,
+                rows: None,
+            });
         }
         let file = input.seekable()?;
         let builder = guarded(input, || ParquetRecordBatchReaderBuilder::try_new(file))?;
-        let mut stored = Self { schema: builder.schema().clone(), overrides_schema: false };
+        let rows = builder.metadata().row_groups().iter().map(|group| i128::from(group.num_rows())).sum();
+        let mut stored = Self { schema: builder.schema().clone(), overrides_schema: false, rows: Some(rows) };
         let roots = builder.parquet_schema().root_schema().get_fields().iter().zip(stored.schema.fields());
         let int96: Vec<_> = roots
             .enumerate()
@@ -58,10 +68,15 @@ impl StoredFile {
             Format::Arrow => ipc_reader(input, columns)?,
             _ => self.parquet_reader(input, columns)?,
         });
-        let input = input.clone();
+        let (input, expected, mut rows) = (input.clone(), self.rows, 0);
         Ok(Box::new(iter::from_fn(move || {
             let mut live = reader.take()?;
-            let batch = guarded(&input, || live.next().transpose()).transpose()?;
+            let next = || match live.next() {
+                Some(batch) => batch.inspect(|batch| rows += batch.num_rows() as i128).map(Some),
+                None if expected.is_none_or(|expected| expected == rows) => Ok(None),
+                None => Err(ArrowError::ParquetError("its pages and its footer count different rows".into())),
+            };
+            let batch = guarded(&input, next).transpose()?;
             reader = batch.is_ok().then_some(live);
             Some(batch)
         })))
@@ -101,7 +116,7 @@ impl StoredFile {
         if let DataType::Timestamp(_, zone) = fields[column].data_type().clone() {
             fields[column].set_data_type(DataType::Timestamp(unit, zone));
         }
-        Self { schema: Arc::new(Schema::new(fields)), overrides_schema: true }
+        Self { schema: Arc::new(Schema::new(fields)), overrides_schema: true, rows: self.rows }
     }
 }
 
@@ -109,10 +124,31 @@ type Reader = Box<dyn RecordBatchReader + Send>;
 
 fn ipc_reader(input: &Input, columns: Option<Vec<usize>>) -> Result<Reader, ReadError> {
     Ok(if input.head.starts_with(ARROW_FILE) {
-        let file = input.seekable()?;
+        let mut file = input.seekable()?;
+        guarded(input, || check_footer(&mut file))?;
         Box::new(guarded(input, || FileReader::try_new_buffered(file, columns))?)
     } else {
         let stream = BufReader::new(input.stream()?);
         Box::new(guarded(input, || StreamReader::try_new(stream, columns))?)
     })
+}
+
+/// The decoder zeroes as much memory as an Arrow file's footer asks for, so it must fit the file.
+fn check_footer(file: &mut File) -> Result<(), ArrowError> {
+    let invalid = |cause: &str| ArrowError::IpcError(cause.to_owned());
+    let mut tail = [0; 10];
+    let end = file.seek(SeekFrom::End(-10))?;
+    file.read_exact(&mut tail)?;
+    let length = read_footer_length(tail)? as u64;
+    file.seek(SeekFrom::Start(end.checked_sub(length).ok_or_else(|| invalid("the footer is too long"))?))?;
+    let mut footer = Vec::new();
+    file.take(length).read_to_end(&mut footer)?;
+    let footer = root_as_footer(&footer).map_err(|_| invalid("the footer is damaged"))?;
+    for block in footer.dictionaries().into_iter().chain(footer.recordBatches()).flatten() {
+        let parts = [block.offset(), block.metaDataLength().into(), block.bodyLength()];
+        if parts.iter().any(|&part| part < 0) || parts.map(i128::from).iter().sum::<i128>() > end.into() {
+            return Err(invalid("a batch lies outside the file"));
+        }
+    }
+    Ok(file.rewind()?)
 }

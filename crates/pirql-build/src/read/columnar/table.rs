@@ -8,7 +8,7 @@ use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use arrow::error::ArrowError;
 
 use super::file::StoredFile;
-use crate::read::error::{printable, quoted};
+use crate::read::error::{argument, quoted};
 use crate::read::input::Input;
 use crate::read::union::{Union, check_same_columns, final_names};
 use crate::read::{Batches, Place, ReadError, ReadOptions};
@@ -124,7 +124,7 @@ fn column_type(
             own = DataType::Utf8;
             binary_note.get_or_insert_with(|| {
                 let place = Place::file(&input.path).column(name);
-                let setting = quoted(&format!("{name}=binary"));
+                let setting = argument(&format!("{name}=binary"));
                 format!("{place}: read binary values as text; --type {setting} keeps them binary")
             });
         }
@@ -134,7 +134,7 @@ fn column_type(
         common = wider(&common, &own).ok_or_else(|| ReadError::Mismatch {
             first: first.path.to_path_buf(),
             second: input.path.to_path_buf(),
-            cause: format!("the column {} is {common} in one and {own} in the other", printable(name)),
+            cause: format!("the column {} is {common} in one and {own} in the other", quoted(name)),
             fix: "choose one type with --type COLUMN=TYPE",
         })?;
     }
@@ -189,10 +189,17 @@ fn is_binary(data_type: &DataType) -> bool {
     }
 }
 
-/// Fails where Arrow's default cast would give NULL.
+/// Fails where Arrow's default cast would give NULL, or would cut off a fraction or a time of day.
 fn strict_cast(column: &ArrayRef, data_type: &DataType) -> Result<ArrayRef, ArrowError> {
     if column.data_type() == data_type {
         return Ok(column.clone());
     }
-    cast_with_options(column, data_type, &CastOptions { safe: false, ..CastOptions::default() })
+    let options = CastOptions { safe: false, ..CastOptions::default() };
+    let cast = cast_with_options(column, data_type, &options)?;
+    let may_truncate =
+        column.data_type().is_primitive() && data_type.is_primitive() && !data_type.is_floating();
+    if may_truncate && *cast_with_options(&cast, column.data_type(), &options)? != **column {
+        return Err(ArrowError::CastError(format!("{data_type} cannot hold every value exactly")));
+    }
+    Ok(cast)
 }

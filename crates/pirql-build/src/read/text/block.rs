@@ -11,8 +11,8 @@ pub(super) const BLOCK_CELLS: usize = 1 << 20;
 
 /// Cuts one file into blocks.
 pub(super) trait Blocks: Send {
-    /// The next rows, of which there is at least one.
-    fn next_block(&mut self) -> Result<Option<Block>, ReadError>;
+    /// The next rows: at least one, and few enough to be widened to `table_width` columns.
+    fn next_block(&mut self, table_width: usize) -> Result<Option<Block>, ReadError>;
 
     /// The names of the columns of the blocks so far. It only ever grows.
     fn names(&self) -> &[String];
@@ -84,6 +84,11 @@ impl Cell {
     #[inline(always)]
     pub(super) fn value<'a>(self, text: &'a str, unescaped: &'a str) -> &'a str {
         &(if self.is_unescaped { unescaped } else { text })[self.start as usize..self.end as usize]
+    }
+
+    #[inline(always)]
+    pub(super) fn len(self) -> usize {
+        (self.end - self.start) as usize
     }
 
     #[inline(always)]

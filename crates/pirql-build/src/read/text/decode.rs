@@ -4,7 +4,7 @@ use std::io::{BufRead, BufReader, Read};
 use std::mem;
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_16BE, UTF_16LE};
 
 use crate::read::input::Input;
 use crate::read::{Place, ReadError, ReadOptions};
@@ -135,7 +135,7 @@ pub(super) fn stated_encoding(
         notes.push(guess_note(input, encoding));
         return Ok(Some(encoding));
     }
-    // Zero bytes and escapes pad or colour real exports, and the last four separate fields.
+    // The other control characters occur in real exports: as padding, colours or delimiters.
     let is_binary = |byte: &&u8| matches!(byte, 0x02..=0x08 | 0x0e..=0x19);
     if head.iter().filter(is_binary).count() * 32 > head.len().max(64) || head.iter().all(|&byte| byte == 0) {
         return Err(ReadError::Unsupported {
@@ -155,28 +155,34 @@ pub(super) fn guess_code_page(
     const SAMPLE_BYTES: usize = 1 << 18;
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     let mut stream = BufReader::new(input.stream()?);
-    let (mut piece, mut sampled, mut valid, mut invalid) = (Vec::new(), 0, 0, 0);
-    while sampled < SAMPLE_BYTES {
+    let (mut piece, mut sample) = (Vec::new(), Vec::new());
+    while sample.len() < SAMPLE_BYTES {
         piece.clear();
         let read = stream.by_ref().take(SAMPLE_BYTES as u64).read_until(b'\n', &mut piece);
         if read.map_err(|cause| input.failed(cause))? == 0 {
             break;
         } else if !piece.is_ascii() {
-            sampled += piece.len();
-            detector.feed(&piece, false);
-            for line in piece.split(|&byte| byte == b'\r').filter(|line| !line.is_ascii()) {
-                *(if str::from_utf8(line).is_ok() { &mut valid } else { &mut invalid }) += 1;
-            }
+            sample.extend_from_slice(&piece);
         }
     }
-    // A short line in an East Asian code page is now and then valid UTF-8 by chance; in others, hardly ever.
+    detector.feed(&sample, false);
     let encoding = detector.guess(None, Utf8Detection::Deny);
-    let chance = if encoding.is_single_byte() { 20 } else { 2 };
-    if encoding == UTF_8 || valid * chance >= invalid {
+    if is_partly_utf8(&sample, encoding) {
         return Ok(None);
     }
     notes.push(guess_note(input, encoding));
     Ok(Some(encoding))
+}
+
+/// Whether more of the sample is valid UTF-8 than text in `encoding` would be by chance.
+fn is_partly_utf8(sample: &[u8], encoding: &'static Encoding) -> bool {
+    let lines = sample.split(|&byte| byte == b'\n' || byte == b'\r').filter(|line| !line.is_ascii());
+    let valid_lines = lines.clone().filter(|line| str::from_utf8(line).is_ok()).count();
+    let characters = sample.utf8_chunks().flat_map(|chunk| chunk.valid().chars()).filter(|c| !c.is_ascii());
+    let faults = sample.utf8_chunks().filter(|chunk| !chunk.invalid().is_empty());
+    // A short line in an East Asian code page is now and then valid UTF-8; in others, hardly ever.
+    let odds = if encoding.is_single_byte() { 200 } else { 3 };
+    valid_lines * odds >= lines.count() || characters.count() >= faults.count()
 }
 
 fn guess_note(input: &Input, encoding: &'static Encoding) -> String {

@@ -43,12 +43,12 @@ impl JsonBlocks {
     }
 
     /// Takes the whole rows that the window starts with. The block may have none.
-    fn cut(&mut self) -> Result<Block, ReadError> {
+    fn cut(&mut self, table_width: usize) -> Result<Block, ReadError> {
         let mut block = Block { columns: vec![Vec::new(); self.keys.names.len()], ..Block::default() };
         let mut cursor = Cursor { text: &self.window.text, at: 0, unescaped: String::new() };
         let (mut members, mut done, mut line) = (Vec::new(), 0, self.window.line);
         let bytes = self.window.text.as_bytes();
-        while block.lines.len() * block.columns.len().max(1) < BLOCK_CELLS {
+        loop {
             let (start, state) = match cursor.step(self.state, &mut members) {
                 Ok(step) => step,
                 Err(Stop::Incomplete) if !self.window.is_last => break,
@@ -58,6 +58,10 @@ impl JsonBlocks {
                 }
                 Err(stop) => return Err(self.error(stop, done, line)),
             };
+            // Any key of this row may be new, and so add a cell to every row before it.
+            if block.lines.len() * table_width.max(block.columns.len() + members.len()) > BLOCK_CELLS {
+                break;
+            }
             let row_line = line + line_breaks(&bytes[done..start]);
             line = row_line + line_breaks(&bytes[start..cursor.at]);
             (done, self.state) = (cursor.at, state);
@@ -105,7 +109,7 @@ impl JsonBlocks {
 }
 
 impl Blocks for JsonBlocks {
-    fn next_block(&mut self) -> Result<Option<Block>, ReadError> {
+    fn next_block(&mut self, table_width: usize) -> Result<Option<Block>, ReadError> {
         loop {
             self.window.fill(BLOCK_BYTES)?;
             if self.window.text.is_empty() && self.state == State::Outside {
@@ -114,7 +118,7 @@ impl Blocks for JsonBlocks {
                 let place = self.window.place(self.window.line);
                 return Err(ReadError::Json { place, cause: "the file ends before its array does".into() });
             }
-            let block = self.cut()?;
+            let block = self.cut(table_width)?;
             if !block.lines.is_empty() {
                 return Ok(Some(block));
             } else if block.text.is_empty() {

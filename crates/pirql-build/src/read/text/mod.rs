@@ -7,6 +7,7 @@ mod block;
 mod decode;
 mod delimited;
 mod json;
+mod notes;
 mod table;
 mod types;
 

@@ -14,6 +14,7 @@ use super::block::{Block, Blocks, Cell, Kind};
 use super::decode::{Window, guess_code_page, stated_encoding};
 use super::delimited::{DelimitedBlocks, Layout};
 use super::json::JsonBlocks;
+use super::notes::FileNotes;
 use super::types::{Column, Profile, choose_columns};
 use crate::read::format::Format;
 use crate::read::input::Input;
@@ -55,8 +56,11 @@ impl TextTable {
         let mut survey = Survey::default();
         let mut files = Vec::new();
         let mut first_named = None;
+        let mut file_notes = FileNotes::default();
         for input in inputs {
-            let file = survey.add(input, &options, notes)?;
+            let mut own_notes = Vec::new();
+            let file = survey.add(input, &options, &mut own_notes)?;
+            file_notes.add(&input.path, own_notes);
             if let Some(layout) = file.as_ref().and_then(|file| file.layout.as_ref()) {
                 let named = layout.names.iter().enumerate().filter(|(at, _)| !layout.unnamed.contains(at));
                 let named: Vec<_> = named.map(|(_, name)| name.clone()).collect();
@@ -65,6 +69,7 @@ impl TextTable {
             }
             files.push(file);
         }
+        notes.extend(file_notes.finish());
         let place = Place::file(&inputs[0].path);
         let layouts: Vec<_> = files.iter().flatten().filter_map(|file| file.layout.as_ref()).collect();
         let (keys, profiles) = survey.without_spare_columns(&layouts, &place, notes);
@@ -84,7 +89,8 @@ impl TextTable {
     ) -> Result<Batches, ReadError> {
         let Some(file) = &self.files[file] else { return Ok(Box::new(iter::empty())) };
         let mut blocks = file.blocks(input, &self.options)?;
-        let mut ahead = blocks.next_block().transpose();
+        let width = self.columns.len();
+        let mut ahead = blocks.next_block(width).transpose();
         let input = input.clone();
         Ok(Box::new(iter::from_fn(move || {
             Some(ahead.take()?.and_then(|block| {
@@ -92,7 +98,7 @@ impl TextTable {
                 let sources: Vec<_> =
                     self.columns.iter().map(|(key, _)| positions.get(key).copied()).collect();
                 let (next, batch) =
-                    rayon::join(|| blocks.next_block(), || self.convert(&input, &block, &sources));
+                    rayon::join(|| blocks.next_block(width), || self.convert(&input, &block, &sources));
                 ahead = next.transpose();
                 batch
             }))
@@ -151,7 +157,8 @@ impl TextFile {
 }
 
 impl Survey {
-    /// Profiles one file. Where no encoding is stated it tries UTF-8, and starts again if that fails.
+    /// Profiles one file. Where no encoding is stated it tries UTF-8, and starts again, with no
+    /// `notes`, if that fails.
     fn add(
         &mut self,
         input: &Input,
@@ -161,11 +168,11 @@ impl Survey {
         if let Some(encoding) = stated_encoding(input, options, notes)? {
             return self.add_as(input, encoding, options, notes);
         }
-        let (before, notes_before) = (self.clone(), notes.len());
+        let before = self.clone();
         match self.add_as(input, UTF_8, options, notes) {
             Err(error @ ReadError::Encoding { .. }) => {
                 *self = before;
-                notes.truncate(notes_before);
+                notes.clear();
                 let encoding = guess_code_page(input, notes)?.ok_or(error)?;
                 self.add_as(input, encoding, options, notes)
             }
@@ -188,7 +195,7 @@ impl Survey {
             }
         }
         let mut blocks = file.blocks(input, options)?;
-        let mut ahead = blocks.next_block()?;
+        let mut ahead = blocks.next_block(0)?;
         // For each column of the table, its position in this file's blocks.
         let (mut sources, mut known) = (Vec::new(), 0);
         loop {
@@ -207,7 +214,7 @@ impl Survey {
                     }
                 });
             };
-            ahead = rayon::join(|| blocks.next_block(), observe).0?;
+            ahead = rayon::join(|| blocks.next_block(0), observe).0?;
         }
         notes.extend(blocks.notes());
         Ok(Some(file))

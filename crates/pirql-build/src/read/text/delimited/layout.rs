@@ -123,10 +123,7 @@ fn guess_header(
     }
     let typed = top.values.iter().enumerate().filter(|(_, value)| look(value, options).is_typed());
     let is_unlike_below = |(column, value): (usize, &String)| {
-        let below = sample.rows[start + 1..].iter().filter_map(|row| row.values.get(column));
-        let mut looks =
-            below.map(|value| look(value, options)).filter(|&look| look != Look::Missing).peekable();
-        looks.peek().is_some() && looks.all(|below| below != look(value, options))
+        sample.is_all_below(start, column, options, |below| below != look(value, options))
     };
     let years: Option<Vec<u16>> = typed.clone().map(|(_, value)| value.parse().ok()).collect();
     let names_years = years.is_some_and(|years| {
@@ -137,11 +134,12 @@ fn guess_header(
     let has_header =
         names_years || sample.labelled_columns(start, options) > 0 || typed.clone().any(is_unlike_below);
     let place = window.place(top.line);
-    notes.push(if has_header {
-        format!("{place}: took this row as the header, though it has numbers or dates; --header false makes it data")
+    let choice = if has_header {
+        "the header, though it has numbers or dates; --header false makes it data"
     } else {
-        format!("{place}: took this row as data, since it looks like the rest; --header true makes it the header")
-    });
+        "data, since it looks like the rest; --header true makes it the header"
+    };
+    notes.push(format!("{place}: took this row as {choice}"));
     has_header
 }
 
@@ -153,15 +151,18 @@ fn check_for_unit_row(
     options: &ReadOptions,
 ) -> Result<(), ReadError> {
     let [row, _, _, ..] = &sample.rows[at..] else { return Ok(()) };
-    let labels = sample.labelled_columns(at, options);
-    let is_label = |(column, value): &(usize, &String)| {
-        look(value, options) == Look::Text && sample.is_typed_below(at, *column, options)
+    // A dash is what a column without a unit gets.
+    let is_unit = |&(column, value): &(usize, &String)| {
+        (value == "-" || look(value, options) == Look::Text) && sample.is_typed_below(at, column, options)
     };
+    let units: Vec<_> = row.values.iter().enumerate().filter(is_unit).collect();
     // One odd value in a row of data is no unit, and a repeated header has its own message.
-    let is_suspect = labels > 1 || (labels == row.filled() && row.values.len() > 1);
-    let is_suspect = is_suspect && !row.has_typed_value(options) && row.values != sample.rows[at - 1].values;
-    match row.values.iter().enumerate().find(is_label) {
-        Some((column, value)) if is_suspect => {
+    let has_only_units = units.len() == row.filled() && row.values.len() > 1;
+    let is_suspect = (has_only_units || sample.labelled_columns(at, options) > 1)
+        && !row.has_typed_value(options)
+        && row.values != sample.rows[at - 1].values;
+    match units.first() {
+        Some(&(column, value)) if is_suspect => {
             Err(ReadError::UnitRow { place: window.place(row.line).column(column + 1), value: value.clone() })
         }
         _ => Ok(()),

@@ -11,6 +11,7 @@ use crate::read::options::{Ragged, Treatment};
 use crate::read::text::block::{BLOCK_BYTES, BLOCK_CELLS, Block, Blocks, Cell, Kind};
 use crate::read::text::decode::Window;
 use crate::read::text::types::{Look, look};
+use crate::read::union::MAX_COLUMNS;
 use crate::read::{Place, ReadError, ReadOptions};
 
 /// The labels that spreadsheets put on a last row of sums, in lower case.
@@ -37,6 +38,8 @@ const TOTALS: &[&str] = &[
 pub(in crate::read::text) struct DelimitedBlocks {
     window: Window,
     rules: Rules,
+    /// The size of the last block, which the next will be near.
+    last_rows: usize,
 }
 
 /// Decides what becomes of each row, and keeps count.
@@ -83,22 +86,24 @@ impl DelimitedBlocks {
                 repeated: Tally::default(),
                 total: None,
             };
-            Ok(Self { window, rules })
+            Ok(Self { window, rules, last_rows: 0 })
         };
         let Some(footer @ 1..) = options.skip_footer else { return start(u64::MAX) };
         // With every row taken for footer, this only counts them.
         let mut counter = start(0)?;
-        while counter.next_block()?.is_some() {}
+        while counter.next_block(0)?.is_some() {}
         start(counter.rules.seen.saturating_sub(footer))
     }
 
     /// Takes the whole rows that the window starts with. The block may have none.
-    fn cut(&mut self) -> Result<Block, ReadError> {
+    fn cut(&mut self, table_width: usize) -> Result<Block, ReadError> {
         let (window, rules) = (&mut self.window, &mut self.rules);
         let width = rules.layout.names.len();
-        let mut block = Block { columns: vec![Vec::new(); width], ..Block::default() };
+        let room = self.last_rows + self.last_rows / 8;
+        let columns = (0..width).map(|_| Vec::with_capacity(room)).collect();
+        let mut block = Block { columns, lines: Vec::with_capacity(room), ..Block::default() };
         let mut splitter = Splitter::new(&window.text, window.line, window.is_last, rules.layout.dialect);
-        while block.lines.len() * width < BLOCK_CELLS {
+        while block.lines.len() * width.max(table_width) < BLOCK_CELLS {
             let line = splitter.line;
             match splitter.split() {
                 Err(Stop::Incomplete) => break,
@@ -115,6 +120,7 @@ impl DelimitedBlocks {
                 Ok(()) => {}
             }
         }
+        self.last_rows = block.lines.len();
         block.unescaped = mem::take(&mut splitter.unescaped);
         block.text = window.take(splitter.at, splitter.line);
         Ok(block)
@@ -122,13 +128,13 @@ impl DelimitedBlocks {
 }
 
 impl Blocks for DelimitedBlocks {
-    fn next_block(&mut self) -> Result<Option<Block>, ReadError> {
+    fn next_block(&mut self, table_width: usize) -> Result<Option<Block>, ReadError> {
         loop {
             self.window.fill(BLOCK_BYTES)?;
             if self.window.text.is_empty() {
                 return self.rules.total.take().map_or(Ok(None), Err);
             }
-            let block = self.cut()?;
+            let block = self.cut(table_width)?;
             if !block.lines.is_empty() {
                 self.rules.total = self.rules.total_row(&block);
                 return Ok(Some(block));
@@ -196,6 +202,12 @@ impl Rules {
         match self.options.ragged_rows {
             Some(Ragged::Skip) => self.ragged.add(line),
             Some(Ragged::Pad) if found < expected => self.padded.add(line),
+            _ if found > MAX_COLUMNS => {
+                return Err(ReadError::TooManyColumns {
+                    place: self.place(line, expected),
+                    limit: MAX_COLUMNS,
+                });
+            }
             _ => {
                 return Err(ReadError::Ragged {
                     place: self.place(line, found.min(expected)),
@@ -210,9 +222,13 @@ impl Rules {
     #[inline]
     fn repeats_header(&self, row: &Splitter) -> bool {
         let header = &self.layout.header;
-        // A lone column may well hold its own name. Lengths rule out most rows without a look at the text.
+        // A lone column may well hold its own name. Most rows are ruled out by their first byte.
+        let may_start = |name: &String| match row.value(row.cells[0]).as_bytes().first() {
+            Some(first @ b'!'..=b'~') => name.as_bytes().first() == Some(first),
+            _ => true,
+        };
         (header.len() > 1 || self.options.repeated_header.is_some())
-            && header.first().is_some_and(|name| row.value(row.cells[0]).len() >= name.len())
+            && header.first().is_some_and(may_start)
             && header.iter().zip(&row.cells).all(|(name, &cell)| trim_name(row.value(cell)) == name)
     }
 

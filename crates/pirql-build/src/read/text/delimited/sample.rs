@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use super::split::{Dialect, Splitter, Stop};
 use crate::read::text::decode::Window;
 use crate::read::text::types::{Look, look};
-use crate::read::union::MAX_COLUMNS;
+
 use crate::read::{ReadError, ReadOptions};
 
 const SAMPLE_ROWS: usize = 200;
@@ -14,7 +14,7 @@ const SAMPLE_ROWS: usize = 200;
 pub(super) struct Sample {
     pub(super) dialect: Dialect,
     pub(super) rows: Vec<Row>,
-    /// What ended the sample early, unless it was the end of the file.
+    /// What ended the sample early, with its line and column.
     pub(super) stop: Option<(Stop, u64, usize)>,
 }
 
@@ -40,8 +40,8 @@ impl Sample {
                 follows_empty_row |= !splitter.cells.is_empty();
                 continue;
             }
-            let cells = splitter.cells.iter().take(MAX_COLUMNS + 1);
-            let values = cells.map(|&cell| trim_name(splitter.value(cell)).to_owned()).collect();
+            let values =
+                splitter.cells.iter().map(|&cell| trim_name(splitter.value(cell)).to_owned()).collect();
             sample.rows.push(Row { line, next_line: splitter.line, follows_empty_row, values });
             follows_empty_row = false;
         }
@@ -66,18 +66,18 @@ impl Sample {
             let (above, row) = (&self.rows[..start], &self.rows[start]);
             let is_title = |row: &Row| width > 1 && row.filled() == 1 && !row.values[0].is_empty();
             let is_comment = |row: &Row| row.values[0].starts_with('#') && row.values.len() != width;
-            let heads = self.labelled_columns(start, options) > 0 && !row.has_typed_value(options);
+            let heads = || !row.has_typed_value(options) && self.labelled_columns(start, options) > 0;
             let is_start = if !fills_width(row) {
                 false
             } else if above.iter().all(|row| is_title(row) || is_comment(row)) {
                 let is_padded = above.iter().all(|row| row.values.len() == width);
-                heads || above.iter().all(is_comment) || (row.follows_empty_row && !is_padded)
+                heads() || above.iter().all(is_comment) || (row.follows_empty_row && !is_padded)
             } else if row.follows_empty_row && !above.iter().any(fills_width) {
-                heads || !row.has_typed_value(options)
+                !row.has_typed_value(options)
             } else {
                 // Two columns of details look like a table, but not like the one below them.
                 let is_unlike = |row: &Row| width == 2 && !row.has_typed_value(options);
-                row.follows_empty_row && heads && above.len() > 1 && above.iter().all(is_unlike)
+                row.follows_empty_row && heads() && above.len() > 1 && above.iter().all(is_unlike)
             };
             if is_start {
                 return start;
@@ -94,10 +94,21 @@ impl Sample {
     }
 
     pub(super) fn is_typed_below(&self, at: usize, column: usize, options: &ReadOptions) -> bool {
+        self.is_all_below(at, column, options, Look::is_typed)
+    }
+
+    /// Whether a column has values below row `at`, and all of them pass `test`.
+    pub(super) fn is_all_below(
+        &self,
+        at: usize,
+        column: usize,
+        options: &ReadOptions,
+        test: impl Fn(Look) -> bool,
+    ) -> bool {
         let below = self.rows[at + 1..].iter().filter_map(|row| row.values.get(column));
         let mut looks =
             below.map(|value| look(value, options)).filter(|&look| look != Look::Missing).peekable();
-        looks.peek().is_some() && looks.all(|look| look != Look::Text)
+        looks.peek().is_some() && looks.all(test)
     }
 }
 
@@ -107,7 +118,7 @@ impl Row {
     }
 
     pub(super) fn has_typed_value(&self, options: &ReadOptions) -> bool {
-        self.values.iter().any(|value| !matches!(look(value, options), Look::Text | Look::Missing))
+        self.values.iter().any(|value| look(value, options).is_typed())
     }
 }
 
@@ -122,13 +133,13 @@ pub(super) fn best_sample(
         let others = b",|;\t".iter().map(|&delimiter| Sample::new(window, Dialect { delimiter, ..usual }));
         let mut samples = vec![Sample::new(window, usual)];
         samples.extend(others.take(if is_given { 0 } else { 4 }));
-        // A tie goes to the later candidate: text has commas more often than semicolons or tabs.
+        // Values have commas more often than semicolons or tabs, so a tie goes to those.
         let score = |sample: &Sample| {
             let (width, count) = sample.common_width()?;
             let start = if options.skip_rows.is_some() { 0 } else { sample.table_start(options) };
-            let is_usual_tab = sample.dialect.delimiter == b'\t' && usual.delimiter == b'\t';
+            let rarity = b";\t".iter().position(|&rare| rare == sample.dialect.delimiter);
             let splits_header = sample.rows[start].values.len() > 1;
-            splits_header.then_some((count, is_usual_tab, width))
+            splits_header.then_some((count, rarity, width))
         };
         let scored = samples.iter().enumerate().filter_map(|(at, sample)| Some((score(sample)?, at)));
         let best = samples.swap_remove(scored.max().map_or(0, |(_, at)| at));

@@ -5,6 +5,7 @@
 
 use crate::read::text::block::{Cell, Kind};
 use crate::read::text::decode::{line_breaks, next_line};
+use crate::read::union::MAX_COLUMNS;
 
 /// The characters that give a file its structure. All are ASCII.
 #[derive(Clone, Copy, Debug)]
@@ -62,7 +63,10 @@ impl<'a> Splitter<'a> {
                 at = end;
                 cell
             };
-            self.cells.push(cell);
+            // One cell too many proves the row too wide; more would only take memory.
+            if self.cells.len() <= MAX_COLUMNS {
+                self.cells.push(cell);
+            }
             if at == bytes.len() || bytes[at] != self.dialect.delimiter {
                 break;
             }

@@ -4,7 +4,7 @@ use arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType, TimeUnit};
 
 use super::convert::Column;
 use super::profile::{Example, Profile, Reading, Spot, Tally};
-use crate::read::error::{counted, printable, quoted};
+use crate::read::error::{argument, counted, quoted};
 use crate::read::options::{DateOrder, DecimalMark};
 use crate::read::{Place, ReadError, ReadOptions};
 
@@ -146,19 +146,25 @@ impl Choice<'_> {
     fn number_type(&mut self) -> Result<DataType, ReadError> {
         let profile = self.profile;
         let traits = &profile.number_traits;
-        if traits.code.is_some() {
+        let reasons = [
+            (&traits.code, "to keep codes such as {} whole"),
+            (&traits.with_unit, "because of the sign in {}"),
+            (&traits.string, "since {} is a JSON string"),
+        ];
+        if let Some((example, reason)) = reasons.into_iter().find(|(example, _)| example.is_some()) {
             let has_fraction = traits.with_point.marked.is_some() || traits.with_comma.marked.is_some();
             let setting = self.type_option(if has_fraction { "double" } else { "bigint" });
-            self.note(
-                &traits.code,
-                &format!("read the column as text to keep codes such as {{}} whole; {setting} reads numbers"),
-            );
+            self.note(example, &format!("read the column as text {reason}; {setting} reads numbers"));
             return Ok(DataType::Utf8);
         }
         let Some(mark) = self.decimal_mark()? else {
             let misfit =
                 if traits.with_point.misfit.is_some() { &traits.with_point } else { &traits.with_comma };
-            self.note(&misfit.misfit, "read the column as text, since no one decimal mark is sure to fit {} and the rest; --decimal names it");
+            self.note(
+                &misfit.misfit,
+                "read the column as text, since no one decimal mark is sure to fit {} and the rest; \
+                 --decimal names it",
+            );
             return Ok(DataType::Utf8);
         };
         self.column.mark = mark;
@@ -185,7 +191,13 @@ impl Choice<'_> {
             DataType::UInt64
         } else {
             let setting = self.type_option("decimal(38,0)");
-            self.note(&reading.beyond_i64, &format!("read the column as text, since {{}} is too long for a 64-bit integer; {setting} reads numbers"));
+            self.note(
+                &reading.beyond_i64,
+                &format!(
+                    "read the column as text, since {{}} is too long for a 64-bit integer; \
+                     {setting} reads numbers"
+                ),
+            );
             DataType::Utf8
         })
     }
@@ -245,7 +257,11 @@ impl Choice<'_> {
     fn date_type(&mut self) -> Result<DataType, ReadError> {
         let traits = &self.profile.date_traits;
         let Some(order) = self.date_order()? else {
-            self.note(&traits.only_mdy, "read the column as text, since {} has the month first and other dates the day; correct them, or make them NULL with --null");
+            self.note(
+                &traits.only_mdy,
+                "read the column as text, since {} has the month first and other dates the day; \
+                 correct them, or make them NULL with --null",
+            );
             return Ok(DataType::Utf8);
         };
         self.column.order = order;
@@ -257,11 +273,23 @@ impl Choice<'_> {
         };
         if unit == TimeUnit::Nanosecond && traits.distant.is_some() {
             let setting = self.type_option("timestamp");
-            self.note(&traits.distant, &format!("read the column as text, since nanoseconds cannot reach {{}}; {setting} reads microseconds"));
+            self.note(
+                &traits.distant,
+                &format!(
+                    "read the column as text, since nanoseconds cannot reach {{}}; \
+                     {setting} reads microseconds"
+                ),
+            );
             return Ok(DataType::Utf8);
         }
         let as_text = self.type_option("text");
-        self.note(&traits.short_year, &format!("read two-digit years, as in {{}}, as 1969 to 2068; --date-order ymd or {as_text} reads them otherwise"));
+        self.note(
+            &traits.short_year,
+            &format!(
+                "read two-digit years, as in {{}}, as 1969 to 2068; --date-order ymd or {as_text} \
+                 reads them otherwise"
+            ),
+        );
         if let Some(spot) = &traits.without_offset
             && traits.has_offset
             && self.options.timezone.is_none()
@@ -326,10 +354,4 @@ impl Choice<'_> {
     fn type_option(&self, type_name: &str) -> String {
         format!("--type {}", argument(&format!("{}={type_name}", self.column.name)))
     }
-}
-
-/// A value as it is typed in a shell.
-fn argument(value: &str) -> String {
-    let is_plain = value.chars().all(|character| character.is_alphanumeric() || "_=./-".contains(character));
-    if is_plain { printable(value) } else { quoted(value) }
 }

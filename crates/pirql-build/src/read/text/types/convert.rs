@@ -96,7 +96,7 @@ impl Column {
 
 impl Cells<'_> {
     fn text(&self) -> StringArray {
-        let mut bytes = Vec::new();
+        let mut bytes = Vec::with_capacity(self.cells.iter().map(|cell| cell.len()).sum());
         let mut offsets = Vec::with_capacity(self.cells.len() + 1);
         let mut nulls = NullBufferBuilder::new(self.cells.len());
         offsets.push(0);
@@ -121,12 +121,12 @@ impl Cells<'_> {
     ) -> Result<ArrayRef, ReadError> {
         let zone = self.options.timezone.filter(|_| is_utc);
         let expected = match (is_utc, zone) {
-            (false, _) => "a time without an offset, to the microsecond",
-            (true, None) => "a time with an offset (--timezone supplies one), to the microsecond",
-            (true, Some(_)) => "a time that occurs exactly once in the --timezone, to the microsecond",
+            (false, _) => "a time without an offset",
+            (true, None) => "a time with an offset (--timezone supplies one)",
+            (true, Some(_)) => "a time that occurs exactly once in the --timezone",
         };
         let (per_second, tick) = (10_i64.pow(digits), 10_u32.pow(9 - digits));
-        self.array::<T>(expected, |text, _| {
+        self.array::<T>(&format!("{expected}, with at most {digits} decimals"), |text, _| {
             let moment = Moment::parse(text)?;
             let (date, time) = (moment.date(self.column.order)?, moment.time.unwrap_or_default());
             let offset = match time.offset {
@@ -184,6 +184,9 @@ impl Cells<'_> {
 
 #[inline(always)]
 fn integer(text: &str, mark: DecimalMark, buffer: &mut String) -> Option<i128> {
+    if let Ok(value) = text.parse::<i64>() {
+        return Some(value.into());
+    }
     let number = Number::scan(text, mark)?;
     if number.is_integer() { number.signed_whole() } else { scaled(normalise(text, mark, buffer), 0) }
 }

@@ -53,7 +53,7 @@ impl Moment {
             return None;
         }
         let mut scanner = Scanner(value.as_bytes());
-        let mut moment = scanner.date()?;
+        let mut moment = scanner.iso_date().or_else(|| scanner.date())?;
         if !scanner.0.is_empty() {
             let is_set_off = scanner.eat(b"Tt") || (scanner.eat(b",") | scanner.spaces());
             moment.time = Some(scanner.time().filter(|_| is_set_off && scanner.0.is_empty())?);
@@ -86,7 +86,15 @@ impl Moment {
 struct Scanner<'a>(&'a [u8]);
 
 impl Scanner<'_> {
-    #[inline]
+    /// A short cut for the usual spelling, which [`Self::date`] reads too.
+    #[inline(always)]
+    fn iso_date(&mut self) -> Option<Moment> {
+        let &[a, b, c, d, b'-', e, f, b'-', g, h, ref rest @ ..] = self.0 else { return None };
+        let parts = [pair(a, b)? * 100 + pair(c, d)?, pair(e, f)?, pair(g, h)?];
+        self.0 = rest;
+        Some(known(parts, false))
+    }
+
     fn date(&mut self) -> Option<Moment> {
         if !self.0.first()?.is_ascii_digit() {
             // Most text has no digit, and is dismissed here without a search for names.
@@ -198,7 +206,9 @@ impl Scanner<'_> {
 
     #[inline]
     fn sixtieths(&mut self) -> Option<u32> {
-        self.number(2).filter(|&(value, digits)| digits == 2 && value < 60).map(|(value, _)| value)
+        let &[tens, ones, ref rest @ ..] = self.0 else { return None };
+        self.0 = rest;
+        pair(tens, ones).filter(|&value| value < 60)
     }
 
     /// A number of at most `longest` digits, and how many it has.
@@ -260,6 +270,12 @@ impl Scanner<'_> {
             _ => false,
         }
     }
+}
+
+#[inline(always)]
+fn pair(tens: u8, ones: u8) -> Option<u32> {
+    (tens.is_ascii_digit() && ones.is_ascii_digit())
+        .then(|| u32::from(tens - b'0') * 10 + u32::from(ones - b'0'))
 }
 
 fn known(parts: [u32; 3], has_short_year: bool) -> Moment {

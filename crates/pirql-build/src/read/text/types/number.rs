@@ -15,12 +15,32 @@ pub(super) struct Number {
     pub(super) is_grouped: bool,
     /// Whether it starts like a code or a telephone number, which its value would not give back.
     pub(super) is_code: bool,
+    /// Whether it has a currency or percent sign.
+    pub(super) has_unit: bool,
 }
 
 impl Number {
     /// Reads a value without spaces around it.
-    #[inline]
+    #[inline(always)]
     pub(super) fn scan(value: &str, mark: DecimalMark) -> Option<Self> {
+        Self::scan_bare(value, mark).or_else(|| Self::scan_with_unit(value, mark))
+    }
+
+    fn scan_with_unit(value: &str, mark: DecimalMark) -> Option<Self> {
+        let is_unit = |character| matches!(character, '$' | '€' | '£' | '¥' | '₹' | '%');
+        let (is_negative, rest) = value.strip_prefix('-').map_or((false, value), |rest| (true, rest));
+        let bare = rest.strip_prefix(is_unit).or_else(|| rest.strip_suffix(is_unit))?.trim();
+        let number = Self::scan_bare(bare, mark)?;
+        let has_two_signs = is_negative && (number.is_negative || bare.starts_with('+'));
+        (!has_two_signs).then_some(Self {
+            has_unit: true,
+            is_negative: is_negative || number.is_negative,
+            ..number
+        })
+    }
+
+    #[inline(always)]
+    fn scan_bare(value: &str, mark: DecimalMark) -> Option<Self> {
         let mut number = Self { whole: Some(0), ..Self::default() };
         let unsigned = match value.as_bytes() {
             // The second is the typographic minus sign.
@@ -75,18 +95,24 @@ impl Number {
     /// Adds the digits that `bytes` starts with to the whole part, and gives the rest.
     #[inline(always)]
     fn whole_part<'a>(&mut self, bytes: &'a [u8]) -> &'a [u8] {
-        let mut at = 0;
+        let (mut at, mut whole, mut overflowed) = (0, self.whole.unwrap_or(0), self.whole.is_none());
         while at < bytes.len() && bytes[at].is_ascii_digit() {
-            let digit = u64::from(bytes[at] - b'0');
-            self.whole = self.whole.and_then(|whole| whole.checked_mul(10)?.checked_add(digit));
+            let (shifted, first) = whole.overflowing_mul(10);
+            let (sum, second) = shifted.overflowing_add(u64::from(bytes[at] - b'0'));
+            (whole, overflowed) = (sum, overflowed | first | second);
             at += 1;
         }
+        self.whole = (!overflowed).then_some(whole);
         self.whole_digits += at;
         &bytes[at..]
     }
 
     /// Reads any groups after the first: all of three digits, or in India of two until the last.
     fn groups<'a>(&mut self, mut rest: &'a [u8], mark: DecimalMark) -> Option<&'a [u8]> {
+        // This settles most dates, which are tried as numbers first.
+        if matches!(rest, [b'-' | b'/', ..]) {
+            return None;
+        }
         let other = if mark == DecimalMark::Point { "," } else { "." };
         let separators = [other, " ", "'", "\u{a0}", "\u{202f}", "\u{2009}", "\u{2019}"];
         let Some(separator) = separators.into_iter().find(|s| rest.starts_with(s.as_bytes())) else {

@@ -6,11 +6,14 @@ use std::sync::Arc;
 use chrono::Datelike;
 
 use super::date::Moment;
-use super::number::Number;
+use super::number::{Number, count_digits};
 use super::words::{Word, is_null, trim};
 use crate::read::options::{DateOrder, DecimalMark};
 use crate::read::text::block::{Block, Cell, Kind};
 use crate::read::{Place, ReadOptions};
+
+/// So many digits fit every numeric type exactly.
+const SHORT_DIGITS: usize = 15;
 
 /// What the cells of one column look like. Each cell that is not NULL is in exactly one tally.
 #[derive(Clone, Debug, Default)]
@@ -52,6 +55,9 @@ pub(super) struct NumberTraits {
     pub(super) open_point: Example,
     pub(super) open_comma: Example,
     pub(super) code: Example,
+    pub(super) with_unit: Example,
+    /// A number that JSON marks as a string.
+    pub(super) string: Example,
     pub(super) has_negative: bool,
 }
 
@@ -92,7 +98,8 @@ pub(super) struct DateTraits {
 /// The cell being observed. Nothing is allocated for it unless it becomes an example.
 struct Seen<'a> {
     path: &'a Arc<Path>,
-    line: Option<u64>,
+    lines: &'a [u64],
+    row: usize,
     value: &'a str,
 }
 
@@ -109,8 +116,13 @@ impl Profile {
             if is_null(cell, value, options) {
                 continue;
             }
-            let seen = Seen { path, line: block.lines.get(row).copied(), value: trim(value) };
+            let seen = Seen { path, lines: &block.lines, row, value: trim(value) };
             seen.record_if(cell.kind == Kind::Trimmed, &mut self.trimmed);
+            if cell.kind != Kind::String && self.numbers.count > 0 && self.number_traits.adds_nothing(value) {
+                self.numbers.count += 1;
+                continue;
+            }
+
             let tally = self.classify(cell.kind, &seen, options);
             tally.count += 1;
             seen.record_if(true, &mut tally.first);
@@ -136,9 +148,15 @@ impl Profile {
         if kind == Kind::Nested {
             return &mut self.nested;
         }
-        let may_be_number = matches!(seen.value.as_bytes(), [b'0'..=b'9' | b'-' | b'+' | b'.' | 0xe2, ..]);
+        // Where a column has had dates, the next cell is most likely one. No date is also a number.
+        let expects_date = self.dates.count > 0;
+        if expects_date && self.date_traits.observe(seen, options.date_order) {
+            return &mut self.dates;
+        }
+        let may_be_number = !seen.value.as_bytes().first().is_none_or(u8::is_ascii_alphabetic);
         let mark = if kind == Kind::Literal { Some(DecimalMark::Point) } else { options.decimal };
-        if may_be_number && kind != Kind::String && self.number_traits.observe(seen, mark) {
+        if may_be_number && self.number_traits.observe(seen, mark) {
+            seen.record_if(kind == Kind::String, &mut self.number_traits.string);
             return &mut self.numbers;
         }
         match Word::of(seen.value) {
@@ -146,7 +164,7 @@ impl Profile {
             Some(Word::NotANumber) => &mut self.not_numbers,
             Some(Word::Infinite(_)) => &mut self.infinities,
             Some(Word::Boolean(_)) if kind != Kind::String => &mut self.booleans,
-            None if self.date_traits.observe(seen, options.date_order) => &mut self.dates,
+            None if !expects_date && self.date_traits.observe(seen, options.date_order) => &mut self.dates,
             _ => &mut self.texts,
         }
     }
@@ -157,6 +175,29 @@ impl NumberTraits {
         match mark {
             DecimalMark::Point => &self.with_point,
             DecimalMark::Comma => &self.with_comma,
+        }
+    }
+
+    /// Whether a value is a short, plain number with no trait that earlier ones lacked. Nearly all are.
+    #[inline(always)]
+    fn adds_nothing(&self, value: &str) -> bool {
+        let unsigned = match value.as_bytes() {
+            [b'-', rest @ ..] if self.has_negative => rest,
+            all => all,
+        };
+        let (point, comma) = (&self.with_point, &self.with_comma);
+        let whole = count_digits(unsigned);
+        if whole == 0 || unsigned.len() > SHORT_DIGITS || (whole > 1 && unsigned[0] == b'0') {
+            return false;
+        }
+        match &unsigned[whole..] {
+            [] => whole <= point.whole_digits && (whole <= comma.whole_digits || comma.misfit.is_some()),
+            [b'.', fraction @ ..] if point.marked.is_some() && comma.misfit.is_some() => {
+                whole <= point.whole_digits
+                    && fraction.len() <= point.fraction_digits
+                    && count_digits(fraction) == fraction.len()
+            }
+            _ => false,
         }
     }
 
@@ -174,6 +215,7 @@ impl NumberTraits {
         let Some(number) = first.or(second) else { return false };
         self.has_negative |= number.is_negative;
         seen.record_if(number.is_code, &mut self.code);
+        seen.record_if(number.has_unit, &mut self.with_unit);
         if let (Some(point), Some(comma)) = (first, second) {
             seen.record_if(point.has_mark && !comma.has_mark, &mut self.open_point);
             seen.record_if(comma.has_mark && !point.has_mark, &mut self.open_comma);
@@ -193,8 +235,7 @@ impl Reading {
         self.has_exponent |= number.has_exponent;
         self.whole_digits = self.whole_digits.max(number.whole_digits);
         self.fraction_digits = self.fraction_digits.max(number.fraction_digits);
-        // Fifteen digits fit every numeric type.
-        if number.whole_digits + number.fraction_digits > 15 {
+        if number.whole_digits + number.fraction_digits > SHORT_DIGITS {
             self.observe_long(seen, number);
         }
     }
@@ -247,6 +288,9 @@ impl Seen<'_> {
     fn spot(&self) -> Box<Spot> {
         // Messages show no more than this of a value.
         let value = self.value.chars().take(80).collect();
-        Box::new(Spot { place: Place { line: self.line, ..Place::file(self.path) }, value })
+        Box::new(Spot {
+            place: Place { line: self.lines.get(self.row).copied(), ..Place::file(self.path) },
+            value,
+        })
     }
 }
