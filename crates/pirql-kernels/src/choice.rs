@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::{Backend, Cpu, KernelError};
+use crate::{Auto, Backend, Cpu, KernelError};
 
 /// Where a server computes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -17,10 +17,25 @@ pub enum BackendChoice {
     Gpu,
 }
 
-/// Starts the chosen back end.
+/// Starts the chosen back end. `Auto` looks for no adapter until its work is large enough.
 pub fn open(choice: BackendChoice) -> Result<Arc<dyn Backend>, KernelError> {
+    let cpu = Arc::new(Cpu::detect());
     match choice {
-        BackendChoice::Auto | BackendChoice::Cpu => Ok(Arc::new(Cpu::detect())),
-        BackendChoice::Gpu => Err(KernelError::GpuNotCompiled),
+        BackendChoice::Auto => Ok(Arc::new(Auto::new(cpu, Auto::LEAST_WORK, move || open_gpu(choice)))),
+        BackendChoice::Cpu => Ok(cpu),
+        BackendChoice::Gpu => open_gpu(choice),
     }
+}
+
+#[cfg(feature = "gpu")]
+fn open_gpu(choice: BackendChoice) -> Result<Arc<dyn Backend>, KernelError> {
+    use crate::{Adapters, Gpu, GpuLimits};
+
+    let adapters = if choice == BackendChoice::Gpu { Adapters::Any } else { Adapters::Hardware };
+    Ok(Arc::new(Gpu::open(adapters, GpuLimits::from_env()?)?))
+}
+
+#[cfg(not(feature = "gpu"))]
+fn open_gpu(_: BackendChoice) -> Result<Arc<dyn Backend>, KernelError> {
+    Err(KernelError::GpuNotCompiled)
 }

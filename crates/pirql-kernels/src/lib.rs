@@ -5,14 +5,20 @@
 //! Everything that a server computes is one of the products of [`Backend`]. Every back end gives the same
 //! bits as [`Plain`], which is the specification.
 
+mod auto;
 mod backend;
 mod choice;
 mod cpu;
+#[cfg(feature = "gpu")]
+mod gpu;
 mod operands;
 mod plain;
 
+pub use auto::Auto;
 pub use backend::{Backend, KernelError};
 pub use choice::{BackendChoice, open};
 pub use cpu::{Cpu, InstructionSet};
+#[cfg(feature = "gpu")]
+pub use gpu::{Adapters, Gpu, GpuLimits, GpuUsage};
 pub use operands::{Columns, Factor, Groups, Index, Pages, Scan};
 pub use plain::Plain;
