@@ -1,1 +1,67 @@
-//! Aggregate SQL over servers that never learn what was asked.
+//! Aggregate SQL over a table held by several servers, none of which learns what was asked for.
+//!
+//! A [`Builder`] turns files or Arrow batches into a [`Database`]. A [`Client`] compiles each `SELECT` to
+//! secret shares, sends them in one round, verifies the answers, and returns the exact result as Arrow.
+//!
+//! ```
+//! # use std::sync::Arc;
+//! # use pirql::arrow::array::{Int64Array, RecordBatch, StringArray};
+//! # #[tokio::main]
+//! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! let flights = RecordBatch::try_from_iter([
+//!     ("carrier", Arc::new(StringArray::from(vec!["UA", "DL", "UA"])) as _),
+//!     ("delay", Arc::new(Int64Array::from(vec![11, -4, 20])) as _),
+//! ])?;
+//! let client = pirql::Builder::new().table("flights", [flights]).build().await?.client();
+//! let result = client.query_with("SELECT avg(delay) FROM flights WHERE carrier = $1", &["UA".into()]).await?;
+//! assert!(result.to_string().contains("15.5"));
+//! # Ok(()) }
+//! ```
+//!
+//! Every `async` function here needs a tokio runtime.
+
+mod bind;
+mod builder;
+mod client;
+mod cut;
+mod database;
+mod description;
+mod error;
+mod evaluate;
+mod exchange;
+mod finish;
+mod limits;
+mod param;
+mod plan;
+mod result;
+mod schema;
+mod select;
+mod settings;
+mod snapshot;
+
+/// The version of Arrow that tables and results are in.
+pub use arrow;
+
+pub use self::bind::statements;
+pub use self::builder::Builder;
+pub use self::client::Client;
+pub use self::database::{Backend, Database};
+pub use self::description::{Description, IndexDescription, KeywordDescription, TableDescription};
+pub use self::error::{Error, Position, Result};
+pub use self::exchange::Fault;
+pub use self::param::Param;
+pub use self::result::{QueryResult, Stats};
+
+/// What pirql's own command line and tests need beyond the API. Any release may change it.
+#[doc(hidden)]
+pub mod internal {
+    pub use pirql_build::Progress;
+    pub use pirql_build::read::{OPTIONS, OptionHelp};
+
+    pub use crate::builder::with_progress;
+    pub use crate::client::{catalog_of, client_over};
+    pub use crate::database::stored;
+    pub use crate::exchange::{Reply, Simulated, Transport};
+    pub use crate::result::messages;
+    pub use crate::schema::example_of;
+}

@@ -1,0 +1,114 @@
+//! From SQL text to DataFusion's analysed, unoptimised logical plan.
+//!
+//! The optimiser never runs before the exchange. It would turn `k > 5 AND k < 3` into an empty plan, and the
+//! missing request would tell the servers about the constants.
+
+mod context;
+mod diagnose;
+mod names;
+mod parse;
+mod relation;
+
+use std::ops::ControlFlow;
+
+use datafusion::common::ScalarValue;
+use datafusion::logical_expr::LogicalPlan;
+use datafusion::sql::planner::{ParserOptions, SqlToRel};
+use datafusion::sql::sqlparser::ast::{self, VisitMut, VisitorMut};
+
+pub(crate) use self::context::{Namespace, STATE};
+pub(crate) use self::diagnose::{invalid, position, unknown};
+pub(crate) use self::names::resolve;
+pub use self::parse::statements;
+pub(crate) use self::parse::{Statement, parse, parse_script};
+pub(crate) use self::relation::Relation;
+use crate::{Error, Result};
+
+/// A bound statement.
+pub(crate) struct Bound {
+    pub(crate) plan: LogicalPlan,
+    /// Whether the plan's column names differ from the statement's, which [`bind_as_written`] gives.
+    pub(crate) renamed: bool,
+}
+
+/// Binds a query so that the plan's structure does not depend on its secret constants.
+pub(crate) fn bind(query: &ast::Query, namespace: &Namespace, params: &[ScalarValue]) -> Result<Bound> {
+    let (mut tagged, mut tagger) = (query.clone(), FilterTagger { filters: 0 });
+    _ = tagged.visit(&mut tagger);
+    let renamed = tagger.filters > 0;
+    match bind_as_written(tagged, namespace, params) {
+        Ok(plan) => Ok(Bound { plan, renamed }),
+        Err(error) if renamed => {
+            Err(bind_as_written(query.clone(), namespace, params).err().unwrap_or(error))
+        }
+        Err(error) => Err(error),
+    }
+}
+
+/// Binds a query as DataFusion would, but for the letter case of names.
+pub(crate) fn bind_as_written(
+    mut query: ast::Query,
+    namespace: &Namespace,
+    params: &[ScalarValue],
+) -> Result<LogicalPlan> {
+    names::match_case(&mut query, namespace);
+    check_params(&query, params.len())?;
+    let config = STATE.config_options();
+    let options = ParserOptions::from(&config.sql_parser).with_collect_spans(true);
+    let plan = SqlToRel::new_with_options(namespace, options)
+        .sql_statement_to_plan(ast::Statement::Query(query.into()));
+    plan.and_then(|plan| if params.is_empty() { Ok(plan) } else { plan.with_param_values(params.to_vec()) })
+        .and_then(|plan| STATE.analyzer().execute_and_check(plan, config, |_, _| ()))
+        .map_err(|error| invalid(error, namespace))
+}
+
+fn check_params(query: &ast::Query, given: usize) -> Result<()> {
+    let mut highest = 0;
+    let unnumbered = ast::visit_expressions(query, |expr| {
+        if let ast::Expr::Value(ast::ValueWithSpan { value: ast::Value::Placeholder(name), span }) = expr {
+            match name.strip_prefix('$').and_then(|number| number.parse().ok()) {
+                Some(number @ 1..) => highest = highest.max(number),
+                _ => return ControlFlow::Break((name.clone(), span.start)),
+            }
+        }
+        ControlFlow::Continue(())
+    });
+    if let ControlFlow::Break((name, start)) = unnumbered {
+        let message = format!("{name} is not a parameter; write a value, or $1, $2 and so on");
+        Err(Error::Sql { message, position: position(start) })
+    } else if highest != given {
+        Err(Error::sql(format!(
+            "the statement takes {highest} parameters, and {given} were given; give one for each $n"
+        )))
+    } else {
+        Ok(())
+    }
+}
+
+/// The binder merges equal aggregates. Two with `FILTER` are equal only if their secret constants are, so
+/// each filter gets a true conjunct of its own.
+struct FilterTagger {
+    filters: usize,
+}
+
+impl VisitorMut for FilterTagger {
+    type Break = ();
+
+    fn pre_visit_query(&mut self, query: &mut ast::Query) -> ControlFlow<()> {
+        // A materialised CTE would hide its table from the aggregates over it.
+        query.with.iter_mut().flat_map(|with| &mut with.cte_tables).for_each(|cte| cte.materialized = None);
+        ControlFlow::Continue(())
+    }
+
+    fn post_visit_expr(&mut self, expr: &mut ast::Expr) -> ControlFlow<()> {
+        if let ast::Expr::Function(ast::Function { filter, over: None, .. }) = expr
+            && let Some(left) = filter.take()
+        {
+            self.filters += 1;
+            let tag = ast::Expr::value(ast::Value::Number(self.filters.to_string(), false));
+            let right = ast::Expr::IsNotNull(tag.into()).into();
+            *filter = Some(ast::Expr::BinaryOp { left, op: ast::BinaryOperator::And, right }.into());
+        }
+        ControlFlow::Continue(())
+    }
+}

@@ -1,0 +1,191 @@
+//! Says what a database is built from, and builds it.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use pirql_build::Progress;
+use pirql_build::read::ReadOptions;
+use pirql_math::{Field, Scheme};
+use pirql_protocol::store::Writer;
+use tokio::runtime::Handle;
+
+use crate::error::OrError;
+use crate::schema::{Input, Schema};
+use crate::{Database, Error, Result};
+
+/// Builds a [`Database`] from files, Arrow batches and SQL. Nothing is checked or read until it builds.
+///
+/// With no index declared, every column gets a lookup while a storage budget lasts. With any, only the
+/// declared lookups are built. Either way, every column can be filtered, grouped and aggregated by scan.
+///
+/// ```no_run
+/// # async fn build() -> pirql::Result<()> {
+/// let builder = pirql::Builder::new().file("flights.csv").null("NA").index("carrier,dest");
+/// let database = builder.servers(5).privacy(2).build_into("flights.db").await?;
+/// # Ok(()) }
+/// ```
+#[derive(Clone, Default)]
+#[must_use]
+pub struct Builder {
+    files: Vec<PathBuf>,
+    tables: Vec<(String, Vec<RecordBatch>)>,
+    read_options: Vec<(String, String)>,
+    schemas: Vec<SchemaText>,
+    indexes: Vec<String>,
+    examples: Vec<String>,
+    servers: Option<u32>,
+    privacy: Option<u32>,
+    spare: Option<u32>,
+    field_bits: Option<u32>,
+    progress: Option<Arc<Report>>,
+}
+
+type Report = dyn Fn(Progress<'_>) + Send + Sync;
+
+#[derive(Clone)]
+enum SchemaText {
+    Given(String),
+    File(PathBuf),
+}
+
+impl Builder {
+    /// A builder with no tables, for 4 servers with privacy 1 and spare 1, in the 64-bit field.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds a file, folder or glob as a table named after its stem.
+    pub fn file(mut self, path: impl Into<PathBuf>) -> Self {
+        self.files.push(path.into());
+        self
+    }
+
+    /// Adds one or more batches of one schema as a table.
+    pub fn table(mut self, name: impl Into<String>, batches: impl IntoIterator<Item = RecordBatch>) -> Self {
+        self.tables.push((name.into(), batches.into_iter().collect()));
+        self
+    }
+
+    /// Reads this text as NULL in every column of every text file.
+    pub fn null(self, text: impl Into<String>) -> Self {
+        self.read_option("null", text)
+    }
+
+    /// Sets an option for reading files, by the name of its command-line flag: `delimiter`, `type` and so on.
+    pub fn read_option(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
+        self.read_options.push((name.into(), value.into()));
+        self
+    }
+
+    /// Declares a lookup on `[TABLE.]COLUMN[,COLUMN...]`.
+    pub fn index(mut self, columns: impl Into<String>) -> Self {
+        self.indexes.push(columns.into());
+        self
+    }
+
+    /// Applies a schema: `CREATE` statements for tables, views and indexes, and example `SELECT`s.
+    pub fn schema(mut self, sql: impl Into<String>) -> Self {
+        self.schemas.push(SchemaText::Given(sql.into()));
+        self
+    }
+
+    /// Applies the schema in a file. Its locations are relative to the file's folder.
+    pub fn schema_file(mut self, path: impl Into<PathBuf>) -> Self {
+        self.schemas.push(SchemaText::File(path.into()));
+        self
+    }
+
+    /// Also builds the indexes and measures that suit a statement which will be run.
+    ///
+    /// Unlike an example in a schema, it leaves the default lookups in place, and is passed over if it is not
+    /// a valid `SELECT`: running it reports that. The database shows the statement's shape and its `LIMIT`.
+    pub fn example(mut self, sql: impl Into<String>) -> Self {
+        self.examples.push(sql.into());
+        self
+    }
+
+    /// Sets how many servers hold the database.
+    pub fn servers(self, servers: u32) -> Self {
+        Self { servers: Some(servers), ..self }
+    }
+
+    /// Sets how many servers may collude and still learn nothing.
+    pub fn privacy(self, privacy: u32) -> Self {
+        Self { privacy: Some(privacy), ..self }
+    }
+
+    /// Sets how many servers may fail or lie. The default is 1, or 0 where servers = privacy + 1.
+    pub fn spare(self, spare: u32) -> Self {
+        Self { spare: Some(spare), ..self }
+    }
+
+    /// Sets the width of the field: 64, 128, 256 or 512 bits.
+    pub fn field_bits(self, bits: u32) -> Self {
+        Self { field_bits: Some(bits), ..self }
+    }
+
+    /// Builds the database in memory.
+    pub async fn build(&self) -> Result<Database> {
+        self.spawn(None).await
+    }
+
+    /// Builds the database in a folder that is new, empty or a database, which it replaces atomically.
+    pub async fn build_into(&self, folder: impl AsRef<Path>) -> Result<Database> {
+        self.spawn(Some(folder.as_ref().to_owned())).await
+    }
+
+    async fn spawn(&self, folder: Option<PathBuf>) -> Result<Database> {
+        let (builder, runtime) = (self.clone(), Handle::current());
+        let built = tokio::task::spawn_blocking(move || builder.run(folder.as_deref(), runtime)).await;
+        built.map_err(|error| Error::input(format_args!("the build stopped: {error}")))?
+    }
+
+    fn run(self, folder: Option<&Path>, runtime: Handle) -> Result<Database> {
+        let (servers, privacy) = (self.servers.unwrap_or(4), self.privacy.unwrap_or(1));
+        let spare = self.spare.unwrap_or(u32::from(servers.saturating_sub(1) > privacy));
+        let field = self.field_bits.map_or(Ok(Field::default()), Field::try_from).or_error()?;
+        let scheme = Scheme::new(field, servers, privacy, spare).or_error()?;
+
+        let mut options = ReadOptions::default();
+        self.read_options
+            .iter()
+            .try_for_each(|(name, value)| options.set(name, value))
+            .map_err(Error::configuration)?;
+        let mut schema = Schema::new(options, runtime);
+        self.files.iter().try_for_each(|path| schema.add_file(path))?;
+        self.tables.into_iter().try_for_each(|(name, batches)| {
+            schema.add_table(name.clone(), Input::of_batches(&name, batches)?)
+        })?;
+        for text in &self.schemas {
+            match text {
+                SchemaText::Given(sql) => schema.apply(sql, None)?,
+                SchemaText::File(path) => schema.apply_file(path)?,
+            }
+        }
+        self.indexes.iter().try_for_each(|columns| schema.add_index_flag(columns))?;
+        let (designs, mut notes) = schema.finish(&self.examples)?;
+
+        let writer = folder.map_or_else(|| Ok(Writer::in_memory()), Writer::in_folder).or_error()?;
+        let report = |progress: Progress<'_>| self.progress.iter().for_each(|report| report(progress));
+        let built = pirql_build::build(designs, scheme, writer, &report).or_error()?;
+        notes.extend(built.notes);
+        Database::new(built.database, notes)
+    }
+}
+
+/// Has a builder report its progress, from other threads.
+pub fn with_progress(builder: Builder, report: impl Fn(Progress<'_>) + Send + Sync + 'static) -> Builder {
+    Builder { progress: Some(Arc::new(report)), ..builder }
+}
+
+/// Leaves out the examples, which may hold secret constants.
+impl fmt::Debug for Builder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Builder")
+            .field("files", &self.files)
+            .field("indexes", &self.indexes)
+            .finish_non_exhaustive()
+    }
+}

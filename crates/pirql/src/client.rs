@@ -1,0 +1,175 @@
+//! Takes one statement through every stage: bind, cut, plan, select, exchange, finish.
+
+use std::fmt;
+use std::panic::AssertUnwindSafe;
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::Schema;
+use datafusion::common::ScalarValue;
+use datafusion::sql::sqlparser::ast;
+use futures::FutureExt;
+use pirql_protocol::{Catalog, Digest};
+
+use crate::bind::{self, Statement};
+use crate::cut::{self, Pieces};
+use crate::error::OrError;
+use crate::evaluate::{Evaluator, guarded, panicked};
+use crate::exchange::{self, Transport};
+use crate::finish::{self, Finisher};
+use crate::plan::{self, Plan, Refusal};
+use crate::settings::Settings;
+use crate::snapshot::{Snapshot, locked};
+use crate::{Description, Error, Param, QueryResult, Result, Stats, schema, select};
+
+/// Asks a database's servers for the results of SQL statements, without showing them the constants.
+///
+/// Clones share their connections and caches. Each has its own settings, starting from the original's.
+pub struct Client {
+    transport: Arc<dyn Transport>,
+    snapshot: Arc<Snapshot>,
+    settings: Mutex<Settings>,
+}
+
+impl Client {
+    pub(crate) fn new(transport: Arc<dyn Transport>, snapshot: Arc<Snapshot>) -> Self {
+        Self { transport, snapshot, settings: Mutex::default() }
+    }
+
+    /// Runs one `SELECT`, `EXPLAIN` or `SET`.
+    pub async fn query(&self, sql: &str) -> Result<QueryResult> {
+        self.query_with(sql, &[]).await
+    }
+
+    /// Runs one statement, with a value for each of its parameters `$1`, `$2` and so on.
+    pub async fn query_with(&self, sql: &str, params: &[Param]) -> Result<QueryResult> {
+        let start = Instant::now();
+        let params: Vec<ScalarValue> = params.iter().map(|param| param.0.clone()).collect();
+        let settings = *locked(&self.settings);
+        let prepare = |query| guarded(|| Prepared::new(query, &params, &self.snapshot, &settings));
+        let mut result = match bind::parse(sql)? {
+            Statement::Query(query) => prepare(&query)?.run(&*self.transport).await?,
+            Statement::Explain(query) => {
+                let plan = prepare(&query)?.plan;
+                local_result(plan::explain(&plan, &self.snapshot.catalog, &settings)?, plan.name())
+            }
+            Statement::Set(name, value) => {
+                locked(&self.settings).set(&name, value.as_deref())?;
+                local_result(RecordBatch::new_empty(Schema::empty().into()), "none".to_owned())
+            }
+        };
+        result.stats.total_time = start.elapsed();
+        Ok(result)
+    }
+
+    /// The database's tables and keywords.
+    pub fn description(&self) -> Description {
+        Description::of(&self.snapshot)
+    }
+}
+
+impl Clone for Client {
+    fn clone(&self) -> Self {
+        let settings = Mutex::new(*locked(&self.settings));
+        Self { transport: Arc::clone(&self.transport), snapshot: Arc::clone(&self.snapshot), settings }
+    }
+}
+
+impl fmt::Debug for Client {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Client").field("digest", &self.snapshot.digest).finish_non_exhaustive()
+    }
+}
+
+/// A client of the database with this catalog, over any transport.
+pub fn client_over(transport: Arc<dyn Transport>, digest: Digest, catalog: Arc<Catalog>) -> Result<Client> {
+    Ok(Client::new(transport, Arc::new(Snapshot::new(digest, catalog)?)))
+}
+
+/// The catalog that a client plans against.
+pub fn catalog_of(client: &Client) -> Arc<Catalog> {
+    Arc::clone(&client.snapshot.catalog)
+}
+
+fn local_result(batch: RecordBatch, plan: String) -> QueryResult {
+    QueryResult { batch, stats: Stats { plan, ..Stats::default() }, messages: Vec::new() }
+}
+
+/// A statement that will be sent. Nothing that fails from here on can stop that.
+struct Prepared<'a> {
+    query: &'a ast::Query,
+    params: &'a [ScalarValue],
+    snapshot: &'a Snapshot,
+    renamed: bool,
+    pieces: Pieces,
+    plan: Plan,
+}
+
+impl<'a> Prepared<'a> {
+    fn new(
+        query: &'a ast::Query,
+        params: &'a [ScalarValue],
+        snapshot: &'a Snapshot,
+        settings: &Settings,
+    ) -> Result<Self> {
+        let bound = bind::bind(query, &snapshot.namespace, params)?;
+        let pieces = cut::cut(bound.plan)?;
+        let plan = plan::plan(&pieces.questions, &snapshot.catalog, settings).map_err(
+            |Refusal { reason, question }| Error::Refused {
+                reason,
+                schema_line: question
+                    .and_then(|question| schema::advice(query, question, snapshot, settings)),
+            },
+        )?;
+        Ok(Self { query, params, snapshot, renamed: bound.renamed, pieces, plan })
+    }
+
+    async fn run(self, transport: &dyn Transport) -> Result<QueryResult> {
+        let Self { snapshot, pieces, plan, .. } = &self;
+        let blobs = plan.steps.iter().flat_map(|step| step.method.downloads(&snapshot.catalog)).collect();
+        let bytes_downloaded = exchange::download(transport, snapshot, blobs).await?;
+        let evaluator = &Evaluator::new();
+        let selected = select::select(plan, &pieces.secrets, snapshot, evaluator);
+        let exchanged = exchange::exchange(transport, snapshot, &selected.asks).await?;
+        if let Some(failure) = selected.failure {
+            return Err(failure);
+        }
+        let finish = async {
+            let cuts = Finisher { snapshot, evaluator, pieces, plan }
+                .cuts(&selected.receipts, exchanged.verified)?;
+            self.name_as_written(finish::run(evaluator, &pieces.remainder, &cuts).await?)
+        };
+        let batch = match AssertUnwindSafe(finish).catch_unwind().await.unwrap_or_else(|_| Err(panicked())) {
+            Err(Error::PastTopRows { stored, .. }) => {
+                return Err(Error::PastTopRows {
+                    stored,
+                    schema_line: Some(schema::example_line(self.query)),
+                });
+            }
+            other => other?,
+        };
+        let stats = Stats {
+            plan: plan.name(),
+            bytes_up: exchanged.messages.first().map_or(0, |message| message.len() as u64),
+            bytes_down: exchanged.bytes_down,
+            bytes_downloaded,
+            server_time: exchanged.server_time,
+            backend: exchanged.backend,
+            faults: exchanged.faults,
+            ..Stats::default()
+        };
+        Ok(QueryResult { batch, stats, messages: exchanged.messages })
+    }
+
+    fn name_as_written(&self, batch: RecordBatch) -> Result<RecordBatch> {
+        if !self.renamed {
+            return Ok(batch);
+        }
+        let written = bind::bind_as_written(self.query.clone(), &self.snapshot.namespace, self.params)?;
+        let fields = batch.schema_ref().fields().iter().zip(written.schema().fields());
+        let fields: Vec<_> =
+            fields.map(|(field, written)| field.as_ref().clone().with_name(written.name())).collect();
+        RecordBatch::try_new(Schema::new(fields).into(), batch.columns().to_vec()).or_error()
+    }
+}

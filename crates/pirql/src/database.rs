@@ -1,0 +1,97 @@
+//! A built database, and its simulated servers.
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+use pirql_kernels::BackendChoice;
+use pirql_protocol::store;
+use pirql_server::Engine;
+
+use crate::error::OrError;
+use crate::exchange::Simulated;
+use crate::snapshot::Snapshot;
+use crate::{Client, Description, Error, Result};
+
+/// What every server holds: the tables, their indexes and the catalog. Clones share it.
+#[derive(Clone)]
+pub struct Database {
+    stored: Arc<store::Database>,
+    snapshot: Arc<Snapshot>,
+    notes: Arc<[String]>,
+}
+
+/// Where servers compute.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Backend {
+    /// A hardware GPU where the work is large enough to gain, and otherwise the CPU.
+    #[default]
+    Auto,
+    /// The CPU, on all cores.
+    Cpu,
+    /// Any GPU adapter, even a software one.
+    Gpu,
+}
+
+impl Database {
+    /// Opens a folder that [`Builder::build_into`](crate::Builder::build_into) or `pirql build` wrote.
+    ///
+    /// The data is mapped, not read. Each part is checked against its checksum when it is first used.
+    pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
+        Self::new(store::Database::open(folder.as_ref()).or_error()?, Vec::new())
+    }
+
+    pub(crate) fn new(stored: store::Database, notes: Vec<String>) -> Result<Self> {
+        let snapshot = Snapshot::new(stored.digest(), Arc::clone(stored.catalog()))?;
+        Ok(Self { stored: stored.into(), snapshot: snapshot.into(), notes: notes.into() })
+    }
+
+    /// A client of servers simulated in this process, which take the same messages as remote ones.
+    pub fn client(&self) -> Client {
+        self.client_on(Backend::Auto).expect("the automatic back end can always use the CPU")
+    }
+
+    /// As [`Database::client`], with the servers on this back end.
+    pub fn client_on(&self, backend: Backend) -> Result<Client> {
+        let choice = match backend {
+            Backend::Auto => BackendChoice::Auto,
+            Backend::Cpu => BackendChoice::Cpu,
+            Backend::Gpu => BackendChoice::Gpu,
+        };
+        let engine =
+            Engine::new(Arc::clone(&self.stored), pirql_kernels::open(choice).map_err(Error::configuration)?);
+        Ok(Client::new(Arc::new(Simulated(engine.into())), Arc::clone(&self.snapshot)))
+    }
+
+    /// Its tables and keywords.
+    pub fn description(&self) -> Description {
+        Description::of(&self.snapshot)
+    }
+
+    /// What the build guessed or left out. A database opened from a folder has none.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    /// The bytes that each server stores.
+    pub fn size(&self) -> u64 {
+        self.stored.size()
+    }
+
+    /// Reads all of the data, and checks it against its checksums.
+    pub fn verify(&self) -> Result<()> {
+        self.stored.verify().or_error()
+    }
+}
+
+/// The stored form of a database.
+pub fn stored(database: &Database) -> &Arc<store::Database> {
+    &database.stored
+}
+
+impl fmt::Debug for Database {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Database").field("digest", &self.stored.digest()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,56 @@
+//! How bytes reach the servers. Simulated and remote ones take the same bytes.
+
+use std::fmt;
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures::future::BoxFuture;
+use futures::stream::BoxStream;
+use pirql_math::ServerId;
+use pirql_protocol::Digest;
+use pirql_protocol::catalog::Blob;
+
+/// A way to reach all of a database's servers.
+pub trait Transport: Send + Sync {
+    /// Sends the nth message to server n, and yields each server's reply or fault as it comes.
+    ///
+    /// Every message is delivered even if the stream is dropped. No more than `most_bytes` is read of a reply.
+    fn send(&self, messages: Vec<Bytes>, most_bytes: u64) -> BoxStream<'static, Result<Reply, Fault>>;
+
+    /// Fetches a blob of the database with this digest from any server whose bytes match the blob's digest.
+    fn download(&self, database: Digest, blob: Blob) -> BoxFuture<'_, Result<Bytes, Vec<Fault>>>;
+}
+
+/// What one server sent back. None of it is trusted yet.
+pub struct Reply {
+    /// Who sent it.
+    pub server: ServerId,
+    /// The encoded answer.
+    pub answer: Bytes,
+    /// How long the server worked on it.
+    pub time: Duration,
+    /// What it computed on.
+    pub backend: Option<String>,
+}
+
+/// A server that failed, or whose answer disagreed with those that verified.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Fault {
+    /// The server's id.
+    pub server: u32,
+    /// What went wrong.
+    pub reason: String,
+}
+
+impl Fault {
+    pub(crate) fn new(server: ServerId, reason: impl fmt::Display) -> Self {
+        Self { server: server.0, reason: reason.to_string() }
+    }
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "server {}: {}", self.server, self.reason)
+    }
+}

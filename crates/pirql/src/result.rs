@@ -1,0 +1,82 @@
+//! What a statement returns.
+
+use std::fmt;
+use std::time::Duration;
+
+use arrow::array::RecordBatch;
+use arrow::util::display::FormatOptions;
+use arrow::util::pretty::pretty_format_batches_with_options;
+use bytes::Bytes;
+
+use crate::Fault;
+
+/// A statement's rows, and what they cost. `Display` draws the rows as a table.
+#[derive(Clone)]
+pub struct QueryResult {
+    pub(crate) batch: RecordBatch,
+    pub(crate) stats: Stats,
+    pub(crate) messages: Vec<Bytes>,
+}
+
+impl QueryResult {
+    /// The rows. `SET` gives no columns.
+    pub fn batch(&self) -> &RecordBatch {
+        &self.batch
+    }
+
+    /// The rows, owned.
+    pub fn into_batch(self) -> RecordBatch {
+        self.batch
+    }
+
+    /// How the statement was answered.
+    pub fn stats(&self) -> &Stats {
+        &self.stats
+    }
+}
+
+/// The query that each server was sent, if any was. More than `privacy` of them together are the secret.
+pub fn messages(result: &QueryResult) -> &[Bytes] {
+    &result.messages
+}
+
+impl fmt::Display for QueryResult {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match pretty_format_batches_with_options(
+            std::slice::from_ref(&self.batch),
+            &FormatOptions::new().with_null("NULL"),
+        ) {
+            Ok(table) => table.fmt(f),
+            Err(error) => write!(f, "({error})"),
+        }
+    }
+}
+
+/// Leaves out the rows and the shares.
+impl fmt::Debug for QueryResult {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("QueryResult").field("stats", &self.stats).finish_non_exhaustive()
+    }
+}
+
+/// The cost of one statement.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Stats {
+    /// `lookup`, `scan` or `read`, several joined by `+`, or `none` where no private table was read.
+    pub plan: String,
+    /// The bytes of the query to one server.
+    pub bytes_up: u64,
+    /// The bytes of the answer from one server.
+    pub bytes_down: u64,
+    /// The bytes of keys and pages that had to be downloaded first. They are then cached.
+    pub bytes_downloaded: u64,
+    /// The time of the slowest server whose answer was used.
+    pub server_time: Duration,
+    /// The time from parsing to the result.
+    pub total_time: Duration,
+    /// What a server computed on, if it said.
+    pub backend: Option<String>,
+    /// The servers that were seen to fail or lie before enough others had answered.
+    pub faults: Vec<Fault>,
+}

@@ -1,0 +1,123 @@
+//! Where a table's records come from.
+
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::SchemaRef;
+use datafusion::catalog::TableProvider;
+use datafusion::catalog::streaming::StreamingTable;
+use datafusion::common::DataFusionError;
+use datafusion::datasource::{MemTable, ViewTable};
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::logical_expr::LogicalPlan;
+use datafusion::physical_plan::execute_stream;
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::streaming::PartitionStream;
+use futures::{StreamExt, TryStreamExt, stream};
+use pirql_build::BuildError;
+use pirql_build::design::Batches;
+use pirql_build::read::Source;
+use tokio::runtime::Handle;
+
+use crate::error::OrError;
+use crate::evaluate::Evaluator;
+use crate::{Error, Result};
+
+pub(crate) enum Input {
+    File(Arc<Source>),
+    /// At least one.
+    Batches(Vec<RecordBatch>),
+    /// Runs in the clear, on the builder's own machine.
+    Query(Box<LogicalPlan>),
+}
+
+impl Input {
+    pub(crate) fn of_batches(table: &str, batches: Vec<RecordBatch>) -> Result<Self> {
+        if batches.is_empty() {
+            return Err(Error::input(format_args!(
+                "table {table} has no batch, and so no schema; give it at least an empty one"
+            )));
+        }
+        Ok(Input::Batches(batches))
+    }
+
+    pub(super) fn schema(&self) -> SchemaRef {
+        match self {
+            Input::File(source) => source.schema(),
+            Input::Batches(batches) => batches[0].schema(),
+            Input::Query(plan) => Arc::clone(plan.schema().inner()),
+        }
+    }
+
+    /// The records, for DataFusion.
+    pub(super) fn provider(&self) -> Result<Arc<dyn TableProvider>> {
+        Ok(match self {
+            Input::File(source) => {
+                let partition = FilePartition { schema: source.schema(), source: Arc::clone(source) };
+                Arc::new(StreamingTable::try_new(source.schema(), vec![Arc::new(partition)]).or_error()?)
+            }
+            Input::Batches(batches) => {
+                Arc::new(MemTable::try_new(self.schema(), vec![batches.clone()]).map_err(|_| {
+                    Error::input(
+                        "a table's batches differ in their schemas; give them all the same columns and types",
+                    )
+                })?)
+            }
+            Input::Query(plan) => Arc::new(ViewTable::new(*plan.clone(), None)),
+        })
+    }
+
+    /// The records, for the builder, which reads them on a thread outside the runtime.
+    pub(super) fn into_batches(self, table: String, runtime: Handle) -> Batches {
+        match self {
+            Input::File(source) => Box::new(source.batches().map(|batch| Ok(batch?))),
+            Input::Batches(batches) => Box::new(batches.into_iter().map(Ok)),
+            Input::Query(plan) => {
+                let schema = Arc::clone(plan.schema().inner());
+                let start = async move {
+                    let state = Evaluator::new().state;
+                    execute_stream(state.create_physical_plan(&plan).await?, state.task_ctx())
+                };
+                let failed = move |cause: String| BuildError::Compute {
+                    table: table.clone(),
+                    what: "the records".to_owned(),
+                    cause,
+                };
+                let mut batches = stream::once(start).try_flatten().boxed();
+                Box::new(std::iter::from_fn(move || {
+                    let batch = runtime
+                        .block_on(batches.next())?
+                        .map_err(|error| error.find_root().message().into_owned());
+                    let named = |batch: RecordBatch| {
+                        crate::finish::typed_batch(&schema, batch.num_rows(), batch.columns().to_vec())
+                    };
+                    Some(
+                        batch
+                            .and_then(|batch| named(batch).map_err(|error| error.to_string()))
+                            .map_err(&failed),
+                    )
+                }))
+            }
+        }
+    }
+}
+
+#[derive(Debug)]
+struct FilePartition {
+    schema: SchemaRef,
+    source: Arc<Source>,
+}
+
+impl PartitionStream for FilePartition {
+    fn schema(&self) -> &SchemaRef {
+        &self.schema
+    }
+
+    fn execute(&self, _: Arc<TaskContext>) -> SendableRecordBatchStream {
+        let batches = self
+            .source
+            .batches()
+            .map(|batch| batch.map_err(|error| DataFusionError::Execution(error.to_string())));
+        Box::pin(RecordBatchStreamAdapter::new(Arc::clone(&self.schema), stream::iter(batches)))
+    }
+}
