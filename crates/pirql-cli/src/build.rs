@@ -1,0 +1,70 @@
+//! `pirql build`, and the progress of any build.
+
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use pirql::internal::{Progress, with_progress};
+use pirql::{Builder, Database};
+
+use crate::args::BuildArgs;
+use crate::failure::Result;
+use crate::output::Output;
+use crate::text::{counted, visible};
+use crate::{console, inspect};
+
+pub(crate) async fn run(args: BuildArgs) -> Result<()> {
+    console::show_warnings();
+    let start = Instant::now();
+    let database = with_spinner(args.options.builder(&args.files), Some(&args.out)).await?;
+    let summary = inspect::summarize(&mut Output::standard(), &database);
+    // The guesses come last, where they are seen, and come even if nobody reads the summary.
+    database.notes().iter().for_each(console::note);
+    console::say(format_args!("Built {} in {:.1} s.", args.out.display(), start.elapsed().as_secs_f64()));
+    summary
+}
+
+/// Builds in a folder or in memory, and shows progress if standard error is a terminal.
+pub(crate) async fn with_spinner(builder: Builder, folder: Option<&Path>) -> Result<Database> {
+    let spinner = Spinner::start("Inspecting the files");
+    let bar = spinner.0.clone();
+    let builder = with_progress(builder, move |progress| match progress {
+        Progress::Reading { table, records, .. } => {
+            bar.set_message(format!("Reading {}: {}", visible(table), counted(records, "record")));
+        }
+        Progress::Indexing { table, done, total, .. } => {
+            bar.set_message(format!(
+                "Indexing {}: {done} of {}",
+                visible(table),
+                counted(total as u64, "keyword")
+            ));
+        }
+        _ => {}
+    });
+    Ok(match folder {
+        Some(folder) => builder.build_into(folder).await?,
+        None => builder.build().await?,
+    })
+}
+
+/// A line on standard error that moves until it is dropped.
+pub(crate) struct Spinner(ProgressBar);
+
+impl Spinner {
+    pub(crate) fn start(message: &'static str) -> Self {
+        let style =
+            ProgressStyle::with_template("{spinner} {wide_msg} {elapsed}").expect("the template is valid");
+        let bar = ProgressBar::new_spinner().with_style(style).with_finish(ProgressFinish::AndClear);
+        bar.set_message(message);
+        bar.enable_steady_tick(Duration::from_millis(100));
+        Self(bar)
+    }
+}
+
+/// A cancelled build runs on with its clone of the bar, and must not draw over the prompt.
+impl Drop for Spinner {
+    fn drop(&mut self) {
+        self.0.finish_and_clear();
+        self.0.set_draw_target(indicatif::ProgressDrawTarget::hidden());
+    }
+}

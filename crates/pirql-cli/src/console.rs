@@ -1,0 +1,67 @@
+//! Standard error: everything that is not a result.
+
+use std::fmt::Display;
+use std::io::{self, IsTerminal, Write};
+
+use nu_ansi_term::{Color, Style};
+use tracing::Level;
+
+use crate::text::visible_lines;
+
+/// Prints a message, which may quote anybody's text.
+pub(crate) fn say(message: impl Display) {
+    // With standard error closed, there is nowhere to report that.
+    _ = writeln!(io::stderr(), "{}", visible_lines(&message.to_string()));
+}
+
+pub(crate) fn note(message: impl Display) {
+    labelled("note", Color::Cyan, message);
+}
+
+pub(crate) fn warn(message: impl Display) {
+    labelled("warning", Color::Yellow, message);
+}
+
+pub(crate) fn error(message: impl Display) {
+    labelled("error", Color::Red, message);
+}
+
+fn labelled(label: &str, color: Color, message: impl Display) {
+    let style = if has_color(&io::stderr()) { color.bold() } else { Style::new() };
+    _ = writeln!(
+        io::stderr(),
+        "{} {}",
+        style.paint(format!("{label}:")),
+        visible_lines(&message.to_string())
+    );
+}
+
+/// Whether a stream is a terminal whose user has not turned colour off.
+pub(crate) fn has_color(stream: &impl IsTerminal) -> bool {
+    stream.is_terminal() && !is_dumb() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
+}
+
+/// Whether the terminal understands no escape sequences, as in an editor's shell window.
+pub(crate) fn is_dumb() -> bool {
+    std::env::var_os("TERM").is_some_and(|name| name == "dumb")
+}
+
+/// Shows the libraries' warnings, such as a GPU that failed and left its work to the CPU.
+pub(crate) fn show_warnings() {
+    let subscriber = tracing_subscriber::fmt().with_max_level(Level::WARN).with_writer(|| Warning);
+    _ = subscriber.without_time().with_level(false).with_target(false).try_init();
+}
+
+/// Takes each event in one write.
+struct Warning;
+
+impl Write for Warning {
+    fn write(&mut self, event: &[u8]) -> io::Result<usize> {
+        warn(String::from_utf8_lossy(event).trim());
+        Ok(event.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,51 @@
+//! Why a command stopped, how to say so, and the exit status.
+
+use std::io;
+use std::process::ExitCode;
+
+use crate::console;
+use crate::script::Excerpt;
+
+pub(crate) type Result<T> = std::result::Result<T, Failure>;
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Failure {
+    /// The flags contradict each other, or one is missing.
+    #[error("{0}\n\nFor more information, try '--help'.")]
+    Usage(String),
+
+    #[error(transparent)]
+    Library(#[from] pirql::Error),
+
+    /// Another failure, and the place in a script that caused it.
+    #[error("{0}\n{1}")]
+    At(Box<Failure>, Excerpt),
+
+    #[error("cannot {action}: {cause}")]
+    Io { action: String, cause: io::Error },
+
+    /// Whoever was reading the output has seen enough.
+    #[error("the output was closed")]
+    OutputClosed,
+}
+
+impl Failure {
+    /// For `map_err`. The action completes "cannot ...".
+    pub(crate) fn io(action: impl Into<String>) -> impl FnOnce(io::Error) -> Self {
+        |cause| Self::Io { action: action.into(), cause }
+    }
+
+    pub(crate) fn report(&self) {
+        if !matches!(self, Self::OutputClosed) {
+            console::error(self);
+        }
+    }
+
+    pub(crate) fn exit_code(&self) -> ExitCode {
+        ExitCode::from(match self {
+            Self::OutputClosed => 0,
+            Self::Usage(_) => 2,
+            _ => 1,
+        })
+    }
+}

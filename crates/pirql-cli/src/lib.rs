@@ -1,1 +1,0 @@
-//! The pirql command: build, query, serve and inspect private databases.

@@ -1,0 +1,60 @@
+//! The `pirql` command.
+
+mod args;
+mod build;
+mod console;
+mod describe;
+mod failure;
+mod inspect;
+mod output;
+mod render;
+mod script;
+mod session;
+mod source;
+mod sql;
+mod text;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+
+use crate::args::{Cli, Command};
+use crate::failure::{Failure, Result};
+use crate::output::Output;
+
+/// The binder recurses as deep as a statement nests.
+const STACK_BYTES: usize = 16 << 20;
+
+fn main() -> ExitCode {
+    match run(Cli::parse().command) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => {
+            failure.report();
+            failure.exit_code()
+        }
+    }
+}
+
+fn run(command: Command) -> Result<()> {
+    let runtime =
+        tokio::runtime::Builder::new_multi_thread().thread_stack_size(STACK_BYTES).enable_all().build();
+    let runtime = runtime.map_err(Failure::io("start threads"))?;
+    let outcome = runtime.block_on(async {
+        match command {
+            Command::Build(args) => build::run(args).await,
+            Command::Sql(args) => sql::run(args).await,
+            Command::Inspect(args) => inspect::run(&args),
+            Command::Completions { shell } => completions(shell),
+        }
+    });
+    // A cancelled statement may still be computing, and nobody is waiting for it.
+    runtime.shutdown_background();
+    outcome
+}
+
+fn completions(shell: clap_complete::Shell) -> Result<()> {
+    // The generator panics on a failed write, so it gets memory to write to.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "pirql", &mut script);
+    Output::standard().write(|out| out.write_all(&script))
+}
