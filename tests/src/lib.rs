@@ -1,1 +1,12 @@
-//! Integration tests of pirql.
+//! What pirql's integration tests share: seeded tables and statements, DataFusion on the plaintext as the
+//! oracle, and a transport that records what servers see.
+
+mod oracle;
+mod recorder;
+mod statements;
+mod table;
+
+pub use oracle::{Oracle, rows};
+pub use recorder::{Event, Recorder};
+pub use statements::Statement;
+pub use table::{Table, VIEW};

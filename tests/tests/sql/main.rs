@@ -1,0 +1,3 @@
+//! SQL through the whole stack, on simulated servers.
+
+mod random;
