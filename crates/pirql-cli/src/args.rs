@@ -100,7 +100,7 @@ pub(crate) struct SqlArgs {
     #[arg(long)]
     pub(crate) stats: bool,
     /// Keep the shell's history, with its secret constants, in this file
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["command", "file"])]
     pub(crate) history: Option<PathBuf>,
     #[command(flatten)]
     pub(crate) options: BuildOptions,
@@ -169,18 +169,22 @@ impl BuildOptions {
         self.reading.0.iter().fold(builder, |builder, (name, value)| builder.read_option(*name, value))
     }
 
-    /// The names of the flags that were given, without their dashes.
-    pub(crate) fn given(&self) -> impl Iterator<Item = &'static str> {
-        let flags = [
-            ("index", !self.index.is_empty()),
-            ("schema", self.schema.is_some()),
-            ("servers", self.servers.is_some()),
-            ("privacy", self.privacy.is_some()),
-            ("spare", self.spare.is_some()),
-            ("field-bits", self.field_bits.is_some()),
+    /// The flags that were given, without their dashes, and their values.
+    pub(crate) fn flags(&self) -> impl Iterator<Item = (&'static str, String)> {
+        let indexes = self.index.iter().map(|index| ("index", index.clone()));
+        let schema = self.schema.iter().map(|path| ("schema", path.display().to_string()));
+        let numbers = [
+            ("servers", self.servers),
+            ("privacy", self.privacy),
+            ("spare", self.spare),
+            ("field-bits", self.field_bits),
         ];
-        let flags = flags.into_iter().filter_map(|(name, given)| given.then_some(name));
-        flags.chain(self.reading.0.iter().map(|(name, _)| *name))
+        let numbers = numbers.into_iter().filter_map(|(name, number)| Some((name, number?.to_string())));
+        indexes.chain(schema).chain(numbers).chain(self.reading.0.iter().cloned())
+    }
+
+    pub(crate) fn given(&self) -> impl Iterator<Item = &'static str> {
+        self.flags().map(|(name, _)| name)
     }
 }
 

@@ -6,12 +6,34 @@ use pirql::arrow::array::{ArrayRef, RecordBatch, StringArray, UInt64Array};
 use pirql::{Description, KeywordDescription, TableDescription};
 
 use crate::render::type_name;
-use crate::text::size;
+use crate::text::{counted, size, visible};
 
 /// How many servers there are, and what they may do.
 pub(crate) fn scheme(description: &Description) -> String {
     let Description { servers, privacy, spare, field_bits, .. } = description;
     format!("{servers}, with privacy {privacy} and spare {spare}, in the {field_bits}-bit field")
+}
+
+pub(crate) fn title(table: &TableDescription) -> String {
+    let (name, columns) = (visible(&table.name), counted(table.schema.fields().len() as u64, "column"));
+    match &table.view_of {
+        Some(base) => format!("View {name} of {}: {columns}", visible(base)),
+        None => format!("Table {name}: {}, {columns}", counted(table.records, "record")),
+    }
+}
+
+/// A filtered view's records are not in the catalog, so no view shows a count.
+pub(crate) fn tables(description: &Description) -> RecordBatch {
+    let tables = || description.tables.iter();
+    let kind = |table: &TableDescription| {
+        table.view_of.as_ref().map_or_else(|| "table".to_owned(), |base| format!("view of {base}"))
+    };
+    listing([
+        ("name", texts(tables().map(|table| &table.name))),
+        ("kind", texts(tables().map(kind))),
+        ("records", numbers(tables().map(|table| table.view_of.is_none().then_some(table.records)))),
+        ("columns", numbers(tables().map(|table| Some(table.schema.fields().len() as u64)))),
+    ])
 }
 
 /// A table's columns, with the plans that can filter on each.
@@ -55,13 +77,48 @@ pub(crate) fn indexes<'a>(keywords: impl Iterator<Item = &'a KeywordDescription>
     let on = rows.iter().map(|(keyword, index)| {
         format!("{} ({})", index.view.as_ref().unwrap_or(&keyword.table), index.columns.join(", "))
     });
-    let lookup = |keyword: &KeywordDescription| keyword.lookup_bytes.map_or_else(|| "none".to_owned(), size);
     listing([
         ("keyword", texts(rows.iter().map(|(keyword, _)| &keyword.name))),
         ("index on", texts(on)),
         ("keys", numbers(rows.iter().map(|(_, index)| Some(index.keys)))),
-        ("lookup", texts(rows.iter().map(|(keyword, _)| lookup(keyword)))),
+        ("lookup", texts(rows.iter().map(|(keyword, _)| lookup_size(keyword)))),
     ])
+}
+
+/// One row a keyword.
+pub(crate) fn keywords(keywords: &[&KeywordDescription]) -> RecordBatch {
+    let indexes = |keyword: &KeywordDescription| {
+        keyword.indexes.iter().map(|index| index.name.as_str()).collect::<Vec<_>>().join(", ")
+    };
+    listing([
+        ("keyword", texts(keywords.iter().map(|keyword| &keyword.name))),
+        ("indexes", texts(keywords.iter().map(|keyword| indexes(keyword)))),
+        ("lookup", texts(keywords.iter().map(|keyword| lookup_size(keyword)))),
+        ("holds", texts(keywords.iter().map(|keyword| holds(keyword)))),
+    ])
+}
+
+fn lookup_size(keyword: &KeywordDescription) -> String {
+    keyword.lookup_bytes.map_or_else(|| "none".to_owned(), size)
+}
+
+/// Says `count, sum of` once for all the columns that have just those.
+fn holds(keyword: &KeywordDescription) -> String {
+    let mut phrases: Vec<String> = Vec::new();
+    for held in &keyword.holds {
+        let summary = held.split_once(" of ").filter(|_| held.starts_with("count"));
+        let alike = summary.and_then(|(aggregates, column)| {
+            Some((
+                phrases.iter().position(|phrase| phrase.starts_with(&format!("{aggregates} of ")))?,
+                column,
+            ))
+        });
+        match alike {
+            Some((at, column)) => phrases[at] += &format!(", {column}"),
+            None => phrases.push(held.clone()),
+        }
+    }
+    phrases.join("; ")
 }
 
 /// Columns of one length, as a batch that any format can print.

@@ -24,6 +24,16 @@ pub(crate) enum Failure {
     #[error("cannot {action}: {cause}")]
     Io { action: String, cause: io::Error },
 
+    /// One of the shell's own commands was misspelled, or has nothing to work on.
+    #[error("{0}")]
+    Command(String),
+
+    #[error("Cancelled.")]
+    Cancelled,
+
+    #[error("the statement stopped on a fault in pirql; please report the message above")]
+    Panicked,
+
     /// Whoever was reading the output has seen enough.
     #[error("the output was closed")]
     OutputClosed,
@@ -36,8 +46,11 @@ impl Failure {
     }
 
     pub(crate) fn report(&self) {
-        if !matches!(self, Self::OutputClosed) {
-            console::error(self);
+        match self {
+            Self::OutputClosed => {}
+            // The terminal has echoed ^C on the present line.
+            Self::Cancelled => console::say(format_args!("\n{self}")),
+            _ => console::error(self),
         }
     }
 

@@ -8,7 +8,7 @@ use crate::describe;
 use crate::failure::Result;
 use crate::output::Output;
 use crate::render::{self, Format, Kind};
-use crate::text::{counted, size, visible};
+use crate::text::size;
 
 pub(crate) fn run(args: &InspectArgs) -> Result<()> {
     let database = Database::open(&args.folder)?;
@@ -26,12 +26,7 @@ pub(crate) fn summarize(output: &mut Output, database: &Database) -> Result<()> 
     let (description, screen) = (database.description(), output.screen());
     output.write(|out| {
         for table in &description.tables {
-            match &table.view_of {
-                Some(base) => writeln!(out, "View {} of {}", visible(&table.name), visible(base))?,
-                None => {
-                    writeln!(out, "Table {}: {}", visible(&table.name), counted(table.records, "record"))?
-                }
-            }
+            writeln!(out, "{}", describe::title(table))?;
             render::write(
                 out,
                 &describe::columns(&description, table),

@@ -2,12 +2,17 @@
 
 mod args;
 mod build;
+mod command;
 mod console;
 mod describe;
 mod failure;
+mod history;
 mod inspect;
+mod interrupt;
+mod lexer;
 mod output;
 mod render;
+mod repl;
 mod script;
 mod session;
 mod source;

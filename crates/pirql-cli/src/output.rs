@@ -1,34 +1,72 @@
-//! Where results go.
+//! Where results go: standard output, or a file that a command named.
 
+use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Write};
 
 use crate::console;
 use crate::failure::{Failure, Result};
+use crate::interrupt::Interrupt;
 use crate::render::Screen;
 
-pub(crate) struct Output;
+pub(crate) struct Output {
+    file: Option<(String, File)>,
+    interrupt: Interrupt,
+}
 
 impl Output {
     pub(crate) fn standard() -> Self {
-        Self
+        Self { file: None, interrupt: Interrupt::default() }
+    }
+
+    /// A new or emptied file, or with no path standard output. Ctrl-C stops a write to it.
+    pub(crate) fn open(path: Option<&str>, interrupt: &Interrupt) -> Result<Self> {
+        let create = |path: &str| match File::create(path) {
+            Ok(file) => Ok((path.to_owned(), file)),
+            Err(cause) => Err(Failure::io(format!("create {path}"))(cause)),
+        };
+        Ok(Self { file: path.map(create).transpose()?, interrupt: interrupt.clone() })
     }
 
     /// The terminal as it is now, if the output is one.
     pub(crate) fn screen(&self) -> Option<Screen> {
-        let stdout = io::stdout();
-        stdout.is_terminal().then(|| Screen {
-            width: terminal_size::terminal_size().map_or(80, |(width, _)| width.0.into()),
-            most_rows: Screen::MOST_ROWS,
-            color: console::has_color(&stdout),
-        })
+        match &self.file {
+            Some((_, file)) => file.is_terminal().then(|| screen(console::has_color(file))),
+            None => io::stdout().is_terminal().then(|| screen(console::has_color(&io::stdout()))),
+        }
     }
 
     /// Writes one whole piece of output, and flushes it.
     pub(crate) fn write(&mut self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-        let mut out = BufWriter::new(io::stdout().lock());
-        write(&mut out).and_then(|()| out.flush()).map_err(|cause| match cause.kind() {
-            io::ErrorKind::BrokenPipe => Failure::OutputClosed,
-            _ => Failure::io("write the result")(cause),
+        let written = {
+            let sink: &mut dyn Write = match &mut self.file {
+                Some((_, file)) => file,
+                None => &mut io::stdout().lock(),
+            };
+            let mut out = BufWriter::new(Interruptible(sink, &self.interrupt));
+            write(&mut out).and_then(|()| out.flush())
+        };
+        written.map_err(|cause| match &self.file {
+            _ if self.interrupt.is_pressed() => Failure::Cancelled,
+            Some((path, _)) => Failure::io(format!("write the result to {path}"))(cause),
+            None if cause.kind() == io::ErrorKind::BrokenPipe => Failure::OutputClosed,
+            None => Failure::io("write the result")(cause),
         })
+    }
+}
+
+fn screen(color: bool) -> Screen {
+    let width = terminal_size::terminal_size().map_or(Screen::USUAL_WIDTH, |(width, _)| width.0.into());
+    Screen { width, most_rows: Screen::MOST_ROWS, color }
+}
+
+struct Interruptible<'a>(&'a mut dyn Write, &'a Interrupt);
+
+impl Write for Interruptible<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.1.is_pressed() { Err(io::Error::other("cancelled")) } else { self.0.write(bytes) }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
     }
 }

@@ -8,13 +8,34 @@ use pirql::Position;
 use unicode_width::UnicodeWidthStr;
 
 use crate::failure::{Failure, Result};
+use crate::lexer::{self, Class};
 use crate::text::{cut, visible};
 
-/// Statements from `-c`, a file, standard input or the prompt.
+/// Statements and commands from `-c`, a file, standard input or the prompt.
 pub(crate) struct Script {
     text: String,
     /// The file that errors name.
     file: Option<String>,
+}
+
+/// A slice of a script that runs as one.
+#[derive(Clone, Copy)]
+pub(crate) enum Piece<'a> {
+    Statement(&'a str),
+    Command(&'a str),
+    /// A statement that has a command in place of its semicolon.
+    Interrupted {
+        sql: &'a str,
+        command: &'a str,
+    },
+}
+
+impl<'a> Piece<'a> {
+    pub(crate) fn text(self) -> &'a str {
+        match self {
+            Self::Statement(text) | Self::Command(text) | Self::Interrupted { sql: text, .. } => text,
+        }
+    }
 }
 
 impl Script {
@@ -34,18 +55,40 @@ impl Script {
         Ok(Self::typed(&text.map_err(Failure::io("read standard input"))?))
     }
 
+    pub(crate) fn pieces(&self) -> Vec<Piece<'_>> {
+        let (mut pieces, mut start) = (Vec::new(), 0);
+        for command in lexer::tokens(&self.text).filter(|token| token.class == Class::Command) {
+            let before = &self.text[start..command.start];
+            let mut statements = pirql::statements(before);
+            let unfinished = statements.pop_if(|_| !lexer::is_complete(before));
+            pieces.extend(statements.into_iter().map(Piece::Statement));
+            pieces.push(match unfinished {
+                Some(sql) => Piece::Interrupted { sql, command: command.text },
+                None => Piece::Command(command.text),
+            });
+            start = command.end();
+        }
+        pieces.extend(pirql::statements(&self.text[start..]).into_iter().map(Piece::Statement));
+        pieces
+    }
+
     pub(crate) fn statements(&self) -> Vec<&str> {
-        pirql::statements(&self.text)
+        self.pieces()
+            .into_iter()
+            .filter(|piece| !matches!(piece, Piece::Command(_)))
+            .map(Piece::text)
+            .collect()
     }
 
     /// Adds its place to the failure of `piece`, which is a slice of this script.
     pub(crate) fn locate(&self, failure: Failure, piece: &str) -> Failure {
         let position = match &failure {
             Failure::Library(error) => error.position(),
+            Failure::Command(_) => None,
             _ => return failure,
         };
         // With no position to show, a line is worth quoting only to tell one statement from the others.
-        if position.is_none() && self.file.is_none() && self.statements().len() < 2 {
+        if position.is_none() && self.file.is_none() && self.pieces().len() < 2 {
             return failure;
         }
         let at = offset_in(&self.text, piece) + position.map_or(0, |position| offset_of(position, piece));

@@ -2,24 +2,30 @@
 
 use std::path::Path;
 
-use pirql::{Builder, Client, Database};
+use pirql::{Backend, Builder, Client, Database};
+use pirql_protocol::store::CATALOG_FILE;
 
 use crate::args::SqlArgs;
 use crate::failure::{Failure, Result};
 use crate::{build, console};
 
+pub(crate) struct Source {
+    pub(crate) client: Client,
+    /// What to build again from, if the client's database was built in memory.
+    pub(crate) raw_files: Option<RawFiles>,
+}
+
 /// A client of whatever the command line names. On raw files, `statements` serve as examples.
-pub(crate) async fn open(args: &SqlArgs, statements: &[&str]) -> Result<Client> {
-    let database = match args.paths.iter().find(|path| is_database(path)) {
-        Some(folder) => open_folder(folder, args)?,
-        None => {
-            let builder =
-                statements.iter().copied().fold(args.options.builder(&args.paths), Builder::example);
-            build::with_spinner(builder, None).await?
-        }
-    };
-    database.notes().iter().for_each(console::note);
-    Ok(database.client_on(args.backend.into())?)
+pub(crate) async fn open(args: &SqlArgs, statements: &[&str]) -> Result<Source> {
+    if let Some(folder) = args.paths.iter().find(|path| is_database(path)) {
+        return Ok(Source {
+            client: open_folder(folder, args)?.client_on(args.backend.into())?,
+            raw_files: None,
+        });
+    }
+    let (builder, backend) = (args.options.builder(&args.paths), args.backend.into());
+    let mut raw_files = RawFiles { builder, backend, examples: Vec::new(), notes: Vec::new() };
+    Ok(Source { client: raw_files.build(statements).await?, raw_files: Some(raw_files) })
 }
 
 /// Refuses a command line that names no data, before anything waits for standard input.
@@ -32,7 +38,7 @@ pub(crate) fn check(args: &SqlArgs) -> Result<()> {
 
 /// Any other folder is a table of several files.
 fn is_database(path: &Path) -> bool {
-    path.join("catalog.json").is_file()
+    path.join(CATALOG_FILE).is_file()
 }
 
 fn open_folder(folder: &Path, args: &SqlArgs) -> Result<Database> {
@@ -48,4 +54,30 @@ fn open_folder(folder: &Path, args: &SqlArgs) -> Result<Database> {
         )));
     }
     Ok(Database::open(folder)?)
+}
+
+pub(crate) struct RawFiles {
+    builder: Builder,
+    backend: Backend,
+    /// Those of the last build that succeeded.
+    examples: Vec<String>,
+    /// Those that have been shown.
+    notes: Vec<String>,
+}
+
+impl RawFiles {
+    pub(crate) fn has_example(&self, sql: &str) -> bool {
+        self.examples.iter().any(|example| example == sql)
+    }
+
+    /// Builds for these statements, as well as for those of earlier builds.
+    pub(crate) async fn build(&mut self, statements: &[&str]) -> Result<Client> {
+        let examples = self.examples.iter().map(String::as_str).chain(statements.iter().copied());
+        let database =
+            build::with_spinner(examples.fold(self.builder.clone(), Builder::example), None).await?;
+        self.examples.extend(statements.iter().map(|&sql| sql.to_owned()));
+        database.notes().iter().filter(|note| !self.notes.contains(note)).for_each(console::note);
+        self.notes = database.notes().to_vec();
+        Ok(database.client_on(self.backend)?)
+    }
 }

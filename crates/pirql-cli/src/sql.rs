@@ -1,23 +1,31 @@
 //! `pirql sql`.
 
+use std::io::{self, IsTerminal};
+
 use crate::args::SqlArgs;
 use crate::failure::Result;
 use crate::script::Script;
 use crate::session::Session;
-use crate::{console, source};
+use crate::{console, repl, source};
 
 pub(crate) async fn run(args: SqlArgs) -> Result<()> {
     console::show_warnings();
     source::check(&args)?;
     let scripts = match &args.file {
         Some(path) => vec![Script::from_file(path)?],
-        None if args.command.is_empty() => vec![Script::from_stdin()?],
-        None => args.command.iter().map(|text| Script::typed(text)).collect(),
+        None if !args.command.is_empty() => args.command.iter().map(|text| Script::typed(text)).collect(),
+        None if io::stdin().is_terminal() => Vec::new(),
+        None => vec![Script::from_stdin()?],
     };
     let statements: Vec<&str> = scripts.iter().flat_map(Script::statements).collect();
     let mut session = Session::start(source::open(&args, &statements).await?, &args).await?;
+    if scripts.is_empty() {
+        return repl::run(session, args.history.as_deref()).await;
+    }
     for script in &scripts {
-        session.run(script).await?;
+        if session.run(script).await?.is_break() {
+            break;
+        }
     }
     Ok(())
 }

@@ -32,7 +32,11 @@ pub(crate) fn visible_lines(text: &str) -> String {
 pub(crate) fn head(text: &str, cells: usize) -> &str {
     // Whole prefixes are measured, since an emoji sequence is not as wide as the sum of its parts.
     let ends = text.char_indices().map(|(at, character)| at + character.len_utf8());
-    &text[..ends.take_while(|&end| text[..end].width() <= cells).take(8 * cells).last().unwrap_or(0)]
+    &text[..ends
+        .take_while(|&end| text[..end].width() <= cells)
+        .take(cells.saturating_mul(8))
+        .last()
+        .unwrap_or(0)]
 }
 
 /// The text in at most this many cells, with `…` where it was cut.
@@ -47,7 +51,7 @@ pub(crate) fn cut(text: &str, cells: usize) -> Cow<'_, str> {
 /// Breaks text into at most `most_lines` lines, at spaces where it can, and cuts the last.
 pub(crate) fn wrap(mut text: &str, cells: usize, most_lines: usize) -> Vec<Cow<'_, str>> {
     let mut lines = Vec::new();
-    while lines.len() + 1 < most_lines && text.width() > cells {
+    while lines.len() + 1 < most_lines && head(text, cells).len() < text.len() {
         let fits = head(text, cells);
         let space = if text[fits.len()..].starts_with(' ') { Some(fits.len()) } else { fits.rfind(' ') };
         let (line, rest) = match space {
@@ -60,6 +64,14 @@ pub(crate) fn wrap(mut text: &str, cells: usize, most_lines: usize) -> Vec<Cow<'
     }
     lines.push(cut(text, cells));
     lines
+}
+
+/// The name that a mistyped one most likely stands for.
+pub(crate) fn nearest<'a>(typed: &str, names: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+    let distances =
+        names.map(|name| (strsim::osa_distance(&typed.to_lowercase(), &name.to_lowercase()), name));
+    let near = distances.filter(|(distance, _)| 3 * distance <= typed.chars().count());
+    near.min_by_key(|&(distance, _)| distance).map(|(_, name)| name)
 }
 
 /// `1,234,567`.

@@ -23,7 +23,7 @@ pub(super) fn write_lines(out: &mut dyn Write, batch: &RecordBatch) -> io::Resul
 }
 
 /// JSON text with the control characters that JSON allows raw escaped too. It means the same.
-pub(crate) fn harmless(json: String) -> String {
+pub(crate) fn harmless_json(json: String) -> String {
     if !json.contains(is_control) {
         return json;
     }
@@ -57,7 +57,7 @@ fn encoder(array: &dyn Array) -> io::Result<Encoder<'_>> {
 
 fn object(array: &StructArray) -> io::Result<Encoder<'_>> {
     let members = array.fields().iter().zip(array.columns());
-    let members = members.map(|(field, column)| Ok((string(field.name()), encoder(column)?)));
+    let members = members.map(|(field, column)| Ok((json_string(field.name()), encoder(column)?)));
     let members = members.collect::<io::Result<Vec<_>>>()?;
     Ok(Box::new(move |out, row| {
         write!(out, "{{")?;
@@ -81,10 +81,10 @@ fn scalar(array: &dyn Array) -> io::Result<Encoder<'_>> {
         Some(text) if boolean || cells.is_numeric() && text.ends_with(|last: char| last.is_ascii_digit()) => {
             write!(out, "{text}")
         }
-        Some(text) => write!(out, "{}", string(&text)),
+        Some(text) => write!(out, "{}", json_string(&text)),
     }))
 }
 
-fn string(text: &str) -> String {
-    harmless(serde_json::Value::from(text).to_string())
+pub(crate) fn json_string(text: &str) -> String {
+    harmless_json(serde_json::Value::from(text).to_string())
 }

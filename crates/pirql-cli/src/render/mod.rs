@@ -1,17 +1,21 @@
 //! Rows as text, in each output format.
 
 mod cells;
+pub(crate) mod chart;
 mod csv;
 mod json;
+mod line;
 mod markdown;
 mod table;
 
+use std::collections::HashSet;
 use std::io::{self, Write};
 
 use clap::ValueEnum;
 use pirql::arrow::array::RecordBatch;
 
 pub(crate) use self::cells::type_name;
+pub(crate) use self::json::{harmless_json, json_string};
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
 pub(crate) enum Format {
@@ -24,6 +28,14 @@ pub(crate) enum Format {
     Jsonl,
     #[value(alias = "md")]
     Markdown,
+    #[value(hide = true)]
+    Line,
+}
+
+impl Format {
+    pub(crate) fn name(self) -> String {
+        self.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default()
+    }
 }
 
 /// What the rows are, which decides how a table shows them.
@@ -45,6 +57,7 @@ pub(crate) struct Screen {
 
 impl Screen {
     pub(crate) const MOST_ROWS: usize = 40;
+    pub(crate) const USUAL_WIDTH: usize = 80;
 }
 
 pub(crate) fn write(
@@ -61,5 +74,12 @@ pub(crate) fn write(
         Format::Json => json::write_array(out, batch),
         Format::Jsonl => json::write_lines(out, batch),
         Format::Markdown => markdown::write(out, batch),
+        Format::Line => line::write(out, batch),
     }
+}
+
+/// A name that two columns share, as those of a join may.
+pub(crate) fn repeated_name(batch: &RecordBatch) -> Option<&str> {
+    let mut seen = HashSet::new();
+    batch.schema_ref().fields().iter().map(|field| field.name().as_str()).find(|name| !seen.insert(*name))
 }
