@@ -5,6 +5,7 @@ mod oracle;
 mod recorder;
 mod statements;
 mod table;
+pub mod tpch;
 
 pub use oracle::{Oracle, rows};
 pub use recorder::{Event, Recorder};

@@ -30,7 +30,7 @@ impl From<&str> for Statement {
     fn from(sql: &str) -> Self {
         Self {
             sql: sql.to_owned(),
-            ordered: sql.rsplit(')').next().is_some_and(|end| end.contains("ORDER BY")),
+            ordered: sql.rsplit(')').next().is_some_and(|end| end.to_uppercase().contains("ORDER BY")),
         }
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, RecordBatch};
 use arrow::datatypes::{DataType, SchemaRef};
 
-use crate::BuildError;
+use crate::{BuildError, values};
 
 /// A table's batches, in order.
 pub type Batches = Box<dyn Iterator<Item = Result<RecordBatch, BuildError>> + Send>;
@@ -86,10 +86,7 @@ pub struct IndexDesign {
 /// What entries hold beside their counts.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Contents {
-    /// Whether they hold every aggregate of each of the input's numbers, dates and times, and the count of
-    /// each other column.
-    pub defaults: bool,
-    /// Further aggregates.
+    /// Aggregates of columns. A column may be listed more than once.
     pub summaries: Vec<(Definition, Aggregates)>,
     /// Top rows.
     pub tops: Vec<TopDesign>,
@@ -102,6 +99,13 @@ pub struct Aggregates {
     pub sum: bool,
     /// Its minimum and maximum.
     pub extremes: bool,
+}
+
+impl Aggregates {
+    /// What a lookup holds of a column unless it is narrowed: all but the extremes of text, which can be long.
+    pub fn default_for(data_type: &DataType) -> Self {
+        Self { sum: true, extremes: !values::is_text_or_binary(data_type) }
+    }
 }
 
 /// The first records of each key in some order.

@@ -13,6 +13,7 @@ use tokio::runtime::Handle;
 
 use crate::error::OrError;
 use crate::schema::{Input, Schema};
+use crate::stack::with_room;
 use crate::{Database, Error, Result};
 
 /// Builds a [`Database`] from files, Arrow batches and SQL. Nothing is checked or read until it builds.
@@ -138,7 +139,8 @@ impl Builder {
 
     async fn spawn(&self, folder: Option<PathBuf>) -> Result<Database> {
         let (builder, runtime) = (self.clone(), Handle::current());
-        let built = tokio::task::spawn_blocking(move || builder.run(folder.as_deref(), runtime)).await;
+        let build = move || with_room(usize::MAX, || builder.run(folder.as_deref(), runtime));
+        let built = tokio::task::spawn_blocking(build).await;
         built.map_err(|error| Error::input(format_args!("the build stopped: {error}")))?
     }
 

@@ -44,6 +44,10 @@ impl Client {
 
     /// Runs one statement, with a value for each of its parameters `$1`, `$2` and so on.
     pub async fn query_with(&self, sql: &str, params: &[Param]) -> Result<QueryResult> {
+        crate::stack::with_room_async(sql.len(), self.execute(sql, params)).await
+    }
+
+    async fn execute(&self, sql: &str, params: &[Param]) -> Result<QueryResult> {
         let start = Instant::now();
         let params: Vec<ScalarValue> = params.iter().map(|param| param.0.clone()).collect();
         let settings = *locked(&self.settings);

@@ -38,6 +38,7 @@ mod schema;
 mod select;
 mod settings;
 mod snapshot;
+mod stack;
 
 /// The version of Arrow that tables and results are in.
 pub use arrow;

@@ -1,3 +1,13 @@
 //! SQL through the whole stack, on simulated servers.
 
+mod case_studies;
+mod exact;
+mod limits;
+mod paper;
+mod privacy;
 mod random;
+mod refusals;
+mod schema;
+mod storage;
+mod support;
+mod tpch;

@@ -1,19 +1,21 @@
 //! Decides a table's keywords: the declared ones, and one for each column that none of them stands for.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 use pirql_protocol::catalog::{ColumnId, Index, Order, Summary, Table, Top};
 
 use super::BuildError;
 use super::load::Loaded;
 use crate::design::{Aggregates, Contents, Definition, IndexDesign};
-use crate::values;
 
 /// Default lookups are built, fewest keys first, while their estimated size stays within this.
 const BUDGET_BYTES: u64 = 256 << 20;
 
 /// They must also fold at most this many values in all, which is what stops a long, wide table.
 const BUDGET_VALUES: u64 = 1 << 31;
+
+/// And the catalog lists what each one holds, so they summarise at most this many columns in all.
+const BUDGET_SUMMARIES: usize = 1 << 14;
 
 /// A default lookup's keys average at most this many bytes, since the catalog holds one for each page.
 const LONGEST_DEFAULT_KEY: u64 = 256;
@@ -60,7 +62,7 @@ pub(super) fn plan(
         plans.push(KeywordPlan {
             name,
             indexes,
-            contents: Some((summaries(table, input, &contents), tops(table, &contents))),
+            contents: Some((summaries(table, &contents), tops(table, &contents))),
         });
     }
     // Every column can be a factor. One in a batched keyword has no keyword of its own to give it away.
@@ -76,8 +78,10 @@ pub(super) fn plan(
 }
 
 fn defaults(table: &Table, input: &[Loaded], notes: &mut Vec<String>) -> Vec<IndexDesign> {
-    let contents = Contents { defaults: true, ..Contents::default() };
-    let summaries = summaries(table, input, &[&contents]);
+    let all =
+        input.iter().map(|column| (column.definition.clone(), Aggregates::default_for(&column.data_type)));
+    let contents = Contents { summaries: all.collect(), tops: Vec::new() };
+    let summaries = summaries(table, &[&contents]);
     let mean_key =
         |id: ColumnId| table.column(id).key_blob.length.div_ceil(table.column(id).keys.max(1).into());
     let summary_bytes = |summary: &Summary| {
@@ -88,7 +92,7 @@ fn defaults(table: &Table, input: &[Loaded], notes: &mut Vec<String>) -> Vec<Ind
 
     let mut order: Vec<ColumnId> = (0..input.len() as u32).map(ColumnId).collect();
     order.sort_by_key(|&id| table.column(id).keys);
-    let (mut bytes, mut folded) = (0u64, 0u64);
+    let (mut bytes, mut folded, mut listed) = (0u64, 0u64, 0);
     let (mut chosen, mut skipped): (Vec<ColumnId>, Vec<ColumnId>) = order.into_iter().partition(|&id| {
         if mean_key(id) > LONGEST_DEFAULT_KEY {
             return false;
@@ -96,7 +100,8 @@ fn defaults(table: &Table, input: &[Loaded], notes: &mut Vec<String>) -> Vec<Ind
         // Entries, and the runs of their pages, which at most double them.
         bytes += 2 * u64::from(table.column(id).keys) * (entry_bytes + mean_key(id));
         folded += u64::from(table.records) * (1 + summaries.len() as u64);
-        bytes <= BUDGET_BYTES && folded <= BUDGET_VALUES
+        listed += summaries.len();
+        bytes <= BUDGET_BYTES && folded <= BUDGET_VALUES && listed <= BUDGET_SUMMARIES
     });
     chosen.sort();
     skipped.sort();
@@ -131,7 +136,6 @@ fn group(mut designs: Vec<IndexDesign>) -> Vec<Vec<IndexDesign>> {
         };
         if let Some(twin) = keywords.iter_mut().flatten().find(is_twin) {
             twin.name = twin.name.take().or(design.name);
-            twin.contents.defaults |= design.contents.defaults;
             twin.contents.summaries.extend(design.contents.summaries);
             twin.contents.tops.extend(design.contents.tops);
         } else if let Some(keyword) =
@@ -162,17 +166,12 @@ fn default_name(table: &Table, columns: &[ColumnId], filter: Option<ColumnId>) -
     format!("{}.{}", filter.map_or(&table.name, |id| &table.column(id).name), names.join(","))
 }
 
-fn summaries(table: &Table, input: &[Loaded], contents: &[&Contents]) -> Vec<Summary> {
-    let by_default = input
-        .iter()
-        .filter(|_| contents.iter().any(|contents| contents.defaults))
-        .map(|column| Aggregates { sum: true, extremes: !values::is_text_or_binary(&column.data_type) });
-    let ids = (0..).map(ColumnId).zip(by_default);
+fn summaries(table: &Table, contents: &[&Contents]) -> Vec<Summary> {
+    let ids: HashMap<&str, ColumnId> =
+        table.columns.iter().map(|column| &column.definition[..]).zip((0..).map(ColumnId)).collect();
     let named = contents.iter().flat_map(|contents| &contents.summaries);
     let mut merged: BTreeMap<ColumnId, Summary> = BTreeMap::new();
-    for (column, wanted) in
-        ids.chain(named.filter_map(|(column, wanted)| Some((table.find(&column.0)?, *wanted))))
-    {
+    for (&column, wanted) in named.filter_map(|(column, wanted)| Some((ids.get(&column.0[..])?, wanted))) {
         let summary = merged.entry(column).or_insert(Summary { column, sum: false, extremes: false });
         summary.sum |= wanted.sum && table.column(column).measure.is_some();
         summary.extremes |= wanted.extremes;

@@ -53,6 +53,7 @@ pub(crate) fn bind_as_written(
 ) -> Result<LogicalPlan> {
     names::match_case(&mut query, namespace);
     check_params(&query, params.len())?;
+    drop_interval_precision(&mut query);
     let config = STATE.config_options();
     let options = ParserOptions::from(&config.sql_parser).with_collect_spans(true);
     let plan = SqlToRel::new_with_options(namespace, options)
@@ -60,6 +61,16 @@ pub(crate) fn bind_as_written(
     plan.and_then(|plan| if params.is_empty() { Ok(plan) } else { plan.with_param_values(params.to_vec()) })
         .and_then(|plan| STATE.analyzer().execute_and_check(plan, config, |_, _| ()))
         .map_err(|error| invalid(error, namespace))
+}
+
+/// In standard SQL's `INTERVAL '90' DAY (3)`, which TPC-H uses, the 3 only says how many digits there may be.
+fn drop_interval_precision(query: &mut ast::Query) {
+    _ = ast::visit_expressions_mut(query, |expr| {
+        if let ast::Expr::Interval(interval) = expr {
+            interval.leading_precision = None;
+        }
+        ControlFlow::<()>::Continue(())
+    });
 }
 
 fn check_params(query: &ast::Query, given: usize) -> Result<()> {
@@ -93,12 +104,6 @@ struct FilterTagger {
 
 impl VisitorMut for FilterTagger {
     type Break = ();
-
-    fn pre_visit_query(&mut self, query: &mut ast::Query) -> ControlFlow<()> {
-        // A materialised CTE would hide its table from the aggregates over it.
-        query.with.iter_mut().flat_map(|with| &mut with.cte_tables).for_each(|cte| cte.materialized = None);
-        ControlFlow::Continue(())
-    }
 
     fn post_visit_expr(&mut self, expr: &mut ast::Expr) -> ControlFlow<()> {
         if let ast::Expr::Function(ast::Function { filter, over: None, .. }) = expr

@@ -171,6 +171,8 @@ fn check_tokens(tokens: &[TokenWithSpan]) -> Result<()> {
 #[derive(Default)]
 struct SizeCheck {
     depth: usize,
+    /// Tables and subqueries in `FROM` clauses, each of which can deepen a chain of joins.
+    sources: usize,
     /// For each CTE, the references to tables that it stands for.
     references: HashMap<String, usize>,
 }
@@ -188,6 +190,12 @@ impl SizeCheck {
 
 fn cte_key(name: &impl ToString) -> String {
     name.to_string().to_lowercase().replace(['"', '`'], "")
+}
+
+fn too_many_references() -> ControlFlow<Error> {
+    ControlFlow::Break(Error::refused(format!(
+        "the statement reads tables more than {MAX_REFERENCES} times; split it"
+    )))
 }
 
 fn too_deep() -> ControlFlow<Error> {
@@ -219,12 +227,16 @@ impl Visitor for SizeCheck {
     }
 
     fn post_visit_query(&mut self, query: &ast::Query) -> ControlFlow<Error> {
-        if self.count_references(&query.body) <= MAX_REFERENCES {
-            return ControlFlow::Continue(());
+        if self.count_references(&query.body) > MAX_REFERENCES {
+            too_many_references()
+        } else {
+            ControlFlow::Continue(())
         }
-        ControlFlow::Break(Error::refused(format!(
-            "the statement reads tables more than {MAX_REFERENCES} times; split it"
-        )))
+    }
+
+    fn pre_visit_table_factor(&mut self, _: &ast::TableFactor) -> ControlFlow<Error> {
+        self.sources += 1;
+        if self.sources > MAX_REFERENCES { too_many_references() } else { ControlFlow::Continue(()) }
     }
 
     fn pre_visit_expr(&mut self, _: &ast::Expr) -> ControlFlow<Error> {

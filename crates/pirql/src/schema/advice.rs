@@ -9,13 +9,14 @@ use super::derive::{DEFAULT_TOP_ROWS, cut_example, derive};
 use crate::bind::{self, STATE, Statement};
 use crate::settings::{PlanChoice, Settings};
 use crate::snapshot::Snapshot;
+use crate::stack::with_room;
 
 /// The schema line for a `SELECT`, or for the one that an `EXPLAIN` describes.
 pub fn example_of(sql: &str) -> Option<String> {
-    match bind::parse(sql).ok()? {
+    with_room(sql.len(), || match bind::parse(sql).ok()? {
         Statement::Query(query) | Statement::Explain(query) => Some(example_line(&query)),
         Statement::Set(..) => None,
-    }
+    })
 }
 
 /// The schema line for a refused query, if it would give the failing question something that it lacks.

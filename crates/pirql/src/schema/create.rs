@@ -172,7 +172,9 @@ impl Schema {
         });
         let mut index = index_on(&relation, &key.collect::<Result<Vec<_>>>()?)?;
         index.name = create.name.as_ref().map(name_of);
-        index.contents.defaults = create.include.is_empty();
+        if !create.include.is_empty() {
+            index.contents.summaries.clear();
+        }
         for included in &create.include {
             index.contents.summaries.push((
                 column_of(&relation, &normalized(included))?,
@@ -258,7 +260,9 @@ fn index_on(relation: &Relation, names: &[String]) -> Result<IndexDesign> {
     if let Some(repeat) = (0..columns.len()).find(|&nth| columns[..nth].contains(&columns[nth])) {
         return Err(Error::sql(format!("the index names {} twice; name each column once", names[repeat])));
     }
-    let contents = Contents { defaults: true, ..Contents::default() };
+    let own = relation.definitions.iter().zip(relation.schema.fields());
+    let summaries = own.map(|(column, field)| (column.clone(), Aggregates::default_for(field.data_type())));
+    let contents = Contents { summaries: summaries.collect(), tops: Vec::new() };
     Ok(IndexDesign { name: None, keyword: None, filter: relation.filter.clone(), columns, contents })
 }
 

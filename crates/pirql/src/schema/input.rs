@@ -21,6 +21,7 @@ use tokio::runtime::Handle;
 
 use crate::error::OrError;
 use crate::evaluate::Evaluator;
+use crate::stack::with_room;
 use crate::{Error, Result};
 
 pub(crate) enum Input {
@@ -85,8 +86,7 @@ impl Input {
                 };
                 let mut batches = stream::once(start).try_flatten().boxed();
                 Box::new(std::iter::from_fn(move || {
-                    let batch = runtime
-                        .block_on(batches.next())?
+                    let batch = with_room(usize::MAX, || runtime.block_on(batches.next()))?
                         .map_err(|error| error.find_root().message().into_owned());
                     let named = |batch: RecordBatch| {
                         crate::finish::typed_batch(&schema, batch.num_rows(), batch.columns().to_vec())

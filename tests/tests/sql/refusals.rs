@@ -1,0 +1,153 @@
+//! What is refused, what the message says, and that nothing is sent.
+
+use pirql::{Builder, Database, Error};
+use pirql_tests::{Oracle, Recorder, Table};
+
+use crate::support::{assert_says, flights, hospital, sample};
+
+async fn refusal(database: &Database, script: &str) -> Error {
+    let (seen, result) = Recorder::run(database, script).await;
+    assert_eq!(seen, [], "{script}");
+    result.expect_err(script)
+}
+
+#[tokio::test]
+async fn bad_statements_name_the_cause_and_the_fix() {
+    let database = flights().build().await.unwrap();
+    let cases: [(&str, &[&str]); 19] = [
+        ("SELEC 1", &["syntax error", "SELEC"]),
+        ("SELECT COUNT(* FROM flights", &["syntax error", "expected )"]),
+        ("SELECT COUNT(*) FROM flights WHERE dest = 'SFO", &["Unterminated string"]),
+        ("SELECT COUNT(*) FROM flights WHERE dest = ‘SFO’", &["curly quote", "straight"]),
+        ("SELECT AVG(arr_dleay) FROM flights", &["no column named arr_dleay", "did you mean arr_delay?"]),
+        ("SELECT COUNT(*) FROM flights WHERE dest = \"SFO\"", &["no column named SFO", "single quotes"]),
+        ("SELECT COUNT(*) FROM flight", &["no table named flight", "did you mean flights?"]),
+        ("SELECT dest, COUNT(*) FROM flights", &["GROUP BY"]),
+        ("SELECT SUM(dest) FROM flights", &["sum"]),
+        ("SELECT COUNT(*) FROM flights WHERE dest = $1", &["takes 1 parameters, and 0 were given"]),
+        ("SELECT COUNT(*) FROM flights WHERE dest = ?", &["? is not a parameter", "$1"]),
+        ("DELETE FROM flights", &["only SELECT, EXPLAIN and SET"]),
+        ("SELECT * INTO copy FROM flights", &["cannot change the database"]),
+        ("SET pads = 4", &["no setting named pads", "did you mean pad?"]),
+        ("SET plan = 'fast'", &["'auto', 'lookup' or 'scan'"]),
+        ("SELECT COUNT(*) FROM flights WHERE random() < 0.5", &["random()"]),
+        (
+            "SELECT COUNT(*) FROM flights a JOIN flights b ON a.dest = b.origin",
+            &["cannot be joined", "CREATE TABLE joined AS"],
+        ),
+        (
+            "SELECT COUNT(*) FROM flights WHERE distance > (SELECT AVG(distance) FROM flights)",
+            &["second round", "run it first"],
+        ),
+        (
+            "SET plan = 'lookup'; SELECT COUNT(*) FROM flights WHERE dest LIKE 'S%'",
+            &["no lookup", "--plan auto"],
+        ),
+    ];
+    for (script, says) in cases {
+        assert_says(refusal(&database, script).await, says);
+    }
+    for sql in [
+        "SELECT COUNT(*) FROM flights WHERE dest IN (SELECT origin FROM flights WHERE carrier = 'UA' GROUP BY origin)",
+        "WITH busy AS (SELECT dest FROM flights GROUP BY dest) SELECT COUNT(*) FROM flights JOIN busy USING (dest)",
+        "SELECT (SELECT COUNT(*) FROM flights WHERE hour = h) FROM (VALUES (5), (6)) AS hours (h)",
+    ] {
+        let error = refusal(&database, sql).await;
+        assert!(matches!(error, Error::Refused { .. }));
+        assert_says(error, &["when building"]);
+    }
+}
+
+#[tokio::test]
+async fn errors_are_typed_and_have_positions() {
+    let database = flights().build().await.unwrap();
+    for (sql, line, column) in [
+        ("SELECT COUNT(*)\nFROM flights\nWHERE dset = 'SFO'", 3, 7),
+        ("SELECT 1 FROM nowhere", 1, 15),
+        ("SELECT 'é', , 1", 1, 13),
+    ] {
+        let error = refusal(&database, sql).await;
+        assert!(matches!(error, Error::Sql { .. } | Error::UnknownName { .. }));
+        assert_eq!(
+            error.position().map(|position| (position.line, position.column)),
+            Some((line, column)),
+            "{error}"
+        );
+    }
+}
+
+#[tokio::test]
+async fn impossible_builds_name_the_cause_and_the_fix() {
+    let cases: [(Builder, &[&str]); 14] = [
+        (hospital().servers(1), &["needs at least 2 servers", "--servers"]),
+        (hospital().servers(3).privacy(2).spare(1), &["needs at least 4 servers"]),
+        (hospital().privacy(0), &["--privacy to 1 or more"]),
+        (hospital().servers(60).privacy(20), &["sets of answers"]),
+        (hospital().field_bits(8), &["64, 128, 256 or 512"]),
+        (hospital().index("patient"), &["no column named patient", "patient_id"]),
+        (hospital().index("state,state"), &["twice"]),
+        (hospital().file(sample("hospital.csv")), &["two tables or views are named hospital"]),
+        (Builder::new(), &["no table", "give a file"]),
+        (Builder::new().file("no/such.csv"), &["no/such.csv"]),
+        (hospital().schema_file("no/such.sql"), &["no/such.sql", "--schema"]),
+        (hospital().schema("\n\nCREATE INDEX ON hospital (gendre)"), &["line 3", "did you mean gender?"]),
+        (hospital().schema("CREATE VIEW n AS SELECT COUNT(*) FROM hospital"), &["CREATE TABLE ... AS"]),
+        (
+            hospital().schema("CREATE INDEX ON hospital (state) WITH (keyword = 'k'); CREATE INDEX ON hospital (state, gender) WITH (keyword = 'k')"),
+            &["keyword k", "different numbers of key columns"],
+        ),
+    ];
+    for (builder, says) in cases {
+        assert_says(builder.build().await.unwrap_err(), says);
+    }
+    assert_says(Database::open(sample("")).unwrap_err(), &["not a pirql database", "pirql build"]);
+}
+
+/// Each refusal's line holds none of the constants, and once it is in the schema the statement is right.
+#[tokio::test]
+async fn adding_the_line_that_a_refusal_prints_makes_the_statement_work() {
+    let table = Table::random(7, 6000);
+    let (builder, oracle) = (table.builder().index("flag"), Oracle::of(&table).await);
+    let database = builder.build().await.unwrap();
+    let (small, lookup) = ("SET max_bytes = 60000", "SET plan = 'lookup'");
+    for (settings, sql, says) in [
+        (small, "SELECT SUM(small) FROM t WHERE id = 4242", "the upload would take"),
+        (
+            small,
+            "SELECT MAX(id) FROM t WHERE id BETWEEN 42 AND 4242 HAVING COUNT(*) > 424",
+            "past the size limit of 60000",
+        ),
+        (small, "SELECT SUM(id * small) FROM t WHERE tiny * 2 < 42 AND flag", "the answer could take"),
+        (
+            small,
+            "SELECT name, id FROM t WHERE tiny = 42 - 41 ORDER BY id DESC LIMIT 42",
+            "every combination of name, id",
+        ),
+        (small, "SELECT id FROM t ORDER BY small, id LIMIT 4 OFFSET 2", "the answer could take"),
+        (
+            lookup,
+            "SELECT name, MEDIAN(ratio) FROM v WHERE tiny IN (1, 42) AND day < DATE '2042-01-01' GROUP BY name",
+            "no lookup",
+        ),
+        (
+            lookup,
+            "SELECT COUNT(*) FILTER (WHERE small > 42) FROM t WHERE flag AND date_part('year', day) < 2042",
+            "no lookup",
+        ),
+    ] {
+        let error = refusal(&database, &format!("{settings}; {sql}")).await;
+        let line = error.schema_line().unwrap_or_else(|| panic!("{error}"));
+        assert_says(&error, &[says, "add this line to the schema file", line]);
+        assert!(!line.contains("42"), "{line}");
+        let client = builder.clone().schema(line).build().await.unwrap().client();
+        client.query(settings).await.unwrap();
+        oracle.check(&client, sql).await;
+    }
+
+    let top = "SELECT id FROM t WHERE flag ORDER BY id LIMIT";
+    let builder = builder.schema(format!("{top} 5"));
+    let error = builder.build().await.unwrap().client().query(&format!("{top} 25")).await.unwrap_err();
+    assert!(matches!(error, Error::PastTopRows { stored: 5, .. }));
+    let client = builder.schema(error.schema_line().unwrap()).build().await.unwrap().client();
+    assert_eq!(oracle.check(&client, format!("{top} 25").as_str()).await.stats().plan, "lookup");
+}
