@@ -74,6 +74,12 @@ impl Oracle {
     }
 }
 
+impl From<SessionContext> for Oracle {
+    fn from(context: SessionContext) -> Self {
+        Self(context)
+    }
+}
+
 /// A result's rows as text, with `|` between columns and `NULL` for NULL.
 pub fn rows(result: &QueryResult) -> Vec<String> {
     let options = FormatOptions::new().with_null("NULL");

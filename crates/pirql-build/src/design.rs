@@ -42,6 +42,14 @@ pub struct TableDesign {
     pub default_lookups: bool,
 }
 
+impl TableDesign {
+    /// A table with its columns and nothing more.
+    pub fn new(name: String, schema: SchemaRef, batches: Batches) -> Self {
+        let (computed, views, indexes) = Default::default();
+        Self { name, schema, batches, computed, views, indexes, default_lookups: false }
+    }
+}
+
 /// A stored expression.
 #[derive(Clone)]
 pub struct Computed {

@@ -1,0 +1,55 @@
+//! Whole statements and builds, beside DataFusion on the same table in the clear.
+
+mod growth;
+mod plaintext;
+mod race;
+mod scale;
+mod studies;
+
+use clap::{Parser, ValueEnum};
+use pirql_benches::{Outcome, machine};
+
+#[derive(Parser)]
+struct Options {
+    /// What to measure. With none, all but `scale`.
+    suites: Vec<Suite>,
+    /// Measures one size of `growth` in this process, so that its memory is its own.
+    #[arg(long, hide = true)]
+    grow: Option<usize>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Suite {
+    /// A sum by user at the paper's Twitter shape, and its build.
+    Twitter,
+    /// TPC-H Q1 and Q6 at scale 1, and ad hoc scans of its six million records.
+    Tpch,
+    /// The paper's case studies, beside positional PIR.
+    Studies,
+    /// Ten times the records and keys; opening a database; when downloading is cheaper.
+    Growth,
+    /// A build and queries at TPC-H scale 10. It needs 12 GB in the temporary folder.
+    Scale,
+}
+
+#[tokio::main]
+async fn main() -> Outcome {
+    let mut options = Options::parse();
+    if let Some(times) = options.grow {
+        return growth::measure(times).await;
+    } else if options.suites.is_empty() {
+        options.suites =
+            Suite::value_variants().iter().copied().filter(|suite| *suite != Suite::Scale).collect();
+    }
+    println!("{}", machine());
+    for suite in options.suites {
+        match suite {
+            Suite::Twitter => plaintext::twitter().await?,
+            Suite::Tpch => plaintext::tpch().await?,
+            Suite::Studies => studies::run().await?,
+            Suite::Growth => growth::run().await?,
+            Suite::Scale => scale::run().await?,
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,89 @@
+//! Times one statement privately and in the clear, and compares the results.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use arrow::array::RecordBatch;
+use datafusion::datasource::MemTable;
+use datafusion::prelude::SessionContext;
+use pirql::{Client, Stats};
+use pirql_benches::{Outcome, Samples};
+use pirql_tests::{Oracle, Statement};
+
+/// DataFusion with its defaults, over a table in memory that is split among all cores.
+pub(crate) fn in_the_clear(name: &str, batches: &[RecordBatch]) -> Outcome<SessionContext> {
+    let context = SessionContext::new();
+    let partitions =
+        batches.chunks(batches.len().div_ceil(rayon::current_num_threads())).map(<[_]>::to_vec).collect();
+    context.register_table(name, Arc::new(MemTable::try_new(batches[0].schema(), partitions)?))?;
+    Ok(context)
+}
+
+/// From the SQL text to the result.
+pub(crate) async fn plaintext(context: &SessionContext, sql: &str) -> Outcome<Duration> {
+    median(async || Ok(context.sql(&portable(sql)).await?.collect().await?)).await
+}
+
+/// The statement's stats, with the medians of its times, once its result is seen to be DataFusion's.
+pub(crate) async fn private(client: &Client, context: &SessionContext, sql: &str) -> Outcome<Stats> {
+    Oracle::from(context.clone())
+        .compare(&Statement::from(&portable(sql)[..]), &client.query(sql).await?)
+        .await;
+    repeated(client, sql).await
+}
+
+/// The statement's stats, with the medians of its times.
+pub(crate) async fn repeated(client: &Client, sql: &str) -> Outcome<Stats> {
+    let (mut server, mut total, mut stats) = (Samples::default(), Samples::default(), Stats::default());
+    while total.wants_more() {
+        stats = client.query(sql).await?.stats().clone();
+        server.push(stats.server_time);
+        total.push(stats.total_time);
+    }
+    (stats.server_time, stats.total_time) = (server.median(), total.median());
+    Ok(stats)
+}
+
+/// The median time of some work.
+pub(crate) async fn median<T>(mut work: impl AsyncFnMut() -> Outcome<T>) -> Outcome<Duration> {
+    let mut samples = Samples::default();
+    while samples.wants_more() {
+        let start = Instant::now();
+        work().await?;
+        samples.push(start.elapsed());
+    }
+    Ok(samples.median())
+}
+
+/// DataFusion alone does not take the standard's precision on an interval.
+pub(crate) fn portable(sql: &str) -> String {
+    sql.replace("day (3)", "day")
+}
+
+/// Runs some work, and returns the most heap that the process had meanwhile: its resident anonymous memory,
+/// as Linux reports it every few milliseconds.
+pub(crate) async fn with_peak_heap<T>(work: impl Future<Output = Outcome<T>>) -> Outcome<(T, u64)> {
+    let heap = || -> Option<u64> {
+        let status = std::fs::read_to_string("/proc/self/status").ok()?;
+        Some(
+            status
+                .lines()
+                .find_map(|line| line.strip_prefix("RssAnon:"))?
+                .trim()
+                .strip_suffix(" kB")?
+                .parse::<u64>()
+                .ok()?
+                << 10,
+        )
+    };
+    let (stop, stopped) = std::sync::mpsc::channel::<()>();
+    let watcher = std::thread::spawn(move || {
+        let running = || {
+            stopped.recv_timeout(Duration::from_millis(4)) == Err(std::sync::mpsc::RecvTimeoutError::Timeout)
+        };
+        std::iter::from_fn(|| running().then(heap)?).max()
+    });
+    let result = work.await?;
+    drop(stop);
+    Ok((result, watcher.join().ok().flatten().ok_or("memory is measured only on Linux")?))
+}
