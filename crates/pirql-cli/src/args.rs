@@ -39,7 +39,7 @@ Examples:
 
 /// Aggregate SQL over servers that never learn what was asked
 #[derive(Parser)]
-#[command(name = "pirql", version, after_help = EXAMPLES, max_term_width = 110)]
+#[command(name = "pirql", bin_name = "pirql", version, after_help = EXAMPLES, max_term_width = 110)]
 pub(crate) struct Cli {
     #[command(subcommand)]
     pub(crate) command: Command,

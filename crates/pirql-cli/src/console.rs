@@ -5,6 +5,7 @@ use std::io::{self, IsTerminal, Write};
 
 use nu_ansi_term::{Color, Style};
 use tracing::Level;
+use unicode_width::UnicodeWidthStr;
 
 use crate::text::visible_lines;
 
@@ -28,12 +29,36 @@ pub(crate) fn error(message: impl Display) {
 
 fn labelled(label: &str, color: Color, message: impl Display) {
     let style = if has_color(&io::stderr()) { color.bold() } else { Style::new() };
-    _ = writeln!(
-        io::stderr(),
-        "{} {}",
-        style.paint(format!("{label}:")),
-        visible_lines(&message.to_string())
-    );
+    let (label, message) = (format!("{label}:"), visible_lines(&message.to_string()));
+    let message = filled(&format!("{label} {message}"));
+    let (label, rest) = message.split_at(label.len());
+    _ = writeln!(io::stderr(), "{}{rest}", style.paint(label));
+}
+
+/// Breaks sentences between words, where a terminal would break them anywhere.
+fn filled(message: &str) -> String {
+    let Some(width) = width() else { return message.to_owned() };
+    let mut lines: Vec<String> = Vec::new();
+    for line in message.split('\n') {
+        // An indented line is SQL, to be copied or pointed at.
+        let mut words = line.splitn(if line.starts_with(' ') { 1 } else { usize::MAX }, ' ');
+        let mut filling = words.next().unwrap_or_default().to_owned();
+        for word in words {
+            if filling.width() + 1 + word.width() > width {
+                lines.push(std::mem::take(&mut filling));
+            } else {
+                filling.push(' ');
+            }
+            filling += word;
+        }
+        lines.push(filling);
+    }
+    lines.join("\n")
+}
+
+/// The width of standard error, if it is a terminal.
+pub(crate) fn width() -> Option<usize> {
+    terminal_size::terminal_size_of(io::stderr()).map(|(width, _)| width.0.into())
 }
 
 /// Whether a stream is a terminal whose user has not turned colour off.

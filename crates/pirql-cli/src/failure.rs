@@ -28,6 +28,9 @@ pub(crate) enum Failure {
     #[error("{0}")]
     Command(String),
 
+    #[error("a curly quote, as documents have them, cannot close a straight one; type a straight quote")]
+    CurlyEnding,
+
     #[error("Cancelled.")]
     Cancelled,
 

@@ -1,6 +1,8 @@
 //! Splits what is being typed into tokens. Unlike the parser's tokenizer, it takes half-finished text and the
 //! shell's commands, and it never fails.
 
+pub(crate) const CURLY_QUOTES: [char; 6] = ['‘', '’', '“', '”', '„', '‚'];
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Class {
     Space,
@@ -62,6 +64,12 @@ pub(crate) fn tokens(text: &str) -> impl Iterator<Item = Token<'_>> {
 /// Whether the text can run as it is: it leaves no statement, quote or comment open.
 pub(crate) fn is_complete(text: &str) -> bool {
     tokens(text).filter(|token| token.open || !token.is_blank()).last().is_none_or(|token| token.is_end())
+}
+
+/// Where a quote that is never closed has a curly quote that was meant to close it.
+pub(crate) fn curly_ending(text: &str) -> Option<usize> {
+    let open = tokens(text).last().filter(|token| token.open && token.class != Class::Comment)?;
+    Some(open.start + open.text.find(CURLY_QUOTES)?)
 }
 
 /// The first token's class, and its length if it is closed.

@@ -31,7 +31,19 @@ use crate::output::Output;
 const STACK_BYTES: usize = 16 << 20;
 
 fn main() -> ExitCode {
-    match run(Cli::parse().command) {
+    let cli = match Cli::try_parse() {
+        Ok(cli) => cli,
+        // clap quotes arguments as they are, and a glob can put anybody's file name there.
+        Err(error)
+            if error.use_stderr()
+                && std::env::args_os().any(|word| word.to_string_lossy().contains(text::is_control)) =>
+        {
+            console::say(error.to_string().trim_end());
+            return ExitCode::from(2);
+        }
+        Err(error) => error.exit(),
+    };
+    match run(cli.command) {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => {
             failure.report();

@@ -7,6 +7,7 @@ use std::path::Path;
 use pirql::Position;
 use unicode_width::UnicodeWidthStr;
 
+use crate::console;
 use crate::failure::{Failure, Result};
 use crate::lexer::{self, Class};
 use crate::text::{cut, visible};
@@ -82,23 +83,29 @@ impl Script {
 
     /// Adds its place to the failure of `piece`, which is a slice of this script.
     pub(crate) fn locate(&self, failure: Failure, piece: &str) -> Failure {
-        let position = match &failure {
-            Failure::Library(error) => error.position(),
-            Failure::Command(_) => None,
+        let (failure, offset) = match failure {
+            Failure::Library(_) if let Some(offset) = lexer::curly_ending(piece) => {
+                (Failure::CurlyEnding, Some(offset))
+            }
+            Failure::Library(ref error) => {
+                let offset = error.position().map(|position| offset_of(position, piece));
+                (failure, offset)
+            }
+            Failure::Command(_) => (failure, None),
             _ => return failure,
         };
-        // With no position to show, a line is worth quoting only to tell one statement from the others.
-        if position.is_none() && self.file.is_none() && self.pieces().len() < 2 {
+        // With no place to point at, a line is worth quoting only to tell one statement from the others.
+        if offset.is_none() && self.file.is_none() && self.pieces().len() < 2 {
             return failure;
         }
-        let at = offset_in(&self.text, piece) + position.map_or(0, |position| offset_of(position, piece));
+        let at = offset_in(&self.text, piece) + offset.unwrap_or(0);
         let (before, after) = self.text.split_at(at);
         let excerpt = Excerpt {
             file: self.file.clone(),
             line: before.matches('\n').count() + 1,
             before: before.rsplit('\n').next().unwrap_or_default().to_owned(),
             after: after.lines().next().unwrap_or_default().to_owned(),
-            caret: position.is_some(),
+            caret: offset.is_some(),
         };
         Failure::At(failure.into(), excerpt)
     }
@@ -145,8 +152,7 @@ impl fmt::Display for Excerpt {
             writeln!(f, "{gutter}--> {file}:{}:{}", self.line, self.before.chars().count() + 1)?;
         }
         // A line that wrapped would leave the caret under the wrong text.
-        let screen = terminal_size::terminal_size_of(io::stderr()).map_or(120, |(width, _)| width.0.into());
-        let room = screen.max(30) - gutter.len() - 4;
+        let room = console::width().unwrap_or(120).max(30) - gutter.len() - 4;
         let [before, after] =
             [&self.before, &self.after].map(|part| visible(&part.replace('\t', " ")).into_owned());
         let reversed = |text: &str| text.chars().rev().collect::<String>();

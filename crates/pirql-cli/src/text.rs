@@ -30,6 +30,9 @@ pub(crate) fn visible_lines(text: &str) -> String {
 
 /// The longest start of the text that fits in this many cells.
 pub(crate) fn head(text: &str, cells: usize) -> &str {
+    if text.width() <= cells {
+        return text;
+    }
     // Whole prefixes are measured, since an emoji sequence is not as wide as the sum of its parts.
     let ends = text.char_indices().map(|(at, character)| at + character.len_utf8());
     &text[..ends
@@ -48,16 +51,16 @@ pub(crate) fn cut(text: &str, cells: usize) -> Cow<'_, str> {
     }
 }
 
-/// Breaks text into at most `most_lines` lines, at spaces where it can, and cuts the last.
+/// Breaks text into at most `most_lines` lines, at spaces or punctuation where it can, and cuts the last.
 pub(crate) fn wrap(mut text: &str, cells: usize, most_lines: usize) -> Vec<Cow<'_, str>> {
     let mut lines = Vec::new();
-    while lines.len() + 1 < most_lines && head(text, cells).len() < text.len() {
+    while lines.len() + 1 < most_lines && text.width() > cells {
         let fits = head(text, cells);
         let space = if text[fits.len()..].starts_with(' ') { Some(fits.len()) } else { fits.rfind(' ') };
         let (line, rest) = match space {
             _ if fits.is_empty() => break,
             Some(space) if space > 0 => (&text[..space], &text[space + 1..]),
-            _ => text.split_at(fits.len()),
+            _ => text.split_at(fits.rfind(['_', '(', '.', ',', '/']).map_or(fits.len(), |at| at + 1)),
         };
         lines.push(line.into());
         text = rest;

@@ -56,7 +56,7 @@ impl Received {
 pub(crate) fn caution(privacy: u32) -> String {
     let servers = counted(privacy.into(), "server");
     format!(
-        "The shares of any {servers} are uniformly random. Those of more than {servers} together are the secret, so keep this listing private."
+        "To {servers}, the shares are uniformly random. Those of more than {servers} together are the secret, so keep this listing private."
     )
 }
 

@@ -90,10 +90,15 @@ fn read_plain(interrupt: &Interrupt) -> io::Result<Option<String>> {
                 text.clear();
             }
         }
-        if lexer::is_complete(&text) {
+        if is_ready(&text) {
             return Ok(Some(text.trim_end().to_owned()));
         }
     }
+}
+
+/// Waiting for the end of a quote that the user believes to be closed would look like a hang.
+fn is_ready(text: &str) -> bool {
+    lexer::is_complete(text) || lexer::curly_ending(text).is_some() && text.trim_end().ends_with(';')
 }
 
 /// Asks for statements, and knows when one has ended.
@@ -101,7 +106,7 @@ struct Statements;
 
 impl Validator for Statements {
     fn validate(&self, text: &str) -> ValidationResult {
-        if lexer::is_complete(text) { ValidationResult::Complete } else { ValidationResult::Incomplete }
+        if is_ready(text) { ValidationResult::Complete } else { ValidationResult::Incomplete }
     }
 }
 

@@ -131,7 +131,7 @@ impl Session {
         }
         stats.faults.iter().for_each(console::warn);
         if batch.num_columns() == 0 {
-            self.settings.push(sql.to_owned());
+            self.settings.extend((stats.plan == "none").then(|| sql.to_owned()));
         } else {
             let explains = lexer::tokens(sql).next().is_some_and(|first| first.is_word("explain"));
             self.print(&batch, if explains { Kind::Listing } else { Kind::Result })?;

@@ -1,0 +1,11 @@
+//! The `pirql` binary from outside: as a process with pipes, and on a pseudo-terminal.
+
+mod building;
+mod commands;
+mod formats;
+mod scripts;
+#[cfg(unix)]
+mod shell;
+mod support;
+#[cfg(unix)]
+mod terminal;
