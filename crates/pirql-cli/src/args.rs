@@ -8,7 +8,9 @@ use pirql::internal::{OPTIONS, OptionHelp};
 use pirql::{Backend, Builder};
 use pirql_build::read::ReadOptions;
 
+use crate::remote::RemoteOptions;
 use crate::render::Format;
+use crate::serve::{self, ServeArgs};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -28,6 +30,8 @@ Examples:
   pirql sql flights.csv
   pirql sql flights.csv -c \"SELECT avg(arr_delay) FROM flights WHERE dest = 'SFO'\"
   pirql sql flights.db -f report.sql --format csv --stats
+  pirql sql --server https://a.example:7100 --server https://b.example:7100
+  pirql sql --cluster cluster.toml
 
 With neither -c nor -f, statements come from standard input; on a terminal, type \\? for help.
 Other users of this machine can read the text of -c in the process list.";
@@ -52,7 +56,10 @@ pub(crate) enum Command {
     Build(BuildArgs),
     /// Run statements, or start an interactive shell
     #[command(after_help = SQL_EXAMPLES)]
-    Sql(SqlArgs),
+    Sql(Box<SqlArgs>),
+    /// Answer queries over HTTP, as one of a database's servers
+    #[command(after_help = serve::EXAMPLES)]
+    Serve(ServeArgs),
     /// Describe a built database and verify its checksums
     #[command(after_help = "Example:\n  pirql inspect flights.db")]
     Inspect(InspectArgs),
@@ -102,6 +109,8 @@ pub(crate) struct SqlArgs {
     /// Keep the shell's history, with its secret constants, in this file
     #[arg(long, value_name = "FILE", conflicts_with_all = ["command", "file"])]
     pub(crate) history: Option<PathBuf>,
+    #[command(flatten)]
+    pub(crate) remote: RemoteOptions,
     #[command(flatten)]
     pub(crate) options: BuildOptions,
 }

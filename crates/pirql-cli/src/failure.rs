@@ -17,6 +17,9 @@ pub(crate) enum Failure {
     #[error(transparent)]
     Library(#[from] pirql::Error),
 
+    #[error(transparent)]
+    Serve(#[from] pirql_server::http::ServeError),
+
     /// Another failure, and the place in a script that caused it.
     #[error("{0}\n{1}")]
     At(Box<Failure>, Excerpt),

@@ -11,9 +11,11 @@ mod inspect;
 mod interrupt;
 mod lexer;
 mod output;
+mod remote;
 mod render;
 mod repl;
 mod script;
+mod serve;
 mod session;
 mod source;
 mod sql;
@@ -59,7 +61,8 @@ fn run(command: Command) -> Result<()> {
     let outcome = runtime.block_on(async {
         match command {
             Command::Build(args) => build::run(args).await,
-            Command::Sql(args) => sql::run(args).await,
+            Command::Sql(args) => sql::run(*args).await,
+            Command::Serve(args) => serve::run(args).await,
             Command::Inspect(args) => inspect::run(&args),
             Command::Completions { shell } => completions(shell),
         }

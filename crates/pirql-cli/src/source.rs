@@ -7,7 +7,7 @@ use pirql_protocol::store::CATALOG_FILE;
 
 use crate::args::SqlArgs;
 use crate::failure::{Failure, Result};
-use crate::{build, console};
+use crate::{build, console, remote};
 
 pub(crate) struct Source {
     pub(crate) client: Client,
@@ -17,6 +17,9 @@ pub(crate) struct Source {
 
 /// A client of whatever the command line names. On raw files, `statements` serve as examples.
 pub(crate) async fn open(args: &SqlArgs, statements: &[&str]) -> Result<Source> {
+    if args.remote.names_servers() {
+        return Ok(Source { client: remote::connect(args).await?, raw_files: None });
+    }
     if let Some(folder) = args.paths.iter().find(|path| is_database(path)) {
         return Ok(Source {
             client: open_folder(folder, args)?.client_on(args.backend.into())?,
@@ -30,7 +33,8 @@ pub(crate) async fn open(args: &SqlArgs, statements: &[&str]) -> Result<Source> 
 
 /// Refuses a command line that names no data, before anything waits for standard input.
 pub(crate) fn check(args: &SqlArgs) -> Result<()> {
-    if args.paths.is_empty() && args.options.schema.is_none() {
+    remote::check(args)?;
+    if args.paths.is_empty() && !args.remote.names_servers() && args.options.schema.is_none() {
         return Err(Failure::Usage("there is no data to query; give a FILE, a DIR or --server".to_owned()));
     }
     Ok(())

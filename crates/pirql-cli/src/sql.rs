@@ -6,7 +6,7 @@ use crate::args::SqlArgs;
 use crate::failure::Result;
 use crate::script::Script;
 use crate::session::Session;
-use crate::{console, repl, source};
+use crate::{console, remote, repl, source};
 
 pub(crate) async fn run(args: SqlArgs) -> Result<()> {
     console::show_warnings();
@@ -18,11 +18,17 @@ pub(crate) async fn run(args: SqlArgs) -> Result<()> {
         None => vec![Script::from_stdin()?],
     };
     let statements: Vec<&str> = scripts.iter().flat_map(Script::statements).collect();
-    let mut session = Session::start(source::open(&args, &statements).await?, &args).await?;
+    let source = source::open(&args, &statements).await?;
+    let client = source.client.clone();
+    let session = Session::start(source, &args).await?;
+    remote::then_flush(&client, run_session(session, &scripts, &args)).await
+}
+
+async fn run_session(mut session: Session, scripts: &[Script], args: &SqlArgs) -> Result<()> {
     if scripts.is_empty() {
         return repl::run(session, args.history.as_deref()).await;
     }
-    for script in &scripts {
+    for script in scripts {
         if session.run(script).await?.is_break() {
             break;
         }

@@ -6,6 +6,7 @@ pub mod catalog;
 pub mod combine;
 mod digest;
 mod hex;
+pub mod http;
 pub mod limits;
 pub mod message;
 pub mod page;

@@ -15,6 +15,9 @@ pub const MAX_VECTORS: u32 = 4096;
 /// The most factors in one scan.
 pub const MAX_FACTORS: usize = 16;
 
+/// The most versions of a database that a server answers at once.
+pub const MAX_VERSIONS: usize = 8;
+
 /// The most columns in a table, computed ones included.
 pub const MAX_COLUMNS: usize = 4096;
 

@@ -4,5 +4,6 @@
 
 mod engine;
 mod grouping;
+pub mod http;
 
 pub use engine::{AnswerError, Engine};

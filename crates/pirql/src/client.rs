@@ -19,22 +19,38 @@ use crate::evaluate::{Evaluator, guarded, panicked};
 use crate::exchange::{self, Transport};
 use crate::finish::{self, Finisher};
 use crate::plan::{self, Plan, Refusal};
+use crate::remote::Remote;
 use crate::settings::Settings;
 use crate::snapshot::{Snapshot, locked};
-use crate::{Description, Error, Param, QueryResult, Result, Stats, schema, select};
+use crate::{
+    Description, Error, Fault, Health, Param, QueryResult, Result, ServerStatus, Stats, schema, select,
+};
+
+/// The most times that a statement is tried again, each time on another version of the database.
+const RETRIES: usize = 2;
 
 /// Asks a database's servers for the results of SQL statements, without showing them the constants.
 ///
 /// Clones share their connections and caches. Each has its own settings, starting from the original's.
 pub struct Client {
-    transport: Arc<dyn Transport>,
-    snapshot: Arc<Snapshot>,
+    servers: Servers,
     settings: Mutex<Settings>,
+}
+
+#[derive(Clone)]
+enum Servers {
+    /// In this process, with one version for good.
+    Simulated(Arc<dyn Transport>, Arc<Snapshot>),
+    Remote(Arc<Remote>),
 }
 
 impl Client {
     pub(crate) fn new(transport: Arc<dyn Transport>, snapshot: Arc<Snapshot>) -> Self {
-        Self { transport, snapshot, settings: Mutex::default() }
+        Self { servers: Servers::Simulated(transport, snapshot), settings: Mutex::default() }
+    }
+
+    pub(crate) fn remote(remote: Remote) -> Self {
+        Self { servers: Servers::Remote(remote.into()), settings: Mutex::default() }
     }
 
     /// Runs one `SELECT`, `EXPLAIN` or `SET`.
@@ -51,12 +67,17 @@ impl Client {
         let start = Instant::now();
         let params: Vec<ScalarValue> = params.iter().map(|param| param.0.clone()).collect();
         let settings = *locked(&self.settings);
-        let prepare = |query| guarded(|| Prepared::new(query, &params, &self.snapshot, &settings));
         let mut result = match bind::parse(sql)? {
-            Statement::Query(query) => prepare(&query)?.run(&*self.transport).await?,
+            Statement::Query(query) => match &self.servers {
+                Servers::Simulated(transport, snapshot) => {
+                    Prepared::guarded(&query, &params, snapshot, &settings)?.run(&**transport).await?
+                }
+                Servers::Remote(remote) => run_remotely(remote, &query, &params, &settings).await?,
+            },
             Statement::Explain(query) => {
-                let plan = prepare(&query)?.plan;
-                local_result(plan::explain(&plan, &self.snapshot.catalog, &settings)?, plan.name())
+                let snapshot = self.snapshot();
+                let plan = Prepared::guarded(&query, &params, &snapshot, &settings)?.plan;
+                local_result(plan::explain(&plan, &snapshot.catalog, &settings)?, plan.name())
             }
             Statement::Set(name, value) => {
                 locked(&self.settings).set(&name, value.as_deref())?;
@@ -69,20 +90,53 @@ impl Client {
 
     /// The database's tables and keywords.
     pub fn description(&self) -> Description {
-        Description::of(&self.snapshot)
+        Description::of(&self.snapshot())
+    }
+
+    /// Asks every server how it is. One that takes more than two seconds has failed.
+    pub async fn servers(&self) -> Vec<ServerStatus> {
+        match &self.servers {
+            Servers::Simulated(_, snapshot) => {
+                let status =
+                    |id| ServerStatus { id, address: "simulated".to_owned(), health: Health::Healthy };
+                (0..snapshot.catalog.scheme.servers()).map(status).collect()
+            }
+            Servers::Remote(remote) => remote.links.statuses(remote.snapshot().digest).await,
+        }
+    }
+
+    /// Waits until the queries of earlier statements have been sent. Call it before the program ends.
+    ///
+    /// A statement returns once enough servers have answered, and its queries to the others go on in the
+    /// background. This waits for no answer, and gives up on a server that takes nothing for two seconds. It
+    /// returns the faults that no statement has named.
+    pub async fn flush(&self) -> Vec<Fault> {
+        match &self.servers {
+            Servers::Simulated(..) => Vec::new(),
+            Servers::Remote(remote) => {
+                remote.links.flush().await;
+                remote.links.take_faults()
+            }
+        }
+    }
+
+    fn snapshot(&self) -> Arc<Snapshot> {
+        match &self.servers {
+            Servers::Simulated(_, snapshot) => Arc::clone(snapshot),
+            Servers::Remote(remote) => remote.snapshot(),
+        }
     }
 }
 
 impl Clone for Client {
     fn clone(&self) -> Self {
-        let settings = Mutex::new(*locked(&self.settings));
-        Self { transport: Arc::clone(&self.transport), snapshot: Arc::clone(&self.snapshot), settings }
+        Self { servers: self.servers.clone(), settings: Mutex::new(*locked(&self.settings)) }
     }
 }
 
 impl fmt::Debug for Client {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Client").field("digest", &self.snapshot.digest).finish_non_exhaustive()
+        f.debug_struct("Client").field("digest", &self.snapshot().digest).finish_non_exhaustive()
     }
 }
 
@@ -93,7 +147,33 @@ pub fn client_over(transport: Arc<dyn Transport>, digest: Digest, catalog: Arc<C
 
 /// The catalog that a client plans against.
 pub fn catalog_of(client: &Client) -> Arc<Catalog> {
-    Arc::clone(&client.snapshot.catalog)
+    Arc::clone(&client.snapshot().catalog)
+}
+
+/// Only a failure of the servers is retried, and it comes before anything that depends on a secret constant.
+/// Each try is bound, planned and shared anew.
+async fn run_remotely(
+    remote: &Remote,
+    query: &ast::Query,
+    params: &[ScalarValue],
+    settings: &Settings,
+) -> Result<QueryResult> {
+    let (mut snapshot, mut retries) = (remote.latest().await, 0);
+    let mut result = loop {
+        let outcome = Prepared::guarded(query, params, &snapshot, settings)?.run(&*remote.links).await;
+        match outcome {
+            Err(error @ Error::Servers { .. }) if retries < RETRIES => {
+                snapshot = remote.recover(&snapshot).await?.ok_or(error)?;
+                retries += 1;
+            }
+            outcome => break outcome?,
+        }
+    };
+    let faults = &mut result.stats.faults;
+    faults.extend(remote.links.take_faults());
+    faults.sort_by_key(|fault| fault.server);
+    faults.dedup_by_key(|fault| fault.server);
+    Ok(result)
 }
 
 fn local_result(batch: RecordBatch, plan: String) -> QueryResult {
@@ -111,6 +191,15 @@ struct Prepared<'a> {
 }
 
 impl<'a> Prepared<'a> {
+    fn guarded(
+        query: &'a ast::Query,
+        params: &'a [ScalarValue],
+        snapshot: &'a Snapshot,
+        settings: &Settings,
+    ) -> Result<Self> {
+        guarded(|| Self::new(query, params, snapshot, settings))
+    }
+
     fn new(
         query: &'a ast::Query,
         params: &'a [ScalarValue],

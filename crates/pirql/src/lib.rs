@@ -18,6 +18,8 @@
 //! # Ok(()) }
 //! ```
 //!
+//! That client's servers are simulated in this process. A [`Cluster`] gives a client of real ones.
+//!
 //! Every `async` function here needs a tokio runtime.
 
 mod bind;
@@ -33,6 +35,7 @@ mod finish;
 mod limits;
 mod param;
 mod plan;
+mod remote;
 mod result;
 mod schema;
 mod select;
@@ -49,8 +52,9 @@ pub use self::client::Client;
 pub use self::database::{Backend, Database};
 pub use self::description::{Description, IndexDescription, KeywordDescription, TableDescription};
 pub use self::error::{Error, Position, Result};
-pub use self::exchange::Fault;
+pub use self::exchange::{Fault, Health, ServerStatus};
 pub use self::param::Param;
+pub use self::remote::Cluster;
 pub use self::result::{QueryResult, Stats};
 
 /// What pirql's own command line and tests need beyond the API. Any release may change it.

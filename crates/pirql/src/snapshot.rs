@@ -81,6 +81,15 @@ impl Snapshot {
         locked(&self.blobs).insert(blob.digest, bytes);
     }
 
+    /// Takes over the blobs that another version has downloaded and this one shares.
+    pub(crate) fn inherit_blobs(&self, other: &Snapshot) {
+        for blob in self.catalog.downloads() {
+            if let Some(bytes) = other.cached(blob).filter(|bytes| bytes.len() as u64 == blob.length) {
+                self.keep(blob, bytes);
+            }
+        }
+    }
+
     /// A blob that the plan has had downloaded.
     pub(crate) fn blob(&self, blob: &Blob) -> Bytes {
         self.cached(blob).expect("a plan's blobs are downloaded before they are read")

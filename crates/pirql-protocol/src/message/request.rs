@@ -64,6 +64,11 @@ impl Tally {
 const LOOKUP: u32 = 0;
 const SCAN: u32 = 1;
 
+/// The dense product runs in vector registers.
+const DENSE_PRODUCTS_A_STEP: u64 = 8;
+/// Each group column may need the records sorted.
+const GROUP_STEPS: usize = 8;
+
 impl Request {
     /// How many passes over data a server makes, and so how many parts its answer has.
     pub fn passes(&self) -> usize {
@@ -120,6 +125,26 @@ impl Request {
                 tallies.iter().map(bytes).fold(0, u64::saturating_add)
             }
         }
+    }
+
+    /// An estimate of a server's work, in steps that each cost about as much as adding one record's word.
+    pub fn work(&self, catalog: &Catalog) -> u64 {
+        let steps = match self {
+            Request::Lookup { keyword, vectors } => {
+                let words = lookup(catalog, *keyword).blob.length / 4;
+                words.saturating_mul(2 * u64::from(*vectors)) / DENSE_PRODUCTS_A_STEP
+            }
+            Request::Scan { table, factors, tallies } => {
+                // A record can lie in every index of a factor's keyword.
+                let indexes: usize =
+                    factors.iter().map(|each| catalog.keyword(each.keyword).indexes.len()).sum();
+                let steps =
+                    |tally: &Tally| indexes + 1 + tally.words.len() + GROUP_STEPS * tally.groups.len();
+                let steps = tallies.iter().map(steps).sum::<usize>() as u64;
+                steps.saturating_mul(catalog.table(*table).records.into())
+            }
+        };
+        steps.saturating_mul(catalog.scheme.field().limbs() as u64)
     }
 
     pub(super) fn write(&self, out: &mut Vec<u8>) {

@@ -1,6 +1,7 @@
 //! The one round: shares go out to every server, and the first answers that verify are opened.
 
 mod simulated;
+mod status;
 mod transport;
 mod verify;
 
@@ -14,6 +15,7 @@ use pirql_protocol::catalog::Blob;
 use pirql_protocol::message::{Header, Query};
 
 pub use self::simulated::Simulated;
+pub use self::status::{Health, ServerStatus};
 pub use self::transport::{Fault, Reply, Transport};
 pub(crate) use self::verify::Verified;
 use self::verify::Verifier;
@@ -74,7 +76,7 @@ pub(crate) async fn exchange(
     let mut replies = transport.send(messages.clone(), most_bytes);
     let mut verifier = Verifier::new(snapshot, asks, checks);
     while let Some(reply) = replies.next().await {
-        if verifier.offer(reply) {
+        if verifier.offer(reply) || verifier.has_too_few() {
             break;
         }
     }

@@ -59,12 +59,22 @@ impl<'a> Verifier<'a> {
         self.requests.iter().all(|request| request.accepted.is_some())
     }
 
+    /// Whether so many servers have failed that waiting for the rest cannot help.
+    pub(super) fn has_too_few(&self) -> bool {
+        self.snapshot.catalog.scheme.servers() as usize - self.faults.len() < self.needed()
+    }
+
+    fn needed(&self) -> usize {
+        self.requests.iter().map(|request| request.ask.degree.answers()).max().unwrap_or(0)
+    }
+
     pub(super) fn finish(self) -> Result<Exchanged> {
+        let (servers, needed) = (self.snapshot.catalog.scheme.servers() as usize, self.needed());
         let Self { requests, arrivals, mut faults, .. } = self;
         let mut exchanged = Exchanged::default();
         for (nth, request) in requests.into_iter().enumerate() {
             let Some((set, verified)) = request.accepted else {
-                return Err(failure(request.ask.degree.answers(), arrivals.len(), faults));
+                return Err(failure(servers, needed, arrivals.len(), faults));
             };
             let trusted = members(&arrivals, &set, nth);
             // Those that came before the set was complete, and are not in it, were in sets that failed.
@@ -139,10 +149,13 @@ fn is_consistent(trusted: &[(ServerId, &[Sums])], server: ServerId, own: &[Sums]
         && own.iter().enumerate().all(|(pass, sums)| agrees(&shares(trusted, pass), server, &sums.vectors))
 }
 
-fn failure(needed: usize, answered: usize, mut faults: Vec<Fault>) -> Error {
+fn failure(servers: usize, needed: usize, answered: usize, mut faults: Vec<Fault>) -> Error {
     faults.sort_by_key(|fault| fault.server);
     let message = if answered < needed {
-        format!("the statement needs answers from {needed} servers, and got {answered}; check these servers:")
+        let failed = faults.len();
+        format!(
+            "the statement needs answers from {needed} servers, and {failed} of the {servers} failed; check these:"
+        )
     } else {
         format!(
             "no {needed} of the {answered} answers verify together, so at least one server lied or has damaged data; \

@@ -1,0 +1,153 @@
+//! `pirql serve`.
+
+use std::io;
+use std::net::{SocketAddr, ToSocketAddrs};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, ValueHint, value_parser};
+use pirql_kernels::BackendChoice;
+use pirql_server::http::{Config, Limits, Server, Tls};
+use tracing::Level;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::prelude::*;
+
+use crate::args::BackendArg;
+use crate::failure::{Failure, Result};
+
+pub(crate) const EXAMPLES: &str = "\
+Examples:
+  pirql serve flights.db --id 0 --listen 127.0.0.1:7100
+  pirql serve flights.db --id 1 --listen 0.0.0.0:7100 --tls-cert cert.pem --tls-key key.pem --token-file token
+
+The log is one JSON object a line, on standard error. A rebuild into DIR is served with no restart.";
+
+const MIB: u64 = 1 << 20;
+
+#[derive(Args)]
+pub(crate) struct ServeArgs {
+    /// A folder that pirql build wrote
+    #[arg(value_name = "DIR", value_hint = ValueHint::DirPath)]
+    folder: PathBuf,
+    /// Which of the database's servers this is, from 0
+    #[arg(long, value_name = "N")]
+    id: u32,
+    /// The host and port to listen on; with port 0, the log names a free one
+    #[arg(long, value_name = "ADDR", value_parser = socket_address)]
+    listen: SocketAddr,
+    /// This server's certificate chain, in PEM
+    #[arg(long, value_name = "FILE", requires = "tls_key")]
+    tls_cert: Option<PathBuf>,
+    /// Its private key, in PEM
+    #[arg(long, value_name = "FILE", requires = "tls_cert")]
+    tls_key: Option<PathBuf>,
+    /// Serve without TLS beyond loopback, as behind a proxy that ends TLS
+    #[arg(long, conflicts_with = "tls_cert")]
+    allow_unencrypted: bool,
+    /// Require the bearer token in this file
+    #[arg(long, value_name = "FILE")]
+    token_file: Option<PathBuf>,
+    /// Where to compute
+    #[arg(long, value_enum, default_value_t)]
+    backend: BackendArg,
+    /// How long to keep answering a version after a rebuild replaces it
+    #[arg(long, value_name = "SECONDS", default_value_t = Config::GRACE.as_secs())]
+    grace: u64,
+    /// How much to log; debug adds a line for every request
+    #[arg(long, value_name = "LEVEL", default_value = "info")]
+    #[arg(value_parser = PossibleValuesParser::new(["error", "warn", "info", "debug"]).try_map(|name| name.parse::<Level>()))]
+    log: Level,
+    #[command(flatten)]
+    limits: LimitArgs,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Limits")]
+struct LimitArgs {
+    /// The largest query, and the largest answer
+    #[arg(long, value_name = "MIB", default_value_t = Limits::DEFAULT.message_bytes / MIB)]
+    #[arg(value_parser = value_parser!(u64).range(1..=Limits::DEFAULT.message_bytes / MIB))]
+    max_message: u64,
+    /// The most work in a query; a step is about one word of one record
+    #[arg(long, value_name = "STEPS", default_value_t = Limits::DEFAULT.work)]
+    max_work: u64,
+    /// The memory for all queries and answers together
+    #[arg(long, value_name = "MIB", default_value_t = Limits::DEFAULT.memory_bytes / MIB)]
+    #[arg(value_parser = value_parser!(u64).range(1..=1 << 30))]
+    max_memory: u64,
+    /// The most queries that wait or run
+    #[arg(long, value_name = "N", default_value_t = Limits::DEFAULT.queries)]
+    #[arg(value_parser = value_parser!(u32).range(1..=1 << 20))]
+    max_queries: u32,
+    /// The most open connections; a new one past it closes the longest idle
+    #[arg(long, value_name = "N", default_value_t = Limits::DEFAULT.connections)]
+    #[arg(value_parser = value_parser!(u32).range(1..=1 << 20))]
+    max_connections: u32,
+    /// The time for a query to arrive, and again for it to be computed
+    #[arg(long, value_name = "SECONDS", default_value_t = Limits::DEFAULT.time.as_secs())]
+    #[arg(value_parser = value_parser!(u64).range(1..=86_400))]
+    timeout: u64,
+}
+
+pub(crate) async fn run(args: ServeArgs) -> Result<()> {
+    // Other crates' detailed events have not been checked for the bytes of requests.
+    let targets = Targets::new().with_target("pirql", args.log).with_default(args.log.min(Level::WARN));
+    let lines = tracing_subscriber::fmt::layer().json().flatten_event(true).with_target(false);
+    _ = tracing_subscriber::registry().with(lines.with_writer(io::stderr)).with(targets).try_init();
+    let server = Server::bind(&args.into_config())?;
+    server.run(stop_signal().map_err(Failure::io("listen for signals"))?).await;
+    Ok(())
+}
+
+impl ServeArgs {
+    fn into_config(self) -> Config {
+        let limits = Limits {
+            message_bytes: self.limits.max_message * MIB,
+            work: self.limits.max_work,
+            memory_bytes: self.limits.max_memory * MIB,
+            queries: self.limits.max_queries,
+            connections: self.limits.max_connections,
+            time: Duration::from_secs(self.limits.timeout),
+        };
+        Config {
+            tls: self.tls_cert.zip(self.tls_key).map(|(certificate, key)| Tls { certificate, key }),
+            allow_unencrypted: self.allow_unencrypted,
+            token_file: self.token_file,
+            backend: match self.backend {
+                BackendArg::Auto => BackendChoice::Auto,
+                BackendArg::Cpu => BackendChoice::Cpu,
+                BackendArg::Gpu => BackendChoice::Gpu,
+            },
+            grace: Duration::from_secs(self.grace),
+            limits,
+            ..Config::new(self.folder, self.id, self.listen)
+        }
+    }
+}
+
+/// Where a name has both kinds of address, as `localhost` does, the IPv4 one.
+fn socket_address(text: &str) -> std::result::Result<SocketAddr, String> {
+    let found = text.to_socket_addrs().ok().and_then(|all| all.min_by_key(SocketAddr::is_ipv6));
+    found.ok_or_else(|| "write a host of this machine and a port, such as 127.0.0.1:7100".to_owned())
+}
+
+/// The handlers are in place when this returns, so before the log says that the server listens.
+#[cfg(unix)]
+fn stop_signal() -> io::Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+
+    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}
+
+#[cfg(windows)]
+fn stop_signal() -> io::Result<impl Future<Output = ()>> {
+    let mut interrupt = tokio::signal::windows::ctrl_c()?;
+    Ok(async move { _ = interrupt.recv().await })
+}

@@ -1,0 +1,57 @@
+//! Why a request gets no success, as the caller is told.
+
+use std::fmt;
+
+use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
+use axum::http::{HeaderValue, StatusCode};
+use axum::response::{IntoResponse, Response};
+use pirql_protocol::http::{Code, Problem};
+
+use crate::AnswerError;
+
+/// Its message is logged too, so it never quotes a share or a token.
+#[derive(Clone, Debug)]
+pub(super) struct Refusal {
+    pub(super) code: Code,
+    pub(super) message: String,
+}
+
+impl Refusal {
+    pub(super) fn new(code: Code, message: impl Into<String>) -> Self {
+        Self { code, message: message.into() }
+    }
+
+    /// The cause can name the server's files, so it goes only to the log.
+    pub(super) fn internal(cause: impl fmt::Display) -> Self {
+        tracing::error!(%cause, "a request failed");
+        Self::new(Code::Internal, "the server failed; its log says why")
+    }
+}
+
+impl From<AnswerError> for Refusal {
+    fn from(error: AnswerError) -> Self {
+        let code = match error {
+            AnswerError::Malformed(_) => Code::Malformed,
+            AnswerError::UnknownDigest(_) => Code::UnknownDigest,
+            AnswerError::WrongServer { .. } => Code::WrongServer,
+            AnswerError::Store(_) | AnswerError::Kernel(_) => return Self::internal(error),
+        };
+        Self::new(code, error.to_string())
+    }
+}
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        let status = StatusCode::from_u16(self.code.status()).expect("every code has an HTTP status");
+        let problem = Problem { code: self.code.name().to_owned(), message: self.message.clone() };
+        let headers = [(CONTENT_TYPE, "application/json"), (CACHE_CONTROL, "no-store")];
+        let mut response = (status, headers, problem.to_json()).into_response();
+        response.headers_mut().extend(match self.code {
+            Code::Unauthorized => Some((WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"))),
+            Code::Busy => Some((RETRY_AFTER, HeaderValue::from_static("1"))),
+            _ => None,
+        });
+        response.extensions_mut().insert(self);
+        response
+    }
+}

@@ -1,0 +1,230 @@
+//! Sees each query out to its server, whether or not its statement still wants the answer.
+//!
+//! Dropping a request makes hyper close its connection with the body half sent, so each one runs in a task of
+//! its own. A server that stops reading can hold only a fixed budget of such tasks.
+
+use std::collections::HashMap;
+use std::convert::Infallible;
+use std::pin::{Pin, pin};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures::future::join_all;
+use hyper::body::{Body, Frame, SizeHint};
+use tokio::sync::{Semaphore, SemaphorePermit, oneshot, watch};
+use tokio::time::{Instant, timeout_at};
+
+use super::link::Link;
+use crate::Fault;
+use crate::exchange::Reply;
+use crate::snapshot::locked;
+
+/// For each server, the mebibytes of queries that are still unsent after their statements have ended. Each counts
+/// as at least one.
+const UNSENT_BUDGET: usize = 256;
+/// The same for answers that are read only to keep their connections alive.
+const UNWANTED_BUDGET: usize = 128;
+
+/// A query is handed over in pieces of this size, so that its progress shows.
+const PIECE_BYTES: usize = 16 << 10;
+/// A server that takes nothing for this long is hung, and a flush goes on without it.
+pub(super) const STALL: Duration = Duration::from_secs(2);
+/// TLS and the socket can still hold the end of a written query. This leaves them time to send it.
+const LINGER: Duration = Duration::from_millis(200);
+
+/// The queries under way to one server.
+pub(super) struct Deliveries {
+    unsent: Semaphore,
+    unwanted: Semaphore,
+    next: AtomicU64,
+    open: Mutex<HashMap<u64, watch::Receiver<Progress>>>,
+    /// The latest fault that no statement was told of.
+    unreported: Mutex<Option<Fault>>,
+}
+
+#[derive(Clone, Copy)]
+struct Progress {
+    stage: Stage,
+    at: Instant,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Stage {
+    /// For the server's status, or a connection.
+    Waiting,
+    Sending,
+    Written,
+    Ended,
+}
+
+/// Starts to send a query. The receiver can be dropped at any time.
+pub(super) fn deliver(
+    link: &Arc<Link>,
+    query: Bytes,
+    most_bytes: u64,
+) -> oneshot::Receiver<Result<Reply, Fault>> {
+    let (mut wanted, reply) = oneshot::channel();
+    let ticket = Ticket::new(link);
+    tokio::spawn(async move {
+        let Ticket { link, progress, .. } = &ticket;
+        let (deliveries, length) = (&link.deliveries, query.len() as u64);
+        let rest = Bytes::from_owner(Tracked { query, progress: progress.clone() });
+        let mut post =
+            pin!(link.post(reqwest::Body::wrap(Upload { rest, progress: progress.clone() }), most_bytes));
+        tokio::select! {
+            reply = &mut post => return wanted.send(reply).unwrap_or_else(|reply| deliveries.end(reply)),
+            () = wanted.closed() => {}
+        }
+        let mut watched = progress.subscribe();
+        if watched.borrow().stage < Stage::Written {
+            let Some(_unsent) = take(&deliveries.unsent, length) else {
+                return deliveries
+                    .report(Fault::new(link.id, "it has stopped taking queries, so one was not sent"));
+            };
+            tokio::select! {
+                reply = &mut post => return deliveries.end(reply),
+                _ = watched.wait_for(|progress| progress.stage >= Stage::Written) => {}
+            }
+        }
+        if let Some(_unwanted) = take(&deliveries.unwanted, most_bytes) {
+            deliveries.end(post.await);
+        }
+    });
+    reply
+}
+
+/// Waits until each query under way has been sent, or the server has stalled.
+pub(super) async fn flush(link: &Link) {
+    let open: Vec<_> = locked(&link.deliveries.open).values().cloned().collect();
+    let sent = |mut watched: watch::Receiver<Progress>| async move {
+        loop {
+            let Progress { stage, at } = *watched.borrow_and_update();
+            let deadline = match stage {
+                // A server that was hung before the query began gets no new time for it.
+                Stage::Waiting => link.unanswered_since().map_or(at, |since| since.min(at)) + STALL,
+                Stage::Sending => at + STALL,
+                Stage::Written => at + LINGER,
+                Stage::Ended => return true,
+            };
+            if !matches!(timeout_at(deadline, watched.changed()).await, Ok(Ok(()))) {
+                return stage == Stage::Written;
+            }
+        }
+    };
+    if join_all(open.into_iter().map(sent)).await.contains(&false) {
+        link.deliveries
+            .report(Fault::new(link.id, format_args!("it is hung: it took nothing for {STALL:?}")));
+    }
+}
+
+impl Default for Deliveries {
+    fn default() -> Self {
+        let (next, open, unreported) = Default::default();
+        Self {
+            unsent: Semaphore::new(UNSENT_BUDGET),
+            unwanted: Semaphore::new(UNWANTED_BUDGET),
+            next,
+            open,
+            unreported,
+        }
+    }
+}
+
+impl Deliveries {
+    /// Keeps a fault for the next statement or flush to name.
+    pub(super) fn report(&self, fault: Fault) {
+        *locked(&self.unreported) = Some(fault);
+    }
+
+    pub(super) fn take_fault(&self) -> Option<Fault> {
+        locked(&self.unreported).take()
+    }
+
+    fn end(&self, unwanted: Result<Reply, Fault>) {
+        if let Err(fault) = unwanted {
+            self.report(fault);
+        }
+    }
+}
+
+fn take(budget: &Semaphore, bytes: u64) -> Option<SemaphorePermit<'_>> {
+    budget.try_acquire_many(bytes.div_ceil(1 << 20).max(1).try_into().ok()?).ok()
+}
+
+/// Lists a query as under way, from before its task starts until that ends in any way.
+struct Ticket {
+    link: Arc<Link>,
+    number: u64,
+    progress: watch::Sender<Progress>,
+}
+
+impl Ticket {
+    fn new(link: &Arc<Link>) -> Self {
+        let (progress, watched) = watch::channel(Progress { stage: Stage::Waiting, at: Instant::now() });
+        let number = link.deliveries.next.fetch_add(1, Relaxed);
+        locked(&link.deliveries.open).insert(number, watched);
+        Self { link: Arc::clone(link), number, progress }
+    }
+}
+
+impl Drop for Ticket {
+    fn drop(&mut self) {
+        reach(&self.progress, Stage::Ended);
+        locked(&self.link.deliveries.open).remove(&self.number);
+    }
+}
+
+fn reach(progress: &watch::Sender<Progress>, stage: Stage) {
+    progress.send_modify(|progress| {
+        *progress = Progress { stage: stage.max(progress.stage), at: Instant::now() }
+    });
+}
+
+/// hyper holds each piece until it has written it, so the last piece to go marks the query as written.
+struct Tracked {
+    query: Bytes,
+    progress: watch::Sender<Progress>,
+}
+
+impl AsRef<[u8]> for Tracked {
+    fn as_ref(&self) -> &[u8] {
+        &self.query
+    }
+}
+
+impl Drop for Tracked {
+    fn drop(&mut self) {
+        reach(&self.progress, Stage::Written);
+    }
+}
+
+/// A body that can be read only once, so nothing below can send it twice.
+struct Upload {
+    rest: Bytes,
+    progress: watch::Sender<Progress>,
+}
+
+impl Body for Upload {
+    type Data = Bytes;
+    type Error = Infallible;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        _: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, Infallible>>> {
+        reach(&self.progress, Stage::Sending);
+        let length = self.rest.len().min(PIECE_BYTES);
+        Poll::Ready((length > 0).then(|| Ok(Frame::data(self.rest.split_to(length)))))
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.rest.is_empty()
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        SizeHint::with_exact(self.rest.len() as u64)
+    }
+}
