@@ -1,0 +1,121 @@
+//! Requests past the limits are refused, and harm nobody else.
+
+use futures::future::join_all;
+use pirql_protocol::catalog::{ColumnId, TableId, WordId};
+use pirql_protocol::limits::{MAX_PASSES, MAX_VECTORS};
+use pirql_protocol::message::{Request, Tally};
+use tokio::io::AsyncWriteExt;
+use tokio::net::TcpStream;
+
+use crate::fleet::{assert_has, counted, eventually};
+use crate::service::{Lone, response};
+
+fn scan(tallies: usize, groups: &[ColumnId]) -> Request {
+    let tally = Tally { groups: groups.to_vec(), words: vec![WordId(0)] };
+    Request::Scan { table: TableId(0), factors: Vec::new(), tallies: vec![tally; tallies] }
+}
+
+#[tokio::test]
+async fn sizes_vectors_groups_and_work_have_limits() {
+    let lone = Lone::start(&counted(50_000, 3), &["--max-message", "1", "--max-work", "5000000"]).await;
+    assert_has(&response(lone.begin(1 << 50, b"").await).await, "413");
+    let mut chunked = TcpStream::connect(lone.server.socket()).await.unwrap();
+    let head = "POST /v1/query HTTP/1.1\r\nhost: x\r\ntransfer-encoding: chunked\r\n\r\n100001\r\n";
+    chunked.write_all(&[head.as_bytes(), &[0; 0x100001]].concat()).await.unwrap();
+    assert_has(&response(chunked).await, "413");
+
+    let mut too_many_vectors = lone.query(&[lone.lookup(1)], 1).to_vec();
+    too_many_vectors[52..56].copy_from_slice(&(MAX_VECTORS + 1).to_le_bytes());
+    assert_eq!(lone.post(too_many_vectors).await.unwrap_err(), "400 malformed");
+    for (request, refusal) in [
+        (scan(MAX_PASSES + 1, &[]), "400 malformed"),
+        (scan(1, &[ColumnId(0)]), "413 too_large"),
+        (scan(100, &[]), "413 too_large"),
+    ] {
+        assert_eq!(lone.post(lone.query(&[request], 1)).await.unwrap_err(), refusal);
+    }
+    assert_eq!(lone.server.metric("pirql_scan_passes_total").await, 0);
+    lone.post(lone.query(&[scan(10, &[])], 1)).await.unwrap();
+}
+
+#[tokio::test]
+async fn slow_truncated_and_garbled_requests_harm_nobody_else() {
+    let lone = Lone::start(&counted(500, 3), &["--timeout", "3", "--max-queries", "1"]).await;
+    let slow = join_all((0..8).map(|_| lone.begin(60 << 20, b"PIQ1"))).await;
+    let mut truncated = lone.begin(1000, b"PIQ1").await;
+    truncated.shutdown().await.unwrap();
+    let long_head = format!("GET / HTTP/1.1\r\nx: {}", "x".repeat(40_000));
+    for (garbage, status) in [(&b"\x16\x03\x01\xff\r\n\r\n"[..], "400"), (long_head.as_bytes(), "431")] {
+        let mut stream = TcpStream::connect(lone.server.socket()).await.unwrap();
+        stream.write_all(garbage).await.unwrap();
+        assert_has(&response(stream).await, status);
+    }
+    lone.assert_answers().await;
+    assert!(lone.server.metric("pirql_memory_bytes").await < 1 << 20, "a claimed length took memory");
+    for stream in slow {
+        assert_has(&response(stream).await, "408");
+    }
+    assert!(!response(truncated).await.contains("200 OK"));
+    eventually(async || lone.server.metric("pirql_memory_bytes").await == 0).await;
+}
+
+#[tokio::test]
+async fn large_queries_cannot_take_the_memory_of_small_ones() {
+    let lone = Lone::start(&counted(30_000, 3), &["--max-memory", "4"]).await;
+    let large = lone.query(&[scan(1, &[ColumnId(0)])], 1);
+    let stalled = lone.begin(2 << 20, &vec![0; 3 << 19]).await;
+    eventually(async || lone.server.metric("pirql_memory_bytes").await == 3 << 20).await;
+    assert_eq!(lone.post(large.clone()).await.unwrap_err(), "503 busy");
+    lone.assert_answers().await;
+    drop(stalled);
+    eventually(async || lone.server.metric("pirql_memory_bytes").await == 0).await;
+    lone.post(large).await.unwrap();
+    assert_eq!(lone.post(lone.query(&[scan(2, &[ColumnId(0)])], 1)).await.unwrap_err(), "413 too_large");
+}
+
+#[tokio::test]
+async fn an_answer_that_is_not_read_stays_within_the_budget() {
+    let lone = Lone::start(&counted(30_000, 3), &["--max-memory", "100"]).await;
+    let query = lone.query(&[scan(32, &[ColumnId(0)])], 1);
+    let unread = lone.begin(query.len() as u64, &query).await;
+    eventually(async || lone.server.metric("pirql_answer_bytes_total").await > 0).await;
+    assert_eq!(
+        lone.server.metric("pirql_memory_bytes").await,
+        lone.server.metric("pirql_answer_bytes_total").await
+    );
+    assert_eq!(lone.post(query).await.unwrap_err(), "503 busy");
+    lone.assert_answers().await;
+    drop(unread);
+    eventually(async || lone.server.metric("pirql_memory_bytes").await == 0).await;
+}
+
+#[tokio::test]
+async fn queries_past_the_queue_are_turned_away() {
+    let lone = Lone::start(&counted(50_000, 3), &["--max-queries", "2"]).await;
+    let query = lone.query(&[scan(MAX_PASSES, &[])], 1);
+    eventually(async || {
+        let outcomes = join_all((0..8).map(|_| lone.post(query.clone()))).await;
+        assert!(outcomes.iter().any(Result::is_ok));
+        outcomes
+            .into_iter()
+            .filter_map(Result::err)
+            .inspect(|refusal| assert_eq!(refusal, "503 busy"))
+            .count()
+            > 0
+    })
+    .await;
+    eventually(async || lone.server.metric("pirql_queries").await == 0).await;
+    lone.assert_answers().await;
+}
+
+#[tokio::test]
+async fn idle_connections_give_way_to_new_ones() {
+    let lone = Lone::start(&counted(500, 3), &["--max-connections", "4"]).await;
+    let mut idle = Vec::new();
+    for _ in 0..20 {
+        idle.push(lone.begin(1000, b"P").await);
+    }
+    lone.assert_answers().await;
+    assert!(lone.server.metric("pirql_connections").await <= 4);
+    assert_eq!(response(idle.remove(0)).await, "");
+}

@@ -1,0 +1,13 @@
+//! Real `pirql serve` processes on loopback, with proxies in front of those that must lie, stall or be watched.
+#![cfg(unix)]
+
+mod comparison;
+mod delivery;
+mod faults;
+mod fleet;
+mod limits;
+mod manual;
+mod proxy;
+mod service;
+mod trust;
+mod updates;
