@@ -77,7 +77,7 @@ pub struct Stats {
     pub total_time: Duration,
     /// What a server computed on, if it said.
     pub backend: Option<String>,
-    /// The servers that were seen to fail or lie. A failure that comes after enough others have answered is
+    /// The servers that were seen to fail or lie. A fault that comes after enough others have answered is
     /// named by the next statement, or by [`Client::flush`](crate::Client::flush).
     pub faults: Vec<Fault>,
 }

@@ -1,5 +1,6 @@
 //! Every server gets its query, whatever becomes of the statement.
 
+use std::collections::HashSet;
 use std::time::Duration;
 
 use futures::FutureExt;
@@ -115,8 +116,5 @@ async fn connections_are_kept_and_downloads_are_cached() {
     let events = watched.events();
     let peers: Vec<_> =
         events.iter().filter(|event| event["route"] == "query").map(|event| &event["peer"]).collect();
-    assert!(
-        peers.len() == 20 && peers.iter().collect::<std::collections::HashSet<_>>().len() < 5,
-        "{peers:?}"
-    );
+    assert!(peers.len() == 20 && peers.iter().collect::<HashSet<_>>().len() < 5, "{peers:?}");
 }

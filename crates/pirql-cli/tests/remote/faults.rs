@@ -1,13 +1,15 @@
 //! Servers that are dead, hung, stale or lying.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use axum::http::StatusCode;
-use pirql::{Client, Error, Fault, Health};
+use pirql::arrow::array::{Int64Array, RecordBatch};
+use pirql::{Builder, Client, Error, Fault, Health};
 use pirql_protocol::Digest;
 use pirql_protocol::http::{BACKEND_HEADER, BLOB_ROUTE, CATALOG_ROUTE, Problem, Version};
 use pirql_protocol::message::{Arrangement, HEADER_BYTES, Query, Request};
-use pirql_tests::{Oracle, Table};
+use pirql_tests::Oracle;
 
 use crate::fleet::{
     Fleet, GROUPED, POINT, Server, assert_has, cluster, connect, counted, eventually, run, soon, sql, until,
@@ -127,6 +129,26 @@ async fn any_one_of_four_may_lie_in_its_answers() {
 }
 
 #[tokio::test]
+async fn a_liar_that_answers_last_is_named_later() {
+    let (fleet, oracle) = Fleet::random(4).await;
+    let (proxies, urls) = Proxy::all(&fleet).await;
+    for (reason, lie) in LIES {
+        on_answers(&proxies[2], move |answer| {
+            lie(answer);
+            answer.delay = 10 * HEAD_START;
+        });
+        let client = connect(&urls).await;
+        let mut faults = oracle.check(&client, GROUPED).await.stats().faults.clone();
+        eventually(async || {
+            faults.extend(client.flush().await);
+            !faults.is_empty()
+        })
+        .await;
+        assert!(faults.iter().all(|fault| fault.server == 2 && fault.reason.contains(reason)), "{faults:?}");
+    }
+}
+
+#[tokio::test]
 async fn the_first_server_asked_may_spoil_or_withhold_its_downloads() {
     let (fleet, oracle) = Fleet::random(4).await;
     let (proxies, urls) = Proxy::all(&fleet).await;
@@ -228,14 +250,18 @@ async fn a_servers_text_is_cut_and_made_printable() {
 #[tokio::test]
 async fn two_colluders_cannot_make_failure_depend_on_the_slot() {
     const CANCELLING: [[u64; 2]; 2] = [[2, 1], [8, 3]];
-    let table = Table::random(1, 200);
+    let column = |(name, step): (_, i64)| {
+        (name, Arc::new(Int64Array::from_iter_values((0..1600).map(|record| record / step % 40))) as _)
+    };
+    let table = RecordBatch::try_from_iter([("a", 1), ("b", 40), ("c", 1), ("d", 40)].map(column)).unwrap();
     let schema =
-        "CREATE INDEX ON t (id) WITH (keyword = 'both'); CREATE INDEX ON t (big) WITH (keyword = 'both');";
-    let fleet = Fleet::start(&table.builder().schema(schema).servers(5).privacy(2).spare(0), &[]).await;
-    let ((proxies, urls), oracle) = (Proxy::all(&fleet).await, Oracle::of(&table).await);
+        "CREATE INDEX ON t (a) WITH (keyword = 'both'); CREATE INDEX ON t (b) WITH (keyword = 'both');";
+    let builder = Builder::new().table("t", [table.clone()]).schema(schema);
+    let fleet = Fleet::start(&builder.servers(5).privacy(2).spare(0), &[]).await;
+    let ((proxies, urls), oracle) = (Proxy::all(&fleet).await, Oracle::new(&[("t", table)], "").await);
     let client = cluster(&urls).privacy(2).connect().await.unwrap();
     client.query("SET plan = 'scan'").await.unwrap();
-    let by_slot = ["SELECT count(*) FROM t WHERE id > 5", "SELECT count(*) FROM t WHERE big > 5"];
+    let by_slot = ["SELECT count(*) FROM t WHERE a > 5", "SELECT count(*) FROM t WHERE b > 5"];
     for sql in by_slot {
         oracle.check(&client, sql).await;
         let query =
@@ -251,7 +277,7 @@ async fn two_colluders_cannot_make_failure_depend_on_the_slot() {
             assert_has(&client.query(sql).await.unwrap_err().to_string(), "no 5 of the 5 answers verify");
         }
         // The errors do cancel: a scan of the same degree that uses only slot 0 does not notice the first pair.
-        let unbatched = client.query("SELECT count(*) FROM t WHERE small > 0 AND name > 'a'").await;
+        let unbatched = client.query("SELECT count(*) FROM t WHERE c > 5 AND d > 5").await;
         assert_eq!(unbatched.is_ok(), slot == 0);
     }
 }

@@ -1,9 +1,9 @@
 //! Requests past the limits are refused, and harm nobody else.
 
 use futures::future::join_all;
-use pirql_protocol::catalog::{ColumnId, TableId, WordId};
-use pirql_protocol::limits::{MAX_PASSES, MAX_VECTORS};
-use pirql_protocol::message::{Request, Tally};
+use pirql_protocol::catalog::{ColumnId, KeywordId, TableId, WordId};
+use pirql_protocol::limits::{MAX_FACTORS, MAX_PASSES, MAX_VECTORS};
+use pirql_protocol::message::{Arrangement, Factor, Request, Tally};
 use tokio::io::AsyncWriteExt;
 use tokio::net::TcpStream;
 
@@ -106,6 +106,23 @@ async fn queries_past_the_queue_are_turned_away() {
     .await;
     eventually(async || lone.server.metric("pirql_queries").await == 0).await;
     lone.assert_answers().await;
+}
+
+#[tokio::test]
+async fn work_that_runs_out_of_time_is_given_up() {
+    const QUERIES: usize = 256;
+    let lone = Lone::start(&counted(200_000, 3), &["--timeout", "1"]).await;
+    let keyword = lone.engine.database().catalog().keywords.iter().position(|keyword| keyword.height() == 1);
+    let factor = Factor { keyword: KeywordId(keyword.unwrap() as u32), arrangement: Arrangement::EndToEnd };
+    let tallies = vec![Tally::default(); MAX_PASSES];
+    // Together these take 2 × 10^11 multiplications.
+    let query =
+        lone.query(&[Request::Scan { table: TableId(0), factors: vec![factor; MAX_FACTORS], tallies }], 1);
+    let outcomes = join_all((0..QUERIES).map(|_| lone.post(query.clone()))).await;
+    assert!(outcomes.contains(&Err("503 busy".to_owned())));
+    eventually(async || lone.server.metric("pirql_queries").await == 0).await;
+    assert!(lone.server.metric("pirql_scan_passes_total").await < (QUERIES * MAX_PASSES) as u64);
+    assert_eq!(lone.server.metric("pirql_memory_bytes").await, 0);
 }
 
 #[tokio::test]

@@ -126,7 +126,7 @@ async fn each_route_answers_or_says_why_not() {
     assert_eq!(lone.post(query.slice(..query.len() - 1)).await.unwrap_err(), "400 malformed");
     assert_eq!(lone.server.metric(r#"pirql_requests_total{route="query",outcome="malformed"}"#).await, 3);
     assert_eq!(lone.server.metric("pirql_query_seconds_count").await, 1);
-    assert_eq!(lone.server.events().iter().filter(|event| event["route"] == "query").count(), 6);
+    assert_eq!(lone.server.events().iter().filter(|event| event["route"] == "query").count(), 7);
     for spelling in ["hshs", "73687368", "68736873", "104, 115", "104,115", &SHARE.to_string()[..12]] {
         assert!(!lone.server.log().contains(spelling));
     }

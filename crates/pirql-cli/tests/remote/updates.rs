@@ -3,6 +3,7 @@
 use std::cell::Cell;
 use std::collections::HashSet;
 use std::fs;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
 use axum::http::StatusCode;
@@ -67,7 +68,7 @@ async fn a_stale_client_retries_with_new_shares_and_keeps_unchanged_keys() {
     let old = fleet.servers[0].status().await.versions;
     assert!(client.query(POINT).await.unwrap().stats().bytes_downloaded > 0);
     eventually(async || proxies.iter().all(|proxy| proxy.queries().len() == 1)).await;
-    let failed = std::sync::Arc::new(AtomicU8::new(0));
+    let failed = Arc::new(AtomicU8::new(0));
     for proxy in &proxies {
         let (old, failed) = (old.clone(), failed.clone());
         proxy.change(move |passing| {
@@ -91,6 +92,20 @@ async fn a_stale_client_retries_with_new_shares_and_keeps_unchanged_keys() {
             queries.iter().flat_map(|query| query[HEADER_BYTES as usize..].rchunks(8).take(4000)).collect();
         assert_eq!(elements.iter().collect::<HashSet<_>>().len(), elements.len());
     }
+}
+
+#[tokio::test]
+async fn a_client_that_only_reads_its_cache_still_learns_of_an_update() {
+    let fleet = Fleet::start(&counted(20, 3).servers(2), &[]).await;
+    let (client, new) = (connect(&fleet.urls()).await, counted(20, 4).servers(2));
+    let read = async || {
+        let result = client.query("SELECT id, sum(small) FROM t GROUP BY id ORDER BY id").await.unwrap();
+        assert_eq!(result.stats().plan, "read");
+        rows(&result).remove(0)
+    };
+    assert_eq!(read().await, "0|3");
+    tokio::join!(fleet.update(0, &new), fleet.update(1, &new));
+    eventually(async || read().await == "0|4").await;
 }
 
 #[tokio::test]

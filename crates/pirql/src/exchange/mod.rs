@@ -1,5 +1,6 @@
 //! The one round: shares go out to every server, and the first answers that verify are opened.
 
+mod audit;
 mod simulated;
 mod status;
 mod transport;
@@ -14,6 +15,7 @@ use pirql_math::{Check, Vectors};
 use pirql_protocol::catalog::Blob;
 use pirql_protocol::message::{Header, Query};
 
+pub(crate) use self::audit::Audit;
 pub use self::simulated::Simulated;
 pub use self::status::{Health, ServerStatus};
 pub use self::transport::{Fault, Reply, Transport};
@@ -73,14 +75,15 @@ pub(crate) async fn exchange(
     let checks: Vec<Check> = asks.iter().map(|_| Check::draw(snapshot.catalog.scheme.field())).collect();
     let messages = encode(snapshot, asks, &checks);
     let most_bytes = Query::most_bytes_down(&snapshot.catalog, asks.iter().map(|ask| &ask.request));
-    let mut replies = transport.send(messages.clone(), most_bytes);
+    let audit = Audit::default();
+    let mut replies = transport.send_audited(messages.clone(), most_bytes, &audit);
     let mut verifier = Verifier::new(snapshot, asks, checks);
     while let Some(reply) = replies.next().await {
         if verifier.offer(reply) || verifier.has_too_few() {
             break;
         }
     }
-    verifier.finish().map(|exchanged| Exchanged { messages, ..exchanged })
+    verifier.finish(&audit).map(|exchanged| Exchanged { messages, ..exchanged })
 }
 
 /// One message for each server.

@@ -1,9 +1,12 @@
 //! Tries sets of answers as they arrive, until each request has one that verifies.
 
-use pirql_math::{Check, Mismatch, Opened, Packed, ServerId, Vectors, agrees, decode, sets_ending_at};
-use pirql_protocol::message::{Answer, Header, Sums};
+use std::sync::Arc;
 
-use super::{Exchanged, Fault, Reply};
+use pirql_math::{Check, Mismatch, Opened, Packed, ServerId, decode, sets_ending_at};
+use pirql_protocol::message::{Answer, Sums};
+
+use super::audit::{Witness, have_same_labels, members, parse, shares};
+use super::{Audit, Exchanged, Fault, Reply};
 use crate::select::Ask;
 use crate::snapshot::Snapshot;
 use crate::{Error, Result};
@@ -68,45 +71,36 @@ impl<'a> Verifier<'a> {
         self.requests.iter().map(|request| request.ask.degree.answers()).max().unwrap_or(0)
     }
 
-    pub(super) fn finish(self) -> Result<Exchanged> {
+    /// Hands the answers that verified to `audit`, for those that are still to come.
+    pub(super) fn finish(self, audit: &Audit) -> Result<Exchanged> {
         let (servers, needed) = (self.snapshot.catalog.scheme.servers() as usize, self.needed());
-        let Self { requests, arrivals, mut faults, .. } = self;
-        let mut exchanged = Exchanged::default();
-        for (nth, request) in requests.into_iter().enumerate() {
+        let Self { snapshot, requests: pending, arrivals, mut faults } = self;
+        let (mut exchanged, mut requests) = (Exchanged::default(), Vec::new());
+        for request in pending {
             let Some((set, verified)) = request.accepted else {
                 return Err(failure(servers, needed, arrivals.len(), faults));
             };
-            let trusted = members(&arrivals, &set, nth);
-            // Those that came before the set was complete, and are not in it, were in sets that failed.
-            for (reply, answer) in
-                (0..set[set.len() - 1]).filter(|at| !set.contains(at)).map(|at| &arrivals[at])
-            {
-                let known = faults.iter().any(|fault| fault.server == reply.server.0);
-                if !known && !is_consistent(&trusted, reply.server, &answer.requests[nth]) {
-                    faults.push(Fault::new(
-                        reply.server,
-                        "it lied: its answer disagrees with those that verified",
-                    ));
-                }
-            }
             for (reply, _) in set.iter().map(|&at| &arrivals[at]) {
                 exchanged.bytes_down = exchanged.bytes_down.max(reply.answer.len() as u64);
                 exchanged.server_time = exchanged.server_time.max(reply.time);
                 exchanged.backend = exchanged.backend.or_else(|| reply.backend.clone());
             }
             exchanged.verified.push(verified);
+            requests.push((request.ask.request.clone(), set));
         }
+        let witness =
+            Witness { digest: snapshot.digest, catalog: Arc::clone(&snapshot.catalog), arrivals, requests };
+        faults.extend(
+            witness.arrivals.iter().filter_map(|(reply, answer)| witness.judge(reply.server, answer).err()),
+        );
         faults.sort_by_key(|fault| fault.server);
+        audit.begin(witness);
         Ok(Exchanged { faults, ..exchanged })
     }
 
     fn parse(&self, reply: Reply) -> Result<(Reply, Answer), Fault> {
-        let header = Header { digest: self.snapshot.digest, server: reply.server };
         let requests = self.requests.iter().map(|request| &request.ask.request);
-        match Answer::decode(&reply.answer, &self.snapshot.catalog, header, requests) {
-            Ok(answer) => Ok((reply, answer)),
-            Err(cause) => Err(Fault::new(reply.server, format_args!("its answer is malformed: {cause}"))),
-        }
+        parse(&reply, self.snapshot.digest, &self.snapshot.catalog, requests).map(|answer| (reply, answer))
     }
 }
 
@@ -129,24 +123,6 @@ impl Pending<'_> {
         verified.rotate_right(first);
         Some(verified)
     }
-}
-
-/// Some arrivals' answers to the nth request.
-fn members<'a>(arrivals: &'a [(Reply, Answer)], set: &[usize], nth: usize) -> Vec<(ServerId, &'a [Sums])> {
-    set.iter().map(|&at| (arrivals[at].0.server, &arrivals[at].1.requests[nth][..])).collect()
-}
-
-fn shares<'a>(set: &[(ServerId, &'a [Sums])], pass: usize) -> Vec<(ServerId, &'a Vectors)> {
-    set.iter().map(|&(server, passes)| (server, &passes[pass].vectors)).collect()
-}
-
-fn have_same_labels(a: &[Sums], b: &[Sums]) -> bool {
-    a.iter().zip(b).all(|(a, b)| a.labels == b.labels)
-}
-
-fn is_consistent(trusted: &[(ServerId, &[Sums])], server: ServerId, own: &[Sums]) -> bool {
-    have_same_labels(own, trusted[0].1)
-        && own.iter().enumerate().all(|(pass, sums)| agrees(&shares(trusted, pass), server, &sums.vectors))
 }
 
 fn failure(servers: usize, needed: usize, answered: usize, mut faults: Vec<Fault>) -> Error {

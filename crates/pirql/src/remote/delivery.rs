@@ -12,6 +12,7 @@ use std::task::{Context, Poll};
 use std::time::Duration;
 
 use bytes::Bytes;
+use futures::FutureExt;
 use futures::future::join_all;
 use hyper::body::{Body, Frame, SizeHint};
 use tokio::sync::{Semaphore, SemaphorePermit, oneshot, watch};
@@ -19,13 +20,13 @@ use tokio::time::{Instant, timeout_at};
 
 use super::link::Link;
 use crate::Fault;
-use crate::exchange::Reply;
+use crate::exchange::{Audit, Reply};
 use crate::snapshot::locked;
 
-/// For each server, the mebibytes of queries that are still unsent after their statements have ended. Each counts
-/// as at least one.
+/// For each server, the mebibytes of queries that are still unsent after their statements have ended, and of
+/// their answers. Each counts as at least one.
 const UNSENT_BUDGET: usize = 256;
-/// The same for answers that are read only to keep their connections alive.
+/// The same for answers that are read only to be audited, and to keep their connections alive.
 const UNWANTED_BUDGET: usize = 128;
 
 /// A query is handed over in pieces of this size, so that its progress shows.
@@ -60,40 +61,52 @@ enum Stage {
     Ended,
 }
 
-/// Starts to send a query. The receiver can be dropped at any time.
+/// Starts to send a query, and returns its reply. Dropping that future does not stop it.
 pub(super) fn deliver(
     link: &Arc<Link>,
     query: Bytes,
     most_bytes: u64,
-) -> oneshot::Receiver<Result<Reply, Fault>> {
-    let (mut wanted, reply) = oneshot::channel();
-    let ticket = Ticket::new(link);
-    tokio::spawn(async move {
-        let Ticket { link, progress, .. } = &ticket;
-        let (deliveries, length) = (&link.deliveries, query.len() as u64);
-        let rest = Bytes::from_owner(Tracked { query, progress: progress.clone() });
-        let mut post =
-            pin!(link.post(reqwest::Body::wrap(Upload { rest, progress: progress.clone() }), most_bytes));
+    audit: Audit,
+) -> impl Future<Output = Result<Reply, Fault>> + use<> {
+    let (wanted, arrival) = oneshot::channel();
+    tokio::spawn(see_out(Ticket::new(link), query, most_bytes, audit, wanted));
+    let id = link.id;
+    async move {
+        let reply = arrival.await.ok().and_then(|mut arrival: Arrival| arrival.reply.take());
+        reply.unwrap_or_else(|| Err(Fault::new(id, "the runtime stopped before it answered")))
+    }
+}
+
+async fn see_out(
+    ticket: Ticket,
+    query: Bytes,
+    most_bytes: u64,
+    audit: Audit,
+    mut wanted: oneshot::Sender<Arrival>,
+) {
+    let Ticket { link, progress, .. } = &ticket;
+    let (deliveries, length) = (&link.deliveries, query.len() as u64);
+    let rest = Bytes::from_owner(Tracked { query, progress: progress.clone() });
+    let post = link.post(reqwest::Body::wrap(Upload { rest, progress: progress.clone() }), most_bytes);
+    let mut post = pin!(post.map(|reply| Arrival { reply: Some(reply), link: Arc::clone(link), audit }));
+    tokio::select! {
+        arrival = &mut post => return drop(wanted.send(arrival)),
+        () = wanted.closed() => {}
+    }
+    let mut watched = progress.subscribe();
+    if watched.borrow().stage < Stage::Written {
+        let Some(_unsent) = take(&deliveries.unsent, length + most_bytes) else {
+            return deliveries
+                .report(Fault::new(link.id, "it has stopped taking queries, so one was not sent"));
+        };
         tokio::select! {
-            reply = &mut post => return wanted.send(reply).unwrap_or_else(|reply| deliveries.end(reply)),
-            () = wanted.closed() => {}
+            _ = &mut post => return,
+            _ = watched.wait_for(|progress| progress.stage >= Stage::Written) => {}
         }
-        let mut watched = progress.subscribe();
-        if watched.borrow().stage < Stage::Written {
-            let Some(_unsent) = take(&deliveries.unsent, length) else {
-                return deliveries
-                    .report(Fault::new(link.id, "it has stopped taking queries, so one was not sent"));
-            };
-            tokio::select! {
-                reply = &mut post => return deliveries.end(reply),
-                _ = watched.wait_for(|progress| progress.stage >= Stage::Written) => {}
-            }
-        }
-        if let Some(_unwanted) = take(&deliveries.unwanted, most_bytes) {
-            deliveries.end(post.await);
-        }
-    });
-    reply
+    }
+    if let Some(_unwanted) = take(&deliveries.unwanted, most_bytes) {
+        post.await;
+    }
 }
 
 /// Waits until each query under way has been sent, or the server has stalled.
@@ -142,10 +155,19 @@ impl Deliveries {
     pub(super) fn take_fault(&self) -> Option<Fault> {
         locked(&self.unreported).take()
     }
+}
 
-    fn end(&self, unwanted: Result<Reply, Fault>) {
-        if let Err(fault) = unwanted {
-            self.report(fault);
+/// A reply. If it is dropped unread, it is judged, and any fault is kept to be named later.
+struct Arrival {
+    reply: Option<Result<Reply, Fault>>,
+    link: Arc<Link>,
+    audit: Audit,
+}
+
+impl Drop for Arrival {
+    fn drop(&mut self) {
+        if let Some(Err(fault)) = self.reply.take().map(|reply| self.audit.examine(&reply?)) {
+            self.link.deliveries.report(fault);
         }
     }
 }

@@ -15,7 +15,7 @@ use tokio::time::{Instant, sleep, timeout};
 
 use super::delivery::{self, STALL};
 use super::link::Link;
-use crate::exchange::{Reply, Transport};
+use crate::exchange::{Audit, Reply, Transport};
 use crate::snapshot::locked;
 use crate::{Fault, Health, ServerStatus};
 
@@ -121,13 +121,17 @@ impl Links {
 
 impl Transport for Links {
     fn send(&self, messages: Vec<Bytes>, most_bytes: u64) -> BoxStream<'static, Result<Reply, Fault>> {
+        self.send_audited(messages, most_bytes, &Audit::default())
+    }
+
+    fn send_audited(
+        &self,
+        messages: Vec<Bytes>,
+        most_bytes: u64,
+        audit: &Audit,
+    ) -> BoxStream<'static, Result<Reply, Fault>> {
         *locked(&self.last_asked) = Instant::now();
-        let reply = |(link, message): (&Arc<Link>, Bytes)| {
-            let id = link.id;
-            delivery::deliver(link, message, most_bytes).map(move |reply| {
-                reply.unwrap_or_else(|_| Err(Fault::new(id, "the runtime stopped before it answered")))
-            })
-        };
+        let reply = |(link, message)| delivery::deliver(link, message, most_bytes, audit.clone());
         self.iter().zip(messages).map(reply).collect::<FuturesUnordered<_>>().boxed()
     }
 
