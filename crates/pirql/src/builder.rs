@@ -10,6 +10,7 @@ use pirql_build::read::ReadOptions;
 use pirql_math::{Field, Scheme};
 use pirql_protocol::store::Writer;
 use tokio::runtime::Handle;
+use tokio::task::{JoinError, JoinHandle, spawn_blocking};
 
 use crate::error::OrError;
 use crate::schema::{Input, Schema};
@@ -129,19 +130,17 @@ impl Builder {
 
     /// Builds the database in memory.
     pub async fn build(&self) -> Result<Database> {
-        self.spawn(None).await
+        self.spawn(None).await.map_err(stopped)?
     }
 
     /// Builds the database in a folder that is new, empty or a database, which it replaces atomically.
     pub async fn build_into(&self, folder: impl AsRef<Path>) -> Result<Database> {
-        self.spawn(Some(folder.as_ref().to_owned())).await
+        self.spawn(Some(folder.as_ref().to_owned())).await.map_err(stopped)?
     }
 
-    async fn spawn(&self, folder: Option<PathBuf>) -> Result<Database> {
+    fn spawn(&self, folder: Option<PathBuf>) -> JoinHandle<Result<Database>> {
         let (builder, runtime) = (self.clone(), Handle::current());
-        let build = move || with_room(usize::MAX, || builder.run(folder.as_deref(), runtime));
-        let built = tokio::task::spawn_blocking(build).await;
-        built.map_err(|error| Error::input(format_args!("the build stopped: {error}")))?
+        spawn_blocking(move || with_room(usize::MAX, || builder.run(folder.as_deref(), runtime)))
     }
 
     fn run(self, folder: Option<&Path>, runtime: Handle) -> Result<Database> {
@@ -175,6 +174,10 @@ impl Builder {
         notes.extend(built.notes);
         Database::new(built.database, notes)
     }
+}
+
+fn stopped(error: JoinError) -> Error {
+    Error::input(format_args!("the build stopped: {error}"))
 }
 
 /// Has a builder report its progress, from other threads.

@@ -10,6 +10,7 @@ use arrow::datatypes::Schema;
 use datafusion::common::ScalarValue;
 use datafusion::sql::sqlparser::ast;
 use futures::FutureExt;
+use futures::future::BoxFuture;
 use pirql_protocol::{Catalog, Digest};
 
 use crate::bind::{self, Statement};
@@ -22,6 +23,7 @@ use crate::plan::{self, Plan, Refusal};
 use crate::remote::Remote;
 use crate::settings::Settings;
 use crate::snapshot::{Snapshot, locked};
+use crate::stack::with_room_async;
 use crate::{
     Description, Error, Fault, Health, Param, QueryResult, Result, ServerStatus, Stats, schema, select,
 };
@@ -60,7 +62,12 @@ impl Client {
 
     /// Runs one statement, with a value for each of its parameters `$1`, `$2` and so on.
     pub async fn query_with(&self, sql: &str, params: &[Param]) -> Result<QueryResult> {
-        crate::stack::with_room_async(sql.len(), self.execute(sql, params)).await
+        self.start(sql, params).await
+    }
+
+    /// Boxed, so that the stages are compiled here once, and not again in each crate that awaits them.
+    fn start<'a>(&'a self, sql: &'a str, params: &'a [Param]) -> BoxFuture<'a, Result<QueryResult>> {
+        with_room_async(sql.len(), self.execute(sql, params)).boxed()
     }
 
     async fn execute(&self, sql: &str, params: &[Param]) -> Result<QueryResult> {

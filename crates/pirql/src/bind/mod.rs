@@ -8,13 +8,13 @@ mod diagnose;
 mod names;
 mod parse;
 mod relation;
-
-use std::ops::ControlFlow;
+mod size;
+mod walk;
 
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::sql::planner::{ParserOptions, SqlToRel};
-use datafusion::sql::sqlparser::ast::{self, VisitMut, VisitorMut};
+use datafusion::sql::sqlparser::ast;
 
 pub(crate) use self::context::{Namespace, STATE};
 pub(crate) use self::diagnose::{invalid, position, unknown};
@@ -22,6 +22,7 @@ pub(crate) use self::names::resolve;
 pub use self::parse::statements;
 pub(crate) use self::parse::{Statement, parse, parse_script};
 pub(crate) use self::relation::Relation;
+pub(crate) use self::walk::{Node, try_walk, walk, walk_expressions};
 use crate::{Error, Result};
 
 /// A bound statement.
@@ -33,9 +34,8 @@ pub(crate) struct Bound {
 
 /// Binds a query so that the plan's structure does not depend on its secret constants.
 pub(crate) fn bind(query: &ast::Query, namespace: &Namespace, params: &[ScalarValue]) -> Result<Bound> {
-    let (mut tagged, mut tagger) = (query.clone(), FilterTagger { filters: 0 });
-    _ = tagged.visit(&mut tagger);
-    let renamed = tagger.filters > 0;
+    let mut tagged = query.clone();
+    let renamed = tag_filters(&mut tagged);
     match bind_as_written(tagged, namespace, params) {
         Ok(plan) => Ok(Bound { plan, renamed }),
         Err(error) if renamed => {
@@ -52,7 +52,7 @@ pub(crate) fn bind_as_written(
     params: &[ScalarValue],
 ) -> Result<LogicalPlan> {
     names::match_case(&mut query, namespace);
-    check_params(&query, params.len())?;
+    check_params(&mut query, params.len())?;
     drop_interval_precision(&mut query);
     let config = STATE.config_options();
     let options = ParserOptions::from(&config.sql_parser).with_collect_spans(true);
@@ -65,55 +65,50 @@ pub(crate) fn bind_as_written(
 
 /// In standard SQL's `INTERVAL '90' DAY (3)`, which TPC-H uses, the 3 only says how many digits there may be.
 fn drop_interval_precision(query: &mut ast::Query) {
-    _ = ast::visit_expressions_mut(query, |expr| {
+    walk_expressions(query, |expr| {
         if let ast::Expr::Interval(interval) = expr {
             interval.leading_precision = None;
         }
-        ControlFlow::<()>::Continue(())
     });
 }
 
-fn check_params(query: &ast::Query, given: usize) -> Result<()> {
+fn check_params(query: &mut ast::Query, given: usize) -> Result<()> {
     let mut highest = 0;
-    let unnumbered = ast::visit_expressions(query, |expr| {
-        if let ast::Expr::Value(ast::ValueWithSpan { value: ast::Value::Placeholder(name), span }) = expr {
-            match name.strip_prefix('$').and_then(|number| number.parse().ok()) {
-                Some(number @ 1..) => highest = highest.max(number),
-                _ => return ControlFlow::Break((name.clone(), span.start)),
-            }
+    try_walk(query, |node| {
+        if let Node::Expr(ast::Expr::Value(ast::ValueWithSpan {
+            value: ast::Value::Placeholder(name),
+            span,
+        })) = node
+        {
+            let Some(number @ 1..) = name.strip_prefix('$').and_then(|number| number.parse().ok()) else {
+                let message = format!("{name} is not a parameter; write a value, or $1, $2 and so on");
+                return Err(Error::Sql { message, position: position(span.start) });
+            };
+            highest = highest.max(number);
         }
-        ControlFlow::Continue(())
-    });
-    if let ControlFlow::Break((name, start)) = unnumbered {
-        let message = format!("{name} is not a parameter; write a value, or $1, $2 and so on");
-        Err(Error::Sql { message, position: position(start) })
-    } else if highest != given {
-        Err(Error::sql(format!(
-            "the statement takes {highest} parameters, and {given} were given; give one for each $n"
-        )))
-    } else {
         Ok(())
+    })?;
+    if highest != given {
+        return Err(Error::sql(format!(
+            "the statement takes {highest} parameters, and {given} were given; give one for each $n"
+        )));
     }
+    Ok(())
 }
 
 /// The binder merges equal aggregates. Two with `FILTER` are equal only if their secret constants are, so
-/// each filter gets a true conjunct of its own.
-struct FilterTagger {
-    filters: usize,
-}
-
-impl VisitorMut for FilterTagger {
-    type Break = ();
-
-    fn post_visit_expr(&mut self, expr: &mut ast::Expr) -> ControlFlow<()> {
+/// each filter gets a true conjunct of its own. Returns whether there was any.
+fn tag_filters(query: &mut ast::Query) -> bool {
+    let mut filters = 0;
+    walk_expressions(query, |expr| {
         if let ast::Expr::Function(ast::Function { filter, over: None, .. }) = expr
             && let Some(left) = filter.take()
         {
-            self.filters += 1;
-            let tag = ast::Expr::value(ast::Value::Number(self.filters.to_string(), false));
+            filters += 1;
+            let tag = ast::Expr::value(ast::Value::Number(filters.to_string(), false));
             let right = ast::Expr::IsNotNull(tag.into()).into();
             *filter = Some(ast::Expr::BinaryOp { left, op: ast::BinaryOperator::And, right }.into());
         }
-        ControlFlow::Continue(())
-    }
+    });
+    filters > 0
 }

@@ -1,11 +1,11 @@
 //! Lets an unquoted name match a column in any letter case, where only one matches.
 
 use std::collections::{HashMap, HashSet};
-use std::ops::ControlFlow;
 
-use datafusion::sql::sqlparser::ast::{self, Expr, Ident, Select, SelectItem, Visit, VisitMut, VisitorMut};
+use arrow::datatypes::SchemaRef;
+use datafusion::sql::sqlparser::ast::{self, Expr, Ident, Select, SelectItem, TableFactor, VisitMut};
 
-use super::Namespace;
+use super::{Namespace, Node, walk, walk_expressions};
 
 /// The place of `name` among `known`, or else of the only one that differs from it in case alone.
 pub(crate) fn resolve<'a>(name: &str, known: impl Iterator<Item = &'a str> + Clone) -> Option<usize> {
@@ -19,13 +19,13 @@ pub(crate) fn resolve<'a>(name: &str, known: impl Iterator<Item = &'a str> + Clo
 /// Quotes, in the column's own spelling, each unquoted name that would otherwise miss its column.
 pub(super) fn match_case(query: &mut ast::Query, namespace: &Namespace) {
     let mut scope = Scope { namespace, spellings: HashMap::new(), aliases: HashSet::new() };
-    _ = Visit::visit(query, &mut scope);
+    walk(query, |node| scope.collect(node));
     // DataFusion lowers ASCII letters itself, and so finds the names that have no other capitals.
     scope.spellings.retain(|lower, spelling| {
         spelling.as_ref().is_some_and(|spelling| spelling != lower || !lower.is_ascii())
     });
     if !scope.spellings.is_empty() {
-        _ = VisitMut::visit(query, &mut scope);
+        walk(query, |node| scope.rewrite(node));
     }
 }
 
@@ -38,6 +38,57 @@ struct Scope<'a> {
 }
 
 impl Scope<'_> {
+    fn collect(&mut self, node: Node<'_>) {
+        match node {
+            Node::Query(query) => {
+                let ctes = query.with.iter().flat_map(|with| &with.cte_tables);
+                ctes.flat_map(|cte| &cte.alias.columns).for_each(|column| self.alias(&column.name));
+            }
+            Node::Source(source) => {
+                self.schema(source)
+                    .iter()
+                    .flat_map(|schema| schema.fields())
+                    .for_each(|field| self.learn(field.name()));
+                if let TableFactor::Table { alias: Some(alias), .. }
+                | TableFactor::Derived { alias: Some(alias), .. } = source
+                {
+                    alias.columns.iter().for_each(|column| self.alias(&column.name));
+                }
+            }
+            Node::Select(select) => {
+                for item in &select.projection {
+                    if let SelectItem::ExprWithAlias { alias, .. } = item {
+                        self.alias(alias);
+                    }
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn rewrite(&self, node: Node<'_>) {
+        match node {
+            Node::Query(query) if query.body.as_select().is_some_and(|select| self.reads_tables(select)) => {
+                self.respell_arguments(&mut query.order_by);
+            }
+            Node::Select(select) => {
+                if self.reads_tables(select) {
+                    self.respell_inputs(&mut select.projection);
+                    self.respell_inputs(&mut select.selection);
+                    self.respell_inputs(&mut select.group_by);
+                    self.respell_arguments(&mut select.having);
+                }
+                select
+                    .from
+                    .iter_mut()
+                    .flat_map(|from| &mut from.joins)
+                    .for_each(|join| self.respell_using(join));
+            }
+            Node::Expr(expr) => self.respell_column(expr, false),
+            _ => {}
+        }
+    }
+
     fn learn(&mut self, name: &str) {
         let spelling = self.spellings.entry(name.to_lowercase()).or_insert_with(|| Some(name.to_owned()));
         spelling.take_if(|spelling| spelling != name);
@@ -61,7 +112,7 @@ impl Scope<'_> {
         }
     }
 
-    fn respell_column(&self, expr: &mut Expr, despite_aliases: bool) -> ControlFlow<()> {
+    fn respell_column(&self, expr: &mut Expr, despite_aliases: bool) {
         match expr {
             Expr::Identifier(ident) => self.respell(ident, despite_aliases),
             Expr::CompoundIdentifier(path) => {
@@ -69,101 +120,49 @@ impl Scope<'_> {
             }
             _ => {}
         }
-        ControlFlow::Continue(())
+    }
+
+    /// Respells a clause in which a name means the input's column, and not an alias.
+    fn respell_inputs(&self, clause: &mut impl VisitMut) {
+        walk_expressions(clause, |expr| self.respell_column(expr, true));
+    }
+
+    /// As [`Scope::respell_inputs`], for the arguments of a clause's functions.
+    fn respell_arguments(&self, clause: &mut impl VisitMut) {
+        walk_expressions(clause, |expr| {
+            if let Expr::Function(function) = expr {
+                self.respell_inputs(function);
+            }
+        });
+    }
+
+    fn respell_using(&self, join: &mut ast::Join) {
+        use ast::JoinOperator::{FullOuter, Inner, Join, Left, LeftOuter, Right, RightOuter};
+        if let Join(on) | Inner(on) | Left(on) | LeftOuter(on) | Right(on) | RightOuter(on) | FullOuter(on) =
+            &mut join.join_operator
+            && let ast::JoinConstraint::Using(names) = on
+        {
+            for part in names.iter_mut().flat_map(|name| &mut name.0) {
+                if let ast::ObjectNamePart::Identifier(ident) = part {
+                    self.respell(ident, false);
+                }
+            }
+        }
     }
 
     /// Whether a `SELECT` reads only stored tables, whose columns no alias can stand before.
     fn reads_tables(&self, select: &Select) -> bool {
-        let mut factors = select.from.iter().flat_map(|from| {
-            [&from.relation].into_iter().chain(from.joins.iter().map(|join| &join.relation))
-        });
-        factors.all(|factor| matches!(factor, ast::TableFactor::Table { name, .. } if self.namespace.find(last(name)).is_some()))
+        let joined = select.from.iter().flat_map(|from| &from.joins).map(|join| &join.relation);
+        select
+            .from
+            .iter()
+            .map(|from| &from.relation)
+            .chain(joined)
+            .all(|source| self.schema(source).is_some())
     }
 
-    /// Respells the arguments of functions, where a name means the input's column and not its alias.
-    fn respell_arguments(&self, clause: &mut impl VisitMut) {
-        _ = ast::visit_expressions_mut(clause, |expr| match expr {
-            Expr::Function(function) => {
-                ast::visit_expressions_mut(function, |expr| self.respell_column(expr, true))
-            }
-            _ => ControlFlow::Continue(()),
-        });
-    }
-}
-
-fn last(name: &ast::ObjectName) -> &str {
-    name.0.last().and_then(|part| part.as_ident()).map_or("", |ident| &ident.value)
-}
-
-impl ast::Visitor for Scope<'_> {
-    type Break = ();
-
-    fn pre_visit_relation(&mut self, name: &ast::ObjectName) -> ControlFlow<()> {
-        if let Some(table) = self.namespace.find(last(name)) {
-            table.schema().fields().iter().for_each(|field| self.learn(field.name()));
-        }
-        ControlFlow::Continue(())
-    }
-
-    fn pre_visit_query(&mut self, query: &ast::Query) -> ControlFlow<()> {
-        let ctes = query.with.iter().flat_map(|with| &with.cte_tables);
-        ctes.flat_map(|cte| &cte.alias.columns).for_each(|column| self.alias(&column.name));
-        ControlFlow::Continue(())
-    }
-
-    fn pre_visit_table_factor(&mut self, factor: &ast::TableFactor) -> ControlFlow<()> {
-        if let ast::TableFactor::Table { alias: Some(alias), .. }
-        | ast::TableFactor::Derived { alias: Some(alias), .. } = factor
-        {
-            alias.columns.iter().for_each(|column| self.alias(&column.name));
-        }
-        ControlFlow::Continue(())
-    }
-
-    fn pre_visit_select(&mut self, select: &Select) -> ControlFlow<()> {
-        for item in &select.projection {
-            if let SelectItem::ExprWithAlias { alias, .. } = item {
-                self.alias(alias);
-            }
-        }
-        ControlFlow::Continue(())
-    }
-}
-
-impl VisitorMut for Scope<'_> {
-    type Break = ();
-
-    fn pre_visit_query(&mut self, query: &mut ast::Query) -> ControlFlow<()> {
-        if matches!(&*query.body, ast::SetExpr::Select(select) if self.reads_tables(select)) {
-            self.respell_arguments(&mut query.order_by);
-        }
-        ControlFlow::Continue(())
-    }
-
-    fn pre_visit_select(&mut self, select: &mut Select) -> ControlFlow<()> {
-        if self.reads_tables(select) {
-            _ = ast::visit_expressions_mut(&mut select.projection, |expr| self.respell_column(expr, true));
-            _ = ast::visit_expressions_mut(&mut select.selection, |expr| self.respell_column(expr, true));
-            _ = ast::visit_expressions_mut(&mut select.group_by, |expr| self.respell_column(expr, true));
-            self.respell_arguments(&mut select.having);
-        }
-        for join in select.from.iter_mut().flat_map(|from| &mut from.joins) {
-            use ast::JoinOperator::{FullOuter, Inner, Join, Left, LeftOuter, Right, RightOuter};
-            if let Join(on) | Inner(on) | Left(on) | LeftOuter(on) | Right(on) | RightOuter(on)
-            | FullOuter(on) = &mut join.join_operator
-                && let ast::JoinConstraint::Using(names) = on
-            {
-                for part in names.iter_mut().flat_map(|name| &mut name.0) {
-                    if let ast::ObjectNamePart::Identifier(ident) = part {
-                        self.respell(ident, false);
-                    }
-                }
-            }
-        }
-        ControlFlow::Continue(())
-    }
-
-    fn pre_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<()> {
-        self.respell_column(expr, false)
+    fn schema(&self, source: &TableFactor) -> Option<SchemaRef> {
+        let TableFactor::Table { name, .. } = source else { return None };
+        Some(self.namespace.find(&name.0.last()?.as_ident()?.value)?.schema())
     }
 }

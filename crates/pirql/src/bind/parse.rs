@@ -1,18 +1,14 @@
 //! Splits and parses SQL text, within limits.
 
-use std::collections::HashMap;
-use std::ops::ControlFlow;
-
 use datafusion::common::DataFusionError;
 use datafusion::sql::parser::{DFParserBuilder, Statement as Parsed};
-use datafusion::sql::sqlparser::ast::{self, Visit, Visitor};
+use datafusion::sql::sqlparser::ast;
 use datafusion::sql::sqlparser::dialect::GenericDialect;
-use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::ParserError;
 use datafusion::sql::sqlparser::tokenizer::{Location, Token, TokenWithSpan, Tokenizer};
 
-use super::{Namespace, invalid, position};
-use crate::limits::{MAX_DEPTH, MAX_OPERATORS, MAX_REFERENCES, MAX_STATEMENT_BYTES};
+use super::{Namespace, invalid, position, size};
+use crate::limits::MAX_STATEMENT_BYTES;
 use crate::{Error, Result};
 
 /// What a client can be asked to do.
@@ -83,9 +79,10 @@ pub(crate) fn parse(sql: &str) -> Result<Statement> {
             "EXPLAIN ANALYZE is not supported; use EXPLAIN for the plan, and --stats for the times",
         )),
         Parsed::Explain(explain) => match *explain.statement {
-            Parsed::Statement(inner) if let ast::Statement::Query(query) = *inner.clone() => {
-                Ok(Statement::Explain(query))
-            }
+            Parsed::Statement(inner) => match *inner {
+                ast::Statement::Query(query) => Ok(Statement::Explain(query)),
+                _ => Err(unsupported()),
+            },
             _ => Err(unsupported()),
         },
         Parsed::Reset(datafusion::sql::parser::ResetStatement::Variable(name)) => {
@@ -116,136 +113,29 @@ pub(crate) fn parse_script(sql: &str) -> Result<Vec<Parsed>> {
     let failed = |error: DataFusionError| invalid(error, &Namespace::default());
     let tokens = Tokenizer::new(&GenericDialect, sql).tokenize_with_location();
     let tokens = tokens.map_err(|error| failed(ParserError::from(error).into()))?;
-    check_tokens(&tokens)?;
-    let script = DFParserBuilder::new(tokens)
-        .build()
-        .and_then(|mut parser| parser.parse_statements())
-        .map_err(failed)?;
-    for mut statement in &script {
+    check_quotes(&tokens)?;
+    size::check_tokens(&tokens)?;
+    let parser = DFParserBuilder::new(tokens).build();
+    let mut script = parser.and_then(|mut parser| parser.parse_statements()).map_err(failed)?;
+    for mut statement in &mut script {
         while let Parsed::Explain(explain) = statement {
-            statement = &explain.statement;
+            statement = &mut explain.statement;
         }
-        if let Parsed::Statement(statement) = statement
-            && let ControlFlow::Break(error) = statement.visit(&mut SizeCheck::default())
-        {
-            return Err(error);
+        if let Parsed::Statement(statement) = statement {
+            size::check_tree(statement)?;
         }
     }
     Ok(script.into())
 }
 
-fn check_tokens(tokens: &[TokenWithSpan]) -> Result<()> {
-    let (mut operators, mut explains, mut previous) = (0, 0, &Token::EOF);
+fn check_quotes(tokens: &[TokenWithSpan]) -> Result<()> {
     for TokenWithSpan { token, span } in tokens {
-        match token {
-            Token::Char(quote @ ('‘' | '’' | '“' | '”' | '„' | '‚')) => {
-                let message = format!(
-                    "{quote} is a curly quote, as documents have them; type 'text' and \"names\" with straight ones"
-                );
-                return Err(Error::Sql { message, position: position(span.start) });
-            }
-            Token::Whitespace(_) => continue,
-            Token::SemiColon => (operators, explains) = (0, 0),
-            Token::Word(word) if word.keyword == Keyword::EXPLAIN => explains += 1,
-            Token::Number(..)
-            | Token::SingleQuotedString(_)
-            | Token::Placeholder(_)
-            | Token::LParen
-            | Token::RParen
-            | Token::Comma => {}
-            Token::Word(word) if word.keyword == Keyword::NoKeyword => {}
-            // What starts an item of a list does not lengthen a chain.
-            _ => operators += usize::from(*previous != Token::Comma),
+        if let Token::Char(quote @ ('‘' | '’' | '“' | '”' | '„' | '‚')) = token {
+            let message = format!(
+                "{quote} is a curly quote, as documents have them; type 'text' and \"names\" with straight ones"
+            );
+            return Err(Error::Sql { message, position: position(span.start) });
         }
-        if operators > MAX_OPERATORS || explains > MAX_DEPTH {
-            return Err(Error::refused(format!(
-                "the statement has more than {MAX_OPERATORS} operators and keywords; use IN (...) in place of a chain of ORs"
-            )));
-        }
-        previous = token;
     }
     Ok(())
-}
-
-/// Refuses what would overflow the stack, or take exponential time, in the binder.
-#[derive(Default)]
-struct SizeCheck {
-    depth: usize,
-    /// Tables and subqueries in `FROM` clauses, each of which can deepen a chain of joins.
-    sources: usize,
-    /// For each CTE, the references to tables that it stands for.
-    references: HashMap<String, usize>,
-}
-
-impl SizeCheck {
-    fn count_references(&self, query: &impl Visit) -> usize {
-        let mut count = 0usize;
-        _ = ast::visit_relations(query, |name| {
-            count = count.saturating_add(*self.references.get(&cte_key(name)).unwrap_or(&1));
-            ControlFlow::<()>::Continue(())
-        });
-        count
-    }
-}
-
-fn cte_key(name: &impl ToString) -> String {
-    name.to_string().to_lowercase().replace(['"', '`'], "")
-}
-
-fn too_many_references() -> ControlFlow<Error> {
-    ControlFlow::Break(Error::refused(format!(
-        "the statement reads tables more than {MAX_REFERENCES} times; split it"
-    )))
-}
-
-fn too_deep() -> ControlFlow<Error> {
-    ControlFlow::Break(Error::refused(format!(
-        "the statement is nested more than {MAX_DEPTH} deep; use IN (...) in place of a chain of ORs, or group a chain with parentheses"
-    )))
-}
-
-impl Visitor for SizeCheck {
-    type Break = Error;
-
-    fn pre_visit_query(&mut self, query: &ast::Query) -> ControlFlow<Error> {
-        let ctes = query.with.iter().flat_map(|with| &with.cte_tables);
-        let (mut body, mut chain) = (&*query.body, ctes.clone().count() + query.pipe_operators.len());
-        while let ast::SetExpr::SetOperation { left, .. } = body {
-            (body, chain) = (left, chain + 1);
-        }
-        if chain > MAX_DEPTH {
-            return too_deep();
-        }
-        for cte in ctes {
-            let count = self.count_references(&cte.query).max(1);
-            self.references
-                .entry(cte_key(&cte.alias.name))
-                .and_modify(|known| *known = count.max(*known))
-                .or_insert(count);
-        }
-        ControlFlow::Continue(())
-    }
-
-    fn post_visit_query(&mut self, query: &ast::Query) -> ControlFlow<Error> {
-        if self.count_references(&query.body) > MAX_REFERENCES {
-            too_many_references()
-        } else {
-            ControlFlow::Continue(())
-        }
-    }
-
-    fn pre_visit_table_factor(&mut self, _: &ast::TableFactor) -> ControlFlow<Error> {
-        self.sources += 1;
-        if self.sources > MAX_REFERENCES { too_many_references() } else { ControlFlow::Continue(()) }
-    }
-
-    fn pre_visit_expr(&mut self, _: &ast::Expr) -> ControlFlow<Error> {
-        self.depth += 1;
-        if self.depth > MAX_DEPTH { too_deep() } else { ControlFlow::Continue(()) }
-    }
-
-    fn post_visit_expr(&mut self, _: &ast::Expr) -> ControlFlow<Error> {
-        self.depth -= 1;
-        ControlFlow::Continue(())
-    }
 }

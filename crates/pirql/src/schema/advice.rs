@@ -1,12 +1,10 @@
 //! A statement as an example for the schema file. The analyst hands it to an operator, so it holds no
 //! secret constant.
 
-use std::ops::ControlFlow;
-
-use datafusion::sql::sqlparser::ast::{self, Expr, LimitClause, VisitMut, VisitorMut};
+use datafusion::sql::sqlparser::ast::{self, Expr, LimitClause};
 
 use super::derive::{DEFAULT_TOP_ROWS, cut_example, derive};
-use crate::bind::{self, STATE, Statement};
+use crate::bind::{self, Node, STATE, Statement, walk, walk_expressions};
 use crate::settings::{PlanChoice, Settings};
 use crate::snapshot::Snapshot;
 use crate::stack::with_room;
@@ -45,112 +43,73 @@ pub(crate) fn advice(
 /// The query with `?` for each secret constant, and each `LIMIT` rounded up to a power of ten.
 pub(crate) fn example_line(query: &ast::Query) -> String {
     let mut query = query.clone();
-    _ = query.visit(&mut Clauses);
+    walk(&mut query, |node| match node {
+        Node::Query(query) => round_limit(query),
+        Node::Select(select) => [&mut select.selection, &mut select.having, &mut select.qualify]
+            .into_iter()
+            .flatten()
+            .for_each(erase),
+        Node::Expr(Expr::Function(ast::Function { filter: Some(filter), .. })) => erase(filter),
+        _ => {}
+    });
     format!("{query};")
 }
 
-/// Finds the clauses whose constants are secret.
-struct Clauses;
+fn round_limit(query: &mut ast::Query) {
+    let (limit, offset) = match (query.limit_clause.take(), query.fetch.take()) {
+        (Some(LimitClause::OffsetCommaLimit { offset, limit }), _) => (Some(limit), Some(offset)),
+        (Some(LimitClause::LimitOffset { limit, offset, .. }), fetch) => {
+            (limit.or(fetch.and_then(|fetch| fetch.quantity)), offset.map(|offset| offset.value))
+        }
+        (None, fetch) => (fetch.and_then(|fetch| fetch.quantity), None),
+    };
+    let number = |expr: Expr| u64::from(expr.to_string().parse().unwrap_or(DEFAULT_TOP_ROWS));
+    query.limit_clause = limit.map(|limit| {
+        let rows = number(limit) + offset.map_or(0, number);
+        let rounded = ast::Value::Number(10u64.pow((rows.max(2) - 1).ilog10() + 1).to_string(), false);
+        LimitClause::LimitOffset { limit: Some(Expr::value(rounded)), offset: None, limit_by: Vec::new() }
+    });
+}
 
-impl VisitorMut for Clauses {
-    type Break = ();
-
-    fn post_visit_query(&mut self, query: &mut ast::Query) -> ControlFlow<()> {
-        let parts = match &query.limit_clause {
-            Some(LimitClause::LimitOffset { limit, offset, .. }) => {
-                limit.as_ref().map(|limit| [Some(limit), offset.as_ref().map(|offset| &offset.value)])
+/// Replaces each largest constant part of a clause. Its aggregates and subqueries have clauses of their own.
+fn erase(clause: &mut Expr) {
+    let mut inside = 0;
+    walk(clause, |node| match node {
+        Node::Query(_) => inside += 1,
+        Node::AfterQuery(_) => inside -= 1,
+        Node::Expr(expr) if is_aggregate(expr) => inside += 1,
+        Node::AfterExpr(expr) if is_aggregate(expr) => inside -= 1,
+        Node::Expr(expr) if inside == 0 => {
+            if is_constant(expr) {
+                *expr = Expr::value(ast::Value::Placeholder("?".to_owned()));
+            } else {
+                keep_unit(expr);
             }
-            Some(LimitClause::OffsetCommaLimit { offset, limit }) => Some([Some(limit), Some(offset)]),
-            None => query
-                .fetch
-                .as_ref()
-                .and_then(|fetch| fetch.quantity.as_ref())
-                .map(|limit| [Some(limit), None]),
-        };
-        let number = |expr: &Expr| expr.to_string().parse::<u32>().unwrap_or(DEFAULT_TOP_ROWS);
-        let rows = parts.map(|parts| parts.into_iter().flatten().map(number).map(u64::from).sum::<u64>());
-        let limit = rows.map(|rows| {
-            Expr::value(ast::Value::Number(
-                10u64.pow(rows.max(2).saturating_sub(1).ilog10() + 1).to_string(),
-                false,
-            ))
-        });
-        query.fetch = None;
-        query.limit_clause = limit.map(|limit| LimitClause::LimitOffset {
-            limit: Some(limit),
-            offset: None,
-            limit_by: Vec::new(),
-        });
-        ControlFlow::Continue(())
-    }
-
-    fn post_visit_select(&mut self, select: &mut ast::Select) -> ControlFlow<()> {
-        [&mut select.selection, &mut select.having, &mut select.qualify]
-            .into_iter()
-            .try_for_each(|clause| clause.visit(&mut Eraser::default()))
-    }
-
-    fn post_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<()> {
-        if let Expr::Function(function) = expr {
-            function.filter.visit(&mut Eraser::default())
-        } else {
-            ControlFlow::Continue(())
         }
+        _ => {}
+    });
+}
+
+/// The unit of `date_part` decides its type, so it stays. As a quoted name, it prints as it was written.
+fn keep_unit(expr: &mut Expr) {
+    if let Expr::Function(ast::Function { name, args: ast::FunctionArguments::List(list), .. }) = expr
+        && ["date_part", "datepart", "date_trunc", "datetrunc"]
+            .contains(&name.to_string().to_lowercase().as_str())
+        && let Some(ast::FunctionArg::Unnamed(ast::FunctionArgExpr::Expr(unit))) = list.args.first_mut()
+        && let Expr::Value(value) = unit
+        && let Some(name) = value.clone().into_string()
+    {
+        *unit = Expr::Identifier(ast::Ident::with_quote('\'', name));
     }
 }
 
-/// Replaces each largest constant part of a clause.
-#[derive(Default)]
-struct Eraser {
-    /// How many aggregates and subqueries the visit is inside. Their own clauses are erased apart.
-    inside: usize,
-}
-
-impl VisitorMut for Eraser {
-    type Break = ();
-
-    fn pre_visit_query(&mut self, _: &mut ast::Query) -> ControlFlow<()> {
-        self.inside += 1;
-        ControlFlow::Continue(())
-    }
-
-    fn post_visit_query(&mut self, _: &mut ast::Query) -> ControlFlow<()> {
-        self.inside -= 1;
-        ControlFlow::Continue(())
-    }
-
-    fn pre_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<()> {
-        let varies = |expr: &Expr| {
-            matches!(expr, Expr::Identifier(_) | Expr::CompoundIdentifier(_) | Expr::Subquery(_))
-                || is_aggregate(expr)
-        };
-        if is_aggregate(expr) {
-            self.inside += 1;
-        } else if self.inside == 0
-            && ast::visit_expressions(expr, |part| {
-                if varies(part) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-            })
-            .is_continue()
-        {
-            *expr = Expr::value(ast::Value::Placeholder("?".to_owned()));
-        } else if let Expr::Function(ast::Function { name, args: ast::FunctionArguments::List(list), .. }) =
-            expr
-            && ["date_part", "datepart", "date_trunc", "datetrunc"]
-                .contains(&name.to_string().to_lowercase().as_str())
-            && let Some(ast::FunctionArg::Unnamed(ast::FunctionArgExpr::Expr(unit))) = list.args.first_mut()
-            && let Expr::Value(value) = unit
-            && let Some(name) = value.clone().into_string()
-        {
-            // The unit decides the function's type, so it stays. As a quoted name, it prints as it was written.
-            *unit = Expr::Identifier(ast::Ident::with_quote('\'', name));
-        }
-        ControlFlow::Continue(())
-    }
-
-    fn post_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<()> {
-        self.inside -= usize::from(is_aggregate(expr));
-        ControlFlow::Continue(())
-    }
+fn is_constant(expr: &mut Expr) -> bool {
+    let mut constant = true;
+    walk_expressions(expr, |part| {
+        constant &= !matches!(part, Expr::Identifier(_) | Expr::CompoundIdentifier(_) | Expr::Subquery(_))
+            && !is_aggregate(part);
+    });
+    constant
 }
 
 fn is_aggregate(expr: &Expr) -> bool {

@@ -1,7 +1,5 @@
 //! The measures and the index that suit an example's shape.
 
-use std::ops::ControlFlow;
-
 use arrow::array::AsArray;
 use arrow::datatypes::{DataType, Int64Type};
 use datafusion::logical_expr::lit;
@@ -30,11 +28,10 @@ pub(super) struct Derived {
 /// Binds and cuts an example, in which `?` and `$1` stand for any constant.
 pub(super) fn cut_example(query: &ast::Query, namespace: &Namespace) -> Result<Pieces> {
     let mut query = query.clone();
-    _ = ast::visit_expressions_mut(&mut query, |expr| {
+    bind::walk_expressions(&mut query, |expr| {
         if let ast::Expr::Value(ast::ValueWithSpan { value: value @ ast::Value::Placeholder(_), .. }) = expr {
             *value = ast::Value::Null;
         }
-        ControlFlow::<()>::Continue(())
     });
     cut::cut(bind::bind(&query, namespace, NO_PARAMS)?.plan)
 }

@@ -1,0 +1,82 @@
+//! Walks over syntax trees.
+//!
+//! sqlparser compiles its whole traversal anew for each type of visitor, which takes many seconds. So there
+//! is one, and it calls a closure.
+
+use std::ops::ControlFlow;
+
+use datafusion::sql::sqlparser::ast::{Expr, Query, Select, TableFactor, VisitMut, VisitorMut};
+
+use crate::{Error, Result};
+
+/// A node, before its children are walked; or after them, where the name says so.
+pub(crate) enum Node<'a> {
+    Query(&'a mut Query),
+    AfterQuery(&'a mut Query),
+    Select(&'a mut Select),
+    /// A table or subquery in `FROM`.
+    Source(&'a mut TableFactor),
+    Expr(&'a mut Expr),
+    AfterExpr(&'a mut Expr),
+}
+
+/// Visits nodes until one fails.
+pub(crate) fn try_walk(
+    tree: &mut impl VisitMut,
+    mut visit: impl FnMut(Node<'_>) -> Result<()>,
+) -> Result<()> {
+    tree.visit(&mut Walker(&mut visit)).break_value().map_or(Ok(()), |error| Err(*error))
+}
+
+/// Visits every node.
+pub(crate) fn walk(tree: &mut impl VisitMut, mut visit: impl FnMut(Node<'_>)) {
+    _ = try_walk(tree, |node| {
+        visit(node);
+        Ok(())
+    });
+}
+
+/// Visits every expression, after those inside it.
+pub(crate) fn walk_expressions(tree: &mut impl VisitMut, mut visit: impl FnMut(&mut Expr)) {
+    walk(tree, |node| {
+        if let Node::AfterExpr(expr) = node {
+            visit(expr);
+        }
+    });
+}
+
+struct Walker<'a>(&'a mut dyn FnMut(Node<'_>) -> Result<()>);
+
+impl Walker<'_> {
+    fn call(&mut self, node: Node<'_>) -> ControlFlow<Box<Error>> {
+        self.0(node).map_or_else(|error| ControlFlow::Break(error.into()), ControlFlow::Continue)
+    }
+}
+
+impl VisitorMut for Walker<'_> {
+    type Break = Box<Error>;
+
+    fn pre_visit_query(&mut self, query: &mut Query) -> ControlFlow<Self::Break> {
+        self.call(Node::Query(query))
+    }
+
+    fn post_visit_query(&mut self, query: &mut Query) -> ControlFlow<Self::Break> {
+        self.call(Node::AfterQuery(query))
+    }
+
+    fn pre_visit_select(&mut self, select: &mut Select) -> ControlFlow<Self::Break> {
+        self.call(Node::Select(select))
+    }
+
+    fn pre_visit_table_factor(&mut self, factor: &mut TableFactor) -> ControlFlow<Self::Break> {
+        self.call(Node::Source(factor))
+    }
+
+    fn pre_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<Self::Break> {
+        self.call(Node::Expr(expr))
+    }
+
+    fn post_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<Self::Break> {
+        self.call(Node::AfterExpr(expr))
+    }
+}
