@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use pirql::arrow::array::{ArrayRef, RecordBatch, StringArray, UInt64Array};
-use pirql::{Description, KeywordDescription, TableDescription};
+use pirql::{Description, KeywordDescription, ServerStatus, TableDescription};
 
 use crate::render::type_name;
 use crate::text::{counted, size, visible};
@@ -12,6 +12,14 @@ use crate::text::{counted, size, visible};
 pub(crate) fn scheme(description: &Description) -> String {
     let Description { servers, privacy, spare, field_bits, .. } = description;
     format!("{servers}, with privacy {privacy} and spare {spare}, in the {field_bits}-bit field")
+}
+
+pub(crate) fn servers(statuses: &[ServerStatus]) -> RecordBatch {
+    listing([
+        ("server", numbers(statuses.iter().map(|status| Some(status.id.into())))),
+        ("address", texts(statuses.iter().map(|status| &status.address))),
+        ("health", texts(statuses.iter().map(|status| status.health.to_string()))),
+    ])
 }
 
 pub(crate) fn title(table: &TableDescription) -> String {

@@ -51,6 +51,12 @@ impl Failure {
         |cause| Self::Io { action: action.into(), cause }
     }
 
+    /// Whether it came after a normal exchange, from a secret constant or a result.
+    pub(crate) fn is_unseen_by_servers(&self) -> bool {
+        use pirql::Error::{Evaluation, Overflow, PastTopRows};
+        matches!(self, Self::Library(Evaluation { .. } | Overflow { .. } | PastTopRows { .. }))
+    }
+
     pub(crate) fn report(&self) {
         match self {
             Self::OutputClosed => {}

@@ -24,14 +24,10 @@ pub(crate) async fn run(args: SqlArgs) -> Result<()> {
     remote::then_flush(&client, run_session(session, &scripts, &args)).await
 }
 
-async fn run_session(mut session: Session, scripts: &[Script], args: &SqlArgs) -> Result<()> {
+async fn run_session(session: Session, scripts: &[Script], args: &SqlArgs) -> Result<()> {
     if scripts.is_empty() {
-        return repl::run(session, args.history.as_deref()).await;
+        repl::run(session, args.history.as_deref()).await
+    } else {
+        session.run_scripts(scripts).await
     }
-    for script in scripts {
-        if session.run(script).await?.is_break() {
-            break;
-        }
-    }
-    Ok(())
 }

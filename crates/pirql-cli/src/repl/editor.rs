@@ -27,7 +27,7 @@ pub(super) enum Editor {
 }
 
 impl Editor {
-    pub(super) fn new(description: Description, history: &[String]) -> Self {
+    pub(super) fn new(history: &[String]) -> Self {
         if console::is_dumb() || !io::stdout().is_terminal() || !io::stderr().is_terminal() {
             return Self::Plain;
         }
@@ -44,7 +44,6 @@ impl Editor {
             .with_edit_mode(Box::new(Emacs::new(keys)))
             .with_validator(Box::new(Statements))
             .with_highlighter(Box::new(Colors))
-            .with_completer(Box::new(Completions(description)))
             .with_menu(ReedlineMenu::EngineCompleter(Box::new(menu)))
             .with_quick_completions(true)
             .with_partial_completions(true);
@@ -59,9 +58,15 @@ impl Editor {
         Self::Full(editor.into())
     }
 
-    /// `None` at Ctrl-D. Ctrl-C gives an empty input.
-    pub(super) fn read(&mut self, interrupt: &Interrupt) -> io::Result<Option<String>> {
+    /// `None` at Ctrl-D. Ctrl-C gives an empty input. Servers may have moved to a new catalog since the last call.
+    pub(super) fn read(
+        &mut self,
+        description: Description,
+        interrupt: &Interrupt,
+    ) -> io::Result<Option<String>> {
         let Self::Full(editor) = self else { return read_plain(interrupt) };
+        **editor = std::mem::replace(&mut **editor, Reedline::create())
+            .with_completer(Box::new(Completions(description)));
         Ok(match editor.read_line(&Statements)? {
             Signal::Success(text) => Some(text),
             Signal::CtrlD => None,

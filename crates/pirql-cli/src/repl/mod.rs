@@ -20,8 +20,11 @@ pub(crate) async fn run(mut session: Session, history: Option<&Path>) -> Result<
     }
     session.interrupt.listen();
     greet(&session);
-    let mut editor = Editor::new(session.description(), session.history.entries());
-    while let Some(text) = editor.read(&session.interrupt).map_err(Failure::io("read from the terminal"))? {
+    let mut editor = Editor::new(session.history.entries());
+    while let Some(text) = editor
+        .read(session.description(), &session.interrupt)
+        .map_err(Failure::io("read from the terminal"))?
+    {
         if text.trim().is_empty() {
             continue;
         }

@@ -22,6 +22,8 @@ impl Session {
     pub(super) async fn command(&mut self, command: Command) -> Result<ControlFlow<()>> {
         let argument = command.argument.as_deref();
         match command.action {
+            action
+                if self.held.is_some() && !matches!(action, Action::Go | Action::Include | Action::Quit) => {}
             Action::Describe | Action::Tables if argument.is_none() => {
                 self.print(&describe::tables(&self.description()), Kind::Listing)?;
             }
@@ -95,8 +97,14 @@ impl Session {
     }
 
     async fn servers(&mut self) -> Result<()> {
-        console::say(format_args!("Servers: {}.", describe::scheme(&self.description())));
-        Ok(())
+        let statuses = self.interrupt.or(self.client.servers()).await?;
+        let description = self.description();
+        console::say(format_args!(
+            "Servers: {}.\nDigest: {}",
+            describe::scheme(&description),
+            description.digest
+        ));
+        self.print(&describe::servers(&statuses), Kind::Listing)
     }
 
     fn chart(&mut self) -> Result<()> {

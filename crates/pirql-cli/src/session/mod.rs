@@ -50,6 +50,10 @@ pub(crate) struct Session {
     suggestion: Suggestion,
     /// How many files are running, one inside another.
     depth: usize,
+    /// Whether a failure that a secret constant may have caused is held back until the scripts end.
+    holds_failures: bool,
+    /// While there is one, statements are still sent and nothing else is done.
+    held: Option<Failure>,
 }
 
 impl Session {
@@ -73,6 +77,8 @@ impl Session {
             last_result: None,
             last_chartable: None,
             depth: 0,
+            holds_failures: false,
+            held: None,
         })
     }
 
@@ -80,12 +86,30 @@ impl Session {
         self.client.description()
     }
 
-    /// Stops at the first failure. Breaks if a command asked to leave.
+    /// Prints results up to the first failure. If the servers saw a normal exchange for that statement, they
+    /// are sent the rest too: a script that stopped short would tell them something of its constants.
+    pub(crate) async fn run_scripts(mut self, scripts: &[Script]) -> Result<()> {
+        self.holds_failures = self.raw_files.is_none();
+        for script in scripts {
+            match self.run(script).await {
+                Ok(flow) if flow.is_break() => break,
+                Ok(_) => {}
+                Err(failure) => return Err(self.held.unwrap_or(failure)),
+            }
+        }
+        self.held.map_or(Ok(()), Err)
+    }
+
+    /// Stops at the first failure that is not held. Breaks if a command asked to leave.
     pub(crate) async fn run(&mut self, script: &Script) -> Result<ControlFlow<()>> {
         for piece in script.pieces() {
-            let flow = self.piece(piece).await.map_err(|failure| script.locate(failure, piece.text()))?;
-            if flow.is_break() {
-                return Ok(flow);
+            match self.piece(piece).await {
+                Ok(flow) if flow.is_break() => return Ok(flow),
+                Ok(_) => {}
+                Err(failure) if self.holds_failures && failure.is_unseen_by_servers() => {
+                    self.held.get_or_insert_with(|| script.locate(failure, piece.text()));
+                }
+                Err(failure) => return Err(script.locate(failure, piece.text())),
             }
         }
         Ok(ControlFlow::Continue(()))
@@ -107,7 +131,7 @@ impl Session {
     }
 
     async fn go(&mut self, sql: &str, file: Option<&str>) -> Result<ControlFlow<()>> {
-        if file.is_some() {
+        if file.is_some() && self.held.is_none() {
             self.once = Some(Output::open(file, &self.interrupt)?);
         }
         // If the statement fails, the next one's result must not vanish into its file.
@@ -132,7 +156,7 @@ impl Session {
         stats.faults.iter().for_each(console::warn);
         if batch.num_columns() == 0 {
             self.settings.extend((stats.plan == "none").then(|| sql.to_owned()));
-        } else {
+        } else if self.held.is_none() {
             let explains = lexer::tokens(sql).next().is_some_and(|first| first.is_word("explain"));
             self.print(&batch, if explains { Kind::Listing } else { Kind::Result })?;
         }

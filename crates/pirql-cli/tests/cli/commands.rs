@@ -5,7 +5,8 @@ use crate::support::{Folder, assert_has, in_repository};
 #[test]
 fn psql_and_duckdb_spellings_agree() {
     let folder = Folder::new();
-    let cases: [(&[&str], &str); 4] = [
+    let cases: [(&[&str], &str); 5] = [
+        (&[r"\servers", r"\conninfo"], "2,simulated,healthy\n3,simulated,healthy\n"),
         (&[r"\d", r"\dt+", ".tables", "SHOW TABLES;"], "hospital,table,6,6\n"),
         (
             &[r"\d hospital", r"\d+ HOSPITAL;", ".schema", "describe \"hospital\";"],

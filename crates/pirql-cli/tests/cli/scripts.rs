@@ -77,6 +77,33 @@ error: there is no column named stat; did you mean state?
 }
 
 #[test]
+fn a_failure_that_depends_on_a_constant_does_not_shorten_the_traffic() {
+    let folder = Folder::new();
+    folder.run(&["build", "hospital.csv", "--out", "db"]).output();
+    folder.write("kept.csv", "kept");
+    folder.write(
+        "rest.sql",
+        "\\o kept.csv\nSELECT count(*) FROM hospital WHERE gender = 'Male'; \\received\n\\g",
+    );
+    let run = |state: &str| {
+        let first = format!("SELECT 1 / count(*) AS v FROM hospital WHERE state = '{state}'");
+        folder.run(&["sql", "db", "--stats", "--format", "csv", "-c", &first, "-c", r"\i rest.sql"])
+    };
+    let traffic = |stderr: &str| -> Vec<String> {
+        let stats = stderr.lines().filter(|line| line.starts_with('{'));
+        stats.map(|line| line.split(",\"server_ms").next().unwrap().to_owned()).collect()
+    };
+    let miss = run("nowhere");
+    assert_has(miss.failure(1), &["Divide by zero"]);
+    assert_eq!((miss.stdout.as_str(), folder.read("kept.csv").as_str()), ("", "kept"));
+    let hit = run("OR");
+    assert_eq!(hit.output(), "v\n0\n");
+    // A statement that fails has no stats.
+    assert_eq!(traffic(&miss.stderr).len(), 2);
+    assert_eq!(traffic(&miss.stderr), traffic(&hit.stderr)[1..]);
+}
+
+#[test]
 fn a_long_line_is_cut_around_the_caret() {
     let sql = format!("SELECT '{0}' AS a, nope, '{0}' AS b FROM hospital", "x".repeat(500));
     let done = Folder::new().sql("csv", &sql);
