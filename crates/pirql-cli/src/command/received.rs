@@ -29,7 +29,7 @@ impl Received {
             queries.map_err(|cause| Failure::Command(format!("cannot decode the query: {cause}")))?;
         let mut shape = vec![match queries.first() {
             Some(query) => format!(
-                "Each server received this shape, for database {:.12}…",
+                "Each server was sent this shape, for database {:.12}…",
                 query.header.digest.to_string()
             ),
             None => "The last statement sent no query.".to_owned(),
