@@ -12,6 +12,7 @@ use clap::{Parser, value_parser};
 use pirql::arrow::array::{AsArray, Int64Array, RecordBatch};
 use pirql::arrow::datatypes::Int64Type;
 use pirql::{Builder, Client, Cluster};
+use pirql_kernels::BackendChoice;
 use pirql_server::http::{Config, Server};
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 use tokio::task::JoinSet;
@@ -199,7 +200,9 @@ impl Drop for Process {
 
 /// Serves until standard input closes, which it does however the benchmark ends.
 async fn serve(folder: &Path, id: u32) -> Outcome {
-    let server = Server::bind(&Config::new(folder.to_owned(), id, (Ipv4Addr::LOCALHOST, 0).into()))?;
+    // The figures should not depend on whether the machine has a GPU.
+    let config = Config::new(folder.to_owned(), id, (Ipv4Addr::LOCALHOST, 0).into());
+    let server = Server::bind(&Config { backend: BackendChoice::Cpu, ..config })?;
     println!("http://{}", server.address());
     let closed = tokio::task::spawn_blocking(|| io::copy(&mut io::stdin(), &mut io::sink()));
     server.run(async { _ = closed.await }).await;

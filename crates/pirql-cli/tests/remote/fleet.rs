@@ -106,7 +106,9 @@ impl Fleet {
     pub(crate) async fn start(builder: &Builder, flags: &[&str]) -> Self {
         let mut fleet = Self::unstarted(builder).await;
         for id in 0..fleet.database.description().servers as usize {
-            builder.build_into(fleet.folder(id)).await.unwrap();
+            if id > 0 {
+                builder.build_into(fleet.folder(id)).await.unwrap();
+            }
             fleet.servers.push(Server::start(&fleet.folder(id), id, flags).await);
         }
         fleet

@@ -232,6 +232,9 @@ impl Link {
         let cause = self.quote(&describe(error));
         let (what, fix) = match error.is_connect() {
             true if cause.contains("certificate") => ("cannot verify", "check its name, and --tls-ca"),
+            true if cause.contains("open files") => {
+                ("cannot connect to", "raise `ulimit -n`, or run fewer statements at once")
+            }
             true => ("cannot connect to", "check its URL, and that it is running"),
             false => {
                 ("lost the connection to", "check that it is running, and whether it speaks http or https")
