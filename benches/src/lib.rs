@@ -7,7 +7,7 @@ mod timing;
 
 pub use plot::Plot;
 pub use report::{Table, bytes, duration, machine, ratio};
-pub use timing::{Samples, time};
+pub use timing::{Samples, race, time};
 
 /// The result of a benchmark.
 pub type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;

@@ -5,18 +5,30 @@ use std::time::{Duration, Instant};
 
 /// Work is repeated for this long, but at least and at most this often.
 const PATIENCE: Duration = Duration::from_millis(700);
-const LEAST_RUNS: usize = 3;
+const LEAST_RUNS: usize = 5;
 const MOST_RUNS: usize = 501;
 
 /// The median time of some work, after one run that warms the caches.
 pub fn time<T>(mut work: impl FnMut() -> T) -> Duration {
-    let mut samples = Samples::default();
-    while samples.wants_more() {
-        let start = Instant::now();
-        black_box(work());
-        samples.push(start.elapsed());
+    race([&mut || _ = black_box(work())])[0]
+}
+
+/// The median time of each of several works. They take turns, so that a busy machine slows them alike.
+///
+/// Each turn is two runs, and only the second counts, so that none pays for another's use of the caches.
+pub fn race<const N: usize>(mut works: [&mut dyn FnMut(); N]) -> [Duration; N] {
+    let mut samples = [(); N].map(|()| Samples::default());
+    while samples[0].wants_more() {
+        for (work, samples) in works.iter_mut().zip(&mut samples) {
+            if N > 1 {
+                work();
+            }
+            let start = Instant::now();
+            work();
+            samples.push(start.elapsed());
+        }
     }
-    samples.median()
+    samples.map(Samples::median)
 }
 
 /// Times that the caller measures. The first is a warm-up, and does not count.

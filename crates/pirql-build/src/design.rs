@@ -38,6 +38,8 @@ pub struct TableDesign {
     pub views: Vec<View>,
     /// The lookups to build. Those with the same key and filter become one.
     pub indexes: Vec<IndexDesign>,
+    /// The scans to shorten, where that gains.
+    pub folds: Vec<FoldDesign>,
     /// Whether each column also gets a lookup, while the budget lasts.
     pub default_lookups: bool,
 }
@@ -45,8 +47,8 @@ pub struct TableDesign {
 impl TableDesign {
     /// A table with its columns and nothing more.
     pub fn new(name: String, schema: SchemaRef, batches: Batches) -> Self {
-        let (computed, views, indexes) = Default::default();
-        Self { name, schema, batches, computed, views, indexes, default_lookups: false }
+        let (computed, views, indexes, folds) = Default::default();
+        Self { name, schema, batches, computed, views, indexes, folds, default_lookups: false }
     }
 }
 
@@ -89,6 +91,15 @@ pub struct IndexDesign {
     pub columns: Vec<Definition>,
     /// What its entries hold.
     pub contents: Contents,
+}
+
+/// The columns and measures of a scan that no lookup can replace.
+#[derive(Clone, Debug)]
+pub struct FoldDesign {
+    /// All that it filters and groups on.
+    pub columns: Vec<Definition>,
+    /// All that it counts and sums.
+    pub measures: Vec<Definition>,
 }
 
 /// What entries hold beside their counts.

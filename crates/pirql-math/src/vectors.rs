@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use crate::Field;
+use crate::field::{from_limbs, push_limbs};
+use crate::{Field, with_field};
 
 /// Several vectors of one length, interleaved: position 0 of each, then position 1 of each, and so on.
 ///
@@ -51,6 +52,27 @@ impl Vectors {
     pub fn element(&self, position: usize, vector: usize) -> &[u64] {
         let width = self.field.limbs();
         &self.limbs[(position * self.count + vector) * width..][..width]
+    }
+
+    /// Turns sums of words into sums of the numbers that the words make up.
+    ///
+    /// The positions fall into equal groups. Each has `skipped` that are dropped, and then runs of these
+    /// lengths. A run holds one number's words, lowest first, and becomes one position.
+    pub fn join_words(&self, skipped: usize, lengths: &[usize]) -> Self {
+        with_field!(self.field, F => {
+            let (base, mut limbs) = (F::from(1u64 << 32), Vec::new());
+            for group in (0..self.length()).step_by(skipped + lengths.iter().sum::<usize>()) {
+                let mut start = group + skipped;
+                for length in lengths {
+                    for vector in 0..self.count {
+                        let words = (start..start + length).rev().map(|at| from_limbs::<F>(self.element(at, vector)));
+                        push_limbs(words.reduce(|high, low| high * base + low).unwrap_or_default(), &mut limbs);
+                    }
+                    start += length;
+                }
+            }
+            Self { limbs, ..*self }
+        })
     }
 }
 

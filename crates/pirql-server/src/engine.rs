@@ -10,6 +10,7 @@ use pirql_protocol::message::{self, Answer, Arrangement, Header, Query, Request,
 use pirql_protocol::store::{Database, StoreError};
 use pirql_protocol::{Digest, Malformed};
 
+use crate::folded::FoldedScan;
 use crate::grouping::Groupings;
 
 /// One database, ready to answer as any of its servers. It keeps nothing of one query for the next.
@@ -106,6 +107,9 @@ impl Engine {
         shares: &[Vectors],
         tally: &Tally,
     ) -> Result<Sums, AnswerError> {
+        if let Some(folded) = FoldedScan::find(&self.database, id, named, tally) {
+            return folded.run(&*self.backend, &self.groupings, shares);
+        }
         let catalog = self.database.catalog();
         let table = catalog.table(id);
         let bucket = |factor: &message::Factor| {
@@ -122,7 +126,8 @@ impl Engine {
         }
         let words = tally.words.iter().map(|word| self.database.array(&table.words[word.0 as usize]));
         let words: &[_] = &words.collect::<Result<Vec<_>, _>>()?;
-        let grouping = self.groupings.get(&self.database, id, &tally.groups)?;
+        let columns = tally.groups.iter().map(|&id| (table.column(id).codes, table.column(id).keys));
+        let grouping = self.groupings.get(&self.database, &columns.collect::<Vec<_>>())?;
         let groups = grouping.as_ref().map(|grouping| &grouping.groups);
         let vectors = self.backend.scan(&Scan { factors: &factors, groups, words })?;
         Ok(Sums { labels: grouping.map(|grouping| grouping.labels.clone()).unwrap_or_default(), vectors })

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use pirql_kernels::Groups;
 use pirql_math::Packed;
-use pirql_protocol::catalog::{ColumnId, TableId};
+use pirql_protocol::catalog::Array;
 use pirql_protocol::combine::Combinations;
 use pirql_protocol::store::{Database, StoreError};
 
@@ -14,8 +14,7 @@ const CACHE_ENTRIES: usize = 256;
 const CACHE_BYTES: usize = 256 << 20;
 
 pub(crate) struct Grouping {
-    table: TableId,
-    columns: Vec<ColumnId>,
+    columns: Vec<(Array, u32)>,
     pub(crate) groups: Groups,
     /// For each column, the code of each group.
     pub(crate) labels: Vec<Packed>,
@@ -26,22 +25,21 @@ pub(crate) struct Grouping {
 pub(crate) struct Groupings(Mutex<VecDeque<Arc<Grouping>>>);
 
 impl Groupings {
-    /// `None` where there are no group columns.
+    /// Each column is given as its codes and the number of its keys. `None` where there are none.
     pub(crate) fn get(
         &self,
         database: &Database,
-        table: TableId,
-        columns: &[ColumnId],
+        columns: &[(Array, u32)],
     ) -> Result<Option<Arc<Grouping>>, StoreError> {
         if columns.is_empty() {
             return Ok(None);
         }
         let cache = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let is_wanted = |grouping: &Arc<Grouping>| grouping.table == table && grouping.columns == columns;
+        let is_wanted = |grouping: &Arc<Grouping>| grouping.columns == columns;
         let cached = cache().iter().find(|grouping| is_wanted(grouping)).cloned();
         let grouping = match cached {
             Some(grouping) => grouping,
-            None => Arc::new(Grouping::new(database, table, columns)?),
+            None => Arc::new(Grouping::new(database, columns)?),
         };
         let mut cache = cache();
         cache.retain(|other| !is_wanted(other));
@@ -55,18 +53,16 @@ impl Groupings {
 }
 
 impl Grouping {
-    fn new(database: &Database, table: TableId, columns: &[ColumnId]) -> Result<Self, StoreError> {
+    fn new(database: &Database, columns: &[(Array, u32)]) -> Result<Self, StoreError> {
         let damaged = || database.damaged("a column's codes are not its keys");
         let mut coded = Vec::new();
-        for column in columns.iter().map(|&id| database.catalog().table(table).column(id)) {
-            let codes = database.array(&column.codes)?;
-            coded.push(
-                codes.is_below(column.keys as usize).then_some((codes, column.keys)).ok_or_else(damaged)?,
-            );
+        for &(codes, keys) in columns {
+            let codes = Some(database.array(&codes)?).filter(|codes| codes.is_below(keys as usize));
+            coded.push((codes.ok_or_else(damaged)?, keys));
         }
         let Combinations { ids, count, labels } = Combinations::of(&coded);
         let groups = Groups::new(ids, count as usize).ok_or_else(damaged)?;
-        Ok(Self { table, columns: columns.to_vec(), groups, labels })
+        Ok(Self { columns: columns.to_vec(), groups, labels })
     }
 
     fn bytes(&self) -> usize {

@@ -3,6 +3,7 @@
 //! This crate makes no promise of compatibility. Depend on `pirql` instead. It never links SQL.
 
 mod engine;
+mod folded;
 mod grouping;
 pub mod http;
 

@@ -31,11 +31,11 @@ pub enum Error {
         position: Option<Position>,
     },
 
-    /// The SQL names a table, column or setting that does not exist. Nothing was sent.
+    /// The SQL names a table, column, function or setting that does not exist. Nothing was sent.
     #[error("there is no {kind} named {name}; {hint}")]
     #[non_exhaustive]
     UnknownName {
-        /// `table`, `column` or `setting`.
+        /// `table`, `column`, `function` or `setting`.
         kind: &'static str,
         /// The name, as it was understood.
         name: String,

@@ -141,7 +141,7 @@ async fn nulls_misses_and_casts_are_datafusions() {
         "SELECT ARRAY_AGG(d ORDER BY d DESC), ARRAY_AGG(DISTINCT d ORDER BY d), NTH_VALUE(d, 2 ORDER BY d) FROM t",
         "SELECT APPROX_DISTINCT(code), APPROX_MEDIAN(n), CORR(n, d), FIRST_VALUE(n ORDER BY code DESC) IGNORE NULLS FROM t",
         "SELECT APPROX_PERCENTILE_CONT(0.9) WITHIN GROUP (ORDER BY n DESC), QUANTILE_CONT(n, 0.25) FROM t",
-        "SELECT MEDIAN(NULL), MAX(NULL), SUM(n * INTERVAL '1' DAY) FROM t",
+        "SELECT MEDIAN(NULL), MAX(NULL), SUM(CASE WHEN n < 1 THEN INTERVAL '1' DAY END) FROM t",
     ] {
         oracle.check(&client, sql).await;
     }

@@ -14,7 +14,7 @@ async fn refusal(database: &Database, script: &str) -> Error {
 #[tokio::test]
 async fn bad_statements_name_the_cause_and_the_fix() {
     let database = flights().build().await.unwrap();
-    let cases: [(&str, &[&str]); 19] = [
+    let cases: [(&str, &[&str]); 20] = [
         ("SELEC 1", &["syntax error", "SELEC"]),
         ("SELECT COUNT(* FROM flights", &["syntax error", "expected )"]),
         ("SELECT COUNT(*) FROM flights WHERE dest = 'SFO", &["Unterminated string"]),
@@ -23,6 +23,7 @@ async fn bad_statements_name_the_cause_and_the_fix() {
         ("SELECT COUNT(*) FROM flights WHERE dest = \"SFO\"", &["no column named SFO", "single quotes"]),
         ("SELECT COUNT(*) FROM flight", &["no table named flight", "did you mean flights?"]),
         ("SELECT dest, COUNT(*) FROM flights", &["GROUP BY"]),
+        ("SELECT cont(*) FROM flights", &["no function named cont", "did you mean count?"]),
         ("SELECT SUM(dest) FROM flights", &["sum"]),
         ("SELECT COUNT(*) FROM flights WHERE dest = $1", &["takes 1 parameters, and 0 were given"]),
         ("SELECT COUNT(*) FROM flights WHERE dest = ?", &["? is not a parameter", "$1"]),
@@ -64,6 +65,7 @@ async fn errors_are_typed_and_have_positions() {
     for (sql, line, column) in [
         ("SELECT COUNT(*)\nFROM flights\nWHERE dset = 'SFO'", 3, 7),
         ("SELECT 1 FROM nowhere", 1, 15),
+        ("SELECT 1 WHERE\n", 1, 15),
         ("SELECT 'é', , 1", 1, 13),
     ] {
         let error = refusal(&database, sql).await;

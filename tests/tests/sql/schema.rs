@@ -95,6 +95,36 @@ async fn a_measure_that_fails_on_some_record_is_left_out_and_still_answered() {
 }
 
 #[tokio::test]
+async fn an_example_that_must_scan_gets_a_fold_with_the_same_answers() {
+    let table = Table::extreme(5, 3000);
+    let examples = [
+        "SELECT kind, SUM(small), AVG(wide), COUNT(name), MAX(tiny) FROM t WHERE tiny > 0 AND flag IS NOT NULL GROUP BY kind",
+        "SELECT MEDIAN(tiny), COUNT(*), AVG(natural) FROM v WHERE label < 'ab' AND kind <> 'B'",
+        "SELECT COUNT(*) FROM t WHERE id > small",
+    ];
+    let oracle = Oracle::of(&table).await;
+    for (servers, bits) in [(2, 64), (4, 64), (5, 256)] {
+        let database = table
+            .builder()
+            .schema(examples.join(";"))
+            .servers(servers)
+            .field_bits(bits)
+            .build()
+            .await
+            .unwrap();
+        let folds = &pirql::internal::stored(&database).catalog().tables[0].folds;
+        assert_eq!(folds.len(), 2, "the last example has too many combinations to gain");
+        assert!(folds.iter().all(|fold| fold.words.iter().any(|word| word.sum.high.is_some())));
+        for sql in examples
+            .into_iter()
+            .chain(["SELECT flag, SUM(small) FROM t GROUP BY flag", "SELECT SUM(id) FROM t WHERE flag"])
+        {
+            assert_eq!(oracle.check(&database.client(), sql).await.stats().plan, "scan");
+        }
+    }
+}
+
+#[tokio::test]
 async fn the_planner_fits_factors_to_the_degree_and_groups_the_rest() {
     let three = "SELECT COUNT(*) FROM flights WHERE tailnum LIKE 'N5%' AND dest = 'SFO' AND origin = 'JFK'";
     for (servers, sql, degree, learned) in [

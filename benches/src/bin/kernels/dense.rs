@@ -1,6 +1,8 @@
 //! The dense product over 1 GiB, beside a loop that only reads it.
 
-use pirql_benches::{Outcome, Table, duration, ratio, time};
+use std::hint::black_box;
+
+use pirql_benches::{Outcome, Table, duration, race, ratio};
 use pirql_kernels::{Backend, Cpu, Pages};
 use pirql_math::field::F64;
 use pirql_math::{Field, Vectors};
@@ -21,16 +23,15 @@ pub(crate) fn run() -> Outcome {
     for shares in [&one, &many] {
         check(&pages, shares, &cpu.dense(&pages, shares)?);
     }
-    // The fastest of these loops stands for the memory's bandwidth.
-    let read = [
-        time(|| read::<1>(pages.bytes())),
-        time(|| read::<4>(pages.bytes())),
-        time(|| read::<8>(pages.bytes())),
-    ]
-    .into_iter()
-    .min()
-    .unwrap_or_default();
-    let [alone, together] = [&one, &many].map(|shares| time(|| cpu.dense(&pages, shares)));
+    let bytes = pages.bytes();
+    let [straight, four_ways, alone, together] = race([
+        &mut || _ = black_box(read::<1>(bytes)),
+        &mut || _ = black_box(read::<4>(bytes)),
+        &mut || _ = black_box(cpu.dense(&pages, &one)),
+        &mut || _ = black_box(cpu.dense(&pages, &many)),
+    ]);
+    // The faster of the two loops stands for the memory's bandwidth.
+    let read = straight.min(four_ways);
     let speed =
         |time: std::time::Duration| format!("{:.1}", pages.bytes().len() as f64 / time.as_secs_f64() / 1e9);
     let table = Table::new("One pass over 1 GiB on all cores", &["work", "time", "GB/s", "throughput"]);

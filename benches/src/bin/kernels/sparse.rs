@@ -1,10 +1,11 @@
 //! The paper's benchmark: one vector times one server's bucket of batched indexes.
 
+use std::hint::black_box;
 use std::path::Path;
 use std::time::Duration;
 
 use ark_ff::PrimeField;
-use pirql_benches::{Outcome, Plot, Table, duration, ratio, time};
+use pirql_benches::{Outcome, Plot, Table, duration, race, ratio, time};
 use pirql_build::{IndexMatrix, Stacked};
 use pirql_kernels::{Backend, Columns, Cpu, Factor, Index};
 use pirql_math::{Field, ServerId, Vectors, slot_weights, with_field};
@@ -30,8 +31,8 @@ pub(crate) fn at_the_papers_shape() -> Outcome {
     for field in Field::ALL {
         let (weights, shares) =
             (slot_weights(field, shape.indexes, ServerId(0)), vectors(field, 1, 1 << shape.keys));
-        let (tuned, product) = multiply(&indexes, &bucket, &weights, &shares)?;
-        let plain = with_field!(field, F => plainly::<F>(&indexes, &weights, &shares, &product));
+        let factor = Factor { index: &bucket, weights: Some(&weights), vectors: &shares };
+        let [plain, tuned] = with_field!(field, F => beside_a_plain_loop::<F>(&indexes, &weights, &factor))?;
         table.row(format!("{} bits", field.bits()), &[duration(plain), duration(tuned), ratio(plain, tuned)]);
     }
     Ok(())
@@ -121,7 +122,7 @@ fn sweep(path: &Path, fixed: &str, varied: &str, exponents: &[u32], shape: impl 
         for (field, (_, rates)) in Field::ALL.into_iter().zip(&mut lines) {
             let (weights, shares) =
                 (slot_weights(field, shape.indexes, ServerId(0)), vectors(field, 1, 1 << shape.keys));
-            let rate = multiply(&indexes, &bucket, &weights, &shares)?.0.as_secs_f64().recip();
+            let rate = multiply(&indexes, &bucket, &weights, &shares)?.as_secs_f64().recip();
             figures.push(format!("{rate:.*}", usize::from(rate < 100.0)));
             rates.push(rate);
         }
@@ -169,11 +170,11 @@ fn multiply(
     index: &Index,
     weights: &Vectors,
     vectors: &Vectors,
-) -> Outcome<(Duration, Vectors)> {
+) -> Outcome<Duration> {
     let (cpu, factor) = (Cpu::detect(), Factor { index, weights: Some(weights), vectors });
     let product = cpu.sparse(&factor)?;
     with_field!(vectors.field(), F => check::<F>(indexes, weights, vectors, &product));
-    Ok((time(|| cpu.sparse(&factor)), product))
+    Ok(time(|| cpu.sparse(&factor)))
 }
 
 /// The product's sum must be that of each row's share, times its weight and its number of ones.
@@ -188,23 +189,23 @@ fn check<F: PrimeField>(indexes: &[IndexMatrix], weights: &Vectors, shares: &Vec
 }
 
 /// A loop over the bucket's compressed columns, whose entries are field elements. It skips zero columns too.
-fn plainly<F: PrimeField>(
+fn beside_a_plain_loop<F: PrimeField>(
     indexes: &[IndexMatrix],
     weights: &Vectors,
-    shares: &Vectors,
-    expected: &Vectors,
-) -> Duration {
+    factor: &Factor<'_>,
+) -> Outcome<[Duration; 2]> {
     let mut entries = TriMat::new(indexes[0].shape());
     for (index, weight) in indexes.iter().zip(elements::<F>(weights, 0)) {
         index
             .iter()
             .for_each(|(_, (row, record))| entries.add_triplet(row as usize, record as usize, weight));
     }
-    let (bucket, shares): (CsMat<F>, _) = (entries.to_csc(), elements::<F>(shares, 0));
+    let (bucket, shares): (CsMat<F>, _) = (entries.to_csc(), elements::<F>(factor.vectors, 0));
     let product = || -> Vec<F> {
         let columns = bucket.outer_iterator().filter(|column| column.nnz() > 0);
         columns.map(|column| column.iter().map(|(row, entry)| shares[row] * entry).sum()).collect()
     };
-    assert!(product() == elements::<F>(expected, 0));
-    time(product)
+    let cpu = Cpu::detect();
+    assert!(product() == elements::<F>(&cpu.sparse(factor)?, 0));
+    Ok(race([&mut || _ = black_box(product()), &mut || _ = black_box(cpu.sparse(factor))]))
 }

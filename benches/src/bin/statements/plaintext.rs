@@ -10,7 +10,7 @@ use pirql_benches::data::{self, TWITTER};
 use pirql_benches::{Outcome, Table, bytes, duration, ratio};
 use pirql_tests::tpch;
 
-use crate::race::{in_the_clear, median, plaintext, private};
+use crate::race::{beside_plaintext, in_the_clear, median, private};
 
 pub(crate) const SUM_BY_USER: &str = "SELECT SUM(like_count) FROM tweets WHERE user_id = 101009";
 
@@ -96,7 +96,7 @@ pub(crate) async fn tpch() -> Outcome {
 }
 
 async fn race(table: &Table, name: &str, client: &Client, context: &SessionContext, sql: &str) -> Outcome {
-    let (stats, clear) = (private(client, context, sql).await?, plaintext(context, sql).await?);
+    let (stats, clear) = beside_plaintext(client, context, sql).await?;
     let [server, whole] =
         [stats.server_time, stats.total_time].map(|time| [duration(time), ratio(time, clear)]);
     table.row(

@@ -19,9 +19,29 @@ pub(crate) fn in_the_clear(name: &str, batches: &[RecordBatch]) -> Outcome<Sessi
     Ok(context)
 }
 
-/// From the SQL text to the result.
-pub(crate) async fn plaintext(context: &SessionContext, sql: &str) -> Outcome<Duration> {
-    median(async || Ok(context.sql(&portable(sql)).await?.collect().await?)).await
+/// As [`private`], and DataFusion's time from the SQL text to the result.
+///
+/// The two take turns, so that a busy machine slows them alike. Each turn is two runs, and only the second
+/// counts, so that neither pays for the other's use of the caches.
+pub(crate) async fn beside_plaintext(
+    client: &Client,
+    context: &SessionContext,
+    sql: &str,
+) -> Outcome<(Stats, Duration)> {
+    let (mut stats, portable) = (private(client, context, sql).await?, portable(sql));
+    let [mut server, mut total, mut clear] = [(); 3].map(|()| Samples::default());
+    while total.wants_more() {
+        client.query(sql).await?;
+        stats = client.query(sql).await?.stats().clone();
+        server.push(stats.server_time);
+        total.push(stats.total_time);
+        context.sql(&portable).await?.collect().await?;
+        let start = Instant::now();
+        context.sql(&portable).await?.collect().await?;
+        clear.push(start.elapsed());
+    }
+    (stats.server_time, stats.total_time) = (server.median(), total.median());
+    Ok((stats, clear.median()))
 }
 
 /// The statement's stats, with the medians of its times, once its result is seen to be DataFusion's.

@@ -33,6 +33,19 @@ impl Coded {
         self.keys.len() as u32
     }
 
+    /// Each record's words, in the order of [`Column::words`](pirql_protocol::catalog::Column::words).
+    pub(super) fn words(&self) -> impl Iterator<Item = Packed> {
+        let flags = self
+            .has_null
+            .then(|| Packed::pack((0..self.key_count()).map(|code| (code < self.value_count()).into()), 1));
+        flags.into_iter().chain(self.measure.iter().flat_map(|(_, words)| words).cloned()).map(|by_key| {
+            Packed::pack(
+                self.codes.iter().map(|code| by_key.get(code as usize)),
+                by_key.iter().fold(0, u32::max),
+            )
+        })
+    }
+
     #[inline]
     pub(super) fn key(&self, code: u32) -> Value<'_> {
         if code < self.value_count() { self.keys.get(code) } else { Value::Null }

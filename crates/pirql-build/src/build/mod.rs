@@ -6,6 +6,7 @@ mod index;
 mod keywords;
 mod load;
 mod paging;
+mod prefold;
 mod table;
 
 use pirql_math::Scheme;

@@ -1,6 +1,5 @@
 //! Writes one table: its columns, its relations, and its keywords.
 
-use pirql_math::Packed;
 use pirql_protocol::Value;
 use pirql_protocol::catalog::{
     Catalog, Column, ColumnId, Index, Keyword, Matrix, Measure, Relation, RelationColumn, Table, TableId,
@@ -12,7 +11,7 @@ use super::column::Coded;
 use super::index::{Keyed, Stacked};
 use super::keywords::{self, KeywordPlan};
 use super::load::{Loaded, load};
-use super::{BuildError, Progress, fold, paging};
+use super::{BuildError, Progress, fold, paging, prefold};
 use crate::design::{Definition, TableDesign, View};
 use crate::values;
 
@@ -23,11 +22,12 @@ pub(super) fn add(
     notes: &mut Vec<String>,
     progress: &(dyn Fn(Progress<'_>) + Sync),
 ) -> Result<(), BuildError> {
-    let TableDesign { name, schema, batches, computed, views, indexes, default_lookups } = design;
+    let TableDesign { name, schema, batches, computed, views, indexes, folds, default_lookups } = design;
     let loaded = load(&name, &schema, batches, computed, notes, progress)?;
     let id = TableId(catalog.tables.len() as u32);
     let records = loaded[0].coded.codes.len() as u32;
-    let mut table = Table { name: name.clone(), records, columns: Vec::new(), words: Vec::new() };
+    let mut table =
+        Table { name: name.clone(), records, columns: Vec::new(), words: Vec::new(), folds: Vec::new() };
     for column in &loaded {
         write_column(column, &mut table, writer)?;
     }
@@ -45,22 +45,17 @@ pub(super) fn add(
         progress(Progress::Indexing { table: &table.name, done, total });
         catalog.keywords.push(write_keyword(plan, id, &table, &coded, writer)?);
     }
+    table.folds = prefold::write_all(&folds, &table, &coded, writer)?;
     catalog.tables.push(table);
     Ok(())
 }
 
 fn write_column(column: &Loaded, table: &mut Table, writer: &mut Writer) -> Result<(), BuildError> {
     let coded = &column.coded;
-    let mut add_word = |values: Packed| -> Result<WordId, BuildError> {
-        table.words.push(writer.array(&values)?);
-        Ok(WordId(table.words.len() as u32 - 1))
-    };
-    let flags = || Packed::pack(coded.codes.iter().map(|code| (code < coded.value_count()).into()), 1);
-    let present = coded.has_null.then(|| add_word(flags())).transpose()?;
-    let mut first = None;
-    for by_key in coded.measure.iter().flat_map(|(_, words)| words) {
-        let words = coded.codes.iter().map(|code| by_key.get(code as usize));
-        first = first.or(Some(add_word(Packed::pack(words, by_key.iter().fold(0, u32::max)))?));
+    let next = table.words.len() as u32;
+    let (present, first) = (coded.has_null.then_some(WordId(next)), WordId(next + u32::from(coded.has_null)));
+    for words in coded.words() {
+        table.words.push(writer.array(&words)?);
     }
     table.columns.push(Column {
         name: column.name.clone(),
@@ -70,10 +65,7 @@ fn write_column(column: &Loaded, table: &mut Table, writer: &mut Writer) -> Resu
         key_blob: writer.blob(&encode((0..coded.key_count()).map(|code| coded.key(code))))?,
         codes: writer.array(&coded.codes)?,
         present,
-        measure: coded
-            .measure
-            .as_ref()
-            .map(|&(layout, _)| Measure { layout, first: first.unwrap_or(WordId(0)) }),
+        measure: coded.measure.as_ref().map(|&(layout, _)| Measure { layout, first }),
     });
     Ok(())
 }

@@ -1,68 +1,48 @@
-//! The dense product: tiles that stay in cache while every pair of planes passes over them.
+//! The dense product, cut into tiles that stay in cache while every pair of planes passes over them.
 
 use std::ops::Range;
 
 use pirql_math::Vectors;
 
-use super::arithmetic::{DIGIT_SUMMANDS, digits, join_digits};
+use super::arithmetic::DIGIT_SUMMANDS;
+use super::tile::{Method, SQUARES, SUMS, Tile};
 use super::{InstructionSet, sum_in_parts};
 use crate::Pages;
-
-const TILE_PAGES: usize = 16;
-const TILE_WORDS: usize = 256;
 
 /// Below this many products of a word and a plane, waking another core costs more than it saves.
 const LEAST_PART: usize = 1 << 19;
 
-/// A few pages, cut to a whole number of strips, and two planes. A strip is one register of words.
-pub(super) struct Tile<'a> {
-    /// Starts at the tile's first word.
-    pub(super) bytes: &'a [u8],
-    /// The bytes from one page to the next.
-    pub(super) stride: usize,
-    /// The bytes from a word to the one that the next tile reads in its place.
-    #[cfg_attr(not(target_arch = "x86_64"), expect(dead_code))]
-    pub(super) ahead: usize,
-    /// For each page, the three digits of each plane.
-    pub(super) digits: &'a [[u32; 6]],
-    /// By strip, then digit, then even or odd word, then lane.
-    pub(super) sums: &'a mut [u64],
-}
+/// The pages and words in a tile that is read once, straight from memory, and how many bytes ahead.
+const STREAMED: (usize, usize) = (16, 1 << 14);
+const STREAM_AHEAD: usize = 512;
 
-impl Tile<'_> {
-    /// Adds the products to the sums, with strips of two words.
-    pub(super) fn accumulate_portably(self) {
-        for (strip, stored) in self.sums.as_chunks_mut::<12>().0.iter_mut().enumerate() {
-            let mut sums = *stored;
-            for (page, digits) in self.digits.iter().enumerate() {
-                let words = self.bytes[page * self.stride + strip * 8..][..8].as_chunks().0;
-                for (nth, sum) in sums.iter_mut().enumerate() {
-                    *sum += u64::from(u32::from_le_bytes(words[nth % 2])) * u64::from(digits[nth / 2]);
-                }
-            }
-            *stored = sums;
-        }
-    }
-}
+/// The same for a tile that several pairs of planes read. It is copied first, because pages whose size is a
+/// power of two would evict each other from the cache.
+const COPIED: (usize, usize) = (128, 512);
+const COPY_PADDING: usize = 64;
 
 /// The unreduced product: by word, then plane.
 pub(super) fn sums(instructions: InstructionSet, pages: &Pages, vectors: &Vectors) -> Vec<u128> {
     let planes = vectors.count() * vectors.field().limbs();
-    let product = Product { instructions, pages, planes, shares: vectors.limbs() };
+    let product =
+        Product { instructions, method: instructions.method(), pages, planes, shares: vectors.limbs() };
     sum_in_parts(pages.count(), LEAST_PART / (pages.words() * planes), |part| {
         let mut totals = vec![0; pages.words() * planes];
-        let mut sums = vec![0; planes.div_ceil(2) * 6 * product.stripped_words()];
-        for start in part.clone().step_by(DIGIT_SUMMANDS) {
-            product.accumulate(start..part.end.min(start + DIGIT_SUMMANDS), &mut sums);
-            product.flush(&mut sums, &mut totals);
+        // Tiles take pages two at a time, and words a register at a time.
+        let (end, words) =
+            (part.end - part.len() % 2, pages.words() - pages.words() % (2 * instructions.lanes()));
+        for start in (part.start..end).step_by(DIGIT_SUMMANDS) {
+            product.add_band(start..end.min(start + DIGIT_SUMMANDS), words, &mut totals);
         }
-        product.add_last_words(part, &mut totals);
+        product.add_plainly(part.start..end, words..pages.words(), &mut totals);
+        product.add_plainly(end..part.end, 0..pages.words(), &mut totals);
         totals
     })
 }
 
 struct Product<'a> {
     instructions: InstructionSet,
+    method: Method,
     pages: &'a Pages,
     planes: usize,
     /// By page, then plane.
@@ -70,63 +50,78 @@ struct Product<'a> {
 }
 
 impl Product<'_> {
-    /// How many of a page's words fill whole strips.
-    fn stripped_words(&self) -> usize {
-        self.pages.words() - self.pages.words() % (2 * self.instructions.lanes())
-    }
+    /// Adds the first `words` of as many pages as the tiles' sums can take.
+    fn add_band(&self, band: Range<usize>, words: usize, totals: &mut [u128]) {
+        let share = |page: usize, plane: usize| {
+            if plane < self.planes { self.shares[page * self.planes + plane] } else { 0 }
+        };
+        let digits_of = |pair| {
+            band.clone()
+                .map(|page| [0, 1].map(|nth| self.method.digits(share(page, 2 * pair + nth))))
+                .collect()
+        };
+        let pairs: Vec<Vec<[[u64; 3]; 2]>> = (0..self.planes.div_ceil(2)).map(digits_of).collect();
+        let excesses: Vec<[u128; 2]> = pairs.iter().map(|digits| self.method.excess(digits)).collect();
+        let (height, width) = if pairs.len() == 1 { STREAMED } else { COPIED };
+        let (stride, bytes, mut copy) = (4 * self.pages.words(), &self.pages.bytes()[..], Vec::new());
 
-    fn accumulate(&self, pages: Range<usize>, sums: &mut [u64]) {
-        let (words, stride) = (self.stripped_words(), 4 * self.pages.words());
-        let mut pairs = vec![[[0; 6]; TILE_PAGES]; self.planes.div_ceil(2)];
-        for top in pages.clone().step_by(TILE_PAGES) {
-            let height = TILE_PAGES.min(pages.end - top);
-            for (page, shares) in
-                self.shares[top * self.planes..].chunks(self.planes).take(height).enumerate()
-            {
-                for (plane, &share) in shares.iter().enumerate() {
-                    pairs[plane / 2][page].as_chunks_mut().0[plane % 2] = digits(share);
+        for left in (0..words).step_by(width) {
+            let width = width.min(words - left);
+            let (mut sums, mut squares) = (vec![0; pairs.len() * SUMS * width], vec![0; SQUARES * width]);
+            for top in band.clone().step_by(height) {
+                let rows = top - band.start..band.len().min(top - band.start + height);
+                let mut own = (&bytes[top * stride + 4 * left..], stride);
+                let ahead = if pairs.len() == 1 { STREAM_AHEAD } else { height * stride };
+                let next = (own.0.get(ahead..).unwrap_or_default(), stride);
+                if pairs.len() > 1 {
+                    copy.clear();
+                    for page in own.0.chunks(stride).take(rows.len()) {
+                        copy.extend_from_slice(&page[..4 * width]);
+                        copy.extend_from_slice(&[0; COPY_PADDING]);
+                    }
+                    own = (&copy, 4 * width + COPY_PADDING);
                 }
-            }
-            for left in (0..words).step_by(TILE_WORDS) {
-                let right = words.min(left + TILE_WORDS);
-                let ahead = if right < words { 4 * TILE_WORDS } else { TILE_PAGES * stride - 4 * left };
-                for (digits, sums) in pairs.iter().zip(sums.chunks_mut(6 * words)) {
+                let mut squares = Some(&mut squares[..]);
+                for (digits, sums) in pairs.iter().zip(sums.chunks_mut(SUMS * width)) {
+                    let next = if squares.is_some() { next } else { (&own.0[COPY_PADDING..], own.1) };
                     self.instructions.accumulate(Tile {
-                        bytes: &self.pages.bytes()[top * stride + 4 * left..],
-                        stride,
-                        ahead,
-                        digits: &digits[..height],
-                        sums: &mut sums[6 * left..6 * right],
+                        words: own,
+                        next,
+                        digits: &digits[rows.clone()],
+                        sums,
+                        squares: squares.take(),
                     });
                 }
             }
+            self.flush(&sums, &squares, &excesses, &mut totals[left * self.planes..][..width * self.planes]);
         }
     }
 
-    /// Moves the sums of digits into the totals.
-    fn flush(&self, sums: &mut [u64], totals: &mut [u128]) {
-        let (words, lanes) = (self.stripped_words(), self.instructions.lanes());
-        for plane in 0..self.planes {
-            let strips = sums[plane / 2 * 6 * words..][..6 * words].chunks(12 * lanes);
-            for (strip, totals) in strips.zip(totals.chunks_mut(2 * lanes * self.planes)) {
-                for word in 0..2 * lanes {
-                    let sum = |digit| strip[(2 * (plane % 2 * 3 + digit) + word % 2) * lanes + word / 2];
-                    totals[word * self.planes + plane] += join_digits([sum(0), sum(1), sum(2)]);
+    /// Moves the tiles' sums into the totals of their words.
+    fn flush(&self, sums: &[u64], squares: &[u64], excesses: &[[u128; 2]], totals: &mut [u128]) {
+        let (lanes, width) = (self.instructions.lanes(), totals.len() / self.planes);
+        for (strip, totals) in totals.chunks_mut(2 * lanes * self.planes).enumerate() {
+            for (word, totals) in totals.chunks_mut(self.planes).enumerate() {
+                let at = |rows: usize, row: usize| (2 * (strip * rows + row) + word % 2) * lanes + word / 2;
+                let square = [0, 1].map(|row| squares[at(SQUARES, row)]);
+                for (plane, total) in totals.iter_mut().enumerate() {
+                    let own = [0, 1, 2]
+                        .map(|digit| sums[plane / 2 * SUMS * width + at(SUMS, plane % 2 * 3 + digit)]);
+                    *total += self.method.join(own, square, excesses[plane / 2][plane % 2]);
                 }
             }
         }
-        sums.fill(0);
     }
 
-    fn add_last_words(&self, pages: Range<usize>, totals: &mut [u128]) {
+    fn add_plainly(&self, pages: Range<usize>, positions: Range<usize>, totals: &mut [u128]) {
         let words = self.pages.bytes().as_chunks().0;
-        for position in self.stripped_words()..self.pages.words() {
-            for page in pages.clone() {
-                let word = u32::from_le_bytes(words[page * self.pages.words() + position]);
-                for plane in 0..self.planes {
-                    totals[position * self.planes + plane] +=
-                        u128::from(self.shares[page * self.planes + plane]) * u128::from(word);
-                }
+        for page in pages.filter(|_| !positions.is_empty()) {
+            let (words, shares) =
+                (&words[page * self.pages.words()..][positions.clone()], &self.shares[page * self.planes..]);
+            for (totals, &word) in totals[positions.start * self.planes..].chunks_mut(self.planes).zip(words)
+            {
+                let word = u128::from(u32::from_le_bytes(word));
+                totals.iter_mut().zip(shares).for_each(|(total, &share)| *total += u128::from(share) * word);
             }
         }
     }

@@ -4,11 +4,13 @@
 //! words in plain integer arithmetic, whatever the field, and reduce only the final sums.
 
 mod arithmetic;
+mod cells;
 mod dense;
 mod scan;
 #[allow(unsafe_code)]
 mod simd;
 mod sparse;
+mod tile;
 
 use std::ops::Range;
 
@@ -64,7 +66,8 @@ impl Backend for Cpu {
     fn scan(&self, scan: &Scan<'_>) -> Result<Vectors, KernelError> {
         scan.assert_shape();
         let first = scan.factors[0].vectors;
-        let sums = by_limbs!(first.field(), scan::sums(self.instructions, scan));
+        let sums = by_limbs!(first.field(), cells::sums(self.instructions, scan))
+            .unwrap_or_else(|| by_limbs!(first.field(), scan::sums(self.instructions, scan)));
         Ok(like(first, by_limbs!(first.field(), arithmetic::reduce_all(&sums))))
     }
 

@@ -98,12 +98,18 @@ impl<'a> Sums<'a> {
     fn add(&mut self, records: &Records<'_>, planes: &[Plane]) {
         let stride = (1 + self.scan.words.len()) * planes.len();
         let groups = self.scan.groups.map(|groups| records.read(groups.ids(), &mut self.groups));
+        // Where records are sorted by group, most blocks lie in one, and sum as fast as with no groups.
+        let common = groups.map_or(Some(0), |groups| {
+            let differs = groups.iter().fold(0, |differs, group| differs | group ^ groups[0]);
+            (differs == 0).then_some(groups[0] as usize)
+        });
+        let groups = groups.filter(|_| common.is_none());
         for position in 0..=self.scan.words.len() {
             let words = match position.checked_sub(1) {
                 Some(stored) => records.read(&self.scan.words[stored], &mut self.words),
                 None => &[1; BLOCK][..records.len()],
             };
-            let totals = &mut self.totals[position * planes.len()..];
+            let totals = &mut self.totals[common.unwrap_or(0) * stride + position * planes.len()..];
             match (groups, planes) {
                 (None, _) => {
                     for (total, plane) in totals.iter_mut().zip(planes) {

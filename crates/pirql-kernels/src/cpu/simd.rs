@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::dense::Tile;
+use super::tile::{Method, Tile};
 
 /// Instructions that this processor has. There is no way to make one that it lacks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -10,6 +10,8 @@ pub struct InstructionSet(Level);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Level {
+    #[cfg(target_arch = "x86_64")]
+    Ifma,
     #[cfg(target_arch = "x86_64")]
     Avx512,
     #[cfg(target_arch = "x86_64")]
@@ -35,6 +37,7 @@ impl InstructionSet {
                 && is_x86_feature_detected!("avx512bw")
                 && is_x86_feature_detected!("avx512vl")
             {
+                sets.extend(is_x86_feature_detected!("avx512ifma").then_some(Self(Level::Ifma)));
                 sets.push(Self(Level::Avx512));
             }
             sets.push(Self(Level::Avx2));
@@ -47,7 +50,7 @@ impl InstructionSet {
         match self.0 {
             // SAFETY: only `available` makes this level, after it has detected the features.
             #[cfg(target_arch = "x86_64")]
-            Level::Avx512 => unsafe { avx512::run(work) },
+            Level::Ifma | Level::Avx512 => unsafe { avx512::run(work) },
             // SAFETY: as above.
             #[cfg(target_arch = "x86_64")]
             Level::Avx2 => unsafe { avx2::run(work) },
@@ -59,17 +62,28 @@ impl InstructionSet {
     pub(super) fn lanes(self) -> usize {
         match self.0 {
             #[cfg(target_arch = "x86_64")]
-            Level::Avx512 => 8,
+            Level::Ifma | Level::Avx512 => 8,
             #[cfg(target_arch = "x86_64")]
             Level::Avx2 => 4,
             Level::Portable => 1,
         }
     }
 
-    /// Adds a tile's products to its sums.
+    pub(super) fn method(self) -> Method {
+        match self.0 {
+            #[cfg(target_arch = "x86_64")]
+            Level::Ifma => Method::Paired,
+            _ => Method::Digits,
+        }
+    }
+
+    /// Adds a tile's products to its sums, by [`InstructionSet::method`].
     pub(super) fn accumulate(self, tile: Tile<'_>) {
         match self.0 {
             // SAFETY: only `available` makes this level, after it has detected the features.
+            #[cfg(target_arch = "x86_64")]
+            Level::Ifma => unsafe { ifma::accumulate(tile) },
+            // SAFETY: as above.
             #[cfg(target_arch = "x86_64")]
             Level::Avx512 => unsafe { avx512::accumulate(tile) },
             // SAFETY: as above.
@@ -83,6 +97,8 @@ impl InstructionSet {
 impl fmt::Display for InstructionSet {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self.0 {
+            #[cfg(target_arch = "x86_64")]
+            Level::Ifma => "AVX-512 IFMA",
             #[cfg(target_arch = "x86_64")]
             Level::Avx512 => "AVX-512",
             #[cfg(target_arch = "x86_64")]
@@ -111,19 +127,21 @@ macro_rules! instruction_set {
             #[target_feature(enable = $features)]
             pub(super) fn accumulate(tile: Tile<'_>) {
                 let strips = tile.sums.as_chunks_mut::<$lanes>().0.as_chunks_mut::<12>().0;
-                let last_page = tile.digits.len().saturating_sub(1) * tile.stride;
-                assert!(last_page + strips.len() * 8 * $lanes <= tile.bytes.len());
+                let ((bytes, stride), (next, next_stride)) = (tile.words, tile.next);
+                assert!(
+                    tile.digits.len().saturating_sub(1) * stride + strips.len() * 8 * $lanes <= bytes.len()
+                );
                 for (strip, stored) in strips.iter_mut().enumerate() {
-                    // SAFETY: each of the twelve arrays is as large as a register.
-                    let mut sums = stored.each_ref().map(|sum| unsafe { $load(sum.as_ptr().cast()) });
+                    let mut sums = [$splat(0); 12];
                     for (page, digits) in tile.digits.iter().enumerate() {
-                        let address =
-                            tile.bytes.as_ptr().wrapping_add(page * tile.stride + strip * 8 * $lanes);
-                        _mm_prefetch::<_MM_HINT_T1>(address.wrapping_add(tile.ahead).cast());
+                        let address = bytes.as_ptr().wrapping_add(page * stride + strip * 8 * $lanes);
+                        _mm_prefetch::<_MM_HINT_T1>(
+                            next.as_ptr().wrapping_add(page * next_stride + strip * 8 * $lanes).cast(),
+                        );
                         // SAFETY: the assertion above covers the last strip of the last page.
                         let even = unsafe { $load(address.cast()) };
                         let odd = $shift::<32>(even);
-                        for (nth, &digit) in digits.iter().enumerate() {
+                        for (nth, &digit) in digits.as_flattened().iter().enumerate() {
                             let digit = $splat(digit as i32);
                             sums[2 * nth] = $add(sums[2 * nth], $multiply(even, digit));
                             sums[2 * nth + 1] = $add(sums[2 * nth + 1], $multiply(odd, digit));
@@ -131,7 +149,9 @@ macro_rules! instruction_set {
                     }
                     for (stored, sum) in stored.iter_mut().zip(sums) {
                         // SAFETY: the array is as large as a register.
-                        unsafe { $store(stored.as_mut_ptr().cast(), sum) };
+                        unsafe {
+                            $store(stored.as_mut_ptr().cast(), $add($load(stored.as_ptr().cast()), sum))
+                        };
                     }
                 }
             }
@@ -151,4 +171,78 @@ instruction_set! {
     avx2, "avx2,bmi2", 4,
     _mm256_loadu_si256, _mm256_storeu_si256, _mm256_set1_epi32, _mm256_srli_epi64, _mm256_mul_epu32,
     _mm256_add_epi64
+}
+
+#[cfg(target_arch = "x86_64")]
+mod ifma {
+    use std::arch::x86_64::*;
+
+    use super::Tile;
+
+    /// [`Method::Paired`](super::Method::Paired).
+    #[target_feature(enable = "avx512f,avx512ifma")]
+    pub(super) fn accumulate(mut tile: Tile<'_>) {
+        let mut squares =
+            tile.squares.take().map(|squares| squares.as_chunks_mut().0.as_chunks_mut().0.iter_mut());
+        let strips = std::mem::take(&mut tile.sums).as_chunks_mut().0.as_chunks_mut().0;
+        for (nth, sums) in strips.iter_mut().enumerate() {
+            match squares.as_mut().and_then(Iterator::next) {
+                Some(squares) => strip::<4>(&tile, 64 * nth, sums, squares),
+                None => strip::<0>(&tile, 64 * nth, sums, &mut []),
+            }
+        }
+    }
+
+    #[inline]
+    #[target_feature(enable = "avx512f,avx512ifma")]
+    fn strip<const SQUARES: usize>(
+        tile: &Tile<'_>,
+        start: usize,
+        stored: &mut [[u64; 8]; 12],
+        squared: &mut [[u64; 8]; SQUARES],
+    ) {
+        let ((bytes, stride), (next, next_stride)) = (tile.words, tile.next);
+        assert!(tile.digits.len().saturating_sub(1) * stride + start + 64 <= bytes.len());
+        let (mut sums, mut squares) = ([_mm512_setzero_si512(); 12], [_mm512_setzero_si512(); SQUARES]);
+        for (pair, digits) in tile.digits.as_chunks::<2>().0.iter().enumerate() {
+            let read = |page: usize| {
+                _mm_prefetch::<_MM_HINT_T1>(next.as_ptr().wrapping_add(page * next_stride + start).cast());
+                // SAFETY: the assertion above covers this strip of the last page.
+                let words = unsafe { _mm512_loadu_si512(bytes.as_ptr().add(page * stride + start).cast()) };
+                [_mm512_maskz_mov_epi32(0x5555, words), _mm512_srli_epi64::<32>(words)]
+            };
+            let (first, second) = (read(2 * pair), read(2 * pair + 1));
+            for plane in 0..2 {
+                let digit = |page: usize, nth: usize| _mm512_set1_epi64(digits[page][plane][nth] as i64);
+                for parity in 0..2 {
+                    let [low, high, top] = [0, 2, 4].map(|row| 6 * plane + row + parity);
+                    let (left, right) = (
+                        _mm512_add_epi64(first[parity], digit(1, 0)),
+                        _mm512_add_epi64(second[parity], digit(0, 0)),
+                    );
+                    sums[low] = _mm512_madd52lo_epu64(sums[low], left, right);
+                    sums[high] = _mm512_madd52hi_epu64(sums[high], left, right);
+                    sums[top] = _mm512_madd52lo_epu64(sums[top], first[parity], digit(0, 1));
+                    sums[top] = _mm512_madd52lo_epu64(sums[top], second[parity], digit(1, 1));
+                }
+            }
+            for parity in 0..SQUARES / 2 {
+                squares[parity] = _mm512_madd52lo_epu64(squares[parity], first[parity], second[parity]);
+                squares[2 + parity] =
+                    _mm512_madd52hi_epu64(squares[2 + parity], first[parity], second[parity]);
+            }
+        }
+        add_to(stored, sums);
+        add_to(squared, squares);
+    }
+
+    #[inline]
+    #[target_feature(enable = "avx512f")]
+    fn add_to<const N: usize>(stored: &mut [[u64; 8]; N], sums: [__m512i; N]) {
+        for nth in 0..N {
+            let address = stored[nth].as_mut_ptr().cast();
+            // SAFETY: the array is as large as a register.
+            unsafe { _mm512_storeu_si512(address, _mm512_add_epi64(_mm512_loadu_si512(address), sums[nth])) };
+        }
+    }
 }

@@ -39,9 +39,9 @@ pub(crate) fn sparse(backends: &Backends) {
 
 pub(crate) fn scan(backends: &Backends) {
     // Factors are named by their place in `indexes` below.
-    let products: [&[usize]; 6] = [&[0], &[1], &[2], &[1, 1, 1], &[1, 3], &[2, 3, 1]];
+    let products: [&[usize]; 8] = [&[0], &[1], &[2], &[0, 1], &[1, 1], &[1, 1, 1], &[1, 3], &[2, 3, 1]];
     for mut make in Maker::all() {
-        for (records, count, groups) in [(0, 2, 0), (1, 1, 1), (63, 3, 300), (1025, 2, 5)] {
+        for (records, count, groups) in [(0, 2, 0), (1, 1, 1), (63, 3, 300), (1025, 2, 5), (2700, 2, 2)] {
             let all = Index::new(1, records, Columns::All).unwrap();
             let indexes = [
                 all,
@@ -75,9 +75,16 @@ pub(crate) fn scan(backends: &Backends) {
 
 pub(crate) fn dense(backends: &Backends) {
     for mut make in Maker::all() {
-        for (count, words, vectors) in
-            [(0, 5, 2), (1, 1, 1), (15, 16, 2), (17, 47, 3), (33, 275, 2), (1025, 17, 1), (2100, 16, 2)]
-        {
+        for (count, words, vectors) in [
+            (0, 5, 2),
+            (1, 1, 1),
+            (15, 16, 2),
+            (17, 47, 3),
+            (33, 275, 2),
+            (131, 531, 3),
+            (1025, 17, 1),
+            (2100, 16, 2),
+        ] {
             let case = format!("{count} pages of {words} words, {make:?}");
             let (pages, vectors) = (make.pages(count, words), make.vectors(vectors, count));
             agree(backends, &case, |backend| backend.dense(&pages, &vectors));

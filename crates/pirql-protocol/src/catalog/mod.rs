@@ -1,5 +1,6 @@
 //! All that a client must know: schema, keywords, layouts, page fences and digests. No aggregates.
 
+mod fold;
 mod keyword;
 mod table;
 mod validate;
@@ -8,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use pirql_math::Scheme;
 
+pub use self::fold::{Fold, FoldedColumn, FoldedSum, FoldedWord};
 pub use self::keyword::{Index, Keyword, Lookup, Matrix, Order, Section, Summary, Top};
 pub use self::table::{Column, Measure, Relation, RelationColumn, Table};
 use crate::{Digest, Malformed};
@@ -80,7 +82,8 @@ impl Catalog {
 
     /// Every blob, some more than once.
     pub fn blobs(&self) -> impl Iterator<Item = &Blob> {
-        let tables = self.tables.iter().flat_map(Table::arrays);
+        let folds = self.tables.iter().flat_map(|table| &table.folds).flat_map(Fold::arrays);
+        let tables = self.tables.iter().flat_map(Table::arrays).chain(folds);
         let matrices = self.keywords.iter().flat_map(|keyword| keyword.matrix.arrays());
         self.downloads().chain(tables.chain(matrices).map(|array| &array.blob))
     }

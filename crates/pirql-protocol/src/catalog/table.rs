@@ -3,7 +3,7 @@
 use pirql_math::words::Layout;
 use serde::{Deserialize, Serialize};
 
-use super::{Array, Blob, ColumnId, TableId, WordId};
+use super::{Array, Blob, ColumnId, Fold, TableId, WordId};
 
 /// Stored records.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -16,6 +16,9 @@ pub struct Table {
     pub columns: Vec<Column>,
     /// The words of all measures, each with one number a record.
     pub words: Vec<Array>,
+    /// Shorter stand-ins for the records.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub folds: Vec<Fold>,
 }
 
 impl Table {
@@ -56,6 +59,13 @@ pub struct Column {
     /// Absent if the type has no sum.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub measure: Option<Measure>,
+}
+
+impl Column {
+    /// Its flag of presence if it has one, and then the words of its measure.
+    pub fn words(&self) -> impl Iterator<Item = WordId> + use<> {
+        self.present.into_iter().chain(self.measure.into_iter().flat_map(|measure| measure.words()))
+    }
 }
 
 /// A column as words that can be summed.

@@ -1,6 +1,6 @@
 //! Checks that a catalog's parts fit together, so that the code that follows its ids cannot panic.
 
-use super::{Array, Catalog, ColumnId, Keyword, Lookup, Matrix, Table, TableId};
+use super::{Array, Catalog, ColumnId, Fold, Keyword, Lookup, Matrix, Table, TableId};
 use crate::limits::{MAX_COLUMNS, MAX_RECORDS};
 use crate::{Malformed, Reader, Value};
 
@@ -31,7 +31,14 @@ fn validate_table(table: &Table) -> Result<(), Malformed> {
         Malformed::unless(measure_fits && flag_fits, "a word is missing")?;
         Malformed::unless(column.keys <= table.records, "a column has more keys than records")?;
     }
-    Ok(())
+    table.folds.iter().try_for_each(|fold| validate_fold(table, fold))
+}
+
+fn validate_fold(table: &Table, fold: &Fold) -> Result<(), Malformed> {
+    has_columns(table, fold.columns.iter().map(|own| own.column))?;
+    fold.arrays().try_for_each(|array| has_count(array, Some(fold.records)))?;
+    let as_wide = fold.columns.iter().all(|own| own.codes.width == table.column(own.column).codes.width);
+    Malformed::unless(as_wide && fold.records <= table.records, "a fold does not fit its table")
 }
 
 fn validate_keyword(table: &Table, keyword: &Keyword) -> Result<(), Malformed> {

@@ -16,7 +16,7 @@ const NEW_CATALOG_FILE: &str = "pirql-catalog.partial";
 pub(super) struct Staging {
     folder: PathBuf,
     data: File,
-    _lock: File,
+    lock: File,
 }
 
 impl Staging {
@@ -32,7 +32,7 @@ impl Staging {
             TryLockError::Error(cause) => failed(cause),
         })?;
         let data = File::create(folder.join(NEW_DATA_FILE)).map_err(&failed)?;
-        Ok(Self { folder: folder.to_owned(), data, _lock: lock })
+        Ok(Self { folder: folder.to_owned(), data, lock })
     }
 
     pub(super) fn append(&mut self, bytes: &[u8]) -> Result<(), StoreError> {
@@ -72,6 +72,8 @@ impl Drop for Staging {
         for name in [NEW_DATA_FILE, NEW_CATALOG_FILE] {
             _ = fs::remove_file(self.folder.join(name));
         }
+        // Closing is not enough: a child that another thread has just forked shares the lock.
+        _ = self.lock.unlock();
     }
 }
 

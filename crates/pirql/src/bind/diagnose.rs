@@ -4,8 +4,8 @@ use datafusion::common::{DataFusionError, SchemaError};
 use datafusion::sql::sqlparser::parser::ParserError;
 use datafusion::sql::sqlparser::tokenizer::Location;
 
-use super::Namespace;
 use super::context::MissingTable;
+use super::{Namespace, STATE};
 use crate::{Error, Position};
 
 /// The error for a statement that does not parse or bind.
@@ -35,6 +35,21 @@ pub(crate) fn invalid(error: DataFusionError, namespace: &Namespace) -> Error {
             };
             unknown("column", &name, names, at)
         }
+        DataFusionError::Plan(text)
+            if let Some((name, _)) =
+                text.strip_prefix("Invalid function '").and_then(|rest| rest.split_once('\'')) =>
+        {
+            let mut aggregates: Vec<&str> = STATE.aggregate_functions().keys().map(String::as_str).collect();
+            let mut others: Vec<&str> = STATE
+                .scalar_functions()
+                .keys()
+                .chain(STATE.window_functions().keys())
+                .map(String::as_str)
+                .collect();
+            aggregates.sort_unstable();
+            others.sort_unstable();
+            unknown("function", name, aggregates.into_iter().chain(others), at)
+        }
         DataFusionError::NotImplemented(what) => {
             Error::Sql { message: format!("this SQL is not supported: {what}"), position: at }
         }
@@ -54,7 +69,7 @@ pub(crate) fn unknown<'a>(
     known.dedup();
     let short = |name: &str| name.chars().take(128).collect::<String>().to_lowercase();
     let likeness = |other: &&str| strsim::normalized_damerau_levenshtein(&short(name), &short(other));
-    let nearest = known.iter().copied().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
+    let nearest = known.iter().copied().rev().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
     let hint = match nearest.filter(|nearest| likeness(nearest) >= 0.5) {
         Some(nearest) => format!("did you mean {}?", spelled(nearest)),
         None if known.is_empty() => format!("no {kind} can be named here (text takes 'single quotes')"),

@@ -113,10 +113,18 @@ pub(crate) fn parse_script(sql: &str) -> Result<Vec<Parsed>> {
     let failed = |error: DataFusionError| invalid(error, &Namespace::default());
     let tokens = Tokenizer::new(&GenericDialect, sql).tokenize_with_location();
     let tokens = tokens.map_err(|error| failed(ParserError::from(error).into()))?;
+    let last = tokens.iter().rfind(|token| !matches!(token.token, Token::Whitespace(_)));
+    let end = last.and_then(|last| position(last.span.end));
     check_quotes(&tokens)?;
     size::check_tokens(&tokens)?;
     let parser = DFParserBuilder::new(tokens).build();
-    let mut script = parser.and_then(|mut parser| parser.parse_statements()).map_err(failed)?;
+    let mut script =
+        parser.and_then(|mut parser| parser.parse_statements()).map_err(|error| match failed(error) {
+            Error::Sql { message, position: None } if message.ends_with("the end") => {
+                Error::Sql { message, position: end }
+            }
+            other => other,
+        })?;
     for mut statement in &mut script {
         while let Parsed::Explain(explain) = statement {
             statement = &mut explain.statement;

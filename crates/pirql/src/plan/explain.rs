@@ -146,9 +146,7 @@ fn describe_scan(plan: &ScanPlan, catalog: &Catalog, settings: &Settings) -> Lin
         learned.push(format!("that you grouped by {}", names(table, &tally.groups)));
     }
     let summed = |id: &ColumnId| {
-        let column = table.column(*id);
-        let mut words =
-            column.present.into_iter().chain(column.measure.iter().flat_map(|measure| measure.words()));
+        let mut words = table.column(*id).words();
         !settings.hide_measures
             && words.any(|word| plan.tallies.iter().any(|tally| tally.words.contains(&word)))
     };

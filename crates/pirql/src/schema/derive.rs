@@ -4,7 +4,7 @@ use arrow::array::AsArray;
 use arrow::datatypes::{DataType, Int64Type};
 use datafusion::logical_expr::lit;
 use datafusion::sql::sqlparser::ast;
-use pirql_build::design::{Aggregates, Contents, Definition, IndexDesign, TopDesign};
+use pirql_build::design::{Aggregates, Contents, Definition, FoldDesign, IndexDesign, TopDesign};
 use pirql_build::values;
 
 use super::NO_PARAMS;
@@ -23,6 +23,8 @@ pub(super) struct Derived {
     /// Expressions to store as columns.
     pub(super) terms: Vec<Term>,
     pub(super) index: Option<IndexDesign>,
+    /// What shortens the scan, where there is no index.
+    pub(super) fold: Option<FoldDesign>,
 }
 
 /// Binds and cuts an example, in which `?` and `$1` stand for any constant.
@@ -68,6 +70,14 @@ pub(super) fn derive(question: &Question, secrets: &Secrets) -> Result<Derived> 
         }
     }
     let key = wants.key(question);
+    let fold = key.is_none().then(|| {
+        let filtered = question.conditions.iter().flat_map(|condition| &condition.columns);
+        let summed = wants.contents.summaries.iter().filter(|(_, aggregates)| !aggregates.extremes);
+        FoldDesign {
+            columns: filtered.chain(&wants.seen).cloned().collect(),
+            measures: summed.map(|(column, _)| column.clone()).collect(),
+        }
+    });
     let filter = question.relation.filter.clone();
     let index = key.map(|columns| IndexDesign {
         name: None,
@@ -76,7 +86,7 @@ pub(super) fn derive(question: &Question, secrets: &Secrets) -> Result<Derived> 
         columns,
         contents: wants.contents,
     });
-    Ok(Derived { terms: wants.terms, index })
+    Ok(Derived { terms: wants.terms, index, fold })
 }
 
 #[derive(Default)]

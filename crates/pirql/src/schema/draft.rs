@@ -8,7 +8,7 @@ use arrow::datatypes::{Field, Schema};
 use datafusion::common::DFSchema;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::logical_expr::Expr;
-use pirql_build::design::{Computed, Definition, IndexDesign, TableDesign, View};
+use pirql_build::design::{Computed, Definition, FoldDesign, IndexDesign, TableDesign, View};
 use pirql_build::{BuildError, values};
 use pirql_protocol::catalog::TableId;
 use pirql_protocol::limits::MAX_COLUMNS;
@@ -26,6 +26,7 @@ pub(super) struct Draft {
     pub(super) input: Input,
     pub(super) views: Vec<View>,
     pub(super) indexes: Vec<IndexDesign>,
+    pub(super) folds: Vec<FoldDesign>,
     /// Whether an index or an example names it.
     pub(super) declares_indexes: bool,
     computed: Vec<Computed>,
@@ -47,8 +48,18 @@ impl Draft {
         let defined =
             DFSchema::try_from(Schema::new(schema.fields().iter().map(defined).collect::<Vec<_>>()))
                 .or_error()?;
-        let (views, indexes, computed, expressions) = Default::default();
-        Ok(Self { name, input, views, indexes, declares_indexes: false, computed, expressions, defined })
+        let (views, indexes, folds, computed, expressions) = Default::default();
+        Ok(Self {
+            name,
+            input,
+            views,
+            indexes,
+            folds,
+            declares_indexes: false,
+            computed,
+            expressions,
+            defined,
+        })
     }
 
     /// The table itself, with the columns that can be stored.
@@ -104,7 +115,7 @@ impl Draft {
     }
 
     pub(super) fn design(self, default_lookups: bool, runtime: &Handle) -> TableDesign {
-        let Self { name, input, views, indexes, computed, .. } = self;
+        let Self { name, input, views, indexes, folds, computed, .. } = self;
         let schema = input.schema();
         TableDesign {
             batches: input.into_batches(name.clone(), runtime.clone()),
@@ -113,6 +124,7 @@ impl Draft {
             computed,
             views,
             indexes,
+            folds,
             default_lookups,
         }
     }

@@ -153,6 +153,7 @@ impl Schema {
             draft.declares_indexes = true;
             derived.terms.iter().try_for_each(|term| draft.compute(term, None, false))?;
             draft.indexes.extend(derived.index);
+            draft.folds.extend(derived.fold);
         }
         Ok(())
     }
