@@ -24,10 +24,10 @@ pub(crate) async fn run(args: SqlArgs) -> Result<()> {
     remote::then_flush(&client, run_session(session, &scripts, &args)).await
 }
 
-async fn run_session(session: Session, scripts: &[Script], args: &SqlArgs) -> Result<()> {
+async fn run_session(mut session: Session, scripts: &[Script], args: &SqlArgs) -> Result<()> {
     if scripts.is_empty() {
         repl::run(session, args.history.as_deref()).await
     } else {
-        session.run_scripts(scripts).await
+        session.run_scripts(scripts).await.map(drop)
     }
 }

@@ -3,6 +3,8 @@
 use std::fmt;
 
 use ark_ff::{BigInteger, PrimeField};
+use rand::SeedableRng;
+use rand::rngs::{StdRng, SysRng};
 
 use crate::field::{from_limbs, push_limbs, uniform};
 use crate::polynomial::{Basis, server_coordinate, slot_coordinate};
@@ -37,8 +39,9 @@ pub struct Check(Vec<u64>);
 impl Check {
     /// Draws a new α from the operating system's randomness.
     pub fn draw(field: Field) -> Self {
+        let mut rng = generator();
         with_field!(field, F => loop {
-            let alpha: F = uniform(&mut rand::rng());
+            let alpha: F = uniform(&mut rng);
             if alpha != F::from(0u8) {
                 break Self(alpha.into_bigint().as_ref().to_vec());
             }
@@ -62,7 +65,7 @@ impl Scheme {
     ///
     /// With a check, each vector is followed by its check vector, which has masks of its own.
     pub fn share(&self, length: usize, vectors: &[Vec<Selection>], check: Option<&Check>) -> Vec<Vectors> {
-        let mut rng = rand::rng();
+        let mut rng = generator();
         let shares = with_field!(self.field(), F => {
             let scales: Vec<F> = [F::from(1u8)].into_iter().chain(check.map(Check::alpha)).collect();
             share_with(self.servers(), self.privacy(), length, vectors, &scales, || uniform(&mut rng))
@@ -71,6 +74,12 @@ impl Scheme {
         let wrap = |limbs| Vectors::new(self.field(), count, limbs).expect("a request has a vector");
         shares.into_iter().map(wrap).collect()
     }
+}
+
+/// Seeded anew for each use. One that lasted would repeat its masks in a forked process or a cloned machine.
+fn generator() -> StdRng {
+    StdRng::try_from_rng(&mut SysRng)
+        .expect("nothing can be private without the operating system's randomness")
 }
 
 /// Shares each vector once for each scale, drawing `privacy` masks for every element.

@@ -15,11 +15,25 @@ use crate::{Malformed, Reader, Value};
 pub struct Format {
     /// The values in a key.
     pub arity: usize,
-    /// For each summarised column, its words, and whether it has a minimum and maximum.
-    pub summaries: Vec<(usize, bool)>,
+    /// One for each summarised column.
+    pub summaries: Vec<Held>,
     /// For each order of top rows, the values in a row.
     pub tops: Vec<usize>,
 }
+
+/// What is held of one column.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Held {
+    /// The sums of this many words.
+    pub words: usize,
+    /// Whether its minimum and maximum are.
+    pub extremes: bool,
+    /// Its place in the key, if it has one. Then only runs hold it: an entry's key and count say it all.
+    pub key: Option<usize>,
+}
+
+/// Gives one word of a value of the nth summarised column, as `word_of(nth, value, word)`.
+pub type WordOf<'a> = &'a dyn Fn(usize, Value<'_>, usize) -> u32;
 
 /// The aggregates of some records.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -56,7 +70,7 @@ impl<'a> ColumnTotals<'a> {
 impl<'a> Totals<'a> {
     /// The totals of no records.
     pub fn zero(format: &Format) -> Self {
-        let column = |&(words, _)| ColumnTotals { sums: vec![0; words], ..ColumnTotals::default() };
+        let column = |held: &Held| ColumnTotals { sums: vec![0; held.words], ..ColumnTotals::default() };
         Self { count: 0, columns: format.summaries.iter().map(column).collect() }
     }
 
@@ -66,42 +80,59 @@ impl<'a> Totals<'a> {
         self.columns.iter_mut().zip(&other.columns).for_each(|(own, other)| own.merge(other));
     }
 
-    /// Appends the count, then for each column twice its NULLs, plus one if its extremes are equal; then,
-    /// unless all are NULL, its sums and its one or two extremes.
-    pub fn write(&self, out: &mut Vec<u8>) {
+    /// Appends the count, then for each column twice its NULLs, plus one if its extremes are equal. Unless all
+    /// are NULL, that one value follows, or else the sums and the extremes.
+    pub fn write(&self, out: &mut Vec<u8>, format: &Format, in_entry: bool) {
         write_varint(out, self.count);
-        for column in &self.columns {
-            let constant = column.extremes.is_some_and(|(least, most)| least == most);
-            write_varint(out, (self.count - column.count) << 1 | u64::from(constant));
-            if column.count > 0 {
+        for (column, _) in
+            self.columns.iter().zip(&format.summaries).filter(|(_, held)| !in_entry || held.key.is_none())
+        {
+            let only = column.extremes.filter(|(least, most)| least == most);
+            write_varint(out, (self.count - column.count) << 1 | u64::from(only.is_some()));
+            if let Some((only, _)) = only {
+                only.write(out);
+            } else if column.count > 0 {
                 column.sums.iter().for_each(|&sum| write_varint(out, sum));
-            }
-            if let Some((least, most)) = column.extremes {
-                least.write(out);
-                if !constant {
-                    most.write(out);
-                }
+                column
+                    .extremes
+                    .iter()
+                    .flat_map(|(least, most)| [least, most])
+                    .for_each(|value| value.write(out));
             }
         }
     }
 
-    /// Reads what [`Totals::write`] wrote.
-    pub fn read(reader: &mut Reader<'a>, format: &Format) -> Result<Self, Malformed> {
+    /// Reads what [`Totals::write`] wrote, and fills in what it left out. A run has an empty `key`.
+    pub fn read(
+        reader: &mut Reader<'a>,
+        format: &Format,
+        key: &[Value<'a>],
+        word_of: WordOf<'_>,
+    ) -> Result<Self, Malformed> {
         let mut totals = Self { count: reader.varint()?, ..Self::zero(format) };
         Malformed::unless(totals.count <= u32::MAX.into(), "a count is past the most records")?;
-        for (column, &(_, extremes)) in totals.columns.iter_mut().zip(&format.summaries) {
-            let header = reader.varint()?;
-            column.count =
-                totals.count.checked_sub(header >> 1).ok_or(Malformed("NULLs outnumber records"))?;
-            if column.count > 0 {
-                for sum in &mut column.sums {
-                    *sum = reader.varint()?;
+        for (nth, (column, held)) in totals.columns.iter_mut().zip(&format.summaries).enumerate() {
+            let (nulls, only) = match held.key.and_then(|place| key.get(place)) {
+                Some(Value::Null) => (totals.count, None),
+                Some(&value) => (0, Some(value)),
+                None => {
+                    let header = reader.varint()?;
+                    (header >> 1, (header & 1 == 1).then(|| Value::read(reader)).transpose()?)
                 }
-                if extremes {
-                    let least = Value::read(reader)?;
-                    column.extremes =
-                        Some((least, if header & 1 == 1 { least } else { Value::read(reader)? }));
-                }
+            };
+            column.count = totals.count.checked_sub(nulls).ok_or(Malformed("NULLs outnumber records"))?;
+            if column.count == 0 {
+                continue;
+            }
+            for (word, sum) in column.sums.iter_mut().enumerate() {
+                *sum = only.map_or_else(
+                    || reader.varint(),
+                    |only| Ok(u64::from(word_of(nth, only, word)) * column.count),
+                )?;
+            }
+            if held.extremes {
+                let mut extreme = || only.map_or_else(|| Value::read(reader), Ok);
+                column.extremes = Some((extreme()?, extreme()?));
             }
         }
         Ok(totals)
@@ -139,7 +170,7 @@ pub fn write_heads(format: &Format, pages: &[(Totals<'_>, usize)]) -> Vec<Vec<u8
             let mut passed = Totals::zero(format);
             for page in block {
                 run.clear();
-                passed.write(&mut run);
+                passed.write(&mut run, format, false);
                 write_section(&mut heads[page], &run);
                 passed.merge(&pages[page].0);
             }
@@ -176,9 +207,14 @@ pub struct Entry<'a> {
 }
 
 impl<'a> Entry<'a> {
-    /// Reads the rest of an entry.
-    pub fn read(mut reader: Reader<'a>, format: &Format) -> Result<Self, Malformed> {
-        let totals = Totals::read(&mut reader, format)?;
+    /// Reads the rest of the entry with this key.
+    pub fn read(
+        mut reader: Reader<'a>,
+        format: &Format,
+        key: &[Value<'a>],
+        word_of: WordOf<'_>,
+    ) -> Result<Self, Malformed> {
+        let totals = Totals::read(&mut reader, format, key, word_of)?;
         let top = |&width: &usize| {
             let rows = usize::try_from(reader.varint()?).unwrap_or(usize::MAX);
             Value::read_many(&mut reader, rows.saturating_mul(width))
@@ -194,12 +230,18 @@ mod tests {
 
     #[test]
     fn any_two_pages_total_those_between_them() {
-        let format = Format { arity: 1, summaries: vec![(1, true)], tops: vec![] };
+        let format = Format {
+            arity: 1,
+            summaries: vec![Held { words: 1, extremes: true, key: Some(0) }],
+            tops: vec![],
+        };
         let totals = |page: u32| {
-            let value = Value::Integer((page * 7 % 11).into());
-            let column = ColumnTotals { count: 1, sums: vec![1 << page], extremes: Some((value, value)) };
+            let word = 1 << (page * 7 % 23);
+            let value = Value::Integer(word.into());
+            let column = ColumnTotals { count: 1, sums: vec![word], extremes: Some((value, value)) };
             Totals { count: 2, columns: vec![column] }
         };
+        let word_of = |_, value: Value<'_>, _| if let Value::Integer(word) = value { word as u32 } else { 0 };
         for count in 1..20 {
             let heads = write_heads(&format, &(0..count).map(|page| (totals(page), 0)).collect::<Vec<_>>());
             for (low, high) in (0..count).flat_map(|high| (0..high).map(move |low| (low, high))) {
@@ -207,7 +249,7 @@ mod tests {
                 (low + 1..high).for_each(|page| expected.merge(&totals(page)));
                 for page in [low, high] {
                     let mut run = Page::read(&heads[page as usize], count).unwrap().runs[level(low, high)];
-                    found.merge(&Totals::read(&mut run, &format).unwrap());
+                    found.merge(&Totals::read(&mut run, &format, &[], &word_of).unwrap());
                 }
                 assert_eq!(found, expected);
             }

@@ -8,7 +8,7 @@ use pirql_protocol::catalog::{ColumnId, KeywordId, TableId, WordId};
 use pirql_protocol::http::{Problem, Status, Version, printable};
 use pirql_protocol::limits::MAX_MESSAGE_BYTES;
 use pirql_protocol::message::{Answer, Arrangement, Factor, Header, Query, Request, Sums, Tally};
-use pirql_protocol::page::{self, ColumnTotals, Entry, Format, Page, Totals};
+use pirql_protocol::page::{self, ColumnTotals, Entry, Format, Held, Page, Totals};
 use pirql_protocol::{Catalog, Digest, Malformed, Reader, Value};
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -169,8 +169,12 @@ fn decode_catalog(bytes: &[u8]) -> bool {
     assert!(catalog.downloads().count() <= catalog.blobs().count());
     for (id, keyword) in (0..).map(KeywordId).zip(&catalog.keywords) {
         let Some(lookup) = &keyword.lookup else { continue };
-        let format =
-            Format::new(catalog.table(keyword.table), keyword.arity(), &lookup.summaries, &lookup.tops);
+        let format = Format::new(
+            catalog.table(keyword.table),
+            &keyword.indexes[0].columns,
+            &lookup.summaries,
+            &lookup.tops,
+        );
         decode_page(&PAGE, lookup.sections[0].pages, &format).ok();
         assert!(u64::from(lookup.first_page(keyword.indexes.len() - 1)) <= lookup.pages());
         let request = Request::Lookup { keyword: id, vectors: pirql_protocol::limits::MAX_VECTORS };
@@ -183,7 +187,9 @@ fn decode_catalog(bytes: &[u8]) -> bool {
 }
 
 fn page_format() -> Format {
-    Format { arity: 2, summaries: vec![(2, true), (0, false)], tops: vec![2] }
+    let summaries =
+        vec![Held { words: 2, extremes: true, key: None }, Held { words: 0, extremes: false, key: Some(1) }];
+    Format { arity: 2, summaries, tops: vec![2] }
 }
 
 /// The first of three pages, with two entries.
@@ -196,7 +202,7 @@ static PAGE: LazyLock<Vec<u8>> = LazyLock::new(|| {
     for _ in 0..2 {
         let mut body = Vec::new();
         values.iter().for_each(|value| value.write(&mut body));
-        totals.write(&mut body);
+        totals.write(&mut body, &format, true);
         page::write_entry(&mut page, &mut body, &format, &[values.repeat(2)]);
     }
     page
@@ -205,11 +211,11 @@ static PAGE: LazyLock<Vec<u8>> = LazyLock::new(|| {
 fn decode_page(bytes: &[u8], pages: u32, format: &Format) -> Result<(), Malformed> {
     let (page, mut all) = (Page::read(bytes, pages)?, Totals::zero(format));
     for mut run in page.runs {
-        all.merge(&Totals::read(&mut run, format)?);
+        all.merge(&Totals::read(&mut run, format, &[], &|_, _, _| u32::MAX)?);
     }
     for mut entry in page.entries {
-        Value::read_many(&mut entry, format.arity)?;
-        all.merge(&Entry::read(entry, format)?.totals);
+        let key = Value::read_many(&mut entry, format.arity)?;
+        all.merge(&Entry::read(entry, format, &key, &|_, _, _| u32::MAX)?.totals);
     }
     Ok(())
 }

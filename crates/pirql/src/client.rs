@@ -204,7 +204,11 @@ impl<'a> Prepared<'a> {
         snapshot: &'a Snapshot,
         settings: &Settings,
     ) -> Result<Self> {
-        guarded(|| Self::new(query, params, snapshot, settings))
+        let prepared = guarded(|| Self::new(query, params, snapshot, settings));
+        // Nothing has been sent, which an error of evaluation would deny.
+        prepared.map_err(
+            |error| if let Error::Evaluation { message } = error { Error::sql(message) } else { error },
+        )
     }
 
     fn new(
@@ -266,7 +270,9 @@ impl<'a> Prepared<'a> {
         if !self.renamed {
             return Ok(batch);
         }
-        let written = bind::bind_as_written(self.query.clone(), &self.snapshot.namespace, self.params)?;
+        // It fails if two columns' names are equal, and so can fail by their constants.
+        let written = bind::bind_as_written(self.query.clone(), &self.snapshot.namespace, self.params)
+            .map_err(Error::evaluation)?;
         let fields = batch.schema_ref().fields().iter().zip(written.schema().fields());
         let fields: Vec<_> =
             fields.map(|(field, written)| field.as_ref().clone().with_name(written.name())).collect();

@@ -1,14 +1,10 @@
-//! From a CSV file to a private answer, and what the servers saw of it.
-
-const SQL: &str =
-    "SELECT carrier, COUNT(*), AVG(arr_delay), MAX(arr_delay) FROM flights WHERE dest = $1 GROUP BY carrier";
+//! From a CSV file to a private answer. Run it from the repository's root.
 
 #[tokio::main]
 async fn main() -> pirql::Result<()> {
-    let database =
-        pirql::Builder::new().file(pirql_examples::sample("flights.csv")).null("NA").build().await?;
-    let client = database.client();
-    println!("{}", client.query_with(SQL, &["SFO".into()]).await?);
-    println!("{}", client.query_with(&format!("EXPLAIN {SQL}"), &["SFO".into()]).await?);
+    let database = pirql::Builder::new().file("examples/data/flights.csv").null("NA").build().await?;
+    let sql = "SELECT AVG(arr_delay) FROM flights WHERE carrier = $1";
+    let result = database.client().query_with(sql, &["UA".into()]).await?;
+    println!("{result}"); // `result.batch()` is an Arrow `RecordBatch`.
     Ok(())
 }

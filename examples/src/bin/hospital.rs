@@ -2,6 +2,7 @@
 //!
 //! Π[duration] indexes by gender the stays that began before June 2022, and Π[population] indexes all of
 //! them. Each server holds their bucket, and cannot tell which of the two a request asks.
+//! Run it from the repository's root.
 
 const SCHEMA: &str = "
     CREATE VIEW before_june AS SELECT * FROM hospital WHERE admit_date < '2022-06-01';
@@ -13,12 +14,8 @@ const POPULATION: &str = "SELECT COUNT(*) FROM hospital WHERE gender = 'Female'"
 
 #[tokio::main]
 async fn main() -> pirql::Result<()> {
-    let client = pirql::Builder::new()
-        .file(pirql_examples::sample("hospital.csv"))
-        .schema(SCHEMA)
-        .build()
-        .await?
-        .client();
+    let client =
+        pirql::Builder::new().file("examples/data/hospital.csv").schema(SCHEMA).build().await?.client();
     // The paper's algorithm is the scan, and it returns every column's sum.
     client.query("SET plan = 'scan'").await?;
     client.query("SET hide_measures = true").await?;

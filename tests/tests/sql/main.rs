@@ -1,6 +1,7 @@
 //! SQL through the whole stack, on simulated servers.
 
 mod case_studies;
+mod compatibility;
 mod exact;
 mod limits;
 mod paper;

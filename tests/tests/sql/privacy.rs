@@ -1,10 +1,17 @@
 //! What servers see does not depend on a secret constant.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
-use pirql::internal::{catalog_of, messages};
-use pirql::{Builder, Database, Error, Param};
+use bytes::Bytes;
+use futures::future::BoxFuture;
+use futures::stream::BoxStream;
+use pirql::internal::{Reply, Transport, catalog_of, client_over, messages, stored};
+use pirql::{Builder, Database, Error, Fault, Param};
+use pirql_math::field::F64;
+use pirql_protocol::catalog::Blob;
 use pirql_protocol::message::{Query, Request};
+use pirql_protocol::{Catalog, Digest};
 use pirql_tests::{Event, Recorder};
 
 use crate::support::{assert_says, batch, explained, flights, integers, rows, scatter, texts};
@@ -96,9 +103,11 @@ async fn an_error_that_depends_on_a_constant_comes_after_the_exchange() {
         ("SELECT COUNT(*) FROM flights WHERE 100 / (hour - 6) > 3", "Divide by zero"),
         ("SELECT COUNT(*) FROM flights WHERE time_hour = 'not a time'", "not a time"),
         ("SELECT flight FROM flights WHERE dest = 'SFO' ORDER BY distance LIMIT 11", "only the top 10 rows"),
+        ("SELECT COUNT(*) FILTER (WHERE hour = 5), COUNT(*) FILTER (WHERE hour = 5) FROM flights", "unique"),
     ] {
         let (seen, result) = Recorder::run(&database, sql).await;
         assert!(matches!(seen.last(), Some(Event::Round(_))));
+        assert!(matches!(result, Err(Error::Evaluation { .. } | Error::PastTopRows { .. })));
         assert_says(result.unwrap_err(), &[says]);
     }
 }
@@ -123,6 +132,48 @@ async fn dummies_fill_the_pages_that_a_statement_does_not_need() {
             "{script}: {round:?}"
         );
     }
+}
+
+/// The fault that the comparison of twins exists to catch: a client that sends only the pages that it needs.
+struct DropsDummies(Arc<Recorder>, Arc<Catalog>);
+
+impl Transport for DropsDummies {
+    fn send(&self, messages: Vec<Bytes>, most_bytes: u64) -> BoxStream<'static, Result<Reply, Fault>> {
+        let mut queries: Vec<Query> =
+            messages.iter().map(|message| Query::decode(message, &self.1).unwrap()).collect();
+        // At privacy 1 a share is secret + slope · x, so the secret is zero where server 1 has twice server 0's.
+        let is_dummy = |nth: usize| {
+            let [first, second] = [0, 1].map(|server| queries[server].requests[nth].1[0].limbs());
+            first
+                .iter()
+                .zip(second)
+                .all(|(&first, &second)| F64::from(first) + F64::from(first) == F64::from(second))
+        };
+        if let Some(dummy) = (0..queries[0].requests.len()).find(|&nth| is_dummy(nth)) {
+            queries.iter_mut().for_each(|query| _ = query.requests.remove(dummy));
+        }
+        self.0.send(queries.iter().map(Query::encode).collect(), most_bytes)
+    }
+
+    fn download(&self, database: Digest, blob: Blob) -> BoxFuture<'_, Result<Bytes, Vec<Fault>>> {
+        self.0.download(database, blob)
+    }
+}
+
+#[tokio::test]
+async fn the_comparison_fails_for_a_client_that_drops_a_dummy() {
+    let database = flights().servers(2).build().await.unwrap();
+    let statements = each("SELECT COUNT(*) FROM flights WHERE flight = ?", &["1545", "-1"]);
+    assert_alike(&database, "SET plan = 'lookup'", &statements).await;
+    let (recorder, honest) = Recorder::connect(&database);
+    let transport = Arc::new(DropsDummies(Arc::clone(&recorder), catalog_of(&honest)));
+    let (faulty, mut seen) =
+        (client_over(transport, stored(&database).digest(), catalog_of(&honest)).unwrap(), Vec::new());
+    for sql in &statements {
+        _ = faulty.query(sql).await;
+        seen.push(recorder.take());
+    }
+    assert_ne!(seen[0], seen[1]);
 }
 
 #[tokio::test]
@@ -189,6 +240,29 @@ async fn the_indexes_of_one_keyword_cannot_be_told_apart() {
             &each("SELECT age, MEDIAN(cost) FROM ? AND age < 70 GROUP BY age", &sources),
         )
         .await;
+    }
+}
+
+#[tokio::test]
+async fn an_aggregate_of_one_indexs_key_does_not_tell_it_from_another() {
+    let schema = "
+        CREATE INDEX ON flights (flight) INCLUDE (distance) WITH (keyword = 'k');
+        CREATE INDEX ON flights (dep_time) INCLUDE (distance) WITH (keyword = 'k');";
+    let statements =
+        each("SELECT SUM(flight), COUNT(dep_time) FROM flights WHERE ? = 600", &["flight", "dep_time"]);
+    assert_alike(&flights().schema(schema).build().await.unwrap(), "SET plan = 'auto'", &statements).await;
+}
+
+#[test]
+fn a_statement_as_an_example_holds_no_secret_constant() {
+    for sql in [
+        "SELECT SUM(x * 7) FILTER (WHERE y > 42) FROM t WHERE lower(s) LIKE '42%' AND d < DATE '2042-01-01' LIMIT 42 OFFSET 42",
+        "SELECT s FROM t GROUP BY s HAVING SUM(x * 7) * 42 > (SELECT 42) AND s IN (SELECT '42') OFFSET 42",
+        "SELECT * FROM t |> WHERE m = 42 |> AGGREGATE SUM(x * 7) |> LIMIT 42",
+        "SELECT * FROM (SELECT s, SUM(x * 7) FROM t GROUP BY s) a LEFT JOIN b ON a.s = '42' FETCH FIRST 42 ROWS ONLY",
+    ] {
+        let line = pirql::internal::example_of(sql).unwrap();
+        assert!(line.contains("SUM(x * 7)") && !line.contains("42"), "{line}");
     }
 }
 
@@ -276,7 +350,7 @@ async fn explain_sends_nothing_and_tells_what_would_be_sent() {
         (lookup, "degree", "2"),
         (lookup, "servers needed", "any 3 of 4"),
         (lookup, "servers learn", "2 pages of keyword flights.tailnum"),
-        (lookup, "servers do not learn", "which measures and aggregates"),
+        (lookup, "servers do not learn", "which of its measures and aggregates"),
         (
             scan,
             "servers learn",

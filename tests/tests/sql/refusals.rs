@@ -24,7 +24,7 @@ async fn bad_statements_name_the_cause_and_the_fix() {
         ("SELECT COUNT(*) FROM flight", &["no table named flight", "did you mean flights?"]),
         ("SELECT dest, COUNT(*) FROM flights", &["GROUP BY"]),
         ("SELECT cont(*) FROM flights", &["no function named cont", "did you mean count?"]),
-        ("SELECT SUM(dest) FROM flights", &["sum"]),
+        ("SELECT SUM(dest) FROM flights", &["there is no sum(Utf8)", "CAST"]),
         ("SELECT COUNT(*) FROM flights WHERE dest = $1", &["takes 1 parameters, and 0 were given"]),
         ("SELECT COUNT(*) FROM flights WHERE dest = ?", &["? is not a parameter", "$1"]),
         ("DELETE FROM flights", &["only SELECT, EXPLAIN and SET"]),
@@ -146,10 +146,19 @@ async fn adding_the_line_that_a_refusal_prints_makes_the_statement_work() {
         oracle.check(&client, sql).await;
     }
 
+    let dense = "SET max_bytes = 2000; SELECT name, COUNT(*) FROM t WHERE flag GROUP BY name";
+    let line = refusal(&database, dense).await.schema_line().unwrap().to_owned();
+    let again = refusal(&builder.clone().schema(line).build().await.unwrap(), dense).await;
+    assert!(again.schema_line().is_none() && again.to_string().contains("SET max_bytes"), "{again}");
+
     let top = "SELECT id FROM t WHERE flag ORDER BY id LIMIT";
     let builder = builder.schema(format!("{top} 5"));
     let error = builder.build().await.unwrap().client().query(&format!("{top} 25")).await.unwrap_err();
     assert!(matches!(error, Error::PastTopRows { stored: 5, .. }));
+    let client = builder.clone().example(format!("{top} 1000000000000")).build().await.unwrap().client();
+    for limit in ["NULL", "ALL", "1000000000000"] {
+        oracle.check(&client, format!("{top} {limit}").as_str()).await;
+    }
     let client = builder.schema(error.schema_line().unwrap()).build().await.unwrap().client();
     assert_eq!(oracle.check(&client, format!("{top} 25").as_str()).await.stats().plan, "lookup");
 }

@@ -150,6 +150,22 @@ async fn the_planner_fits_factors_to_the_degree_and_groups_the_rest() {
 }
 
 #[tokio::test]
+async fn rows_bring_back_only_the_columns_that_are_used() {
+    let client = flights().build().await.unwrap().client();
+    let sfo = "SELECT * FROM flights WHERE dest = 'SFO'";
+    for (sql, grouped) in [
+        (format!("SELECT SUM(hour) FROM ({sfo} UNION ALL {sfo}) both_"), "grouped by hour &"),
+        (format!("SELECT EXISTS ({sfo})"), "1 page of keyword flights.dest &"),
+        (
+            "SELECT RANK() OVER (ORDER BY hour) FROM flights WHERE dest = 'SFO'".to_owned(),
+            "grouped by hour &",
+        ),
+    ] {
+        assert_says(explained(&client, &sql, "servers learn").await + " &", &[grouped]);
+    }
+}
+
+#[tokio::test]
 async fn the_planner_picks_the_cheaper_of_lookup_and_scan() {
     let client = flights().index("tailnum").index("carrier,dest").build().await.unwrap().client();
     let many: Vec<String> = (0..200).map(|n| format!("'N{n}'")).collect();

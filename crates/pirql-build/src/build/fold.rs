@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use pirql_protocol::Value;
-use pirql_protocol::catalog::{Order, Summary, Table, Top};
+use pirql_protocol::catalog::{ColumnId, Order, Summary, Table, Top};
 use pirql_protocol::page::{ColumnTotals, Format, Totals};
 
 use super::column::Coded;
@@ -11,23 +11,23 @@ use super::column::Coded;
 /// Records whose codes are gathered together, so that each inner loop is simple.
 const BLOCK: usize = 256;
 
-/// Folds records into what a lookup's entries hold.
+/// Folds records into what one index's entries hold.
 pub(super) struct Folder<'a> {
     coded: &'a [Coded],
     pub(super) format: Format,
-    pub(super) summaries: Vec<Summary>,
-    pub(super) tops: Vec<Top>,
+    summaries: &'a [Summary],
+    tops: &'a [Top],
 }
 
 impl<'a> Folder<'a> {
     pub(super) fn new(
         table: &Table,
         coded: &'a [Coded],
-        arity: usize,
-        summaries: Vec<Summary>,
-        tops: Vec<Top>,
+        key: &[ColumnId],
+        summaries: &'a [Summary],
+        tops: &'a [Top],
     ) -> Self {
-        Self { coded, format: Format::new(table, arity, &summaries, &tops), summaries, tops }
+        Self { coded, format: Format::new(table, key, summaries, tops), summaries, tops }
     }
 
     /// Overwrites `totals` with those of these records.

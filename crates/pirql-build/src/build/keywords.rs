@@ -58,7 +58,14 @@ pub(super) fn plan(
             let cause = "its indexes have different numbers of key columns; give each number its own keyword";
             return Err(BuildError::Keyword { keyword: name, cause });
         }
-        let contents: Vec<&Contents> = designs.iter().map(|design| &design.contents).collect();
+        // An index gives the aggregates of its own key. If the others did not, the plan would tell them apart.
+        let keys = designs.iter().flat_map(|design| &design.columns).filter(|_| designs.len() > 1);
+        let summable =
+            |key: &&Definition| table.find(&key.0).is_some_and(|id| table.column(id).measure.is_some());
+        let aggregates = |key: &Definition| (key.clone(), Aggregates { sum: true, extremes: summable(&key) });
+        let shared = Contents { summaries: keys.map(aggregates).collect(), tops: Vec::new() };
+        let contents: Vec<&Contents> =
+            designs.iter().map(|design| &design.contents).chain([&shared]).collect();
         plans.push(KeywordPlan {
             name,
             indexes,

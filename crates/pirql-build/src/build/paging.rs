@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use pirql_protocol::catalog::{Lookup, Section};
+use pirql_protocol::catalog::{Lookup, Section, Summary, Top};
 use pirql_protocol::page::{self, Totals};
 use pirql_protocol::store::Writer;
 use rayon::prelude::*;
@@ -14,30 +14,29 @@ use super::{BuildError, IndexMatrix};
 /// Pages are whole cache lines, and so whole vector registers.
 const PAGE_ALIGNMENT: usize = 64;
 
-/// Folds and writes the lookup of a keyword's indexes.
+/// Writes the lookup of a keyword's indexes, whose entries hold these summaries and top rows.
 pub(super) fn write(
-    folder: Folder<'_>,
-    keyed: &[Keyed<'_>],
-    matrices: &[IndexMatrix],
+    indexes: &[Entries<'_>],
+    summaries: &[Summary],
+    tops: &[Top],
     writer: &mut Writer,
 ) -> Result<Lookup, BuildError> {
-    let indexes: Vec<Entries> =
-        keyed.iter().zip(matrices).map(|(keyed, matrix)| Entries::fold(&folder, keyed, matrix)).collect();
+    let format = &indexes[0].folder.format;
     // With b bytes of entries in a page, there are total / b pages to select from and b / 4 words to return.
     // Their sum is least at b = 2 √total. The page's runs add a constant, which should not outweigh them.
     let total: usize = indexes.iter().map(|entries| entries.bytes.len()).sum();
     let largest =
         indexes.iter().flat_map(|entries| entries.ends.windows(2)).map(|ends| ends[1] - ends[0]).max();
-    let run_bytes = 4 + folder.format.summaries.iter().map(|(words, _)| 8 + 5 * words).sum::<usize>();
+    let run_bytes = 4 + format.summaries.iter().map(|held| 8 + 5 * held.words).sum::<usize>();
     let runs = run_bytes * page::levels(total.isqrt() as u32 / 2);
     let capacity = (2 * total.isqrt()).max(runs).max(largest.unwrap_or(0));
 
     let cuts: Vec<Vec<Range<usize>>> = indexes.iter().map(|entries| entries.cut(capacity)).collect();
     let mut pages: Vec<(Vec<u8>, &[u8])> = Vec::new();
-    let (mut sections, mut spans) = (Vec::new(), vec![0; folder.format.arity]);
+    let (mut sections, mut spans) = (Vec::new(), vec![0; format.arity]);
     for (entries, cuts) in indexes.iter().zip(&cuts) {
         let bodies = cuts.iter().map(|cut| &entries.bytes[entries.ends[cut.start]..entries.ends[cut.end]]);
-        pages.extend(entries.heads(&folder, cuts).into_iter().zip(bodies));
+        pages.extend(entries.heads(cuts).into_iter().zip(bodies));
         let mut fences = Vec::new();
         cuts.iter()
             .flat_map(|cut| entries.keyed.key(entries.rows[cut.start] as usize))
@@ -58,12 +57,13 @@ pub(super) fn write(
         bytes.extend_from_slice(body);
         bytes.resize(end, 0);
     }
-    let Folder { summaries, tops, .. } = folder;
+    let (summaries, tops) = (summaries.to_vec(), tops.to_vec());
     Ok(Lookup { blob: writer.blob(&bytes)?, page_words: (size / 4) as u32, sections, spans, summaries, tops })
 }
 
 /// One index's entries, encoded.
-struct Entries<'a> {
+pub(super) struct Entries<'a> {
+    folder: Folder<'a>,
     keyed: &'a Keyed<'a>,
     matrix: &'a IndexMatrix,
     /// The matrix row of each entry. An empty row has none.
@@ -74,7 +74,7 @@ struct Entries<'a> {
 }
 
 impl<'a> Entries<'a> {
-    fn fold(folder: &Folder<'_>, keyed: &'a Keyed<'a>, matrix: &'a IndexMatrix) -> Self {
+    pub(super) fn fold(folder: Folder<'a>, keyed: &'a Keyed<'a>, matrix: &'a IndexMatrix) -> Self {
         let rows: Vec<u32> = (0..keyed.count).filter(|&row| !records(matrix, row, row).is_empty()).collect();
         let encode = |rows: &[u32]| {
             let (mut bytes, mut ends, mut body) = (Vec::new(), Vec::new(), Vec::new());
@@ -83,7 +83,7 @@ impl<'a> Entries<'a> {
                 body.clear();
                 keyed.key(row as usize).for_each(|value| value.write(&mut body));
                 folder.totals(records(matrix, row, row), &mut totals);
-                totals.write(&mut body);
+                totals.write(&mut body, &folder.format, true);
                 page::write_entry(
                     &mut bytes,
                     &mut body,
@@ -99,7 +99,7 @@ impl<'a> Entries<'a> {
             ends.extend(part_ends.iter().map(|end| bytes.len() + end));
             bytes.extend_from_slice(&part);
         }
-        Self { keyed, matrix, rows, bytes, ends }
+        Self { folder, keyed, matrix, rows, bytes, ends }
     }
 
     /// The entries of each page. No entry is larger than `capacity`.
@@ -111,7 +111,8 @@ impl<'a> Entries<'a> {
         std::iter::successors(from(0), |cut| from(cut.end)).collect()
     }
 
-    fn heads(&self, folder: &Folder<'_>, cuts: &[Range<usize>]) -> Vec<Vec<u8>> {
+    fn heads(&self, cuts: &[Range<usize>]) -> Vec<Vec<u8>> {
+        let folder = &self.folder;
         let page = |cut: &Range<usize>| {
             let mut totals = Totals::zero(&folder.format);
             folder.totals(records(self.matrix, self.rows[cut.start], self.rows[cut.end - 1]), &mut totals);

@@ -8,10 +8,12 @@ use pirql_protocol::catalog::{
 use pirql_protocol::store::Writer;
 
 use super::column::Coded;
+use super::fold::Folder;
 use super::index::{Keyed, Stacked};
 use super::keywords::{self, KeywordPlan};
 use super::load::{Loaded, load};
-use super::{BuildError, Progress, fold, paging, prefold};
+use super::paging::{self, Entries};
+use super::{BuildError, Progress, prefold};
 use crate::design::{Definition, TableDesign, View};
 use crate::values;
 
@@ -116,8 +118,10 @@ fn write_keyword(
         }
     };
     let lookup = contents.map(|(summaries, tops)| {
-        let folder = fold::Folder::new(table, coded, indexes[0].columns.len(), summaries, tops);
-        paging::write(folder, &keyed, &matrices, writer)
+        let entries = indexes.iter().zip(&keyed).zip(&matrices).map(|((index, keyed), matrix)| {
+            Entries::fold(Folder::new(table, coded, &index.columns, &summaries, &tops), keyed, matrix)
+        });
+        paging::write(&entries.collect::<Vec<_>>(), &summaries, &tops, writer)
     });
     Ok(Keyword { name, table: id, indexes, key_blob, matrix, lookup: lookup.transpose()? })
 }

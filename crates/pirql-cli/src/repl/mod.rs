@@ -30,7 +30,7 @@ pub(crate) async fn run(mut session: Session, history: Option<&Path>) -> Result<
         }
         session.interrupt.reset();
         session.history.add(&text).unwrap_or_else(console::warn);
-        match session.run(&Script::typed(&text)).await {
+        match session.run_scripts(&[Script::typed(&text)]).await {
             Ok(flow) if flow.is_break() => break,
             Ok(_) => {}
             Err(Failure::OutputClosed) => return Err(Failure::OutputClosed),

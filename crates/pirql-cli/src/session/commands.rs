@@ -22,6 +22,7 @@ impl Session {
     pub(super) async fn command(&mut self, command: Command) -> Result<ControlFlow<()>> {
         let argument = command.argument.as_deref();
         match command.action {
+            Action::Servers if self.held.is_some() => _ = self.interrupt.or(self.client.servers()).await?,
             action
                 if self.held.is_some() && !matches!(action, Action::Go | Action::Include | Action::Quit) => {}
             Action::Describe | Action::Tables if argument.is_none() => {
@@ -31,7 +32,10 @@ impl Session {
             Action::Indexes => self.indexes(argument)?,
             Action::Keywords => self.keywords(argument)?,
             Action::Servers => self.servers().await?,
-            Action::Chart => self.chart()?,
+            Action::Chart => {
+                let drawn = self.chart();
+                self.hold(drawn)?;
+            }
             Action::Received => self.received()?,
             Action::Suggest => self.print_text(&self.suggestion.schema_file()?)?,
             Action::Format => match command.format()? {

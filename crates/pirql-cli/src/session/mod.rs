@@ -50,9 +50,7 @@ pub(crate) struct Session {
     suggestion: Suggestion,
     /// How many files are running, one inside another.
     depth: usize,
-    /// Whether a failure that a secret constant may have caused is held back until the scripts end.
-    holds_failures: bool,
-    /// While there is one, statements are still sent and nothing else is done.
+    /// A failure that a secret constant may have caused. Until the scripts end, statements are still sent and nothing else is done.
     held: Option<Failure>,
 }
 
@@ -77,7 +75,6 @@ impl Session {
             last_result: None,
             last_chartable: None,
             depth: 0,
-            holds_failures: false,
             held: None,
         })
     }
@@ -88,26 +85,37 @@ impl Session {
 
     /// Prints results up to the first failure. If the servers saw a normal exchange for that statement, they
     /// are sent the rest too: a script that stopped short would tell them something of its constants.
-    pub(crate) async fn run_scripts(mut self, scripts: &[Script]) -> Result<()> {
-        self.holds_failures = self.raw_files.is_none();
+    pub(crate) async fn run_scripts(&mut self, scripts: &[Script]) -> Result<ControlFlow<()>> {
+        let mut outcome = Ok(ControlFlow::Continue(()));
         for script in scripts {
-            match self.run(script).await {
-                Ok(flow) if flow.is_break() => break,
-                Ok(_) => {}
-                Err(failure) => return Err(self.held.unwrap_or(failure)),
+            outcome = self.run(script).await;
+            if !matches!(outcome, Ok(ControlFlow::Continue(()))) {
+                break;
             }
         }
-        self.held.map_or(Ok(()), Err)
+        self.held.take().map_or(outcome, Err)
+    }
+
+    /// Holds a failure that depends on a result, unless the user cancelled or there are only raw files.
+    fn hold(&mut self, outcome: Result<()>) -> Result<()> {
+        match outcome {
+            Err(failure) if self.raw_files.is_none() && !matches!(failure, Failure::Cancelled) => {
+                self.held.get_or_insert(failure);
+                Ok(())
+            }
+            other => other,
+        }
     }
 
     /// Stops at the first failure that is not held. Breaks if a command asked to leave.
-    pub(crate) async fn run(&mut self, script: &Script) -> Result<ControlFlow<()>> {
+    async fn run(&mut self, script: &Script) -> Result<ControlFlow<()>> {
         for piece in script.pieces() {
             match self.piece(piece).await {
                 Ok(flow) if flow.is_break() => return Ok(flow),
                 Ok(_) => {}
-                Err(failure) if self.holds_failures && failure.is_unseen_by_servers() => {
-                    self.held.get_or_insert_with(|| script.locate(failure, piece.text()));
+                Err(Failure::OutputClosed) => self.hold(Err(Failure::OutputClosed))?,
+                Err(failure) if failure.is_unseen_by_servers() => {
+                    self.hold(Err(script.locate(failure, piece.text())))?
                 }
                 Err(failure) => return Err(script.locate(failure, piece.text())),
             }
@@ -158,7 +166,8 @@ impl Session {
             self.settings.extend((stats.plan == "none").then(|| sql.to_owned()));
         } else if self.held.is_none() {
             let explains = lexer::tokens(sql).next().is_some_and(|first| first.is_word("explain"));
-            self.print(&batch, if explains { Kind::Listing } else { Kind::Result })?;
+            let printed = self.print(&batch, if explains { Kind::Listing } else { Kind::Result });
+            self.hold(printed)?;
         }
         if self.timing {
             console::say(timing_line(&stats));

@@ -2,7 +2,10 @@
 
 mod building;
 mod commands;
+#[cfg(unix)]
+mod durability;
 mod formats;
+mod manual;
 mod scripts;
 #[cfg(unix)]
 mod shell;

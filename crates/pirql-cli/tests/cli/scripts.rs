@@ -101,6 +101,13 @@ fn a_failure_that_depends_on_a_constant_does_not_shorten_the_traffic() {
     // A statement that fails has no stats.
     assert_eq!(traffic(&miss.stderr).len(), 2);
     assert_eq!(traffic(&miss.stderr), traffic(&hit.stderr)[1..]);
+
+    // This result can be printed only if nothing matches.
+    let unprintable =
+        "SELECT to_timestamp_seconds(sum(patient_id) * 1000000000000000) FROM hospital WHERE state = 'OR'";
+    let done =
+        folder.run(&["sql", "db", "--stats", "--format", "csv", "-c", unprintable, "-c", r"\i rest.sql"]);
+    assert_eq!(traffic(done.failure(1))[1..], traffic(&miss.stderr));
 }
 
 #[test]

@@ -62,6 +62,41 @@ pub(super) fn multiply<const N: usize>(a: &[u64; N], b: &[u64; N]) -> [u64; N] {
     fold(low, carry.into())
 }
 
+/// A weight of either sign that is below 2^31, as the Lagrange weights of a few slots are.
+#[derive(Clone, Copy)]
+pub(super) struct SmallWeight {
+    magnitude: u64,
+    /// All ones if the weight is negative.
+    sign: u64,
+    offset: u64,
+}
+
+impl SmallWeight {
+    pub(super) fn new<const N: usize>(weight: &[u64; N]) -> Option<Self> {
+        let modulus = gap::<N>().wrapping_neg();
+        let with = |sign: u64, magnitude: u64| {
+            (magnitude < 1 << 31 && weight[1..].iter().all(|&limb| limb == sign)).then_some(magnitude)
+        };
+        // The complement of x is gap − 1 − x, so −x · w is that times w, plus the modulus less (gap − 1) · w.
+        let negative =
+            |magnitude| Self { magnitude, sign: u64::MAX, offset: modulus - (gap::<N>() - 1) * magnitude };
+        let positive = |magnitude| Self { magnitude, sign: 0, offset: 0 };
+        with(0, weight[0])
+            .map(positive)
+            .or_else(|| with(u64::MAX, modulus.wrapping_sub(weight[0])).map(negative))
+    }
+
+    /// Adds less than 2^96 to each plane's sum.
+    #[inline(always)]
+    pub(super) fn add_product<const N: usize>(&self, element: &[u64; N], sums: &mut [u128; N]) {
+        for limb in 0..N {
+            let offset = if limb == 0 { self.offset } else { self.sign };
+            sums[limb] +=
+                u128::from(element[limb] ^ self.sign) * u128::from(self.magnitude) + u128::from(offset);
+        }
+    }
+}
+
 const fn gap<const N: usize>() -> u64 {
     Field::ALL[N.ilog2() as usize].gap()
 }

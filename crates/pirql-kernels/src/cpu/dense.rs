@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use pirql_math::Vectors;
 
+use super::InstructionSet;
 use super::arithmetic::DIGIT_SUMMANDS;
+use super::parts::sum_in_parts;
 use super::tile::{Method, SQUARES, SUMS, Tile};
-use super::{InstructionSet, sum_in_parts};
 use crate::Pages;
 
 /// Below this many products of a word and a plane, waking another core costs more than it saves.
@@ -26,16 +27,16 @@ pub(super) fn sums(instructions: InstructionSet, pages: &Pages, vectors: &Vector
     let planes = vectors.count() * vectors.field().limbs();
     let product =
         Product { instructions, method: instructions.method(), pages, planes, shares: vectors.limbs() };
-    sum_in_parts(pages.count(), LEAST_PART / (pages.words() * planes), |part| {
+    sum_in_parts(pages.count(), LEAST_PART / (pages.words() * planes), DIGIT_SUMMANDS, |parts| {
         let mut totals = vec![0; pages.words() * planes];
-        // Tiles take pages two at a time, and words a register at a time.
-        let (end, words) =
-            (part.end - part.len() % 2, pages.words() - pages.words() % (2 * instructions.lanes()));
-        for start in (part.start..end).step_by(DIGIT_SUMMANDS) {
-            product.add_band(start..end.min(start + DIGIT_SUMMANDS), words, &mut totals);
+        for band in parts {
+            // Tiles take pages two at a time, and words a register at a time.
+            let (end, words) =
+                (band.end - band.len() % 2, pages.words() - pages.words() % (2 * instructions.lanes()));
+            product.add_band(band.start..end, words, &mut totals);
+            product.add_plainly(band.start..end, words..pages.words(), &mut totals);
+            product.add_plainly(end..band.end, 0..pages.words(), &mut totals);
         }
-        product.add_plainly(part.start..end, words..pages.words(), &mut totals);
-        product.add_plainly(end..part.end, 0..pages.words(), &mut totals);
         totals
     })
 }

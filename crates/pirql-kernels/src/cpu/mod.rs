@@ -6,16 +6,14 @@
 mod arithmetic;
 mod cells;
 mod dense;
+mod parts;
 mod scan;
 #[allow(unsafe_code)]
 mod simd;
 mod sparse;
 mod tile;
 
-use std::ops::Range;
-
 use pirql_math::{Field, Vectors};
-use rayon::prelude::*;
 
 pub use self::simd::InstructionSet;
 use crate::{Backend, Factor, KernelError, Pages, Scan};
@@ -66,8 +64,7 @@ impl Backend for Cpu {
     fn scan(&self, scan: &Scan<'_>) -> Result<Vectors, KernelError> {
         scan.assert_shape();
         let first = scan.factors[0].vectors;
-        let sums = by_limbs!(first.field(), cells::sums(self.instructions, scan))
-            .unwrap_or_else(|| by_limbs!(first.field(), scan::sums(self.instructions, scan)));
+        let sums = by_limbs!(first.field(), cells::sums(self.instructions, scan));
         Ok(like(first, by_limbs!(first.field(), arithmetic::reduce_all(&sums))))
     }
 
@@ -80,20 +77,4 @@ impl Backend for Cpu {
 
 fn like(model: &Vectors, limbs: Vec<u64>) -> Vectors {
     Vectors::new(model.field(), model.count(), limbs).expect("kernels reduce what they return")
-}
-
-/// Adds up the sums that `work` gives for parts of `0..items`: a part a core, but none under `least` items.
-///
-/// A plane's element times a word is below 2^96 and there are fewer than 2^32 items, so no sum overflows.
-fn sum_in_parts(items: usize, least: usize, work: impl Fn(Range<usize>) -> Vec<u128> + Sync) -> Vec<u128> {
-    let parts = (items / least.max(1)).clamp(1, rayon::current_num_threads());
-    if parts == 1 {
-        return work(0..items);
-    }
-    let add = |mut total: Vec<u128>, part: Vec<u128>| {
-        total.iter_mut().zip(part).for_each(|(total, part)| *total += part);
-        total
-    };
-    let part = |nth| work(nth * items / parts..(nth + 1) * items / parts);
-    (0..parts).into_par_iter().map(part).reduce_with(add).unwrap_or_default()
 }

@@ -1,53 +1,63 @@
 //! The scan, fused: each block of records is selected, multiplied and summed while it is in cache.
 
-use std::ops::Range;
+use pirql_math::Packed;
 
+use super::InstructionSet;
 use super::arithmetic::{DIGIT_SUMMANDS, digits, join_digits, multiply};
+use super::cells::Cells;
+use super::parts::{Parts, sum_in_parts};
 use super::simd::Vectorised;
 use super::sparse::{BLOCK, Plane, Records, Scratch, Table, get, put};
-use super::{InstructionSet, sum_in_parts};
-use crate::{Columns, Scan};
+use crate::{Columns, Factor};
 
 const _: () = assert!(BLOCK <= DIGIT_SUMMANDS);
 
 /// Below this many records, waking another core costs more than it saves.
-const LEAST_PART: usize = 1 << 15;
+pub(super) const LEAST_PART: usize = 1 << 15;
+pub(super) const MOST_PART: usize = 1 << 16;
 
-/// The unreduced result: by group, then word, then plane.
-pub(super) fn sums<const N: usize>(instructions: InstructionSet, scan: &Scan<'_>) -> Vec<u128> {
-    let tables: &Vec<Table<N>> =
-        &scan.factors.iter().map(|factor| Table::new(instructions, factor)).collect();
+/// The unreduced product of the factors with the constant 1 and the words: by cell, then word, then plane.
+pub(super) fn sums<const N: usize>(
+    instructions: InstructionSet,
+    factors: &[Factor<'_>],
+    cells: &Cells<'_>,
+    words: &[Packed],
+) -> Vec<u128> {
+    let tables: &Vec<Table<N>> = &factors.iter().map(|factor| Table::new(instructions, factor)).collect();
     // The factor with the fewest listed columns leads, and the records that it skips are never read.
     let rank = |&nth: &usize| {
-        let index = scan.factors[nth].index;
-        (!matches!(index.columns(), Columns::Listed { .. }), index.nonzero_columns())
+        (
+            !matches!(factors[nth].index.columns(), Columns::Listed { .. }),
+            factors[nth].index.nonzero_columns(),
+        )
     };
     let leader = (0..tables.len()).min_by_key(rank).unwrap_or(0);
-    // Each part has sums for all groups, so many groups call for few parts.
-    let least = LEAST_PART.max(4 * scan.group_count());
-    let part = |columns| instructions.run(Part { scan, tables, leader, columns });
-    sum_in_parts(scan.factors[leader].index.nonzero_columns(), least, part)
+    // Each core has sums for all cells, so many cells call for few cores.
+    let least = LEAST_PART.max(4 * cells.count);
+    let part = |parts: &Parts| instructions.run(Loop { tables, leader, cells, words, parts });
+    sum_in_parts(factors[leader].index.nonzero_columns(), least, MOST_PART, part)
 }
 
-struct Part<'a, const N: usize> {
-    scan: &'a Scan<'a>,
+struct Loop<'a, const N: usize> {
     tables: &'a [Table<'a, N>],
     leader: usize,
-    /// Among the leader's columns that are not all zero.
-    columns: Range<usize>,
+    cells: &'a Cells<'a>,
+    words: &'a [Packed],
+    /// Of the leader's columns that are not all zero.
+    parts: &'a Parts,
 }
 
-impl<const N: usize> Vectorised for Part<'_, N> {
+impl<const N: usize> Vectorised for Loop<'_, N> {
     type Output = Vec<u128>;
 
     #[inline(always)]
     fn run(self) -> Vec<u128> {
-        let count = self.scan.factors[0].vectors.count();
-        let mut sums = Sums::new(self.scan, count * N);
+        let count = self.tables[0].count;
+        let mut totals = vec![0; self.cells.count * (1 + self.words.len()) * count * N];
         let (mut products, mut other) = (vec![[[0; BLOCK]; N]; count], vec![[[0; BLOCK]; N]]);
-        let (mut scratch, mut listed) = (Scratch::default(), Vec::new());
-        for start in self.columns.clone().step_by(BLOCK) {
-            let run = start..self.columns.end.min(start + BLOCK);
+        let (mut scratch, mut listed, mut cells, mut words) =
+            (Scratch::default(), Vec::new(), Default::default(), Vec::new());
+        for run in self.parts.flat_map(Records::blocks) {
             let records = match self.tables[self.leader].columns {
                 Columns::Listed { records, .. } => {
                     Records::Listed(Records::Run(run.clone()).read(records, &mut listed))
@@ -67,9 +77,54 @@ impl<const N: usize> Vectorised for Part<'_, N> {
                     }
                 }
             }
-            sums.add(&records, products.as_flattened());
+            let cells = self.cells.read(&records, &mut cells).unwrap_or(&[0]);
+            self.add(&records, cells, products.as_flattened(), &mut words, &mut totals);
         }
-        sums.totals
+        totals
+    }
+}
+
+impl<const N: usize> Loop<'_, N> {
+    #[inline(always)]
+    fn add(
+        &self,
+        records: &Records<'_>,
+        cells: &[u32],
+        planes: &[Plane],
+        buffer: &mut Vec<u32>,
+        totals: &mut [u128],
+    ) {
+        let stride = (1 + self.words.len()) * planes.len();
+        // Where records are sorted by cell, most blocks lie in one, and sum as fast as with no groups.
+        let one_cell = cells.iter().fold(0, |differs, cell| differs | cell ^ cells[0]) == 0;
+        // With one plane, the constant and the first word share a cache line, and are added together.
+        let mut first = 0;
+        if let ([plane], [words, ..], false) = (planes, self.words, one_cell) {
+            for ((&element, &word), &cell) in plane.iter().zip(records.read(words, buffer)).zip(cells) {
+                let totals = &mut totals[cell as usize * stride..][..2];
+                totals[0] = totals[0].wrapping_add(element.into());
+                totals[1] = totals[1].wrapping_add(u128::from(element) * u128::from(word));
+            }
+            first = 2;
+        }
+        for position in first..=self.words.len() {
+            let words = match position.checked_sub(1) {
+                Some(stored) => records.read(&self.words[stored], buffer),
+                None => &[1; BLOCK][..records.len()],
+            };
+            let totals = &mut totals[position * planes.len()..];
+            match planes {
+                _ if one_cell => {
+                    for (total, plane) in totals[cells[0] as usize * stride..].iter_mut().zip(planes) {
+                        *total += dot(plane, words);
+                    }
+                }
+                // With their lengths known, the usual cases unroll.
+                [_] => scatter(&planes[..1], words, cells, stride, totals),
+                [_, _] => scatter(&planes[..2], words, cells, stride, totals),
+                _ => scatter(planes, words, cells, stride, totals),
+            }
+        }
     }
 }
 
@@ -78,49 +133,6 @@ fn multiply_block<const N: usize>(planes: &mut [Plane; N], by: &[Plane; N], leng
     for nth in 0..length.min(BLOCK) {
         let product = multiply(&get(planes, nth), &get(by, nth));
         put(planes, nth, product);
-    }
-}
-
-struct Sums<'a> {
-    scan: &'a Scan<'a>,
-    totals: Vec<u128>,
-    groups: Vec<u32>,
-    words: Vec<u32>,
-}
-
-impl<'a> Sums<'a> {
-    fn new(scan: &'a Scan<'a>, planes: usize) -> Self {
-        let totals = vec![0; scan.group_count() * (1 + scan.words.len()) * planes];
-        Self { scan, totals, groups: Vec::new(), words: Vec::new() }
-    }
-
-    #[inline(always)]
-    fn add(&mut self, records: &Records<'_>, planes: &[Plane]) {
-        let stride = (1 + self.scan.words.len()) * planes.len();
-        let groups = self.scan.groups.map(|groups| records.read(groups.ids(), &mut self.groups));
-        // Where records are sorted by group, most blocks lie in one, and sum as fast as with no groups.
-        let common = groups.map_or(Some(0), |groups| {
-            let differs = groups.iter().fold(0, |differs, group| differs | group ^ groups[0]);
-            (differs == 0).then_some(groups[0] as usize)
-        });
-        let groups = groups.filter(|_| common.is_none());
-        for position in 0..=self.scan.words.len() {
-            let words = match position.checked_sub(1) {
-                Some(stored) => records.read(&self.scan.words[stored], &mut self.words),
-                None => &[1; BLOCK][..records.len()],
-            };
-            let totals = &mut self.totals[common.unwrap_or(0) * stride + position * planes.len()..];
-            match (groups, planes) {
-                (None, _) => {
-                    for (total, plane) in totals.iter_mut().zip(planes) {
-                        *total += dot(plane, words);
-                    }
-                }
-                // With its length known, the usual case unrolls.
-                (Some(groups), [_, _]) => scatter(&planes[..2], words, groups, stride, totals),
-                (Some(groups), _) => scatter(planes, words, groups, stride, totals),
-            }
-        }
     }
 }
 
@@ -136,9 +148,9 @@ fn dot(plane: &Plane, words: &[u32]) -> u128 {
 }
 
 #[inline(always)]
-fn scatter(planes: &[Plane], words: &[u32], groups: &[u32], stride: usize, totals: &mut [u128]) {
-    for (nth, (&word, &group)) in words.iter().zip(groups).enumerate().take(BLOCK) {
-        for (total, plane) in totals[group as usize * stride..][..planes.len()].iter_mut().zip(planes) {
+fn scatter(planes: &[Plane], words: &[u32], cells: &[u32], stride: usize, totals: &mut [u128]) {
+    for (nth, (&word, &cell)) in words.iter().zip(cells).enumerate().take(BLOCK) {
+        for (total, plane) in totals[cell as usize * stride..][..planes.len()].iter_mut().zip(planes) {
             *total = total.wrapping_add(u128::from(plane[nth]) * u128::from(word));
         }
     }

@@ -94,6 +94,16 @@ impl InstructionSet {
     }
 }
 
+/// Hints that this address will soon be read. It need not be valid.
+#[inline(always)]
+pub(super) fn prefetch<T>(_address: *const T) {
+    // SAFETY: every x86-64 processor has SSE, and a prefetch never faults.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast());
+    }
+}
+
 impl fmt::Display for InstructionSet {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self.0 {
@@ -212,8 +222,9 @@ mod ifma {
                 [_mm512_maskz_mov_epi32(0x5555, words), _mm512_srli_epi64::<32>(words)]
             };
             let (first, second) = (read(2 * pair), read(2 * pair + 1));
-            for plane in 0..2 {
-                let digit = |page: usize, nth: usize| _mm512_set1_epi64(digits[page][plane][nth] as i64);
+            for (plane, digits) in digits[0].iter().zip(&digits[1]).enumerate() {
+                let digit =
+                    |page: usize, nth: usize| _mm512_set1_epi64([digits.0, digits.1][page][nth] as i64);
                 for parity in 0..2 {
                     let [low, high, top] = [0, 2, 4].map(|row| 6 * plane + row + parity);
                     let (left, right) = (

@@ -7,8 +7,8 @@ use pirql_math::Packed;
 use rayon::prelude::*;
 
 use super::InstructionSet;
-use super::arithmetic::{multiply, reduce};
-use super::simd::Vectorised;
+use super::arithmetic::{SmallWeight, multiply, reduce};
+use super::simd::{Vectorised, prefetch};
 use crate::{Columns, Factor};
 
 /// How many columns are worked on together. Their planes stay in the first-level cache.
@@ -16,6 +16,9 @@ pub(super) const BLOCK: usize = 512;
 
 /// One limb of one vector's product with each column of a block.
 pub(super) type Plane = [u64; BLOCK];
+
+/// How many rows ahead their shares are fetched.
+const AHEAD: usize = 48;
 
 /// Columns that one core takes at a time.
 const PART: usize = 32 * BLOCK;
@@ -36,8 +39,10 @@ pub(super) fn product<const N: usize>(instructions: InstructionSet, factor: &Fac
 /// multiplications from the non-zeros to the keys, and leaves additions.
 pub(super) struct Table<'a, const N: usize> {
     pub(super) columns: &'a Columns,
-    count: usize,
+    pub(super) count: usize,
     elements: Cow<'a, [[u64; N]]>,
+    /// Where they are cheap enough to apply to each one instead, the weights, and the keys of each index.
+    small: Option<(Vec<SmallWeight>, u32)>,
 }
 
 /// Buffers that are reused from block to block.
@@ -56,6 +61,12 @@ pub(super) enum Records<'a> {
 }
 
 impl Records<'_> {
+    /// Cuts a run into blocks.
+    #[inline(always)]
+    pub(super) fn blocks(run: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+        run.clone().step_by(BLOCK).map(move |start| start..run.end.min(start + BLOCK))
+    }
+
     #[inline(always)]
     pub(super) fn len(&self) -> usize {
         match self {
@@ -79,8 +90,14 @@ impl Records<'_> {
 impl<'a, const N: usize> Table<'a, N> {
     pub(super) fn new(instructions: InstructionSet, factor: &Factor<'a>) -> Self {
         let elements = factor.vectors.limbs().as_chunks().0;
+        // In a wide field, the copies would not stay in cache.
+        let small =
+            factor.weights.filter(|_| N > 1 && matches!(factor.index.columns(), Columns::Listed { .. }));
+        let small = small
+            .and_then(|weights| weights.limbs().as_chunks::<N>().0.iter().map(SmallWeight::new).collect());
+        let small = small.map(|weights| (weights, factor.vectors.length() as u32));
         let elements = match factor.weights {
-            Some(weights) if !elements.is_empty() => {
+            Some(weights) if small.is_none() && !elements.is_empty() => {
                 let weights = weights.limbs().as_chunks().0;
                 let mut weighted = vec![[0; N]; weights.len() * elements.len()];
                 let copies = weighted.par_chunks_mut(elements.len()).zip(weights);
@@ -90,7 +107,7 @@ impl<'a, const N: usize> Table<'a, N> {
             }
             _ => Cow::Borrowed(elements),
         };
-        Self { columns: factor.index.columns(), count: factor.vectors.count(), elements }
+        Self { columns: factor.index.columns(), count: factor.vectors.count(), elements, small }
     }
 
     /// Writes the product with a run of the columns that are not all zero.
@@ -106,7 +123,8 @@ impl<'a, const N: usize> Table<'a, N> {
         scratch.prefixes.resize(scratch.prefixes.len().max(rows.len() + 1), [0; N]);
         for (vector, planes) in out.iter_mut().enumerate() {
             let mut sums = [0; N];
-            for (prefix, &row) in scratch.prefixes[1..].iter_mut().zip(rows) {
+            for (nth, (prefix, &row)) in scratch.prefixes[1..].iter_mut().zip(rows).enumerate() {
+                self.prefetch(rows, nth);
                 self.add(row, vector, &mut sums);
                 *prefix = sums;
             }
@@ -156,6 +174,11 @@ impl<'a, const N: usize> Table<'a, N> {
                 put(value, nth, pair[0]);
                 put(check, nth, pair[1]);
             }
+        } else if let [only] = out {
+            let elements = &self.elements[..];
+            for (nth, &row) in rows.iter().enumerate() {
+                put(only, nth, elements[row as usize]);
+            }
         } else {
             for (vector, planes) in out.iter_mut().enumerate() {
                 for (nth, &row) in rows.iter().enumerate() {
@@ -165,8 +188,20 @@ impl<'a, const N: usize> Table<'a, N> {
         }
     }
 
+    /// A large table is far from the core, and each row's loop is too long for the processor to run ahead.
+    #[inline(always)]
+    fn prefetch(&self, rows: &[u32], nth: usize) {
+        if let Some(&row) = rows.get(nth + AHEAD).filter(|_| self.small.is_none()) {
+            prefetch(self.elements.as_ptr().wrapping_add(row as usize * self.count));
+        }
+    }
+
     #[inline(always)]
     fn add(&self, row: u32, vector: usize, sums: &mut [u128; N]) {
+        if let Some((weights, keys)) = self.small.as_ref().filter(|_| N > 1) {
+            let element = &self.elements[(row % keys) as usize * self.count + vector];
+            return weights[(row / keys) as usize].add_product(element, sums);
+        }
         let element = &self.elements[row as usize * self.count + vector];
         sums.iter_mut().zip(element).for_each(|(sum, &limb)| *sum += u128::from(limb));
     }

@@ -1,7 +1,7 @@
 //! The shapes that every back end is tried on.
 
 use pirql_kernels::{Backend, Columns, Factor, Index, KernelError, Plain, Scan};
-use pirql_math::{Field, Vectors};
+use pirql_math::{Field, ServerId, Vectors, slot_weights};
 
 use crate::operands::{Fill, Maker};
 
@@ -24,11 +24,13 @@ pub(crate) fn sparse(backends: &Backends) {
             let (single, stacked) = (make.single(keys, records), make.stacked(3, keys, records, 0.4));
             let all = Index::new(1, records, Columns::All).unwrap();
             let weights = make.vectors(1, 3);
+            let lagrange = slot_weights(weights.field(), 3, ServerId(63));
             for (index, weights, length) in [
                 (&all, None, 1),
                 (&single, None, keys),
                 (&stacked, None, 3 * keys),
                 (&stacked, Some(&weights), keys),
+                (&stacked, Some(&lagrange), keys),
             ] {
                 let vectors = &make.vectors(count, length);
                 agree(backends, &case, |backend| backend.sparse(&Factor { index, weights, vectors }));
@@ -39,7 +41,8 @@ pub(crate) fn sparse(backends: &Backends) {
 
 pub(crate) fn scan(backends: &Backends) {
     // Factors are named by their place in `indexes` below.
-    let products: [&[usize]; 8] = [&[0], &[1], &[2], &[0, 1], &[1, 1], &[1, 1, 1], &[1, 3], &[2, 3, 1]];
+    let products: [&[usize]; 9] =
+        [&[1, 2], &[0], &[1], &[2], &[0, 1], &[1, 1], &[1, 1, 1], &[1, 3], &[2, 3, 1]];
     for mut make in Maker::all() {
         for (records, count, groups) in [(0, 2, 0), (1, 1, 1), (63, 3, 300), (1025, 2, 5), (2700, 2, 2)] {
             let all = Index::new(1, records, Columns::All).unwrap();

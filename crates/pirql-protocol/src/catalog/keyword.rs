@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Array, Blob, ColumnId, Table, TableId};
 use crate::hex;
-use crate::page::Format;
+use crate::page::{Format, Held};
 
 /// The public name of one or more indexes that servers cannot tell apart.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -113,14 +113,18 @@ impl Lookup {
 }
 
 impl Format {
-    /// The format of entries with keys of `arity` columns and these contents.
-    pub fn new(table: &Table, arity: usize, summaries: &[Summary], tops: &[Top]) -> Self {
+    /// The format of entries with these key columns and contents.
+    pub fn new(table: &Table, key: &[ColumnId], summaries: &[Summary], tops: &[Top]) -> Self {
         let summary = |summary: &Summary| {
             let measure = table.column(summary.column).measure.filter(|_| summary.sum);
-            (measure.map_or(0, |measure| measure.layout.words()), summary.extremes)
+            let (words, key) = (
+                measure.map_or(0, |measure| measure.layout.words()),
+                key.iter().position(|&id| id == summary.column),
+            );
+            Held { words, extremes: summary.extremes, key }
         };
         let tops = tops.iter().map(|top| top.columns.len()).collect();
-        Self { arity, summaries: summaries.iter().map(summary).collect(), tops }
+        Self { arity: key.len(), summaries: summaries.iter().map(summary).collect(), tops }
     }
 }
 

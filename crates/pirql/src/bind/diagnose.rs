@@ -35,10 +35,7 @@ pub(crate) fn invalid(error: DataFusionError, namespace: &Namespace) -> Error {
             };
             unknown("column", &name, names, at)
         }
-        DataFusionError::Plan(text)
-            if let Some((name, _)) =
-                text.strip_prefix("Invalid function '").and_then(|rest| rest.split_once('\'')) =>
-        {
+        DataFusionError::Plan(text) if let Some(name) = between(text, "Invalid function '", "'") => {
             let mut aggregates: Vec<&str> = STATE.aggregate_functions().keys().map(String::as_str).collect();
             let mut others: Vec<&str> = STATE
                 .scalar_functions()
@@ -49,6 +46,24 @@ pub(crate) fn invalid(error: DataFusionError, namespace: &Namespace) -> Error {
             aggregates.sort_unstable();
             others.sort_unstable();
             unknown("function", name, aggregates.into_iter().chain(others), at)
+        }
+        DataFusionError::Plan(text)
+            if let Some(call) = between(text, "name and argument types '", "'. You might") =>
+        {
+            Error::Sql {
+                message: format!(
+                    "there is no {call}; CAST the arguments, or set a column's type with --type"
+                ),
+                position: at,
+            }
+        }
+        DataFusionError::NotImplemented(what)
+            if what.contains("RawFieldAccessExpr") || what.contains("nested_expressions") =>
+        {
+            Error::Sql {
+                message: "lists and their functions are not supported; use IN (...), or NTH_VALUE".to_owned(),
+                position: at,
+            }
         }
         DataFusionError::NotImplemented(what) => {
             Error::Sql { message: format!("this SQL is not supported: {what}"), position: at }
@@ -89,6 +104,10 @@ pub(crate) fn unknown<'a>(
 /// sqlparser gives line 0 where it has no position.
 pub(crate) fn position(location: Location) -> Option<Position> {
     (location.line > 0).then_some(Position { line: location.line as usize, column: location.column as usize })
+}
+
+fn between<'a>(text: &'a str, before: &str, after: &str) -> Option<&'a str> {
+    Some(text.split_once(before)?.1.split_once(after)?.0)
 }
 
 /// A name as it must be typed.

@@ -22,7 +22,7 @@ pub(crate) use self::names::resolve;
 pub use self::parse::statements;
 pub(crate) use self::parse::{Statement, parse, parse_script};
 pub(crate) use self::relation::Relation;
-pub(crate) use self::walk::{Node, try_walk, walk, walk_expressions};
+pub(crate) use self::walk::{Node, constraint, try_walk, walk, walk_expressions};
 use crate::{Error, Result};
 
 /// A bound statement.
@@ -53,7 +53,7 @@ pub(crate) fn bind_as_written(
 ) -> Result<LogicalPlan> {
     names::match_case(&mut query, namespace);
     check_params(&mut query, params.len())?;
-    drop_interval_precision(&mut query);
+    walk(&mut query, tidy);
     let config = STATE.config_options();
     let options = ParserOptions::from(&config.sql_parser).with_collect_spans(true);
     let plan = SqlToRel::new_with_options(namespace, options)
@@ -63,13 +63,19 @@ pub(crate) fn bind_as_written(
         .map_err(|error| invalid(error, namespace))
 }
 
-/// In standard SQL's `INTERVAL '90' DAY (3)`, which TPC-H uses, the 3 only says how many digits there may be.
-fn drop_interval_precision(query: &mut ast::Query) {
-    walk_expressions(query, |expr| {
-        if let ast::Expr::Interval(interval) = expr {
-            interval.leading_precision = None;
+/// Removes what means nothing, and yet would trouble the binder or the planner.
+fn tidy(node: Node<'_>) {
+    match node {
+        // In `INTERVAL '90' DAY (3)`, which TPC-H uses, the 3 only says how many digits there may be.
+        Node::Expr(ast::Expr::Interval(interval)) => interval.leading_precision = None,
+        Node::Query(ast::Query {
+            limit_clause: Some(ast::LimitClause::LimitOffset { limit, .. }), ..
+        }) => {
+            limit
+                .take_if(|limit| matches!(limit, ast::Expr::Value(value) if value.value == ast::Value::Null));
         }
-    });
+        _ => {}
+    }
 }
 
 fn check_params(query: &mut ast::Query, given: usize) -> Result<()> {

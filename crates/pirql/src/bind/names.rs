@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use arrow::datatypes::SchemaRef;
 use datafusion::sql::sqlparser::ast::{self, Expr, Ident, Select, SelectItem, TableFactor, VisitMut};
 
-use super::{Namespace, Node, walk, walk_expressions};
+use super::{Namespace, Node, constraint, walk, walk_expressions};
 
 /// The place of `name` among `known`, or else of the only one that differs from it in case alone.
 pub(crate) fn resolve<'a>(name: &str, known: impl Iterator<Item = &'a str> + Clone) -> Option<usize> {
@@ -137,11 +137,7 @@ impl Scope<'_> {
     }
 
     fn respell_using(&self, join: &mut ast::Join) {
-        use ast::JoinOperator::{FullOuter, Inner, Join, Left, LeftOuter, Right, RightOuter};
-        if let Join(on) | Inner(on) | Left(on) | LeftOuter(on) | Right(on) | RightOuter(on) | FullOuter(on) =
-            &mut join.join_operator
-            && let ast::JoinConstraint::Using(names) = on
-        {
+        if let Some(ast::JoinConstraint::Using(names)) = constraint(join) {
             for part in names.iter_mut().flat_map(|name| &mut name.0) {
                 if let ast::ObjectNamePart::Identifier(ident) = part {
                     self.respell(ident, false);

@@ -96,6 +96,9 @@ pub(crate) fn parse(sql: &str) -> Result<Statement> {
                     Some(value.trim_matches(['\'', '"']).to_lowercase()).filter(|value| value != "default");
                 Ok(Statement::Set(variable.to_string(), value))
             }
+            ast::Statement::Set(_) => Err(Error::sql(
+                "write SET name = value; the settings are plan, pad, hide_measures and max_bytes",
+            )),
             _ => Err(unsupported()),
         },
         _ => Err(unsupported()),

@@ -93,7 +93,7 @@ fn check_depth(depth: usize) -> Result<()> {
     if depth > MAX_DEPTH {
         return Err(Error::refused(format!(
             "the statement is nested more than {MAX_DEPTH} deep; use IN (...) in place of a chain of ORs, or \
-             group a chain with parentheses"
+             split a long chain of operators or UNIONs with parentheses"
         )));
     }
     Ok(())

@@ -5,7 +5,7 @@
 
 use std::ops::ControlFlow;
 
-use datafusion::sql::sqlparser::ast::{Expr, Query, Select, TableFactor, VisitMut, VisitorMut};
+use datafusion::sql::sqlparser::ast::{self, Expr, Query, Select, TableFactor, VisitMut, VisitorMut};
 
 use crate::{Error, Result};
 
@@ -43,6 +43,23 @@ pub(crate) fn walk_expressions(tree: &mut impl VisitMut, mut visit: impl FnMut(&
             visit(expr);
         }
     });
+}
+
+/// The `ON` or `USING` of a join.
+pub(crate) fn constraint(join: &mut ast::Join) -> Option<&mut ast::JoinConstraint> {
+    use ast::JoinOperator::*;
+    match &mut join.join_operator {
+        Join(on) | Inner(on) | Left(on) | LeftOuter(on) | Right(on) | RightOuter(on) | FullOuter(on)
+        | CrossJoin(on) => Some(on),
+        Semi(on)
+        | LeftSemi(on)
+        | RightSemi(on)
+        | Anti(on)
+        | LeftAnti(on)
+        | RightAnti(on)
+        | AsOf { constraint: on, .. } => Some(on),
+        _ => None,
+    }
 }
 
 struct Walker<'a>(&'a mut dyn FnMut(Node<'_>) -> Result<()>);

@@ -169,7 +169,7 @@ const TOO_LARGE: &str =
 fn refusal_for(expr: &Expr) -> Option<&'static str> {
     if is_subquery(expr) {
         Some(
-            "a subquery cannot feed a filter or aggregate of a private table, because that would take a second round; \
+            "a subquery cannot feed a filter or aggregate of a private table, since a private result would take a second round; \
              run it first and write its result in as a constant, or join when building, with CREATE TABLE ... AS SELECT \
              in the schema file",
         )

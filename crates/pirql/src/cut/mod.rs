@@ -17,7 +17,7 @@ use std::sync::Arc;
 
 use arrow::datatypes::{Field, Schema, SchemaRef};
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
-use datafusion::common::{Column, DataFusionError};
+use datafusion::common::{Column, DataFusionError, NullEquality};
 use datafusion::logical_expr::logical_plan::builder::table_source;
 use datafusion::logical_expr::{Distinct, Expr, Limit, LogicalPlan, LogicalPlanBuilder, Projection};
 
@@ -73,6 +73,10 @@ impl Cutter {
                 self.rows(&limit.input, Some(limit), needed)?
             }
             _ if Chain::is(&plan) => self.rows(&plan, None, needed)?,
+            // EXCEPT and INTERSECT are bound as the only joins in which NULL equals NULL.
+            LogicalPlan::Join(join) if join.null_equality == NullEquality::NullEqualsNull => {
+                return self.descend(plan, needed);
+            }
             LogicalPlan::Join(_) | LogicalPlan::AsOfJoin(_) if plan.inputs().into_iter().any(Chain::is) => {
                 return Err(Error::refused(
                     "a private table cannot be joined before it is aggregated; aggregate each side first, or join when \
@@ -95,11 +99,20 @@ impl Cutter {
             LogicalPlan::Filter(_)
             | LogicalPlan::Sort(_)
             | LogicalPlan::Window(_)
-            | LogicalPlan::Limit(_) => needed.cloned(),
+            | LogicalPlan::Limit(_)
+            | LogicalPlan::Subquery(_)
+            | LogicalPlan::Union(_) => needed.cloned(),
+            LogicalPlan::SubqueryAlias(ref alias) if have_same_names(&plan, &alias.input) => needed.cloned(),
             LogicalPlan::Distinct(Distinct::On(_)) => Some(HashSet::new()),
             _ => None,
         };
+        // EXISTS reads none of its subquery's columns.
+        let mut in_subqueries = Some(HashSet::new());
         let collect = |expr: &Expr| {
+            in_subqueries.take_if(|_| {
+                expr.exists(|expr| Ok(chain::is_subquery(expr) && !matches!(expr, Expr::Exists(_))))
+                    .unwrap_or(true)
+            });
             below
                 .iter_mut()
                 .for_each(|names| names.extend(expr.column_refs().iter().map(|column| column.name.clone())));
@@ -107,12 +120,31 @@ impl Cutter {
             Ok(TreeNodeRecursion::Continue)
         };
         plan.apply_expressions(collect).or_error()?;
-        let mut visit = |child, needed| match self.visit(child, needed) {
+        // A union takes its names from its first input, and matches the others to it by position.
+        let by_position = matches!(plan, LogicalPlan::Union(_)).then(|| Arc::clone(plan.schema()));
+        let needed_of = |child: &LogicalPlan| match (&by_position, &below) {
+            (Some(union), Some(names)) => {
+                let pairs = union.fields().iter().zip(child.schema().fields());
+                Some(
+                    pairs
+                        .filter(|(own, _)| names.contains(own.name()))
+                        .map(|(_, field)| field.name().clone())
+                        .collect(),
+                )
+            }
+            _ => below.clone(),
+        };
+        let mut visit = |child, needed: Needed<'_>| match self.visit(child, needed) {
             Ok(child) => Ok(Transformed::yes(child)),
             Err(error) => Err(DataFusionError::External(error.into())),
         };
-        let rewritten = plan.map_subqueries(|subquery| visit(subquery, None));
-        match rewritten.and_then(|plan| plan.data.map_children(|child| visit(child, below.as_ref()))) {
+        let rewritten = plan.map_subqueries(|subquery| visit(subquery, in_subqueries.as_ref()));
+        match rewritten.and_then(|plan| {
+            plan.data.map_children(|child| {
+                let needed = needed_of(&child);
+                visit(child, needed.as_ref())
+            })
+        }) {
             Ok(plan) => Ok(plan.data),
             Err(DataFusionError::External(error)) => {
                 Err(error.downcast().map_or_else(Error::evaluation, |error| *error))
@@ -164,4 +196,9 @@ impl Cutter {
         self.cuts.push(Cut { schema, output });
         scan.and_then(|scan| Projection::try_new(names, scan.into())).map(LogicalPlan::Projection).or_error()
     }
+}
+
+/// An alias renames columns whose names would clash.
+fn have_same_names(a: &LogicalPlan, b: &LogicalPlan) -> bool {
+    a.schema().fields().iter().zip(b.schema().fields()).all(|(a, b)| a.name() == b.name())
 }

@@ -3,9 +3,10 @@
 use arrow::array::{ArrayRef, AsArray, UInt32Array};
 use arrow::compute::take;
 use arrow::datatypes::UInt64Type;
+use pirql_build::values;
 use pirql_math::Opened;
 use pirql_protocol::catalog::{ColumnId, TableId};
-use pirql_protocol::page::{self, Entry, Format, Page, Totals};
+use pirql_protocol::page::{self, Entry, Format, Page, Totals, WordOf};
 use pirql_protocol::{Malformed, Reader, Value};
 
 use super::Finisher;
@@ -62,7 +63,7 @@ impl Finisher<'_> {
         let catalog = &self.snapshot.catalog;
         let (lookup, key) =
             (plan.lookup(catalog), &catalog.keyword(plan.keyword).indexes[plan.index].columns);
-        let format = Format::new(catalog.table(table), key.len(), &lookup.summaries, &lookup.tops);
+        let format = Format::new(catalog.table(table), key, &lookup.summaries, &lookup.tops);
         let (keys, rests) =
             split(bytes, pages, lookup.sections[plan.index].pages, key.len()).map_err(Error::inconsistent)?;
 
@@ -70,8 +71,18 @@ impl Finisher<'_> {
         columns.extend(self.columns(table, key, &keys, |_| true)?);
         let matching = self.keep_matching(step, batch(rests.len(), columns)?)?;
         let rows = matching.column(0).as_primitive::<UInt64Type>().values();
-        let entries =
-            rows.iter().map(|&row| parse(&rests[row as usize], &format)).collect::<Result<Vec<_>, _>>();
+        let word_of = |nth: usize, value: Value<'_>, word| {
+            let id = lookup.summaries[nth].column;
+            let number = values::number(self.snapshot.data_type(table, id), value);
+            catalog
+                .table(table)
+                .column(id)
+                .measure
+                .zip(number)
+                .map_or(0, |(measure, number)| measure.layout.word(&number, word))
+        };
+        let entry = |row: usize| parse(&rests[row], &format, &keys[row * key.len()..][..key.len()], &word_of);
+        let entries = rows.iter().map(|&row| entry(row as usize)).collect::<Result<Vec<_>, _>>();
         let entries = entries.map_err(Error::inconsistent)?;
         let names = matching.schema_ref().fields().iter().map(|field| field.name().clone());
         let keys: Columns = names.zip(matching.columns().iter().cloned()).skip(1).collect();
@@ -166,12 +177,17 @@ fn split<'a>(
     Ok((keys, rests))
 }
 
-fn parse<'a>(rest: &Rest<'a>, format: &Format) -> Result<Entry<'a>, Malformed> {
+fn parse<'a>(
+    rest: &Rest<'a>,
+    format: &Format,
+    key: &[Value<'a>],
+    word_of: WordOf<'_>,
+) -> Result<Entry<'a>, Malformed> {
     match *rest {
-        Rest::Entry(reader) => Entry::read(reader, format),
+        Rest::Entry(reader) => Entry::read(reader, format, key, word_of),
         Rest::Between([mut first, mut second]) => {
-            let mut totals = Totals::read(&mut first, format)?;
-            totals.merge(&Totals::read(&mut second, format)?);
+            let mut totals = Totals::read(&mut first, format, &[], word_of)?;
+            totals.merge(&Totals::read(&mut second, format, &[], word_of)?);
             Ok(Entry { totals, tops: vec![Vec::new(); format.tops.len()] })
         }
     }

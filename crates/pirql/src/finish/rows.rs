@@ -31,10 +31,11 @@ impl Finisher<'_> {
         let (mut skip, mut fetch) =
             (self.limit(*skip)?.unwrap_or(0), self.limit(*fetch)?.unwrap_or(u64::MAX));
         let step = &self.plan.steps[question];
+        let records = self.snapshot.catalog.table(self.pieces.questions[question].relation.table).records;
         if let Method::Lookup(LookupPlan { entries, .. }) | Method::Read(entries) = &step.method
             && let Some(&top) = entries.tops.first()
             && let stored = entries.lookup(&self.snapshot.catalog).tops[top].rows
-            && skip.saturating_add(fetch) > stored.into()
+            && skip.saturating_add(fetch).min(records.into()) > stored.into()
         {
             return Err(Error::PastTopRows { stored, schema_line: None });
         }

@@ -109,7 +109,7 @@ fn describe_lookup(plan: &LookupPlan, catalog: &Catalog) -> Lines {
     lines.push(("servers learn", format!("that you fetched {pages} of keyword {}", keyword.name)));
     lines.push((
         "servers do not learn",
-        format!("which pages; {ALWAYS_HIDDEN}; which measures and aggregates{which}"),
+        format!("which pages; {ALWAYS_HIDDEN}; which of its measures and aggregates{which}"),
     ));
     lines
 }
@@ -159,7 +159,7 @@ fn describe_scan(plan: &ScanPlan, catalog: &Catalog, settings: &Settings) -> Lin
     }
     let mut hidden = vec![ALWAYS_HIDDEN, "the operators that you filtered with"];
     hidden.extend(keywords.iter().any(|keyword| keyword.is_batched()).then_some("which index of a keyword"));
-    hidden.extend(settings.hide_measures.then_some("which measures you summed"));
+    hidden.extend(settings.hide_measures.then_some("which stored measures you summed"));
     lines.extend([("servers learn", learned.join("; ")), ("servers do not learn", hidden.join("; "))]);
     lines
 }

@@ -12,7 +12,7 @@ mod step;
 use std::cmp::Reverse;
 
 use pirql_protocol::Catalog;
-use pirql_protocol::limits::MAX_PASSES;
+use pirql_protocol::limits::{MAX_MESSAGE_BYTES, MAX_PASSES};
 use pirql_protocol::message::{Query, Request};
 
 pub(crate) use self::explain::explain;
@@ -118,5 +118,9 @@ fn excess(requests: &[Request], download: u64, catalog: &Catalog, settings: &Set
         ("a download would take", download),
     ];
     let (what, bytes) = sizes.into_iter().find(|&(_, bytes)| bytes > settings.max_bytes)?;
-    Some(format!("{what} {bytes} bytes for each server, past the size limit of {}", settings.max_bytes))
+    let lowered = if settings.max_bytes < MAX_MESSAGE_BYTES { " that SET max_bytes chose" } else { "" };
+    Some(format!(
+        "{what} {bytes} bytes for each server, past the size limit of {}{lowered}",
+        settings.max_bytes
+    ))
 }

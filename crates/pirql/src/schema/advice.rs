@@ -1,10 +1,13 @@
 //! A statement as an example for the schema file. The analyst hands it to an operator, so it holds no
 //! secret constant.
 
-use datafusion::sql::sqlparser::ast::{self, Expr, LimitClause};
+use datafusion::sql::sqlparser::ast::{self, Expr, LimitClause, PipeOperator};
+use pirql_build::design::{Definition, IndexDesign};
+use pirql_protocol::catalog::ColumnId;
 
 use super::derive::{DEFAULT_TOP_ROWS, cut_example, derive};
-use crate::bind::{self, Node, STATE, Statement, walk, walk_expressions};
+use crate::bind::{self, Node, STATE, Statement, constraint, walk, walk_expressions};
+use crate::plan::plan;
 use crate::settings::{PlanChoice, Settings};
 use crate::snapshot::Snapshot;
 use crate::stack::with_room;
@@ -35,8 +38,22 @@ pub(crate) fn advice(
         .iter()
         .flat_map(|term| &term.definition)
         .any(|definition| table.find(&definition.0).is_none());
-    let helps = derived.index.is_some() && settings.plan != PlanChoice::Scan
-        || new_measure && settings.plan != PlanChoice::Lookup;
+    // A lookup with the derived key may be there already, and be what is too large.
+    let is_built = |design: &IndexDesign| {
+        let definition = |&id: &ColumnId| Definition(table.column(id).definition.clone());
+        let lookups = snapshot
+            .catalog
+            .keywords_of(question.relation.table)
+            .filter(|(_, keyword)| keyword.lookup.is_some());
+        let unlimited = Settings { plan: PlanChoice::Lookup, max_bytes: u64::MAX, ..*settings };
+        lookups
+            .flat_map(|(_, keyword)| &keyword.indexes)
+            .any(|index| index.columns.iter().map(definition).eq(design.columns.clone()))
+            && plan(std::slice::from_ref(question), &snapshot.catalog, &unlimited).is_ok()
+    };
+    let new_index = derived.index.is_some_and(|design| !is_built(&design));
+    let helps =
+        new_index && settings.plan != PlanChoice::Scan || new_measure && settings.plan != PlanChoice::Lookup;
     helps.then_some(line)
 }
 
@@ -44,11 +61,24 @@ pub(crate) fn advice(
 pub(crate) fn example_line(query: &ast::Query) -> String {
     let mut query = query.clone();
     walk(&mut query, |node| match node {
-        Node::Query(query) => round_limit(query),
-        Node::Select(select) => [&mut select.selection, &mut select.having, &mut select.qualify]
-            .into_iter()
-            .flatten()
-            .for_each(erase),
+        Node::Query(query) => {
+            round_limit(query);
+            for operator in &mut query.pipe_operators {
+                match operator {
+                    PipeOperator::Where { expr } => erase(expr),
+                    PipeOperator::Limit { expr, offset } => *expr = rounded(expr, offset.take()),
+                    PipeOperator::Join(join) => erase_on(join),
+                    _ => {}
+                }
+            }
+        }
+        Node::Select(select) => {
+            [&mut select.selection, &mut select.having, &mut select.qualify]
+                .into_iter()
+                .flatten()
+                .for_each(erase);
+            select.from.iter_mut().flat_map(|from| &mut from.joins).for_each(erase_on);
+        }
         Node::Expr(Expr::Function(ast::Function { filter: Some(filter), .. })) => erase(filter),
         _ => {}
     });
@@ -63,20 +93,32 @@ fn round_limit(query: &mut ast::Query) {
         }
         (None, fetch) => (fetch.and_then(|fetch| fetch.quantity), None),
     };
-    let number = |expr: Expr| u64::from(expr.to_string().parse().unwrap_or(DEFAULT_TOP_ROWS));
-    query.limit_clause = limit.map(|limit| {
-        let rows = number(limit) + offset.map_or(0, number);
-        let rounded = ast::Value::Number(10u64.pow((rows.max(2) - 1).ilog10() + 1).to_string(), false);
-        LimitClause::LimitOffset { limit: Some(Expr::value(rounded)), offset: None, limit_by: Vec::new() }
+    let limit = limit.filter(|limit| limit.to_string() != "NULL").map(|limit| rounded(&limit, offset));
+    query.limit_clause = limit.map(|limit| LimitClause::LimitOffset {
+        limit: Some(limit),
+        offset: None,
+        limit_by: Vec::new(),
     });
 }
 
-/// Replaces each largest constant part of a clause. Its aggregates and subqueries have clauses of their own.
+/// The least power of ten, from 10, that covers a limit and its offset.
+fn rounded(limit: &Expr, offset: Option<Expr>) -> Expr {
+    let number =
+        |expr: &Expr| expr.to_string().parse().unwrap_or(u64::from(DEFAULT_TOP_ROWS)).min(u32::MAX.into());
+    let rows = number(limit) + offset.as_ref().map_or(0, number);
+    Expr::value(ast::Value::Number(10u64.pow((rows.max(2) - 1).ilog10() + 1).to_string(), false))
+}
+
+fn erase_on(join: &mut ast::Join) {
+    if let Some(ast::JoinConstraint::On(condition)) = constraint(join) {
+        erase(condition);
+    }
+}
+
+/// Replaces each largest constant part of a clause. The arguments of its aggregates are public.
 fn erase(clause: &mut Expr) {
     let mut inside = 0;
     walk(clause, |node| match node {
-        Node::Query(_) => inside += 1,
-        Node::AfterQuery(_) => inside -= 1,
         Node::Expr(expr) if is_aggregate(expr) => inside += 1,
         Node::AfterExpr(expr) if is_aggregate(expr) => inside -= 1,
         Node::Expr(expr) if inside == 0 => {

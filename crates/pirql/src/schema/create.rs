@@ -106,7 +106,7 @@ impl Schema {
             let storable = term.definition.is_some() && values::is_storable(&term.data_type);
             let unstorable = || {
                 Error::sql(format!(
-                    "{name} cannot be stored: it must be a number, text, boolean, date or time that the record alone fixes"
+                    "{name} cannot be stored; a view takes numbers, text, booleans, dates and times, and no function such as now() whose value changes"
                 ))
             };
             storable.then_some(term).ok_or_else(unstorable)

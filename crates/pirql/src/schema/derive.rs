@@ -3,17 +3,17 @@
 use arrow::array::AsArray;
 use arrow::datatypes::{DataType, Int64Type};
 use datafusion::logical_expr::lit;
-use datafusion::sql::sqlparser::ast;
+use datafusion::sql::sqlparser::ast::{self, LimitClause};
 use pirql_build::design::{Aggregates, Contents, Definition, FoldDesign, IndexDesign, TopDesign};
 use pirql_build::values;
 
 use super::NO_PARAMS;
-use crate::Result;
-use crate::bind::{self, Namespace};
+use crate::bind::{self, Namespace, Node};
 use crate::cut::{self, AggregateKind, ConstantId, Pieces, Question, Secrets, SortTerm, Term, Wanted};
 use crate::error::OrError;
 use crate::evaluate::Evaluator;
 use crate::plan::boxes;
+use crate::{Error, Result};
 
 /// How many top rows are kept where the example's `LIMIT` is a placeholder.
 pub(super) const DEFAULT_TOP_ROWS: u32 = 100;
@@ -29,13 +29,26 @@ pub(super) struct Derived {
 
 /// Binds and cuts an example, in which `?` and `$1` stand for any constant.
 pub(super) fn cut_example(query: &ast::Query, namespace: &Namespace) -> Result<Pieces> {
-    let mut query = query.clone();
-    bind::walk_expressions(&mut query, |expr| {
-        if let ast::Expr::Value(ast::ValueWithSpan { value: value @ ast::Value::Placeholder(_), .. }) = expr {
-            *value = ast::Value::Null;
+    let (mut query, mut untyped) = (query.clone(), false);
+    bind::walk(&mut query, |node| match node {
+        Node::Query(ast::Query {
+            limit_clause: Some(LimitClause::LimitOffset { limit: Some(ast::Expr::Value(limit)), .. }),
+            ..
+        }) if matches!(limit.value, ast::Value::Placeholder(_)) => {
+            limit.value = ast::Value::Number(DEFAULT_TOP_ROWS.to_string(), false);
         }
+        Node::Expr(ast::Expr::Value(value)) if matches!(value.value, ast::Value::Placeholder(_)) => {
+            (value.value, untyped) = (ast::Value::Null, true);
+        }
+        _ => {}
     });
-    cut::cut(bind::bind(&query, namespace, NO_PARAMS)?.plan)
+    match bind::bind(&query, namespace, NO_PARAMS) {
+        Err(Error::Sql { message, position }) if untyped => Err(Error::Sql {
+            message: format!("{message}; if a ? needs a type, write a sample constant in its place"),
+            position,
+        }),
+        bound => cut::cut(bound?.plan),
+    }
 }
 
 pub(super) fn derive(question: &Question, secrets: &Secrets) -> Result<Derived> {

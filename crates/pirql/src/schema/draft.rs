@@ -1,6 +1,6 @@
 //! One table, while its computed columns, views and indexes are still being declared.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
@@ -41,6 +41,10 @@ impl Draft {
         let schema = input.schema();
         if schema.fields().len() > MAX_COLUMNS {
             return Err(BuildError::TooManyColumns(name).into_error());
+        }
+        let mut names = HashSet::new();
+        if let Some(field) = schema.fields().iter().find(|field| !names.insert(field.name())) {
+            return Err(BuildError::RepeatedColumn { table: name, column: field.name().clone() }.into_error());
         }
         let defined = |field: &Arc<Field>| {
             Field::new(Definition::of_column(field.name()).0, field.data_type().clone(), true)

@@ -8,9 +8,9 @@ use pirql_math::{Selection, Slot};
 use pirql_protocol::message::Arrangement;
 
 use super::{Ask, Receipt, Selector};
-use crate::Result;
 use crate::evaluate::batch;
 use crate::plan::{ScanFactor, ScanPlan};
+use crate::{Error, Result};
 
 impl Selector<'_> {
     pub(super) fn keys(&mut self, plan: &ScanPlan) -> (Ask, Receipt) {
@@ -20,7 +20,7 @@ impl Selector<'_> {
         let slots: Vec<Slot> = if plan.slots == 1 { vec![slot] } else { (0..plan.slots).map(Slot).collect() };
         let mut selections: Vec<Vec<Selection>> = Vec::new();
         for factor in &plan.factors {
-            let ones = self.matching_rows(factor);
+            let ones = self.matching_rows(factor).map_err(with_hint);
             selections.push(vec![Selection::new(slot, self.or_nothing(ones))]);
         }
         if selections.is_empty() {
@@ -50,4 +50,12 @@ impl Selector<'_> {
             self.evaluator.filter(keys, factor.conditions.iter().map(|&id| self.secrets.condition(id)))?;
         Ok(matching.column(0).as_primitive::<UInt32Type>().values().to_vec())
     }
+}
+
+fn with_hint(error: Error) -> Error {
+    let Error::Evaluation { message } = error else { return error };
+    Error::evaluation(format_args!(
+        "{message}\nA scan tries a condition on every value of its column, even those that other conditions exclude. \
+         If one of those is the cause, use TRY_CAST or NULLIF."
+    ))
 }

@@ -1,0 +1,100 @@
+//! A build that is killed or runs out of space leaves the previous database whole.
+
+use std::fs;
+use std::process::Command;
+use std::time::Instant;
+
+use crate::support::{BINARY, Folder, assert_has};
+
+const OLD: &[&str] = &["build", "hospital.csv", "--out", "db"];
+const NEW: &[&str] = &["build", "flights.csv", "--out", "db"];
+
+/// Whether the folder has the old database and not the new. `inspect` verifies every checksum.
+fn holds_old(folder: &Folder) -> bool {
+    let done = folder.run(&["inspect", "db"]);
+    assert_ne!(done.output().contains("hospital"), done.output().contains("flights"));
+    done.output().contains("hospital")
+}
+
+#[test]
+fn a_build_killed_at_any_point_leaves_the_old_database_or_the_new() {
+    const STEPS: u32 = 24;
+    let (folder, start) = (Folder::new(), Instant::now());
+    folder.run(NEW).output();
+    let (whole, mut interrupted) = (start.elapsed(), 0);
+    for step in 0..=STEPS {
+        folder.run(OLD).output();
+        let mut build = folder.command(NEW).spawn().unwrap();
+        std::thread::sleep(whole * step / STEPS);
+        build.kill().unwrap();
+        build.wait().unwrap();
+        interrupted += u32::from(holds_old(&folder));
+    }
+    assert!(interrupted > 0);
+    folder.run(NEW).output();
+    assert_eq!(
+        fs::read_dir(folder.path("db")).unwrap().count(),
+        3,
+        "a later build clears what the dead left"
+    );
+}
+
+/// A limit on the size of files fails a write just as a full disk does.
+#[test]
+fn a_build_that_cannot_write_says_so_and_leaves_the_old_database() {
+    let folder = Folder::new();
+    folder.run(OLD).output();
+    for blocks in [0, 1, 200] {
+        let script = format!("trap '' XFSZ; ulimit -f {blocks}; exec \"$0\" \"$@\"");
+        let done = Command::new("sh")
+            .args(["-c", &script, BINARY])
+            .args(NEW)
+            .current_dir(folder.path(""))
+            .output()
+            .unwrap();
+        assert_eq!(done.status.code(), Some(1));
+        assert_has(&String::from_utf8_lossy(&done.stderr), &["cannot write", "free space"]);
+        assert!(holds_old(&folder));
+        assert_eq!(fs::read_dir(folder.path("db")).unwrap().count(), 3);
+    }
+}
+
+#[test]
+fn builds_that_race_for_one_folder_leave_one_of_them() {
+    let folder = Folder::new();
+    let builds = [OLD, NEW, OLD, NEW].map(|args| folder.command(args).spawn().unwrap());
+    for done in builds.map(|build| build.wait_with_output().unwrap()) {
+        assert!(
+            done.status.success()
+                || String::from_utf8_lossy(&done.stderr).contains("another build is writing"),
+            "{done:?}"
+        );
+    }
+    holds_old(&folder);
+}
+
+#[test]
+fn any_number_of_threads_gives_one_digest() {
+    let folder = Folder::new();
+    let schema = "
+        CREATE TABLE pairs AS SELECT a.dest, b.carrier, SUM(a.distance * 0.1) AS d
+            FROM flights a JOIN flights b USING (tailnum) GROUP BY 1, 2;
+        CREATE INDEX ON flights (tailnum, dest);
+        SELECT flight FROM flights WHERE origin = ? ORDER BY month LIMIT 5;
+        SELECT SUM(distance) FROM flights WHERE hour > ? AND month < ?;";
+    folder.write("schema.sql", schema);
+    let catalogs = ["1", "2", "7"].map(|threads| {
+        let mut build = folder.command(&[NEW, &["--schema", "schema.sql"]].concat());
+        assert!(
+            build
+                .env("RAYON_NUM_THREADS", threads)
+                .env("TOKIO_WORKER_THREADS", threads)
+                .output()
+                .unwrap()
+                .status
+                .success()
+        );
+        folder.read("db/catalog.json")
+    });
+    assert!(catalogs.iter().all(|catalog| *catalog == catalogs[0]));
+}
