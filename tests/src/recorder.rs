@@ -6,7 +6,7 @@ use bytes::Bytes;
 use futures::StreamExt;
 use futures::future::BoxFuture;
 use futures::stream::BoxStream;
-use pirql::internal::{Reply, Simulated, Transport, client_over, stored};
+use pirql::internal::{Audit, Reply, Simulated, Transport, client_over, stored};
 use pirql::{Client, Database, Fault, QueryResult};
 use pirql_kernels::Cpu;
 use pirql_protocol::catalog::Blob;
@@ -58,7 +58,7 @@ impl Recorder {
 }
 
 impl Transport for Recorder {
-    fn send(&self, messages: Vec<Bytes>, _: u64) -> BoxStream<'static, Result<Reply, Fault>> {
+    fn send(&self, messages: Vec<Bytes>, _: u64, _: &Audit) -> BoxStream<'static, Result<Reply, Fault>> {
         let (mut round, mut replies) = (Vec::new(), Vec::new());
         for (server, message) in self.catalog.scheme.server_ids().zip(messages) {
             let (query, answer) = (

@@ -28,7 +28,7 @@ impl Definition {
 pub struct TableDesign {
     /// What statements call it.
     pub name: String,
-    /// The schema of its batches. Columns that cannot be stored are left out, with a note.
+    /// The schema of all its batches, with no name twice. Columns that cannot be stored are left out, with a note.
     pub schema: SchemaRef,
     /// Its records.
     pub batches: Batches,

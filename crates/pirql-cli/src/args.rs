@@ -4,9 +4,8 @@ use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Arg, ArgAction, ArgMatches, Args, FromArgMatches, Parser, Subcommand, ValueEnum, ValueHint};
-use pirql::internal::{OPTIONS, OptionHelp};
 use pirql::{Backend, Builder};
-use pirql_build::read::ReadOptions;
+use pirql_build::read::{OPTIONS, OptionHelp, ReadOptions};
 
 use crate::remote::RemoteOptions;
 use crate::render::Format;

@@ -1,15 +1,16 @@
 //! `pirql build`, and the progress of any build.
 
 use std::path::Path;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use pirql::internal::{Progress, with_progress};
+use pirql::internal::with_progress;
 use pirql::{Builder, Database};
+use pirql_build::Progress;
 
 use crate::args::BuildArgs;
 use crate::failure::Result;
 use crate::output::Output;
+use crate::spinner::Spinner;
 use crate::text::{counted, visible};
 use crate::{console, inspect};
 
@@ -45,26 +46,4 @@ pub(crate) async fn with_spinner(builder: Builder, folder: Option<&Path>) -> Res
         Some(folder) => builder.build_into(folder).await?,
         None => builder.build().await?,
     })
-}
-
-/// A line on standard error that moves until it is dropped.
-pub(crate) struct Spinner(ProgressBar);
-
-impl Spinner {
-    pub(crate) fn start(message: &'static str) -> Self {
-        let style =
-            ProgressStyle::with_template("{spinner} {wide_msg} {elapsed}").expect("the template is valid");
-        let bar = ProgressBar::new_spinner().with_style(style).with_finish(ProgressFinish::AndClear);
-        bar.set_message(message);
-        bar.enable_steady_tick(Duration::from_millis(100));
-        Self(bar)
-    }
-}
-
-/// A cancelled build runs on with its clone of the bar, and must not draw over the prompt.
-impl Drop for Spinner {
-    fn drop(&mut self) {
-        self.0.finish_and_clear();
-        self.0.set_draw_target(indicatif::ProgressDrawTarget::hidden());
-    }
 }

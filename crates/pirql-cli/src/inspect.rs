@@ -3,11 +3,11 @@
 use pirql::Database;
 
 use crate::args::InspectArgs;
-use crate::build::Spinner;
 use crate::describe;
 use crate::failure::Result;
 use crate::output::Output;
 use crate::render::{self, Format, Kind};
+use crate::spinner::Spinner;
 use crate::text::size;
 
 pub(crate) fn run(args: &InspectArgs) -> Result<()> {

@@ -18,6 +18,7 @@ mod script;
 mod serve;
 mod session;
 mod source;
+mod spinner;
 mod sql;
 mod text;
 

@@ -13,6 +13,8 @@ pub trait Backend: Send + Sync {
     fn name(&self) -> String;
 
     /// The sparse product q · Π, with one position for each column that is not all zero.
+    ///
+    /// This is the paper's kernel, apart so that it can be tested and timed. Servers run it inside `scan`.
     fn sparse(&self, factor: &Factor<'_>) -> Result<Vectors, KernelError>;
 
     /// The product of the factors, record by record, times the measures, summed by group.

@@ -7,7 +7,7 @@
 //! pages around a page. If bit h of the page's number is clear, its run totals the pages after it in that
 //! block; if set, those before it. Two pages thus hold the totals of everything between them: see [`level`].
 
-use crate::reader::{write_section, write_varint};
+use crate::reader::{write_part, write_varint};
 use crate::{Malformed, Reader, Value};
 
 /// What each entry of a lookup holds.
@@ -155,7 +155,7 @@ pub fn write_entry(out: &mut Vec<u8>, body: &mut Vec<u8>, format: &Format, tops:
         write_varint(body, (values.len() / width) as u64);
         values.iter().for_each(|value| value.write(body));
     }
-    write_section(out, body);
+    write_part(out, body);
 }
 
 /// For each of an index's pages, given their totals, the bytes that go before its entries.
@@ -171,7 +171,7 @@ pub fn write_heads(format: &Format, pages: &[(Totals<'_>, usize)]) -> Vec<Vec<u8
             for page in block {
                 run.clear();
                 passed.write(&mut run, format, false);
-                write_section(&mut heads[page], &run);
+                write_part(&mut heads[page], &run);
                 passed.merge(&pages[page].0);
             }
         }
@@ -192,8 +192,8 @@ impl<'a> Page<'a> {
     /// Splits one page of an index that has `pages` of them.
     pub fn read(bytes: &'a [u8], pages: u32) -> Result<Self, Malformed> {
         let reader = &mut Reader::new(bytes);
-        let runs = (0..levels(pages)).map(|_| reader.section()).collect::<Result<_, _>>()?;
-        let entries = (0..reader.varint()?).map(|_| reader.section()).collect::<Result<_, _>>()?;
+        let runs = (0..levels(pages)).map(|_| reader.part()).collect::<Result<_, _>>()?;
+        let entries = (0..reader.varint()?).map(|_| reader.part()).collect::<Result<_, _>>()?;
         Ok(Self { runs, entries })
     }
 }

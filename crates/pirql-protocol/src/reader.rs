@@ -81,7 +81,7 @@ impl<'a> Reader<'a> {
 
     /// A varint length, then that many bytes.
     #[inline]
-    pub(crate) fn section(&mut self) -> Result<Reader<'a>, Malformed> {
+    pub(crate) fn part(&mut self) -> Result<Reader<'a>, Malformed> {
         let length = self.varint()?;
         self.take(length).map(Reader)
     }
@@ -100,7 +100,7 @@ pub(crate) fn write_varint(out: &mut Vec<u8>, number: impl Into<u128>) {
     out.push(number as u8);
 }
 
-pub(crate) fn write_section(out: &mut Vec<u8>, bytes: &[u8]) {
+pub(crate) fn write_part(out: &mut Vec<u8>, bytes: &[u8]) {
     write_varint(out, bytes.len() as u64);
     out.extend_from_slice(bytes);
 }

@@ -13,7 +13,7 @@ use pirql_protocol::{Digest, Malformed};
 use crate::folded::FoldedScan;
 use crate::grouping::Groupings;
 
-/// One database, ready to answer as any of its servers. It keeps nothing of one query for the next.
+/// One database, ready to answer as any of its servers. Between queries it keeps only public groups.
 pub struct Engine {
     database: Arc<Database>,
     backend: Arc<dyn Backend>,

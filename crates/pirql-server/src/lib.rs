@@ -5,6 +5,7 @@
 mod engine;
 mod folded;
 mod grouping;
+#[cfg(feature = "http")]
 pub mod http;
 
 pub use engine::{AnswerError, Engine};

@@ -22,10 +22,19 @@ use crate::{Database, Error, Result};
 /// With no index declared, every column gets a lookup while a storage budget lasts. With any, only the
 /// declared lookups are built. Either way, every column can be filtered, grouped and aggregated by scan.
 ///
-/// ```no_run
-/// # async fn build() -> pirql::Result<()> {
-/// let builder = pirql::Builder::new().file("flights.csv").null("NA").index("carrier,dest");
-/// let database = builder.servers(5).privacy(2).build_into("flights.db").await?;
+/// ```
+/// # #[tokio::main]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// # let scratch = tempfile::tempdir()?;
+/// # let [file, folder] = ["flights.csv", "flights.db"].map(|name| scratch.path().join(name));
+/// std::fs::write(&file, "carrier,dest,delay\nUA,SFO,11\nUA,SFO,NA\nDL,ATL,-4\n")?;
+/// let builder = pirql::Builder::new().file(file).null("NA").index("carrier,dest");
+/// builder.servers(5).privacy(2).build_into(&folder).await?;
+///
+/// let client = pirql::Database::open(&folder)?.client();
+/// assert_eq!(client.description().keywords[0].name, "flights.carrier,dest");
+/// let result = client.query("SELECT SUM(delay) FROM flights WHERE carrier = 'UA' AND dest = 'SFO'").await?;
+/// assert_eq!((result.stats().plan.as_str(), result.batch().num_rows()), ("lookup", 1));
 /// # Ok(()) }
 /// ```
 #[derive(Clone, Default)]
@@ -59,6 +68,9 @@ impl Builder {
     }
 
     /// Adds a file, folder or glob as a table named after its stem.
+    ///
+    /// The first read of Parquet or Arrow wraps the process's panic hook, to silence the panics of their
+    /// decoders on damaged files, which become errors. Every other panic still reaches the hook.
     pub fn file(mut self, path: impl Into<PathBuf>) -> Self {
         self.files.push(path.into());
         self
@@ -70,7 +82,7 @@ impl Builder {
         self
     }
 
-    /// Reads this text as NULL in every column of every text file.
+    /// Reads this text as NULL in every column of a text file, and in the text columns of other files.
     pub fn null(self, text: impl Into<String>) -> Self {
         self.read_option("null", text)
     }

@@ -19,10 +19,11 @@ use crate::error::OrError;
 use crate::evaluate::{Evaluator, guarded, panicked};
 use crate::exchange::{self, Transport};
 use crate::finish::{self, Finisher};
+use crate::lock::locked;
 use crate::plan::{self, Plan, Refusal};
 use crate::remote::Remote;
 use crate::settings::Settings;
-use crate::snapshot::{Snapshot, locked};
+use crate::snapshot::Snapshot;
 use crate::stack::with_room_async;
 use crate::{
     Description, Error, Fault, Health, Param, QueryResult, Result, ServerStatus, Stats, schema, select,

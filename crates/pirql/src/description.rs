@@ -52,7 +52,7 @@ pub struct KeywordDescription {
     pub indexes: Vec<IndexDescription>,
     /// The size of its lookup. Without one, it can only be scanned.
     pub lookup_bytes: Option<u64>,
-    /// What each entry of the lookup holds, such as `sum, min, max of delay`.
+    /// What each entry of the lookup holds, for people to read. The wording may change.
     pub holds: Vec<String>,
 }
 

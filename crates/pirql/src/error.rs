@@ -35,7 +35,7 @@ pub enum Error {
     #[error("there is no {kind} named {name}; {hint}")]
     #[non_exhaustive]
     UnknownName {
-        /// `table`, `column`, `function` or `setting`.
+        /// `table`, `column`, `function` or `setting`. Later releases may add kinds.
         kind: &'static str,
         /// The name, as it was understood.
         name: String,
@@ -98,15 +98,15 @@ pub enum Error {
         faults: Vec<Fault>,
     },
 
-    /// The options are impossible, or not to be trusted.
+    /// The options or the schema are invalid, or the servers are not to be trusted.
     #[error("{message}")]
     #[non_exhaustive]
     Configuration {
-        /// Which, and what to set.
+        /// Which, and what to set. For a schema, it names the line.
         message: String,
     },
 
-    /// A file or batch cannot be made into a table.
+    /// A file, batch or array cannot be used.
     #[error("{message}")]
     #[non_exhaustive]
     Input {
@@ -133,6 +133,17 @@ impl Error {
     }
 
     /// The line to add to the schema file so that the statement works, if there is one.
+    ///
+    /// ```
+    /// # #[tokio::main]
+    /// # async fn main() -> pirql::Result<()> {
+    /// let builder = pirql::Builder::new().schema("CREATE TABLE t AS SELECT 1 AS k, 6 AS x");
+    /// let client = builder.build().await?.client();
+    /// client.query("SET plan = 'lookup'").await?;
+    /// let refusal = client.query("SELECT SUM(x * x) FROM t WHERE k = 1").await.unwrap_err();
+    /// assert_eq!(refusal.schema_line(), Some("SELECT SUM(x * x) FROM t WHERE k = ?;"));
+    /// # Ok(()) }
+    /// ```
     pub fn schema_line(&self) -> Option<&str> {
         match self {
             Error::Refused { schema_line, .. } | Error::PastTopRows { schema_line, .. } => {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, AsArray, RecordBatch, RecordBatchOptions};
 use arrow::compute::filter_record_batch;
-use arrow::datatypes::{DataType, Field, Schema};
+use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::common::DFSchema;
 use datafusion::common::tree_node::TreeNode;
 use datafusion::execution::SessionState;
@@ -100,6 +100,19 @@ pub(crate) fn batch(
     let (fields, arrays): (Vec<_>, _) = columns.into_iter().map(column).unzip();
     let options = RecordBatchOptions::new().with_row_count(Some(rows));
     RecordBatch::try_new_with_options(Schema::new(fields).into(), arrays, &options).or_error()
+}
+
+/// A batch of this schema, from columns that may differ from it in their encoding.
+pub(crate) fn typed_batch(schema: &SchemaRef, rows: usize, columns: Vec<ArrayRef>) -> Result<RecordBatch> {
+    let typed =
+        columns.iter().zip(schema.fields()).map(|(column, field)| values::cast(column, field.data_type()));
+    let options = RecordBatchOptions::new().with_row_count(Some(rows));
+    RecordBatch::try_new_with_options(
+        Arc::clone(schema),
+        typed.collect::<Result<_, _>>().or_error()?,
+        &options,
+    )
+    .or_error()
 }
 
 /// Some of DataFusion's functions panic on extreme values. That must not end a statement before its

@@ -33,6 +33,7 @@ mod evaluate;
 mod exchange;
 mod finish;
 mod limits;
+mod lock;
 mod param;
 mod plan;
 mod remote;
@@ -60,13 +61,10 @@ pub use self::result::{QueryResult, Stats};
 /// What pirql's own command line and tests need beyond the API. Any release may change it.
 #[doc(hidden)]
 pub mod internal {
-    pub use pirql_build::Progress;
-    pub use pirql_build::read::{OPTIONS, OptionHelp};
-
     pub use crate::builder::with_progress;
     pub use crate::client::{catalog_of, client_over};
     pub use crate::database::stored;
-    pub use crate::exchange::{Reply, Simulated, Transport};
+    pub use crate::exchange::{Audit, Reply, Simulated, Transport};
     pub use crate::result::messages;
     pub use crate::schema::example_of;
 }

@@ -5,8 +5,7 @@ use std::fmt;
 use arrow::array::Array;
 use datafusion::common::ScalarValue;
 
-use crate::Result;
-use crate::error::OrError;
+use crate::{Error, Result};
 
 /// The value of one parameter. It is as secret as a constant written in its place, and `Debug` hides it.
 ///
@@ -17,14 +16,17 @@ pub struct Param(pub(crate) ScalarValue);
 
 impl Param {
     /// One element of an Arrow array, for any other type.
+    ///
+    /// ```
+    /// let days = pirql::arrow::array::Date32Array::from(vec![19_000]);
+    /// assert!(pirql::Param::from_array(&days, 0).is_ok());
+    /// assert!(pirql::Param::from_array(&days, 1).is_err());
+    /// ```
     pub fn from_array(array: &dyn Array, index: usize) -> Result<Self> {
         if index >= array.len() {
-            return Err(crate::Error::sql(format!(
-                "an array of {} elements has no element {index}",
-                array.len()
-            )));
+            return Err(Error::input(format!("an array of {} elements has no element {index}", array.len())));
         }
-        ScalarValue::try_from_array(array, index).map(Self).or_error()
+        ScalarValue::try_from_array(array, index).map(Self).map_err(|error| Error::input(error.message()))
     }
 }
 

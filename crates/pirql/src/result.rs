@@ -24,11 +24,6 @@ impl QueryResult {
         &self.batch
     }
 
-    /// The rows, owned.
-    pub fn into_batch(self) -> RecordBatch {
-        self.batch
-    }
-
     /// How the statement was answered.
     pub fn stats(&self) -> &Stats {
         &self.stats
@@ -63,7 +58,8 @@ impl fmt::Debug for QueryResult {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Stats {
-    /// `lookup`, `scan` or `read`, several joined by `+`, or `none` where no private table was read.
+    /// `lookup`, `scan` or `read`, several joined by `+`, or `none` where no private table was read. Later
+    /// releases may add kinds.
     pub plan: String,
     /// The bytes of the query to one server.
     pub bytes_up: u64,

@@ -1,7 +1,7 @@
 //! One version of a database, as a client knows it: the catalog, and the blobs downloaded so far.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use arrow::array::ArrayRef;
 use arrow::datatypes::DataType;
@@ -12,6 +12,7 @@ use pirql_protocol::catalog::{Blob, Column, ColumnId, KeywordId, TableId};
 use pirql_protocol::{Catalog, Digest, Reader, Value};
 
 use crate::bind::{Namespace, Relation};
+use crate::lock::locked;
 use crate::{Error, Result};
 
 /// A statement is planned, asked and finished against one snapshot, so versions never mix.
@@ -135,9 +136,4 @@ impl Snapshot {
         locked(&self.keys).insert(of, arrays.clone());
         Ok(arrays)
     }
-}
-
-/// Nothing guarded by a lock in this crate is ever left half changed, so poison is ignored.
-pub(crate) fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

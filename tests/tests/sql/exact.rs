@@ -132,6 +132,7 @@ async fn nulls_misses_and_casts_are_datafusions() {
         "SELECT * FROM t WHERE n < 1",
         "SELECT 1 FROM t WHERE n < 1",
         "SELECT 1 + 1",
+        "SELECT COUNT(*) FROM t GROUP BY GROUPING SETS ((n, d, code, -n, -d, n + 1, d + 1, n * 2), (d, n, code, -n, -d, n + 1, d + 1, n * 2))",
         "SELECT d FROM t WHERE n < 1 EXCEPT SELECT d FROM t WHERE n = 0",
         "SELECT code FROM t WHERE d > 0 INTERSECT SELECT code FROM t",
         "SELECT SUM(n) FROM (SELECT code, n, d FROM t WHERE d < 0 UNION ALL SELECT code, n + 1 AS code2, 7 AS n FROM t) u",
@@ -230,6 +231,13 @@ async fn a_rounded_key_may_match_across_pages() {
     ] {
         oracle.check(&lookup, format!("SELECT COUNT(*), SUM(f) FROM t WHERE {test}").as_str()).await;
     }
+}
+
+#[tokio::test]
+async fn only_a_later_batch_may_have_nulls() {
+    let batches = [Some(4), None].map(|value| batch([("x", array(Int32Array::from(vec![value])))]));
+    let client = Builder::new().table("t", batches).build().await.unwrap().client();
+    assert_eq!(rows(&client, "SELECT x, COUNT(x) FROM t GROUP BY x").await, ["4|1", "NULL|0"]);
 }
 
 #[tokio::test]

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use futures::future::BoxFuture;
 use futures::stream::BoxStream;
-use pirql::internal::{Reply, Transport, catalog_of, client_over, messages, stored};
+use pirql::internal::{Audit, Reply, Transport, catalog_of, client_over, messages, stored};
 use pirql::{Builder, Database, Error, Fault, Param};
 use pirql_math::field::F64;
 use pirql_protocol::catalog::Blob;
@@ -138,7 +138,12 @@ async fn dummies_fill_the_pages_that_a_statement_does_not_need() {
 struct DropsDummies(Arc<Recorder>, Arc<Catalog>);
 
 impl Transport for DropsDummies {
-    fn send(&self, messages: Vec<Bytes>, most_bytes: u64) -> BoxStream<'static, Result<Reply, Fault>> {
+    fn send(
+        &self,
+        messages: Vec<Bytes>,
+        most_bytes: u64,
+        audit: &Audit,
+    ) -> BoxStream<'static, Result<Reply, Fault>> {
         let mut queries: Vec<Query> =
             messages.iter().map(|message| Query::decode(message, &self.1).unwrap()).collect();
         // At privacy 1 a share is secret + slope · x, so the secret is zero where server 1 has twice server 0's.
@@ -152,7 +157,7 @@ impl Transport for DropsDummies {
         if let Some(dummy) = (0..queries[0].requests.len()).find(|&nth| is_dummy(nth)) {
             queries.iter_mut().for_each(|query| _ = query.requests.remove(dummy));
         }
-        self.0.send(queries.iter().map(Query::encode).collect(), most_bytes)
+        self.0.send(queries.iter().map(Query::encode).collect(), most_bytes, audit)
     }
 
     fn download(&self, database: Digest, blob: Blob) -> BoxFuture<'_, Result<Bytes, Vec<Fault>>> {

@@ -3,7 +3,7 @@
 use pirql::{Builder, Database, Error};
 use pirql_tests::{Oracle, Recorder, Table};
 
-use crate::support::{assert_says, flights, hospital, sample};
+use crate::support::{assert_says, batch, flights, hospital, integers, sample, texts};
 
 async fn refusal(database: &Database, script: &str) -> Error {
     let (seen, result) = Recorder::run(database, script).await;
@@ -80,7 +80,7 @@ async fn errors_are_typed_and_have_positions() {
 
 #[tokio::test]
 async fn impossible_builds_name_the_cause_and_the_fix() {
-    let cases: [(Builder, &[&str]); 14] = [
+    let cases: [(Builder, &[&str]); 16] = [
         (hospital().servers(1), &["needs at least 2 servers", "--servers"]),
         (hospital().servers(3).privacy(2).spare(1), &["needs at least 4 servers"]),
         (hospital().privacy(0), &["--privacy to 1 or more"]),
@@ -89,6 +89,8 @@ async fn impossible_builds_name_the_cause_and_the_fix() {
         (hospital().index("patient"), &["no column named patient", "patient_id"]),
         (hospital().index("state,state"), &["twice"]),
         (hospital().file(sample("hospital.csv")), &["two tables or views are named hospital"]),
+        (Builder::new().table("t", [batch([("a", integers(1, |n| n))]), batch([("a", texts(1, |_| ""))])]), &["batches of table t differ"]),
+        (hospital().schema("CREATE TABLE j AS SELECT * FROM hospital a, hospital b"), &["two columns named hospitalization_id"]),
         (Builder::new(), &["no table", "give a file"]),
         (Builder::new().file("no/such.csv"), &["no/such.csv"]),
         (hospital().schema_file("no/such.sql"), &["no/such.sql", "--schema"]),

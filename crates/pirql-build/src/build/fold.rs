@@ -1,103 +1,70 @@
-//! Π · D, a row at a time: the aggregates and top rows of one key's records.
+//! Folds for scans: the records summed by the only columns that an example filters and groups on.
 
-use std::cmp::Ordering;
+use std::collections::BTreeSet;
 
-use pirql_protocol::Value;
-use pirql_protocol::catalog::{ColumnId, Order, Summary, Table, Top};
-use pirql_protocol::page::{ColumnTotals, Format, Totals};
+use pirql_math::Packed;
+use pirql_protocol::catalog::{ColumnId, Fold, FoldedColumn, FoldedSum, FoldedWord, Table};
+use pirql_protocol::combine::Combinations;
+use pirql_protocol::store::{StoreError, Writer};
 
 use super::column::Coded;
+use crate::design::{Definition, FoldDesign};
 
-/// Records whose codes are gathered together, so that each inner loop is simple.
-const BLOCK: usize = 256;
+/// A fold is kept only if its table has at least this many records for each of its own.
+const LEAST_GAIN: u32 = 3;
 
-/// Folds records into what one index's entries hold.
-pub(super) struct Folder<'a> {
-    coded: &'a [Coded],
-    pub(super) format: Format,
-    summaries: &'a [Summary],
-    tops: &'a [Top],
+/// Designs with the same columns share one fold.
+pub(super) fn write_all(
+    designs: &[FoldDesign],
+    table: &Table,
+    coded: &[Coded],
+    writer: &mut Writer,
+) -> Result<Vec<Fold>, StoreError> {
+    let find = |definition: &Definition| table.find(&definition.0);
+    let key = |design: &FoldDesign| design.columns.iter().map(find).collect::<Option<BTreeSet<_>>>();
+    let mut folds = Vec::new();
+    for columns in
+        designs.iter().filter_map(key).filter(|columns| !columns.is_empty()).collect::<BTreeSet<_>>()
+    {
+        let sharing = designs.iter().filter(|design| key(design).as_ref() == Some(&columns));
+        let measures = sharing.flat_map(|design| &design.measures).filter_map(find).collect();
+        folds.extend(write(columns.into_iter().collect(), measures, table, coded, writer)?);
+    }
+    Ok(folds)
 }
 
-impl<'a> Folder<'a> {
-    pub(super) fn new(
-        table: &Table,
-        coded: &'a [Coded],
-        key: &[ColumnId],
-        summaries: &'a [Summary],
-        tops: &'a [Top],
-    ) -> Self {
-        Self { coded, format: Format::new(table, key, summaries, tops), summaries, tops }
+fn write(
+    mut columns: Vec<ColumnId>,
+    measures: BTreeSet<ColumnId>,
+    table: &Table,
+    coded: &[Coded],
+    writer: &mut Writer,
+) -> Result<Option<Fold>, StoreError> {
+    // A planner short of factors groups the columns with the fewest keys. Leading the order, they change
+    // seldom from record to record, which a scan sums fastest.
+    columns.sort_by_key(|&id| table.column(id).keys);
+    let codes: Vec<_> =
+        columns.iter().map(|&id| (coded[id.0 as usize].codes.clone(), table.column(id).keys)).collect();
+    let Combinations { ids, count, labels } = Combinations::of(&codes);
+    if count == 0 || count > table.records / LEAST_GAIN {
+        return Ok(None);
     }
-
-    /// Overwrites `totals` with those of these records.
-    pub(super) fn totals(&self, records: &[u32], totals: &mut Totals<'a>) {
-        totals.count = records.len() as u64;
-        let mut codes = [0; BLOCK];
-        for (summary, totals) in self.summaries.iter().zip(&mut totals.columns) {
-            fold_column(&self.coded[summary.column.0 as usize], summary, records, &mut codes, totals);
+    let mut sum = |words: &mut dyn Iterator<Item = u32>| -> Result<FoldedSum, StoreError> {
+        let mut sums = vec![0u64; count as usize];
+        ids.iter().zip(words).for_each(|(id, word)| sums[id as usize] += u64::from(word));
+        let half = |shift: u32| sums.iter().map(|sum| (sum >> shift) as u32).collect::<Vec<_>>();
+        let high = Some(half(32)).filter(|high| high.iter().any(|&word| word > 0));
+        let high = high.map(|high| writer.array(&Packed::from(&high[..]))).transpose()?;
+        Ok(FoldedSum { low: writer.array(&Packed::from(&half(0)[..]))?, high })
+    };
+    let mut words = Vec::new();
+    for id in measures {
+        for (word, values) in table.column(id).words().zip(coded[id.0 as usize].words()) {
+            words.push(FoldedWord { word, sum: sum(&mut values.iter())? });
         }
     }
-
-    /// For each order, the values of the first of these records, row by row.
-    pub(super) fn top_rows(&self, records: &[u32]) -> Vec<Vec<Value<'a>>> {
-        let rows = |top: &Top| {
-            let compare = |a: &u32, b: &u32| {
-                let mut terms = top.order.iter().map(|term| self.rank(term, *a).cmp(&self.rank(term, *b)));
-                terms.find(|order| *order != Ordering::Equal).unwrap_or(a.cmp(b))
-            };
-            let mut first = records.to_vec();
-            if first.len() > top.rows as usize {
-                first.select_nth_unstable_by(top.rows as usize, compare);
-                first.truncate(top.rows as usize);
-            }
-            first.sort_unstable_by(compare);
-            let columns = || top.columns.iter().map(|id| &self.coded[id.0 as usize]);
-            let row =
-                |&record: &u32| columns().map(move |column| column.key(column.codes.get(record as usize)));
-            first.iter().flat_map(row).collect()
-        };
-        self.tops.iter().map(rows).collect()
-    }
-
-    fn rank(&self, term: &Order, record: u32) -> i64 {
-        let column = &self.coded[term.column.0 as usize];
-        match column.codes.get(record as usize) {
-            null if null == column.value_count() => {
-                if term.nulls_first {
-                    i64::MIN
-                } else {
-                    i64::MAX
-                }
-            }
-            code if term.descending => -i64::from(code),
-            code => code.into(),
-        }
-    }
-}
-
-fn fold_column<'a>(
-    column: &'a Coded,
-    summary: &Summary,
-    records: &[u32],
-    codes: &mut [u32; BLOCK],
-    totals: &mut ColumnTotals<'a>,
-) {
-    let null = column.value_count();
-    let (mut count, mut least, mut most) = (0, u32::MAX, 0);
-    totals.sums.fill(0);
-    for records in records.chunks(BLOCK) {
-        let codes = &mut codes[..records.len()];
-        column.codes.gather(records, codes);
-        for &code in &*codes {
-            count += u32::from(code != null);
-            least = least.min(code);
-            most = most.max(if code == null { 0 } else { code });
-        }
-        for (sum, by_key) in totals.sums.iter_mut().zip(column.measure.iter().flat_map(|(_, words)| words)) {
-            *sum += by_key.sum_at(codes);
-        }
-    }
-    totals.count = count.into();
-    totals.extremes = (summary.extremes && count > 0).then(|| (column.key(least), column.key(most)));
+    let counts = sum(&mut std::iter::repeat(1))?;
+    let column = |(column, codes)| Ok(FoldedColumn { column, codes: writer.array(codes)? });
+    let columns = columns.into_iter().zip(&labels).map(column).collect::<Result<_, StoreError>>()?;
+    Ok(Some(Fold { records: count, columns, count: counts, words }))
 }

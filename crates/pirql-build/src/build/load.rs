@@ -44,17 +44,8 @@ pub(super) fn load(
         for batch in receiver {
             let batch = batch?;
             records += batch.num_rows() as u64;
-            let types = |schema: &SchemaRef| -> Vec<_> {
-                schema
-                    .fields()
-                    .iter()
-                    .map(|field| (field.name().clone(), field.data_type().clone()))
-                    .collect()
-            };
             if records > u64::from(MAX_RECORDS) {
                 return Err(BuildError::TooManyRecords(table.to_owned()));
-            } else if !Arc::ptr_eq(batch.schema_ref(), schema) && types(batch.schema_ref()) != types(schema) {
-                return Err(BuildError::MixedSchemas(table.to_owned()));
             }
             coders.par_iter_mut().for_each(|(column, coder)| append(column, coder, &batch));
             if let Some((column, Err(cause))) =
@@ -90,12 +81,10 @@ fn input_columns(
     schema: &SchemaRef,
     notes: &mut Vec<String>,
 ) -> Result<Vec<Computed>, BuildError> {
-    let (mut columns, mut names) = (Vec::new(), HashSet::new());
+    let mut columns = Vec::new();
     for (position, field) in schema.fields().iter().enumerate() {
         let (name, data_type) = (field.name().clone(), field.data_type().clone());
-        if !names.insert(field.name()) {
-            return Err(BuildError::RepeatedColumn { table: table.to_owned(), column: name });
-        } else if values::is_storable(&data_type) {
+        if values::is_storable(&data_type) {
             let evaluate = Arc::new(move |batch: &RecordBatch| Ok(Arc::clone(batch.column(position))));
             let definition = Definition::of_column(&name);
             columns.push(Computed { name, definition, data_type, evaluate, required: true });

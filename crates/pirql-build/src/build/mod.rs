@@ -1,12 +1,12 @@
 //! From designs to a database: code the columns, choose the keywords, index, fold, write.
 
 mod column;
+mod entry;
 mod fold;
 mod index;
 mod keywords;
 mod load;
 mod paging;
-mod prefold;
 mod table;
 
 use pirql_math::Scheme;
@@ -61,10 +61,6 @@ pub enum BuildError {
     Store(#[from] StoreError),
     #[error("cannot compute {what} of table {table}: {cause}; change its definition in the schema")]
     Compute { table: String, what: String, cause: String },
-    #[error("the batches of table {0} differ in their schemas; give them all the same columns and types")]
-    MixedSchemas(String),
-    #[error("table {table} has two columns named {column}; rename one")]
-    RepeatedColumn { table: String, column: String },
     #[error("table {0} has no column that can be stored; give it a number, text, boolean, date or time")]
     NoColumns(String),
     #[error("table {0} has more than {MAX_COLUMNS} columns; keep fewer with CREATE TABLE ... AS SELECT")]

@@ -7,7 +7,7 @@ use pirql_protocol::page::{self, Totals};
 use pirql_protocol::store::Writer;
 use rayon::prelude::*;
 
-use super::fold::Folder;
+use super::entry::Folder;
 use super::index::Keyed;
 use super::{BuildError, IndexMatrix};
 

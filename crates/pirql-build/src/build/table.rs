@@ -8,12 +8,12 @@ use pirql_protocol::catalog::{
 use pirql_protocol::store::Writer;
 
 use super::column::Coded;
-use super::fold::Folder;
+use super::entry::Folder;
 use super::index::{Keyed, Stacked};
 use super::keywords::{self, KeywordPlan};
 use super::load::{Loaded, load};
 use super::paging::{self, Entries};
-use super::{BuildError, Progress, prefold};
+use super::{BuildError, Progress, fold};
 use crate::design::{Definition, TableDesign, View};
 use crate::values;
 
@@ -47,7 +47,7 @@ pub(super) fn add(
         progress(Progress::Indexing { table: &table.name, done, total });
         catalog.keywords.push(write_keyword(plan, id, &table, &coded, writer)?);
     }
-    table.folds = prefold::write_all(&folds, &table, &coded, writer)?;
+    table.folds = fold::write_all(&folds, &table, &coded, writer)?;
     catalog.tables.push(table);
     Ok(())
 }

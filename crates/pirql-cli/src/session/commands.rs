@@ -187,8 +187,8 @@ fn chosen<'a, T>(
 ) -> Result<Vec<&'a T>> {
     let Some(name) = name else { return Ok(items.iter().collect()) };
     let exact = items.iter().find(|item| name_of(item) == name);
-    let found =
-        exact.or_else(|| items.iter().find(|item| name_of(item).to_lowercase() == name.to_lowercase()));
+    let mut alike = items.iter().filter(|item| name_of(item).to_lowercase() == name.to_lowercase());
+    let found = exact.or_else(|| alike.next().filter(|_| alike.next().is_none()));
     found.map(|item| vec![item]).ok_or_else(|| {
         let hint = match nearest(name, items.iter().map(|item| name_of(item).as_str())) {
             Some(near) => format!("did you mean {near}?"),

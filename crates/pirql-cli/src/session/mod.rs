@@ -11,7 +11,6 @@ use pirql::{Client, Description, QueryResult, Stats};
 use serde_json::json;
 
 use crate::args::SqlArgs;
-use crate::build::Spinner;
 use crate::command::suggest::Suggestion;
 use crate::command::{Action, Command};
 use crate::failure::{Failure, Result};
@@ -21,6 +20,7 @@ use crate::output::Output;
 use crate::render::{self, Format, Kind, Screen, chart};
 use crate::script::{Piece, Script};
 use crate::source::{RawFiles, Source};
+use crate::spinner::Spinner;
 use crate::text::{milliseconds, size};
 use crate::{console, lexer};
 

@@ -39,6 +39,14 @@ async fn sizes_vectors_groups_and_work_have_limits() {
 }
 
 #[tokio::test]
+async fn a_refusal_reaches_a_client_that_is_still_sending() {
+    let lone = Lone::start(&counted(500, 3), &["--max-message", "1"]).await;
+    for _ in 0..12 {
+        assert_eq!(lone.post(vec![0; 12 << 20]).await.unwrap_err(), "413 too_large");
+    }
+}
+
+#[tokio::test]
 async fn slow_truncated_and_garbled_requests_harm_nobody_else() {
     let lone = Lone::start(&counted(500, 3), &["--timeout", "3", "--max-queries", "1"]).await;
     let slow = join_all((0..8).map(|_| lone.begin(60 << 20, b"PIQ1"))).await;

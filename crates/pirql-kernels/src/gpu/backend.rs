@@ -16,7 +16,9 @@ use crate::{Backend, Factor, KernelError, Pages, Scan};
 
 /// Computes in shaders, on a Vulkan, Metal or DirectX 12 adapter.
 pub struct Gpu {
-    adapter: wgpu::Adapter,
+    /// An adapter opens one device, so a new one is found after a failure.
+    adapters: Adapters,
+    name: String,
     limits: GpuLimits,
     /// Held for a whole product. The device has one queue anyway, and so no product can read a copy whose
     /// upload is about to fail in another.
@@ -59,7 +61,7 @@ impl Gpu {
             usage: GpuUsage::default(),
         }));
         let sweeper = Some(start_sweeper(Arc::clone(&state), limits.idle)?);
-        Ok(Self { adapter, limits, state, sweeper })
+        Ok(Self { adapters, name: describe(&adapter), limits, state, sweeper })
     }
 
     /// The counters so far.
@@ -87,7 +89,7 @@ impl Gpu {
             return Err(KernelError::GpuTooLarge);
         }
         let state = &mut *lock(&self.state);
-        let mut device = state.device.take().map_or_else(|| Device::open(&self.adapter), Ok)?;
+        let mut device = state.device.take().map_or_else(|| Device::open(&self.adapters.find()?), Ok)?;
         state.resident.sweep();
         let mut job =
             Job::new(&mut device, &mut state.resident, &mut state.usage, self.limits, model.field());
@@ -103,7 +105,7 @@ impl Gpu {
 
 impl Backend for Gpu {
     fn name(&self) -> String {
-        describe(&self.adapter)
+        self.name.clone()
     }
 
     fn sparse(&self, factor: &Factor<'_>) -> Result<Vectors, KernelError> {

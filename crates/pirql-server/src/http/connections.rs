@@ -11,7 +11,8 @@ use hyper::server::conn::http1;
 use hyper::service::{Service as _, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
-use tokio::io::{AsyncRead, AsyncWrite};
+use pirql_protocol::limits::MAX_MESSAGE_BYTES;
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::watch;
 use tokio::task::{AbortHandle, Id, JoinSet};
@@ -24,6 +25,8 @@ use super::{Service, locked, routes};
 const HANDSHAKE: Duration = Duration::from_secs(10);
 /// The time for the head of a request, counted from the last response: so also how long a connection idles.
 const IDLE: Duration = Duration::from_secs(30);
+/// The time for the rest of a refused request to arrive.
+const LINGER: Duration = Duration::from_secs(2);
 /// Bounds a request's head, and what each connection buffers.
 const BUFFER_BYTES: usize = 32 << 10;
 /// The wait after a failed accept, in which an evicted connection gives back its descriptor.
@@ -141,7 +144,7 @@ impl Driver {
         }
     }
 
-    async fn speak_http(self, stream: impl AsyncRead + AsyncWrite + Unpin) {
+    async fn speak_http(self, mut stream: impl AsyncRead + AsyncWrite + Unpin) {
         let Self { connection, router, patience, mut stopped } = self;
         let router = TowerToHyperService::new(router);
         let respond = service_fn(|mut request: hyper::Request<hyper::body::Incoming>| {
@@ -153,15 +156,20 @@ impl Driver {
         });
         let mut http = http1::Builder::new();
         http.timer(TokioTimer::new()).header_read_timeout(IDLE).max_buf_size(BUFFER_BYTES);
-        let mut served = pin!(http.serve_connection(TokioIo::new(stream), respond));
-        loop {
-            tokio::select! {
-                // A request that has already arrived is read before the connection is told to end.
-                biased;
-                _ = &mut served => return,
-                () = connection.stalled(patience) => return,
-                Ok(()) = stopped.changed() => served.as_mut().graceful_shutdown(),
+        {
+            let mut served = pin!(http.serve_connection(TokioIo::new(&mut stream), respond));
+            loop {
+                tokio::select! {
+                    // A request that has already arrived is read before the connection is told to end.
+                    biased;
+                    _ = &mut served => break,
+                    () = connection.stalled(patience) => return,
+                    Ok(()) = stopped.changed() => served.as_mut().graceful_shutdown(),
+                }
             }
         }
+        // A refused query may still be arriving. Closing now would reset the connection, and lose the refusal.
+        let (mut rest, mut nowhere) = (stream.take(MAX_MESSAGE_BYTES), tokio::io::sink());
+        _ = timeout(LINGER, tokio::io::copy(&mut rest, &mut nowhere)).await;
     }
 }

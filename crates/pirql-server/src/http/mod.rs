@@ -2,7 +2,7 @@
 //!
 //! `connections` accepts and watches sockets, `routes` checks the token and picks a handler, `query` admits
 //! a query within the `memory` budget, and `passes` runs it off the async threads. `versions` follows the
-//! folder. Nothing of one request is kept for the next, so any replica of an id can answer any request.
+//! folder. No answer depends on an earlier request, so any replica of an id can answer any request.
 
 mod access;
 mod config;

@@ -7,7 +7,7 @@ use datafusion::logical_expr::{Expr, ExprSchemable, GroupingSet, LogicalPlan};
 use pirql_build::values::{self, value_type};
 
 use super::casts::{self, Effect};
-use super::{Aggregate, AggregateKind, Chain, Condition, Cutter, Output, Wanted};
+use super::{Aggregate, AggregateKind, Chain, Condition, Cutter, GroupSet, Output, Wanted};
 use crate::error::OrError;
 use crate::{Error, Result};
 
@@ -128,8 +128,7 @@ fn without_widening<'a>(
     Ok(argument)
 }
 
-/// For each grouping set, which of the listed groups it keeps.
-fn sets(by: &[Expr], listed: &[&Expr]) -> Result<Option<Vec<Vec<bool>>>> {
+fn sets(by: &[Expr], listed: &[&Expr]) -> Result<Option<Vec<GroupSet>>> {
     const MOST_CUBED: usize = 12;
     let [Expr::GroupingSet(sets)] = by else { return Ok(None) };
     let sets: Vec<Vec<&Expr>> = match sets {
@@ -150,5 +149,10 @@ fn sets(by: &[Expr], listed: &[&Expr]) -> Result<Option<Vec<Vec<bool>>>> {
     if listed.len() > 48 {
         return Err(Error::refused("grouping sets take at most 48 columns; split the statement"));
     }
-    Ok(Some(sets.iter().map(|set| listed.iter().map(|expr| set.contains(expr)).collect()).collect()))
+    let set = |(nth, set): (usize, &Vec<&Expr>)| {
+        let kept: Vec<bool> = listed.iter().map(|expr| set.contains(expr)).collect();
+        let repeats = sets[..nth].iter().filter(|earlier| *earlier == set).count() as u64;
+        GroupSet { id: kept.iter().fold(repeats, |id, &kept| id << 1 | u64::from(!kept)), kept }
+    };
+    Ok(Some(sets.iter().enumerate().map(set).collect()))
 }

@@ -5,7 +5,7 @@ use pirql_build::values::{is_text_or_binary, value_type};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Effect {
-    /// Distinct keys stay distinct and in order.
+    /// Distinct keys stay distinct and in order. A far date can still overflow a timestamp, which is an error.
     Exact,
     /// Keys stay in order, but neighbours can become equal.
     Rounds,

@@ -24,7 +24,9 @@ use datafusion::logical_expr::{Distinct, Expr, Limit, LogicalPlan, LogicalPlanBu
 pub(crate) use self::chain::Chain;
 pub(crate) use self::condition::{Comparison, Condition, Form, Test};
 pub(crate) use self::definition::{column, definition};
-pub(crate) use self::question::{Aggregate, AggregateKind, Cut, Output, Question, SortTerm, Term, Wanted};
+pub(crate) use self::question::{
+    Aggregate, AggregateKind, Cut, GroupSet, Output, Question, SortTerm, Term, Wanted,
+};
 pub(crate) use self::secrets::{ConditionId, ConstantId, Secrets};
 use crate::error::OrError;
 use crate::{Error, Result};

@@ -104,9 +104,16 @@ pub(crate) enum Output {
         questions: Vec<usize>,
         /// For each aggregate, its question and its place in it.
         aggregates: Vec<(usize, usize)>,
-        /// For each grouping set, which of the groups it keeps.
-        sets: Option<Vec<Vec<bool>>>,
+        sets: Option<Vec<GroupSet>>,
     },
     /// The question's outputs fill these columns. Nothing reads the others.
     Rows { question: usize, columns: Vec<usize> },
+}
+
+/// One grouping set.
+pub(crate) struct GroupSet {
+    /// Which of the groups it keeps.
+    pub(crate) kept: Vec<bool>,
+    /// DataFusion's id for it: a bit for each group left out, and above those, how often it was listed before.
+    pub(crate) id: u64,
 }

@@ -15,7 +15,7 @@ use pirql_math::{Check, Vectors};
 use pirql_protocol::catalog::Blob;
 use pirql_protocol::message::{Header, Query};
 
-pub(crate) use self::audit::Audit;
+pub use self::audit::Audit;
 pub use self::simulated::Simulated;
 pub use self::status::{Health, ServerStatus};
 pub use self::transport::{Fault, Reply, Transport};
@@ -76,7 +76,7 @@ pub(crate) async fn exchange(
     let messages = encode(snapshot, asks, &checks);
     let most_bytes = Query::most_bytes_down(&snapshot.catalog, asks.iter().map(|ask| &ask.request));
     let audit = Audit::default();
-    let mut replies = transport.send_audited(messages.clone(), most_bytes, &audit);
+    let mut replies = transport.send(messages.clone(), most_bytes, &audit);
     let mut verifier = Verifier::new(snapshot, asks, checks);
     while let Some(reply) = replies.next().await {
         if verifier.offer(reply) || verifier.has_too_few() {

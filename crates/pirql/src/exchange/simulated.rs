@@ -12,14 +12,14 @@ use pirql_protocol::Digest;
 use pirql_protocol::catalog::Blob;
 use pirql_server::Engine;
 
-use super::{Fault, Reply, Transport};
+use super::{Audit, Fault, Reply, Transport};
 
 /// All of a database's servers, over one copy of its public data.
 pub struct Simulated(pub Arc<Engine>);
 
 impl Transport for Simulated {
     /// The servers answer one after another, so that each one's time is its own.
-    fn send(&self, messages: Vec<Bytes>, _: u64) -> BoxStream<'static, Result<Reply, Fault>> {
+    fn send(&self, messages: Vec<Bytes>, _: u64, _: &Audit) -> BoxStream<'static, Result<Reply, Fault>> {
         let engine = Arc::clone(&self.0);
         let answer = move |(server, message): (ServerId, Bytes)| {
             let start = Instant::now();

@@ -17,17 +17,13 @@ pub trait Transport: Send + Sync {
     /// Sends the nth message to server n, and yields each server's reply or fault as it comes.
     ///
     /// Every message is delivered even if the stream is dropped. No more than `most_bytes` is read of a reply.
-    fn send(&self, messages: Vec<Bytes>, most_bytes: u64) -> BoxStream<'static, Result<Reply, Fault>>;
-
-    /// As [`Transport::send`]. A transport that can report faults later has `audit` judge the replies left unread.
-    fn send_audited(
+    /// A transport that can report faults later has `audit` judge the replies left unread.
+    fn send(
         &self,
         messages: Vec<Bytes>,
         most_bytes: u64,
-        _audit: &Audit,
-    ) -> BoxStream<'static, Result<Reply, Fault>> {
-        self.send(messages, most_bytes)
-    }
+        audit: &Audit,
+    ) -> BoxStream<'static, Result<Reply, Fault>>;
 
     /// Fetches a blob of the database with this digest from any server whose bytes match the blob's digest.
     fn download(&self, database: Digest, blob: Blob) -> BoxFuture<'_, Result<Bytes, Vec<Fault>>>;

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions, UInt64Array, new_null_array};
+use arrow::array::{ArrayRef, RecordBatch, UInt64Array, new_null_array};
 use arrow::compute::concat_batches;
 use arrow::datatypes::SchemaRef;
 use arrow::row::{RowConverter, Rows, SortField};
@@ -12,8 +12,9 @@ use pirql_build::values::{self, Values};
 use super::frame::{Frame, Total};
 use super::{Finisher, counted, sums};
 use crate::Result;
-use crate::cut::{Aggregate, AggregateKind, Term, Wanted};
+use crate::cut::{Aggregate, AggregateKind, GroupSet, Term, Wanted};
 use crate::error::OrError;
+use crate::evaluate::typed_batch;
 use crate::plan::Source;
 
 /// The group of each row of a frame.
@@ -29,7 +30,7 @@ impl Finisher<'_> {
         schema: &SchemaRef,
         questions: &[usize],
         aggregates: &[(usize, usize)],
-        sets: Option<&[Vec<bool>]>,
+        sets: Option<&[GroupSet]>,
         frames: &[Vec<Frame>],
     ) -> Result<RecordBatch> {
         let wanted = |question: usize| match &self.pieces.questions[question].wanted {
@@ -37,9 +38,9 @@ impl Finisher<'_> {
             Wanted::Rows { .. } => unreachable!("a cut's questions are of its kind"),
         };
         let terms = wanted(questions[0]).0;
-        let whole = [vec![true; terms.len()]];
+        let whole = [GroupSet { kept: vec![true; terms.len()], id: 0 }];
         let mut batches = Vec::new();
-        for (nth, kept) in sets.unwrap_or(&whole).iter().enumerate() {
+        for GroupSet { kept, id } in sets.unwrap_or(&whole) {
             let mut table = GroupTable::new(terms, kept)?;
             let mut ids: HashMap<(usize, usize), Vec<u32>> = HashMap::new();
             for &question in questions {
@@ -53,11 +54,8 @@ impl Finisher<'_> {
                 }
             }
             let (count, mut columns) = table.finish(terms, kept)?;
-            if let Some(sets) = sets {
-                // DataFusion's id has a bit for each group that is left out, and above them counts repeats.
-                let repeats = sets[..nth].iter().filter(|earlier| *earlier == kept).count() as u64;
-                let id = kept.iter().fold(repeats, |id, &kept| id << 1 | u64::from(!kept));
-                columns.push(Arc::new(UInt64Array::from_value(id, count)));
+            if sets.is_some() {
+                columns.push(Arc::new(UInt64Array::from_value(*id, count)));
             }
             for &(question, place) in aggregates {
                 let source = self.plan.steps[question].sources[place];
@@ -107,19 +105,6 @@ impl Finisher<'_> {
             }
         }
     }
-}
-
-/// A batch of this schema, from columns that may differ from it in their encoding.
-pub(crate) fn typed_batch(schema: &SchemaRef, rows: usize, columns: Vec<ArrayRef>) -> Result<RecordBatch> {
-    let typed =
-        columns.iter().zip(schema.fields()).map(|(column, field)| values::cast(column, field.data_type()));
-    let options = RecordBatchOptions::new().with_row_count(Some(rows));
-    RecordBatch::try_new_with_options(
-        Arc::clone(schema),
-        typed.collect::<Result<_, _>>().or_error()?,
-        &options,
-    )
-    .or_error()
 }
 
 /// An array with one zero and one NaN, which is above infinity, as keys have them.

@@ -16,7 +16,6 @@ use arrow::array::RecordBatch;
 use pirql_protocol::catalog::TableId;
 
 use self::frame::Frame;
-pub(crate) use self::groups::typed_batch;
 pub(crate) use self::remainder::run;
 use crate::Result;
 use crate::cut::{Output, Pieces};

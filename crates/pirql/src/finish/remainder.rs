@@ -9,11 +9,10 @@ use datafusion::datasource::{MemTable, provider_as_source};
 use datafusion::logical_expr::{Expr, LogicalPlan, TableScan};
 use datafusion::physical_plan::collect;
 
-use super::groups::typed_batch;
 use crate::Result;
 use crate::cut::cut_name;
 use crate::error::OrError;
-use crate::evaluate::Evaluator;
+use crate::evaluate::{Evaluator, typed_batch};
 
 pub(crate) async fn run(
     evaluator: &Evaluator,

@@ -9,10 +9,10 @@ use pirql_protocol::Value;
 
 use super::Finisher;
 use super::frame::{Frame, Total};
-use super::groups::{comparable, typed_batch};
+use super::groups::comparable;
 use crate::cut::{ConstantId, SortTerm, Wanted};
 use crate::error::OrError;
-use crate::evaluate::Evaluator;
+use crate::evaluate::{Evaluator, typed_batch};
 use crate::limits::MAX_EXPANDED_BYTES;
 use crate::plan::{LookupPlan, Method};
 use crate::{Error, Result};

@@ -105,7 +105,7 @@ fn choose(question: &Question, catalog: &Catalog, settings: &Settings) -> Result
         )),
         None => Err(format!(
             "no lookup of {} covers this statement: one needs =, IN, IS NULL or a range on the leading columns of an \
-             index, and aggregates that the index holds; use --plan auto or --plan scan",
+             index, and aggregates that the index holds; let the planner choose, with SET plan = 'auto' or --plan auto",
             question.relation.name
         )),
     }

@@ -8,7 +8,7 @@ use std::sync::Mutex;
 use pirql_math::ServerId;
 use reqwest::Url;
 
-use crate::snapshot::locked;
+use crate::lock::locked;
 use crate::{Error, Result};
 
 /// What `localhost` means, whatever a resolver says.

@@ -21,7 +21,7 @@ use tokio::time::{Instant, timeout_at};
 use super::link::Link;
 use crate::Fault;
 use crate::exchange::{Audit, Reply};
-use crate::snapshot::locked;
+use crate::lock::locked;
 
 /// For each server, the mebibytes of queries that are still unsent after their statements have ended, and of
 /// their answers. Each counts as at least one.

@@ -18,7 +18,7 @@ use tokio::time::{Instant, timeout};
 use super::address::{Address, LOCALHOST, Places};
 use super::delivery::Deliveries;
 use crate::exchange::Reply;
-use crate::snapshot::locked;
+use crate::lock::locked;
 use crate::{Error, Fault, Result};
 
 /// Below the 30 seconds after which a server closes an idle connection, so that no query races the close.
@@ -72,6 +72,8 @@ impl Link {
             .resolve_to_addrs("localhost", &LOCALHOST.map(|ip| SocketAddr::new(ip, 0)))
             .connect_timeout(timeout)
             .pool_idle_timeout(KEEP_ALIVE);
+        #[cfg(target_os = "linux")]
+        let builder = builder.tcp_user_timeout(timeout);
         // reqwest takes proxies from the environment, even for loopback. One would see every unencrypted share.
         let builder =
             if address.is_encrypted() && !address.is_loopback() { builder } else { builder.no_proxy() };

@@ -16,7 +16,7 @@ use tokio::time::{Instant, sleep, timeout};
 use super::delivery::{self, STALL};
 use super::link::Link;
 use crate::exchange::{Audit, Reply, Transport};
-use crate::snapshot::locked;
+use crate::lock::locked;
 use crate::{Fault, Health, ServerStatus};
 
 /// A download also asks the next server after this long, plus the time for its bytes at [`HEDGE_RATE`].
@@ -120,11 +120,7 @@ impl Links {
 }
 
 impl Transport for Links {
-    fn send(&self, messages: Vec<Bytes>, most_bytes: u64) -> BoxStream<'static, Result<Reply, Fault>> {
-        self.send_audited(messages, most_bytes, &Audit::default())
-    }
-
-    fn send_audited(
+    fn send(
         &self,
         messages: Vec<Bytes>,
         most_bytes: u64,

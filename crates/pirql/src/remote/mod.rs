@@ -27,7 +27,8 @@ pub use self::cluster::Cluster;
 use self::link::Failure;
 pub(crate) use self::links::Links;
 use self::trust::Trust;
-use crate::snapshot::{Snapshot, locked};
+use crate::lock::locked;
+use crate::snapshot::Snapshot;
 use crate::{Error, Fault, Result};
 
 /// How long a survey waits for the other servers, once enough have agreed.

@@ -35,6 +35,8 @@ pub(super) fn config(roots: Roots<'_>) -> Result<ClientConfig> {
     };
     let mut config = builder.with_no_client_auth();
     config.alpn_protocols = vec![b"http/1.1".to_vec()];
+    // A resumed session would tie a client's connections together, even from another address.
+    config.resumption = rustls::client::Resumption::disabled();
     Ok(config)
 }
 

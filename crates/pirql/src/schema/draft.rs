@@ -9,15 +9,14 @@ use datafusion::common::DFSchema;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::logical_expr::Expr;
 use pirql_build::design::{Computed, Definition, FoldDesign, IndexDesign, TableDesign, View};
-use pirql_build::{BuildError, values};
+use pirql_build::values;
 use pirql_protocol::catalog::TableId;
-use pirql_protocol::limits::MAX_COLUMNS;
 use tokio::runtime::Handle;
 
 use super::Input;
 use crate::bind::Relation;
 use crate::cut::Term;
-use crate::error::{Cause, OrError};
+use crate::error::OrError;
 use crate::evaluate::{Evaluator, guarded};
 use crate::{Error, Result};
 
@@ -39,12 +38,12 @@ pub(super) struct Draft {
 impl Draft {
     pub(super) fn new(name: String, input: Input) -> Result<Self> {
         let schema = input.schema();
-        if schema.fields().len() > MAX_COLUMNS {
-            return Err(BuildError::TooManyColumns(name).into_error());
-        }
         let mut names = HashSet::new();
         if let Some(field) = schema.fields().iter().find(|field| !names.insert(field.name())) {
-            return Err(BuildError::RepeatedColumn { table: name, column: field.name().clone() }.into_error());
+            return Err(Error::input(format_args!(
+                "table {name} has two columns named {}; rename one",
+                field.name()
+            )));
         }
         let defined = |field: &Arc<Field>| {
             Field::new(Definition::of_column(field.name()).0, field.data_type().clone(), true)

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
-use arrow::datatypes::SchemaRef;
+use arrow::datatypes::{Field, Schema, SchemaRef};
 use datafusion::catalog::TableProvider;
 use datafusion::catalog::streaming::StreamingTable;
 use datafusion::common::DataFusionError;
@@ -20,7 +20,7 @@ use pirql_build::read::Source;
 use tokio::runtime::Handle;
 
 use crate::error::OrError;
-use crate::evaluate::Evaluator;
+use crate::evaluate::{Evaluator, typed_batch};
 use crate::stack::with_room;
 use crate::{Error, Result};
 
@@ -39,7 +39,29 @@ impl Input {
                 "table {table} has no batch, and so no schema; give it at least an empty one"
             )));
         }
-        Ok(Input::Batches(batches))
+        // A column may be NULL in the table if it may in any batch.
+        let columns = |batch: &RecordBatch| -> Vec<_> {
+            batch
+                .schema_ref()
+                .fields()
+                .iter()
+                .map(|field| (field.name().clone(), field.data_type().clone()))
+                .collect()
+        };
+        let first = columns(&batches[0]);
+        if batches.iter().any(|batch| columns(batch) != first) {
+            return Err(Error::input(format_args!(
+                "the batches of table {table} differ; give them all the same columns and types"
+            )));
+        }
+        let nullable = |at| batches.iter().any(|batch| batch.schema_ref().field(at).is_nullable());
+        let fields = first
+            .into_iter()
+            .enumerate()
+            .map(|(at, (name, data_type))| Field::new(name, data_type, nullable(at)));
+        let schema = SchemaRef::new(Schema::new(fields.collect::<Vec<_>>()));
+        let uniform = |batch: &RecordBatch| typed_batch(&schema, batch.num_rows(), batch.columns().to_vec());
+        batches.iter().map(uniform).collect::<Result<_>>().map(Input::Batches)
     }
 
     pub(super) fn schema(&self) -> SchemaRef {
@@ -58,11 +80,7 @@ impl Input {
                 Arc::new(StreamingTable::try_new(source.schema(), vec![Arc::new(partition)]).or_error()?)
             }
             Input::Batches(batches) => {
-                Arc::new(MemTable::try_new(self.schema(), vec![batches.clone()]).map_err(|_| {
-                    Error::input(
-                        "a table's batches differ in their schemas; give them all the same columns and types",
-                    )
-                })?)
+                Arc::new(MemTable::try_new(self.schema(), vec![batches.clone()]).or_error()?)
             }
             Input::Query(plan) => Arc::new(ViewTable::new(*plan.clone(), None)),
         })
@@ -88,9 +106,8 @@ impl Input {
                 Box::new(std::iter::from_fn(move || {
                     let batch = with_room(usize::MAX, || runtime.block_on(batches.next()))?
                         .map_err(|error| error.find_root().message().into_owned());
-                    let named = |batch: RecordBatch| {
-                        crate::finish::typed_batch(&schema, batch.num_rows(), batch.columns().to_vec())
-                    };
+                    let named =
+                        |batch: RecordBatch| typed_batch(&schema, batch.num_rows(), batch.columns().to_vec());
                     Some(
                         batch
                             .and_then(|batch| named(batch).map_err(|error| error.to_string()))

@@ -72,7 +72,7 @@ impl TextTable {
         notes.extend(file_notes.finish());
         let place = Place::file(&inputs[0].path);
         let layouts: Vec<_> = files.iter().flatten().filter_map(|file| file.layout.as_ref()).collect();
-        let (keys, profiles) = survey.without_spare_columns(&layouts, &place, notes);
+        let (keys, profiles) = survey.without_unnamed_columns(&layouts, &place, notes);
         let names =
             if layouts.is_empty() { final_names(keys.clone(), &place, &options)? } else { keys.clone() };
         let delimiters: Vec<_> = layouts.iter().map(|layout| layout.delimiter()).collect();
@@ -221,7 +221,7 @@ impl Survey {
     }
 
     /// Drops the columns that have neither a name nor a value, as a delimiter at each row's end makes.
-    fn without_spare_columns(
+    fn without_unnamed_columns(
         self,
         layouts: &[&Layout],
         place: &Place,

@@ -71,9 +71,9 @@ impl Layout {
         }
         // The names given may or may not cover the column that a last delimiter on each row makes.
         let given = options.columns.as_ref().map_or(own.len(), Vec::len);
-        let spare = own.split_off(given.clamp(least_width, own.len()));
+        let past_names = own.split_off(given.clamp(least_width, own.len()));
         unnamed.retain(|&at| if options.columns.is_some() { at >= own.len() } else { has_header });
-        let names = [final_names(own, &place, options)?, spare].concat();
+        let names = [final_names(own, &place, options)?, past_names].concat();
         let first_line = if has_header { top.next_line } else { top.line };
         Ok(Some(Self { names, unnamed, dialect: sample.dialect, first_line, header, least_width }))
     }

@@ -24,6 +24,9 @@ const REGIONS: usize = 100;
 /// Runs many clients against four servers on loopback, and checks every answer.
 #[derive(Parser)]
 struct Options {
+    /// `cargo bench` passes this.
+    #[arg(long = "bench", hide = true)]
+    _bench: bool,
     /// The records in the table.
     #[arg(long, default_value_t = 1_000_000, value_parser = value_parser!(u32).range(1000..=100_000_000))]
     records: u32,

@@ -11,6 +11,9 @@ use pirql_benches::{Outcome, machine};
 
 #[derive(Parser)]
 struct Options {
+    /// `cargo bench` passes this.
+    #[arg(long = "bench", hide = true)]
+    _bench: bool,
     /// What to measure. With none, all but `scale`.
     suites: Vec<Suite>,
     /// Measures one size of `growth` in this process, so that its memory is its own.

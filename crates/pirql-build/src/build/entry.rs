@@ -1,0 +1,103 @@
+//! Π · D, a row at a time: the aggregates and top rows of one key's records.
+
+use std::cmp::Ordering;
+
+use pirql_protocol::Value;
+use pirql_protocol::catalog::{ColumnId, Order, Summary, Table, Top};
+use pirql_protocol::page::{ColumnTotals, Format, Totals};
+
+use super::column::Coded;
+
+/// Records whose codes are gathered together, so that each inner loop is simple.
+const BLOCK: usize = 256;
+
+/// Folds records into what one index's entries hold.
+pub(super) struct Folder<'a> {
+    coded: &'a [Coded],
+    pub(super) format: Format,
+    summaries: &'a [Summary],
+    tops: &'a [Top],
+}
+
+impl<'a> Folder<'a> {
+    pub(super) fn new(
+        table: &Table,
+        coded: &'a [Coded],
+        key: &[ColumnId],
+        summaries: &'a [Summary],
+        tops: &'a [Top],
+    ) -> Self {
+        Self { coded, format: Format::new(table, key, summaries, tops), summaries, tops }
+    }
+
+    /// Overwrites `totals` with those of these records.
+    pub(super) fn totals(&self, records: &[u32], totals: &mut Totals<'a>) {
+        totals.count = records.len() as u64;
+        let mut codes = [0; BLOCK];
+        for (summary, totals) in self.summaries.iter().zip(&mut totals.columns) {
+            fold_column(&self.coded[summary.column.0 as usize], summary, records, &mut codes, totals);
+        }
+    }
+
+    /// For each order, the values of the first of these records, row by row.
+    pub(super) fn top_rows(&self, records: &[u32]) -> Vec<Vec<Value<'a>>> {
+        let rows = |top: &Top| {
+            let compare = |a: &u32, b: &u32| {
+                let mut terms = top.order.iter().map(|term| self.rank(term, *a).cmp(&self.rank(term, *b)));
+                terms.find(|order| *order != Ordering::Equal).unwrap_or(a.cmp(b))
+            };
+            let mut first = records.to_vec();
+            if first.len() > top.rows as usize {
+                first.select_nth_unstable_by(top.rows as usize, compare);
+                first.truncate(top.rows as usize);
+            }
+            first.sort_unstable_by(compare);
+            let columns = || top.columns.iter().map(|id| &self.coded[id.0 as usize]);
+            let row =
+                |&record: &u32| columns().map(move |column| column.key(column.codes.get(record as usize)));
+            first.iter().flat_map(row).collect()
+        };
+        self.tops.iter().map(rows).collect()
+    }
+
+    fn rank(&self, term: &Order, record: u32) -> i64 {
+        let column = &self.coded[term.column.0 as usize];
+        match column.codes.get(record as usize) {
+            null if null == column.value_count() => {
+                if term.nulls_first {
+                    i64::MIN
+                } else {
+                    i64::MAX
+                }
+            }
+            code if term.descending => -i64::from(code),
+            code => code.into(),
+        }
+    }
+}
+
+fn fold_column<'a>(
+    column: &'a Coded,
+    summary: &Summary,
+    records: &[u32],
+    codes: &mut [u32; BLOCK],
+    totals: &mut ColumnTotals<'a>,
+) {
+    let null = column.value_count();
+    let (mut count, mut least, mut most) = (0, u32::MAX, 0);
+    totals.sums.fill(0);
+    for records in records.chunks(BLOCK) {
+        let codes = &mut codes[..records.len()];
+        column.codes.gather(records, codes);
+        for &code in &*codes {
+            count += u32::from(code != null);
+            least = least.min(code);
+            most = most.max(if code == null { 0 } else { code });
+        }
+        for (sum, by_key) in totals.sums.iter_mut().zip(column.measure.iter().flat_map(|(_, words)| words)) {
+            *sum += by_key.sum_at(codes);
+        }
+    }
+    totals.count = count.into();
+    totals.extremes = (summary.extremes && count > 0).then(|| (column.key(least), column.key(most)));
+}
