@@ -58,8 +58,10 @@ pub(super) struct Coder {
     keys: Keys,
     known: HashTable<u32>,
     hasher: RandomState,
-    /// A batch at a time, each as narrow as it can be. Zero is NULL, and n + 1 is key n.
-    batches: Vec<Packed>,
+    /// Zero is NULL, and n + 1 is key n. One allocation, which the system gets back when it is dropped.
+    codes: Vec<u8>,
+    /// The bytes in each code so far.
+    width: usize,
     has_null: bool,
 }
 
@@ -74,7 +76,22 @@ impl Coder {
             previous.1
         };
         let codes: Vec<u32> = values.iter().map(code).collect();
-        self.batches.push(codes[..].into());
+        let largest = self.keys.len() as u32;
+        if Packed::width_for(largest) > self.width {
+            let narrow = self.take_codes();
+            self.codes = Packed::pack(narrow.iter(), largest).bytes().to_vec();
+            self.width = Packed::width_for(largest);
+        }
+        self.codes.extend_from_slice(Packed::pack(codes.into_iter(), largest).bytes());
+    }
+
+    fn take_codes(&mut self) -> Packed {
+        Packed::new(std::mem::take(&mut self.codes).into(), self.width.max(1)).expect("codes are whole")
+    }
+
+    /// Frees what only [`Coder::append`] needs.
+    pub(super) fn close(&mut self) {
+        self.known = HashTable::new();
     }
 
     #[inline]
@@ -85,17 +102,17 @@ impl Coder {
         *entry.or_insert_with(|| keys.push(value)).get()
     }
 
-    pub(super) fn finish(self, data_type: &DataType) -> Coded {
-        let Self { keys: unsorted, known, batches, has_null, .. } = self;
-        drop(known);
+    pub(super) fn finish(mut self, data_type: &DataType) -> Coded {
+        let (provisional, Self { keys: unsorted, has_null, .. }) = (self.take_codes(), self);
         let count = unsorted.len() as u32;
         let (mut keys, mut ranks) = (Keys::default(), vec![count; count as usize + 1]);
         for code in unsorted.order() {
             ranks[code as usize + 1] = keys.push(unsorted.get(code));
         }
         drop(unsorted);
-        let codes = batches.iter().flat_map(Packed::iter).map(|code| ranks[code as usize]);
+        let codes = provisional.iter().map(|code| ranks[code as usize]);
         let codes = Packed::pack(codes, (count + u32::from(has_null)).saturating_sub(1));
+        drop((provisional, ranks));
         let measure = values::is_summable(data_type).then(|| {
             let numbers = || (0..count).filter_map(|code| values::number(data_type, keys.get(code)));
             let layout = Layout::covering(numbers());

@@ -61,19 +61,21 @@ pub(super) fn load(
         }
         Ok(())
     })?;
-    for (column, coder) in &coders {
-        if let Err(cause) = coder {
-            notes.push(format!(
+    for (column, coder) in &mut coders {
+        match coder {
+            Ok(coder) => coder.close(),
+            Err(cause) => notes.push(format!(
                 "{table}: {} is not stored, because it fails on some record: {cause}",
                 column.name
-            ));
+            )),
         }
     }
     let finish = |(column, coder): (Computed, Result<Coder, String>)| {
         let Computed { name, definition, data_type, .. } = column;
         Some(Loaded { coded: coder.ok()?.finish(&data_type), name, definition, data_type })
     };
-    Ok(coders.into_par_iter().filter_map(finish).collect())
+    // One at a time, since a column is held twice while it is sorted.
+    Ok(coders.into_iter().filter_map(finish).collect())
 }
 
 fn input_columns(
