@@ -1,6 +1,7 @@
 //! A column as its sorted distinct keys and one code a record.
 
 use std::hash::BuildHasher;
+use std::hint::black_box;
 
 use arrow::datatypes::DataType;
 use foldhash::fast::RandomState;
@@ -11,6 +12,9 @@ use pirql_protocol::Value;
 use rayon::prelude::*;
 
 use crate::values::{self, Values};
+
+/// With more keys than this, a column's hash table does not stay in cache.
+const CACHED_KEYS: usize = 1 << 17;
 
 /// A finished column.
 pub(super) struct Coded {
@@ -67,6 +71,9 @@ pub(super) struct Coder {
 
 impl Coder {
     pub(super) fn append(&mut self, values: &Values) {
+        if self.keys.len() > CACHED_KEYS {
+            self.warm(values);
+        }
         let mut previous = (Value::Null, 0);
         let code = |value| {
             self.has_null |= value == Value::Null;
@@ -83,6 +90,14 @@ impl Coder {
             self.width = Packed::width_for(largest);
         }
         self.codes.extend_from_slice(Packed::pack(codes.into_iter(), largest).bytes());
+    }
+
+    /// Touches what interning these values will. In a loop this short, the waits for memory overlap.
+    fn warm(&self, values: &Values) {
+        let hashes: Vec<u64> = values.iter().map(|value| self.hasher.hash_one(value)).collect();
+        let codes: Vec<u32> =
+            hashes.iter().filter_map(|&hash| self.known.find(hash, |_| true).copied()).collect();
+        codes.into_iter().for_each(|code| _ = black_box(self.keys.get(code)));
     }
 
     fn take_codes(&mut self) -> Packed {
@@ -163,12 +178,15 @@ impl Keys {
 
     /// The codes, by ascending value.
     fn order(&self) -> Vec<u32> {
-        let mut order: Vec<u32> = (0..self.len() as u32).collect();
-        if self.ends.is_empty() {
-            order.par_sort_unstable_by_key(|&code| self.integers[code as usize]);
-        } else {
-            order.par_sort_unstable_by_key(|&code| self.get(code));
+        // Sorting copies of narrow integers reads memory in order. Anything else is looked up.
+        if self.ends.is_empty() && self.integers.iter().all(|&integer| i64::try_from(integer).is_ok()) {
+            let split = |(&integer, code): (&i128, u32)| ((integer >> 32) as i32, integer as u32, code);
+            let mut order: Vec<_> = self.integers.iter().zip(0..).map(split).collect();
+            order.par_sort_unstable_by_key(|&(high, low, _)| i64::from(high) << 32 | i64::from(low));
+            return order.iter().map(|&(.., code)| code).collect();
         }
+        let mut order: Vec<u32> = (0..self.len() as u32).collect();
+        order.par_sort_unstable_by_key(|&code| self.get(code));
         order
     }
 }

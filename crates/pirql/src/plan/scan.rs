@@ -19,6 +19,10 @@ const MOST_SETS: usize = 1024;
 /// A server does about this many steps of a scan in the time that one byte takes on the network.
 const STEPS_PER_BYTE: u64 = 16;
 
+/// The steps for each record of a factor and of a group column. A word takes one.
+const FACTOR_STEPS: usize = 2;
+const GROUP_STEPS: usize = 3;
+
 /// A scan shows the servers more than a lookup does, so it must save at least this many bytes.
 const PENALTY_BYTES: u64 = 16 << 10;
 
@@ -118,7 +122,9 @@ impl Search<'_> {
             let (tallies, sources) = self.tallies(&shared, merged);
             let steps = tallies
                 .iter()
-                .map(|tally| 1 + 2 * factors.len() + tally.groups.len() + tally.words.len())
+                .map(|tally| {
+                    1 + FACTOR_STEPS * factors.len() + GROUP_STEPS * tally.groups.len() + tally.words.len()
+                })
                 .sum::<usize>();
             let work = PENALTY_BYTES + u64::from(self.table.records) * steps as u64 / STEPS_PER_BYTE;
             let scan = ScanPlan {
