@@ -29,6 +29,8 @@ enum Suite {
     Sparse,
     /// The paper's sweeps of records, keys, ones in a row and batched indexes.
     Sweeps,
+    /// Batching up to 1,024 indexes.
+    Batching,
 }
 
 fn main() -> Outcome {
@@ -39,6 +41,7 @@ fn main() -> Outcome {
             Suite::Baseline => baseline::run()?,
             Suite::Dense => dense::run()?,
             Suite::Sparse => sparse::at_the_papers_shape()?,
+            Suite::Batching => sparse::batching(&options.plots)?,
             Suite::Sweeps => sparse::sweeps(&options.plots)?,
         }
     }

@@ -2,7 +2,7 @@
 
 use std::hint::black_box;
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use ark_ff::PrimeField;
 use pirql_benches::{Outcome, Plot, Table, duration, race, ratio, time};
@@ -64,32 +64,31 @@ pub(crate) fn sweeps(folder: &Path) -> Outcome {
         &[1, 3, 5, 7, 9, 11],
         ones,
     )?;
-    let indexes = |exponent: u32| Shape { keys: 14, records: 16, ones: 4, indexes: 1 << exponent };
     sweep(
         &folder.join("indexes.svg"),
         "p = 2^14, r = 2^16, 16 ones a row",
         "batched indexes u",
         &[1, 3, 5, 7],
-        indexes,
-    )?;
+        batched,
+    )
+}
 
+pub(crate) fn batching(folder: &Path) -> Outcome {
+    std::fs::create_dir_all(folder)?;
     let (title, exponents) = ("Batching at p = 2^14, r = 2^16, 16 ones a row", [1, 4, 6, 8, 10]);
     let (table, mut seconds) =
         (Table::new(title, &["indexes", "non-zeros", "time", "ns a non-zero"]), Vec::new());
-    for shape in exponents.map(indexes) {
+    for shape in exponents.map(batched) {
         let indexes = shape.indexes();
-        let weights = || slot_weights(Field::Bits256, shape.indexes, ServerId(0));
-        let (nonzeros, batching) = (
-            indexes.iter().map(IndexMatrix::nnz).sum::<usize>(),
-            time(|| (Stacked::new(&indexes), weights())),
-        );
+        // The largest take many seconds, so each is timed once.
+        let start = Instant::now();
+        let (bucket, weights) =
+            (shape.bucket(&indexes)?, slot_weights(Field::Bits256, shape.indexes, ServerId(0)));
+        let (batching, nonzeros) = (start.elapsed(), indexes.iter().map(IndexMatrix::nnz).sum::<usize>());
         let shares = vectors(Field::Bits256, 1, 1 << shape.keys);
-        let product = Cpu::detect().sparse(&Factor {
-            index: &shape.bucket(&indexes)?,
-            weights: Some(&weights()),
-            vectors: &shares,
-        })?;
-        check::<pirql_math::field::F256>(&indexes, &weights(), &shares, &product);
+        let product =
+            Cpu::detect().sparse(&Factor { index: &bucket, weights: Some(&weights), vectors: &shares })?;
+        check::<pirql_math::field::F256>(&indexes, &weights, &shares, &product);
         table.row(
             shape.indexes,
             &[
@@ -107,6 +106,10 @@ pub(crate) fn sweeps(folder: &Path) -> Outcome {
         lines: &[("256 bits".to_owned(), seconds)],
     }
     .draw(&folder.join("batching.svg"))
+}
+
+fn batched(exponent: u32) -> Shape {
+    Shape { keys: 14, records: 16, ones: 4, indexes: 1 << exponent }
 }
 
 fn sweep(path: &Path, fixed: &str, varied: &str, exponents: &[u32], shape: impl Fn(u32) -> Shape) -> Outcome {

@@ -40,7 +40,7 @@ impl Plot<'_> {
             )?;
         chart
             .configure_mesh()
-            .max_light_lines(0)
+            .light_line_style(TRANSPARENT)
             .label_style(("sans-serif", 14))
             .x_label_formatter(&|exponent| format!("2^{exponent}"))
             .y_label_formatter(&|value| format!("{}", (value * 1e6).round() / 1e6))
