@@ -72,7 +72,7 @@ fn every_link_between_pages_leads_to_a_file_and_a_heading() {
             let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
             let target = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
             let slug = |line: &str| {
-                line.trim_start_matches(['#', ' ']).to_lowercase().replace(',', "").replace(' ', "-")
+                line.trim_start_matches(['#', ' ']).to_lowercase().replace([',', '\''], "").replace(' ', "-")
             };
             let has_heading = || {
                 fs::read_to_string(&target)
