@@ -7,6 +7,7 @@ use ark_ff::PrimeField;
 use arrow::array::RecordBatch;
 use pirql_benches::data::{self, TWITTER};
 use pirql_benches::{Outcome, Table, duration, ratio, time};
+use pirql_build::Spill;
 use pirql_build::design::{Aggregates, Contents, Definition, IndexDesign, TableDesign};
 use pirql_kernels::{Backend, Cpu, InstructionSet};
 use pirql_math::{Check, Field, Mismatch, Scheme, Selection, ServerId, Slot, Vectors, decode, with_field};
@@ -161,5 +162,6 @@ fn build(tweets: &RecordBatch, field: Field) -> Outcome<Database> {
         indexes: vec![index],
         ..TableDesign::new("tweets".to_owned(), tweets.schema(), Box::new([Ok(tweets.clone())].into_iter()))
     };
-    Ok(pirql_build::build(vec![design], Scheme::new(field, 2, 1, 0)?, Writer::in_memory(), &|_| ())?.database)
+    let (scheme, spill) = (Scheme::new(field, 2, 1, 0)?, Spill::new(1 << 30, std::env::temp_dir()));
+    Ok(pirql_build::build(vec![design], scheme, Writer::in_memory(), &spill, &|_| ())?.database)
 }

@@ -161,6 +161,9 @@ pub(crate) struct BuildOptions {
     #[arg(long, value_name = "B")]
     #[arg(value_parser = PossibleValuesParser::new(["64", "128", "256", "512"]).try_map(|bits| bits.parse::<u32>()))]
     field_bits: Option<u32>,
+    /// How much of the data to hold before spilling to disk [default: 2048]
+    #[arg(long, value_name = "MIB")]
+    memory: Option<u32>,
     #[command(flatten)]
     reading: ReadFlags,
 }
@@ -174,6 +177,7 @@ impl BuildOptions {
         builder = self.privacy.into_iter().fold(builder, Builder::privacy);
         builder = self.spare.into_iter().fold(builder, Builder::spare);
         builder = self.field_bits.into_iter().fold(builder, Builder::field_bits);
+        builder = self.memory.into_iter().fold(builder, Builder::memory_mib);
         self.reading.0.iter().fold(builder, |builder, (name, value)| builder.read_option(*name, value))
     }
 
@@ -186,6 +190,7 @@ impl BuildOptions {
             ("privacy", self.privacy),
             ("spare", self.spare),
             ("field-bits", self.field_bits),
+            ("memory", self.memory),
         ];
         let numbers = numbers.into_iter().filter_map(|(name, number)| Some((name, number?.to_string())));
         indexes.chain(schema).chain(numbers).chain(self.reading.0.iter().cloned())

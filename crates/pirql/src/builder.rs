@@ -5,15 +5,15 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
-use pirql_build::Progress;
 use pirql_build::read::ReadOptions;
+use pirql_build::{Progress, Spill};
 use pirql_math::{Field, Scheme};
 use pirql_protocol::store::Writer;
 use tokio::runtime::Handle;
 use tokio::task::{JoinError, JoinHandle, spawn_blocking};
 
 use crate::error::OrError;
-use crate::schema::{Input, Schema};
+use crate::schema::{Input, Runner, Schema};
 use crate::stack::with_room;
 use crate::{Database, Error, Result};
 
@@ -50,8 +50,11 @@ pub struct Builder {
     privacy: Option<u32>,
     spare: Option<u32>,
     field_bits: Option<u32>,
+    memory_mib: Option<u32>,
     progress: Option<Arc<Report>>,
 }
+
+const DEFAULT_MEMORY_MIB: u32 = 2048;
 
 type Report = dyn Fn(Progress<'_>) + Send + Sync;
 
@@ -140,6 +143,13 @@ impl Builder {
         Self { field_bits: Some(bits), ..self }
     }
 
+    /// Sets how many mebibytes of columns, sorts and groups the build holds before it spills them to disk.
+    ///
+    /// The default is 2,048. Joins, and the index that is being built, take memory beyond this.
+    pub fn memory_mib(self, mebibytes: u32) -> Self {
+        Self { memory_mib: Some(mebibytes), ..self }
+    }
+
     /// Builds the database in memory.
     pub async fn build(&self) -> Result<Database> {
         self.spawn(None).await.map_err(stopped)?
@@ -166,7 +176,9 @@ impl Builder {
             .iter()
             .try_for_each(|(name, value)| options.set(name, value))
             .map_err(Error::configuration)?;
-        let mut schema = Schema::new(options, runtime);
+        let mebibytes = self.memory_mib.unwrap_or(DEFAULT_MEMORY_MIB) as usize;
+        let quarter = mebibytes.saturating_mul(1 << 20) / 4;
+        let mut schema = Schema::new(options, Runner { runtime, memory: quarter });
         self.files.iter().try_for_each(|path| schema.add_file(path))?;
         self.tables.into_iter().try_for_each(|(name, batches)| {
             schema.add_table(name.clone(), Input::of_batches(&name, batches)?)
@@ -182,7 +194,8 @@ impl Builder {
 
         let writer = folder.map_or_else(|| Ok(Writer::in_memory()), Writer::in_folder).or_error()?;
         let report = |progress: Progress<'_>| self.progress.iter().for_each(|report| report(progress));
-        let built = pirql_build::build(designs, scheme, writer, &report).or_error()?;
+        let spill = Spill::new(3 * quarter, folder.map_or_else(std::env::temp_dir, Path::to_owned));
+        let built = pirql_build::build(designs, scheme, writer, &spill, &report).or_error()?;
         notes.extend(built.notes);
         Database::new(built.database, notes)
     }

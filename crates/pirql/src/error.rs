@@ -240,6 +240,7 @@ impl Cause for BuildError {
     fn into_error(self) -> Error {
         match self {
             BuildError::Store(cause) => cause.into_error(),
+            BuildError::Spill { .. } => Error::Storage { message: self.to_string() },
             BuildError::Keyword { .. } => Error::configuration(self),
             _ => Error::input(self),
         }

@@ -9,6 +9,7 @@ mod privacy;
 mod random;
 mod refusals;
 mod schema;
+mod spilling;
 mod storage;
 mod support;
 mod tpch;

@@ -1,15 +1,17 @@
 //! Π · D, a row at a time: the aggregates and top rows of one key's records.
 
 use std::cmp::Ordering;
+use std::ops::Range;
 
+use pirql_math::Packed;
 use pirql_protocol::Value;
 use pirql_protocol::catalog::{ColumnId, Order, Summary, Table, Top};
 use pirql_protocol::page::{ColumnTotals, Format, Totals};
 
 use super::column::Coded;
 
-/// Records whose codes are gathered together, so that each inner loop is simple.
-const BLOCK: usize = 256;
+/// Records whose codes are gathered together, whatever their keys, so that the waits for memory overlap.
+const BLOCK: usize = 1024;
 
 /// Folds records into what one index's entries hold.
 pub(super) struct Folder<'a> {
@@ -30,12 +32,26 @@ impl<'a> Folder<'a> {
         Self { coded, format: Format::new(table, key, summaries, tops), summaries, tops }
     }
 
-    /// Overwrites `totals` with those of these records.
-    pub(super) fn totals(&self, records: &[u32], totals: &mut Totals<'a>) {
-        totals.count = records.len() as u64;
-        let mut codes = [0; BLOCK];
-        for (summary, totals) in self.summaries.iter().zip(&mut totals.columns) {
-            fold_column(&self.coded[summary.column.0 as usize], summary, records, &mut codes, totals);
+    /// How many groups of records are worth folding at once.
+    pub(super) fn batch(&self) -> usize {
+        BLOCK.div_ceil(4 + self.summaries.len())
+    }
+
+    /// Cuts records into consecutive groups of these lengths, and overwrites `totals` with theirs.
+    pub(super) fn totals(
+        &self,
+        records: &[u32],
+        lengths: impl Iterator<Item = usize>,
+        totals: &mut [Totals<'a>],
+    ) {
+        totals.iter_mut().zip(lengths).for_each(|(totals, length)| totals.count = length as u64);
+        let mut buffer = [0; BLOCK];
+        for (nth, summary) in self.summaries.iter().enumerate() {
+            let column = &self.coded[summary.column.0 as usize];
+            let mut codes = Gathered { codes: &column.codes, records, buffer: &mut buffer, ready: 0..0 };
+            for totals in &mut *totals {
+                fold_column(column, summary, &mut codes, totals.count as usize, &mut totals.columns[nth]);
+            }
         }
     }
 
@@ -76,20 +92,46 @@ impl<'a> Folder<'a> {
     }
 }
 
+/// One column's codes for some records, in their order.
+struct Gathered<'a> {
+    codes: &'a Packed,
+    /// Those that are not gathered yet.
+    records: &'a [u32],
+    buffer: &'a mut [u32; BLOCK],
+    ready: Range<usize>,
+}
+
+impl Gathered<'_> {
+    /// The next codes: at least one, and at most `most`.
+    #[inline]
+    fn next(&mut self, most: usize) -> &[u32] {
+        if self.ready.is_empty() {
+            self.ready = 0..self.records.len().min(BLOCK);
+            self.codes.gather(&self.records[self.ready.clone()], self.buffer);
+            self.records = &self.records[self.ready.end..];
+        }
+        let taken = &self.buffer[self.ready.start..][..most.min(self.ready.len())];
+        self.ready.start += taken.len();
+        taken
+    }
+}
+
+/// Overwrites `totals` with those of the next `length` codes.
+#[inline]
 fn fold_column<'a>(
     column: &'a Coded,
     summary: &Summary,
-    records: &[u32],
-    codes: &mut [u32; BLOCK],
+    codes: &mut Gathered<'_>,
+    mut length: usize,
     totals: &mut ColumnTotals<'a>,
 ) {
     let null = column.value_count();
     let (mut count, mut least, mut most) = (0, u32::MAX, 0);
     totals.sums.fill(0);
-    for records in records.chunks(BLOCK) {
-        let codes = &mut codes[..records.len()];
-        column.codes.gather(records, codes);
-        for &code in &*codes {
+    while length > 0 {
+        let codes = codes.next(length);
+        length -= codes.len();
+        for &code in codes {
             count += u32::from(code != null);
             least = least.min(code);
             most = most.max(if code == null { 0 } else { code });

@@ -1,5 +1,7 @@
 //! Indexes of aggregate queries as sparse matrices, and their batching.
 
+use std::ops::Range;
+
 use pirql_math::Packed;
 use pirql_protocol::Value;
 use pirql_protocol::catalog::ColumnId;
@@ -7,6 +9,7 @@ use pirql_protocol::combine::Combinations;
 use sprs::CsMatI;
 
 use super::column::Coded;
+use super::transpose::by_line;
 
 /// A 0/1 matrix in compressed rows: a row a key, a column a record.
 pub type IndexMatrix = CsMatI<u8, u32>;
@@ -26,14 +29,23 @@ impl Stacked {
     ///
     /// Nothing is interpolated here: a server's bucket is these indexes, each times one weight.
     pub fn new(indexes: &[IndexMatrix]) -> Self {
-        let views: Vec<_> = indexes.iter().map(IndexMatrix::view).collect();
-        let (bounds, rows, _) = sprs::vstack(&views).into_csc().into_raw_storage();
+        let rows =
+            indexes.iter().flat_map(|index| (0..index.rows() as u32).map(|row| records(index, row..row + 1)));
+        let ones = rows.zip(0..).flat_map(|(records, row)| records.iter().map(move |&record| (record, row)));
+        let (bounds, rows) = by_line(ones, indexes[0].cols());
         let records: Vec<u32> =
             (0..).zip(bounds.windows(2)).filter(|(_, ends)| ends[0] < ends[1]).map(|(at, _)| at).collect();
         let starts: Vec<u32> =
             records.iter().map(|&at| bounds[at as usize]).chain([rows.len() as u32]).collect();
         Self { records: records[..].into(), starts: starts[..].into(), rows: rows[..].into() }
     }
+}
+
+/// The records of some rows, one row after another.
+#[inline]
+pub(super) fn records(matrix: &IndexMatrix, rows: Range<u32>) -> &[u32] {
+    let bounds = matrix.indptr().into_raw_storage();
+    &matrix.indices()[bounds[rows.start as usize] as usize..bounds[rows.end as usize] as usize]
 }
 
 /// An index's keys, and which of them each of its records has.
@@ -105,19 +117,11 @@ impl<'a> Keyed<'a> {
 
     /// The matrix, padded with empty rows to `height`.
     pub(super) fn matrix(&self, height: u32) -> IndexMatrix {
-        let records = self.columns[0].codes.len() as u32;
-        let bounds = match &self.members {
-            None => (0..=records).collect(),
-            Some(members) => {
-                let mut rest = members.iter().peekable();
-                let before = |record| {
-                    rest.next_if(|&&member| member < record);
-                    (members.len() - rest.len()) as u32
-                };
-                (0..=records).map(before).collect()
-            }
+        let (height, records) = (height as usize, self.columns[0].codes.len());
+        let (bounds, ones) = match &self.members {
+            None => by_line(self.ids.iter().zip(0..), height),
+            Some(members) => by_line(self.ids.iter().zip(members.iter().copied()), height),
         };
-        let shape = (height as usize, records as usize);
-        IndexMatrix::new_csc(shape, bounds, self.ids.iter().collect(), vec![1; self.ids.len()]).into_csr()
+        IndexMatrix::new((height, records), bounds, ones, vec![1; self.ids.len()])
     }
 }

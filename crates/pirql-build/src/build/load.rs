@@ -8,10 +8,14 @@ use arrow::datatypes::{DataType, SchemaRef};
 use pirql_protocol::limits::{MAX_COLUMNS, MAX_RECORDS};
 use rayon::prelude::*;
 
-use super::column::{Coded, Coder};
-use super::{BuildError, Progress};
+use super::coder::{Coder, Runs};
+use super::column::Coded;
+use super::{BuildError, Progress, Spill, merge};
 use crate::design::{Batches, Computed, Definition};
 use crate::values::{self, Values};
+
+/// Longer batches are cut to this many records, so that a run can end in time.
+const BATCH_RECORDS: usize = 8192;
 
 /// A column that was read whole.
 pub(super) struct Loaded {
@@ -27,6 +31,7 @@ pub(super) fn load(
     schema: &SchemaRef,
     batches: Batches,
     computed: Vec<Computed>,
+    spill: &Spill,
     notes: &mut Vec<String>,
     progress: &(dyn Fn(Progress<'_>) + Sync),
 ) -> Result<Vec<Loaded>, BuildError> {
@@ -36,20 +41,26 @@ pub(super) fn load(
     if columns.len() > MAX_COLUMNS {
         return Err(BuildError::TooManyColumns(table.to_owned()));
     }
-    let mut coders: Vec<_> = columns.into_iter().map(|column| (column, Ok(Coder::default()))).collect();
+    let coder = |_| Ok(Coder::new(spill, columns.len()));
+    let (mut coders, mut records): (Vec<_>, _) = (columns.iter().map(coder).collect(), 0);
     std::thread::scope(|scope| {
         let (sender, receiver) = mpsc::sync_channel(2);
         scope.spawn(move || batches.into_iter().try_for_each(|batch| sender.send(batch).ok()));
-        let mut records = 0;
         for batch in receiver {
             let batch = batch?;
             records += batch.num_rows() as u64;
             if records > u64::from(MAX_RECORDS) {
                 return Err(BuildError::TooManyRecords(table.to_owned()));
             }
-            coders.par_iter_mut().for_each(|(column, coder)| append(column, coder, &batch));
+            for start in (0..batch.num_rows()).step_by(BATCH_RECORDS) {
+                let batch = batch.slice(start, BATCH_RECORDS.min(batch.num_rows() - start));
+                coders
+                    .par_iter_mut()
+                    .zip(&columns)
+                    .try_for_each(|(coder, column)| append(column, coder, &batch))?;
+            }
             if let Some((column, Err(cause))) =
-                coders.iter().find(|(column, coder)| column.required && coder.is_err())
+                columns.iter().zip(&coders).find(|(column, coder)| column.required && coder.is_err())
             {
                 return Err(BuildError::Compute {
                     table: table.to_owned(),
@@ -61,21 +72,36 @@ pub(super) fn load(
         }
         Ok(())
     })?;
-    for (column, coder) in &mut coders {
+    let mut read = Vec::new();
+    for (column, coder) in columns.into_iter().zip(coders) {
         match coder {
-            Ok(coder) => coder.close(),
+            Ok(coder) => read.push((column, coder.finish()?)),
             Err(cause) => notes.push(format!(
                 "{table}: {} is not stored, because it fails on some record: {cause}",
                 column.name
             )),
         }
     }
-    let finish = |(column, coder): (Computed, Result<Coder, String>)| {
-        let Computed { name, definition, data_type, .. } = column;
-        Some(Loaded { coded: coder.ok()?.finish(&data_type), name, definition, data_type })
+    merge_all(read, records as usize, spill)
+}
+
+/// Merges as many columns at once as the working memory has room for.
+fn merge_all(
+    mut read: Vec<(Computed, Runs)>,
+    records: usize,
+    spill: &Spill,
+) -> Result<Vec<Loaded>, BuildError> {
+    let at_once = (spill.working_memory() / (merge::RECORD_BYTES * records.max(1))).max(1);
+    let merge = |(Computed { name, definition, data_type, .. }, runs)| {
+        Ok(Loaded { coded: merge::merge(runs, &data_type, spill)?, name, definition, data_type })
     };
-    // One at a time, since a column is held twice while it is sorted.
-    Ok(coders.into_iter().filter_map(finish).collect())
+    let mut loaded = Vec::new();
+    while !read.is_empty() {
+        loaded.extend(
+            read.par_drain(..at_once.min(read.len())).map(merge).collect::<Result<Vec<_>, BuildError>>()?,
+        );
+    }
+    Ok(loaded)
 }
 
 fn input_columns(
@@ -101,12 +127,17 @@ fn input_columns(
 }
 
 /// A column's first failure takes the place of its coder.
-fn append(column: &Computed, coder: &mut Result<Coder, String>, batch: &RecordBatch) {
+fn append(
+    column: &Computed,
+    coder: &mut Result<Coder<'_>, String>,
+    batch: &RecordBatch,
+) -> Result<(), BuildError> {
     if let Ok(live) = coder {
         let typed = |array| Values::of(&values::cast(&array, values::value_type(&column.data_type))?);
         match (column.evaluate)(batch).and_then(|array| typed(array).map_err(|error| error.to_string())) {
-            Ok(values) => live.append(&values),
+            Ok(values) => live.append(&values)?,
             Err(cause) => *coder = Err(cause),
         }
     }
+    Ok(())
 }

@@ -1,13 +1,20 @@
 //! From designs to a database: code the columns, choose the keywords, index, fold, write.
 
+mod coder;
 mod column;
 mod entry;
 mod fold;
 mod index;
 mod keywords;
 mod load;
+mod merge;
 mod paging;
+mod spill;
 mod table;
+mod transpose;
+
+use std::io;
+use std::path::PathBuf;
 
 use pirql_math::Scheme;
 use pirql_protocol::catalog::{Catalog, FORMAT};
@@ -15,6 +22,7 @@ use pirql_protocol::limits::{MAX_COLUMNS, MAX_RECORDS};
 use pirql_protocol::store::{Database, StoreError, Writer};
 
 pub use self::index::{IndexMatrix, Stacked};
+pub use self::spill::Spill;
 use crate::design::TableDesign;
 use crate::read::ReadError;
 
@@ -67,15 +75,19 @@ pub enum BuildError {
     TooManyColumns(String),
     #[error("table {0} has more than {MAX_RECORDS} records, past which sums could wrap; split it")]
     TooManyRecords(String),
+    #[error("cannot spill to {}: {cause}; free some space there, or raise --memory", folder.display())]
+    Spill { folder: PathBuf, cause: io::Error },
     #[error("keyword {keyword} cannot be built: {cause}")]
     Keyword { keyword: String, cause: &'static str },
 }
 
-/// Builds a database. The same designs and scheme give the same bytes, on any number of threads.
+/// Builds a database. The same designs and scheme give the same bytes, on any number of threads and in
+/// any amount of memory.
 pub fn build(
     designs: Vec<TableDesign>,
     scheme: Scheme,
     mut writer: Writer,
+    spill: &Spill,
     progress: &(dyn Fn(Progress<'_>) + Sync),
 ) -> Result<Built, BuildError> {
     let mut catalog = Catalog {
@@ -87,7 +99,7 @@ pub fn build(
     };
     let mut notes = Vec::new();
     for design in designs {
-        table::add(design, &mut catalog, &mut writer, &mut notes, progress)?;
+        table::add(design, &mut catalog, &mut writer, spill, &mut notes, progress)?;
     }
     Ok(Built { database: writer.finish(&catalog)?, notes })
 }

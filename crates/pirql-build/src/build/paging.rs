@@ -8,7 +8,7 @@ use pirql_protocol::store::Writer;
 use rayon::prelude::*;
 
 use super::entry::Folder;
-use super::index::Keyed;
+use super::index::{Keyed, records};
 use super::{BuildError, IndexMatrix};
 
 /// Pages are whole cache lines, and so whole vector registers.
@@ -75,22 +75,22 @@ pub(super) struct Entries<'a> {
 
 impl<'a> Entries<'a> {
     pub(super) fn fold(folder: Folder<'a>, keyed: &'a Keyed<'a>, matrix: &'a IndexMatrix) -> Self {
-        let rows: Vec<u32> = (0..keyed.count).filter(|&row| !records(matrix, row, row).is_empty()).collect();
+        let rows: Vec<u32> =
+            (0..keyed.count).filter(|&row| !records(matrix, row..row + 1).is_empty()).collect();
         let encode = |rows: &[u32]| {
             let (mut bytes, mut ends, mut body) = (Vec::new(), Vec::new(), Vec::new());
-            let mut totals = Totals::zero(&folder.format);
-            for &row in rows {
-                body.clear();
-                keyed.key(row as usize).for_each(|value| value.write(&mut body));
-                folder.totals(records(matrix, row, row), &mut totals);
-                totals.write(&mut body, &folder.format, true);
-                page::write_entry(
-                    &mut bytes,
-                    &mut body,
-                    &folder.format,
-                    &folder.top_rows(records(matrix, row, row)),
-                );
-                ends.push(bytes.len());
+            let mut totals = vec![Totals::zero(&folder.format); folder.batch().min(rows.len())];
+            let own = |row: u32| records(matrix, row..row + 1);
+            for rows in rows.chunks(totals.len()) {
+                let all = records(matrix, rows[0]..rows[rows.len() - 1] + 1);
+                folder.totals(all, rows.iter().map(|&row| own(row).len()), &mut totals[..rows.len()]);
+                for (&row, totals) in rows.iter().zip(&totals) {
+                    body.clear();
+                    keyed.key(row as usize).for_each(|value| value.write(&mut body));
+                    totals.write(&mut body, &folder.format, true);
+                    page::write_entry(&mut bytes, &mut body, &folder.format, &folder.top_rows(own(row)));
+                    ends.push(bytes.len());
+                }
             }
             (bytes, ends)
         };
@@ -115,7 +115,8 @@ impl<'a> Entries<'a> {
         let folder = &self.folder;
         let page = |cut: &Range<usize>| {
             let mut totals = Totals::zero(&folder.format);
-            folder.totals(records(self.matrix, self.rows[cut.start], self.rows[cut.end - 1]), &mut totals);
+            let records = records(self.matrix, self.rows[cut.start]..self.rows[cut.end - 1] + 1);
+            folder.totals(records, [records.len()].into_iter(), std::slice::from_mut(&mut totals));
             (totals, cut.len())
         };
         page::write_heads(&folder.format, &cuts.par_iter().map(page).collect::<Vec<_>>())
@@ -128,10 +129,4 @@ impl<'a> Entries<'a> {
         let runs = cuts.chunk_by(|a, b| (0..prefix).all(|column| code(a, column) == code(b, column)));
         runs.map(|run| (run.len() + 1).min(cuts.len())).max().unwrap_or(0) as u32
     }
-}
-
-/// The records of the rows from `first` to `last`.
-fn records(matrix: &IndexMatrix, first: u32, last: u32) -> &[u32] {
-    let bounds = matrix.indptr().into_raw_storage();
-    &matrix.indices()[bounds[first as usize] as usize..bounds[last as usize + 1] as usize]
 }

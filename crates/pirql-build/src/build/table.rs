@@ -1,6 +1,5 @@
 //! Writes one table: its columns, its relations, and its keywords.
 
-use pirql_protocol::Value;
 use pirql_protocol::catalog::{
     Catalog, Column, ColumnId, Index, Keyword, Matrix, Measure, Relation, RelationColumn, Table, TableId,
     WordId,
@@ -13,7 +12,7 @@ use super::index::{Keyed, Stacked};
 use super::keywords::{self, KeywordPlan};
 use super::load::{Loaded, load};
 use super::paging::{self, Entries};
-use super::{BuildError, Progress, fold};
+use super::{BuildError, Progress, Spill, fold};
 use crate::design::{Definition, TableDesign, View};
 use crate::values;
 
@@ -21,11 +20,12 @@ pub(super) fn add(
     design: TableDesign,
     catalog: &mut Catalog,
     writer: &mut Writer,
+    spill: &Spill,
     notes: &mut Vec<String>,
     progress: &(dyn Fn(Progress<'_>) + Sync),
 ) -> Result<(), BuildError> {
     let TableDesign { name, schema, batches, computed, views, indexes, folds, default_lookups } = design;
-    let loaded = load(&name, &schema, batches, computed, notes, progress)?;
+    let loaded = load(&name, &schema, batches, computed, spill, notes, progress)?;
     let id = TableId(catalog.tables.len() as u32);
     let records = loaded[0].coded.codes.len() as u32;
     let mut table =
@@ -64,7 +64,7 @@ fn write_column(column: &Loaded, table: &mut Table, writer: &mut Writer) -> Resu
         definition: column.definition.0.clone(),
         data_type: column.data_type.to_string(),
         keys: coded.key_count(),
-        key_blob: writer.blob(&encode((0..coded.key_count()).map(|code| coded.key(code))))?,
+        key_blob: writer.blob(&coded.keys.blob)?,
         codes: writer.array(&coded.codes)?,
         present,
         measure: coded.measure.as_ref().map(|&(layout, _)| Measure { layout, first }),
@@ -90,6 +90,21 @@ fn write_keyword(
     writer: &mut Writer,
 ) -> Result<Keyword, BuildError> {
     let KeywordPlan { name, mut indexes, contents } = plan;
+    // A keyword that only scans one whole column has nothing but what the column has stored.
+    if let ([index], None) = (&mut indexes[..], &contents)
+        && let (&[column], None) = (&index.columns[..], index.filter)
+    {
+        let Column { keys, key_blob, codes, .. } = *table.column(column);
+        index.keys = keys;
+        return Ok(Keyword {
+            name,
+            table: id,
+            indexes,
+            key_blob,
+            matrix: Matrix::Single(codes),
+            lookup: None,
+        });
+    }
     // Beside an index of all records, a partial one on the same columns takes its rows, as in the paper.
     let whole =
         |columns: &[ColumnId]| indexes.iter().any(|index| index.filter.is_none() && index.columns == columns);
@@ -102,10 +117,12 @@ fn write_keyword(
         return Err(BuildError::Keyword { keyword: name, cause });
     }
 
-    let key_blob = writer.blob(&encode(keyed.iter().flat_map(Keyed::values)))?;
+    let mut keys = Vec::new();
+    keyed.iter().flat_map(Keyed::values).for_each(|value| value.write(&mut keys));
+    let key_blob = writer.blob(&keys)?;
+    drop(keys);
     let single = keyed[0].codes().filter(|_| keyed.len() == 1);
-    let needs_rows = single.is_none() || contents.is_some();
-    let matrices: Vec<_> = keyed.iter().filter(|_| needs_rows).map(|keyed| keyed.matrix(height)).collect();
+    let matrices: Vec<_> = keyed.iter().map(|keyed| keyed.matrix(height)).collect();
     let matrix = match single {
         Some(codes) => Matrix::Single(writer.array(codes)?),
         None => {
@@ -124,10 +141,4 @@ fn write_keyword(
         paging::write(&entries.collect::<Vec<_>>(), &summaries, &tops, writer)
     });
     Ok(Keyword { name, table: id, indexes, key_blob, matrix, lookup: lookup.transpose()? })
-}
-
-fn encode<'a>(values: impl Iterator<Item = Value<'a>>) -> Vec<u8> {
-    let mut bytes = Vec::new();
-    values.for_each(|value| value.write(&mut bytes));
-    bytes
 }

@@ -11,9 +11,8 @@ use datafusion::logical_expr::Expr;
 use pirql_build::design::{Computed, Definition, FoldDesign, IndexDesign, TableDesign, View};
 use pirql_build::values;
 use pirql_protocol::catalog::TableId;
-use tokio::runtime::Handle;
 
-use super::Input;
+use super::{Input, Runner};
 use crate::bind::Relation;
 use crate::cut::Term;
 use crate::error::OrError;
@@ -117,11 +116,11 @@ impl Draft {
         Ok(())
     }
 
-    pub(super) fn design(self, default_lookups: bool, runtime: &Handle) -> TableDesign {
+    pub(super) fn design(self, default_lookups: bool, runner: &Runner) -> TableDesign {
         let Self { name, input, views, indexes, folds, computed, .. } = self;
         let schema = input.schema();
         TableDesign {
-            batches: input.into_batches(name.clone(), runtime.clone()),
+            batches: input.into_batches(name.clone(), runner),
             name,
             schema,
             computed,

@@ -10,18 +10,15 @@ use datafusion::common::DataFusionError;
 use datafusion::datasource::{MemTable, ViewTable};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::LogicalPlan;
-use datafusion::physical_plan::execute_stream;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::streaming::PartitionStream;
-use futures::{StreamExt, TryStreamExt, stream};
-use pirql_build::BuildError;
+use futures::stream;
 use pirql_build::design::Batches;
 use pirql_build::read::Source;
-use tokio::runtime::Handle;
 
+use super::Runner;
 use crate::error::OrError;
-use crate::evaluate::{Evaluator, typed_batch};
-use crate::stack::with_room;
+use crate::evaluate::typed_batch;
 use crate::{Error, Result};
 
 pub(crate) enum Input {
@@ -87,34 +84,11 @@ impl Input {
     }
 
     /// The records, for the builder, which reads them on a thread outside the runtime.
-    pub(super) fn into_batches(self, table: String, runtime: Handle) -> Batches {
+    pub(super) fn into_batches(self, table: String, runner: &Runner) -> Batches {
         match self {
             Input::File(source) => Box::new(source.batches().map(|batch| Ok(batch?))),
             Input::Batches(batches) => Box::new(batches.into_iter().map(Ok)),
-            Input::Query(plan) => {
-                let schema = Arc::clone(plan.schema().inner());
-                let start = async move {
-                    let state = Evaluator::new().state;
-                    execute_stream(state.create_physical_plan(&plan).await?, state.task_ctx())
-                };
-                let failed = move |cause: String| BuildError::Compute {
-                    table: table.clone(),
-                    what: "the records".to_owned(),
-                    cause,
-                };
-                let mut batches = stream::once(start).try_flatten().boxed();
-                Box::new(std::iter::from_fn(move || {
-                    let batch = with_room(usize::MAX, || runtime.block_on(batches.next()))?
-                        .map_err(|error| error.find_root().message().into_owned());
-                    let named =
-                        |batch: RecordBatch| typed_batch(&schema, batch.num_rows(), batch.columns().to_vec());
-                    Some(
-                        batch
-                            .and_then(|batch| named(batch).map_err(|error| error.to_string()))
-                            .map_err(&failed),
-                    )
-                }))
-            }
+            Input::Query(plan) => runner.batches(*plan, table),
         }
     }
 }

@@ -5,6 +5,7 @@ mod create;
 mod derive;
 mod draft;
 mod input;
+mod runner;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -16,12 +17,12 @@ use datafusion::sql::sqlparser::ast::{self, Spanned};
 use pirql_build::design::TableDesign;
 use pirql_build::read::{ReadOptions, Source};
 use pirql_protocol::catalog::TableId;
-use tokio::runtime::Handle;
 
 pub use self::advice::example_of;
 pub(crate) use self::advice::{advice, example_line};
 use self::draft::Draft;
 pub(crate) use self::input::Input;
+pub(crate) use self::runner::Runner;
 use crate::bind::{self, Namespace, Relation, unknown};
 use crate::error::OrError;
 use crate::evaluate::guarded;
@@ -30,7 +31,7 @@ use crate::{Error, Result};
 /// The tables, views and indexes declared so far.
 pub(crate) struct Schema {
     options: ReadOptions,
-    runtime: Handle,
+    runner: Runner,
     /// By the id that relations give their table. A dropped one is `None`.
     drafts: Vec<Option<Draft>>,
     /// What views, indexes and examples name.
@@ -41,10 +42,10 @@ pub(crate) struct Schema {
 }
 
 impl Schema {
-    pub(crate) fn new(options: ReadOptions, runtime: Handle) -> Self {
+    pub(crate) fn new(options: ReadOptions, runner: Runner) -> Self {
         Self {
             options,
-            runtime,
+            runner,
             drafts: Vec::new(),
             relations: Vec::new(),
             plaintext: Namespace::default(),
@@ -118,7 +119,7 @@ impl Schema {
             }
         }
         let designs =
-            self.drafts.into_iter().flatten().map(|draft| draft.design(default_lookups, &self.runtime));
+            self.drafts.into_iter().flatten().map(|draft| draft.design(default_lookups, &self.runner));
         Ok((designs.collect(), self.notes))
     }
 
