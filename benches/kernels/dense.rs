@@ -2,6 +2,7 @@
 
 use std::hint::black_box;
 
+use bytes::Bytes;
 use pirql_benches::{Outcome, Table, duration, race, ratio};
 use pirql_kernels::{Backend, Cpu, Pages};
 use pirql_math::field::F64;
@@ -15,21 +16,30 @@ use crate::operands::{elements, vectors};
 const SIDE: usize = 1 << 14;
 const LOOKUPS: usize = 16;
 
+/// Other machines share the memory, so the median needs many runs.
+const TURNS: usize = 31;
+
 pub(crate) fn run() -> Outcome {
-    let mut bytes = vec![0; 4 * SIDE * SIDE];
+    let mut bytes = vec![0; 4 * SIDE * SIDE + 64];
     SmallRng::seed_from_u64(0).fill_bytes(&mut bytes);
-    let (pages, cpu) = (Pages::new(bytes.into(), SIDE).ok_or("the pages are whole")?, Cpu::detect());
+    // Stored pages start on a cache line.
+    let start = bytes.as_ptr().addr().wrapping_neg() % 64;
+    let bytes = Bytes::from(bytes).slice(start..start + 4 * SIDE * SIDE);
+    let (pages, cpu) = (Pages::new(bytes, SIDE).ok_or("the pages are whole")?, Cpu::detect());
     let [one, many] = [1, LOOKUPS].map(|lookups| vectors(Field::Bits64, 2 * lookups, SIDE));
     for shares in [&one, &many] {
         check(&pages, shares, &cpu.dense(&pages, shares)?);
     }
     let bytes = pages.bytes();
-    let [straight, four_ways, alone, together] = race([
-        &mut || _ = black_box(read::<1>(bytes)),
-        &mut || _ = black_box(read::<4>(bytes)),
-        &mut || _ = black_box(cpu.dense(&pages, &one)),
-        &mut || _ = black_box(cpu.dense(&pages, &many)),
-    ]);
+    let [straight, four_ways, alone, together] = race(
+        [
+            &mut || _ = black_box(read::<1>(bytes)),
+            &mut || _ = black_box(read::<4>(bytes)),
+            &mut || _ = black_box(cpu.dense(&pages, &one)),
+            &mut || _ = black_box(cpu.dense(&pages, &many)),
+        ],
+        TURNS,
+    );
     // The faster of the two loops stands for the memory's bandwidth.
     let read = straight.min(four_ways);
     let speed =

@@ -210,5 +210,5 @@ fn beside_a_plain_loop<F: PrimeField>(
     };
     let cpu = Cpu::detect();
     assert!(product() == elements::<F>(&cpu.sparse(factor)?, 0));
-    Ok(race([&mut || _ = black_box(product()), &mut || _ = black_box(cpu.sparse(factor))]))
+    Ok(race([&mut || _ = black_box(product()), &mut || _ = black_box(cpu.sparse(factor))], 15))
 }

@@ -10,15 +10,15 @@ const MOST_RUNS: usize = 501;
 
 /// The median time of some work, after one run that warms the caches.
 pub fn time<T>(mut work: impl FnMut() -> T) -> Duration {
-    race([&mut || _ = black_box(work())])[0]
+    race([&mut || _ = black_box(work())], LEAST_RUNS)[0]
 }
 
-/// The median time of each of several works. They take turns, so that a busy machine slows them alike.
+/// The median time of each of several works. They take at least so many turns, so that a busy machine slows them alike.
 ///
 /// Each turn is two runs, and only the second counts, so that none pays for another's use of the caches.
-pub fn race<const N: usize>(mut works: [&mut dyn FnMut(); N]) -> [Duration; N] {
+pub fn race<const N: usize>(mut works: [&mut dyn FnMut(); N], turns: usize) -> [Duration; N] {
     let mut samples = [(); N].map(|()| Samples::default());
-    while samples[0].wants_more() {
+    while samples[0].wants_more() || samples[0].times.len() < turns {
         for (work, samples) in works.iter_mut().zip(&mut samples) {
             if N > 1 {
                 work();

@@ -19,11 +19,12 @@ impl Vectors {
     /// Takes the limbs of `count` interleaved vectors. `None` if they are ragged or not reduced.
     pub fn new(field: Field, count: usize, limbs: Vec<u64>) -> Option<Self> {
         let whole = count > 0 && limbs.len().is_multiple_of(count.checked_mul(field.limbs())?);
-        let reduced = || match field {
-            // No early exit, so that the common case vectorises.
-            Field::Bits64 => limbs.iter().fold(true, |all, &limb| all & Field::Bits64.is_reduced(&[limb])),
-            _ => limbs.chunks_exact(field.limbs()).all(|element| field.is_reduced(element)),
-        };
+        // Only a limb whose high half is all ones can pass a modulus, and looking for one vectorises.
+        let suspect =
+            |limbs: &[u64]| limbs.iter().fold(false, |any, &limb| any | (limb >> 32 == 0xffff_ffff));
+        let exactly =
+            |limbs: &[u64]| limbs.chunks_exact(field.limbs()).all(|element| field.is_reduced(element));
+        let reduced = || limbs.chunks(1024).all(|limbs| !suspect(limbs) || exactly(limbs));
         (whole && reduced()).then_some(Self { field, count, limbs })
     }
 

@@ -132,7 +132,7 @@ fn multiply_64(a: u64, b: u64) -> u64 {
 
 /// Reduces low + high · 2^64 modulo 2^64 − 2^32 + 1, where 2^64 is 2^32 − 1 and 2^96 is −1.
 #[inline(always)]
-fn reduce_64(low: u64, high: u64) -> u64 {
+pub(super) fn reduce_64(low: u64, high: u64) -> u64 {
     let difference = low.wrapping_sub(high >> 32);
     let difference = if low < high >> 32 { difference.wrapping_sub(LOW) } else { difference };
     let sum = difference.wrapping_add((high << 32).wrapping_sub(high & LOW));

@@ -7,9 +7,9 @@
 use pirql_math::Packed;
 
 use super::arithmetic::{multiply, reduce};
+use super::block::{BLOCK, Records};
 use super::parts::{Parts, sum_in_parts};
 use super::simd::Vectorised;
-use super::sparse::{BLOCK, Records};
 use super::{InstructionSet, scan};
 use crate::{Columns, Factor, Scan};
 

@@ -7,20 +7,15 @@ use pirql_math::Vectors;
 use super::InstructionSet;
 use super::arithmetic::DIGIT_SUMMANDS;
 use super::parts::sum_in_parts;
-use super::tile::{Method, SQUARES, SUMS, Tile};
+use super::tile::{Cut, HEIGHT, Method, SQUARES, SUMS, Tile};
 use crate::Pages;
 
 /// Below this many products of a word and a plane, waking another core costs more than it saves.
 const LEAST_PART: usize = 1 << 19;
 
-/// The pages and words in a tile that is read once, straight from memory, and how many bytes ahead.
-const STREAMED: (usize, usize) = (16, 1 << 14);
-const STREAM_AHEAD: usize = 512;
-
-/// The same for a tile that several pairs of planes read. It is copied first, because pages whose size is a
-/// power of two would evict each other from the cache.
-const COPIED: (usize, usize) = (128, 512);
-const COPY_PADDING: usize = 64;
+/// The words in a tile, divided among its pairs of planes so that their sums stay in cache, but at least so many.
+const WIDTH: usize = 1024;
+const LEAST_WIDTH: usize = 256;
 
 /// The unreduced product: by word, then plane.
 pub(super) fn sums(instructions: InstructionSet, pages: &Pages, vectors: &Vectors) -> Vec<u128> {
@@ -56,59 +51,49 @@ impl Product<'_> {
         let share = |page: usize, plane: usize| {
             if plane < self.planes { self.shares[page * self.planes + plane] } else { 0 }
         };
-        let digits_of = |pair| {
-            band.clone()
-                .map(|page| [0, 1].map(|nth| self.method.digits(share(page, 2 * pair + nth))))
-                .collect()
-        };
-        let pairs: Vec<Vec<[[u64; 3]; 2]>> = (0..self.planes.div_ceil(2)).map(digits_of).collect();
-        let excesses: Vec<[u128; 2]> = pairs.iter().map(|digits| self.method.excess(digits)).collect();
-        let (height, width) = if pairs.len() == 1 { STREAMED } else { COPIED };
-        let (stride, bytes, mut copy) = (4 * self.pages.words(), &self.pages.bytes()[..], Vec::new());
+        let (pairs, stride) = (self.planes.div_ceil(2), 4 * self.pages.words());
+        let tiles = || band.clone().step_by(HEIGHT).map(|top| top..band.end.min(top + HEIGHT));
+        let mut shares: Vec<Cut> = Vec::with_capacity(pairs * band.len());
+        for (pages, pair) in tiles().flat_map(|pages| (0..pairs).map(move |pair| (pages.clone(), pair))) {
+            shares.extend(pages.map(|page| [0, 1].map(|nth| self.method.cut(share(page, 2 * pair + nth)))));
+        }
+        let excess = |plane| self.method.excess(band.clone().map(|page| share(page, plane)));
+        let excesses: Vec<u128> = (0..self.planes).map(excess).collect();
 
-        for left in (0..words).step_by(width) {
-            let width = width.min(words - left);
-            let (mut sums, mut squares) = (vec![0; pairs.len() * SUMS * width], vec![0; SQUARES * width]);
-            for top in band.clone().step_by(height) {
-                let rows = top - band.start..band.len().min(top - band.start + height);
-                let mut own = (&bytes[top * stride + 4 * left..], stride);
-                let ahead = if pairs.len() == 1 { STREAM_AHEAD } else { height * stride };
-                let next = (own.0.get(ahead..).unwrap_or_default(), stride);
-                if pairs.len() > 1 {
-                    copy.clear();
-                    for page in own.0.chunks(stride).take(rows.len()) {
-                        copy.extend_from_slice(&page[..4 * width]);
-                        copy.extend_from_slice(&[0; COPY_PADDING]);
-                    }
-                    own = (&copy, 4 * width + COPY_PADDING);
-                }
-                let mut squares = Some(&mut squares[..]);
-                for (digits, sums) in pairs.iter().zip(sums.chunks_mut(SUMS * width)) {
-                    let next = if squares.is_some() { next } else { (&own.0[COPY_PADDING..], own.1) };
-                    self.instructions.accumulate(Tile {
-                        words: own,
-                        next,
-                        digits: &digits[rows.clone()],
-                        sums,
-                        squares: squares.take(),
-                    });
-                }
+        let (most, mut buffer) = ((WIDTH / pairs.next_power_of_two()).max(LEAST_WIDTH), Vec::new());
+        for left in (0..words).step_by(most) {
+            let width = most.min(words - left);
+            let sums = aligned_zeros(&mut buffer, (SQUARES + pairs * SUMS) * width);
+            let start = |top: usize, left: usize| top * stride + 4 * left;
+            for (pages, shares) in tiles().zip(shares.chunks(pairs * HEIGHT)) {
+                let next = if pages.end < band.end {
+                    start(pages.end, left)
+                } else {
+                    start(band.start, left + width)
+                };
+                self.instructions.accumulate(Tile {
+                    words: (&self.pages.bytes()[start(pages.start, left)..], stride),
+                    next: next.wrapping_sub(start(pages.start, left)),
+                    pages: pages.len(),
+                    shares,
+                    sums,
+                });
             }
-            self.flush(&sums, &squares, &excesses, &mut totals[left * self.planes..][..width * self.planes]);
+            self.flush(sums, &excesses, &mut totals[left * self.planes..][..width * self.planes]);
         }
     }
 
     /// Moves the tiles' sums into the totals of their words.
-    fn flush(&self, sums: &[u64], squares: &[u64], excesses: &[[u128; 2]], totals: &mut [u128]) {
-        let (lanes, width) = (self.instructions.lanes(), totals.len() / self.planes);
-        for (strip, totals) in totals.chunks_mut(2 * lanes * self.planes).enumerate() {
+    fn flush(&self, sums: &[u64], excesses: &[u128], totals: &mut [u128]) {
+        let strip = 2 * self.instructions.lanes();
+        let strips = sums.chunks((SQUARES + self.planes.div_ceil(2) * SUMS) * strip);
+        for (sums, totals) in strips.zip(totals.chunks_mut(strip * self.planes)) {
             for (word, totals) in totals.chunks_mut(self.planes).enumerate() {
-                let at = |rows: usize, row: usize| (2 * (strip * rows + row) + word % 2) * lanes + word / 2;
-                let square = [0, 1].map(|row| squares[at(SQUARES, row)]);
-                for (plane, total) in totals.iter_mut().enumerate() {
-                    let own = [0, 1, 2]
-                        .map(|digit| sums[plane / 2 * SUMS * width + at(SUMS, plane % 2 * 3 + digit)]);
-                    *total += self.method.join(own, square, excesses[plane / 2][plane % 2]);
+                let sums = &sums[word % 2 * strip / 2 + word / 2..];
+                let square = [sums[0], sums[strip]];
+                for (plane, (total, &excess)) in totals.iter_mut().zip(excesses).enumerate() {
+                    let own = [0, 1, 2].map(|nth| sums[(SQUARES + 3 * plane + nth) * strip]);
+                    *total += self.method.join(own, square, excess);
                 }
             }
         }
@@ -126,4 +111,12 @@ impl Product<'_> {
             }
         }
     }
+}
+
+/// Zeros that start on a cache line, so that no register of them straddles two.
+fn aligned_zeros(buffer: &mut Vec<u64>, count: usize) -> &mut [u64] {
+    buffer.clear();
+    buffer.resize(count + 7, 0);
+    let start = buffer.as_ptr().addr().wrapping_neg() % 64 / 8;
+    &mut buffer[start..][..count]
 }

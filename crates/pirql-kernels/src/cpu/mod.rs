@@ -4,6 +4,7 @@
 //! words in plain integer arithmetic, whatever the field, and reduce only the final sums.
 
 mod arithmetic;
+mod block;
 mod cells;
 mod dense;
 mod parts;
@@ -11,6 +12,7 @@ mod scan;
 #[allow(unsafe_code)]
 mod simd;
 mod sparse;
+mod table;
 mod tile;
 
 use pirql_math::{Field, Vectors};

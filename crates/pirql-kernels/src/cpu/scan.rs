@@ -4,10 +4,11 @@ use pirql_math::Packed;
 
 use super::InstructionSet;
 use super::arithmetic::{DIGIT_SUMMANDS, digits, join_digits, multiply};
+use super::block::{BLOCK, Plane, Records, get, put};
 use super::cells::Cells;
 use super::parts::{Parts, sum_in_parts};
 use super::simd::Vectorised;
-use super::sparse::{BLOCK, Plane, Records, Scratch, Table, get, put};
+use super::table::{Scratch, Table};
 use crate::{Columns, Factor};
 
 const _: () = assert!(BLOCK <= DIGIT_SUMMANDS);

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::tile::{Method, Tile};
+use super::tile::{Method, Strip, Tile};
 
 /// Instructions that this processor has. There is no way to make one that it lacks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -73,7 +73,9 @@ impl InstructionSet {
         match self.0 {
             #[cfg(target_arch = "x86_64")]
             Level::Ifma => Method::Paired,
-            _ => Method::Digits,
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx512 | Level::Avx2 => Method::Digits,
+            Level::Portable => Method::Whole,
         }
     }
 
@@ -89,18 +91,18 @@ impl InstructionSet {
             // SAFETY: as above.
             #[cfg(target_arch = "x86_64")]
             Level::Avx2 => unsafe { avx2::accumulate(tile) },
-            Level::Portable => tile.accumulate_portably(),
+            Level::Portable => tile.by_strips(|strip: Strip<'_, 1>| strip.accumulate_portably()),
         }
     }
 }
 
-/// Hints that this address will soon be read. It need not be valid.
+/// Hints that this address will soon be read, into the second-level cache. It need not be valid.
 #[inline(always)]
 pub(super) fn prefetch<T>(_address: *const T) {
     // SAFETY: every x86-64 processor has SSE, and a prefetch never faults.
     #[cfg(target_arch = "x86_64")]
     unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast());
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_address.cast());
     }
 }
 
@@ -125,7 +127,7 @@ macro_rules! instruction_set {
         mod $name {
             use std::arch::x86_64::*;
 
-            use super::{Tile, Vectorised};
+            use super::{Strip, Tile, Vectorised, prefetch};
 
             #[target_feature(enable = $features)]
             pub(super) fn run<W: Vectorised>(work: W) -> W::Output {
@@ -136,34 +138,28 @@ macro_rules! instruction_set {
             /// the odd ones. All twelve sums stay in registers down the tile's pages.
             #[target_feature(enable = $features)]
             pub(super) fn accumulate(tile: Tile<'_>) {
-                let strips = tile.sums.as_chunks_mut::<$lanes>().0.as_chunks_mut::<12>().0;
-                let ((bytes, stride), (next, next_stride)) = (tile.words, tile.next);
-                assert!(
-                    tile.digits.len().saturating_sub(1) * stride + strips.len() * 8 * $lanes <= bytes.len()
-                );
-                for (strip, stored) in strips.iter_mut().enumerate() {
-                    let mut sums = [$splat(0); 12];
-                    for (page, digits) in tile.digits.iter().enumerate() {
-                        let address = bytes.as_ptr().wrapping_add(page * stride + strip * 8 * $lanes);
-                        _mm_prefetch::<_MM_HINT_T1>(
-                            next.as_ptr().wrapping_add(page * next_stride + strip * 8 * $lanes).cast(),
-                        );
-                        // SAFETY: the assertion above covers the last strip of the last page.
+                tile.by_strips(|strip: Strip<'_, $lanes>| {
+                    let ((bytes, stride), mut sums) = (strip.words, [$splat(0); 12]);
+                    assert!(strip.shares.len().saturating_sub(1) * stride + 8 * $lanes <= bytes.len());
+                    for (page, shares) in strip.shares.iter().enumerate() {
+                        let address = bytes.as_ptr().wrapping_add(page * stride);
+                        prefetch(address.wrapping_add(strip.ahead));
+                        // SAFETY: the assertion above covers the last page.
                         let even = unsafe { $load(address.cast()) };
                         let odd = $shift::<32>(even);
-                        for (nth, &digit) in digits.as_flattened().iter().enumerate() {
-                            let digit = $splat(digit as i32);
+                        for nth in 0..6 {
+                            let digit = $splat((shares[nth / 3][nth % 3 / 2] >> (nth % 3 % 2 * 32)) as i32);
                             sums[2 * nth] = $add(sums[2 * nth], $multiply(even, digit));
                             sums[2 * nth + 1] = $add(sums[2 * nth + 1], $multiply(odd, digit));
                         }
                     }
-                    for (stored, sum) in stored.iter_mut().zip(sums) {
+                    for (stored, sum) in strip.sums.iter_mut().zip(sums) {
                         // SAFETY: the array is as large as a register.
                         unsafe {
                             $store(stored.as_mut_ptr().cast(), $add($load(stored.as_ptr().cast()), sum))
                         };
                     }
-                }
+                });
             }
         }
     };
@@ -187,38 +183,31 @@ instruction_set! {
 mod ifma {
     use std::arch::x86_64::*;
 
-    use super::Tile;
+    use super::{Strip, Tile, prefetch};
 
     /// [`Method::Paired`](super::Method::Paired).
     #[target_feature(enable = "avx512f,avx512ifma")]
-    pub(super) fn accumulate(mut tile: Tile<'_>) {
-        let mut squares =
-            tile.squares.take().map(|squares| squares.as_chunks_mut().0.as_chunks_mut().0.iter_mut());
-        let strips = std::mem::take(&mut tile.sums).as_chunks_mut().0.as_chunks_mut().0;
-        for (nth, sums) in strips.iter_mut().enumerate() {
-            match squares.as_mut().and_then(Iterator::next) {
-                Some(squares) => strip::<4>(&tile, 64 * nth, sums, squares),
-                None => strip::<0>(&tile, 64 * nth, sums, &mut []),
-            }
-        }
+    pub(super) fn accumulate(tile: Tile<'_>) {
+        tile.by_strips(|mut strip| match strip.squares.take() {
+            Some(squares) => multiply::<4>(strip, squares),
+            None => multiply::<0>(strip, &mut []),
+        });
     }
 
     #[inline]
     #[target_feature(enable = "avx512f,avx512ifma")]
-    fn strip<const SQUARES: usize>(
-        tile: &Tile<'_>,
-        start: usize,
-        stored: &mut [[u64; 8]; 12],
-        squared: &mut [[u64; 8]; SQUARES],
-    ) {
-        let ((bytes, stride), (next, next_stride)) = (tile.words, tile.next);
-        assert!(tile.digits.len().saturating_sub(1) * stride + start + 64 <= bytes.len());
+    fn multiply<const SQUARES: usize>(strip: Strip<'_, 8>, squared: &mut [[u64; 8]; SQUARES]) {
+        let (bytes, stride) = strip.words;
+        assert!(strip.shares.len().saturating_sub(1) * stride + 64 <= bytes.len());
         let (mut sums, mut squares) = ([_mm512_setzero_si512(); 12], [_mm512_setzero_si512(); SQUARES]);
-        for (pair, digits) in tile.digits.as_chunks::<2>().0.iter().enumerate() {
+        for (pair, digits) in strip.shares.as_chunks::<2>().0.iter().enumerate() {
             let read = |page: usize| {
-                _mm_prefetch::<_MM_HINT_T1>(next.as_ptr().wrapping_add(page * next_stride + start).cast());
-                // SAFETY: the assertion above covers this strip of the last page.
-                let words = unsafe { _mm512_loadu_si512(bytes.as_ptr().add(page * stride + start).cast()) };
+                let address = bytes.as_ptr().wrapping_add(page * stride);
+                if SQUARES > 0 {
+                    prefetch(address.wrapping_add(strip.ahead));
+                }
+                // SAFETY: the assertion above covers the last page.
+                let words = unsafe { _mm512_loadu_si512(address.cast()) };
                 [_mm512_maskz_mov_epi32(0x5555, words), _mm512_srli_epi64::<32>(words)]
             };
             let (first, second) = (read(2 * pair), read(2 * pair + 1));
@@ -243,7 +232,7 @@ mod ifma {
                     _mm512_madd52hi_epu64(squares[2 + parity], first[parity], second[parity]);
             }
         }
-        add_to(stored, sums);
+        add_to(strip.sums, sums);
         add_to(squared, squares);
     }
 

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::path::Path;
 
+use bytes::Bytes;
 use pirql_math::Packed;
 
 use super::folder::Staging;
@@ -67,8 +68,18 @@ impl Writer {
             return Err(StoreError::CatalogTooLarge(json.len()));
         }
         match self.sink {
-            Sink::Memory(data) => Database::fresh(json.into(), data.into()),
+            Sink::Memory(data) => Database::fresh(json.into(), aligned(data)),
             Sink::Folder(staging) => staging.publish(&json),
         }
     }
+}
+
+/// Moves data to start on a cache line, as a mapped file does.
+fn aligned(mut data: Vec<u8>) -> Bytes {
+    let length = data.len();
+    data.resize(length + ALIGNMENT as usize, 0);
+    data.shrink_to_fit();
+    let start = data.as_ptr().addr().wrapping_neg() % ALIGNMENT as usize;
+    data.copy_within(..length, start);
+    Bytes::from(data).slice(start..start + length)
 }
