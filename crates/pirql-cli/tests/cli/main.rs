@@ -5,6 +5,8 @@ mod commands;
 #[cfg(unix)]
 mod durability;
 mod formats;
+#[cfg(target_os = "linux")]
+mod limits;
 mod manual;
 mod scripts;
 #[cfg(unix)]

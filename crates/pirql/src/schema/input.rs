@@ -10,7 +10,8 @@ use datafusion::common::DataFusionError;
 use datafusion::datasource::{MemTable, ViewTable};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::LogicalPlan;
-use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, SplitMetrics};
+use datafusion::physical_plan::stream::{BatchSplitStream, RecordBatchStreamAdapter};
 use datafusion::physical_plan::streaming::PartitionStream;
 use futures::stream;
 use pirql_build::design::Batches;
@@ -104,11 +105,15 @@ impl PartitionStream for FilePartition {
         &self.schema
     }
 
-    fn execute(&self, _: Arc<TaskContext>) -> SendableRecordBatchStream {
+    /// A text file's batches can be long, and an operator's memory grows with them.
+    fn execute(&self, context: Arc<TaskContext>) -> SendableRecordBatchStream {
         let batches = self
             .source
             .batches()
             .map(|batch| batch.map_err(|error| DataFusionError::Execution(error.to_string())));
-        Box::pin(RecordBatchStreamAdapter::new(Arc::clone(&self.schema), stream::iter(batches)))
+        let batches =
+            Box::pin(RecordBatchStreamAdapter::new(Arc::clone(&self.schema), stream::iter(batches)));
+        let metrics = SplitMetrics::new(&ExecutionPlanMetricsSet::new(), 0);
+        Box::pin(BatchSplitStream::new(batches, context.session_config().batch_size(), metrics))
     }
 }
