@@ -92,6 +92,47 @@ async fn messages_are_alike_across_constants() {
     }
 }
 
+/// DataFusion's binder keeps one of two equal expressions, wherever it finds them.
+#[tokio::test]
+async fn subqueries_are_sent_apart_even_if_their_constants_are_equal() {
+    let database = flights().build().await.unwrap();
+    let statement = |template: &str, hour| {
+        let subquery = |hour| format!("(SELECT COUNT(*) FROM flights WHERE hour = {hour})");
+        let body = template.replacen('@', &subquery(5), 1).replace('@', &subquery(hour));
+        format!("WITH counts AS (SELECT origin, COUNT(*) AS n FROM flights GROUP BY origin) {body}")
+    };
+    let ranked = ["LGA|1578", "JFK|1715", "EWR|1880"];
+    for (template, expected) in [
+        ("SELECT origin, COUNT(*) - @ AS d FROM flights GROUP BY origin ORDER BY COUNT(*) - @", &ranked[..]),
+        ("SELECT origin, n - @ FROM counts ORDER BY n - @", &ranked),
+        ("SELECT SUM(n + @) FROM counts HAVING SUM(n + @) > 0", &["5353"]),
+        ("SELECT SUM(n + @) OVER () AS a, SUM(n + @) OVER () AS b FROM counts LIMIT 1", &["5353|5353"]),
+        ("SELECT COUNT(*) FROM counts WHERE n NOT IN @ AND n > ANY @ AND n > ALL @ AND EXISTS @", &["3"]),
+        (
+            "SELECT MIN(n) FROM counts c WHERE n > (SELECT MIN(n) + @ FROM counts d WHERE d.origin = c.origin) - @ - 1",
+            &["1608"],
+        ),
+    ] {
+        assert_alike(&database, "SET plan = 'auto'", &[5, 6].map(|hour| statement(template, hour))).await;
+        assert_eq!(rows(&database.client(), &statement(template, 5)).await, expected, "{template}");
+    }
+    // These are valid only while their constants are equal.
+    for template in [
+        "SELECT n IN @ AS a FROM counts ORDER BY n IN @",
+        "SELECT EXISTS @ AS a FROM counts ORDER BY EXISTS @",
+        "SELECT n > ALL @ AS a FROM counts ORDER BY n > ALL @",
+    ] {
+        for hour in [5, 6] {
+            let (seen, result) = Recorder::run(&database, &statement(template, hour)).await;
+            assert_eq!(seen, [], "{template}");
+            assert_eq!(result.unwrap_err().to_string().contains("use the alias"), hour == 5, "{template}");
+        }
+    }
+    let named = database.client().query(&statement("SELECT n - @, @ FROM counts", 6)).await.unwrap();
+    let names: Vec<_> = named.batch().schema_ref().fields().iter().map(|field| field.name()).collect();
+    assert_eq!(names, ["counts.n - count(*)", "count(*)"]);
+}
+
 #[tokio::test]
 async fn an_error_that_depends_on_a_constant_comes_after_the_exchange() {
     let database = flights()

@@ -9,6 +9,7 @@ mod names;
 mod parse;
 mod relation;
 mod size;
+mod tag;
 mod walk;
 
 use datafusion::common::ScalarValue;
@@ -35,11 +36,15 @@ pub(crate) struct Bound {
 /// Binds a query so that the plan's structure does not depend on its secret constants.
 pub(crate) fn bind(query: &ast::Query, namespace: &Namespace, params: &[ScalarValue]) -> Result<Bound> {
     let mut tagged = query.clone();
-    let renamed = tag_filters(&mut tagged);
+    let renamed = tag::tag(&mut tagged);
     match bind_as_written(tagged, namespace, params) {
         Ok(plan) => Ok(Bound { plan, renamed }),
-        Err(error) if renamed => {
-            Err(bind_as_written(query.clone(), namespace, params).err().unwrap_or(error))
+        Err(_) if renamed => {
+            bind_as_written(query.clone(), namespace, params)?;
+            Err(Error::refused(
+                "the statement is valid only if two subqueries or FILTERs have equal constants, which servers must \
+                 not learn; write it once with an alias, and use the alias in the other place",
+            ))
         }
         Err(error) => Err(error),
     }
@@ -100,21 +105,4 @@ fn check_params(query: &mut ast::Query, given: usize) -> Result<()> {
         )));
     }
     Ok(())
-}
-
-/// The binder merges equal aggregates. Two with `FILTER` are equal only if their secret constants are, so
-/// each filter gets a true conjunct of its own. Returns whether there was any.
-fn tag_filters(query: &mut ast::Query) -> bool {
-    let mut filters = 0;
-    walk_expressions(query, |expr| {
-        if let ast::Expr::Function(ast::Function { filter, over: None, .. }) = expr
-            && let Some(left) = filter.take()
-        {
-            filters += 1;
-            let tag = ast::Expr::value(ast::Value::Number(filters.to_string(), false));
-            let right = ast::Expr::IsNotNull(tag.into()).into();
-            *filter = Some(ast::Expr::BinaryOp { left, op: ast::BinaryOperator::And, right }.into());
-        }
-    });
-    filters > 0
 }
