@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use pirql_build::read::ReadOptions;
-use pirql_build::{Progress, Spill};
+use pirql_build::{BuildError, Progress, Spill};
 use pirql_math::{Field, Scheme};
 use pirql_protocol::store::Writer;
 use tokio::runtime::Handle;
@@ -91,6 +91,17 @@ impl Builder {
     }
 
     /// Sets an option for reading files, by the name of its command-line flag: `delimiter`, `type` and so on.
+    ///
+    /// ```
+    /// # #[tokio::main]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let scratch = tempfile::tempdir()?;
+    /// # let file = scratch.path().join("t.txt");
+    /// std::fs::write(&file, "1|a,b\n2|c,d\n")?;
+    /// let builder = pirql::Builder::new().file(file).read_option("delimiter", "|").read_option("header", "false");
+    /// assert_eq!(builder.build().await?.description().tables[0].records, 2);
+    /// # Ok(()) }
+    /// ```
     pub fn read_option(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
         self.read_options.push((name.into(), value.into()));
         self
@@ -109,6 +120,18 @@ impl Builder {
     }
 
     /// Applies the schema in a file. Its locations are relative to the file's folder.
+    ///
+    /// ```
+    /// # #[tokio::main]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let scratch = tempfile::tempdir()?;
+    /// # let folder = scratch.path();
+    /// std::fs::write(folder.join("data.csv"), "carrier,delay\nUA,11\nDL,-4\n")?;
+    /// std::fs::write(folder.join("schema.sql"), "CREATE EXTERNAL TABLE t STORED AS CSV LOCATION 'data.csv'")?;
+    /// let database = pirql::Builder::new().schema_file(folder.join("schema.sql")).build().await?;
+    /// assert_eq!(database.description().tables[0].name, "t");
+    /// # Ok(()) }
+    /// ```
     pub fn schema_file(mut self, path: impl Into<PathBuf>) -> Self {
         self.schemas.push(SchemaText::File(path.into()));
         self
@@ -118,6 +141,17 @@ impl Builder {
     ///
     /// Unlike an example in a schema, it leaves the default lookups in place, and is passed over if it is not
     /// a valid `SELECT`: running it reports that. The database shows the statement's shape and its `LIMIT`.
+    ///
+    /// ```
+    /// # #[tokio::main]
+    /// # async fn main() -> pirql::Result<()> {
+    /// # let table = "CREATE TABLE t AS SELECT * FROM (VALUES ('UA', 11), ('DL', -4), ('UA', 20)) v (carrier, delay)";
+    /// let sql = "SELECT SUM(delay * delay) FROM t WHERE carrier = 'UA'";
+    /// let client = pirql::Builder::new().schema(table).example(sql).build().await?.client();
+    /// client.query("SET plan = 'lookup'").await?;
+    /// assert!(client.query(sql).await?.to_string().contains("521"));
+    /// # Ok(()) }
+    /// ```
     pub fn example(mut self, sql: impl Into<String>) -> Self {
         self.examples.push(sql.into());
         self
@@ -145,7 +179,8 @@ impl Builder {
 
     /// Sets how many mebibytes of columns, sorts and groups the build holds before it spills them to disk.
     ///
-    /// The default is 2,048. Joins, and the index that is being built, take memory beyond this.
+    /// The default is 2,048. Joins, and the index that is being built, take memory beyond this. A
+    /// `CREATE TABLE ... AS` that spills may order its rows differently, which changes the digest.
     pub fn memory_mib(self, mebibytes: u32) -> Self {
         Self { memory_mib: Some(mebibytes), ..self }
     }
@@ -176,9 +211,7 @@ impl Builder {
             .iter()
             .try_for_each(|(name, value)| options.set(name, value))
             .map_err(Error::configuration)?;
-        let mebibytes = self.memory_mib.unwrap_or(DEFAULT_MEMORY_MIB) as usize;
-        let quarter = mebibytes.saturating_mul(1 << 20) / 4;
-        let mut schema = Schema::new(options, Runner { runtime, memory: quarter });
+        let mut schema = Schema::new(options);
         self.files.iter().try_for_each(|path| schema.add_file(path))?;
         self.tables.into_iter().try_for_each(|(name, batches)| {
             schema.add_table(name.clone(), Input::of_batches(&name, batches)?)
@@ -190,12 +223,26 @@ impl Builder {
             }
         }
         self.indexes.iter().try_for_each(|columns| schema.add_index_flag(columns))?;
-        let (designs, mut notes) = schema.finish(&self.examples)?;
+        let schema = schema.finish(&self.examples)?;
 
-        let writer = folder.map_or_else(|| Ok(Writer::in_memory()), Writer::in_folder).or_error()?;
+        let quarter = (self.memory_mib.unwrap_or(DEFAULT_MEMORY_MIB) as usize).saturating_mul(1 << 20) / 4;
         let report = |progress: Progress<'_>| self.progress.iter().for_each(|report| report(progress));
-        let spill = Spill::new(3 * quarter, folder.map_or_else(std::env::temp_dir, Path::to_owned));
-        let built = pirql_build::build(designs, scheme, writer, &spill, &report).or_error()?;
+        let attempt = |memory| {
+            let writer = folder.map_or_else(|| Ok(Writer::in_memory()), Writer::in_folder)?;
+            let spill = Spill::new(3 * quarter, folder.map_or_else(std::env::temp_dir, Path::to_owned));
+            let designs = schema.designs(&Runner { runtime: runtime.clone(), memory });
+            pirql_build::build(designs, scheme, writer, &spill, &report)
+        };
+        let mut notes = schema.notes.clone();
+        let built = match attempt(quarter) {
+            // DataFusion cannot spill everything that it offers to, such as one group's median.
+            Err(failure @ BuildError::QuerySpill { .. }) => {
+                notes.push(format!("{failure}, so the build began again and ran its queries in memory"));
+                attempt(usize::MAX)
+            }
+            first => first,
+        };
+        let built = built.or_error()?;
         notes.extend(built.notes);
         Database::new(built.database, notes)
     }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use arrow::array::{Decimal128Array, Float64Array, Int64Array, NullArray};
 use pirql::Builder;
 
-use crate::support::{array, batch, integers, rows, scatter, texts};
+use crate::support::{array, assert_says, batch, integers, rows, scatter, texts};
 
 const RECORDS: i64 = 100_000;
 
@@ -69,12 +69,29 @@ async fn sorts_and_groups_spill_and_joins_still_work() {
         CREATE TABLE joined AS SELECT a.id FROM long a JOIN long b USING (text);
         DROP TABLE long;";
     let builder = Builder::new().table("t", [batch([("id", integers(RECORDS, |n| n))])]).index("t.id");
-    let client = builder.schema(schema).memory_mib(1).build().await.unwrap().client();
+    let database = builder.schema(schema).memory_mib(1).build().await.unwrap();
+    assert_eq!(database.notes(), [""; 0]);
+    let client = database.client();
     for (sql, expected) in [
         ("SELECT SUM(id) FROM sorted WHERE place IN (1, 2, 100000)", "199997"),
         ("SELECT COUNT(*), SUM(id) FROM grouped WHERE length = 502", "90|4905"),
         ("SELECT COUNT(*), SUM(id) FROM joined", "100000|4999950000"),
     ] {
         assert_eq!(rows(&client, sql).await, [expected]);
+    }
+}
+
+#[tokio::test]
+async fn queries_that_cannot_spill_run_in_memory() {
+    for query in [
+        "SELECT length(STRING_AGG(repeat('x', 500) || (id % 10), '')) / 501 AS n FROM t GROUP BY id % 2",
+        "SELECT CAST(repeat('x', 50) || id AS VARCHAR) AS text, id + 2 - COUNT(*) OVER () AS n FROM t ORDER BY n",
+    ] {
+        let builder = Builder::new().table("t", [batch([("id", integers(RECORDS, |n| n))])]).index("t.id");
+        let database =
+            builder.schema(format!("CREATE TABLE u AS {query}")).memory_mib(1).build().await.unwrap();
+        assert_says(database.notes().concat(), &["table u could not spill", "in memory"]);
+        let expected = if query.contains("OVER") { "1" } else { "100000" };
+        assert_eq!(rows(&database.client(), "SELECT SUM(n) FROM u WHERE n > 0").await, [expected]);
     }
 }

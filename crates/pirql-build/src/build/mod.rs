@@ -77,6 +77,8 @@ pub enum BuildError {
     TooManyRecords(String),
     #[error("cannot spill to {}: {cause}; free some space there, or raise --memory", folder.display())]
     Spill { folder: PathBuf, cause: io::Error },
+    #[error("the query of table {table} could not spill to disk ({cause})")]
+    QuerySpill { table: String, cause: String },
     #[error("keyword {keyword} cannot be built: {cause}")]
     Keyword { keyword: String, cause: &'static str },
 }

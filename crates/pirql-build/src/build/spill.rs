@@ -1,7 +1,7 @@
 //! Holds a build's arrays in the heap while they fit in its budget, and in a temporary file after that.
 
 use std::fs::File;
-use std::io::{self, Seek, SeekFrom, Write};
+use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -12,7 +12,7 @@ use pirql_math::Packed;
 use super::BuildError;
 
 /// An array this small is not worth a mapping of its own.
-const ALWAYS_HELD: usize = 4 << 10;
+const MOST_COPIED: usize = 16 << 10;
 
 /// A spilled array is written in pieces of this size.
 const PIECE: usize = 1 << 20;
@@ -22,7 +22,7 @@ pub struct Spill {
     memory: usize,
     folder: PathBuf,
     held: Arc<AtomicUsize>,
-    /// The file once it is needed, and how much of it is given out. It has no name, so it cannot be left behind.
+    /// The file once it is needed, and how much of it is given out. The system deletes it when it is closed.
     file: Mutex<Option<(File, u64)>>,
 }
 
@@ -40,7 +40,7 @@ impl Spill {
     /// Starts an array of at most this many bytes.
     pub(super) fn buffer(&self, most: usize) -> Result<Buffer<'_>, BuildError> {
         let budget = self.memory - self.working_memory();
-        let admit = |held: usize| (most <= ALWAYS_HELD || held + most <= budget).then_some(held + most);
+        let admit = |held: usize| (held + most <= budget).then_some(held + most);
         let place = if self.held.fetch_update(Ordering::Relaxed, Ordering::Relaxed, admit).is_ok() {
             Place::Heap(Charge { held: Arc::clone(&self.held), bytes: most })
         } else {
@@ -61,6 +61,11 @@ impl Spill {
     pub(super) fn bytes(&self, kept: &Kept) -> Result<Bytes, BuildError> {
         match *kept {
             Kept::Heap(ref bytes) => Ok(bytes.clone()),
+            Kept::File { offset, length: length @ ..=MOST_COPIED } => self.with_file(|file, _| {
+                let mut bytes = vec![0; length];
+                file.seek(SeekFrom::Start(offset))?;
+                file.read_exact(&mut bytes).map(|()| bytes.into())
+            }),
             Kept::File { offset, length } => self.with_file(|file, _| map(file, offset, length)),
         }
     }
@@ -118,7 +123,6 @@ impl Buffer<'_> {
                 charge.lower_to(self.bytes.len());
                 Ok(Kept::Heap(Bytes::from_owner(Charged { bytes: self.bytes, _charge: charge })))
             }
-            Place::File(_) if self.len() == 0 => Ok(Kept::Heap(Bytes::new())),
             Place::File(offset) => self.flush(offset).map(|()| Kept::File { offset, length: self.written }),
         }
     }
@@ -172,7 +176,7 @@ impl AsRef<[u8]> for Charged {
 
 #[allow(unsafe_code)]
 fn map(file: &File, offset: u64, length: usize) -> io::Result<Bytes> {
-    // SAFETY: the file has no name for another program to open, and a finished array's part of it is never
+    // SAFETY: no other program can open a temporary file, and a finished array's part of it is never
     // written again: `flush` asserts that each array stays in its own.
     Ok(Bytes::from_owner(unsafe { memmap2::MmapOptions::new().offset(offset).len(length).map(file)? }))
 }

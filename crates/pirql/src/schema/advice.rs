@@ -1,5 +1,5 @@
 //! A statement as an example for the schema file. The analyst hands it to an operator, so it holds no
-//! secret constant.
+//! secret constant, but for a `LIMIT` rounded up to a power of ten.
 
 use datafusion::sql::sqlparser::ast::{self, Expr, LimitClause, PipeOperator};
 use pirql_build::design::{Definition, IndexDesign};

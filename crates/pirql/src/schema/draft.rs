@@ -116,17 +116,15 @@ impl Draft {
         Ok(())
     }
 
-    pub(super) fn design(self, default_lookups: bool, runner: &Runner) -> TableDesign {
-        let Self { name, input, views, indexes, folds, computed, .. } = self;
-        let schema = input.schema();
+    pub(super) fn design(&self, default_lookups: bool, runner: &Runner) -> TableDesign {
         TableDesign {
-            batches: input.into_batches(name.clone(), runner),
-            name,
-            schema,
-            computed,
-            views,
-            indexes,
-            folds,
+            name: self.name.clone(),
+            schema: self.input.schema(),
+            batches: self.input.batches(self.name.clone(), runner),
+            computed: self.computed.clone(),
+            views: self.views.clone(),
+            indexes: self.indexes.clone(),
+            folds: self.folds.clone(),
             default_lookups,
         }
     }

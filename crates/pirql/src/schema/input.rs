@@ -85,11 +85,11 @@ impl Input {
     }
 
     /// The records, for the builder, which reads them on a thread outside the runtime.
-    pub(super) fn into_batches(self, table: String, runner: &Runner) -> Batches {
+    pub(super) fn batches(&self, table: String, runner: &Runner) -> Batches {
         match self {
             Input::File(source) => Box::new(source.batches().map(|batch| Ok(batch?))),
-            Input::Batches(batches) => Box::new(batches.into_iter().map(Ok)),
-            Input::Query(plan) => runner.batches(*plan, table),
+            Input::Batches(batches) => Box::new(batches.clone().into_iter().map(Ok)),
+            Input::Query(plan) => runner.batches(*plan.clone(), table),
         }
     }
 }

@@ -31,7 +31,6 @@ use crate::{Error, Result};
 /// The tables, views and indexes declared so far.
 pub(crate) struct Schema {
     options: ReadOptions,
-    runner: Runner,
     /// By the id that relations give their table. A dropped one is `None`.
     drafts: Vec<Option<Draft>>,
     /// What views, indexes and examples name.
@@ -41,11 +40,25 @@ pub(crate) struct Schema {
     notes: Vec<String>,
 }
 
+/// A whole schema.
+pub(crate) struct Finished {
+    drafts: Vec<Draft>,
+    default_lookups: bool,
+    /// What the readers guessed.
+    pub(crate) notes: Vec<String>,
+}
+
+impl Finished {
+    /// The designs of all tables, each of which reads its input from the start.
+    pub(crate) fn designs(&self, runner: &Runner) -> Vec<TableDesign> {
+        self.drafts.iter().map(|draft| draft.design(self.default_lookups, runner)).collect()
+    }
+}
+
 impl Schema {
-    pub(crate) fn new(options: ReadOptions, runner: Runner) -> Self {
+    pub(crate) fn new(options: ReadOptions) -> Self {
         Self {
             options,
-            runner,
             drafts: Vec::new(),
             relations: Vec::new(),
             plaintext: Namespace::default(),
@@ -105,8 +118,8 @@ impl Schema {
         Ok(())
     }
 
-    /// The designs of all tables, and the readers' notes. `examples` are those that may fail.
-    pub(crate) fn finish(mut self, examples: &[String]) -> Result<(Vec<TableDesign>, Vec<String>)> {
+    /// `examples` are those that may fail.
+    pub(crate) fn finish(mut self, examples: &[String]) -> Result<Finished> {
         if self.relations.is_empty() {
             return Err(Error::configuration(
                 "there is no table to build; give a file, or a schema that creates one",
@@ -118,9 +131,11 @@ impl Schema {
                 _ = guarded(|| self.add_example(&query));
             }
         }
-        let designs =
-            self.drafts.into_iter().flatten().map(|draft| draft.design(default_lookups, &self.runner));
-        Ok((designs.collect(), self.notes))
+        Ok(Finished {
+            drafts: self.drafts.into_iter().flatten().collect(),
+            default_lookups,
+            notes: self.notes,
+        })
     }
 
     fn apply_statement(&mut self, statement: Statement, folder: &Path) -> Result<()> {

@@ -21,6 +21,9 @@ use crate::stack::with_room;
 /// With less, an operator could not sort what it holds in order to spill it.
 const LEAST_MEMORY: usize = 16 << 20;
 
+/// Each spilled run that is being merged takes a file descriptor and a batch of memory.
+const MERGED_AT_ONCE: usize = 32;
+
 pub(crate) struct Runner {
     pub(crate) runtime: Handle,
     /// The bytes that each operator may hold before it spills.
@@ -35,7 +38,10 @@ impl Runner {
         let start = async move {
             let state = Evaluator::new().state;
             let environment = RuntimeEnvBuilder::new().with_memory_pool(Arc::new(pool));
-            let environment = environment.with_max_temp_directory_size(u64::MAX).build_arc()?;
+            let environment = environment
+                .with_max_temp_directory_size(u64::MAX)
+                .with_max_spill_merge_fan_in(MERGED_AT_ONCE)
+                .build_arc()?;
             let context = TaskContext::from(&state).with_runtime(environment);
             execute_stream(state.create_physical_plan(&plan).await?, context.into())
         };
@@ -50,15 +56,15 @@ impl Runner {
             let named = |batch: RecordBatch| typed_batch(&schema, batch.num_rows(), batch.columns().to_vec());
             Some(match batch {
                 Ok(batch) => named(batch).map_err(|error| failed(error.to_string())),
-                Err(error) => Err(match error.find_root() {
-                    DataFusionError::IoError(_) | DataFusionError::ResourcesExhausted(_) => {
-                        BuildError::Spill {
-                            folder: std::env::temp_dir(),
-                            cause: std::io::Error::other(error.find_root().message().into_owned()),
+                Err(error) => {
+                    let cause = error.find_root().message().into_owned();
+                    Err(match error.find_root() {
+                        DataFusionError::IoError(_) | DataFusionError::ResourcesExhausted(_) => {
+                            BuildError::QuerySpill { table: table.clone(), cause }
                         }
-                    }
-                    root => failed(root.message().into_owned()),
-                }),
+                        _ => failed(cause),
+                    })
+                }
             })
         }))
     }
