@@ -1,7 +1,7 @@
 //! What format version 1 stored and sent must keep its meaning.
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use pirql::Database;
@@ -15,36 +15,50 @@ use pirql_server::Engine;
 
 use crate::support::rows;
 
-fn path(name: &str) -> PathBuf {
-    [env!("CARGO_MANIFEST_DIR"), "data", "v1", name].iter().collect()
+/// The folder of each fixture, and how many statements it has.
+fn fixtures() -> [(PathBuf, usize); 2] {
+    let folder: PathBuf = [env!("CARGO_MANIFEST_DIR"), "data", "v1"].iter().collect();
+    [(folder.join("slots"), 2), (folder, 9)]
 }
 
 #[tokio::test]
-async fn the_stored_database_opens_whole_and_gives_its_answers() {
-    let database = Database::open(path("database")).unwrap();
-    database.verify().unwrap();
-    let answers = fs::read_to_string(path("answers.txt")).unwrap();
-    assert_eq!(answers.split_terminator("\n\n").count(), 9);
-    for case in answers.split_terminator("\n\n") {
-        let (script, expected) = case.split_once('\n').unwrap();
-        assert_eq!(rows(&database.client(), script).await.join("\n"), expected, "{script}");
+async fn the_stored_databases_open_whole_and_give_their_answers() {
+    for (folder, statements) in fixtures() {
+        let database = Database::open(folder.join("database")).unwrap();
+        database.verify().unwrap();
+        let answers = fs::read_to_string(folder.join("answers.txt")).unwrap();
+        assert_eq!(answers.split_terminator("\n\n").count(), statements);
+        for case in answers.split_terminator("\n\n") {
+            let (script, expected) = case.split_once('\n').unwrap();
+            assert_eq!(rows(&database.client(), script).await.join("\n"), expected, "{script}");
+        }
     }
 }
 
 #[test]
 fn the_stored_queries_get_the_stored_answers() {
-    let database = Database::open(path("database")).unwrap();
+    let arrangements = fixtures().map(|(folder, _)| replay(&folder));
+    assert_eq!(arrangements, [Arrangement::Slots, Arrangement::EndToEnd]);
+}
+
+/// Returns how the scan among the queries arranges its indexes.
+fn replay(folder: &Path) -> Arrangement {
+    let database = Database::open(folder.join("database")).unwrap();
+    let mut arrangement = None;
     let (stored, catalog) = (stored(&database), stored(&database).catalog());
     let engine = Engine::new(Arc::clone(stored), Arc::new(Cpu::detect()));
     for server in catalog.scheme.server_ids() {
-        let [message, answer] =
-            ["query", "answer"].map(|kind| fs::read(path(&format!("{kind}-{}.bin", server.0))).unwrap());
+        let [message, answer] = ["query", "answer"]
+            .map(|kind| fs::read(folder.join(format!("{kind}-{}.bin", server.0))).unwrap());
         assert_eq!(engine.answer(server, &message).unwrap(), answer);
         let query = Query::decode(&message, catalog).unwrap();
         assert_eq!(query.encode(), message);
         let requests = || query.requests.iter().map(|(request, _)| request);
         assert!(requests().any(|request| matches!(request, Request::Lookup { .. })));
-        assert!(requests().any(|request| matches!(request, Request::Scan { .. })));
+        arrangement = requests().find_map(|request| match request {
+            Request::Scan { factors, .. } => Some(factors[0].arrangement),
+            _ => None,
+        });
         assert_eq!(
             Answer::decode(&answer.clone().into(), catalog, query.header, requests())
                 .unwrap()
@@ -52,6 +66,7 @@ fn the_stored_queries_get_the_stored_answers() {
             answer
         );
     }
+    arrangement.unwrap()
 }
 
 #[test]
