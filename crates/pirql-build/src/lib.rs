@@ -9,6 +9,7 @@
 mod build;
 pub mod design;
 pub mod read;
+pub mod text;
 pub mod values;
 
 pub use build::{BuildError, Built, IndexMatrix, Progress, Spill, Stacked, build};

@@ -6,12 +6,13 @@ use std::time::Instant;
 use pirql::internal::with_progress;
 use pirql::{Builder, Database};
 use pirql_build::Progress;
+use pirql_build::text::counted;
 
 use crate::args::BuildArgs;
 use crate::failure::Result;
 use crate::output::Output;
 use crate::spinner::Spinner;
-use crate::text::{counted, visible};
+use crate::text::visible;
 use crate::{console, inspect};
 
 pub(crate) async fn run(args: BuildArgs) -> Result<()> {

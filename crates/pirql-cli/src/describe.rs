@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use pirql::arrow::array::{ArrayRef, RecordBatch, StringArray, UInt64Array};
 use pirql::{Description, KeywordDescription, ServerStatus, TableDescription};
+use pirql_build::text::counted;
 
 use crate::render::type_name;
-use crate::text::{counted, size, visible};
+use crate::text::{size, visible};
 
 /// How many servers there are, and what they may do.
 pub(crate) fn scheme(description: &Description) -> String {

@@ -69,24 +69,6 @@ pub(crate) fn wrap(mut text: &str, cells: usize, most_lines: usize) -> Vec<Cow<'
     lines
 }
 
-/// The name that a mistyped one most likely stands for.
-pub(crate) fn nearest<'a>(typed: &str, names: impl Iterator<Item = &'a str>) -> Option<&'a str> {
-    let distances =
-        names.map(|name| (strsim::osa_distance(&typed.to_lowercase(), &name.to_lowercase()), name));
-    let near = distances.filter(|(distance, _)| 3 * distance <= typed.chars().count());
-    near.min_by_key(|&(distance, _)| distance).map(|(_, name)| name)
-}
-
-/// `1,234,567`.
-pub(crate) fn grouped(number: u64) -> String {
-    indicatif::HumanCount(number).to_string()
-}
-
-/// `1 row`, `1,200 rows`.
-pub(crate) fn counted(number: u64, noun: &str) -> String {
-    format!("{} {noun}{}", grouped(number), if number == 1 { "" } else { "s" })
-}
-
 /// `1.50 MiB`.
 pub(crate) fn size(bytes: u64) -> String {
     indicatif::HumanBytes(bytes).to_string()

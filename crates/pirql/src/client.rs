@@ -35,6 +35,24 @@ const RETRIES: usize = 2;
 /// Asks a database's servers for the results of SQL statements, without showing them the constants.
 ///
 /// Clones share their connections and caches. Each has its own settings, starting from the original's.
+///
+/// ```
+/// # #[tokio::main]
+/// # async fn main() -> pirql::Result<()> {
+/// let table = "CREATE TABLE t AS SELECT * FROM (VALUES ('UA', 11), ('DL', -4), ('UA', 20)) v (carrier, delay)";
+/// let client = pirql::Builder::new().schema(table).build().await?.client();
+/// let sql = "SELECT SUM(delay) FROM t WHERE carrier = $1";
+///
+/// let scanning = client.clone();
+/// scanning.query("SET plan = 'scan'").await?;
+/// let result = scanning.query_with(sql, &["UA".into()]).await?;
+/// assert_eq!(result.stats().plan, "scan");
+/// assert_eq!(result.batch(), client.query_with(sql, &["UA".into()]).await?.batch());
+///
+/// let explained = client.query_with(&format!("EXPLAIN {sql}"), &["UA".into()]).await?;
+/// assert!(explained.to_string().contains("servers learn"));
+/// # Ok(()) }
+/// ```
 pub struct Client {
     servers: Servers,
     settings: Mutex<Settings>,
@@ -102,6 +120,17 @@ impl Client {
     }
 
     /// Asks every server how it is. One that takes more than two seconds has failed.
+    ///
+    /// ```
+    /// # #[tokio::main]
+    /// # async fn main() -> pirql::Result<()> {
+    /// # let table = "CREATE TABLE t AS SELECT * FROM (VALUES ('UA', 11), ('DL', -4), ('UA', 20)) v (carrier, delay)";
+    /// # let client = pirql::Builder::new().schema(table).build().await?.client();
+    /// let servers = client.servers().await;
+    /// let healthy = servers.iter().filter(|server| server.health == pirql::Health::Healthy);
+    /// assert_eq!(healthy.map(|server| server.id).collect::<Vec<_>>(), [0, 1, 2, 3]);
+    /// # Ok(()) }
+    /// ```
     pub async fn servers(&self) -> Vec<ServerStatus> {
         match &self.servers {
             Servers::Simulated(_, snapshot) => {
@@ -118,6 +147,17 @@ impl Client {
     /// A statement returns once enough servers have answered, and its queries to the others go on in the
     /// background. This waits for no answer, and gives up on a server that takes nothing for two seconds. It
     /// returns the faults that no statement has named.
+    ///
+    /// ```
+    /// # #[tokio::main]
+    /// # async fn main() -> pirql::Result<()> {
+    /// # let table = "CREATE TABLE t AS SELECT * FROM (VALUES ('UA', 11), ('DL', -4), ('UA', 20)) v (carrier, delay)";
+    /// # let client = pirql::Builder::new().schema(table).build().await?.client();
+    /// let result = client.query("SELECT COUNT(*) FROM t WHERE delay > 0").await?;
+    /// let faults = [result.stats().faults.clone(), client.flush().await].concat();
+    /// assert!(faults.is_empty(), "server {} is faulty: {}", faults[0].server, faults[0].reason);
+    /// # Ok(()) }
+    /// ```
     pub async fn flush(&self) -> Vec<Fault> {
         match &self.servers {
             Servers::Simulated(..) => Vec::new(),

@@ -14,6 +14,23 @@ use crate::snapshot::Snapshot;
 use crate::{Client, Description, Error, Result};
 
 /// What every server holds: the tables, their indexes and the catalog. Clones share it.
+///
+/// ```
+/// # #[tokio::main]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// # let scratch = tempfile::tempdir()?;
+/// # let [file, folder] = ["t.csv", "t.db"].map(|name| scratch.path().join(name));
+/// std::fs::write(&file, "carrier;delay\nUA;11\nDL;-4\n")?;
+/// let built = pirql::Builder::new().file(file).build_into(&folder).await?;
+/// built.notes().iter().for_each(|note| eprintln!("{note}"));
+///
+/// let database = pirql::Database::open(&folder)?;
+/// database.verify()?;
+/// assert_eq!(database.size(), built.size());
+/// let client = database.client_on(pirql::Backend::Cpu)?;
+/// assert!(client.query("SELECT MIN(delay) FROM t").await?.to_string().contains("-4"));
+/// # Ok(()) }
+/// ```
 #[derive(Clone)]
 pub struct Database {
     stored: Arc<store::Database>,

@@ -7,6 +7,19 @@ use pirql_protocol::catalog::{ColumnId, Keyword, Order, Summary};
 use crate::snapshot::Snapshot;
 
 /// What a database holds, and how it is shared.
+///
+/// ```
+/// # #[tokio::main]
+/// # async fn main() -> pirql::Result<()> {
+/// let table = "CREATE TABLE t AS SELECT * FROM (VALUES ('UA', 11), ('DL', -4), ('UA', 20)) v (carrier, delay)";
+/// let description = pirql::Builder::new().schema(table).index("carrier").build().await?.description();
+/// assert_eq!((description.servers, description.privacy, description.tables[0].records), (4, 1, 3));
+///
+/// let [carrier, delay] = &description.keywords[..] else { panic!("each column has a keyword") };
+/// assert_eq!(carrier.indexes[0].keys, 2);
+/// assert!(carrier.lookup_bytes.is_some() && delay.lookup_bytes.is_none());
+/// # Ok(()) }
+/// ```
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Description {

@@ -51,7 +51,8 @@ pub enum Error {
     Refused {
         /// Why, and the way out.
         reason: String,
-        /// A line for the schema file that makes the statement work. It holds no secret constant.
+        /// A line for the schema file that makes the statement work. It holds no secret constant, but for a
+        /// `LIMIT` rounded up to a power of ten.
         schema_line: Option<String>,
     },
 

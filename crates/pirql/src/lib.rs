@@ -20,7 +20,8 @@
 //!
 //! That client's servers are simulated in this process. A [`Cluster`] gives a client of real ones.
 //!
-//! Every `async` function here needs a tokio runtime.
+//! Every `async` function here needs a tokio runtime. The `gpu` feature, which is on by default, adds the
+//! wgpu back end for simulated servers.
 
 mod bind;
 mod builder;

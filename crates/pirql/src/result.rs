@@ -11,6 +11,20 @@ use bytes::Bytes;
 use crate::Fault;
 
 /// A statement's rows, and what they cost. `Display` draws the rows as a table.
+///
+/// ```
+/// # #[tokio::main]
+/// # async fn main() -> pirql::Result<()> {
+/// use pirql::arrow::array::AsArray;
+/// use pirql::arrow::datatypes::Int64Type;
+///
+/// # let table = "CREATE TABLE t AS SELECT * FROM (VALUES ('UA', 11), ('DL', -4), ('UA', 20)) v (carrier, delay)";
+/// # let client = pirql::Builder::new().schema(table).build().await?.client();
+/// let result = client.query("SELECT SUM(delay) FROM t WHERE carrier = 'UA'").await?;
+/// assert_eq!(result.batch().column(0).as_primitive::<Int64Type>().value(0), 31);
+/// assert!(result.stats().bytes_up > 0 && result.stats().server_time <= result.stats().total_time);
+/// # Ok(()) }
+/// ```
 #[derive(Clone)]
 pub struct QueryResult {
     pub(crate) batch: RecordBatch,

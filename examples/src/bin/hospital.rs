@@ -1,6 +1,6 @@
 //! The paper's worked example: two indexes batched under one keyword.
 //!
-//! Π[duration] indexes by gender the stays that began before June 2022, and Π[population] indexes all of
+//! `Π[duration]` indexes by gender the stays that began before June 2022, and `Π[population]` indexes all of
 //! them. Each server holds their bucket, and cannot tell which of the two a request asks.
 //! Run it from the repository's root.
 

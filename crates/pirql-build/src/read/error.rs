@@ -11,8 +11,8 @@ use std::sync::Arc;
 #[expect(missing_docs, reason = "each variant's message shows what its fields hold")]
 pub enum ReadError {
     /// No option has this name.
-    #[error("there is no read option {}; the nearest is --{nearest}", quoted(name))]
-    UnknownOption { name: String, nearest: &'static str },
+    #[error("there is no read option {}; {hint}", quoted(name))]
+    UnknownOption { name: String, hint: String },
 
     /// An option cannot take this value.
     #[error("--{name} cannot be {}: expected {expected}", quoted(value))]
@@ -231,9 +231,4 @@ pub(super) fn printable(text: &str) -> String {
         }
     }
     shown
-}
-
-/// "1 row" or "2 rows".
-pub(super) fn counted(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

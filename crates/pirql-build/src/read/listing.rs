@@ -5,9 +5,9 @@ use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::error::counted;
 use super::format::{Format, split_name};
 use super::{ReadError, ReadOptions};
+use crate::text::counted;
 
 /// The files of one table.
 pub(super) struct Listing {

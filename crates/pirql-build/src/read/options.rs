@@ -226,9 +226,14 @@ const fn repeatable(name: &'static str, value_name: &'static str, help: &'static
 }
 
 fn known_name(name: &str) -> Result<&'static str, ReadError> {
-    let names = OPTIONS.iter().map(|option| option.name);
-    let nearest = names.min_by_key(|known| strsim::damerau_levenshtein(known, name)).unwrap_or_default();
-    if nearest == name { Ok(nearest) } else { Err(ReadError::UnknownOption { name: name.into(), nearest }) }
+    let names = || OPTIONS.iter().map(|option| option.name);
+    names().find(|&known| known == name).ok_or_else(|| {
+        let hint = match crate::text::nearest(name, names()) {
+            Some(nearest) => format!("the nearest is --{nearest}"),
+            None => format!("choose from {}", names().collect::<Vec<_>>().join(", ")),
+        };
+        ReadError::UnknownOption { name: name.into(), hint }
+    })
 }
 
 fn boolean(word: &str) -> Result<bool, &'static str> {

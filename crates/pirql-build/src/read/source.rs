@@ -8,13 +8,14 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::{Field, Schema, SchemaRef};
 
 use super::columnar::ColumnarTable;
-use super::error::{counted, quoted};
+use super::error::quoted;
 use super::format::Format;
 use super::input::Input;
 use super::listing::Listing;
 use super::partitions::Partitions;
 use super::text::TextTable;
 use super::{Batches, ReadError, ReadOptions};
+use crate::text::counted;
 
 /// A file, folder or glob, opened as one table.
 #[derive(Debug)]

@@ -46,7 +46,7 @@ fn code_pages_are_guessed_and_told() {
 #[test]
 fn a_code_page_may_show_only_in_the_last_row() {
     let text = format!("k,n\n{}café,NA\n", "tea,NA\ntea,1\n".repeat(60_000));
-    let table = csv(WINDOWS_1252.encode(&text).0, &[]).unwrap().noting(&["60001 values"]);
+    let table = csv(WINDOWS_1252.encode(&text).0, &[]).unwrap().noting(&["60,001 values"]);
     assert_eq!(table.values(0)[119_999..], ["tea", "café"]);
 }
 

@@ -6,11 +6,12 @@ pub(crate) mod suggest;
 use std::io::{self, Write};
 
 use clap::ValueEnum;
+use pirql_build::text::nearest;
 
 use crate::failure::{Failure, Result};
 use crate::lexer::{self, Class, unquoted};
 use crate::render::Format;
-use crate::text::{nearest, wrap};
+use crate::text::wrap;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Action {

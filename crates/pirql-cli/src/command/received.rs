@@ -3,13 +3,14 @@
 use pirql::QueryResult;
 use pirql::arrow::array::RecordBatch;
 use pirql::internal::messages;
+use pirql_build::text::counted;
 use pirql_protocol::Catalog;
 use pirql_protocol::catalog::{Column, Table, WordId};
 use pirql_protocol::message::{Arrangement, Query, Request, Tally};
 
 use crate::describe::{listing, numbers, texts};
 use crate::failure::{Failure, Result};
-use crate::text::{counted, size};
+use crate::text::size;
 
 /// A longer list would no more fit a line than it would say more.
 const LIMBS_SHOWN: usize = 3;

@@ -4,11 +4,12 @@ use std::io::{self, Write};
 
 use nu_ansi_term::{Color, Style};
 use pirql::arrow::array::RecordBatch;
+use pirql_build::text::{counted, grouped};
 use unicode_width::UnicodeWidthStr;
 
 use super::Screen;
 use super::cells::{self, Cells};
-use crate::text::{counted, cut, grouped, visible};
+use crate::text::{cut, visible};
 
 const EIGHTHS: [&str; 8] = ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"];
 

@@ -5,11 +5,12 @@ use std::io::{self, Write};
 use nu_ansi_term::Style;
 use pirql::arrow::array::RecordBatch;
 use pirql::arrow::datatypes::Field;
+use pirql_build::text::{counted, grouped};
 use unicode_width::UnicodeWidthStr;
 
 use super::cells::{Cells, type_name};
 use super::{Kind, Screen};
-use crate::text::{counted, grouped, visible, wrap};
+use crate::text::{visible, wrap};
 
 /// Text narrower than this says too little to be worth its column.
 const LEAST_TEXT_WIDTH: usize = 12;

@@ -7,11 +7,12 @@ mod words;
 
 use std::path::Path;
 
+use pirql_build::text::counted;
+
 use self::editor::Editor;
 use crate::failure::{Failure, Result};
 use crate::script::Script;
 use crate::session::Session;
-use crate::text::counted;
 use crate::{console, describe};
 
 pub(crate) async fn run(mut session: Session, history: Option<&Path>) -> Result<()> {

@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 use std::path::Path;
 
 use pirql::internal::catalog_of;
+use pirql_build::text::nearest;
 
 use super::Session;
 use crate::command::received::{self, Received};
@@ -12,7 +13,7 @@ use crate::failure::{Failure, Result};
 use crate::output::Output;
 use crate::render::{self, Format, Kind, Screen, chart};
 use crate::script::Script;
-use crate::text::{nearest, visible, visible_lines, wrap};
+use crate::text::{visible, visible_lines, wrap};
 use crate::{console, describe};
 
 /// Files that run files deeper than this are taken to run themselves.

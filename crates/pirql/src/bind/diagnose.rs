@@ -3,6 +3,7 @@
 use datafusion::common::{DataFusionError, SchemaError};
 use datafusion::sql::sqlparser::parser::ParserError;
 use datafusion::sql::sqlparser::tokenizer::Location;
+use pirql_build::text::nearest;
 
 use super::context::MissingTable;
 use super::{Namespace, STATE};
@@ -82,10 +83,7 @@ pub(crate) fn unknown<'a>(
     const LISTED: usize = 24;
     let mut known: Vec<&str> = known.collect();
     known.dedup();
-    let short = |name: &str| name.chars().take(128).collect::<String>().to_lowercase();
-    let likeness = |other: &&str| strsim::normalized_damerau_levenshtein(&short(name), &short(other));
-    let nearest = known.iter().copied().rev().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
-    let hint = match nearest.filter(|nearest| likeness(nearest) >= 0.5) {
+    let hint = match nearest(name, known.iter().copied()) {
         Some(nearest) => format!("did you mean {}?", spelled(nearest)),
         None if known.is_empty() => format!("no {kind} can be named here (text takes 'single quotes')"),
         None => {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch, StringArray};
+use pirql_build::text::counted;
 use pirql_math::Degree;
 use pirql_protocol::Catalog;
 use pirql_protocol::catalog::{ColumnId, KeywordId, Table};
@@ -11,7 +12,7 @@ use pirql_protocol::message::{Arrangement, Query};
 use super::{LookupPlan, Method, Plan, ScanPlan, Step};
 use crate::Result;
 use crate::error::OrError;
-use crate::settings::Settings;
+use crate::settings::{PlanChoice, Settings};
 
 type Lines = Vec<(&'static str, String)>;
 
@@ -157,7 +158,14 @@ fn describe_scan(plan: &ScanPlan, catalog: &Catalog, settings: &Settings) -> Lin
     if shown.any(|&id| table.column(id).definition.starts_with('(')) {
         learned.push("the constants inside those stored expressions, which are public".to_owned());
     }
-    let mut hidden = vec![ALWAYS_HIDDEN, "the operators that you filtered with"];
+    let forced = settings.plan == PlanChoice::Scan;
+    learned.extend((!forced).then(|| "that no cheaper lookup covers the statement".to_owned()));
+    let operators = if forced {
+        "the operators that you filtered with"
+    } else {
+        "more of your filters' operators than that"
+    };
+    let mut hidden = vec![ALWAYS_HIDDEN, operators];
     hidden.extend(keywords.iter().any(|keyword| keyword.is_batched()).then_some("which index of a keyword"));
     hidden.extend(settings.hide_measures.then_some("which stored measures you summed"));
     lines.extend([("servers learn", learned.join("; ")), ("servers do not learn", hidden.join("; "))]);
@@ -183,8 +191,4 @@ fn keyword_name(catalog: &Catalog, id: KeywordId) -> String {
 
 fn names(table: &Table, columns: &[ColumnId]) -> String {
     columns.iter().map(|&id| table.column(id).name.as_str()).collect::<Vec<_>>().join(", ")
-}
-
-fn counted(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

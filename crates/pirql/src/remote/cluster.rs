@@ -120,6 +120,16 @@ impl Cluster {
     ///
     /// It waits only briefly for servers that it can do without. Those get no share until they have said who
     /// they are.
+    ///
+    /// ```
+    /// # #[tokio::main]
+    /// # async fn main() -> pirql::Result<()> {
+    /// let cluster = pirql::Cluster::new(["http://127.0.0.1:7100", "http://127.0.0.1:7101"]);
+    /// // Two servers cannot hide a statement from two that collude, so neither is contacted.
+    /// let error = cluster.privacy(2).connect().await.unwrap_err();
+    /// assert!(matches!(error, pirql::Error::Configuration { .. }));
+    /// # Ok(()) }
+    /// ```
     pub async fn connect(&self) -> Result<Client> {
         let trust = self.trust()?;
         Ok(Client::remote(Remote::connect(self.links()?, trust).await?))

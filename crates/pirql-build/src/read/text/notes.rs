@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use crate::read::error::counted;
+use crate::text::counted;
 
 /// Notes that start with a file's path. Those that differ in nothing else are told once.
 #[derive(Default)]

@@ -2,13 +2,14 @@
 
 use super::sample::{Row, Sample, best_sample};
 use super::split::{Dialect, Stop};
-use crate::read::error::{counted, quoted};
+use crate::read::error::quoted;
 use crate::read::format::Format;
 use crate::read::text::block::BLOCK_BYTES;
 use crate::read::text::decode::Window;
 use crate::read::text::types::{Look, look};
 use crate::read::union::{MAX_COLUMNS, final_names};
 use crate::read::{ReadError, ReadOptions};
+use crate::text::counted;
 
 /// Where a file's table starts, how it is split, and what its columns are called.
 #[derive(Clone, Debug)]

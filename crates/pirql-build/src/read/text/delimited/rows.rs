@@ -6,13 +6,13 @@ use std::sync::Arc;
 use super::layout::Layout;
 use super::sample::trim_name;
 use super::split::{Splitter, Stop};
-use crate::read::error::counted;
 use crate::read::options::{Ragged, Treatment};
 use crate::read::text::block::{BLOCK_BYTES, BLOCK_CELLS, Block, Blocks, Cell, Kind};
 use crate::read::text::decode::Window;
 use crate::read::text::types::{Look, look};
 use crate::read::union::MAX_COLUMNS;
 use crate::read::{Place, ReadError, ReadOptions};
+use crate::text::counted;
 
 /// The labels that spreadsheets put on a last row of sums, in lower case.
 const TOTALS: &[&str] = &[

@@ -4,9 +4,10 @@ use arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType, TimeUnit};
 
 use super::convert::Column;
 use super::profile::{Example, Profile, Reading, Spot, Tally};
-use crate::read::error::{argument, counted, quoted};
+use crate::read::error::{argument, quoted};
 use crate::read::options::{DateOrder, DecimalMark};
 use crate::read::{Place, ReadError, ReadOptions};
+use crate::text::counted;
 
 /// Chooses for all columns at once, since one column's numbers or dates can settle another's.
 pub(in crate::read::text) fn choose_columns(
