@@ -21,6 +21,8 @@ const FIGURES: [(&str, bool); 7] = [
     ("reading and checking all of it", true),
 ];
 
+const TURNS: usize = 3;
+
 pub(crate) async fn run() -> Outcome {
     let figures = |times: &str| -> Outcome<Vec<u64>> {
         let output = Command::new(std::env::current_exe()?)
@@ -31,7 +33,15 @@ pub(crate) async fn run() -> Outcome {
             String::from_utf8(output.stdout)?.split_whitespace().map(str::parse).collect::<Result<_, _>>()?;
         if figures.len() == FIGURES.len() { Ok(figures) } else { Err("a measurement failed".into()) }
     };
-    let (small, large) = (figures("1")?, figures("10")?);
+    // The sizes take turns, so that a busy machine slows them alike.
+    let turns = (0..TURNS).map(|_| Ok([figures("1")?, figures("10")?])).collect::<Outcome<Vec<_>>>()?;
+    let [small, large] = [0, 1].map(|size| {
+        let turns = &turns;
+        (0..FIGURES.len()).map(move |figure| {
+            let mut found: Vec<u64> = turns.iter().map(|turn| turn[size][figure]).collect();
+            *found.select_nth_unstable(TURNS / 2).1
+        })
+    });
     let table = Table::new(
         "Ten times the records and keys",
         &["figure", "1,004,129 records", "10,041,290 records", "growth"],

@@ -4,6 +4,7 @@ use bytes::Bytes;
 use pirql_math::Packed;
 use pirql_math::words::Layout;
 use pirql_protocol::{Reader, Value};
+use rayon::prelude::*;
 
 /// A finished column.
 pub(super) struct Coded {
@@ -31,12 +32,25 @@ impl Coded {
         let flags = self
             .has_null
             .then(|| Packed::pack((0..self.key_count()).map(|code| (code < self.value_count()).into()), 1));
-        flags.into_iter().chain(self.measure.iter().flat_map(|(_, words)| words).cloned()).map(|by_key| {
-            Packed::pack(
-                self.codes.iter().map(|code| by_key.get(code as usize)),
-                by_key.iter().fold(0, u32::max),
-            )
-        })
+        flags
+            .into_iter()
+            .chain(self.measure.iter().flat_map(|(_, words)| words).cloned())
+            .map(|by_key| self.by_record(&by_key))
+    }
+
+    /// Gathers a block at a time, so that the waits for memory overlap.
+    fn by_record(&self, by_key: &Packed) -> Packed {
+        const BLOCK: usize = 4096;
+        let largest = by_key.iter().fold(0, u32::max);
+        let width = Packed::width_for(largest);
+        let mut bytes = vec![0; self.codes.len() * width];
+        bytes.par_chunks_mut(BLOCK * width).enumerate().for_each(|(nth, out)| {
+            let [mut codes, mut words] = [(); 2].map(|()| vec![0; out.len() / width]);
+            self.codes.read(nth * BLOCK, &mut codes);
+            by_key.gather(&codes, &mut words);
+            out.copy_from_slice(Packed::pack(words.into_iter(), largest).bytes());
+        });
+        Packed::new(bytes.into(), width).expect("words are whole")
     }
 
     #[inline]

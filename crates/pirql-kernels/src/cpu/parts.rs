@@ -3,6 +3,11 @@
 use std::ops::Range;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::{Duration, Instant};
+
+/// How long a caller that has finished stays awake for the other cores. Waking it again can take as long as a
+/// small product does.
+const PATIENCE: Duration = Duration::from_micros(200);
 
 /// Runs of items that nobody has taken yet. A core that wakes late or runs slowly simply takes fewer, and
 /// the last runs are shorter, so that all cores finish together.
@@ -64,6 +69,10 @@ fn on_cores<T: Send>(cores: usize, work: impl Fn() -> T + Sync) -> Vec<T> {
     rayon::in_place_scope(|scope| {
         (1..cores).for_each(|_| scope.spawn(|_| run()));
         run();
+        let start = Instant::now();
+        while results.lock().expect(UNPOISONED).len() < cores && start.elapsed() < PATIENCE {
+            std::thread::yield_now();
+        }
     });
     results.into_inner().expect(UNPOISONED)
 }
