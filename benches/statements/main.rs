@@ -31,7 +31,7 @@ enum Suite {
     Studies,
     /// Ten times the records and keys; opening a database; when downloading is cheaper.
     Growth,
-    /// A build and queries at TPC-H scale 10. It needs 12 GB in the temporary folder.
+    /// A build and queries at TPC-H scale 10. It needs up to 20 GB in the temporary folder.
     Scale,
 }
 
