@@ -42,8 +42,8 @@ pub(crate) fn bind(query: &ast::Query, namespace: &Namespace, params: &[ScalarVa
         Err(_) if renamed => {
             bind_as_written(query.clone(), namespace, params)?;
             Err(Error::refused(
-                "the statement is valid only if two subqueries or FILTERs have equal constants, which servers must \
-                 not learn; write it once with an alias, and use the alias in the other place",
+                "a subquery or FILTER cannot be matched to a copy of itself or by its default name, since servers must \
+                 not learn whether constants are equal; write it once with an alias, and use the alias elsewhere",
             ))
         }
         Err(error) => Err(error),
