@@ -154,12 +154,9 @@ async fn rows_bring_back_only_the_columns_that_are_used() {
     let client = flights().build().await.unwrap().client();
     let sfo = "SELECT * FROM flights WHERE dest = 'SFO'";
     for (sql, grouped) in [
-        (format!("SELECT SUM(hour) FROM ({sfo} UNION ALL {sfo}) both_"), "grouped by hour &"),
+        (format!("SELECT SUM(hour) FROM ({sfo} UNION ALL {sfo}) both_"), "grouped by hour;"),
         (format!("SELECT EXISTS ({sfo})"), "1 page of keyword flights.dest &"),
-        (
-            "SELECT RANK() OVER (ORDER BY hour) FROM flights WHERE dest = 'SFO'".to_owned(),
-            "grouped by hour &",
-        ),
+        ("SELECT RANK() OVER (ORDER BY hour) FROM flights WHERE dest = 'SFO'".to_owned(), "grouped by hour;"),
     ] {
         assert_says(explained(&client, &sql, "servers learn").await + " &", &[grouped]);
     }
