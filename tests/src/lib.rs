@@ -11,3 +11,8 @@ pub use oracle::{Oracle, rows};
 pub use recorder::{Event, Recorder};
 pub use statements::Statement;
 pub use table::{Table, VIEW};
+
+/// So many numbered items, with a separator between them.
+pub fn joined(count: usize, separator: &str, item: impl Fn(usize) -> String) -> String {
+    (0..count).map(item).collect::<Vec<_>>().join(separator)
+}

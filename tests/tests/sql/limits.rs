@@ -2,13 +2,9 @@
 
 use arrow::array::RecordBatch;
 use pirql::{Builder, Error};
-use pirql_tests::Recorder;
+use pirql_tests::{Recorder, joined};
 
 use crate::support::{assert_says, batch, hospital, integers, rows, texts};
-
-fn joined(count: usize, separator: &str, item: impl Fn(usize) -> String) -> String {
-    (0..count).map(item).collect::<Vec<_>>().join(separator)
-}
 
 #[tokio::test]
 async fn oversized_statements_are_refused() {

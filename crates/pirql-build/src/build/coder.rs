@@ -20,7 +20,6 @@ pub(super) struct Run {
     /// Its distinct values but NULL, ascending and encoded.
     pub(super) keys: Kept,
     pub(super) key_count: u32,
-    pub(super) key_bytes: usize,
     /// Each record's place among them, in [`Packed::width_for`] `key_count` bytes. NULL is `key_count`.
     pub(super) codes: Kept,
 }
@@ -100,8 +99,8 @@ impl<'a> Coder<'a> {
             }
         }
         let codes = Packed::pack(codes.into_iter().map(|code| code.min(key_count)), key_count);
-        let (key_bytes, keys, codes) = (keys.len(), self.spill.keep(&keys)?, self.spill.keep(codes.bytes())?);
-        self.runs.runs.push(Run { keys, key_count, key_bytes, codes });
+        let (keys, codes) = (self.spill.keep(&keys)?, self.spill.keep(codes.bytes())?);
+        self.runs.runs.push(Run { keys, key_count, codes });
         self.runs.records += self.records as usize;
         self.runs.has_null |= self.present.len() < self.records as usize;
         self.records = 0;

@@ -24,7 +24,7 @@ pub(super) struct KeywordPlan {
     pub(super) name: String,
     /// Their keys are not counted yet.
     pub(super) indexes: Vec<Index>,
-    /// What its lookup holds, if it has one.
+    /// What its lookup holds. Without one, it is a single whole column, which is stored already.
     pub(super) contents: Option<(Vec<Summary>, Vec<Top>)>,
 }
 

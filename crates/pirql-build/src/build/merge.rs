@@ -48,7 +48,7 @@ fn merge_keys(
     };
     let mut heads: BinaryHeap<_> = (0..runs.len()).filter_map(&mut next).collect();
 
-    let mut blob = spill.buffer(runs.iter().map(|run| run.key_bytes).sum::<usize>() + 1)?;
+    let mut blob = spill.buffer(runs.iter().map(|run| run.keys.len()).sum::<usize>() + 1)?;
     let mut starts = spill.buffer(runs.iter().map(|run| 8 * run.key_count as usize).sum())?;
     let mut ranks: Vec<_> = runs.iter().map(|run| Vec::with_capacity(run.key_count as usize + 1)).collect();
     let (mut previous, mut count) = (Value::Null, 0);

@@ -145,6 +145,15 @@ pub(super) enum Kept {
     File { offset: u64, length: usize },
 }
 
+impl Kept {
+    pub(super) fn len(&self) -> usize {
+        match self {
+            Kept::Heap(bytes) => bytes.len(),
+            Kept::File { length, .. } => *length,
+        }
+    }
+}
+
 /// A part of the budget, which returns to it when dropped.
 struct Charge {
     held: Arc<AtomicUsize>,

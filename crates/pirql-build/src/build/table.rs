@@ -90,12 +90,9 @@ fn write_keyword(
     writer: &mut Writer,
 ) -> Result<Keyword, BuildError> {
     let KeywordPlan { name, mut indexes, contents } = plan;
-    // A keyword that only scans one whole column has nothing but what the column has stored.
-    if let ([index], None) = (&mut indexes[..], &contents)
-        && let (&[column], None) = (&index.columns[..], index.filter)
-    {
-        let Column { keys, key_blob, codes, .. } = *table.column(column);
-        index.keys = keys;
+    let Some((summaries, tops)) = contents else {
+        let Column { keys, key_blob, codes, .. } = *table.column(indexes[0].columns[0]);
+        indexes[0].keys = keys;
         return Ok(Keyword {
             name,
             table: id,
@@ -104,7 +101,7 @@ fn write_keyword(
             matrix: Matrix::Single(codes),
             lookup: None,
         });
-    }
+    };
     // Beside an index of all records, a partial one on the same columns takes its rows, as in the paper.
     let whole =
         |columns: &[ColumnId]| indexes.iter().any(|index| index.filter.is_none() && index.columns == columns);
@@ -134,11 +131,9 @@ fn write_keyword(
             }
         }
     };
-    let lookup = contents.map(|(summaries, tops)| {
-        let entries = indexes.iter().zip(&keyed).zip(&matrices).map(|((index, keyed), matrix)| {
-            Entries::fold(Folder::new(table, coded, &index.columns, &summaries, &tops), keyed, matrix)
-        });
-        paging::write(&entries.collect::<Vec<_>>(), &summaries, &tops, writer)
+    let entries = indexes.iter().zip(&keyed).zip(&matrices).map(|((index, keyed), matrix)| {
+        Entries::fold(Folder::new(table, coded, &index.columns, &summaries, &tops), keyed, matrix)
     });
-    Ok(Keyword { name, table: id, indexes, key_blob, matrix, lookup: lookup.transpose()? })
+    let lookup = Some(paging::write(&entries.collect::<Vec<_>>(), &summaries, &tops, writer)?);
+    Ok(Keyword { name, table: id, indexes, key_blob, matrix, lookup })
 }

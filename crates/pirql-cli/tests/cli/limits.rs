@@ -3,6 +3,8 @@
 use std::fmt::Write;
 use std::process::Command;
 
+use pirql_tests::joined;
+
 use crate::support::{BINARY, Done, Folder, assert_has};
 
 /// For an unoptimised binary. The memory includes the stacks that it reserves for deep SQL.
@@ -28,10 +30,6 @@ fn sql(folder: &Folder, seconds: u32, file: &str, statement: &str) -> Done {
         seconds,
         &["sql", file, "--backend", "cpu", "--format", "csv", "-f", "statement.sql"],
     )
-}
-
-fn joined(count: usize, separator: &str, item: impl Fn(usize) -> String) -> String {
-    (0..count).map(item).collect::<Vec<_>>().join(separator)
 }
 
 fn count_where(test: String) -> String {

@@ -17,10 +17,10 @@ const AHEAD: usize = 48;
 /// The fewest elements that one core weighs at a time.
 const WEIGHED: usize = 1 << 14;
 
-/// A factor's vectors, with one position for each row of the 0/1 matrix.
+/// A factor's vectors, ready to be summed by row of the 0/1 matrix.
 ///
-/// For a bucket, that is a copy of the vectors for each stacked index, times its weight. It moves the
-/// multiplications from the non-zeros to the keys, and leaves additions.
+/// A bucket's small weights are applied to each one, so that only the vectors need stay in cache. Any other
+/// weight multiplies a copy of the vectors, one for each stacked index, which leaves only additions.
 pub(super) struct Table<'a, const N: usize> {
     pub(super) columns: &'a Columns,
     pub(super) count: usize,
@@ -60,7 +60,6 @@ pub(super) struct Scratch<const N: usize> {
 impl<'a, const N: usize> Table<'a, N> {
     pub(super) fn new(instructions: InstructionSet, factor: &Factor<'a>) -> Self {
         let elements = factor.vectors.limbs().as_chunks().0;
-        // The copies might not stay in cache.
         let small = factor.weights.filter(|_| matches!(factor.index.columns(), Columns::Listed { .. }));
         let small = small
             .and_then(|weights| weights.limbs().as_chunks::<N>().0.iter().map(SmallWeight::new).collect());
