@@ -52,22 +52,30 @@ async fn main() -> ExitCode {
         Some(folder) => serve(folder, options.id).await,
         None => run(&options).await,
     };
-    outcome.inspect_err(|error| eprintln!("error: {error}")).map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
+    outcome
+        .inspect_err(|error| eprintln!("error: {error}"))
+        .map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
 }
 
 async fn run(options: &Options) -> Outcome {
     let records = options.records as usize;
     let key = |record: usize| record / RECORDS_A_KEY;
     let region = |record: usize| record % REGIONS;
-    let column =
-        |value: &dyn Fn(usize) -> i64| Arc::new(Int64Array::from_iter_values((0..records).map(value))) as _;
+    let column = |value: &dyn Fn(usize) -> i64| {
+        Arc::new(Int64Array::from_iter_values((0..records).map(value))) as _
+    };
     let table = RecordBatch::try_from_iter([
         ("account", column(&|record| key(record) as i64)),
         ("region", column(&|record| region(record) as i64)),
         ("amount", column(&amount)),
     ])?;
     let folder = tempfile::tempdir()?;
-    Builder::new().table("t", [table]).index("account").servers(SERVERS).build_into(&folder).await?;
+    Builder::new()
+        .table("t", [table])
+        .index("account")
+        .servers(SERVERS)
+        .build_into(&folder)
+        .await?;
 
     let cores = std::thread::available_parallelism()?;
     println!(
@@ -80,11 +88,18 @@ async fn run(options: &Options) -> Outcome {
         "\n| plan | clients | queries/s | p50 ms | p99 ms | a server's peak MiB | answers, all right | faults |"
     );
     println!("|---|--:|--:|--:|--:|--:|--:|--:|");
-    for workload in
-        [Workload::new("lookup", "account", records, key), Workload::new("scan", "region", records, region)]
-    {
+    for workload in [
+        Workload::new("lookup", "account", records, key),
+        Workload::new("scan", "region", records, region),
+    ] {
         for &clients in &options.clients {
-            measure(folder.path(), &workload, clients, Duration::from_secs(options.seconds)).await?;
+            measure(
+                folder.path(),
+                &workload,
+                clients,
+                Duration::from_secs(options.seconds),
+            )
+            .await?;
         }
     }
     Ok(())
@@ -102,7 +117,12 @@ struct Workload {
 }
 
 impl Workload {
-    fn new(plan: &'static str, column: &str, records: usize, key: impl Fn(usize) -> usize) -> Arc<Self> {
+    fn new(
+        plan: &'static str,
+        column: &str,
+        records: usize,
+        key: impl Fn(usize) -> usize,
+    ) -> Arc<Self> {
         let mut expected = vec![[0; 2]; (0..records).map(&key).max().map_or(0, |last| last + 1)];
         for record in 0..records {
             let [count, sum] = &mut expected[key(record)];
@@ -119,7 +139,11 @@ impl Workload {
     /// Returns how many faults the statement named.
     async fn ask(&self, client: &Client, key: usize) -> Outcome<usize> {
         let result = client.query_with(&self.sql, &[(key as i64).into()]).await?;
-        let found = result.batch().columns().iter().flat_map(|column| column.as_primitive::<Int64Type>());
+        let found = result
+            .batch()
+            .columns()
+            .iter()
+            .flat_map(|column| column.as_primitive::<Int64Type>());
         if !found.eq(self.expected[key].map(Some)) {
             return Err(format!("a wrong answer for key {key}:\n{result}").into());
         }
@@ -129,20 +153,31 @@ impl Workload {
 
 /// Prints one row. It has new servers, so that their peak memory is its own.
 async fn measure(folder: &Path, workload: &Arc<Workload>, clients: u32, time: Duration) -> Outcome {
-    let servers = (0..SERVERS).map(|id| Process::start(folder, id)).collect::<Outcome<Vec<_>>>()?;
-    let client = Cluster::new(servers.iter().map(|server| &server.url)).connect().await?;
-    client.query(&format!("SET plan = '{}'", workload.plan)).await?;
+    let servers = (0..SERVERS)
+        .map(|id| Process::start(folder, id))
+        .collect::<Outcome<Vec<_>>>()?;
+    let client = Cluster::new(servers.iter().map(|server| &server.url))
+        .connect()
+        .await?;
+    client
+        .query(&format!("SET plan = '{}'", workload.plan))
+        .await?;
     workload.ask(&client, 0).await?;
 
     let (start, mut tasks) = (Instant::now(), JoinSet::<Outcome<_>>::new());
     for seed in 0..clients {
-        let (client, workload, mut rng) =
-            (client.clone(), Arc::clone(workload), StdRng::seed_from_u64(seed.into()));
+        let (client, workload, mut rng) = (
+            client.clone(),
+            Arc::clone(workload),
+            StdRng::seed_from_u64(seed.into()),
+        );
         tasks.spawn(async move {
             let (mut latencies, mut faults) = (Vec::new(), 0);
             while latencies.is_empty() || start.elapsed() < time {
                 let asked = Instant::now();
-                faults += workload.ask(&client, rng.random_range(0..workload.expected.len())).await?;
+                faults += workload
+                    .ask(&client, rng.random_range(0..workload.expected.len()))
+                    .await?;
                 latencies.push(asked.elapsed());
             }
             Ok((latencies, faults))
@@ -158,8 +193,8 @@ async fn measure(folder: &Path, workload: &Arc<Workload>, clients: u32, time: Du
     faults += client.flush().await.len();
 
     latencies.sort_unstable();
-    let [p50, p99] =
-        [50, 99].map(|percent| latencies[(answers * percent).div_ceil(100) - 1].as_secs_f64() * 1e3);
+    let [p50, p99] = [50, 99]
+        .map(|percent| latencies[(answers * percent).div_ceil(100) - 1].as_secs_f64() * 1e3);
     let peak = servers.iter().filter_map(Process::peak_kibibytes).max();
     let peak = peak.map_or("unknown".to_owned(), |peak| (peak >> 10).to_string());
     let rate = answers as f64 / elapsed.as_secs_f64();
@@ -179,10 +214,22 @@ struct Process {
 impl Process {
     fn start(folder: &Path, id: u32) -> Outcome<Self> {
         let mut command = Command::new(std::env::current_exe()?);
-        command.arg("--serve").arg(folder).args(["--id", &id.to_string()]);
-        let mut process =
-            Self { child: command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?, url: String::new() };
-        let line = process.child.stdout.take().and_then(|out| BufReader::new(out).lines().next());
+        command
+            .arg("--serve")
+            .arg(folder)
+            .args(["--id", &id.to_string()]);
+        let mut process = Self {
+            child: command
+                .stdin(Stdio::piped())
+                .stdout(Stdio::piped())
+                .spawn()?,
+            url: String::new(),
+        };
+        let line = process
+            .child
+            .stdout
+            .take()
+            .and_then(|out| BufReader::new(out).lines().next());
         process.url = line.ok_or("a server did not start")??;
         Ok(process)
     }
@@ -190,7 +237,13 @@ impl Process {
     /// The most that was ever resident, mapped data included. Only Linux says.
     fn peak_kibibytes(&self) -> Option<u64> {
         let status = std::fs::read_to_string(format!("/proc/{}/status", self.child.id())).ok()?;
-        status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next()?.parse().ok())
+        status.lines().find_map(|line| {
+            line.strip_prefix("VmHWM:")?
+                .split_whitespace()
+                .next()?
+                .parse()
+                .ok()
+        })
     }
 }
 
@@ -205,7 +258,10 @@ impl Drop for Process {
 async fn serve(folder: &Path, id: u32) -> Outcome {
     // The figures should not depend on whether the machine has a GPU.
     let config = Config::new(folder.to_owned(), id, (Ipv4Addr::LOCALHOST, 0).into());
-    let server = Server::bind(&Config { backend: BackendChoice::Cpu, ..config })?;
+    let server = Server::bind(&Config {
+        backend: BackendChoice::Cpu,
+        ..config
+    })?;
     println!("http://{}", server.address());
     let closed = tokio::task::spawn_blocking(|| io::copy(&mut io::stdin(), &mut io::sink()));
     server.run(async { _ = closed.await }).await;

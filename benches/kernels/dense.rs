@@ -25,7 +25,10 @@ pub(crate) fn run() -> Outcome {
     // Stored pages start on a cache line.
     let start = bytes.as_ptr().addr().wrapping_neg() % 64;
     let bytes = Bytes::from(bytes).slice(start..start + 4 * SIDE * SIDE);
-    let (pages, cpu) = (Pages::new(bytes, SIDE).ok_or("the pages are whole")?, Cpu::detect());
+    let (pages, cpu) = (
+        Pages::new(bytes, SIDE).ok_or("the pages are whole")?,
+        Cpu::detect(),
+    );
     let [one, many] = [1, LOOKUPS].map(|lookups| vectors(Field::Bits64, 2 * lookups, SIDE));
     for shares in [&one, &many] {
         check(&pages, shares, &cpu.dense(&pages, shares)?);
@@ -42,20 +45,37 @@ pub(crate) fn run() -> Outcome {
     );
     // The faster of the two loops stands for the memory's bandwidth.
     let read = straight.min(four_ways);
-    let speed =
-        |time: std::time::Duration| format!("{:.1}", pages.bytes().len() as f64 / time.as_secs_f64() / 1e9);
-    let table = Table::new("One pass over 1 GiB on all cores", &["work", "time", "GB/s", "throughput"]);
-    table.row("only reading it", &[duration(read), speed(read), String::new()]);
+    let speed = |time: std::time::Duration| {
+        format!(
+            "{:.1}",
+            pages.bytes().len() as f64 / time.as_secs_f64() / 1e9
+        )
+    };
+    let table = Table::new(
+        "One pass over 1 GiB on all cores",
+        &["work", "time", "GB/s", "throughput"],
+    );
+    table.row(
+        "only reading it",
+        &[duration(read), speed(read), String::new()],
+    );
     table.row(
         "one lookup, with its check",
-        &[duration(alone), speed(alone), format!("{} of reading", ratio(read, alone))],
+        &[
+            duration(alone),
+            speed(alone),
+            format!("{} of reading", ratio(read, alone)),
+        ],
     );
     table.row(
         format!("{LOOKUPS} lookups in one pass"),
         &[
             duration(together),
             speed(together),
-            format!("{} of one at a time", ratio(alone * LOOKUPS as u32, together)),
+            format!(
+                "{} of one at a time",
+                ratio(alone * LOOKUPS as u32, together)
+            ),
         ],
     );
     Ok(())
@@ -87,8 +107,17 @@ fn check(pages: &Pages, shares: &Vectors, answer: &Vectors) {
     for nth in 0..shares.count() {
         let (shares, answer) = (elements::<F64>(shares, nth), elements::<F64>(answer, nth));
         for word in (nth..SIDE).step_by(1021) {
-            let column = words[word..].iter().step_by(SIDE).map(|&word| F64::from(u32::from_le_bytes(word)));
-            assert_eq!(column.zip(&shares).map(|(word, share)| word * share).sum::<F64>(), answer[word]);
+            let column = words[word..]
+                .iter()
+                .step_by(SIDE)
+                .map(|&word| F64::from(u32::from_le_bytes(word)));
+            assert_eq!(
+                column
+                    .zip(&shares)
+                    .map(|(word, share)| word * share)
+                    .sum::<F64>(),
+                answer[word]
+            );
         }
     }
 }

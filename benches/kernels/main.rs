@@ -36,7 +36,11 @@ enum Suite {
 fn main() -> Outcome {
     let options = Options::parse();
     println!("{}", machine());
-    for suite in if options.suites.is_empty() { Suite::value_variants() } else { &options.suites } {
+    for suite in if options.suites.is_empty() {
+        Suite::value_variants()
+    } else {
+        &options.suites
+    } {
         match suite {
             Suite::Baseline => baseline::run()?,
             Suite::Dense => dense::run()?,

@@ -24,23 +24,48 @@ struct Shape {
 }
 
 pub(crate) fn at_the_papers_shape() -> Outcome {
-    let shape = Shape { keys: 16, records: 20, ones: 2, indexes: 6 };
-    let (indexes, title) = (shape.indexes(), "The sparse product at p = 2^16, r = 2^20, u = 6, 4 ones a row");
-    let (bucket, table) =
-        (shape.bucket(&indexes)?, Table::new(title, &["field", "plain", "tuned", "plain / tuned"]));
+    let shape = Shape {
+        keys: 16,
+        records: 20,
+        ones: 2,
+        indexes: 6,
+    };
+    let (indexes, title) = (
+        shape.indexes(),
+        "The sparse product at p = 2^16, r = 2^20, u = 6, 4 ones a row",
+    );
+    let (bucket, table) = (
+        shape.bucket(&indexes)?,
+        Table::new(title, &["field", "plain", "tuned", "plain / tuned"]),
+    );
     for field in Field::ALL {
-        let (weights, shares) =
-            (slot_weights(field, shape.indexes, ServerId(0)), vectors(field, 1, 1 << shape.keys));
-        let factor = Factor { index: &bucket, weights: Some(&weights), vectors: &shares };
-        let [plain, tuned] = with_field!(field, F => beside_a_plain_loop::<F>(&indexes, &weights, &factor))?;
-        table.row(format!("{} bits", field.bits()), &[duration(plain), duration(tuned), ratio(plain, tuned)]);
+        let (weights, shares) = (
+            slot_weights(field, shape.indexes, ServerId(0)),
+            vectors(field, 1, 1 << shape.keys),
+        );
+        let factor = Factor {
+            index: &bucket,
+            weights: Some(&weights),
+            vectors: &shares,
+        };
+        let [plain, tuned] =
+            with_field!(field, F => beside_a_plain_loop::<F>(&indexes, &weights, &factor))?;
+        table.row(
+            format!("{} bits", field.bits()),
+            &[duration(plain), duration(tuned), ratio(plain, tuned)],
+        );
     }
     Ok(())
 }
 
 pub(crate) fn sweeps(folder: &Path) -> Outcome {
     std::fs::create_dir_all(folder)?;
-    let records = |records| Shape { keys: 16, records, ones: 0, indexes: 6 };
+    let records = |records| Shape {
+        keys: 16,
+        records,
+        ones: 0,
+        indexes: 6,
+    };
     sweep(
         &folder.join("records.svg"),
         "p = 2^16, u = 6, 1 one a row",
@@ -48,7 +73,12 @@ pub(crate) fn sweeps(folder: &Path) -> Outcome {
         &[14, 16, 18, 20, 22, 24],
         records,
     )?;
-    let keys = |keys| Shape { keys, records: 20, ones: 4, indexes: 6 };
+    let keys = |keys| Shape {
+        keys,
+        records: 20,
+        ones: 4,
+        indexes: 6,
+    };
     sweep(
         &folder.join("keys.svg"),
         "r = 2^20, u = 6, 16 ones a row",
@@ -56,7 +86,12 @@ pub(crate) fn sweeps(folder: &Path) -> Outcome {
         &[1, 5, 9, 13, 15, 17],
         keys,
     )?;
-    let ones = |ones| Shape { keys: 14, records: 16, ones, indexes: 6 };
+    let ones = |ones| Shape {
+        keys: 14,
+        records: 16,
+        ones,
+        indexes: 6,
+    };
     sweep(
         &folder.join("ones.svg"),
         "p = 2^14, r = 2^16, u = 6",
@@ -75,19 +110,32 @@ pub(crate) fn sweeps(folder: &Path) -> Outcome {
 
 pub(crate) fn batching(folder: &Path) -> Outcome {
     std::fs::create_dir_all(folder)?;
-    let (title, exponents) = ("Batching at p = 2^14, r = 2^16, 16 ones a row", [1, 4, 6, 8, 10]);
-    let (table, mut seconds) =
-        (Table::new(title, &["indexes", "non-zeros", "time", "ns a non-zero"]), Vec::new());
+    let (title, exponents) = (
+        "Batching at p = 2^14, r = 2^16, 16 ones a row",
+        [1, 4, 6, 8, 10],
+    );
+    let (table, mut seconds) = (
+        Table::new(title, &["indexes", "non-zeros", "time", "ns a non-zero"]),
+        Vec::new(),
+    );
     for shape in exponents.map(batched) {
         let indexes = shape.indexes();
         // The largest take many seconds, so each is timed once.
         let start = Instant::now();
-        let (bucket, weights) =
-            (shape.bucket(&indexes)?, slot_weights(Field::Bits256, shape.indexes, ServerId(0)));
-        let (batching, nonzeros) = (start.elapsed(), indexes.iter().map(IndexMatrix::nnz).sum::<usize>());
+        let (bucket, weights) = (
+            shape.bucket(&indexes)?,
+            slot_weights(Field::Bits256, shape.indexes, ServerId(0)),
+        );
+        let (batching, nonzeros) = (
+            start.elapsed(),
+            indexes.iter().map(IndexMatrix::nnz).sum::<usize>(),
+        );
         let shares = vectors(Field::Bits256, 1, 1 << shape.keys);
-        let product =
-            Cpu::detect().sparse(&Factor { index: &bucket, weights: Some(&weights), vectors: &shares })?;
+        let product = Cpu::detect().sparse(&Factor {
+            index: &bucket,
+            weights: Some(&weights),
+            vectors: &shares,
+        })?;
         check::<pirql_math::field::F256>(&indexes, &weights, &shares, &product);
         table.row(
             shape.indexes,
@@ -109,10 +157,21 @@ pub(crate) fn batching(folder: &Path) -> Outcome {
 }
 
 fn batched(exponent: u32) -> Shape {
-    Shape { keys: 14, records: 16, ones: 4, indexes: 1 << exponent }
+    Shape {
+        keys: 14,
+        records: 16,
+        ones: 4,
+        indexes: 1 << exponent,
+    }
 }
 
-fn sweep(path: &Path, fixed: &str, varied: &str, exponents: &[u32], shape: impl Fn(u32) -> Shape) -> Outcome {
+fn sweep(
+    path: &Path,
+    fixed: &str,
+    varied: &str,
+    exponents: &[u32],
+    shape: impl Fn(u32) -> Shape,
+) -> Outcome {
     let table = Table::new(
         &format!("Products a second at {fixed}"),
         &[varied, "64 bits", "128 bits", "256 bits", "512 bits"],
@@ -123,15 +182,25 @@ fn sweep(path: &Path, fixed: &str, varied: &str, exponents: &[u32], shape: impl 
         let indexes = shape.indexes();
         let (bucket, mut figures) = (shape.bucket(&indexes)?, Vec::new());
         for (field, (_, rates)) in Field::ALL.into_iter().zip(&mut lines) {
-            let (weights, shares) =
-                (slot_weights(field, shape.indexes, ServerId(0)), vectors(field, 1, 1 << shape.keys));
-            let rate = multiply(&indexes, &bucket, &weights, &shares)?.as_secs_f64().recip();
+            let (weights, shares) = (
+                slot_weights(field, shape.indexes, ServerId(0)),
+                vectors(field, 1, 1 << shape.keys),
+            );
+            let rate = multiply(&indexes, &bucket, &weights, &shares)?
+                .as_secs_f64()
+                .recip();
             figures.push(format!("{rate:.*}", usize::from(rate < 100.0)));
             rates.push(rate);
         }
         table.row(format!("2^{exponent}"), &figures);
     }
-    Plot { title: fixed, axes: [varied, "products a second"], exponents, lines: &lines }.draw(path)
+    Plot {
+        title: fixed,
+        axes: [varied, "products a second"],
+        exponents,
+        lines: &lines,
+    }
+    .draw(path)
 }
 
 impl Shape {
@@ -142,8 +211,11 @@ impl Shape {
         let index = |_| {
             let mut columns = Vec::with_capacity(keys * ones);
             for _ in 0..keys {
-                columns
-                    .extend(rand::seq::index::sample(rng, records, ones).iter().map(|record| record as u32));
+                columns.extend(
+                    rand::seq::index::sample(rng, records, ones)
+                        .iter()
+                        .map(|record| record as u32),
+                );
                 let start = columns.len() - ones;
                 columns[start..].sort_unstable();
             }
@@ -158,11 +230,19 @@ impl Shape {
     }
 
     fn bucket(self, indexes: &[IndexMatrix]) -> Outcome<Index> {
-        let Stacked { records, starts, rows } = Stacked::new(indexes);
+        let Stacked {
+            records,
+            starts,
+            rows,
+        } = Stacked::new(indexes);
         Ok(Index::new(
             indexes.len() << self.keys,
             1 << self.records,
-            Columns::Listed { records, starts, rows },
+            Columns::Listed {
+                records,
+                starts,
+                rows,
+            },
         )
         .ok_or("a batch is a matrix")?)
     }
@@ -174,20 +254,39 @@ fn multiply(
     weights: &Vectors,
     vectors: &Vectors,
 ) -> Outcome<Duration> {
-    let (cpu, factor) = (Cpu::detect(), Factor { index, weights: Some(weights), vectors });
+    let (cpu, factor) = (
+        Cpu::detect(),
+        Factor {
+            index,
+            weights: Some(weights),
+            vectors,
+        },
+    );
     let product = cpu.sparse(&factor)?;
     with_field!(vectors.field(), F => check::<F>(indexes, weights, vectors, &product));
     Ok(time(|| cpu.sparse(&factor)))
 }
 
 /// The product's sum must be that of each row's share, times its weight and its number of ones.
-fn check<F: PrimeField>(indexes: &[IndexMatrix], weights: &Vectors, shares: &Vectors, product: &Vectors) {
+fn check<F: PrimeField>(
+    indexes: &[IndexMatrix],
+    weights: &Vectors,
+    shares: &Vectors,
+    product: &Vectors,
+) {
     let shares = elements::<F>(shares, 0);
     let total = |index: &IndexMatrix| {
-        index.outer_iterator().zip(&shares).map(|(row, share)| F::from(row.nnz() as u64) * share).sum::<F>()
+        index
+            .outer_iterator()
+            .zip(&shares)
+            .map(|(row, share)| F::from(row.nnz() as u64) * share)
+            .sum::<F>()
     };
-    let expected: F =
-        indexes.iter().zip(elements::<F>(weights, 0)).map(|(index, weight)| total(index) * weight).sum();
+    let expected: F = indexes
+        .iter()
+        .zip(elements::<F>(weights, 0))
+        .map(|(index, weight)| total(index) * weight)
+        .sum();
     assert_eq!(elements::<F>(product, 0).into_iter().sum::<F>(), expected);
 }
 
@@ -199,16 +298,23 @@ fn beside_a_plain_loop<F: PrimeField>(
 ) -> Outcome<[Duration; 2]> {
     let mut entries = TriMat::new(indexes[0].shape());
     for (index, weight) in indexes.iter().zip(elements::<F>(weights, 0)) {
-        index
-            .iter()
-            .for_each(|(_, (row, record))| entries.add_triplet(row as usize, record as usize, weight));
+        index.iter().for_each(|(_, (row, record))| {
+            entries.add_triplet(row as usize, record as usize, weight)
+        });
     }
     let (bucket, shares): (CsMat<F>, _) = (entries.to_csc(), elements::<F>(factor.vectors, 0));
     let product = || -> Vec<F> {
         let columns = bucket.outer_iterator().filter(|column| column.nnz() > 0);
-        columns.map(|column| column.iter().map(|(row, entry)| shares[row] * entry).sum()).collect()
+        columns
+            .map(|column| column.iter().map(|(row, entry)| shares[row] * entry).sum())
+            .collect()
     };
     let cpu = Cpu::detect();
     assert!(product() == elements::<F>(&cpu.sparse(factor)?, 0));
-    Ok(race([&mut || _ = black_box(product()), &mut || _ = black_box(cpu.sparse(factor))], 15))
+    Ok(race(
+        [&mut || _ = black_box(product()), &mut || {
+            _ = black_box(cpu.sparse(factor))
+        }],
+        15,
+    ))
 }

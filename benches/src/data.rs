@@ -13,8 +13,15 @@ pub const TWITTER: (usize, usize) = (1_004_129, 333_286);
 /// A column in which each of `keys` values occurs, in random order.
 pub fn keys(records: usize, keys: usize, seed: u64) -> ArrayRef {
     let rng = &mut StdRng::seed_from_u64(seed);
-    let mut codes: Vec<usize> =
-        (0..records).map(|record| if record < keys { record } else { rng.random_range(0..keys) }).collect();
+    let mut codes: Vec<usize> = (0..records)
+        .map(|record| {
+            if record < keys {
+                record
+            } else {
+                rng.random_range(0..keys)
+            }
+        })
+        .collect();
     codes.shuffle(rng);
     Arc::new(codes.into_iter().map(key).collect::<Int64Array>())
 }

@@ -7,8 +7,12 @@ use plotters::prelude::*;
 use crate::Outcome;
 
 /// Colours that people with any common colour blindness can tell apart.
-const COLOURS: [RGBColor; 4] =
-    [RGBColor(0, 114, 178), RGBColor(213, 94, 0), RGBColor(0, 158, 115), RGBColor(204, 121, 167)];
+const COLOURS: [RGBColor; 4] = [
+    RGBColor(0, 114, 178),
+    RGBColor(213, 94, 0),
+    RGBColor(0, 158, 115),
+    RGBColor(204, 121, 167),
+];
 
 /// Lines over powers of two.
 pub struct Plot<'a> {
@@ -26,7 +30,10 @@ impl Plot<'_> {
     /// Draws the plot into a file.
     pub fn draw(&self, path: &Path) -> Outcome {
         let values = || self.lines.iter().flat_map(|(_, values)| values).copied();
-        let (low, high) = (values().fold(f64::MAX, f64::min), values().fold(0.0, f64::max));
+        let (low, high) = (
+            values().fold(f64::MAX, f64::min),
+            values().fold(0.0, f64::max),
+        );
         let area = SVGBackend::new(path, (560, 340)).into_drawing_area();
         area.fill(&WHITE)?;
         let mut chart = ChartBuilder::on(&area)
@@ -48,10 +55,13 @@ impl Plot<'_> {
             .y_desc(self.axes[1])
             .draw()?;
         for ((name, values), colour) in self.lines.iter().zip(COLOURS) {
-            let (points, style) =
-                (self.exponents.iter().copied().zip(values.iter().copied()), colour.stroke_width(2));
+            let (points, style) = (
+                self.exponents.iter().copied().zip(values.iter().copied()),
+                colour.stroke_width(2),
+            );
             let line = chart.draw_series(LineSeries::new(points, style.filled()).point_size(3))?;
-            line.label(name).legend(move |(x, y)| PathElement::new([(x, y), (x + 18, y)], style));
+            line.label(name)
+                .legend(move |(x, y)| PathElement::new([(x, y), (x + 18, y)], style));
         }
         chart
             .configure_series_labels()

@@ -10,7 +10,11 @@ pub struct Table;
 impl Table {
     /// Prints a title and the head of a table.
     pub fn new(title: &str, columns: &[&str]) -> Self {
-        println!("\n{title}\n\n| {} |\n|---|{}", columns.join(" | "), "--:|".repeat(columns.len() - 1));
+        println!(
+            "\n{title}\n\n| {} |\n|---|{}",
+            columns.join(" | "),
+            "--:|".repeat(columns.len() - 1)
+        );
         Self
     }
 
@@ -30,7 +34,11 @@ pub fn machine() -> String {
     format!(
         "{model} {}{}",
         Cpu::detect().name(),
-        if cfg!(debug_assertions) { "; NOT A RELEASE BUILD" } else { "" }
+        if cfg!(debug_assertions) {
+            "; NOT A RELEASE BUILD"
+        } else {
+            ""
+        }
     )
 }
 
@@ -45,7 +53,11 @@ pub fn duration(time: Duration) -> String {
 /// A size, to three digits.
 pub fn bytes(count: u64) -> String {
     let step = (count.max(1).ilog2() / 10).min(3);
-    let size = if step == 0 { count.to_string() } else { digits(count as f64 / f64::from(1 << (10 * step))) };
+    let size = if step == 0 {
+        count.to_string()
+    } else {
+        digits(count as f64 / f64::from(1 << (10 * step)))
+    };
     format!("{size} {}", ["B", "KiB", "MiB", "GiB"][step as usize])
 }
 
@@ -55,5 +67,8 @@ pub fn ratio(time: Duration, baseline: Duration) -> String {
 }
 
 fn digits(number: f64) -> String {
-    format!("{number:.*}", (2.0 - number.log10().floor()).clamp(0.0, 4.0) as usize)
+    format!(
+        "{number:.*}",
+        (2.0 - number.log10().floor()).clamp(0.0, 4.0) as usize
+    )
 }

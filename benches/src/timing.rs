@@ -42,7 +42,8 @@ impl Samples {
     /// Whether to run again.
     pub fn wants_more(&self) -> bool {
         self.times.len() < LEAST_RUNS
-            || self.times.len() < MOST_RUNS && self.warm.is_some_and(|warm| warm.elapsed() < PATIENCE)
+            || self.times.len() < MOST_RUNS
+                && self.warm.is_some_and(|warm| warm.elapsed() < PATIENCE)
     }
 
     /// Adds one run's time.

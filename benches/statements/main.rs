@@ -41,8 +41,11 @@ async fn main() -> Outcome {
     if let Some(times) = options.grow {
         return growth::measure(times).await;
     } else if options.suites.is_empty() {
-        options.suites =
-            Suite::value_variants().iter().copied().filter(|suite| *suite != Suite::Scale).collect();
+        options.suites = Suite::value_variants()
+            .iter()
+            .copied()
+            .filter(|suite| *suite != Suite::Scale)
+            .collect();
     }
     println!("{}", machine());
     for suite in options.suites {

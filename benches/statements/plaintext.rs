@@ -26,21 +26,36 @@ const COLUMNS: [&str; 8] = [
 ];
 
 pub(crate) async fn twitter() -> Outcome {
-    let (tweets, folder) = (data::batches(&data::twitter(TWITTER.0, TWITTER.1)), tempfile::tempdir()?);
-    let (context, builder) =
-        (in_the_clear("tweets", &tweets)?, Builder::new().table("tweets", tweets.clone()).servers(2));
-    let (declared, by_flag) =
-        (builder.clone().schema(SUM_BY_USER).build().await?, builder.index("user_id").build().await?);
+    let (tweets, folder) = (
+        data::batches(&data::twitter(TWITTER.0, TWITTER.1)),
+        tempfile::tempdir()?,
+    );
+    let (context, builder) = (
+        in_the_clear("tweets", &tweets)?,
+        Builder::new().table("tweets", tweets.clone()).servers(2),
+    );
+    let (declared, by_flag) = (
+        builder.clone().schema(SUM_BY_USER).build().await?,
+        builder.index("user_id").build().await?,
+    );
     let table = Table::new(
         "`SUM(like_count) WHERE user_id = ?` on two servers: 1,004,129 records, 333,286 keys",
         &COLUMNS,
     );
-    race(&table, "declared as an example", &declared.client(), &context, SUM_BY_USER).await?;
+    race(
+        &table,
+        "declared as an example",
+        &declared.client(),
+        &context,
+        SUM_BY_USER,
+    )
+    .await?;
     let client = by_flag.client();
     race(&table, "`--index user_id`", &client, &context, SUM_BY_USER).await?;
     client.query("SET plan = 'scan'").await?;
     race(&table, "`--plan scan`", &client, &context, SUM_BY_USER).await?;
-    let catalogs = [&declared, &by_flag].map(|database| bytes(stored(database).catalog_json().len() as u64));
+    let catalogs =
+        [&declared, &by_flag].map(|database| bytes(stored(database).catalog_json().len() as u64));
     println!("\nThe two catalogs take {}.", catalogs.join(" and "));
 
     let file = folder.path().join("tweets.csv");
@@ -49,21 +64,44 @@ pub(crate) async fn twitter() -> Outcome {
     drop(writer);
     let grouping = median(async || {
         let context = SessionContext::new();
-        context.register_csv("tweets", file.to_string_lossy(), CsvReadOptions::new()).await?;
+        context
+            .register_csv("tweets", file.to_string_lossy(), CsvReadOptions::new())
+            .await?;
         let sql = "SELECT user_id, COUNT(*), SUM(like_count), MIN(like_count), MAX(like_count) FROM tweets GROUP BY user_id";
         assert_eq!(
-            context.sql(sql).await?.collect().await?.iter().map(RecordBatch::num_rows).sum::<usize>(),
+            context
+                .sql(sql)
+                .await?
+                .collect()
+                .await?
+                .iter()
+                .map(RecordBatch::num_rows)
+                .sum::<usize>(),
             TWITTER.1
         );
         Ok(())
     });
-    let (grouping, builder, out) =
-        (grouping.await?, Builder::new().file(&file).index("user_id"), folder.path().join("db"));
+    let (grouping, builder, out) = (
+        grouping.await?,
+        Builder::new().file(&file).index("user_id"),
+        folder.path().join("db"),
+    );
     let building = median(async || Ok(builder.build_into(&out).await?)).await?;
-    private(&pirql::Database::open(&out)?.client(), &context, SUM_BY_USER).await?;
+    private(
+        &pirql::Database::open(&out)?.client(),
+        &context,
+        SUM_BY_USER,
+    )
+    .await?;
     let table = Table::new("That table as CSV", &["work", "time", "build / DataFusion"]);
-    table.row("DataFusion reads and groups it", &[duration(grouping), String::new()]);
-    table.row("`pirql build --index user_id`", &[duration(building), ratio(building, grouping)]);
+    table.row(
+        "DataFusion reads and groups it",
+        &[duration(grouping), String::new()],
+    );
+    table.row(
+        "`pirql build --index user_id`",
+        &[duration(building), ratio(building, grouping)],
+    );
     Ok(())
 }
 
@@ -77,7 +115,10 @@ pub(crate) async fn tpch() -> Outcome {
         .build()
         .await?
         .client();
-    let table = Table::new("TPC-H at scale 1 on four servers: 6,001,215 records", &COLUMNS);
+    let table = Table::new(
+        "TPC-H at scale 1 on four servers: 6,001,215 records",
+        &COLUMNS,
+    );
     for (name, sql) in [
         ("Q1, declared", &tpch::q1()[..]),
         ("Q6, declared", &tpch::q6()[..]),
@@ -95,7 +136,13 @@ pub(crate) async fn tpch() -> Outcome {
     Ok(())
 }
 
-async fn race(table: &Table, name: &str, client: &Client, context: &SessionContext, sql: &str) -> Outcome {
+async fn race(
+    table: &Table,
+    name: &str,
+    client: &Client,
+    context: &SessionContext,
+    sql: &str,
+) -> Outcome {
     let (stats, clear) = beside_plaintext(client, context, sql).await?;
     let [server, whole] =
         [stats.server_time, stats.total_time].map(|time| [duration(time), ratio(time, clear)]);

@@ -13,9 +13,14 @@ use pirql_tests::{Oracle, Statement};
 /// DataFusion with its defaults, over a table in memory that is split among all cores.
 pub(crate) fn in_the_clear(name: &str, batches: &[RecordBatch]) -> Outcome<SessionContext> {
     let context = SessionContext::new();
-    let partitions =
-        batches.chunks(batches.len().div_ceil(rayon::current_num_threads())).map(<[_]>::to_vec).collect();
-    context.register_table(name, Arc::new(MemTable::try_new(batches[0].schema(), partitions)?))?;
+    let partitions = batches
+        .chunks(batches.len().div_ceil(rayon::current_num_threads()))
+        .map(<[_]>::to_vec)
+        .collect();
+    context.register_table(
+        name,
+        Arc::new(MemTable::try_new(batches[0].schema(), partitions)?),
+    )?;
     Ok(context)
 }
 
@@ -45,16 +50,24 @@ pub(crate) async fn beside_plaintext(
 }
 
 /// The statement's stats, with the medians of its times, once its result is seen to be DataFusion's.
-pub(crate) async fn private(client: &Client, context: &SessionContext, sql: &str) -> Outcome<Stats> {
+pub(crate) async fn private(
+    client: &Client,
+    context: &SessionContext,
+    sql: &str,
+) -> Outcome<Stats> {
     Oracle::from(context.clone())
-        .compare(&Statement::from(&portable(sql)[..]), &client.query(sql).await?)
+        .compare(
+            &Statement::from(&portable(sql)[..]),
+            &client.query(sql).await?,
+        )
         .await;
     repeated(client, sql).await
 }
 
 /// The statement's stats, with the medians of its times.
 pub(crate) async fn repeated(client: &Client, sql: &str) -> Outcome<Stats> {
-    let (mut server, mut total, mut stats) = (Samples::default(), Samples::default(), Stats::default());
+    let (mut server, mut total, mut stats) =
+        (Samples::default(), Samples::default(), Stats::default());
     while total.wants_more() {
         stats = client.query(sql).await?.stats().clone();
         server.push(stats.server_time);
@@ -99,11 +112,19 @@ pub(crate) async fn with_peak_heap<T>(work: impl Future<Output = Outcome<T>>) ->
     let (stop, stopped) = std::sync::mpsc::channel::<()>();
     let watcher = std::thread::spawn(move || {
         let running = || {
-            stopped.recv_timeout(Duration::from_millis(4)) == Err(std::sync::mpsc::RecvTimeoutError::Timeout)
+            stopped.recv_timeout(Duration::from_millis(4))
+                == Err(std::sync::mpsc::RecvTimeoutError::Timeout)
         };
         std::iter::from_fn(|| running().then(heap)?).max()
     });
     let result = work.await?;
     drop(stop);
-    Ok((result, watcher.join().ok().flatten().ok_or("memory is measured only on Linux")?))
+    Ok((
+        result,
+        watcher
+            .join()
+            .ok()
+            .flatten()
+            .ok_or("memory is measured only on Linux")?,
+    ))
 }

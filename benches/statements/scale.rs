@@ -24,19 +24,35 @@ struct Query {
 pub(crate) async fn run() -> Outcome {
     let q1 = "SELECT l_returnflag, l_linestatus, SUM(sum_qty), SUM(sum_base_price), SUM(sum_disc_price), SUM(sum_charge), SUM(count_order)
               FROM parts GROUP BY 1, 2";
-    let by_part = "SELECT SUM(l_extendedprice) AS revenue FROM lineitem WHERE l_partkey = 155190".to_owned();
+    let by_part =
+        "SELECT SUM(l_extendedprice) AS revenue FROM lineitem WHERE l_partkey = 155190".to_owned();
     let revenue = "SELECT SUM(revenue) FROM parts";
     let queries = [
-        Query { name: "Q1", sql: tpch::q1(), merge: q1 },
-        Query { name: "Q6", sql: tpch::q6(), merge: revenue },
-        Query { name: "a sum by `l_partkey`", sql: by_part, merge: revenue },
+        Query {
+            name: "Q1",
+            sql: tpch::q1(),
+            merge: q1,
+        },
+        Query {
+            name: "Q6",
+            sql: tpch::q6(),
+            merge: revenue,
+        },
+        Query {
+            name: "a sum by `l_partkey`",
+            sql: by_part,
+            merge: revenue,
+        },
     ];
     let folder = tempfile::tempdir()?;
     let file = folder.path().join("lineitem.parquet");
     let parts = generate(&file, &queries).await?;
 
-    let builder =
-        queries.iter().fold(Builder::new().file(&file), |builder, query| builder.schema(&query.sql));
+    let builder = queries
+        .iter()
+        .fold(Builder::new().file(&file), |builder, query| {
+            builder.schema(&query.sql)
+        });
     let start = Instant::now();
     let (database, heap) =
         with_peak_heap(async { Ok(builder.build_into(folder.path().join("db")).await?) }).await?;
@@ -48,18 +64,34 @@ pub(crate) async fn run() -> Outcome {
     let table = Table::new(&title, &["work", "plan", "time", "server", "peak heap"]);
     table.row(
         "the build, of all 16 columns",
-        &[String::new(), duration(start.elapsed()), String::new(), bytes(heap)],
+        &[
+            String::new(),
+            duration(start.elapsed()),
+            String::new(),
+            bytes(heap),
+        ],
     );
     let client = database.client();
     for (query, parts) in queries.iter().zip(parts) {
         let (stats, heap) = with_peak_heap(repeated(&client, &query.sql)).await?;
         let merged = client
-            .query(&format!("WITH parts AS ({}) {}", query.sql.trim_end_matches(';'), query.merge))
+            .query(&format!(
+                "WITH parts AS ({}) {}",
+                query.sql.trim_end_matches(';'),
+                query.merge
+            ))
             .await?;
-        Oracle::from(in_the_clear("parts", &parts)?).compare(&Statement::from(query.merge), &merged).await;
+        Oracle::from(in_the_clear("parts", &parts)?)
+            .compare(&Statement::from(query.merge), &merged)
+            .await;
         table.row(
             query.name,
-            &[stats.plan, duration(stats.total_time), duration(stats.server_time), bytes(heap)],
+            &[
+                stats.plan,
+                duration(stats.total_time),
+                duration(stats.server_time),
+                bytes(heap),
+            ],
         );
     }
     Ok(())
@@ -67,8 +99,13 @@ pub(crate) async fn run() -> Outcome {
 
 /// Writes the table, and returns DataFusion's result for each query over each part of it.
 async fn generate(file: &Path, queries: &[Query]) -> Outcome<Vec<Vec<RecordBatch>>> {
-    let (mut batches, mut results) = (tpch::lineitem(10.0).peekable(), vec![Vec::new(); queries.len()]);
-    let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();
+    let (mut batches, mut results) = (
+        tpch::lineitem(10.0).peekable(),
+        vec![Vec::new(); queries.len()],
+    );
+    let properties = WriterProperties::builder()
+        .set_compression(Compression::SNAPPY)
+        .build();
     let mut writer = ArrowWriter::try_new(
         File::create(file)?,
         batches.peek().ok_or("lineitem is empty")?.schema(),

@@ -35,7 +35,10 @@ pub(crate) async fn run() -> Outcome {
         "lookup",
         "positional PIR",
     ];
-    let report = Table::new("The paper's case studies, with a server's time for one checked sum", &columns);
+    let report = Table::new(
+        "The paper's case studies, with a server's time for one checked sum",
+        &columns,
+    );
     let three = |records, distinct| {
         table([
             ("k", keys(records, distinct, 1)),
@@ -51,15 +54,41 @@ pub(crate) async fn run() -> Outcome {
     };
     let (few_users, few_patients) = ((0, key(2_713)), (0, key(1_399)));
     for study in [
-        study("Twitter, all", three(TWITTER.0, TWITTER.1), &[&[], &[(2, 0)]], 69),
-        study("Twitter, filtered", three(TWITTER.0, TWITTER.1), &[&[few_users], &[few_users, (2, 0)]], 69),
-        study("MIMIC, all", three(58_976, 4), &[&[], &[(2, 0)], &[(2, 9)], &[(2, 99)]], 9),
-        study("MIMIC, filtered", three(4_156_450, 46_520), &[&[few_patients], &[few_patients, (2, 99)]], 9),
+        study(
+            "Twitter, all",
+            three(TWITTER.0, TWITTER.1),
+            &[&[], &[(2, 0)]],
+            69,
+        ),
+        study(
+            "Twitter, filtered",
+            three(TWITTER.0, TWITTER.1),
+            &[&[few_users], &[few_users, (2, 0)]],
+            69,
+        ),
+        study(
+            "MIMIC, all",
+            three(58_976, 4),
+            &[&[], &[(2, 0)], &[(2, 9)], &[(2, 99)]],
+            9,
+        ),
+        study(
+            "MIMIC, filtered",
+            three(4_156_450, 46_520),
+            &[&[few_patients], &[few_patients, (2, 99)]],
+            9,
+        ),
         study("Yelp, all", three(150_346, 1_312), &[&[], &[(2, 0)]], 4),
-        study("Yelp, augmented", three(601_384, 1_312), &[&[], &[(2, 0)]], 4),
+        study(
+            "Yelp, augmented",
+            three(601_384, 1_312),
+            &[&[], &[(2, 0)]],
+            4,
+        ),
     ] {
-        let mut builder =
-            Builder::new().table("t", [study.records.clone()]).servers(2 + study.filters.len() as u32);
+        let mut builder = Builder::new()
+            .table("t", [study.records.clone()])
+            .servers(2 + study.filters.len() as u32);
         let context = in_the_clear("t", &data::batches(&study.records))?;
         for (nth, filter) in study.filters.iter().enumerate() {
             let tests: Vec<String> = filter
@@ -72,22 +101,35 @@ pub(crate) async fn run() -> Outcome {
                 tests.join(" AND ")
             );
             context.sql(&view).await?;
-            builder = builder
-                .schema(format!("{view}; CREATE INDEX ON v{nth} (k) INCLUDE (x) WITH (keyword = 'study')"));
+            builder = builder.schema(format!(
+                "{view}; CREATE INDEX ON v{nth} (k) INCLUDE (x) WITH (keyword = 'study')"
+            ));
         }
         let database = builder.build().await?;
         let (client, mut times) = (database.client(), Vec::new());
         for plan in ["scan", "lookup"] {
             client.query(&format!("SET plan = '{plan}'")).await?;
             times.push(
-                private(&client, &context, &format!("SELECT SUM(x) FROM v0 WHERE k = {}", key(1)))
-                    .await?
-                    .server_time,
+                private(
+                    &client,
+                    &context,
+                    &format!("SELECT SUM(x) FROM v0 WHERE k = {}", key(1)),
+                )
+                .await?
+                .server_time,
             );
         }
         let keyword = &stored(&database).catalog().keywords[0];
-        let size = keyword.matrix.arrays().iter().map(|array| array.blob.length).sum::<u64>()
-            + keyword.lookup.as_ref().map_or(0, |lookup| lookup.blob.length);
+        let size = keyword
+            .matrix
+            .arrays()
+            .iter()
+            .map(|array| array.blob.length)
+            .sum::<u64>()
+            + keyword
+                .lookup
+                .as_ref()
+                .map_or(0, |lookup| lookup.blob.length);
         let indexes = study.indexes(keyword.height() as usize);
         let figures = [
             format!("{} × {}", keyword.height(), study.records.num_rows()),
@@ -111,7 +153,10 @@ impl Study {
         let index = |filter: &Vec<(usize, i64)>| {
             let (mut bounds, mut rows) = (vec![0], Vec::new());
             for (record, own) in columns[0].iter().enumerate() {
-                if filter.iter().all(|&(column, most)| columns[column][record] <= most) {
+                if filter
+                    .iter()
+                    .all(|&(column, most)| columns[column][record] <= most)
+                {
                     rows.push(((own - key(0)) / (key(1) - key(0))) as u32);
                 }
                 bounds.push(rows.len() as u32);
@@ -124,15 +169,24 @@ impl Study {
 
     /// Goldberg's PIR of one record by its position, on the same tuned kernel and with the same check.
     fn positional(&self) -> Outcome<Duration> {
-        let (records, cpu, check) = (self.records.num_rows(), Cpu::detect(), Check::draw(Field::Bits64));
-        let words: Vec<u8> = (0..(records * self.record_words) as u32).flat_map(u32::to_le_bytes).collect();
+        let (records, cpu, check) = (
+            self.records.num_rows(),
+            Cpu::detect(),
+            Check::draw(Field::Bits64),
+        );
+        let words: Vec<u8> = (0..(records * self.record_words) as u32)
+            .flat_map(u32::to_le_bytes)
+            .collect();
         let pages = Pages::new(words.into(), self.record_words).ok_or("the records are whole")?;
         let shares = Scheme::new(Field::Bits64, 2, 1, 0)?.share(
             records,
             &[vec![Selection::new(Slot(0), [1])]],
             Some(&check),
         );
-        let answers = [cpu.dense(&pages, &shares[0])?, cpu.dense(&pages, &shares[1])?];
+        let answers = [
+            cpu.dense(&pages, &shares[0])?,
+            cpu.dense(&pages, &shares[1])?,
+        ];
         let opened = decode(
             &[(ServerId(0), &answers[0]), (ServerId(1), &answers[1])],
             &[Slot(0)],

@@ -63,15 +63,30 @@ impl Shader {
             ("RECORD_STEPS", RECORD_STEPS),
             ("PAGE_STEPS", PAGE_STEPS),
         ];
-        let mut parts = constants.map(|(name, value)| format!("const {name} = {value}u;")).to_vec();
+        let mut parts = constants
+            .map(|(name, value)| format!("const {name} = {value}u;"))
+            .to_vec();
         for (nth, Binding { access, name, item }) in self.bindings.iter().enumerate() {
-            let access = if *access == Access::Read { "read" } else { "read_write" };
-            parts.push(format!("@group(0) @binding({nth}) var<storage, {access}> {name}: array<{item}>;"));
+            let access = if *access == Access::Read {
+                "read"
+            } else {
+                "read_write"
+            };
+            parts.push(format!(
+                "@group(0) @binding({nth}) var<storage, {access}> {name}: array<{item}>;"
+            ));
         }
-        let members: String = self.numbers.iter().map(|name| format!(", {name}: u32")).collect();
+        let members: String = self
+            .numbers
+            .iter()
+            .map(|name| format!(", {name}: u32"))
+            .collect();
         parts.extend([
             format!("struct Params {{ x: u32, y: u32, z: u32{members} }}"),
-            format!("@group(0) @binding({}) var<uniform> params: Params;", self.bindings.len()),
+            format!(
+                "@group(0) @binding({}) var<uniform> params: Params;",
+                self.bindings.len()
+            ),
             "fn origin() -> vec3<u32> { return vec3(params.x, params.y, params.z); }".to_owned(),
         ]);
         parts.extend(self.files.iter().map(|&file| file.to_owned()));

@@ -19,7 +19,8 @@ pub struct Oracle(SessionContext);
 impl Oracle {
     /// These tables, and then the `CREATE` statements of `setup`.
     pub async fn new(tables: &[(&str, RecordBatch)], setup: &str) -> Self {
-        let context = SessionContext::new_with_config(SessionConfig::new().with_target_partitions(1));
+        let context =
+            SessionContext::new_with_config(SessionConfig::new().with_target_partitions(1));
         for (name, batch) in tables {
             context.register_batch(*name, batch.clone()).unwrap();
         }
@@ -37,8 +38,10 @@ impl Oracle {
     /// Runs a statement privately, and panics unless its result is DataFusion's.
     pub async fn check(&self, client: &Client, statement: impl Into<Statement>) -> QueryResult {
         let statement = statement.into();
-        let result =
-            client.query(&statement.sql).await.unwrap_or_else(|error| panic!("{}\n{error}", statement.sql));
+        let result = client
+            .query(&statement.sql)
+            .await
+            .unwrap_or_else(|error| panic!("{}\n{error}", statement.sql));
         self.compare(&statement, &result).await;
         result
     }
@@ -46,8 +49,10 @@ impl Oracle {
     /// Panics unless a result has DataFusion's names, types and values. Floats may differ by rounding.
     pub async fn compare(&self, statement: &Statement, result: &QueryResult) {
         let Statement { sql, ordered } = statement;
-        let expected =
-            self.run(sql).await.unwrap_or_else(|error| panic!("the oracle fails on {sql}\n{error}"));
+        let expected = self
+            .run(sql)
+            .await
+            .unwrap_or_else(|error| panic!("the oracle fails on {sql}\n{error}"));
         let columns = |batch: &RecordBatch| -> Vec<_> {
             batch
                 .schema_ref()
@@ -57,9 +62,16 @@ impl Oracle {
                 .collect()
         };
         assert_eq!(columns(result.batch()), columns(&expected), "{sql}");
-        let (found, wanted) = (scalars(result.batch(), *ordered), scalars(&expected, *ordered));
+        let (found, wanted) = (
+            scalars(result.batch(), *ordered),
+            scalars(&expected, *ordered),
+        );
         let same = found.len() == wanted.len()
-            && found.iter().flatten().zip(wanted.iter().flatten()).all(|(a, b)| is_close(a, b));
+            && found
+                .iter()
+                .flatten()
+                .zip(wanted.iter().flatten())
+                .all(|(a, b)| is_close(a, b));
         assert!(
             same,
             "{sql}\nby {}:\n{result}\nexpected:\n{}",
@@ -70,7 +82,10 @@ impl Oracle {
 
     async fn run(&self, sql: &str) -> datafusion::error::Result<RecordBatch> {
         let plan = self.0.sql(sql).await?.create_physical_plan().await?;
-        Ok(concat_batches(&plan.schema(), &collect(plan.clone(), self.0.task_ctx()).await?)?)
+        Ok(concat_batches(
+            &plan.schema(),
+            &collect(plan.clone(), self.0.task_ctx()).await?,
+        )?)
     }
 }
 
@@ -89,30 +104,53 @@ pub fn rows(result: &QueryResult) -> Vec<String> {
         .iter()
         .map(|column| ArrayFormatter::try_new(column, &options).unwrap())
         .collect();
-    let row = |row| columns.iter().map(|column| column.value(row).to_string()).collect::<Vec<_>>().join("|");
+    let row = |row| {
+        columns
+            .iter()
+            .map(|column| column.value(row).to_string())
+            .collect::<Vec<_>>()
+            .join("|")
+    };
     (0..result.batch().num_rows()).map(row).collect()
 }
 
 fn scalars(batch: &RecordBatch, ordered: bool) -> Vec<Vec<ScalarValue>> {
     let scalar = |column, row| match ScalarValue::try_from_array(column, row).unwrap() {
         ScalarValue::Dictionary(_, value) => *value,
-        ScalarValue::Float32(value) => ScalarValue::Float64(value.map(|value| f64::from(value) + 0.0)),
+        ScalarValue::Float32(value) => {
+            ScalarValue::Float64(value.map(|value| f64::from(value) + 0.0))
+        }
         ScalarValue::Float64(value) => ScalarValue::Float64(value.map(|value| value + 0.0)),
         other => other,
     };
     let mut rows: Vec<Vec<_>> = (0..batch.num_rows())
-        .map(|row| batch.columns().iter().map(|column| scalar(column, row)).collect())
+        .map(|row| {
+            batch
+                .columns()
+                .iter()
+                .map(|column| scalar(column, row))
+                .collect()
+        })
         .collect();
     if !ordered {
         // Rounding must not decide the order of two rows that a later column tells apart.
         let coarse = |value: &ScalarValue| match value {
-            ScalarValue::Float64(value) => ScalarValue::Float32(value.map(|value| (value + 1e-3) as f32)),
+            ScalarValue::Float64(value) => {
+                ScalarValue::Float32(value.map(|value| (value + 1e-3) as f32))
+            }
             other => other.clone(),
         };
         let order = |a: &Vec<_>, b: &Vec<_>| {
-            a.iter().map(coarse).partial_cmp(b.iter().map(coarse)).filter(|order| order.is_ne())
+            a.iter()
+                .map(coarse)
+                .partial_cmp(b.iter().map(coarse))
+                .filter(|order| order.is_ne())
         };
-        rows.sort_by(|a, b| order(a, b).or_else(|| a.partial_cmp(b)).unwrap_or(Ordering::Equal));
+        rows.sort_by(|a, b| {
+            order(a, b)
+                .or_else(|| a.partial_cmp(b))
+                .unwrap_or(Ordering::Equal)
+        });
     }
     rows
 }

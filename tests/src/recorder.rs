@@ -32,7 +32,10 @@ pub struct Recorder {
 
 impl Recorder {
     /// Runs statements on a client with nothing cached. Returns what the servers saw, and the last result.
-    pub async fn run(database: &Database, script: &str) -> (Vec<Event>, pirql::Result<QueryResult>) {
+    pub async fn run(
+        database: &Database,
+        script: &str,
+    ) -> (Vec<Event>, pirql::Result<QueryResult>) {
         let (recorder, client) = Self::connect(database);
         let statements = pirql::statements(script);
         let (last, settings) = statements.split_last().unwrap();
@@ -47,8 +50,15 @@ impl Recorder {
     pub fn connect(database: &Database) -> (Arc<Self>, Client) {
         let (stored, catalog) = (stored(database), Arc::clone(stored(database).catalog()));
         let servers = Simulated(Engine::new(Arc::clone(stored), Arc::new(Cpu::detect())).into());
-        let recorder = Arc::new(Self { servers, catalog: Arc::clone(&catalog), events: Mutex::default() });
-        (Arc::clone(&recorder), client_over(recorder, stored.digest(), catalog).unwrap())
+        let recorder = Arc::new(Self {
+            servers,
+            catalog: Arc::clone(&catalog),
+            events: Mutex::default(),
+        });
+        (
+            Arc::clone(&recorder),
+            client_over(recorder, stored.digest(), catalog).unwrap(),
+        )
     }
 
     /// What the servers saw since the last call.
@@ -58,7 +68,12 @@ impl Recorder {
 }
 
 impl Transport for Recorder {
-    fn send(&self, messages: Vec<Bytes>, _: u64, _: &Audit) -> BoxStream<'static, Result<Reply, Fault>> {
+    fn send(
+        &self,
+        messages: Vec<Bytes>,
+        _: u64,
+        _: &Audit,
+    ) -> BoxStream<'static, Result<Reply, Fault>> {
         let (mut round, mut replies) = (Vec::new(), Vec::new());
         for (server, message) in self.catalog.scheme.server_ids().zip(messages) {
             let (query, answer) = (
@@ -67,18 +82,30 @@ impl Transport for Recorder {
             );
             round.push((
                 query.header,
-                query.requests.into_iter().map(|(request, _)| request).collect(),
+                query
+                    .requests
+                    .into_iter()
+                    .map(|(request, _)| request)
+                    .collect(),
                 message.len(),
                 answer.len(),
             ));
-            replies.push(Ok(Reply { server, answer, time: Default::default(), backend: None }));
+            replies.push(Ok(Reply {
+                server,
+                answer,
+                time: Default::default(),
+                backend: None,
+            }));
         }
         self.events.lock().unwrap().push(Event::Round(round));
         futures::stream::iter(replies).boxed()
     }
 
     fn download(&self, database: Digest, blob: Blob) -> BoxFuture<'_, Result<Bytes, Vec<Fault>>> {
-        self.events.lock().unwrap().push(Event::Download(blob.digest));
+        self.events
+            .lock()
+            .unwrap()
+            .push(Event::Download(blob.digest));
         self.servers.download(database, blob)
     }
 }

@@ -30,7 +30,10 @@ impl From<&str> for Statement {
     fn from(sql: &str) -> Self {
         Self {
             sql: sql.to_owned(),
-            ordered: sql.rsplit(')').next().is_some_and(|end| end.to_uppercase().contains("ORDER BY")),
+            ordered: sql
+                .rsplit(')')
+                .next()
+                .is_some_and(|end| end.to_uppercase().contains("ORDER BY")),
         }
     }
 }
@@ -52,13 +55,30 @@ impl<'a> Generator<'a> {
 
     fn statement(&mut self) -> Statement {
         let (sql, ordered) = match self.shape.random_range(0..20) {
-            0..=5 => (format!("SELECT {} {}", self.aggregates(Self::aggregate), self.source()), false),
+            0..=5 => (
+                format!(
+                    "SELECT {} {}",
+                    self.aggregates(Self::aggregate),
+                    self.source()
+                ),
+                false,
+            ),
             6..=12 => return self.grouped(),
             13..=15 => (self.top_rows(Self::source), true),
-            16 => (format!("SELECT DISTINCT {} {}", self.groups().join(", "), self.source()), false),
+            16 => (
+                format!(
+                    "SELECT DISTINCT {} {}",
+                    self.groups().join(", "),
+                    self.source()
+                ),
+                false,
+            ),
             17 => {
-                let (key, first, second) =
-                    (self.pick(&["tiny", "flag", "kind"]), self.source(), self.source());
+                let (key, first, second) = (
+                    self.pick(&["tiny", "flag", "kind"]),
+                    self.source(),
+                    self.source(),
+                );
                 let a = format!("a AS (SELECT {key} AS k, COUNT(*) AS n {first} GROUP BY 1)");
                 let b = format!("b AS (SELECT {key} AS k, MAX(small) AS m {second} GROUP BY 1)");
                 (
@@ -71,8 +91,12 @@ impl<'a> Generator<'a> {
             }
             18 => {
                 let [first, second, third] = [(); 3].map(|()| self.source());
-                let union = format!("SELECT COUNT(*) AS n {first} UNION ALL SELECT COUNT(small) {second}");
-                (format!("SELECT n, (SELECT MIN(id) {third}) AS least FROM ({union})"), false)
+                let union =
+                    format!("SELECT COUNT(*) AS n {first} UNION ALL SELECT COUNT(small) {second}");
+                (
+                    format!("SELECT n, (SELECT MIN(id) {third}) AS least FROM ({union})"),
+                    false,
+                )
             }
             _ => {
                 let (key, order, source) = (self.column().name, self.order(), self.source());
@@ -80,7 +104,10 @@ impl<'a> Generator<'a> {
                     "SELECT {key} AS k, id AS i, ROW_NUMBER() OVER (PARTITION BY {key} ORDER BY {order}) AS place {source}"
                 );
                 (
-                    format!("SELECT k, i FROM ({ranked}) WHERE place <= {}", self.secret.random_range(0..4)),
+                    format!(
+                        "SELECT k, i FROM ({ranked}) WHERE place <= {}",
+                        self.secret.random_range(0..4)
+                    ),
                     false,
                 )
             }
@@ -91,56 +118,104 @@ impl<'a> Generator<'a> {
     fn keyed(&mut self, key: &[&str]) -> Statement {
         let columns: Vec<&Column> = key
             .iter()
-            .map(|name| self.table.columns.iter().find(|column| column.name == *name).unwrap())
+            .map(|name| {
+                self.table
+                    .columns
+                    .iter()
+                    .find(|column| column.name == *name)
+                    .unwrap()
+            })
             .collect();
         let filtered = self.shape.random_range(1..=key.len());
-        let mut tests: Vec<String> =
-            columns[..filtered - 1].iter().map(|column| self.point(column)).collect();
+        let mut tests: Vec<String> = columns[..filtered - 1]
+            .iter()
+            .map(|column| self.point(column))
+            .collect();
         let (last, ranged) = (columns[filtered - 1], self.shape.random_bool(0.5));
         tests.push(match (ranged, self.shape.random_range(0..3)) {
             (false, _) => self.point(last),
-            (true, 0) => format!("({} OR {} OR {})", self.range(last), self.range(last), self.point(last)),
+            (true, 0) => format!(
+                "({} OR {} OR {})",
+                self.range(last),
+                self.range(last),
+                self.point(last)
+            ),
             (true, _) => self.range(last),
         });
-        let source = format!("FROM {} WHERE {}", self.pick(&["t", "t", "v"]), tests.join(" AND "));
+        let source = format!(
+            "FROM {} WHERE {}",
+            self.pick(&["t", "t", "v"]),
+            tests.join(" AND ")
+        );
         if !ranged && self.shape.random_bool(0.2) {
-            return Statement { sql: self.top_rows(|_| source), ordered: true };
+            return Statement {
+                sql: self.top_rows(|_| source),
+                ordered: true,
+            };
         }
-        let (aggregates, groupable) =
-            (self.aggregates(Self::folded), if ranged { filtered - 1 } else { key.len() });
+        let (aggregates, groupable) = (
+            self.aggregates(Self::folded),
+            if ranged { filtered - 1 } else { key.len() },
+        );
         let sql = match key[..self.shape.random_range(0..=groupable)].join(", ") {
             groups if groups.is_empty() => format!("SELECT {aggregates} {source}"),
             groups => format!("SELECT {groups}, {aggregates} {source} GROUP BY {groups}"),
         };
-        Statement { sql, ordered: false }
+        Statement {
+            sql,
+            ordered: false,
+        }
     }
 
     fn grouped(&mut self) -> Statement {
-        let (groups, aggregates, source) = (self.groups(), self.aggregates(Self::aggregate), self.source());
-        let (listed, sets) = (groups.join(", "), self.pick(&["", "", "", "", "", "", "ROLLUP", "CUBE"]));
-        let by = if sets.is_empty() { listed.clone() } else { format!("{sets} ({listed})") };
-        let mut sql = format!("SELECT {listed}, {aggregates}, COUNT(*) + 0 AS n {source} GROUP BY {by}");
+        let (groups, aggregates, source) = (
+            self.groups(),
+            self.aggregates(Self::aggregate),
+            self.source(),
+        );
+        let (listed, sets) = (
+            groups.join(", "),
+            self.pick(&["", "", "", "", "", "", "ROLLUP", "CUBE"]),
+        );
+        let by = if sets.is_empty() {
+            listed.clone()
+        } else {
+            format!("{sets} ({listed})")
+        };
+        let mut sql =
+            format!("SELECT {listed}, {aggregates}, COUNT(*) + 0 AS n {source} GROUP BY {by}");
         if self.shape.random_bool(0.3) {
             sql += &format!(" HAVING COUNT(small) >= {}", self.secret.random_range(0..4));
         }
         let ordered = sets.is_empty() && self.shape.random_bool(0.4);
         if ordered {
             let places: Vec<String> = (1..=groups.len()).map(|place| place.to_string()).collect();
-            sql +=
-                &format!(" ORDER BY n DESC, {} LIMIT {}", places.join(", "), self.secret.random_range(0..9));
+            sql += &format!(
+                " ORDER BY n DESC, {} LIMIT {}",
+                places.join(", "),
+                self.secret.random_range(0..9)
+            );
         }
         Statement { sql, ordered }
     }
 
     fn top_rows(&mut self, source: impl FnOnce(&mut Self) -> String) -> String {
         let (shown, source, order) = (self.column().name, source(self), self.order());
-        let (limit, offset) = (self.secret.random_range(0..7), self.secret.random_range(0..3));
-        format!("SELECT {shown} AS shown, id {source} ORDER BY {order} LIMIT {limit} OFFSET {offset}")
+        let (limit, offset) = (
+            self.secret.random_range(0..7),
+            self.secret.random_range(0..3),
+        );
+        format!(
+            "SELECT {shown} AS shown, id {source} ORDER BY {order} LIMIT {limit} OFFSET {offset}"
+        )
     }
 
     /// A total order.
     fn order(&mut self) -> String {
-        let first = self.table.columns[1..].choose(&mut self.shape).unwrap().name;
+        let first = self.table.columns[1..]
+            .choose(&mut self.shape)
+            .unwrap()
+            .name;
         format!(
             "{first} {} {}, id",
             self.pick(&["ASC", "DESC"]),
@@ -156,8 +231,13 @@ impl<'a> Generator<'a> {
             "EXTRACT(year FROM day)",
             "price > 0",
         ];
-        let choices: Vec<&str> =
-            self.table.columns.iter().map(|column| column.name).chain(expressions).collect();
+        let choices: Vec<&str> = self
+            .table
+            .columns
+            .iter()
+            .map(|column| column.name)
+            .chain(expressions)
+            .collect();
         let count = self.shape.random_range(1..=2);
         choices.sample(&mut self.shape, count).copied().collect()
     }
@@ -166,7 +246,13 @@ impl<'a> Generator<'a> {
         // One keeps DataFusion's own name. The others could share theirs, so they get aliases.
         let count = self.shape.random_range(1..=4);
         (0..count)
-            .map(|nth| if nth == 0 { draw(self) } else { format!("{} AS a{nth}", draw(self)) })
+            .map(|nth| {
+                if nth == 0 {
+                    draw(self)
+                } else {
+                    format!("{} AS a{nth}", draw(self))
+                }
+            })
             .collect::<Vec<_>>()
             .join(", ")
     }
@@ -186,15 +272,24 @@ impl<'a> Generator<'a> {
             _ => format!(
                 "{}({})",
                 self.pick(&["MIN", "MAX"]),
-                self.pick(&["small", "natural", "price", "single", "ratio", "day", "moment", "flag"])
+                self.pick(&[
+                    "small", "natural", "price", "single", "ratio", "day", "moment", "flag"
+                ])
             ),
         }
     }
 
     fn aggregate(&mut self) -> String {
-        let call = match self.shape.random_range(0..if self.table.extreme { 12 } else { 19 }) {
+        let call = match self
+            .shape
+            .random_range(0..if self.table.extreme { 12 } else { 19 })
+        {
             0..=7 => self.folded(),
-            8 => format!("{}({})", self.pick(&["MIN", "MAX"]), self.pick(&["name", "kind", "label"])),
+            8 => format!(
+                "{}({})",
+                self.pick(&["MIN", "MAX"]),
+                self.pick(&["name", "kind", "label"])
+            ),
             9 => format!("COUNT(DISTINCT {})", self.column().name),
             10 => format!(
                 "{}({} ORDER BY {})",
@@ -203,7 +298,10 @@ impl<'a> Generator<'a> {
                 self.order()
             ),
             11 => format!("{}(flag)", self.pick(&["BOOL_AND", "BOOL_OR"])),
-            12 => format!("MEDIAN({})", self.pick(&["small", "ratio", "single", "price", "DISTINCT tiny"])),
+            12 => format!(
+                "MEDIAN({})",
+                self.pick(&["small", "ratio", "single", "price", "DISTINCT tiny"])
+            ),
             13 => format!(
                 "PERCENTILE_CONT({}) WITHIN GROUP (ORDER BY {} {})",
                 self.pick(&["0", "0.1", "0.75", "1"]),
@@ -215,7 +313,11 @@ impl<'a> Generator<'a> {
                 self.pick(&["VAR", "VAR_POP", "STDDEV", "STDDEV_POP"]),
                 self.pick(&["small", "ratio", "tiny"])
             ),
-            15 => format!("{}(DISTINCT {})", self.pick(&["SUM", "AVG"]), self.pick(&["tiny", "ratio"])),
+            15 => format!(
+                "{}(DISTINCT {})",
+                self.pick(&["SUM", "AVG"]),
+                self.pick(&["tiny", "ratio"])
+            ),
             16 => self
                 .pick(&[
                     "COVAR_POP(small, ratio)",
@@ -232,7 +334,11 @@ impl<'a> Generator<'a> {
                     "CASE WHEN flag THEN small END",
                     "COALESCE(price, 1)",
                 ];
-                format!("{}({})", self.pick(&["SUM", "AVG", "MAX", "COUNT"]), self.pick(&measures))
+                format!(
+                    "{}({})",
+                    self.pick(&["SUM", "AVG", "MAX", "COUNT"]),
+                    self.pick(&measures)
+                )
             }
         };
         if self.shape.random_bool(0.15) {
@@ -246,7 +352,9 @@ impl<'a> Generator<'a> {
         if self.table.extreme {
             self.pick(&["id", "tiny", "small", "wide"])
         } else {
-            self.pick(&["tiny", "small", "big", "natural", "price", "wide", "single", "ratio"])
+            self.pick(&[
+                "tiny", "small", "big", "natural", "price", "wide", "single", "ratio",
+            ])
         }
     }
 
@@ -277,14 +385,23 @@ impl<'a> Generator<'a> {
             11 => format!(
                 "{} LIKE '{}'",
                 self.pick(&["name", "lower(kind)", "name NOT"]),
-                ["a%", "%1", "_", "a", "%"].choose(&mut self.secret).unwrap()
+                ["a%", "%1", "_", "a", "%"]
+                    .choose(&mut self.secret)
+                    .unwrap()
             ),
             12 => format!(
                 "{} {}",
-                self.pick(&["small > tiny +", "id % 3 =", "1 <", "EXTRACT(month FROM day) >"]),
+                self.pick(&[
+                    "small > tiny +",
+                    "id % 3 =",
+                    "1 <",
+                    "EXTRACT(month FROM day) >"
+                ]),
                 self.secret.random_range(0..3)
             ),
-            _ => self.pick(&["flag", "NOT flag", "flag IS NOT TRUE", "name > kind"]).to_owned(),
+            _ => self
+                .pick(&["flag", "NOT flag", "flag IS NOT TRUE", "name > kind"])
+                .to_owned(),
         }
     }
 
@@ -295,8 +412,9 @@ impl<'a> Generator<'a> {
             0 => format!("{} IS NULL", column.name),
             1..=3 => format!("{} = {}", column.name, self.constant(column, bare)),
             _ => {
-                let mut items: Vec<String> =
-                    (0..self.shape.random_range(1..6)).map(|_| self.constant(column, bare)).collect();
+                let mut items: Vec<String> = (0..self.shape.random_range(1..6))
+                    .map(|_| self.constant(column, bare))
+                    .collect();
                 items.extend(self.shape.random_bool(0.2).then(|| "NULL".to_owned()));
                 format!("{} IN ({})", column.name, items.join(", "))
             }
@@ -307,7 +425,10 @@ impl<'a> Generator<'a> {
         let (name, bare) = (column.name, self.shape.random_bool(0.5));
         let [low, high] = [(); 2].map(|()| self.constant(column, bare));
         match self.shape.random_range(0..8) {
-            0 => format!("{name} {} {low} AND {high}", self.pick(&["BETWEEN", "NOT BETWEEN"])),
+            0 => format!(
+                "{name} {} {low} AND {high}",
+                self.pick(&["BETWEEN", "NOT BETWEEN"])
+            ),
             1 | 2 => format!(
                 "({name} {} {low} AND {name} {} {high})",
                 self.pick(&[">", ">="]),

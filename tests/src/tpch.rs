@@ -17,5 +17,8 @@ pub fn q1() -> String {
 
 /// The forecast of a change in revenue.
 pub fn q6() -> String {
-    queries::Q6.replace(":1", "1994-01-01").replace(":2", "0.06").replace(":3", "24")
+    queries::Q6
+        .replace(":1", "1994-01-01")
+        .replace(":2", "0.06")
+        .replace(":3", "24")
 }

@@ -48,7 +48,16 @@ impl TableDesign {
     /// A table with its columns and nothing more.
     pub fn new(name: String, schema: SchemaRef, batches: Batches) -> Self {
         let (computed, views, indexes, folds) = Default::default();
-        Self { name, schema, batches, computed, views, indexes, folds, default_lookups: false }
+        Self {
+            name,
+            schema,
+            batches,
+            computed,
+            views,
+            indexes,
+            folds,
+            default_lookups: false,
+        }
     }
 }
 
@@ -123,7 +132,10 @@ pub struct Aggregates {
 impl Aggregates {
     /// What a lookup holds of a column unless it is narrowed: all but the extremes of text, which can be long.
     pub fn default_for(data_type: &DataType) -> Self {
-        Self { sum: true, extremes: !values::is_text_or_binary(data_type) }
+        Self {
+            sum: true,
+            extremes: !values::is_text_or_binary(data_type),
+        }
     }
 }
 

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use arrow::array::{
-    Array, ArrayData, ArrayRef, AsArray, BooleanArray, Decimal256Array, Float64Array, LargeBinaryArray,
-    make_array, new_null_array,
+    Array, ArrayData, ArrayRef, AsArray, BooleanArray, Decimal256Array, Float64Array,
+    LargeBinaryArray, make_array, new_null_array,
 };
 use arrow::buffer::{MutableBuffer, NullBuffer};
 use arrow::compute::{CastOptions, cast_with_options};
@@ -32,12 +32,16 @@ fn kind(data_type: &DataType) -> Option<Kind> {
     Some(match data_type {
         Null => Kind::Null,
         Boolean => Kind::Boolean,
-        Int8 | Int16 | Int32 | Int64 | Decimal32(..) | Decimal64(..) | Decimal128(..) => Kind::Signed,
+        Int8 | Int16 | Int32 | Int64 | Decimal32(..) | Decimal64(..) | Decimal128(..) => {
+            Kind::Signed
+        }
         Date32 | Date64 | Time32(_) | Time64(_) | Timestamp(..) | Duration(_) => Kind::Signed,
         UInt8 | UInt16 | UInt32 | UInt64 => Kind::Unsigned,
         Float16 | Float32 | Float64 => Kind::Float,
         Decimal256(..) => Kind::Decimal256,
-        Utf8 | LargeUtf8 | Utf8View | Binary | LargeBinary | BinaryView | FixedSizeBinary(_) => Kind::Bytes,
+        Utf8 | LargeUtf8 | Utf8View | Binary | LargeBinary | BinaryView | FixedSizeBinary(_) => {
+            Kind::Bytes
+        }
         Dictionary(_, values) => kind(values)?,
         _ => return None,
     })
@@ -69,7 +73,9 @@ pub fn is_text_or_binary(data_type: &DataType) -> bool {
 /// A value of a summable type, as an exact number. `None` for NULL.
 pub fn number(data_type: &DataType, value: Value<'_>) -> Option<Number> {
     match value {
-        Value::Integer(ordered) if value_type(data_type).is_floating() => Some(float(ordered).into()),
+        Value::Integer(ordered) if value_type(data_type).is_floating() => {
+            Some(float(ordered).into())
+        }
         Value::Integer(integer) => Some(integer.into()),
         Value::Bytes(bytes) => Some(Number::from_le_bytes(wide_decimal(bytes)?.to_le_bytes())),
         Value::Null => None,
@@ -94,48 +100,70 @@ impl Values {
         if let DataType::Dictionary(..) = data_type {
             return Self::of(&cast(array, value_type(data_type))?);
         }
-        let content =
-            match (kind(data_type).ok_or_else(|| unstorable(data_type))?, data_type.primitive_width()) {
-                (Kind::Null, _) => Content::Integers(vec![0; array.len()]),
-                (Kind::Boolean, _) => {
-                    Content::Integers(array.as_boolean().values().iter().map(i128::from).collect())
-                }
-                (Kind::Signed, Some(1)) => integers::<i8>(array),
-                (Kind::Signed, Some(2)) => integers::<i16>(array),
-                (Kind::Signed, Some(4)) => integers::<i32>(array),
-                (Kind::Signed, Some(8)) => integers::<i64>(array),
-                (Kind::Signed, _) => integers::<i128>(array),
-                (Kind::Unsigned, _) => integers::<u64>(&cast(array, &DataType::UInt64)?),
-                (Kind::Float, _) => {
-                    let floats = cast(array, &DataType::Float64)?;
-                    Content::Integers(
-                        floats.as_primitive::<Float64Type>().values().iter().map(ordered).collect(),
-                    )
-                }
-                (Kind::Decimal256, _) => {
-                    let flipped = array
-                        .as_primitive::<Decimal256Type>()
+        let content = match (
+            kind(data_type).ok_or_else(|| unstorable(data_type))?,
+            data_type.primitive_width(),
+        ) {
+            (Kind::Null, _) => Content::Integers(vec![0; array.len()]),
+            (Kind::Boolean, _) => {
+                Content::Integers(array.as_boolean().values().iter().map(i128::from).collect())
+            }
+            (Kind::Signed, Some(1)) => integers::<i8>(array),
+            (Kind::Signed, Some(2)) => integers::<i16>(array),
+            (Kind::Signed, Some(4)) => integers::<i32>(array),
+            (Kind::Signed, Some(8)) => integers::<i64>(array),
+            (Kind::Signed, _) => integers::<i128>(array),
+            (Kind::Unsigned, _) => integers::<u64>(&cast(array, &DataType::UInt64)?),
+            (Kind::Float, _) => {
+                let floats = cast(array, &DataType::Float64)?;
+                Content::Integers(
+                    floats
+                        .as_primitive::<Float64Type>()
                         .values()
                         .iter()
-                        .map(|&value| value ^ i256::MIN);
-                    Content::Bytes(LargeBinaryArray::from_iter_values(flipped.map(i256::to_be_bytes)))
-                }
-                (Kind::Bytes, _) => {
-                    let text =
-                        data_type.is_string().then(|| cast(array, &DataType::LargeUtf8)).transpose()?;
-                    Content::Bytes(
-                        cast(text.as_deref().unwrap_or(array), &DataType::LargeBinary)?.as_binary().clone(),
-                    )
-                }
-            };
-        Ok(Self { content, nulls: array.logical_nulls() })
+                        .map(ordered)
+                        .collect(),
+                )
+            }
+            (Kind::Decimal256, _) => {
+                let flipped = array
+                    .as_primitive::<Decimal256Type>()
+                    .values()
+                    .iter()
+                    .map(|&value| value ^ i256::MIN);
+                Content::Bytes(LargeBinaryArray::from_iter_values(
+                    flipped.map(i256::to_be_bytes),
+                ))
+            }
+            (Kind::Bytes, _) => {
+                let text = data_type
+                    .is_string()
+                    .then(|| cast(array, &DataType::LargeUtf8))
+                    .transpose()?;
+                Content::Bytes(
+                    cast(text.as_deref().unwrap_or(array), &DataType::LargeBinary)?
+                        .as_binary()
+                        .clone(),
+                )
+            }
+        };
+        Ok(Self {
+            content,
+            nulls: array.logical_nulls(),
+        })
     }
 
     /// One value.
     #[inline]
     pub fn get(&self, index: usize) -> Value<'_> {
         match &self.content {
-            _ if self.nulls.as_ref().is_some_and(|nulls| nulls.is_null(index)) => Value::Null,
+            _ if self
+                .nulls
+                .as_ref()
+                .is_some_and(|nulls| nulls.is_null(index)) =>
+            {
+                Value::Null
+            }
             Content::Integers(integers) => Value::Integer(integers[index]),
             Content::Bytes(bytes) => Value::Bytes(bytes.value(index)),
         }
@@ -153,37 +181,82 @@ impl Values {
 
 /// The array of this type that holds these values.
 pub fn to_array(data_type: &DataType, values: &[Value<'_>]) -> Result<ArrayRef, ArrowError> {
-    let (plain, kind) = (value_type(data_type), kind(data_type).ok_or_else(|| unstorable(data_type))?);
+    let (plain, kind) = (
+        value_type(data_type),
+        kind(data_type).ok_or_else(|| unstorable(data_type))?,
+    );
     let wants_bytes = matches!(kind, Kind::Bytes | Kind::Decimal256);
-    if values.iter().any(|value| *value != Value::Null && matches!(value, Value::Bytes(_)) != wants_bytes) {
-        return Err(ArrowError::CastError(format!("a stored value is not of type {data_type}")));
+    if values
+        .iter()
+        .any(|value| *value != Value::Null && matches!(value, Value::Bytes(_)) != wants_bytes)
+    {
+        return Err(ArrowError::CastError(format!(
+            "a stored value is not of type {data_type}"
+        )));
     }
-    let integers =
-        values.iter().map(|value| if let Value::Integer(integer) = *value { Some(integer) } else { None });
-    let bytes = values.iter().map(|value| if let Value::Bytes(bytes) = *value { Some(bytes) } else { None });
+    let integers = values.iter().map(|value| {
+        if let Value::Integer(integer) = *value {
+            Some(integer)
+        } else {
+            None
+        }
+    });
+    let bytes = values.iter().map(|value| {
+        if let Value::Bytes(bytes) = *value {
+            Some(bytes)
+        } else {
+            None
+        }
+    });
     let array: ArrayRef = match kind {
         Kind::Null => new_null_array(plain, values.len()),
-        Kind::Boolean => Arc::new(integers.map(|bit| bit.map(|bit| bit != 0)).collect::<BooleanArray>()),
-        Kind::Float => Arc::new(integers.map(|bits| bits.map(float)).collect::<Float64Array>()),
+        Kind::Boolean => Arc::new(
+            integers
+                .map(|bit| bit.map(|bit| bit != 0))
+                .collect::<BooleanArray>(),
+        ),
+        Kind::Float => Arc::new(
+            integers
+                .map(|bits| bits.map(float))
+                .collect::<Float64Array>(),
+        ),
         Kind::Decimal256 => {
-            let decimals: Decimal256Array = bytes.map(|bytes| bytes.and_then(wide_decimal)).collect();
+            let decimals: Decimal256Array =
+                bytes.map(|bytes| bytes.and_then(wide_decimal)).collect();
             Arc::new(decimals.with_data_type(plain.clone()))
         }
-        Kind::Bytes if plain.is_string() => cast(&bytes.collect::<LargeBinaryArray>(), &DataType::LargeUtf8)?,
+        Kind::Bytes if plain.is_string() => {
+            cast(&bytes.collect::<LargeBinaryArray>(), &DataType::LargeUtf8)?
+        }
         Kind::Bytes => Arc::new(bytes.collect::<LargeBinaryArray>()),
         Kind::Signed | Kind::Unsigned => {
-            let nulls =
-                values.contains(&Value::Null).then(|| values.iter().map(|v| *v != Value::Null).collect());
+            let nulls = values
+                .contains(&Value::Null)
+                .then(|| values.iter().map(|v| *v != Value::Null).collect());
             let integers = integers.map(Option::unwrap_or_default);
             let buffer: MutableBuffer = match plain.primitive_width() {
-                Some(1) => integers.map(|integer| integer as i8).collect::<Vec<_>>().into(),
-                Some(2) => integers.map(|integer| integer as i16).collect::<Vec<_>>().into(),
-                Some(4) => integers.map(|integer| integer as i32).collect::<Vec<_>>().into(),
-                Some(8) => integers.map(|integer| integer as i64).collect::<Vec<_>>().into(),
+                Some(1) => integers
+                    .map(|integer| integer as i8)
+                    .collect::<Vec<_>>()
+                    .into(),
+                Some(2) => integers
+                    .map(|integer| integer as i16)
+                    .collect::<Vec<_>>()
+                    .into(),
+                Some(4) => integers
+                    .map(|integer| integer as i32)
+                    .collect::<Vec<_>>()
+                    .into(),
+                Some(8) => integers
+                    .map(|integer| integer as i64)
+                    .collect::<Vec<_>>()
+                    .into(),
                 _ => integers.collect::<Vec<_>>().into(),
             };
-            let data =
-                ArrayData::builder(plain.clone()).len(values.len()).add_buffer(buffer.into()).nulls(nulls);
+            let data = ArrayData::builder(plain.clone())
+                .len(values.len())
+                .add_buffer(buffer.into())
+                .nulls(nulls);
             make_array(data.build()?)
         }
     };
@@ -192,18 +265,32 @@ pub fn to_array(data_type: &DataType, values: &[Value<'_>]) -> Result<ArrayRef, 
 
 /// A cast that fails, where Arrow's default would give NULL.
 pub fn cast(array: &dyn Array, to: &DataType) -> Result<ArrayRef, ArrowError> {
-    cast_with_options(array, to, &CastOptions { safe: false, ..CastOptions::default() })
+    cast_with_options(
+        array,
+        to,
+        &CastOptions {
+            safe: false,
+            ..CastOptions::default()
+        },
+    )
 }
 
 fn integers<T: ArrowNativeType + Into<i128>>(array: &dyn Array) -> Content {
     Content::Integers(
-        array.to_data().buffer::<T>(0)[..array.len()].iter().map(|&value| value.into()).collect(),
+        array.to_data().buffer::<T>(0)[..array.len()]
+            .iter()
+            .map(|&value| value.into())
+            .collect(),
     )
 }
 
 fn ordered(float: &f64) -> i128 {
     const NAN: i64 = 0x7ff8 << 48;
-    let bits = if float.is_nan() { NAN } else { (float + 0.0).to_bits() as i64 };
+    let bits = if float.is_nan() {
+        NAN
+    } else {
+        (float + 0.0).to_bits() as i64
+    };
     (if bits < 0 { bits ^ i64::MAX } else { bits }).into()
 }
 

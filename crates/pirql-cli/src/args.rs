@@ -3,7 +3,9 @@
 use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use clap::{Arg, ArgAction, ArgMatches, Args, FromArgMatches, Parser, Subcommand, ValueEnum, ValueHint};
+use clap::{
+    Arg, ArgAction, ArgMatches, Args, FromArgMatches, Parser, Subcommand, ValueEnum, ValueHint,
+};
 use pirql::{Backend, Builder};
 use pirql_build::read::{OPTIONS, OptionHelp, ReadOptions};
 
@@ -88,7 +90,13 @@ pub(crate) struct SqlArgs {
     #[arg(value_name = "FILE|DIR")]
     pub(crate) paths: Vec<PathBuf>,
     /// Run these statements and exit
-    #[arg(short, long, value_name = "SQL", allow_hyphen_values = true, conflicts_with = "file")]
+    #[arg(
+        short,
+        long,
+        value_name = "SQL",
+        allow_hyphen_values = true,
+        conflicts_with = "file"
+    )]
     pub(crate) command: Vec<String>,
     /// Run the statements in this file and exit
     #[arg(short, long, value_name = "FILE")]
@@ -176,15 +184,26 @@ impl BuildOptions {
         builder = self.servers.into_iter().fold(builder, Builder::servers);
         builder = self.privacy.into_iter().fold(builder, Builder::privacy);
         builder = self.spare.into_iter().fold(builder, Builder::spare);
-        builder = self.field_bits.into_iter().fold(builder, Builder::field_bits);
+        builder = self
+            .field_bits
+            .into_iter()
+            .fold(builder, Builder::field_bits);
         builder = self.memory.into_iter().fold(builder, Builder::memory_mib);
-        self.reading.0.iter().fold(builder, |builder, (name, value)| builder.read_option(*name, value))
+        self.reading
+            .0
+            .iter()
+            .fold(builder, |builder, (name, value)| {
+                builder.read_option(*name, value)
+            })
     }
 
     /// The flags that were given, without their dashes, and their values.
     pub(crate) fn flags(&self) -> impl Iterator<Item = (&'static str, String)> {
         let indexes = self.index.iter().map(|index| ("index", index.clone()));
-        let schema = self.schema.iter().map(|path| ("schema", path.display().to_string()));
+        let schema = self
+            .schema
+            .iter()
+            .map(|path| ("schema", path.display().to_string()));
         let numbers = [
             ("servers", self.servers),
             ("privacy", self.privacy),
@@ -192,8 +211,13 @@ impl BuildOptions {
             ("field-bits", self.field_bits),
             ("memory", self.memory),
         ];
-        let numbers = numbers.into_iter().filter_map(|(name, number)| Some((name, number?.to_string())));
-        indexes.chain(schema).chain(numbers).chain(self.reading.0.iter().cloned())
+        let numbers = numbers
+            .into_iter()
+            .filter_map(|(name, number)| Some((name, number?.to_string())));
+        indexes
+            .chain(schema)
+            .chain(numbers)
+            .chain(self.reading.0.iter().cloned())
     }
 
     pub(crate) fn given(&self) -> impl Iterator<Item = &'static str> {
@@ -221,16 +245,33 @@ fn read_flag(option: &'static OptionHelp) -> Arg {
         .help(option.help)
         .help_heading("Reading files")
         .allow_hyphen_values(true)
-        .action(if option.repeatable { ArgAction::Append } else { ArgAction::Set })
-        .value_parser(|value: &str| ReadOptions::default().set(option.name, value).map(|()| value.to_owned()))
+        .action(if option.repeatable {
+            ArgAction::Append
+        } else {
+            ArgAction::Set
+        })
+        .value_parser(|value: &str| {
+            ReadOptions::default()
+                .set(option.name, value)
+                .map(|()| value.to_owned())
+        })
 }
 
 impl FromArgMatches for ReadFlags {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
         let values = |name| {
-            matches.get_many::<String>(name).into_iter().flatten().map(move |value| (name, value.clone()))
+            matches
+                .get_many::<String>(name)
+                .into_iter()
+                .flatten()
+                .map(move |value| (name, value.clone()))
         };
-        Ok(Self(OPTIONS.iter().flat_map(|option| values(option.name)).collect()))
+        Ok(Self(
+            OPTIONS
+                .iter()
+                .flat_map(|option| values(option.name))
+                .collect(),
+        ))
     }
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {

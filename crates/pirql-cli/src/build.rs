@@ -22,7 +22,11 @@ pub(crate) async fn run(args: BuildArgs) -> Result<()> {
     let summary = inspect::summarize(&mut Output::standard(), &database);
     // The guesses come last, where they are seen, and come even if nobody reads the summary.
     database.notes().iter().for_each(console::note);
-    console::say(format_args!("Built {} in {:.1} s.", args.out.display(), start.elapsed().as_secs_f64()));
+    console::say(format_args!(
+        "Built {} in {:.1} s.",
+        args.out.display(),
+        start.elapsed().as_secs_f64()
+    ));
     summary
 }
 
@@ -32,9 +36,15 @@ pub(crate) async fn with_spinner(builder: Builder, folder: Option<&Path>) -> Res
     let bar = spinner.0.clone();
     let builder = with_progress(builder, move |progress| match progress {
         Progress::Reading { table, records, .. } => {
-            bar.set_message(format!("Reading {}: {}", visible(table), counted(records, "record")));
+            bar.set_message(format!(
+                "Reading {}: {}",
+                visible(table),
+                counted(records, "record")
+            ));
         }
-        Progress::Indexing { table, done, total, .. } => {
+        Progress::Indexing {
+            table, done, total, ..
+        } => {
             bar.set_message(format!(
                 "Indexing {}: {done} of {}",
                 visible(table),

@@ -28,7 +28,11 @@ pub(crate) fn error(message: impl Display) {
 }
 
 fn labelled(label: &str, color: Color, message: impl Display) {
-    let style = if has_color(&io::stderr()) { color.bold() } else { Style::new() };
+    let style = if has_color(&io::stderr()) {
+        color.bold()
+    } else {
+        Style::new()
+    };
     let (label, message) = (format!("{label}:"), visible_lines(&message.to_string()));
     let message = filled(&format!("{label} {message}"));
     let (label, rest) = message.split_at(label.len());
@@ -37,7 +41,9 @@ fn labelled(label: &str, color: Color, message: impl Display) {
 
 /// Breaks sentences between words, where a terminal would break them anywhere.
 fn filled(message: &str) -> String {
-    let Some(width) = width() else { return message.to_owned() };
+    let Some(width) = width() else {
+        return message.to_owned();
+    };
     let mut lines: Vec<String> = Vec::new();
     for line in message.split('\n') {
         // An indented line is SQL, to be copied or pointed at.
@@ -63,7 +69,9 @@ pub(crate) fn width() -> Option<usize> {
 
 /// Whether a stream is a terminal whose user has not turned colour off.
 pub(crate) fn has_color(stream: &impl IsTerminal) -> bool {
-    stream.is_terminal() && !is_dumb() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
+    stream.is_terminal()
+        && !is_dumb()
+        && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
 }
 
 /// Whether the terminal understands no escape sequences, as in an editor's shell window.
@@ -73,8 +81,14 @@ pub(crate) fn is_dumb() -> bool {
 
 /// Shows the libraries' warnings, such as a GPU that failed and left its work to the CPU.
 pub(crate) fn show_warnings() {
-    let subscriber = tracing_subscriber::fmt().with_max_level(Level::WARN).with_writer(|| Warning);
-    _ = subscriber.without_time().with_level(false).with_target(false).try_init();
+    let subscriber = tracing_subscriber::fmt()
+        .with_max_level(Level::WARN)
+        .with_writer(|| Warning);
+    _ = subscriber
+        .without_time()
+        .with_level(false)
+        .with_target(false)
+        .try_init();
 }
 
 /// Takes each event in one write.

@@ -11,23 +11,44 @@ use crate::text::{size, visible};
 
 /// How many servers there are, and what they may do.
 pub(crate) fn scheme(description: &Description) -> String {
-    let Description { servers, privacy, spare, field_bits, .. } = description;
+    let Description {
+        servers,
+        privacy,
+        spare,
+        field_bits,
+        ..
+    } = description;
     format!("{servers}, with privacy {privacy} and spare {spare}, in the {field_bits}-bit field")
 }
 
 pub(crate) fn servers(statuses: &[ServerStatus]) -> RecordBatch {
     listing([
-        ("server", numbers(statuses.iter().map(|status| Some(status.id.into())))),
-        ("address", texts(statuses.iter().map(|status| &status.address))),
-        ("health", texts(statuses.iter().map(|status| status.health.to_string()))),
+        (
+            "server",
+            numbers(statuses.iter().map(|status| Some(status.id.into()))),
+        ),
+        (
+            "address",
+            texts(statuses.iter().map(|status| &status.address)),
+        ),
+        (
+            "health",
+            texts(statuses.iter().map(|status| status.health.to_string())),
+        ),
     ])
 }
 
 pub(crate) fn title(table: &TableDescription) -> String {
-    let (name, columns) = (visible(&table.name), counted(table.schema.fields().len() as u64, "column"));
+    let (name, columns) = (
+        visible(&table.name),
+        counted(table.schema.fields().len() as u64, "column"),
+    );
     match &table.view_of {
         Some(base) => format!("View {name} of {}: {columns}", visible(base)),
-        None => format!("Table {name}: {}, {columns}", counted(table.records, "record")),
+        None => format!(
+            "Table {name}: {}, {columns}",
+            counted(table.records, "record")
+        ),
     }
 }
 
@@ -35,26 +56,42 @@ pub(crate) fn title(table: &TableDescription) -> String {
 pub(crate) fn tables(description: &Description) -> RecordBatch {
     let tables = || description.tables.iter();
     let kind = |table: &TableDescription| {
-        table.view_of.as_ref().map_or_else(|| "table".to_owned(), |base| format!("view of {base}"))
+        table
+            .view_of
+            .as_ref()
+            .map_or_else(|| "table".to_owned(), |base| format!("view of {base}"))
     };
     listing([
         ("name", texts(tables().map(|table| &table.name))),
         ("kind", texts(tables().map(kind))),
-        ("records", numbers(tables().map(|table| table.view_of.is_none().then_some(table.records)))),
-        ("columns", numbers(tables().map(|table| Some(table.schema.fields().len() as u64)))),
+        (
+            "records",
+            numbers(tables().map(|table| table.view_of.is_none().then_some(table.records))),
+        ),
+        (
+            "columns",
+            numbers(tables().map(|table| Some(table.schema.fields().len() as u64))),
+        ),
     ])
 }
 
 /// A table's columns, with the plans that can filter on each.
 pub(crate) fn columns(description: &Description, table: &TableDescription) -> RecordBatch {
     let base = table.view_of.as_ref().unwrap_or(&table.name);
-    let keywords = description.keywords.iter().filter(|keyword| keyword.table == *base);
-    let indexes: Vec<_> =
-        keywords.flat_map(|keyword| keyword.indexes.iter().map(move |index| (keyword, index))).collect();
+    let keywords = description
+        .keywords
+        .iter()
+        .filter(|keyword| keyword.table == *base);
+    let indexes: Vec<_> = keywords
+        .flat_map(|keyword| keyword.indexes.iter().map(move |index| (keyword, index)))
+        .collect();
     let keys = |column: &String| {
-        let alone =
-            indexes.iter().find(|(_, index)| index.view.is_none() && index.columns == [column.as_str()]);
-        alone.filter(|_| table.view_of.is_none()).map(|(_, index)| index.keys)
+        let alone = indexes
+            .iter()
+            .find(|(_, index)| index.view.is_none() && index.columns == [column.as_str()]);
+        alone
+            .filter(|_| table.view_of.is_none())
+            .map(|(_, index)| index.keys)
     };
     let plans = |column: &String| {
         let lookups = indexes.iter().filter(|(keyword, index)| {
@@ -73,37 +110,74 @@ pub(crate) fn columns(description: &Description, table: &TableDescription) -> Re
     let fields = || table.schema.fields().iter();
     listing([
         ("column", texts(fields().map(|field| field.name()))),
-        ("type", texts(fields().map(|field| type_name(field.data_type())))),
+        (
+            "type",
+            texts(fields().map(|field| type_name(field.data_type()))),
+        ),
         ("keys", numbers(fields().map(|field| keys(field.name())))),
-        ("filter by", texts(fields().map(|field| plans(field.name())))),
+        (
+            "filter by",
+            texts(fields().map(|field| plans(field.name()))),
+        ),
     ])
 }
 
 /// One row an index.
 pub(crate) fn indexes<'a>(keywords: impl Iterator<Item = &'a KeywordDescription>) -> RecordBatch {
-    let rows: Vec<_> =
-        keywords.flat_map(|keyword| keyword.indexes.iter().map(move |index| (keyword, index))).collect();
+    let rows: Vec<_> = keywords
+        .flat_map(|keyword| keyword.indexes.iter().map(move |index| (keyword, index)))
+        .collect();
     let on = rows.iter().map(|(keyword, index)| {
-        format!("{} ({})", index.view.as_ref().unwrap_or(&keyword.table), index.columns.join(", "))
+        format!(
+            "{} ({})",
+            index.view.as_ref().unwrap_or(&keyword.table),
+            index.columns.join(", ")
+        )
     });
     listing([
-        ("keyword", texts(rows.iter().map(|(keyword, _)| &keyword.name))),
+        (
+            "keyword",
+            texts(rows.iter().map(|(keyword, _)| &keyword.name)),
+        ),
         ("index on", texts(on)),
-        ("keys", numbers(rows.iter().map(|(_, index)| Some(index.keys)))),
-        ("lookup", texts(rows.iter().map(|(keyword, _)| lookup_size(keyword)))),
+        (
+            "keys",
+            numbers(rows.iter().map(|(_, index)| Some(index.keys))),
+        ),
+        (
+            "lookup",
+            texts(rows.iter().map(|(keyword, _)| lookup_size(keyword))),
+        ),
     ])
 }
 
 /// One row a keyword.
 pub(crate) fn keywords(keywords: &[&KeywordDescription]) -> RecordBatch {
     let indexes = |keyword: &KeywordDescription| {
-        keyword.indexes.iter().map(|index| index.name.as_str()).collect::<Vec<_>>().join(", ")
+        keyword
+            .indexes
+            .iter()
+            .map(|index| index.name.as_str())
+            .collect::<Vec<_>>()
+            .join(", ")
     };
     listing([
-        ("keyword", texts(keywords.iter().map(|keyword| &keyword.name))),
-        ("indexes", texts(keywords.iter().map(|keyword| indexes(keyword)))),
-        ("lookup", texts(keywords.iter().map(|keyword| lookup_size(keyword)))),
-        ("holds", texts(keywords.iter().map(|keyword| holds(keyword)))),
+        (
+            "keyword",
+            texts(keywords.iter().map(|keyword| &keyword.name)),
+        ),
+        (
+            "indexes",
+            texts(keywords.iter().map(|keyword| indexes(keyword))),
+        ),
+        (
+            "lookup",
+            texts(keywords.iter().map(|keyword| lookup_size(keyword))),
+        ),
+        (
+            "holds",
+            texts(keywords.iter().map(|keyword| holds(keyword))),
+        ),
     ])
 }
 
@@ -115,10 +189,14 @@ fn lookup_size(keyword: &KeywordDescription) -> String {
 fn holds(keyword: &KeywordDescription) -> String {
     let mut phrases: Vec<String> = Vec::new();
     for held in &keyword.holds {
-        let summary = held.split_once(" of ").filter(|_| held.starts_with("count"));
+        let summary = held
+            .split_once(" of ")
+            .filter(|_| held.starts_with("count"));
         let alike = summary.and_then(|(aggregates, column)| {
             Some((
-                phrases.iter().position(|phrase| phrase.starts_with(&format!("{aggregates} of ")))?,
+                phrases
+                    .iter()
+                    .position(|phrase| phrase.starts_with(&format!("{aggregates} of ")))?,
                 column,
             ))
         });

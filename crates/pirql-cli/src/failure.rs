@@ -31,7 +31,9 @@ pub(crate) enum Failure {
     #[error("{0}")]
     Command(String),
 
-    #[error("a curly quote, as documents have them, cannot close a straight one; type a straight quote")]
+    #[error(
+        "a curly quote, as documents have them, cannot close a straight one; type a straight quote"
+    )]
     CurlyEnding,
 
     #[error("Cancelled.")]
@@ -48,13 +50,19 @@ pub(crate) enum Failure {
 impl Failure {
     /// For `map_err`. The action completes "cannot ...".
     pub(crate) fn io(action: impl Into<String>) -> impl FnOnce(io::Error) -> Self {
-        |cause| Self::Io { action: action.into(), cause }
+        |cause| Self::Io {
+            action: action.into(),
+            cause,
+        }
     }
 
     /// Whether it came after a normal exchange, from a secret constant or a result.
     pub(crate) fn is_unseen_by_servers(&self) -> bool {
         use pirql::Error::{Evaluation, Overflow, PastTopRows};
-        matches!(self, Self::Library(Evaluation { .. } | Overflow { .. } | PastTopRows { .. }))
+        matches!(
+            self,
+            Self::Library(Evaluation { .. } | Overflow { .. } | PastTopRows { .. })
+        )
     }
 
     pub(crate) fn report(&self) {

@@ -24,18 +24,32 @@ impl History {
             return Ok(());
         }
         self.entries.push(entry.to_owned());
-        self.file.iter().try_for_each(|file| append(file, entry)).map_err(Failure::io("save the history"))
+        self.file
+            .iter()
+            .try_for_each(|file| append(file, entry))
+            .map_err(Failure::io("save the history"))
     }
 
     /// Takes in the file's entries, adds the present ones to it, and goes on adding.
     pub(crate) fn keep_in(&mut self, path: &Path) -> Result<()> {
         let merged = open_private(path).and_then(|(file, mut entries)| {
-            let new: Vec<_> = self.entries.iter().filter(|entry| !entries.contains(entry)).cloned().collect();
+            let new: Vec<_> = self
+                .entries
+                .iter()
+                .filter(|entry| !entries.contains(entry))
+                .cloned()
+                .collect();
             new.iter().try_for_each(|entry| append(&file, entry))?;
             entries.extend(new);
-            Ok(Self { entries, file: Some(file) })
+            Ok(Self {
+                entries,
+                file: Some(file),
+            })
         });
-        *self = merged.map_err(Failure::io(format!("keep the history in {}", path.display())))?;
+        *self = merged.map_err(Failure::io(format!(
+            "keep the history in {}",
+            path.display()
+        )))?;
         Ok(())
     }
 }

@@ -36,8 +36,11 @@ pub(crate) fn summarize(output: &mut Output, database: &Database) -> Result<()> 
             )?;
             writeln!(out)?;
         }
-        let lookups: Vec<_> =
-            description.keywords.iter().filter(|keyword| keyword.lookup_bytes.is_some()).collect();
+        let lookups: Vec<_> = description
+            .keywords
+            .iter()
+            .filter(|keyword| keyword.lookup_bytes.is_some())
+            .collect();
         if !lookups.is_empty() {
             writeln!(out, "Lookups")?;
             render::write(
@@ -49,7 +52,10 @@ pub(crate) fn summarize(output: &mut Output, database: &Database) -> Result<()> 
             )?;
             writeln!(out)?;
         }
-        let in_lookups = lookups.iter().filter_map(|keyword| keyword.lookup_bytes).sum();
+        let in_lookups = lookups
+            .iter()
+            .filter_map(|keyword| keyword.lookup_bytes)
+            .sum();
         writeln!(out, "servers    {}", describe::scheme(&description))?;
         writeln!(
             out,

@@ -53,8 +53,12 @@ pub(crate) fn tokens(text: &str) -> impl Iterator<Item = Token<'_>> {
     std::iter::from_fn(move || {
         let rest = &text[start..];
         let (class, length) = next(rest, between_statements)?;
-        let token =
-            Token { class, start, text: &rest[..length.unwrap_or(rest.len())], open: length.is_none() };
+        let token = Token {
+            class,
+            start,
+            text: &rest[..length.unwrap_or(rest.len())],
+            open: length.is_none(),
+        };
         start = token.end();
         between_statements = token.is_end() || between_statements && token.is_blank();
         Some(token)
@@ -63,18 +67,28 @@ pub(crate) fn tokens(text: &str) -> impl Iterator<Item = Token<'_>> {
 
 /// Whether the text can run as it is: it leaves no statement, quote or comment open.
 pub(crate) fn is_complete(text: &str) -> bool {
-    tokens(text).filter(|token| token.open || !token.is_blank()).last().is_none_or(|token| token.is_end())
+    tokens(text)
+        .filter(|token| token.open || !token.is_blank())
+        .last()
+        .is_none_or(|token| token.is_end())
 }
 
 /// Where a quote that is never closed has a curly quote that was meant to close it.
 pub(crate) fn curly_ending(text: &str) -> Option<usize> {
-    let open = tokens(text).last().filter(|token| token.open && token.class != Class::Comment)?;
+    let open = tokens(text)
+        .last()
+        .filter(|token| token.open && token.class != Class::Comment)?;
     Some(open.start + open.text.find(CURLY_QUOTES)?)
 }
 
 /// The first token's class, and its length if it is closed.
 fn next(text: &str, between_statements: bool) -> Option<(Class, Option<usize>)> {
-    let run = |keep: fn(char) -> bool| Some(text.find(|character| !keep(character)).unwrap_or(text.len()));
+    let run = |keep: fn(char) -> bool| {
+        Some(
+            text.find(|character| !keep(character))
+                .unwrap_or(text.len()),
+        )
+    };
     let line = || text.split(['\n', '\r']).next().unwrap_or_default();
     let first = text.chars().next()?;
     let after = &text[first.len_utf8()..];
@@ -85,17 +99,27 @@ fn next(text: &str, between_statements: bool) -> Option<(Class, Option<usize>)> 
         '-' if after.starts_with('-') => (Class::Comment, run(|character| character != '\n')),
         '/' if after.starts_with('*') => (Class::Comment, block_comment(text)),
         '\'' => (Class::Text, quoted(text, false)),
-        'e' | 'E' if after.starts_with('\'') => (Class::Text, quoted(after, true).map(|length| length + 1)),
-        '"' | '`' => (Class::Name, quoted(text, false)),
-        '$' if let Some(tag) = dollar_tag(text) => {
-            (Class::Text, text[tag.len()..].find(tag).map(|length| length + 2 * tag.len()))
+        'e' | 'E' if after.starts_with('\'') => {
+            (Class::Text, quoted(after, true).map(|length| length + 1))
         }
+        '"' | '`' => (Class::Name, quoted(text, false)),
+        '$' if let Some(tag) = dollar_tag(text) => (
+            Class::Text,
+            text[tag.len()..]
+                .find(tag)
+                .map(|length| length + 2 * tag.len()),
+        ),
         ';' => (Class::Semicolon, Some(1)),
-        '0'..='9' => (Class::Number, run(|character| character.is_ascii_alphanumeric() || character == '.')),
+        '0'..='9' => (
+            Class::Number,
+            run(|character| character.is_ascii_alphanumeric() || character == '.'),
+        ),
         _ if first.is_alphabetic() || first == '_' => {
-            let length = run(|character| character.is_alphanumeric() || matches!(character, '_' | '$'))?;
-            let is_command =
-                ["exit", "help", "quit"].iter().any(|name| text[..length].eq_ignore_ascii_case(name));
+            let length =
+                run(|character| character.is_alphanumeric() || matches!(character, '_' | '$'))?;
+            let is_command = ["exit", "help", "quit"]
+                .iter()
+                .any(|name| text[..length].eq_ignore_ascii_case(name));
             if between_statements && is_command {
                 (Class::Command, Some(line().len()))
             } else {
@@ -131,7 +155,8 @@ fn block_comment(text: &str) -> Option<usize> {
 }
 
 fn dollar_tag(text: &str) -> Option<&str> {
-    let end = 1 + text[1..].find(|character: char| !character.is_alphanumeric() && character != '_')?;
+    let end =
+        1 + text[1..].find(|character: char| !character.is_alphanumeric() && character != '_')?;
     text[end..].starts_with('$').then(|| &text[..=end])
 }
 
@@ -141,5 +166,8 @@ pub(crate) fn unquoted(text: &str) -> String {
         let inside = text.strip_prefix(quote)?.strip_suffix(quote)?;
         Some(inside.replace(&format!("{quote}{quote}"), &quote.to_string()))
     };
-    ['"', '\'', '`'].into_iter().find_map(inside).unwrap_or_else(|| text.to_owned())
+    ['"', '\'', '`']
+        .into_iter()
+        .find_map(inside)
+        .unwrap_or_else(|| text.to_owned())
 }

@@ -39,7 +39,8 @@ fn main() -> ExitCode {
         // clap quotes arguments as they are, and a glob can put anybody's file name there.
         Err(error)
             if error.use_stderr()
-                && std::env::args_os().any(|word| word.to_string_lossy().contains(text::is_control)) =>
+                && std::env::args_os()
+                    .any(|word| word.to_string_lossy().contains(text::is_control)) =>
         {
             console::say(error.to_string().trim_end());
             return ExitCode::from(2);
@@ -56,8 +57,10 @@ fn main() -> ExitCode {
 }
 
 fn run(command: Command) -> Result<()> {
-    let runtime =
-        tokio::runtime::Builder::new_multi_thread().thread_stack_size(STACK_BYTES).enable_all().build();
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .thread_stack_size(STACK_BYTES)
+        .enable_all()
+        .build();
     let runtime = runtime.map_err(Failure::io("start threads"))?;
     let outcome = runtime.block_on(async {
         match command {

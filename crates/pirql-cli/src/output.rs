@@ -15,7 +15,10 @@ pub(crate) struct Output {
 
 impl Output {
     pub(crate) fn standard() -> Self {
-        Self { file: None, interrupt: Interrupt::default() }
+        Self {
+            file: None,
+            interrupt: Interrupt::default(),
+        }
     }
 
     /// A new or emptied file, or with no path standard output. Ctrl-C stops a write to it.
@@ -24,19 +27,27 @@ impl Output {
             Ok(file) => Ok((path.to_owned(), file)),
             Err(cause) => Err(Failure::io(format!("create {path}"))(cause)),
         };
-        Ok(Self { file: path.map(create).transpose()?, interrupt: interrupt.clone() })
+        Ok(Self {
+            file: path.map(create).transpose()?,
+            interrupt: interrupt.clone(),
+        })
     }
 
     /// The terminal as it is now, if the output is one.
     pub(crate) fn screen(&self) -> Option<Screen> {
         match &self.file {
             Some((_, file)) => file.is_terminal().then(|| screen(console::has_color(file))),
-            None => io::stdout().is_terminal().then(|| screen(console::has_color(&io::stdout()))),
+            None => io::stdout()
+                .is_terminal()
+                .then(|| screen(console::has_color(&io::stdout()))),
         }
     }
 
     /// Writes one whole piece of output, and flushes it.
-    pub(crate) fn write(&mut self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    pub(crate) fn write(
+        &mut self,
+        write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<()> {
         let written = {
             let sink: &mut dyn Write = match &mut self.file {
                 Some((_, file)) => file,
@@ -55,15 +66,24 @@ impl Output {
 }
 
 fn screen(color: bool) -> Screen {
-    let width = terminal_size::terminal_size().map_or(Screen::USUAL_WIDTH, |(width, _)| width.0.into());
-    Screen { width, most_rows: Screen::MOST_ROWS, color }
+    let width =
+        terminal_size::terminal_size().map_or(Screen::USUAL_WIDTH, |(width, _)| width.0.into());
+    Screen {
+        width,
+        most_rows: Screen::MOST_ROWS,
+        color,
+    }
 }
 
 struct Interruptible<'a>(&'a mut dyn Write, &'a Interrupt);
 
 impl Write for Interruptible<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if self.1.is_pressed() { Err(io::Error::other("cancelled")) } else { self.0.write(bytes) }
+        if self.1.is_pressed() {
+            Err(io::Error::other("cancelled"))
+        } else {
+            self.0.write(bytes)
+        }
     }
 
     fn flush(&mut self) -> io::Result<()> {

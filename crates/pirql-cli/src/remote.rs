@@ -29,7 +29,12 @@ pub(crate) struct RemoteOptions {
     #[arg(long, value_name = "FILE", requires = "remote")]
     tls_ca: Option<PathBuf>,
     /// A line for each server, with its token or -; or repeat it, with a file for each
-    #[arg(long, value_name = "FILE", requires = "server", conflicts_with = "cluster")]
+    #[arg(
+        long,
+        value_name = "FILE",
+        requires = "server",
+        conflicts_with = "cluster"
+    )]
     token_file: Vec<PathBuf>,
     /// How long one request to one server may take [default: 30]
     #[arg(long, value_name = "SECONDS", requires = "remote", value_parser = value_parser!(u32).range(1..))]
@@ -48,9 +53,14 @@ impl RemoteOptions {
     fn tokens(&self) -> Result<Vec<String>> {
         let mut tokens = Vec::new();
         for path in &self.token_file {
-            let text =
-                std::fs::read_to_string(path).map_err(Failure::io(format!("read {}", path.display())))?;
-            tokens.extend(text.lines().map(str::trim).filter(|line| !line.is_empty()).map(str::to_owned));
+            let text = std::fs::read_to_string(path)
+                .map_err(Failure::io(format!("read {}", path.display())))?;
+            tokens.extend(
+                text.lines()
+                    .map(str::trim)
+                    .filter(|line| !line.is_empty())
+                    .map(str::to_owned),
+            );
         }
         if !self.token_file.is_empty() && tokens.len() != self.server.len() {
             return Err(Failure::Usage(format!(
@@ -66,7 +76,11 @@ impl RemoteOptions {
 
 /// Refuses the flags that only the servers' operators can choose.
 pub(crate) fn check(args: &SqlArgs) -> Result<()> {
-    let building = args.options.given().find(|&flag| flag != "privacy").map(|flag| (flag, "build"));
+    let building = args
+        .options
+        .given()
+        .find(|&flag| flag != "privacy")
+        .map(|flag| (flag, "build"));
     let serving = (args.backend != BackendArg::Auto).then_some(("backend", "serve"));
     match building.or(serving).filter(|_| args.remote.names_servers()) {
         Some((flag, command)) => Err(Failure::Usage(format!(
@@ -83,7 +97,11 @@ pub(crate) async fn connect(args: &SqlArgs) -> Result<Client> {
         Some(path) => Cluster::from_file(path)?,
         None => Cluster::new(&remote.server),
     };
-    cluster = args.options.privacy.into_iter().fold(cluster, Cluster::privacy);
+    cluster = args
+        .options
+        .privacy
+        .into_iter()
+        .fold(cluster, Cluster::privacy);
     cluster = remote.digest.iter().fold(cluster, Cluster::digest);
     cluster = remote.tls_ca.iter().fold(cluster, Cluster::tls_ca);
     cluster = remote
@@ -94,14 +112,20 @@ pub(crate) async fn connect(args: &SqlArgs) -> Result<Client> {
     if remote.allow_unencrypted {
         cluster = cluster.allow_unencrypted(true);
     }
-    for (id, token) in (0..).zip(remote.tokens()?).filter(|(_, token)| token != NO_TOKEN) {
+    for (id, token) in (0..)
+        .zip(remote.tokens()?)
+        .filter(|(_, token)| token != NO_TOKEN)
+    {
         cluster = cluster.token(id, token);
     }
     Ok(cluster.connect().await?)
 }
 
 /// However the statements end, every server gets its queries: one that went without could infer how.
-pub(crate) async fn then_flush(client: &Client, statements: impl Future<Output = Result<()>>) -> Result<()> {
+pub(crate) async fn then_flush(
+    client: &Client,
+    statements: impl Future<Output = Result<()>>,
+) -> Result<()> {
     let outcome = statements.await;
     client.flush().await.iter().for_each(console::warn);
     outcome

@@ -34,26 +34,38 @@ pub(crate) enum Piece<'a> {
 impl<'a> Piece<'a> {
     pub(crate) fn text(self) -> &'a str {
         match self {
-            Self::Statement(text) | Self::Command(text) | Self::Interrupted { sql: text, .. } => text,
+            Self::Statement(text) | Self::Command(text) | Self::Interrupted { sql: text, .. } => {
+                text
+            }
         }
     }
 }
 
 impl Script {
     pub(crate) fn typed(text: &str) -> Self {
-        Self { text: text.trim_start_matches('\u{feff}').to_owned(), file: None }
+        Self {
+            text: text.trim_start_matches('\u{feff}').to_owned(),
+            file: None,
+        }
     }
 
     pub(crate) fn from_file(path: &Path) -> Result<Self> {
         let text = std::fs::read(path).and_then(decode);
         let text = text.map_err(Failure::io(format!("read the script {}", path.display())))?;
-        Ok(Self { file: Some(path.display().to_string()), ..Self::typed(&text) })
+        Ok(Self {
+            file: Some(path.display().to_string()),
+            ..Self::typed(&text)
+        })
     }
 
     pub(crate) fn from_stdin() -> Result<Self> {
         let mut bytes = Vec::new();
-        let text = io::stdin().read_to_end(&mut bytes).and_then(|_| decode(bytes));
-        Ok(Self::typed(&text.map_err(Failure::io("read standard input"))?))
+        let text = io::stdin()
+            .read_to_end(&mut bytes)
+            .and_then(|_| decode(bytes));
+        Ok(Self::typed(
+            &text.map_err(Failure::io("read standard input"))?,
+        ))
     }
 
     pub(crate) fn pieces(&self) -> Vec<Piece<'_>> {
@@ -64,12 +76,19 @@ impl Script {
             let unfinished = statements.pop_if(|_| !lexer::is_complete(before));
             pieces.extend(statements.into_iter().map(Piece::Statement));
             pieces.push(match unfinished {
-                Some(sql) => Piece::Interrupted { sql, command: command.text },
+                Some(sql) => Piece::Interrupted {
+                    sql,
+                    command: command.text,
+                },
                 None => Piece::Command(command.text),
             });
             start = command.end();
         }
-        pieces.extend(pirql::statements(&self.text[start..]).into_iter().map(Piece::Statement));
+        pieces.extend(
+            pirql::statements(&self.text[start..])
+                .into_iter()
+                .map(Piece::Statement),
+        );
         pieces
     }
 
@@ -114,7 +133,9 @@ impl Script {
 /// UTF-8, or UTF-16 with a byte-order mark, which is what Windows PowerShell writes.
 fn decode(bytes: Vec<u8>) -> io::Result<String> {
     let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| match bytes.as_chunks() {
-        (pairs, []) => char::decode_utf16(pairs.iter().copied().map(unit)).map(|unit| unit.ok()).collect(),
+        (pairs, []) => char::decode_utf16(pairs.iter().copied().map(unit))
+            .map(|unit| unit.ok())
+            .collect(),
         _ => None,
     };
     let text = match bytes.as_slice() {
@@ -130,9 +151,14 @@ fn offset_in(whole: &str, slice: &str) -> usize {
 }
 
 fn offset_of(position: Position, sql: &str) -> usize {
-    let Some(line) = sql.split('\n').nth(position.line.saturating_sub(1)) else { return sql.len() };
+    let Some(line) = sql.split('\n').nth(position.line.saturating_sub(1)) else {
+        return sql.len();
+    };
     offset_in(sql, line)
-        + line.char_indices().nth(position.column.saturating_sub(1)).map_or(line.len(), |(at, _)| at)
+        + line
+            .char_indices()
+            .nth(position.column.saturating_sub(1))
+            .map_or(line.len(), |(at, _)| at)
 }
 
 /// One line of a script, split at a place in it.
@@ -149,15 +175,28 @@ impl fmt::Display for Excerpt {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let gutter = " ".repeat(self.line.to_string().len());
         if let Some(file) = &self.file {
-            writeln!(f, "{gutter}--> {file}:{}:{}", self.line, self.before.chars().count() + 1)?;
+            writeln!(
+                f,
+                "{gutter}--> {file}:{}:{}",
+                self.line,
+                self.before.chars().count() + 1
+            )?;
         }
         // A line that wrapped would leave the caret under the wrong text.
         let room = console::width().unwrap_or(120).max(30) - gutter.len() - 4;
         let [before, after] =
             [&self.before, &self.after].map(|part| visible(&part.replace('\t', " ")).into_owned());
         let reversed = |text: &str| text.chars().rev().collect::<String>();
-        let before = reversed(&cut(&reversed(&before), room - after.width().min(room / 3) - 1));
-        write!(f, " {} | {before}{}", self.line, cut(&after, room.saturating_sub(before.width())))?;
+        let before = reversed(&cut(
+            &reversed(&before),
+            room - after.width().min(room / 3) - 1,
+        ));
+        write!(
+            f,
+            " {} | {before}{}",
+            self.line,
+            cut(&after, room.saturating_sub(before.width()))
+        )?;
         if self.caret {
             write!(f, "\n {gutter} | {}^", " ".repeat(before.width()))?;
         }

@@ -92,11 +92,21 @@ struct LimitArgs {
 
 pub(crate) async fn run(args: ServeArgs) -> Result<()> {
     // Other crates' detailed events have not been checked for the bytes of requests.
-    let targets = Targets::new().with_target("pirql", args.log).with_default(args.log.min(Level::WARN));
-    let lines = tracing_subscriber::fmt::layer().json().flatten_event(true).with_target(false);
-    _ = tracing_subscriber::registry().with(lines.with_writer(io::stderr)).with(targets).try_init();
+    let targets = Targets::new()
+        .with_target("pirql", args.log)
+        .with_default(args.log.min(Level::WARN));
+    let lines = tracing_subscriber::fmt::layer()
+        .json()
+        .flatten_event(true)
+        .with_target(false);
+    _ = tracing_subscriber::registry()
+        .with(lines.with_writer(io::stderr))
+        .with(targets)
+        .try_init();
     let server = Server::bind(&args.into_config())?;
-    server.run(stop_signal().map_err(Failure::io("listen for signals"))?).await;
+    server
+        .run(stop_signal().map_err(Failure::io("listen for signals"))?)
+        .await;
     Ok(())
 }
 
@@ -111,7 +121,10 @@ impl ServeArgs {
             time: Duration::from_secs(self.limits.timeout),
         };
         Config {
-            tls: self.tls_cert.zip(self.tls_key).map(|(certificate, key)| Tls { certificate, key }),
+            tls: self
+                .tls_cert
+                .zip(self.tls_key)
+                .map(|(certificate, key)| Tls { certificate, key }),
             allow_unencrypted: self.allow_unencrypted,
             token_file: self.token_file,
             backend: match self.backend {
@@ -128,8 +141,12 @@ impl ServeArgs {
 
 /// Where a name has both kinds of address, as `localhost` does, the IPv4 one.
 fn socket_address(text: &str) -> std::result::Result<SocketAddr, String> {
-    let found = text.to_socket_addrs().ok().and_then(|all| all.min_by_key(SocketAddr::is_ipv6));
-    found.ok_or_else(|| "write a host of this machine and a port, such as 127.0.0.1:7100".to_owned())
+    let found = text
+        .to_socket_addrs()
+        .ok()
+        .and_then(|all| all.min_by_key(SocketAddr::is_ipv6));
+    found
+        .ok_or_else(|| "write a host of this machine and a port, such as 127.0.0.1:7100".to_owned())
 }
 
 /// The handlers are in place when this returns, so before the log says that the server listens.
@@ -137,7 +154,10 @@ fn socket_address(text: &str) -> std::result::Result<SocketAddr, String> {
 fn stop_signal() -> io::Result<impl Future<Output = ()>> {
     use tokio::signal::unix::{SignalKind, signal};
 
-    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    let (mut interrupt, mut terminate) = (
+        signal(SignalKind::interrupt())?,
+        signal(SignalKind::terminate())?,
+    );
     Ok(async move {
         tokio::select! {
             _ = interrupt.recv() => {}

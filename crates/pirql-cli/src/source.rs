@@ -18,7 +18,10 @@ pub(crate) struct Source {
 /// A client of whatever the command line names. On raw files, `statements` serve as examples.
 pub(crate) async fn open(args: &SqlArgs, statements: &[&str]) -> Result<Source> {
     if args.remote.names_servers() {
-        return Ok(Source { client: remote::connect(args).await?, raw_files: None });
+        return Ok(Source {
+            client: remote::connect(args).await?,
+            raw_files: None,
+        });
     }
     if let Some(folder) = args.paths.iter().find(|path| is_database(path)) {
         return Ok(Source {
@@ -27,15 +30,25 @@ pub(crate) async fn open(args: &SqlArgs, statements: &[&str]) -> Result<Source> 
         });
     }
     let (builder, backend) = (args.options.builder(&args.paths), args.backend.into());
-    let mut raw_files = RawFiles { builder, backend, examples: Vec::new(), notes: Vec::new() };
-    Ok(Source { client: raw_files.build(statements).await?, raw_files: Some(raw_files) })
+    let mut raw_files = RawFiles {
+        builder,
+        backend,
+        examples: Vec::new(),
+        notes: Vec::new(),
+    };
+    Ok(Source {
+        client: raw_files.build(statements).await?,
+        raw_files: Some(raw_files),
+    })
 }
 
 /// Refuses a command line that names no data, before anything waits for standard input.
 pub(crate) fn check(args: &SqlArgs) -> Result<()> {
     remote::check(args)?;
     if args.paths.is_empty() && !args.remote.names_servers() && args.options.schema.is_none() {
-        return Err(Failure::Usage("there is no data to query; give a FILE, a DIR or --server".to_owned()));
+        return Err(Failure::Usage(
+            "there is no data to query; give a FILE, a DIR or --server".to_owned(),
+        ));
     }
     Ok(())
 }
@@ -76,11 +89,21 @@ impl RawFiles {
 
     /// Builds for these statements, as well as for those of earlier builds.
     pub(crate) async fn build(&mut self, statements: &[&str]) -> Result<Client> {
-        let examples = self.examples.iter().map(String::as_str).chain(statements.iter().copied());
+        let examples = self
+            .examples
+            .iter()
+            .map(String::as_str)
+            .chain(statements.iter().copied());
         let database =
-            build::with_spinner(examples.fold(self.builder.clone(), Builder::example), None).await?;
-        self.examples.extend(statements.iter().map(|&sql| sql.to_owned()));
-        database.notes().iter().filter(|note| !self.notes.contains(note)).for_each(console::note);
+            build::with_spinner(examples.fold(self.builder.clone(), Builder::example), None)
+                .await?;
+        self.examples
+            .extend(statements.iter().map(|&sql| sql.to_owned()));
+        database
+            .notes()
+            .iter()
+            .filter(|note| !self.notes.contains(note))
+            .for_each(console::note);
         self.notes = database.notes().to_vec();
         Ok(database.client_on(self.backend)?)
     }

@@ -9,9 +9,11 @@ pub(crate) struct Spinner(pub(crate) ProgressBar);
 
 impl Spinner {
     pub(crate) fn start(message: &'static str) -> Self {
-        let style =
-            ProgressStyle::with_template("{spinner} {wide_msg} {elapsed}").expect("the template is valid");
-        let bar = ProgressBar::new_spinner().with_style(style).with_finish(ProgressFinish::AndClear);
+        let style = ProgressStyle::with_template("{spinner} {wide_msg} {elapsed}")
+            .expect("the template is valid");
+        let bar = ProgressBar::new_spinner()
+            .with_style(style)
+            .with_finish(ProgressFinish::AndClear);
         bar.set_message(message);
         bar.enable_steady_tick(Duration::from_millis(100));
         Self(bar)
@@ -22,6 +24,7 @@ impl Spinner {
 impl Drop for Spinner {
     fn drop(&mut self) {
         self.0.finish_and_clear();
-        self.0.set_draw_target(indicatif::ProgressDrawTarget::hidden());
+        self.0
+            .set_draw_target(indicatif::ProgressDrawTarget::hidden());
     }
 }

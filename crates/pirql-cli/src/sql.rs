@@ -13,7 +13,11 @@ pub(crate) async fn run(args: SqlArgs) -> Result<()> {
     source::check(&args)?;
     let scripts = match &args.file {
         Some(path) => vec![Script::from_file(path)?],
-        None if !args.command.is_empty() => args.command.iter().map(|text| Script::typed(text)).collect(),
+        None if !args.command.is_empty() => args
+            .command
+            .iter()
+            .map(|text| Script::typed(text))
+            .collect(),
         None if io::stdin().is_terminal() => Vec::new(),
         None => vec![Script::from_stdin()?],
     };

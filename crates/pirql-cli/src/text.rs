@@ -18,7 +18,11 @@ pub(crate) fn visible(text: &str) -> Cow<'_, str> {
     }
     let mut shown = String::new();
     for character in text.chars() {
-        if is_control(character) { shown.extend(character.escape_default()) } else { shown.push(character) }
+        if is_control(character) {
+            shown.extend(character.escape_default())
+        } else {
+            shown.push(character)
+        }
     }
     shown.into()
 }
@@ -34,7 +38,9 @@ pub(crate) fn head(text: &str, cells: usize) -> &str {
         return text;
     }
     // Whole prefixes are measured, since an emoji sequence is not as wide as the sum of its parts.
-    let ends = text.char_indices().map(|(at, character)| at + character.len_utf8());
+    let ends = text
+        .char_indices()
+        .map(|(at, character)| at + character.len_utf8());
     &text[..ends
         .take_while(|&end| text[..end].width() <= cells)
         .take(cells.saturating_mul(8))
@@ -56,11 +62,18 @@ pub(crate) fn wrap(mut text: &str, cells: usize, most_lines: usize) -> Vec<Cow<'
     let mut lines = Vec::new();
     while lines.len() + 1 < most_lines && text.width() > cells {
         let fits = head(text, cells);
-        let space = if text[fits.len()..].starts_with(' ') { Some(fits.len()) } else { fits.rfind(' ') };
+        let space = if text[fits.len()..].starts_with(' ') {
+            Some(fits.len())
+        } else {
+            fits.rfind(' ')
+        };
         let (line, rest) = match space {
             _ if fits.is_empty() => break,
             Some(space) if space > 0 => (&text[..space], &text[space + 1..]),
-            _ => text.split_at(fits.rfind(['_', '(', '.', ',', '/']).map_or(fits.len(), |at| at + 1)),
+            _ => text.split_at(
+                fits.rfind(['_', '(', '.', ',', '/'])
+                    .map_or(fits.len(), |at| at + 1),
+            ),
         };
         lines.push(line.into());
         text = rest;

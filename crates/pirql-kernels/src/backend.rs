@@ -50,7 +50,9 @@ pub enum KernelError {
     #[error("PIRQL_GPU_MIB must be a whole number of mebibytes, not `{0}`")]
     GpuBudget(String),
     /// The device could not allocate a buffer.
-    #[error("the GPU is out of memory; set PIRQL_GPU_MIB to keep less data on it, or use --backend cpu")]
+    #[error(
+        "the GPU is out of memory; set PIRQL_GPU_MIB to keep less data on it, or use --backend cpu"
+    )]
     GpuOutOfMemory,
     /// The device was reset or removed, for this reason.
     #[error("the GPU was lost: {0}")]

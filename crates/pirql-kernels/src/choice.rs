@@ -21,7 +21,9 @@ pub enum BackendChoice {
 pub fn open(choice: BackendChoice) -> Result<Arc<dyn Backend>, KernelError> {
     let cpu = Arc::new(Cpu::detect());
     match choice {
-        BackendChoice::Auto => Ok(Arc::new(Auto::new(cpu, Auto::LEAST_WORK, move || open_gpu(choice)))),
+        BackendChoice::Auto => Ok(Arc::new(Auto::new(cpu, Auto::LEAST_WORK, move || {
+            open_gpu(choice)
+        }))),
         BackendChoice::Cpu => Ok(cpu),
         BackendChoice::Gpu => open_gpu(choice),
     }
@@ -31,7 +33,11 @@ pub fn open(choice: BackendChoice) -> Result<Arc<dyn Backend>, KernelError> {
 fn open_gpu(choice: BackendChoice) -> Result<Arc<dyn Backend>, KernelError> {
     use crate::{Adapters, Gpu, GpuLimits};
 
-    let adapters = if choice == BackendChoice::Gpu { Adapters::Any } else { Adapters::Hardware };
+    let adapters = if choice == BackendChoice::Gpu {
+        Adapters::Any
+    } else {
+        Adapters::Hardware
+    };
     Ok(Arc::new(Gpu::open(adapters, GpuLimits::from_env()?)?))
 }
 

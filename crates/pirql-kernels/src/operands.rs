@@ -37,7 +37,11 @@ impl Index {
         let valid = match &columns {
             Columns::All => height == 1,
             Columns::Single(rows) => rows.len() == records && rows.is_below(height),
-            Columns::Listed { records: listed, starts, rows } => {
+            Columns::Listed {
+                records: listed,
+                starts,
+                rows,
+            } => {
                 let ascends = |array: &Packed| array.iter().is_sorted_by(|a, b| a < b);
                 starts.len() == listed.len() + 1
                     && (starts.get(0), starts.get(listed.len()) as usize) == (0, rows.len())
@@ -47,7 +51,11 @@ impl Index {
                     && rows.is_below(height)
             }
         };
-        (valid && u32::try_from(records).is_ok()).then_some(Self { height, records, columns })
+        (valid && u32::try_from(records).is_ok()).then_some(Self {
+            height,
+            records,
+            columns,
+        })
     }
 
     /// How many rows there are.
@@ -90,8 +98,15 @@ impl Factor<'_> {
     /// Panics unless the vectors fit the matrix.
     pub(crate) fn assert_shape(&self) {
         let stacked = self.weights.map_or(1, Vectors::length);
-        assert_eq!(self.vectors.length() * stacked, self.index.height, "vectors fit their index");
-        assert!(self.weights.is_none_or(|weights| weights.field() == self.vectors.field()));
+        assert_eq!(
+            self.vectors.length() * stacked,
+            self.index.height,
+            "vectors fit their index"
+        );
+        assert!(
+            self.weights
+                .is_none_or(|weights| weights.field() == self.vectors.field())
+        );
     }
 }
 
@@ -138,13 +153,27 @@ impl Scan<'_> {
 
     /// Panics unless the operands fit each other.
     pub(crate) fn assert_shape(&self) {
-        let (records, field) = (self.factors[0].index.records, self.factors[0].vectors.field());
+        let (records, field) = (
+            self.factors[0].index.records,
+            self.factors[0].vectors.field(),
+        );
         for (nth, factor) in self.factors.iter().enumerate() {
             factor.assert_shape();
-            assert_eq!((factor.index.records, factor.vectors.field()), (records, field));
-            assert!(nth == 0 || factor.vectors.count() == 1, "only the first factor has several vectors");
+            assert_eq!(
+                (factor.index.records, factor.vectors.field()),
+                (records, field)
+            );
+            assert!(
+                nth == 0 || factor.vectors.count() == 1,
+                "only the first factor has several vectors"
+            );
         }
-        assert!(self.words.iter().chain(self.groups.map(Groups::ids)).all(|array| array.len() == records));
+        assert!(
+            self.words
+                .iter()
+                .chain(self.groups.map(Groups::ids))
+                .all(|array| array.len() == records)
+        );
     }
 }
 
@@ -158,7 +187,8 @@ pub struct Pages {
 impl Pages {
     /// Pages of this many words. `None` if the bytes are not a whole number of them.
     pub fn new(bytes: Bytes, words: usize) -> Option<Self> {
-        (words > 0 && bytes.len().is_multiple_of(words.checked_mul(4)?)).then_some(Self { bytes, words })
+        (words > 0 && bytes.len().is_multiple_of(words.checked_mul(4)?))
+            .then_some(Self { bytes, words })
     }
 
     /// Every page, end to end.

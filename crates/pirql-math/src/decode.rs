@@ -61,7 +61,12 @@ pub fn sets_ending_at(newest: usize, size: usize) -> impl Iterator<Item = Vec<us
     let first = (size > 0 && newest + 1 >= size).then(|| (0..size - 1).chain([newest]).collect());
     std::iter::successors(first, |set: &Vec<usize>| {
         let movable = set.windows(2).position(|pair| pair[0] + 1 < pair[1])?;
-        Some((0..movable).chain([set[movable] + 1]).chain(set[movable + 1..].iter().copied()).collect())
+        Some(
+            (0..movable)
+                .chain([set[movable] + 1])
+                .chain(set[movable + 1..].iter().copied())
+                .collect(),
+        )
     })
 }
 
@@ -73,8 +78,13 @@ fn decode_in<F: PrimeField>(
 ) -> Result<Opened, Mismatch> {
     let (length, vectors) = (answers[0].1.length(), answers[0].1.count() / 2);
     let basis = basis::<F>(answers);
-    let weights: Vec<Vec<F>> = slots.iter().map(|&slot| basis.at(slot_coordinate(slot))).collect();
-    let mut words: Vec<Vec<u64>> = (0..vectors * slots.len()).map(|_| vec![0; length]).collect();
+    let weights: Vec<Vec<F>> = slots
+        .iter()
+        .map(|&slot| basis.at(slot_coordinate(slot)))
+        .collect();
+    let mut words: Vec<Vec<u64>> = (0..vectors * slots.len())
+        .map(|_| vec![0; length])
+        .collect();
     for position in (suspect..length).chain(0..suspect.min(length)) {
         for vector in 0..vectors {
             for (nth, weights) in weights.iter().enumerate() {
@@ -90,11 +100,19 @@ fn decode_in<F: PrimeField>(
             }
         }
     }
-    Ok(Opened { slots: slots.len(), words })
+    Ok(Opened {
+        slots: slots.len(),
+        words,
+    })
 }
 
 fn basis<F: PrimeField>(answers: &[(ServerId, &Vectors)]) -> Basis<F> {
-    Basis::new(answers.iter().map(|(server, _)| server_coordinate(*server)).collect())
+    Basis::new(
+        answers
+            .iter()
+            .map(|(server, _)| server_coordinate(*server))
+            .collect(),
+    )
 }
 
 #[inline]
@@ -120,12 +138,17 @@ mod tests {
     /// Shares are answers too: those of the identity map.
     fn shares(field: Field) -> (Vec<Vectors>, Check) {
         let (scheme, check) = (Scheme::new(field, 6, 2, 1).unwrap(), Check::draw(field));
-        let vector = vec![Selection::new(SLOTS[0], [0, 2]), Selection::new(SLOTS[1], [1])];
+        let vector = vec![
+            Selection::new(SLOTS[0], [0, 2]),
+            Selection::new(SLOTS[1], [1]),
+        ];
         (scheme.share(3, &[vector], Some(&check)), check)
     }
 
     fn pick<'a>(shares: &'a [Vectors], set: &[usize]) -> Vec<(ServerId, &'a Vectors)> {
-        set.iter().map(|&server| (ServerId(server as u32), &shares[server])).collect()
+        set.iter()
+            .map(|&server| (ServerId(server as u32), &shares[server]))
+            .collect()
     }
 
     #[test]
@@ -136,7 +159,10 @@ mod tests {
             let sets = |size| (0..6).flat_map(move |newest| sets_ending_at(newest, size));
             assert_eq!((sets(4).count(), sets(3).count()), (15, 20));
             for opened in sets(4).map(|set| open(set).unwrap()) {
-                assert_eq!([opened.words(0, 0), opened.words(0, 1)], [[1, 0, 1], [0, 1, 0]]);
+                assert_eq!(
+                    [opened.words(0, 0), opened.words(0, 1)],
+                    [[1, 0, 1], [0, 1, 0]]
+                );
             }
             assert!(sets(3).all(|set| open(set).is_err()));
         }
@@ -150,7 +176,12 @@ mod tests {
                 let mut limbs = shares[0].limbs().to_vec();
                 limbs[element * field.limbs()] ^= 1;
                 shares[0] = Vectors::new(field, 2, limbs).unwrap();
-                let verdict = decode(&pick(&shares, &[0, 1, 2, 3]), &SLOTS, &check, Mismatch::default());
+                let verdict = decode(
+                    &pick(&shares, &[0, 1, 2, 3]),
+                    &SLOTS,
+                    &check,
+                    Mismatch::default(),
+                );
                 assert_eq!(verdict.unwrap_err(), Mismatch(element / 2));
                 let honest = pick(&shares, &[1, 2, 3, 4]);
                 assert!(!agrees(&honest, ServerId(0), &shares[0]));

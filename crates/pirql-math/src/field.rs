@@ -23,7 +23,12 @@ pub enum Field {
 
 impl Field {
     /// Every field, narrowest first.
-    pub const ALL: [Field; 4] = [Field::Bits64, Field::Bits128, Field::Bits256, Field::Bits512];
+    pub const ALL: [Field; 4] = [
+        Field::Bits64,
+        Field::Bits128,
+        Field::Bits256,
+        Field::Bits512,
+    ];
 
     /// The 64-bit limbs in one element.
     pub const fn limbs(self) -> usize {
@@ -66,7 +71,10 @@ impl TryFrom<u32> for Field {
     type Error = SchemeError;
 
     fn try_from(bits: u32) -> Result<Self, SchemeError> {
-        Field::ALL.into_iter().find(|field| field.bits() == bits).ok_or(SchemeError::FieldBits(bits))
+        Field::ALL
+            .into_iter()
+            .find(|field| field.bits() == bits)
+            .ok_or(SchemeError::FieldBits(bits))
     }
 }
 

@@ -14,7 +14,8 @@ pub struct Packed {
 impl Packed {
     /// Views bytes as numbers of `width` bytes. `None` for another width, or a ragged end.
     pub fn new(bytes: Bytes, width: usize) -> Option<Self> {
-        (matches!(width, 1 | 2 | 4) && bytes.len().is_multiple_of(width)).then_some(Self { bytes, width })
+        (matches!(width, 1 | 2 | 4) && bytes.len().is_multiple_of(width))
+            .then_some(Self { bytes, width })
     }
 
     /// Packs numbers that are at most `largest`, in [`Packed::width_for`] bytes each.
@@ -22,10 +23,19 @@ impl Packed {
         let width = Self::width_for(largest);
         let bytes: Vec<u8> = match width {
             1 => values.map(|value| value as u8).collect(),
-            2 => values.map(|value| (value as u16).to_le_bytes()).collect::<Vec<_>>().into_flattened(),
-            _ => values.map(u32::to_le_bytes).collect::<Vec<_>>().into_flattened(),
+            2 => values
+                .map(|value| (value as u16).to_le_bytes())
+                .collect::<Vec<_>>()
+                .into_flattened(),
+            _ => values
+                .map(u32::to_le_bytes)
+                .collect::<Vec<_>>()
+                .into_flattened(),
         };
-        Self { bytes: bytes.into(), width }
+        Self {
+            bytes: bytes.into(),
+            width,
+        }
     }
 
     /// The fewest bytes that hold this number.
@@ -78,19 +88,27 @@ impl Packed {
     pub fn read(&self, start: usize, out: &mut [u32]) {
         let bytes = &self.bytes[start * self.width..][..out.len() * self.width];
         match self.width {
-            1 => out.iter_mut().zip(bytes).for_each(|(out, &byte)| *out = byte.into()),
+            1 => out
+                .iter_mut()
+                .zip(bytes)
+                .for_each(|(out, &byte)| *out = byte.into()),
             2 => out
                 .iter_mut()
                 .zip(bytes.as_chunks().0)
                 .for_each(|(out, &le)| *out = u16::from_le_bytes(le).into()),
-            _ => out.iter_mut().zip(bytes.as_chunks().0).for_each(|(out, &le)| *out = u32::from_le_bytes(le)),
+            _ => out
+                .iter_mut()
+                .zip(bytes.as_chunks().0)
+                .for_each(|(out, &le)| *out = u32::from_le_bytes(le)),
         }
     }
 
     /// Fills `out` with the numbers at these positions.
     pub fn gather(&self, positions: &[u32], out: &mut [u32]) {
         let mut out = out.iter_mut();
-        self.visit(positions, |number| out.next().into_iter().for_each(|out| *out = number));
+        self.visit(positions, |number| {
+            out.next().into_iter().for_each(|out| *out = number)
+        });
     }
 
     /// The sum of the numbers at these positions.
@@ -106,8 +124,12 @@ impl Packed {
         let (bytes, positions) = (&self.bytes[..], positions.iter().map(|&at| at as usize));
         match self.width {
             1 => positions.map(|at| bytes[at].into()).for_each(visit),
-            2 => positions.map(|at| u16::from_le_bytes(bytes.as_chunks().0[at]).into()).for_each(visit),
-            _ => positions.map(|at| u32::from_le_bytes(bytes.as_chunks().0[at])).for_each(visit),
+            2 => positions
+                .map(|at| u16::from_le_bytes(bytes.as_chunks().0[at]).into())
+                .for_each(visit),
+            _ => positions
+                .map(|at| u32::from_le_bytes(bytes.as_chunks().0[at]))
+                .for_each(visit),
         }
     }
 
@@ -115,8 +137,21 @@ impl Packed {
     pub fn is_below(&self, bound: usize) -> bool {
         let largest = match self.width {
             1 => self.bytes.iter().copied().fold(0, u8::max).into(),
-            2 => self.bytes.as_chunks().0.iter().map(|&le| u16::from_le_bytes(le)).fold(0, u16::max).into(),
-            _ => self.bytes.as_chunks().0.iter().map(|&le| u32::from_le_bytes(le)).fold(0, u32::max),
+            2 => self
+                .bytes
+                .as_chunks()
+                .0
+                .iter()
+                .map(|&le| u16::from_le_bytes(le))
+                .fold(0, u16::max)
+                .into(),
+            _ => self
+                .bytes
+                .as_chunks()
+                .0
+                .iter()
+                .map(|&le| u32::from_le_bytes(le))
+                .fold(0, u32::max),
         };
         self.is_empty() || (largest as usize) < bound
     }
@@ -124,7 +159,10 @@ impl Packed {
 
 impl From<&[u32]> for Packed {
     fn from(values: &[u32]) -> Self {
-        Self::pack(values.iter().copied(), values.iter().copied().fold(0, u32::max))
+        Self::pack(
+            values.iter().copied(),
+            values.iter().copied().fold(0, u32::max),
+        )
     }
 }
 

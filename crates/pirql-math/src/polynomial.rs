@@ -37,20 +37,33 @@ pub(crate) struct Basis<F> {
 
 impl<F: PrimeField> Basis<F> {
     pub(crate) fn new(points: Vec<F>) -> Self {
-        let mut inverse_denominators: Vec<F> =
-            (0..points.len()).map(|own| distances(&points, own, points[own])).collect();
+        let mut inverse_denominators: Vec<F> = (0..points.len())
+            .map(|own| distances(&points, own, points[own]))
+            .collect();
         batch_inversion(&mut inverse_denominators);
-        Self { points, inverse_denominators }
+        Self {
+            points,
+            inverse_denominators,
+        }
     }
 
     /// The weights that turn a polynomial's values at the points into its value at `x`.
     pub(crate) fn at(&self, x: F) -> Vec<F> {
         let weight = |(own, inverse): (usize, &F)| distances(&self.points, own, x) * inverse;
-        self.inverse_denominators.iter().enumerate().map(weight).collect()
+        self.inverse_denominators
+            .iter()
+            .enumerate()
+            .map(weight)
+            .collect()
     }
 }
 
 /// The product of the differences between `x` and every point but one.
 fn distances<F: PrimeField>(points: &[F], skipped: usize, x: F) -> F {
-    points.iter().enumerate().filter(|(index, _)| *index != skipped).map(|(_, point)| x - point).product()
+    points
+        .iter()
+        .enumerate()
+        .filter(|(index, _)| *index != skipped)
+        .map(|(_, point)| x - point)
+        .product()
 }

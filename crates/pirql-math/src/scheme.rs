@@ -32,11 +32,21 @@ impl Scheme {
         } else if servers > MAX_SERVERS {
             Err(SchemeError::TooManyServers(servers))
         } else if u64::from(servers) < needed {
-            Err(SchemeError::TooFewServers { servers, privacy, spare, needed })
+            Err(SchemeError::TooFewServers {
+                servers,
+                privacy,
+                spare,
+                needed,
+            })
         } else if sets(servers, privacy + 1) > u128::from(MAX_SETS) {
             Err(SchemeError::TooManySets { servers, privacy })
         } else {
-            Ok(Self { field, servers, privacy, spare })
+            Ok(Self {
+                field,
+                servers,
+                privacy,
+                spare,
+            })
         }
     }
 
@@ -69,7 +79,12 @@ impl Scheme {
     /// more than [`MAX_SETS`] sets of answers.
     pub fn max_degree(&self) -> Degree {
         let fits = |degree: &u32| sets(self.servers, degree + 1) <= u128::from(MAX_SETS);
-        Degree((self.privacy..self.servers - self.spare).take_while(fits).last().unwrap_or(self.privacy))
+        Degree(
+            (self.privacy..self.servers - self.spare)
+                .take_while(fits)
+                .last()
+                .unwrap_or(self.privacy),
+        )
     }
 
     /// The degree of a vector that carries this many selections.
@@ -124,7 +139,12 @@ pub enum SchemeError {
         "privacy {privacy} with spare {spare} needs at least {needed} servers, not {servers}; \
          raise --servers, or lower --privacy or --spare"
     )]
-    TooFewServers { servers: u32, privacy: u32, spare: u32, needed: u64 },
+    TooFewServers {
+        servers: u32,
+        privacy: u32,
+        spare: u32,
+        needed: u64,
+    },
     #[error(
         "with {servers} servers and privacy {privacy}, a client might have to try more than {MAX_SETS} sets \
          of answers to find honest servers; lower --servers or --privacy"
@@ -150,7 +170,9 @@ impl TryFrom<Unchecked> for Scheme {
 
 /// The binomial coefficient. With at most 64 servers, no step passes 2^70.
 fn sets(servers: u32, size: u32) -> u128 {
-    (0..size).fold(1, |count, taken| count * u128::from(servers - taken) / u128::from(taken + 1))
+    (0..size).fold(1, |count, taken| {
+        count * u128::from(servers - taken) / u128::from(taken + 1)
+    })
 }
 
 #[cfg(test)]
@@ -167,8 +189,17 @@ mod tests {
         assert_eq!(degree(7, 2, 1), Ok(5));
         assert_eq!(degree(64, 1, 1), Ok(2));
         assert_eq!(degree(4, 0, 1), Err(SchemeError::NoPrivacy));
-        assert!(matches!(degree(2, 1, 1), Err(SchemeError::TooFewServers { needed: 3, .. })));
-        assert!(matches!(degree(4, u32::MAX, u32::MAX), Err(SchemeError::TooFewServers { .. })));
-        assert!(matches!(degree(40, 19, 1), Err(SchemeError::TooManySets { .. })));
+        assert!(matches!(
+            degree(2, 1, 1),
+            Err(SchemeError::TooFewServers { needed: 3, .. })
+        ));
+        assert!(matches!(
+            degree(4, u32::MAX, u32::MAX),
+            Err(SchemeError::TooFewServers { .. })
+        ));
+        assert!(matches!(
+            degree(40, 19, 1),
+            Err(SchemeError::TooManySets { .. })
+        ));
     }
 }

@@ -64,14 +64,20 @@ impl Scheme {
     /// server gets, in order.
     ///
     /// With a check, each vector is followed by its check vector, which has masks of its own.
-    pub fn share(&self, length: usize, vectors: &[Vec<Selection>], check: Option<&Check>) -> Vec<Vectors> {
+    pub fn share(
+        &self,
+        length: usize,
+        vectors: &[Vec<Selection>],
+        check: Option<&Check>,
+    ) -> Vec<Vectors> {
         let mut rng = generator();
         let shares = with_field!(self.field(), F => {
             let scales: Vec<F> = [F::from(1u8)].into_iter().chain(check.map(Check::alpha)).collect();
             share_with(self.servers(), self.privacy(), length, vectors, &scales, || uniform(&mut rng))
         });
         let count = vectors.len() * (1 + usize::from(check.is_some()));
-        let wrap = |limbs| Vectors::new(self.field(), count, limbs).expect("a request has a vector");
+        let wrap =
+            |limbs| Vectors::new(self.field(), count, limbs).expect("a request has a vector");
         shares.into_iter().map(wrap).collect()
     }
 }
@@ -95,18 +101,33 @@ fn share_with<F: PrimeField>(
     mut next_mask: impl FnMut() -> F,
 ) -> Vec<Vec<u64>> {
     let privacy = privacy as usize;
-    let coordinates: Vec<F> = (0..servers).map(|id| server_coordinate(ServerId(id))).collect();
+    let coordinates: Vec<F> = (0..servers)
+        .map(|id| server_coordinate(ServerId(id)))
+        .collect();
     // By vector, then by server past the masked ones: the weights of the masks, then those of the slots.
     let weights: Vec<Vec<Vec<F>>> = vectors
         .iter()
         .map(|selections| {
-            let slots = selections.iter().map(|selection| slot_coordinate(selection.slot));
-            let basis = Basis::new(coordinates[..privacy].iter().copied().chain(slots).collect());
-            coordinates[privacy..].iter().map(|&x| basis.at(x)).collect()
+            let slots = selections
+                .iter()
+                .map(|selection| slot_coordinate(selection.slot));
+            let basis = Basis::new(
+                coordinates[..privacy]
+                    .iter()
+                    .copied()
+                    .chain(slots)
+                    .collect(),
+            );
+            coordinates[privacy..]
+                .iter()
+                .map(|&x| basis.at(x))
+                .collect()
         })
         .collect();
-    let mut ones: Vec<Vec<&[u32]>> =
-        vectors.iter().map(|vector| vector.iter().map(|selection| &selection.ones[..]).collect()).collect();
+    let mut ones: Vec<Vec<&[u32]>> = vectors
+        .iter()
+        .map(|vector| vector.iter().map(|selection| &selection.ones[..]).collect())
+        .collect();
 
     let size = length * vectors.len() * scales.len() * F::BigInt::NUM_LIMBS;
     let mut shares: Vec<Vec<u64>> = (0..servers).map(|_| Vec::with_capacity(size)).collect();
@@ -128,14 +149,21 @@ fn share_with<F: PrimeField>(
                     push_limbs(*mask, share);
                 }
                 for (weights, share) in weights.iter().zip(derived.iter_mut()) {
-                    let noise: F = masks.iter().zip(weights).map(|(mask, weight)| *mask * weight).sum();
+                    let noise: F = masks
+                        .iter()
+                        .zip(weights)
+                        .map(|(mask, weight)| *mask * weight)
+                        .sum();
                     let secret: F = selected.iter().map(|&index| weights[index] * scale).sum();
                     push_limbs(noise + secret, share);
                 }
             }
         }
     }
-    assert!(ones.iter().flatten().all(|rest| rest.is_empty()), "a selection is longer than its vector");
+    assert!(
+        ones.iter().flatten().all(|rest| rest.is_empty()),
+        "a selection is longer than its vector"
+    );
     shares
 }
 

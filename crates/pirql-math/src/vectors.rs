@@ -18,14 +18,31 @@ pub struct Vectors {
 impl Vectors {
     /// Takes the limbs of `count` interleaved vectors. `None` if they are ragged or not reduced.
     pub fn new(field: Field, count: usize, limbs: Vec<u64>) -> Option<Self> {
-        let whole = count > 0 && limbs.len().is_multiple_of(count.checked_mul(field.limbs())?);
+        let whole = count > 0
+            && limbs
+                .len()
+                .is_multiple_of(count.checked_mul(field.limbs())?);
         // Only a limb whose high half is all ones can pass a modulus, and looking for one vectorises.
-        let suspect =
-            |limbs: &[u64]| limbs.iter().fold(false, |any, &limb| any | (limb >> 32 == 0xffff_ffff));
-        let exactly =
-            |limbs: &[u64]| limbs.chunks_exact(field.limbs()).all(|element| field.is_reduced(element));
-        let reduced = || limbs.chunks(1024).all(|limbs| !suspect(limbs) || exactly(limbs));
-        (whole && reduced()).then_some(Self { field, count, limbs })
+        let suspect = |limbs: &[u64]| {
+            limbs
+                .iter()
+                .fold(false, |any, &limb| any | (limb >> 32 == 0xffff_ffff))
+        };
+        let exactly = |limbs: &[u64]| {
+            limbs
+                .chunks_exact(field.limbs())
+                .all(|element| field.is_reduced(element))
+        };
+        let reduced = || {
+            limbs
+                .chunks(1024)
+                .all(|limbs| !suspect(limbs) || exactly(limbs))
+        };
+        (whole && reduced()).then_some(Self {
+            field,
+            count,
+            limbs,
+        })
     }
 
     /// The field of the elements.
@@ -80,6 +97,12 @@ impl Vectors {
 /// Shows only the shape: enough shares together are the secret.
 impl fmt::Debug for Vectors {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Vectors({} x {} in {:?})", self.count, self.length(), self.field)
+        write!(
+            f,
+            "Vectors({} x {} in {:?})",
+            self.count,
+            self.length(),
+            self.field
+        )
     }
 }

@@ -17,7 +17,11 @@ impl Number {
     /// The integer with these two's complement, little-endian bytes.
     pub fn from_le_bytes(bytes: [u8; 32]) -> Self {
         let mantissa = std::array::from_fn(|word| u32::from_le_bytes(bytes.as_chunks().0[word]));
-        Self { mantissa, exponent: 0, special: None }
+        Self {
+            mantissa,
+            exponent: 0,
+            special: None,
+        }
     }
 
     fn is_negative(&self) -> bool {
@@ -37,14 +41,20 @@ impl Number {
     fn bits(&self) -> i32 {
         let sign = self.digit(8);
         let top = self.mantissa.iter().rposition(|&digit| digit != sign);
-        top.map_or(0, |top| 32 * (top as i32 + 1) - (self.mantissa[top] ^ sign).leading_zeros() as i32)
+        top.map_or(0, |top| {
+            32 * (top as i32 + 1) - (self.mantissa[top] ^ sign).leading_zeros() as i32
+        })
     }
 }
 
 impl From<i128> for Number {
     fn from(value: i128) -> Self {
         let mantissa = std::array::from_fn(|word| (value >> (32 * word).min(127)) as u32);
-        Self { mantissa, exponent: 0, special: None }
+        Self {
+            mantissa,
+            exponent: 0,
+            special: None,
+        }
     }
 }
 
@@ -57,12 +67,18 @@ impl From<f64> for Number {
                 f64::NEG_INFINITY => Some(Special::NegativeInfinity),
                 _ => Some(Special::NotANumber),
             };
-            return Self { special, ..Self::from(0) };
+            return Self {
+                special,
+                ..Self::from(0)
+            };
         }
         let (mantissa, exponent, sign) = num_traits::Float::integer_decode(value);
         let zeros = mantissa.trailing_zeros();
         let odd = i128::from(mantissa >> zeros) * i128::from(sign);
-        Self { exponent: i32::from(exponent) + zeros as i32, ..Self::from(odd) }
+        Self {
+            exponent: i32::from(exponent) + zeros as i32,
+            ..Self::from(odd)
+        }
     }
 }
 
@@ -99,8 +115,17 @@ impl Layout {
                 high = high.max(number.exponent + number.bits());
             }
         }
-        let (exponent, bits) = if low > high { (0, 0) } else { (low, (high - low) as u32) };
-        Self { bits, signed, exponent, special }
+        let (exponent, bits) = if low > high {
+            (0, 0)
+        } else {
+            (low, (high - low) as u32)
+        };
+        Self {
+            bits,
+            signed,
+            exponent,
+            special,
+        }
     }
 
     /// Whether [`Layout::covering`] could have made this: no wider than the whole range of `f64`.
@@ -116,12 +141,16 @@ impl Layout {
     /// One of the words of a number that the layout covers.
     pub fn word(&self, number: &Number, index: usize) -> u32 {
         if let Some(counter) = index.checked_sub(self.digits()) {
-            return u32::from(number.special.is_some_and(|special| special as usize == counter));
+            return u32::from(
+                number
+                    .special
+                    .is_some_and(|special| special as usize == counter),
+            );
         }
         let start = 32 * index as i64 - i64::from(number.exponent - self.exponent);
         let (digit, shift) = (start.div_euclid(32), start.rem_euclid(32));
-        let word =
-            ((u64::from(number.digit(digit + 1)) << 32 | u64::from(number.digit(digit))) >> shift) as u32;
+        let word = ((u64::from(number.digit(digit + 1)) << 32 | u64::from(number.digit(digit)))
+            >> shift) as u32;
         // Adding 2^bits to two's complement flips the sign bit and clears those above it.
         match self.bits.checked_sub(32 * index as u32) {
             Some(top @ 0..32) if self.signed => (word ^ 1 << top) & u32::MAX >> (31 - top),
@@ -138,9 +167,20 @@ impl Layout {
             [0, 0, _] => Some(f64::NEG_INFINITY),
             _ => Some(f64::NAN),
         };
-        let biased = digits.iter().rev().fold(BigInt::zero(), |total, &sum| (total << 32) + sum);
-        let mantissa = if self.signed { biased - (BigInt::from(count) << self.bits) } else { biased };
-        Total { mantissa, exponent: self.exponent, special }
+        let biased = digits
+            .iter()
+            .rev()
+            .fold(BigInt::zero(), |total, &sum| (total << 32) + sum);
+        let mantissa = if self.signed {
+            biased - (BigInt::from(count) << self.bits)
+        } else {
+            biased
+        };
+        Total {
+            mantissa,
+            exponent: self.exponent,
+            special,
+        }
     }
 
     fn digits(&self) -> usize {
@@ -168,7 +208,11 @@ impl Total {
             return special;
         }
         let magnitude = round(self.mantissa.magnitude(), divisor, i64::from(self.exponent));
-        if self.mantissa.sign() == Sign::Minus { -magnitude } else { magnitude }
+        if self.mantissa.sign() == Sign::Minus {
+            -magnitude
+        } else {
+            magnitude
+        }
     }
 }
 
@@ -183,7 +227,9 @@ fn round(numerator: &BigUint, divisor: u64, exponent: i64) -> f64 {
     let exponent = exponent - 128;
     let last_place = (quotient.bits() as i64 + exponent - 53).max(-1074);
     let dropped = (last_place - exponent) as u64;
-    let kept = (&quotient >> dropped).to_u64().expect("at most 53 bits are kept");
+    let kept = (&quotient >> dropped)
+        .to_u64()
+        .expect("at most 53 bits are kept");
     let past_half = inexact || quotient.trailing_zeros() < Some(dropped - 1);
     let up = quotient.bit(dropped - 1) && (past_half || kept & 1 == 1);
     // The hidden bit of a normal number carries into the exponent field, as does rounding up to 2^53.
@@ -200,15 +246,29 @@ mod tests {
     fn total<T: Into<Number> + Copy>(values: &[T]) -> Total {
         let layout = Layout::covering(values.iter().map(|&value| value.into()));
         assert!(layout.is_valid());
-        let sum = |index| values.iter().map(|&value| u64::from(layout.word(&value.into(), index))).sum();
-        layout.total(&(0..layout.words()).map(sum).collect::<Vec<u64>>(), values.len() as u64)
+        let sum = |index| {
+            values
+                .iter()
+                .map(|&value| u64::from(layout.word(&value.into(), index)))
+                .sum()
+        };
+        layout.total(
+            &(0..layout.words()).map(sum).collect::<Vec<u64>>(),
+            values.len() as u64,
+        )
     }
 
     #[test]
     fn integer_sums_are_exact_at_every_width() {
         for shift in 0..128 {
             let (low, high) = (i128::MIN >> shift, i128::MAX >> shift);
-            for values in [vec![low, low, high], vec![high, high], vec![low], vec![-1, 0, high], vec![0]] {
+            for values in [
+                vec![low, low, high],
+                vec![high, high],
+                vec![low],
+                vec![-1, 0, high],
+                vec![0],
+            ] {
                 assert_eq!(
                     total(&values).integer(),
                     &values.iter().map(|&v| BigInt::from(v)).sum::<BigInt>()
@@ -222,11 +282,18 @@ mod tests {
         let mut rng = StdRng::seed_from_u64(1);
         for _ in 0..20_000 {
             let bits = rng.random::<u64>() >> [0, 0, 11, 60][rng.random_range(0..4)];
-            let (a, b) = (f64::from_bits(bits), f64::from_bits(bits ^ rng.random::<u64>() & 0x83ff << 48));
+            let (a, b) = (
+                f64::from_bits(bits),
+                f64::from_bits(bits ^ rng.random::<u64>() & 0x83ff << 48),
+            );
             let divisor = rng.random_range(1..u32::MAX) >> rng.random_range(0..31) | 1;
             if a.is_finite() && b.is_finite() {
                 assert_eq!(total(&[a, b]).divide_to_f64(1), a + b, "{a:e} + {b:e}");
-                assert_eq!(total(&[a]).divide_to_f64(divisor.into()), a / f64::from(divisor), "{a:e}");
+                assert_eq!(
+                    total(&[a]).divide_to_f64(divisor.into()),
+                    a / f64::from(divisor),
+                    "{a:e}"
+                );
             }
         }
     }
@@ -235,11 +302,16 @@ mod tests {
     fn float_sums_ignore_order_and_keep_their_specials() {
         let sum = |values: &[f64]| total(values).divide_to_f64(1);
         assert_eq!(sum(&[1e16, 1.0, -1e16]), 1.0);
-        assert_eq!(sum(&[f64::MAX, f64::MAX, 5e-324, f64::MIN, f64::MIN]), 5e-324);
+        assert_eq!(
+            sum(&[f64::MAX, f64::MAX, 5e-324, f64::MIN, f64::MIN]),
+            5e-324
+        );
         assert_eq!(sum(&[f64::MAX, f64::MAX]), f64::INFINITY);
         assert_eq!(total(&[f64::MAX, f64::MAX]).divide_to_f64(2), f64::MAX);
         assert_eq!(total(&[5e-324]).divide_to_f64(2), 0.0);
         assert_eq!(sum(&[-1.5, f64::NEG_INFINITY]), f64::NEG_INFINITY);
-        assert!(sum(&[f64::INFINITY, f64::NEG_INFINITY]).is_nan() && sum(&[2.0, f64::NAN]).is_nan());
+        assert!(
+            sum(&[f64::INFINITY, f64::NEG_INFINITY]).is_nan() && sum(&[2.0, f64::NAN]).is_nan()
+        );
     }
 }

@@ -23,7 +23,9 @@ impl FromStr for Digest {
 
     fn from_str(text: &str) -> Result<Self, Malformed> {
         let bytes = hex::decode(text).and_then(|bytes| bytes.try_into().ok());
-        bytes.map(Self).ok_or(Malformed("a digest is 64 hexadecimal digits"))
+        bytes
+            .map(Self)
+            .ok_or(Malformed("a digest is 64 hexadecimal digits"))
     }
 }
 

@@ -57,7 +57,10 @@ impl Status {
     pub fn parse(json: &[u8]) -> Result<Self, Malformed> {
         let status: Self = parse(json).ok_or(Malformed("it is not a pirql status"))?;
         let possible = (1..=MAX_VERSIONS).contains(&status.versions.len())
-            && status.versions.iter().all(|version| version.catalog_bytes <= MAX_CATALOG_BYTES);
+            && status
+                .versions
+                .iter()
+                .all(|version| version.catalog_bytes <= MAX_CATALOG_BYTES);
         Malformed::unless(possible, "its versions are impossible").map(|()| status)
     }
 
@@ -147,9 +150,14 @@ pub fn is_token(text: &str) -> bool {
 
 /// The start of untrusted text, with only the ASCII that cannot steer a terminal or forge a line.
 pub fn printable(text: &str) -> String {
-    text.chars().filter(|&each| each == ' ' || each.is_ascii_graphic()).take(MAX_TEXT).collect()
+    text.chars()
+        .filter(|&each| each == ' ' || each.is_ascii_graphic())
+        .take(MAX_TEXT)
+        .collect()
 }
 
 fn parse<'a, T: Deserialize<'a>>(json: &'a [u8]) -> Option<T> {
-    (json.len() as u64 <= MAX_JSON_BYTES).then(|| serde_json::from_slice(json).ok()).flatten()
+    (json.len() as u64 <= MAX_JSON_BYTES)
+        .then(|| serde_json::from_slice(json).ok())
+        .flatten()
 }

@@ -59,7 +59,10 @@ impl<'a> ColumnTotals<'a> {
     /// Adds the totals of other records. Honest totals cannot saturate.
     pub fn merge(&mut self, other: &ColumnTotals<'a>) {
         self.count = self.count.saturating_add(other.count);
-        self.sums.iter_mut().zip(&other.sums).for_each(|(sum, other)| *sum = sum.saturating_add(*other));
+        self.sums
+            .iter_mut()
+            .zip(&other.sums)
+            .for_each(|(sum, other)| *sum = sum.saturating_add(*other));
         self.extremes = match (self.extremes, other.extremes) {
             (Some(own), Some(other)) => Some((own.0.min(other.0), own.1.max(other.1))),
             (own, other) => own.or(other),
@@ -70,25 +73,40 @@ impl<'a> ColumnTotals<'a> {
 impl<'a> Totals<'a> {
     /// The totals of no records.
     pub fn zero(format: &Format) -> Self {
-        let column = |held: &Held| ColumnTotals { sums: vec![0; held.words], ..ColumnTotals::default() };
-        Self { count: 0, columns: format.summaries.iter().map(column).collect() }
+        let column = |held: &Held| ColumnTotals {
+            sums: vec![0; held.words],
+            ..ColumnTotals::default()
+        };
+        Self {
+            count: 0,
+            columns: format.summaries.iter().map(column).collect(),
+        }
     }
 
     /// Adds the totals of other records.
     pub fn merge(&mut self, other: &Totals<'a>) {
         self.count = self.count.saturating_add(other.count);
-        self.columns.iter_mut().zip(&other.columns).for_each(|(own, other)| own.merge(other));
+        self.columns
+            .iter_mut()
+            .zip(&other.columns)
+            .for_each(|(own, other)| own.merge(other));
     }
 
     /// Appends the count, then for each column twice its NULLs, plus one if its extremes are equal. Unless all
     /// are NULL, that one value follows, or else the sums and the extremes.
     pub fn write(&self, out: &mut Vec<u8>, format: &Format, in_entry: bool) {
         write_varint(out, self.count);
-        for (column, _) in
-            self.columns.iter().zip(&format.summaries).filter(|(_, held)| !in_entry || held.key.is_none())
+        for (column, _) in self
+            .columns
+            .iter()
+            .zip(&format.summaries)
+            .filter(|(_, held)| !in_entry || held.key.is_none())
         {
             let only = column.extremes.filter(|(least, most)| least == most);
-            write_varint(out, (self.count - column.count) << 1 | u64::from(only.is_some()));
+            write_varint(
+                out,
+                (self.count - column.count) << 1 | u64::from(only.is_some()),
+            );
             if let Some((only, _)) = only {
                 only.write(out);
             } else if column.count > 0 {
@@ -109,18 +127,30 @@ impl<'a> Totals<'a> {
         key: &[Value<'a>],
         word_of: WordOf<'_>,
     ) -> Result<Self, Malformed> {
-        let mut totals = Self { count: reader.varint()?, ..Self::zero(format) };
-        Malformed::unless(totals.count <= u32::MAX.into(), "a count is past the most records")?;
+        let mut totals = Self {
+            count: reader.varint()?,
+            ..Self::zero(format)
+        };
+        Malformed::unless(
+            totals.count <= u32::MAX.into(),
+            "a count is past the most records",
+        )?;
         for (nth, (column, held)) in totals.columns.iter_mut().zip(&format.summaries).enumerate() {
             let (nulls, only) = match held.key.and_then(|place| key.get(place)) {
                 Some(Value::Null) => (totals.count, None),
                 Some(&value) => (0, Some(value)),
                 None => {
                     let header = reader.varint()?;
-                    (header >> 1, (header & 1 == 1).then(|| Value::read(reader)).transpose()?)
+                    (
+                        header >> 1,
+                        (header & 1 == 1).then(|| Value::read(reader)).transpose()?,
+                    )
                 }
             };
-            column.count = totals.count.checked_sub(nulls).ok_or(Malformed("NULLs outnumber records"))?;
+            column.count = totals
+                .count
+                .checked_sub(nulls)
+                .ok_or(Malformed("NULLs outnumber records"))?;
             if column.count == 0 {
                 continue;
             }
@@ -150,7 +180,12 @@ pub fn level(low: u32, high: u32) -> usize {
 }
 
 /// Appends an entry, whose key and totals are already in `body`, with its top rows' values row by row.
-pub fn write_entry(out: &mut Vec<u8>, body: &mut Vec<u8>, format: &Format, tops: &[Vec<Value<'_>>]) {
+pub fn write_entry(
+    out: &mut Vec<u8>,
+    body: &mut Vec<u8>,
+    format: &Format,
+    tops: &[Vec<Value<'_>>],
+) {
     for (values, width) in tops.iter().zip(&format.tops) {
         write_varint(body, (values.len() / width) as u64);
         values.iter().for_each(|value| value.write(body));
@@ -176,7 +211,10 @@ pub fn write_heads(format: &Format, pages: &[(Totals<'_>, usize)]) -> Vec<Vec<u8
             }
         }
     }
-    heads.iter_mut().zip(pages).for_each(|(head, &(_, entries))| write_varint(head, entries as u64));
+    heads
+        .iter_mut()
+        .zip(pages)
+        .for_each(|(head, &(_, entries))| write_varint(head, entries as u64));
     heads
 }
 
@@ -192,8 +230,12 @@ impl<'a> Page<'a> {
     /// Splits one page of an index that has `pages` of them.
     pub fn read(bytes: &'a [u8], pages: u32) -> Result<Self, Malformed> {
         let reader = &mut Reader::new(bytes);
-        let runs = (0..levels(pages)).map(|_| reader.part()).collect::<Result<_, _>>()?;
-        let entries = (0..reader.varint()?).map(|_| reader.part()).collect::<Result<_, _>>()?;
+        let runs = (0..levels(pages))
+            .map(|_| reader.part())
+            .collect::<Result<_, _>>()?;
+        let entries = (0..reader.varint()?)
+            .map(|_| reader.part())
+            .collect::<Result<_, _>>()?;
         Ok(Self { runs, entries })
     }
 }
@@ -232,23 +274,44 @@ mod tests {
     fn any_two_pages_total_those_between_them() {
         let format = Format {
             arity: 1,
-            summaries: vec![Held { words: 1, extremes: true, key: Some(0) }],
+            summaries: vec![Held {
+                words: 1,
+                extremes: true,
+                key: Some(0),
+            }],
             tops: vec![],
         };
         let totals = |page: u32| {
             let word = 1 << (page * 7 % 23);
             let value = Value::Integer(word.into());
-            let column = ColumnTotals { count: 1, sums: vec![word], extremes: Some((value, value)) };
-            Totals { count: 2, columns: vec![column] }
+            let column = ColumnTotals {
+                count: 1,
+                sums: vec![word],
+                extremes: Some((value, value)),
+            };
+            Totals {
+                count: 2,
+                columns: vec![column],
+            }
         };
-        let word_of = |_, value: Value<'_>, _| if let Value::Integer(word) = value { word as u32 } else { 0 };
+        let word_of = |_, value: Value<'_>, _| {
+            if let Value::Integer(word) = value {
+                word as u32
+            } else {
+                0
+            }
+        };
         for count in 1..20 {
-            let heads = write_heads(&format, &(0..count).map(|page| (totals(page), 0)).collect::<Vec<_>>());
+            let heads = write_heads(
+                &format,
+                &(0..count).map(|page| (totals(page), 0)).collect::<Vec<_>>(),
+            );
             for (low, high) in (0..count).flat_map(|high| (0..high).map(move |low| (low, high))) {
                 let (mut expected, mut found) = (Totals::zero(&format), Totals::zero(&format));
                 (low + 1..high).for_each(|page| expected.merge(&totals(page)));
                 for page in [low, high] {
-                    let mut run = Page::read(&heads[page as usize], count).unwrap().runs[level(low, high)];
+                    let mut run =
+                        Page::read(&heads[page as usize], count).unwrap().runs[level(low, high)];
                     found.merge(&Totals::read(&mut run, &format, &[], &word_of).unwrap());
                 }
                 assert_eq!(found, expected);

@@ -34,7 +34,9 @@ impl<'a> Reader<'a> {
 
     #[inline]
     pub(crate) fn take(&mut self, length: u64) -> Result<&'a [u8], Malformed> {
-        let taken = usize::try_from(length).ok().and_then(|length| self.0.split_off(..length));
+        let taken = usize::try_from(length)
+            .ok()
+            .and_then(|length| self.0.split_off(..length));
         taken.ok_or(ENDS_EARLY)
     }
 

@@ -44,7 +44,11 @@ impl<'a> Value<'a> {
     #[inline]
     pub fn read(reader: &mut Reader<'a>) -> Result<Self, Malformed> {
         let [first] = reader.array()?;
-        let rest = if first < 0x80 { 0 } else { reader.wide_varint()? };
+        let rest = if first < 0x80 {
+            0
+        } else {
+            reader.wide_varint()?
+        };
         if rest >> 122 != 0 {
             return Err(TOO_LARGE);
         }
@@ -69,16 +73,26 @@ mod tests {
 
     #[test]
     fn values_round_trip_and_keep_their_bytes() {
-        let integers =
-            (0..128).flat_map(|shift| [i128::MIN >> shift, i128::MAX >> shift]).map(Value::Integer);
-        let values: Vec<_> =
-            integers.chain([Value::Bytes(b""), Value::Bytes(&[7; 40]), Value::Null]).collect();
+        let integers = (0..128)
+            .flat_map(|shift| [i128::MIN >> shift, i128::MAX >> shift])
+            .map(Value::Integer);
+        let values: Vec<_> = integers
+            .chain([Value::Bytes(b""), Value::Bytes(&[7; 40]), Value::Null])
+            .collect();
         let mut bytes = Vec::new();
         values.iter().for_each(|value| value.write(&mut bytes));
-        assert_eq!(Value::read_many(&mut Reader::new(&bytes), values.len()), Ok(values));
+        assert_eq!(
+            Value::read_many(&mut Reader::new(&bytes), values.len()),
+            Ok(values)
+        );
 
         bytes.clear();
-        for value in [Value::Null, Value::Integer(33), Value::Integer(-1), Value::Bytes(b"a")] {
+        for value in [
+            Value::Null,
+            Value::Integer(33),
+            Value::Integer(-1),
+            Value::Bytes(b"a"),
+        ] {
             value.write(&mut bytes);
         }
         assert_eq!(bytes, [0, 0x85, 1, 2, 7, b'a']);

@@ -34,24 +34,47 @@ fn assault(valid: &[u8], decode: impl Fn(&[u8]) -> bool) {
     assert!(decode(valid));
     for at in 0..valid.len() {
         decode(&valid[..at]);
-        for (huge, replaced) in HUGE.into_iter().flat_map(|huge| [(huge, 1), (huge, huge.len())]) {
-            decode(&[&valid[..at], huge, valid.get(at + replaced..).unwrap_or_default()].concat());
+        for (huge, replaced) in HUGE
+            .into_iter()
+            .flat_map(|huge| [(huge, 1), (huge, huge.len())])
+        {
+            decode(
+                &[
+                    &valid[..at],
+                    huge,
+                    valid.get(at + replaced..).unwrap_or_default(),
+                ]
+                .concat(),
+            );
         }
     }
-    let edits = vec((any::<Index>(), 0..4usize, vec(prop_oneof![0..5u8, any::<u8>()], 0..4)), 1..5);
+    let edits = vec(
+        (
+            any::<Index>(),
+            0..4usize,
+            vec(prop_oneof![0..5u8, any::<u8>()], 0..4),
+        ),
+        1..5,
+    );
     let edited = edits.prop_map(|edits| {
-        edits.into_iter().fold(valid.to_vec(), |mut bytes, (at, removed, inserted)| {
-            let at = at.index(bytes.len() + 1);
-            bytes.splice(at..bytes.len().min(at + removed), inserted);
+        edits
+            .into_iter()
+            .fold(valid.to_vec(), |mut bytes, (at, removed, inserted)| {
+                let at = at.index(bytes.len() + 1);
+                bytes.splice(at..bytes.len().min(at + removed), inserted);
+                bytes
+            })
+    });
+    let overwritten =
+        vec((0..valid.len(), prop_oneof![0..5u8, any::<u8>()]), 1..4).prop_map(|writes| {
+            let mut bytes = valid.to_vec();
+            writes.into_iter().for_each(|(at, byte)| bytes[at] = byte);
             bytes
-        })
-    });
-    let overwritten = vec((0..valid.len(), prop_oneof![0..5u8, any::<u8>()]), 1..4).prop_map(|writes| {
-        let mut bytes = valid.to_vec();
-        writes.into_iter().for_each(|(at, byte)| bytes[at] = byte);
-        bytes
-    });
-    let arbitrary = (prop_oneof![Just(0), 0..valid.len()], vec(any::<u8>(), 0..200))
+        });
+    let arbitrary = (
+        prop_oneof![Just(0), 0..valid.len()],
+        vec(any::<u8>(), 0..200),
+    )
         .prop_map(|(kept, rest)| [&valid[..kept], &rest].concat());
     for_all(edited, |bytes| _ = decode(&bytes));
     for_all(overwritten, |bytes| _ = decode(&bytes));
@@ -59,8 +82,13 @@ fn assault(valid: &[u8], decode: impl Fn(&[u8]) -> bool) {
 }
 
 fn for_all<S: Strategy>(inputs: S, test: impl Fn(S::Value)) {
-    let config = Config { cases: CASES, failure_persistence: None, ..Config::default() };
-    let mut runner = TestRunner::new_with_rng(config, TestRng::deterministic_rng(RngAlgorithm::ChaCha));
+    let config = Config {
+        cases: CASES,
+        failure_persistence: None,
+        ..Config::default()
+    };
+    let mut runner =
+        TestRunner::new_with_rng(config, TestRng::deterministic_rng(RngAlgorithm::ChaCha));
     let passes = |input| {
         test(input);
         Ok(())
@@ -72,8 +100,7 @@ fn for_all<S: Strategy>(inputs: S, test: impl Fn(S::Value)) {
 fn catalog_json(field: Field) -> serde_json::Value {
     let blob = |length: u64| json!({ "offset": 0, "length": length, "digest": Digest::of(b"") });
     let array = |width: u64, count: u64| json!({ "width": width, "blob": blob(width * count) });
-    let measure =
-        json!({ "layout": { "bits": 8, "signed": true, "exponent": 0, "special": false }, "first": 0 });
+    let measure = json!({ "layout": { "bits": 8, "signed": true, "exponent": 0, "special": false }, "first": 0 });
     let column = |width| {
         json!({
             "name": "a", "definition": "a", "type": "Int64", "keys": 3, "key_blob": blob(3),
@@ -108,45 +135,104 @@ struct Sample {
     answer: Bytes,
 }
 
-const HEADER: Header = Header { digest: Digest([7; 32]), server: ServerId(1) };
+const HEADER: Header = Header {
+    digest: Digest([7; 32]),
+    server: ServerId(1),
+};
 
 static NARROW: LazyLock<Sample> = LazyLock::new(|| Sample::new(Field::Bits64));
 
 impl Sample {
     fn new(field: Field) -> Self {
         let catalog = Catalog::parse(catalog_json(field).to_string().as_bytes()).unwrap();
-        let factor = |keyword, arrangement| Factor { keyword: KeywordId(keyword), arrangement };
-        let grouped = Tally { groups: vec![ColumnId(0), ColumnId(1)], words: vec![WordId(1)] };
-        let factors = vec![factor(0, Arrangement::Slots), factor(1, Arrangement::EndToEnd)];
+        let factor = |keyword, arrangement| Factor {
+            keyword: KeywordId(keyword),
+            arrangement,
+        };
+        let grouped = Tally {
+            groups: vec![ColumnId(0), ColumnId(1)],
+            words: vec![WordId(1)],
+        };
+        let factors = vec![
+            factor(0, Arrangement::Slots),
+            factor(1, Arrangement::EndToEnd),
+        ];
         let requests = vec![
-            Request::Lookup { keyword: KeywordId(0), vectors: 2 },
-            Request::Scan { table: TableId(0), factors, tallies: vec![grouped, Tally::default()] },
-            Request::Scan { table: TableId(0), factors: Vec::new(), tallies: vec![Tally::default()] },
+            Request::Lookup {
+                keyword: KeywordId(0),
+                vectors: 2,
+            },
+            Request::Scan {
+                table: TableId(0),
+                factors,
+                tallies: vec![grouped, Tally::default()],
+            },
+            Request::Scan {
+                table: TableId(0),
+                factors: Vec::new(),
+                tallies: vec![Tally::default()],
+            },
         ];
         let vectors = |(count, length): (u64, u64)| {
-            Vectors::new(field, count as usize, (0..count * length * field.limbs() as u64).collect()).unwrap()
+            Vectors::new(
+                field,
+                count as usize,
+                (0..count * length * field.limbs() as u64).collect(),
+            )
+            .unwrap()
         };
         let shared = |request: &Request| {
-            (request.clone(), request.vector_shapes(&catalog).into_iter().map(vectors).collect())
+            (
+                request.clone(),
+                request
+                    .vector_shapes(&catalog)
+                    .into_iter()
+                    .map(vectors)
+                    .collect(),
+            )
         };
-        let query = Query { header: HEADER, requests: requests.iter().map(shared).collect() }.encode();
-        let sums = |labels, shape| Sums { labels, vectors: vectors(shape) };
-        let labels = vec![Packed::pack([0, 2].into_iter(), 2), Packed::pack([1, 1].into_iter(), 300)];
+        let query = Query {
+            header: HEADER,
+            requests: requests.iter().map(shared).collect(),
+        }
+        .encode();
+        let sums = |labels, shape| Sums {
+            labels,
+            vectors: vectors(shape),
+        };
+        let labels = vec![
+            Packed::pack([0, 2].into_iter(), 2),
+            Packed::pack([1, 1].into_iter(), 300),
+        ];
         let passes = vec![
             vec![sums(Vec::new(), (4, 3))],
             vec![sums(labels, (2, 4)), sums(Vec::new(), (2, 1))],
             vec![sums(Vec::new(), (2, 1))],
         ];
-        let answer = Answer { header: HEADER, requests: passes }.encode(&requests);
-        Self { catalog, requests, query, answer }
+        let answer = Answer {
+            header: HEADER,
+            requests: passes,
+        }
+        .encode(&requests);
+        Self {
+            catalog,
+            requests,
+            query,
+            answer,
+        }
     }
 }
 
 /// What is accepted has one encoding, and the sizes that its shape promises.
 fn decode_query(bytes: &[u8], catalog: &Catalog) -> bool {
-    let Ok(query) = Query::decode(bytes, catalog) else { return false };
+    let Ok(query) = Query::decode(bytes, catalog) else {
+        return false;
+    };
     let requests = || query.requests.iter().map(|(request, _)| request);
-    assert_eq!((Header::of_query(bytes), &query.encode()[..]), (Ok(query.header), bytes));
+    assert_eq!(
+        (Header::of_query(bytes), &query.encode()[..]),
+        (Ok(query.header), bytes)
+    );
     assert_eq!(Query::bytes_up(catalog, requests()), bytes.len() as u64);
     assert!(Query::most_bytes_down(catalog, requests()) <= MAX_MESSAGE_BYTES);
     requests().for_each(|request| _ = request.work(catalog));
@@ -154,7 +240,8 @@ fn decode_query(bytes: &[u8], catalog: &Catalog) -> bool {
 }
 
 fn decode_answer(bytes: &[u8], catalog: &Catalog, requests: &[Request]) -> bool {
-    let Ok(answer) = Answer::decode(&Bytes::copy_from_slice(bytes), catalog, HEADER, requests) else {
+    let Ok(answer) = Answer::decode(&Bytes::copy_from_slice(bytes), catalog, HEADER, requests)
+    else {
         return false;
     };
     assert_eq!(answer.encode(requests), bytes);
@@ -164,11 +251,15 @@ fn decode_answer(bytes: &[u8], catalog: &Catalog, requests: &[Request]) -> bool 
 
 /// What is accepted can be followed wherever a client or a server would go.
 fn decode_catalog(bytes: &[u8]) -> bool {
-    let Ok(catalog) = Catalog::parse(bytes) else { return false };
+    let Ok(catalog) = Catalog::parse(bytes) else {
+        return false;
+    };
     assert!(catalog.scheme.max_degree().answers() <= catalog.scheme.servers() as usize);
     assert!(catalog.downloads().count() <= catalog.blobs().count());
     for (id, keyword) in (0..).map(KeywordId).zip(&catalog.keywords) {
-        let Some(lookup) = &keyword.lookup else { continue };
+        let Some(lookup) = &keyword.lookup else {
+            continue;
+        };
         let format = Format::new(
             catalog.table(keyword.table),
             &keyword.indexes[0].columns,
@@ -177,8 +268,15 @@ fn decode_catalog(bytes: &[u8]) -> bool {
         );
         decode_page(&PAGE, lookup.sections[0].pages, &format).ok();
         assert!(u64::from(lookup.first_page(keyword.indexes.len() - 1)) <= lookup.pages());
-        let request = Request::Lookup { keyword: id, vectors: pirql_protocol::limits::MAX_VECTORS };
-        _ = (request.bytes_up(&catalog), request.most_bytes_down(&catalog), request.work(&catalog));
+        let request = Request::Lookup {
+            keyword: id,
+            vectors: pirql_protocol::limits::MAX_VECTORS,
+        };
+        _ = (
+            request.bytes_up(&catalog),
+            request.most_bytes_down(&catalog),
+            request.work(&catalog),
+        );
     }
     if decode_query(&NARROW.query, &catalog) {
         decode_answer(&NARROW.answer, &catalog, &NARROW.requests);
@@ -187,17 +285,40 @@ fn decode_catalog(bytes: &[u8]) -> bool {
 }
 
 fn page_format() -> Format {
-    let summaries =
-        vec![Held { words: 2, extremes: true, key: None }, Held { words: 0, extremes: false, key: Some(1) }];
-    Format { arity: 2, summaries, tops: vec![2] }
+    let summaries = vec![
+        Held {
+            words: 2,
+            extremes: true,
+            key: None,
+        },
+        Held {
+            words: 0,
+            extremes: false,
+            key: Some(1),
+        },
+    ];
+    Format {
+        arity: 2,
+        summaries,
+        tops: vec![2],
+    }
 }
 
 /// The first of three pages, with two entries.
 static PAGE: LazyLock<Vec<u8>> = LazyLock::new(|| {
-    let (format, values) = (page_format(), [Value::Integer(-70_000), Value::Bytes(b"text")]);
-    let summed =
-        ColumnTotals { count: 2, sums: vec![9, 1 << 40], extremes: Some((values[0], Value::Integer(5))) };
-    let totals = Totals { count: 3, columns: vec![summed, ColumnTotals::default()] };
+    let (format, values) = (
+        page_format(),
+        [Value::Integer(-70_000), Value::Bytes(b"text")],
+    );
+    let summed = ColumnTotals {
+        count: 2,
+        sums: vec![9, 1 << 40],
+        extremes: Some((values[0], Value::Integer(5))),
+    };
+    let totals = Totals {
+        count: 3,
+        columns: vec![summed, ColumnTotals::default()],
+    };
     let mut page = page::write_heads(&format, &vec![(totals.clone(), 2); 3]).remove(0);
     for _ in 0..2 {
         let mut body = Vec::new();
@@ -230,7 +351,9 @@ fn queries() {
 #[test]
 fn answers() {
     for sample in Field::ALL.map(Sample::new) {
-        assault(&sample.answer, |bytes| decode_answer(bytes, &sample.catalog, &sample.requests));
+        assault(&sample.answer, |bytes| {
+            decode_answer(bytes, &sample.catalog, &sample.requests)
+        });
     }
 }
 
@@ -244,26 +367,63 @@ fn catalogs_as_bytes() {
 #[test]
 fn catalogs_as_json() {
     fn pointers(value: &serde_json::Value, own: String, all: &mut Vec<String>) {
-        let fields = value.as_object().into_iter().flatten().map(|(name, field)| (name.clone(), field));
-        let items =
-            value.as_array().into_iter().flatten().enumerate().map(|(at, item)| (at.to_string(), item));
-        fields.chain(items).for_each(|(step, child)| pointers(child, format!("{own}/{step}"), all));
+        let fields = value
+            .as_object()
+            .into_iter()
+            .flatten()
+            .map(|(name, field)| (name.clone(), field));
+        let items = value
+            .as_array()
+            .into_iter()
+            .flatten()
+            .enumerate()
+            .map(|(at, item)| (at.to_string(), item));
+        fields
+            .chain(items)
+            .for_each(|(step, child)| pointers(child, format!("{own}/{step}"), all));
         all.push(own);
     }
     let (valid, mut places) = (catalog_json(Field::Bits64), Vec::new());
     pointers(&valid, String::new(), &mut places);
-    let numbers = [0, 1, 2, 3, 64, 1 << 30, u64::from(u32::MAX) - 1, u32::MAX.into(), u64::MAX];
-    let others = [json!(-1), json!(i32::MIN), json!(null), json!([]), json!(""), json!("ffffffffff0f")];
-    let values: Vec<_> = numbers.map(|number| json!(number)).into_iter().chain(others).collect();
+    let numbers = [
+        0,
+        1,
+        2,
+        3,
+        64,
+        1 << 30,
+        u64::from(u32::MAX) - 1,
+        u32::MAX.into(),
+        u64::MAX,
+    ];
+    let others = [
+        json!(-1),
+        json!(i32::MIN),
+        json!(null),
+        json!([]),
+        json!(""),
+        json!("ffffffffff0f"),
+    ];
+    let values: Vec<_> = numbers
+        .map(|number| json!(number))
+        .into_iter()
+        .chain(others)
+        .collect();
     let accepts = |edits: &[(String, serde_json::Value)]| {
         let mut json = valid.clone();
         for (place, value) in edits {
-            json.pointer_mut(place).into_iter().for_each(|old| *old = value.clone());
+            json.pointer_mut(place)
+                .into_iter()
+                .for_each(|old| *old = value.clone());
         }
         decode_catalog(json.to_string().as_bytes())
     };
-    let singles = places.iter().flat_map(|place| values.iter().map(|value| (place.clone(), value.clone())));
-    let accepted: Vec<_> = singles.filter(|edit| accepts(std::slice::from_ref(edit))).collect();
+    let singles = places
+        .iter()
+        .flat_map(|place| values.iter().map(|value| (place.clone(), value.clone())));
+    let accepted: Vec<_> = singles
+        .filter(|edit| accepts(std::slice::from_ref(edit)))
+        .collect();
     assert!(accepted.len() > 200);
     for_all(vec(select(accepted), 2..12), |edits| _ = accepts(&edits));
 }
@@ -271,7 +431,9 @@ fn catalogs_as_json() {
 #[test]
 fn pages() {
     for pages in [3, 4] {
-        assault(&PAGE, |bytes| decode_page(bytes, pages, &page_format()).is_ok());
+        assault(&PAGE, |bytes| {
+            decode_page(bytes, pages, &page_format()).is_ok()
+        });
     }
     assert!(decode_page(&PAGE, u32::MAX, &page_format()).is_err());
 }
@@ -283,26 +445,53 @@ fn values() {
         values.iter().for_each(|value| value.write(&mut bytes));
         bytes
     };
-    let valid = write(&[Value::Integer(i128::MIN), Value::Null, Value::Bytes(&[9; 40]), Value::Integer(300)]);
+    let valid = write(&[
+        Value::Integer(i128::MIN),
+        Value::Null,
+        Value::Bytes(&[9; 40]),
+        Value::Integer(300),
+    ]);
     assault(&valid, |bytes| {
         assert!(Value::read_many(&mut Reader::new(bytes), usize::MAX).is_err());
-        let Ok(values) = Value::read_many(&mut Reader::new(bytes), 4) else { return false };
-        assert_eq!(Value::read_many(&mut Reader::new(&write(&values)), 4).as_ref(), Ok(&values));
+        let Ok(values) = Value::read_many(&mut Reader::new(bytes), 4) else {
+            return false;
+        };
+        assert_eq!(
+            Value::read_many(&mut Reader::new(&write(&values)), 4).as_ref(),
+            Ok(&values)
+        );
         true
     });
 }
 
 #[test]
 fn statuses_problems_and_digests() {
-    let status =
-        Status { server: 2, versions: vec![Version { digest: HEADER.digest, catalog_bytes: 900 }; 2] };
+    let status = Status {
+        server: 2,
+        versions: vec![
+            Version {
+                digest: HEADER.digest,
+                catalog_bytes: 900
+            };
+            2
+        ],
+    };
     assault(status.to_json().as_bytes(), |bytes| {
         Status::parse(bytes).is_ok_and(|status| status.to_json().is_ascii())
     });
-    let problem = Problem { code: "busy".to_owned(), message: "try\n\u{1b}[2J again \u{202e}".to_owned() };
+    let problem = Problem {
+        code: "busy".to_owned(),
+        message: "try\n\u{1b}[2J again \u{202e}".to_owned(),
+    };
     assault(problem.to_json().as_bytes(), |bytes| {
-        let Some(problem) = Problem::parse(bytes) else { return false };
-        assert!(printable(&problem.message).bytes().all(|byte| (b' '..=b'~').contains(&byte)));
+        let Some(problem) = Problem::parse(bytes) else {
+            return false;
+        };
+        assert!(
+            printable(&problem.message)
+                .bytes()
+                .all(|byte| (b' '..=b'~').contains(&byte))
+        );
         true
     });
     assault(HEADER.digest.to_string().as_bytes(), |bytes| {
@@ -316,13 +505,23 @@ fn statuses_problems_and_digests() {
 fn all_of_these_fit_in_a_small_address_space() {
     const LIMITED: &str = "PIRQL_TEST_LIMITED";
     if std::env::var_os(LIMITED).is_some() {
-        return assert!(std::hint::black_box(&mut Vec::<u8>::new()).try_reserve(512 << 20).is_err());
+        return assert!(
+            std::hint::black_box(&mut Vec::<u8>::new())
+                .try_reserve(512 << 20)
+                .is_err()
+        );
     }
     let mut command = std::process::Command::new("sh");
     command
         .args(["-c", "ulimit -v 400000 && exec \"$0\" --test-threads 1"])
         .arg(std::env::current_exe().unwrap());
     let output = command.env(LIMITED, "1").output().unwrap();
-    let (out, err) = (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
-    assert!(output.status.success() && out.contains("test queries ... ok"), "{out}\n{err}");
+    let (out, err) = (
+        String::from_utf8_lossy(&output.stdout),
+        String::from_utf8_lossy(&output.stderr),
+    );
+    assert!(
+        output.status.success() && out.contains("test queries ... ok"),
+        "{out}\n{err}"
+    );
 }

@@ -29,9 +29,13 @@ pub struct Engine {
 pub enum AnswerError {
     #[error("the query is malformed: {0}")]
     Malformed(#[from] Malformed),
-    #[error("the query was planned for database {0}, which is not served here; fetch the catalog again")]
+    #[error(
+        "the query was planned for database {0}, which is not served here; fetch the catalog again"
+    )]
     UnknownDigest(Digest),
-    #[error("the query is for {wanted}, and this is {own}; list the servers in the order of their ids")]
+    #[error(
+        "the query is for {wanted}, and this is {own}; list the servers in the order of their ids"
+    )]
     WrongServer { wanted: ServerId, own: ServerId },
     #[error(transparent)]
     Store(#[from] StoreError),
@@ -42,8 +46,18 @@ pub enum AnswerError {
 impl Engine {
     /// Serves a database on a back end.
     pub fn new(database: Arc<Database>, backend: Arc<dyn Backend>) -> Self {
-        let indexes = database.catalog().keywords.iter().map(|_| OnceLock::new()).collect();
-        Self { database, backend, indexes, groupings: Groupings::default() }
+        let indexes = database
+            .catalog()
+            .keywords
+            .iter()
+            .map(|_| OnceLock::new())
+            .collect();
+        Self {
+            database,
+            backend,
+            indexes,
+            groupings: Groupings::default(),
+        }
     }
 
     /// The database that is served.
@@ -61,16 +75,32 @@ impl Engine {
         let query = self.decode(own, message)?;
         let answer = |(request, shares): &(Request, Vec<Vectors>)| match request {
             Request::Lookup { keyword, .. } => self.lookups(*keyword, &[&shares[0]]),
-            Request::Scan { table, factors, tallies } => {
-                tallies.iter().map(|tally| self.tally(own, *table, factors, shares, tally)).collect()
-            }
+            Request::Scan {
+                table,
+                factors,
+                tallies,
+            } => tallies
+                .iter()
+                .map(|tally| self.tally(own, *table, factors, shares, tally))
+                .collect(),
         };
-        Ok(encode(&query, query.requests.iter().map(answer).collect::<Result<_, _>>()?))
+        Ok(encode(
+            &query,
+            query
+                .requests
+                .iter()
+                .map(answer)
+                .collect::<Result<_, _>>()?,
+        ))
     }
 
     /// The keys or pages with this digest, if the catalog has them.
     pub fn download(&self, digest: Digest) -> Result<Option<Bytes>, StoreError> {
-        let blob = self.database.catalog().downloads().find(|blob| blob.digest == digest);
+        let blob = self
+            .database
+            .catalog()
+            .downloads()
+            .find(|blob| blob.digest == digest);
         blob.map(|blob| self.database.blob(blob)).transpose()
     }
 
@@ -80,22 +110,38 @@ impl Engine {
         if header.digest != self.database.digest() {
             return Err(AnswerError::UnknownDigest(header.digest));
         } else if header.server != own {
-            return Err(AnswerError::WrongServer { wanted: header.server, own });
+            return Err(AnswerError::WrongServer {
+                wanted: header.server,
+                own,
+            });
         }
         Ok(Query::decode(message, self.database.catalog())?)
     }
 
     /// Answers one or more lookups of a keyword, in one pass over its pages.
-    pub(crate) fn lookups(&self, keyword: KeywordId, shares: &[&Vectors]) -> Result<Vec<Sums>, AnswerError> {
+    pub(crate) fn lookups(
+        &self,
+        keyword: KeywordId,
+        shares: &[&Vectors],
+    ) -> Result<Vec<Sums>, AnswerError> {
         let lookup = self.database.catalog().keyword(keyword).lookup.as_ref();
         let lookup = lookup.expect("a decoded lookup names a keyword that has one");
-        let pages = Pages::new(self.database.blob(&lookup.blob)?, lookup.page_words as usize);
+        let pages = Pages::new(
+            self.database.blob(&lookup.blob)?,
+            lookup.page_words as usize,
+        );
         let pages = pages.ok_or_else(|| self.database.damaged("a lookup's pages are ragged"))?;
         let products = match shares {
             [alone] => vec![self.backend.dense(&pages, alone)?],
             _ => split(&self.backend.dense(&pages, &join(shares))?, shares),
         };
-        Ok(products.into_iter().map(|vectors| Sums { labels: Vec::new(), vectors }).collect())
+        Ok(products
+            .into_iter()
+            .map(|vectors| Sums {
+                labels: Vec::new(),
+                vectors,
+            })
+            .collect())
     }
 
     /// Makes one pass of a scan.
@@ -118,19 +164,43 @@ impl Engine {
                 .then(|| slot_weights(catalog.scheme.field(), slots, own))
         };
         let weights: Vec<Option<Vectors>> = named.iter().map(bucket).collect();
-        let everything = Index::new(1, table.records as usize, Columns::All).expect("one row is a matrix");
+        let everything =
+            Index::new(1, table.records as usize, Columns::All).expect("one row is a matrix");
         let mut factors = Vec::new();
         for (nth, vectors) in shares.iter().enumerate() {
-            let index = named.get(nth).map_or(Ok(&everything), |factor| self.index(factor.keyword))?;
-            factors.push(Factor { index, weights: weights.get(nth).and_then(Option::as_ref), vectors });
+            let index = named
+                .get(nth)
+                .map_or(Ok(&everything), |factor| self.index(factor.keyword))?;
+            factors.push(Factor {
+                index,
+                weights: weights.get(nth).and_then(Option::as_ref),
+                vectors,
+            });
         }
-        let words = tally.words.iter().map(|word| self.database.array(&table.words[word.0 as usize]));
+        let words = tally
+            .words
+            .iter()
+            .map(|word| self.database.array(&table.words[word.0 as usize]));
         let words: &[_] = &words.collect::<Result<Vec<_>, _>>()?;
-        let columns = tally.groups.iter().map(|&id| (table.column(id).codes, table.column(id).keys));
-        let grouping = self.groupings.get(&self.database, &columns.collect::<Vec<_>>())?;
+        let columns = tally
+            .groups
+            .iter()
+            .map(|&id| (table.column(id).codes, table.column(id).keys));
+        let grouping = self
+            .groupings
+            .get(&self.database, &columns.collect::<Vec<_>>())?;
         let groups = grouping.as_ref().map(|grouping| &grouping.groups);
-        let vectors = self.backend.scan(&Scan { factors: &factors, groups, words })?;
-        Ok(Sums { labels: grouping.map(|grouping| grouping.labels.clone()).unwrap_or_default(), vectors })
+        let vectors = self.backend.scan(&Scan {
+            factors: &factors,
+            groups,
+            words,
+        })?;
+        Ok(Sums {
+            labels: grouping
+                .map(|grouping| grouping.labels.clone())
+                .unwrap_or_default(),
+            vectors,
+        })
     }
 
     fn index(&self, id: KeywordId) -> Result<&Index, StoreError> {
@@ -141,22 +211,35 @@ impl Engine {
         let (database, keyword) = (&self.database, self.database.catalog().keyword(id));
         let columns = match &keyword.matrix {
             Matrix::Single(rows) => Columns::Single(database.array(rows)?),
-            Matrix::Listed { records, starts, rows } => Columns::Listed {
+            Matrix::Listed {
+                records,
+                starts,
+                rows,
+            } => Columns::Listed {
                 records: database.array(records)?,
                 starts: database.array(starts)?,
                 rows: database.array(rows)?,
             },
         };
         let height = keyword.height() as usize * keyword.indexes.len();
-        let index = Index::new(height, database.catalog().table(keyword.table).records as usize, columns);
-        let index = index.ok_or_else(|| database.damaged("an index is not a matrix of its keys"))?;
+        let index = Index::new(
+            height,
+            database.catalog().table(keyword.table).records as usize,
+            columns,
+        );
+        let index =
+            index.ok_or_else(|| database.damaged("an index is not a matrix of its keys"))?;
         Ok(cell.get_or_init(|| index))
     }
 }
 
 /// The bytes of the answer to a query, given the sums of each of its requests.
 pub(crate) fn encode(query: &Query, requests: Vec<Vec<Sums>>) -> Bytes {
-    Answer { header: query.header, requests }.encode(query.requests.iter().map(|(request, _)| request))
+    Answer {
+        header: query.header,
+        requests,
+    }
+    .encode(query.requests.iter().map(|(request, _)| request))
 }
 
 /// Interleaves runs of vectors of one length into a single run.
@@ -169,7 +252,8 @@ fn join(runs: &[&Vectors]) -> Vectors {
             limbs.extend_from_slice(&run.limbs()[position * width..][..width]);
         }
     }
-    Vectors::new(field, runs.iter().map(|run| run.count()).sum(), limbs).expect("each run was whole")
+    Vectors::new(field, runs.iter().map(|run| run.count()).sum(), limbs)
+        .expect("each run was whole")
 }
 
 /// Gives each of the runs that were joined its own part of their product.

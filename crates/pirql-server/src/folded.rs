@@ -35,25 +35,40 @@ impl<'a> FoldedScan<'a> {
                 Some((own.codes, table.column(id).keys))
             };
             // Only a column's own index has the column's codes for its rows.
-            let factor = |factor: &message::Factor| match &catalog.keyword(factor.keyword).indexes[..] {
+            let factor = |factor: &message::Factor| match &catalog.keyword(factor.keyword).indexes[..]
+            {
                 [index] if index.filter.is_none() && index.columns.len() == 1 => {
                     coded(index.columns[0]).filter(|&(_, keys)| keys == index.keys)
                 }
                 _ => None,
             };
-            let word = |id| fold.words.iter().find(|own| own.word == id).map(|own| &own.sum);
+            let word = |id| {
+                fold.words
+                    .iter()
+                    .find(|own| own.word == id)
+                    .map(|own| &own.sum)
+            };
             Some(Self {
                 database,
                 fold,
                 factors: factors.iter().map(factor).collect::<Option<_>>()?,
-                groups: tally.groups.iter().copied().map(coded).collect::<Option<_>>()?,
+                groups: tally
+                    .groups
+                    .iter()
+                    .copied()
+                    .map(coded)
+                    .collect::<Option<_>>()?,
                 sums: [Some(&fold.count)]
                     .into_iter()
                     .chain(tally.words.iter().copied().map(word))
                     .collect::<Option<_>>()?,
             })
         };
-        table.folds.iter().filter_map(over).min_by_key(|scan| scan.fold.records)
+        table
+            .folds
+            .iter()
+            .filter_map(over)
+            .min_by_key(|scan| scan.fold.records)
     }
 
     pub(crate) fn run(
@@ -64,7 +79,11 @@ impl<'a> FoldedScan<'a> {
     ) -> Result<Sums, AnswerError> {
         let (database, mut indexes) = (self.database, Vec::new());
         for (nth, vectors) in shares.iter().enumerate() {
-            let codes = self.factors.get(nth).map(|(codes, _)| database.array(codes)).transpose()?;
+            let codes = self
+                .factors
+                .get(nth)
+                .map(|(codes, _)| database.array(codes))
+                .transpose()?;
             let index = Index::new(
                 vectors.length(),
                 self.fold.records as usize,
@@ -72,7 +91,11 @@ impl<'a> FoldedScan<'a> {
             );
             indexes.push(index.ok_or_else(|| database.damaged("a fold's codes are not its keys"))?);
         }
-        let factor = |(index, vectors)| Factor { index, weights: None, vectors };
+        let factor = |(index, vectors)| Factor {
+            index,
+            weights: None,
+            vectors,
+        };
         let factors: &Vec<_> = &indexes.iter().zip(shares).map(factor).collect();
         let words: &Vec<_> = &self
             .sums
@@ -88,7 +111,12 @@ impl<'a> FoldedScan<'a> {
         })?;
         // The constant 1 counted the fold's own records, and is dropped.
         let lengths: Vec<usize> = self.sums.iter().map(|sum| sum.arrays().count()).collect();
-        let labels = grouping.map(|grouping| grouping.labels.clone()).unwrap_or_default();
-        Ok(Sums { labels, vectors: halves.join_words(1, &lengths) })
+        let labels = grouping
+            .map(|grouping| grouping.labels.clone())
+            .unwrap_or_default();
+        Ok(Sums {
+            labels,
+            vectors: halves.join_words(1, &lengths),
+        })
     }
 }

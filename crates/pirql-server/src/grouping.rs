@@ -45,7 +45,9 @@ impl Groupings {
         cache.retain(|other| !is_wanted(other));
         cache.push_front(Arc::clone(&grouping));
         cache.truncate(CACHE_ENTRIES);
-        while cache.len() > 1 && cache.iter().map(|grouping| grouping.bytes()).sum::<usize>() > CACHE_BYTES {
+        while cache.len() > 1
+            && cache.iter().map(|grouping| grouping.bytes()).sum::<usize>() > CACHE_BYTES
+        {
             cache.pop_back();
         }
         Ok(Some(grouping))
@@ -62,10 +64,18 @@ impl Grouping {
         }
         let Combinations { ids, count, labels } = Combinations::of(&coded);
         let groups = Groups::new(ids, count as usize).ok_or_else(damaged)?;
-        Ok(Self { columns: columns.to_vec(), groups, labels })
+        Ok(Self {
+            columns: columns.to_vec(),
+            groups,
+            labels,
+        })
     }
 
     fn bytes(&self) -> usize {
-        self.labels.iter().chain([self.groups.ids()]).map(|array| array.bytes().len()).sum()
+        self.labels
+            .iter()
+            .chain([self.groups.ids()])
+            .map(|array| array.bytes().len())
+            .sum()
     }
 }

@@ -80,8 +80,13 @@ impl Builder {
     }
 
     /// Adds one or more batches of one schema as a table.
-    pub fn table(mut self, name: impl Into<String>, batches: impl IntoIterator<Item = RecordBatch>) -> Self {
-        self.tables.push((name.into(), batches.into_iter().collect()));
+    pub fn table(
+        mut self,
+        name: impl Into<String>,
+        batches: impl IntoIterator<Item = RecordBatch>,
+    ) -> Self {
+        self.tables
+            .push((name.into(), batches.into_iter().collect()));
         self
     }
 
@@ -159,22 +164,34 @@ impl Builder {
 
     /// Sets how many servers hold the database.
     pub fn servers(self, servers: u32) -> Self {
-        Self { servers: Some(servers), ..self }
+        Self {
+            servers: Some(servers),
+            ..self
+        }
     }
 
     /// Sets how many servers may collude and still learn nothing.
     pub fn privacy(self, privacy: u32) -> Self {
-        Self { privacy: Some(privacy), ..self }
+        Self {
+            privacy: Some(privacy),
+            ..self
+        }
     }
 
     /// Sets how many servers may fail or lie. The default is 1, or 0 where servers = privacy + 1.
     pub fn spare(self, spare: u32) -> Self {
-        Self { spare: Some(spare), ..self }
+        Self {
+            spare: Some(spare),
+            ..self
+        }
     }
 
     /// Sets the width of the field: 64, 128, 256 or 512 bits.
     pub fn field_bits(self, bits: u32) -> Self {
-        Self { field_bits: Some(bits), ..self }
+        Self {
+            field_bits: Some(bits),
+            ..self
+        }
     }
 
     /// Sets how many mebibytes of columns, sorts and groups the build holds before it spills them to disk.
@@ -182,7 +199,10 @@ impl Builder {
     /// The default is 2,048. Joins, and the index that is being built, take memory beyond this. A
     /// `CREATE TABLE ... AS` that spills may order its rows differently, which changes the digest.
     pub fn memory_mib(self, mebibytes: u32) -> Self {
-        Self { memory_mib: Some(mebibytes), ..self }
+        Self {
+            memory_mib: Some(mebibytes),
+            ..self
+        }
     }
 
     /// Builds the database in memory.
@@ -192,7 +212,9 @@ impl Builder {
 
     /// Builds the database in a folder that is new, empty or a database, which it replaces atomically.
     pub async fn build_into(&self, folder: impl AsRef<Path>) -> Result<Database> {
-        self.spawn(Some(folder.as_ref().to_owned())).await.map_err(stopped)?
+        self.spawn(Some(folder.as_ref().to_owned()))
+            .await
+            .map_err(stopped)?
     }
 
     fn spawn(&self, folder: Option<PathBuf>) -> JoinHandle<Result<Database>> {
@@ -202,8 +224,13 @@ impl Builder {
 
     fn run(self, folder: Option<&Path>, runtime: Handle) -> Result<Database> {
         let (servers, privacy) = (self.servers.unwrap_or(4), self.privacy.unwrap_or(1));
-        let spare = self.spare.unwrap_or(u32::from(servers.saturating_sub(1) > privacy));
-        let field = self.field_bits.map_or(Ok(Field::default()), Field::try_from).or_error()?;
+        let spare = self
+            .spare
+            .unwrap_or(u32::from(servers.saturating_sub(1) > privacy));
+        let field = self
+            .field_bits
+            .map_or(Ok(Field::default()), Field::try_from)
+            .or_error()?;
         let scheme = Scheme::new(field, servers, privacy, spare).or_error()?;
 
         let mut options = ReadOptions::default();
@@ -212,7 +239,9 @@ impl Builder {
             .try_for_each(|(name, value)| options.set(name, value))
             .map_err(Error::configuration)?;
         let mut schema = Schema::new(options);
-        self.files.iter().try_for_each(|path| schema.add_file(path))?;
+        self.files
+            .iter()
+            .try_for_each(|path| schema.add_file(path))?;
         self.tables.into_iter().try_for_each(|(name, batches)| {
             schema.add_table(name.clone(), Input::of_batches(&name, batches)?)
         })?;
@@ -222,22 +251,34 @@ impl Builder {
                 SchemaText::File(path) => schema.apply_file(path)?,
             }
         }
-        self.indexes.iter().try_for_each(|columns| schema.add_index_flag(columns))?;
+        self.indexes
+            .iter()
+            .try_for_each(|columns| schema.add_index_flag(columns))?;
         let schema = schema.finish(&self.examples)?;
 
-        let quarter = (self.memory_mib.unwrap_or(DEFAULT_MEMORY_MIB) as usize).saturating_mul(1 << 20) / 4;
-        let report = |progress: Progress<'_>| self.progress.iter().for_each(|report| report(progress));
+        let quarter =
+            (self.memory_mib.unwrap_or(DEFAULT_MEMORY_MIB) as usize).saturating_mul(1 << 20) / 4;
+        let report =
+            |progress: Progress<'_>| self.progress.iter().for_each(|report| report(progress));
         let attempt = |memory| {
             let writer = folder.map_or_else(|| Ok(Writer::in_memory()), Writer::in_folder)?;
-            let spill = Spill::new(3 * quarter, folder.map_or_else(std::env::temp_dir, Path::to_owned));
-            let designs = schema.designs(&Runner { runtime: runtime.clone(), memory });
+            let spill = Spill::new(
+                3 * quarter,
+                folder.map_or_else(std::env::temp_dir, Path::to_owned),
+            );
+            let designs = schema.designs(&Runner {
+                runtime: runtime.clone(),
+                memory,
+            });
             pirql_build::build(designs, scheme, writer, &spill, &report)
         };
         let mut notes = schema.notes.clone();
         let built = match attempt(quarter) {
             // DataFusion cannot spill everything that it offers to, such as one group's median.
             Err(failure @ BuildError::QuerySpill { .. }) => {
-                notes.push(format!("{failure}, so the build began again and ran its queries in memory"));
+                notes.push(format!(
+                    "{failure}, so the build began again and ran its queries in memory"
+                ));
                 attempt(usize::MAX)
             }
             first => first,
@@ -253,8 +294,14 @@ fn stopped(error: JoinError) -> Error {
 }
 
 /// Has a builder report its progress, from other threads.
-pub fn with_progress(builder: Builder, report: impl Fn(Progress<'_>) + Send + Sync + 'static) -> Builder {
-    Builder { progress: Some(Arc::new(report)), ..builder }
+pub fn with_progress(
+    builder: Builder,
+    report: impl Fn(Progress<'_>) + Send + Sync + 'static,
+) -> Builder {
+    Builder {
+        progress: Some(Arc::new(report)),
+        ..builder
+    }
 }
 
 /// Leaves out the examples, which may hold secret constants.

@@ -26,7 +26,8 @@ use crate::settings::Settings;
 use crate::snapshot::Snapshot;
 use crate::stack::with_room_async;
 use crate::{
-    Description, Error, Fault, Health, Param, QueryResult, Result, ServerStatus, Stats, schema, select,
+    Description, Error, Fault, Health, Param, QueryResult, Result, ServerStatus, Stats, schema,
+    select,
 };
 
 /// The most times that a statement is tried again, each time on another version of the database.
@@ -67,11 +68,17 @@ enum Servers {
 
 impl Client {
     pub(crate) fn new(transport: Arc<dyn Transport>, snapshot: Arc<Snapshot>) -> Self {
-        Self { servers: Servers::Simulated(transport, snapshot), settings: Mutex::default() }
+        Self {
+            servers: Servers::Simulated(transport, snapshot),
+            settings: Mutex::default(),
+        }
     }
 
     pub(crate) fn remote(remote: Remote) -> Self {
-        Self { servers: Servers::Remote(remote.into()), settings: Mutex::default() }
+        Self {
+            servers: Servers::Remote(remote.into()),
+            settings: Mutex::default(),
+        }
     }
 
     /// Runs one `SELECT`, `EXPLAIN` or `SET`.
@@ -85,7 +92,11 @@ impl Client {
     }
 
     /// Boxed, so that the stages are compiled here once, and not again in each crate that awaits them.
-    fn start<'a>(&'a self, sql: &'a str, params: &'a [Param]) -> BoxFuture<'a, Result<QueryResult>> {
+    fn start<'a>(
+        &'a self,
+        sql: &'a str,
+        params: &'a [Param],
+    ) -> BoxFuture<'a, Result<QueryResult>> {
         with_room_async(sql.len(), self.execute(sql, params)).boxed()
     }
 
@@ -96,18 +107,26 @@ impl Client {
         let mut result = match bind::parse(sql)? {
             Statement::Query(query) => match &self.servers {
                 Servers::Simulated(transport, snapshot) => {
-                    Prepared::guarded(&query, &params, snapshot, &settings)?.run(&**transport).await?
+                    Prepared::guarded(&query, &params, snapshot, &settings)?
+                        .run(&**transport)
+                        .await?
                 }
                 Servers::Remote(remote) => run_remotely(remote, &query, &params, &settings).await?,
             },
             Statement::Explain(query) => {
                 let snapshot = self.snapshot();
                 let plan = Prepared::guarded(&query, &params, &snapshot, &settings)?.plan;
-                local_result(plan::explain(&plan, &snapshot.catalog, &settings)?, plan.name())
+                local_result(
+                    plan::explain(&plan, &snapshot.catalog, &settings)?,
+                    plan.name(),
+                )
             }
             Statement::Set(name, value) => {
                 locked(&self.settings).set(&name, value.as_deref())?;
-                local_result(RecordBatch::new_empty(Schema::empty().into()), "none".to_owned())
+                local_result(
+                    RecordBatch::new_empty(Schema::empty().into()),
+                    "none".to_owned(),
+                )
             }
         };
         result.stats.total_time = start.elapsed();
@@ -134,8 +153,11 @@ impl Client {
     pub async fn servers(&self) -> Vec<ServerStatus> {
         match &self.servers {
             Servers::Simulated(_, snapshot) => {
-                let status =
-                    |id| ServerStatus { id, address: "simulated".to_owned(), health: Health::Healthy };
+                let status = |id| ServerStatus {
+                    id,
+                    address: "simulated".to_owned(),
+                    health: Health::Healthy,
+                };
                 (0..snapshot.catalog.scheme.servers()).map(status).collect()
             }
             Servers::Remote(remote) => remote.links.statuses(remote.snapshot().digest).await,
@@ -178,19 +200,31 @@ impl Client {
 
 impl Clone for Client {
     fn clone(&self) -> Self {
-        Self { servers: self.servers.clone(), settings: Mutex::new(*locked(&self.settings)) }
+        Self {
+            servers: self.servers.clone(),
+            settings: Mutex::new(*locked(&self.settings)),
+        }
     }
 }
 
 impl fmt::Debug for Client {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Client").field("digest", &self.snapshot().digest).finish_non_exhaustive()
+        f.debug_struct("Client")
+            .field("digest", &self.snapshot().digest)
+            .finish_non_exhaustive()
     }
 }
 
 /// A client of the database with this catalog, over any transport.
-pub fn client_over(transport: Arc<dyn Transport>, digest: Digest, catalog: Arc<Catalog>) -> Result<Client> {
-    Ok(Client::new(transport, Arc::new(Snapshot::new(digest, catalog)?)))
+pub fn client_over(
+    transport: Arc<dyn Transport>,
+    digest: Digest,
+    catalog: Arc<Catalog>,
+) -> Result<Client> {
+    Ok(Client::new(
+        transport,
+        Arc::new(Snapshot::new(digest, catalog)?),
+    ))
 }
 
 /// The catalog that a client plans against.
@@ -208,7 +242,9 @@ async fn run_remotely(
 ) -> Result<QueryResult> {
     let (mut snapshot, mut retries) = (remote.latest().await, 0);
     let mut result = loop {
-        let outcome = Prepared::guarded(query, params, &snapshot, settings)?.run(&*remote.links).await;
+        let outcome = Prepared::guarded(query, params, &snapshot, settings)?
+            .run(&*remote.links)
+            .await;
         match outcome {
             Err(error @ Error::Servers { .. }) if retries < RETRIES => {
                 snapshot = remote.recover(&snapshot).await?.ok_or(error)?;
@@ -225,7 +261,14 @@ async fn run_remotely(
 }
 
 fn local_result(batch: RecordBatch, plan: String) -> QueryResult {
-    QueryResult { batch, stats: Stats { plan, ..Stats::default() }, messages: Vec::new() }
+    QueryResult {
+        batch,
+        stats: Stats {
+            plan,
+            ..Stats::default()
+        },
+        messages: Vec::new(),
+    }
 }
 
 /// A statement that will be sent. Nothing that fails from here on can stop that.
@@ -247,9 +290,13 @@ impl<'a> Prepared<'a> {
     ) -> Result<Self> {
         let prepared = guarded(|| Self::new(query, params, snapshot, settings));
         // Nothing has been sent, which an error of evaluation would deny.
-        prepared.map_err(
-            |error| if let Error::Evaluation { message } = error { Error::sql(message) } else { error },
-        )
+        prepared.map_err(|error| {
+            if let Error::Evaluation { message } = error {
+                Error::sql(message)
+            } else {
+                error
+            }
+        })
     }
 
     fn new(
@@ -267,12 +314,28 @@ impl<'a> Prepared<'a> {
                     .and_then(|question| schema::advice(query, question, snapshot, settings)),
             },
         )?;
-        Ok(Self { query, params, snapshot, renamed: bound.renamed, pieces, plan })
+        Ok(Self {
+            query,
+            params,
+            snapshot,
+            renamed: bound.renamed,
+            pieces,
+            plan,
+        })
     }
 
     async fn run(self, transport: &dyn Transport) -> Result<QueryResult> {
-        let Self { snapshot, pieces, plan, .. } = &self;
-        let blobs = plan.steps.iter().flat_map(|step| step.method.downloads(&snapshot.catalog)).collect();
+        let Self {
+            snapshot,
+            pieces,
+            plan,
+            ..
+        } = &self;
+        let blobs = plan
+            .steps
+            .iter()
+            .flat_map(|step| step.method.downloads(&snapshot.catalog))
+            .collect();
         let bytes_downloaded = exchange::download(transport, snapshot, blobs).await?;
         let evaluator = &Evaluator::new();
         let selected = select::select(plan, &pieces.secrets, snapshot, evaluator);
@@ -281,11 +344,20 @@ impl<'a> Prepared<'a> {
             return Err(failure);
         }
         let finish = async {
-            let cuts = Finisher { snapshot, evaluator, pieces, plan }
-                .cuts(&selected.receipts, exchanged.verified)?;
+            let cuts = Finisher {
+                snapshot,
+                evaluator,
+                pieces,
+                plan,
+            }
+            .cuts(&selected.receipts, exchanged.verified)?;
             self.name_as_written(finish::run(evaluator, &pieces.remainder, &cuts).await?)
         };
-        let batch = match AssertUnwindSafe(finish).catch_unwind().await.unwrap_or_else(|_| Err(panicked())) {
+        let batch = match AssertUnwindSafe(finish)
+            .catch_unwind()
+            .await
+            .unwrap_or_else(|_| Err(panicked()))
+        {
             Err(Error::PastTopRows { stored, .. }) => {
                 return Err(Error::PastTopRows {
                     stored,
@@ -296,7 +368,10 @@ impl<'a> Prepared<'a> {
         };
         let stats = Stats {
             plan: plan.name(),
-            bytes_up: exchanged.messages.first().map_or(0, |message| message.len() as u64),
+            bytes_up: exchanged
+                .messages
+                .first()
+                .map_or(0, |message| message.len() as u64),
             bytes_down: exchanged.bytes_down,
             bytes_downloaded,
             server_time: exchanged.server_time,
@@ -304,7 +379,11 @@ impl<'a> Prepared<'a> {
             faults: exchanged.faults,
             ..Stats::default()
         };
-        Ok(QueryResult { batch, stats, messages: exchanged.messages })
+        Ok(QueryResult {
+            batch,
+            stats,
+            messages: exchanged.messages,
+        })
     }
 
     fn name_as_written(&self, batch: RecordBatch) -> Result<RecordBatch> {
@@ -312,11 +391,17 @@ impl<'a> Prepared<'a> {
             return Ok(batch);
         }
         // It fails if two columns' names are equal, and so can fail by their constants.
-        let written = bind::bind_as_written(self.query.clone(), &self.snapshot.namespace, self.params)
-            .map_err(Error::evaluation)?;
-        let fields = batch.schema_ref().fields().iter().zip(written.schema().fields());
-        let fields: Vec<_> =
-            fields.map(|(field, written)| field.as_ref().clone().with_name(written.name())).collect();
+        let written =
+            bind::bind_as_written(self.query.clone(), &self.snapshot.namespace, self.params)
+                .map_err(Error::evaluation)?;
+        let fields = batch
+            .schema_ref()
+            .fields()
+            .iter()
+            .zip(written.schema().fields());
+        let fields: Vec<_> = fields
+            .map(|(field, written)| field.as_ref().clone().with_name(written.name()))
+            .collect();
         RecordBatch::try_new(Schema::new(fields).into(), batch.columns().to_vec()).or_error()
     }
 }

@@ -56,17 +56,25 @@ impl Database {
     ///
     /// The data is mapped, not read. Each part is checked against its checksum when it is first used.
     pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
-        Self::new(store::Database::open(folder.as_ref()).or_error()?, Vec::new())
+        Self::new(
+            store::Database::open(folder.as_ref()).or_error()?,
+            Vec::new(),
+        )
     }
 
     pub(crate) fn new(stored: store::Database, notes: Vec<String>) -> Result<Self> {
         let snapshot = Snapshot::new(stored.digest(), Arc::clone(stored.catalog()))?;
-        Ok(Self { stored: stored.into(), snapshot: snapshot.into(), notes: notes.into() })
+        Ok(Self {
+            stored: stored.into(),
+            snapshot: snapshot.into(),
+            notes: notes.into(),
+        })
     }
 
     /// A client of servers simulated in this process, which take the same messages as remote ones.
     pub fn client(&self) -> Client {
-        self.client_on(Backend::Auto).expect("the automatic back end can always use the CPU")
+        self.client_on(Backend::Auto)
+            .expect("the automatic back end can always use the CPU")
     }
 
     /// As [`Database::client`], with the servers on this back end.
@@ -76,9 +84,14 @@ impl Database {
             Backend::Cpu => BackendChoice::Cpu,
             Backend::Gpu => BackendChoice::Gpu,
         };
-        let engine =
-            Engine::new(Arc::clone(&self.stored), pirql_kernels::open(choice).map_err(Error::configuration)?);
-        Ok(Client::new(Arc::new(Simulated(engine.into())), Arc::clone(&self.snapshot)))
+        let engine = Engine::new(
+            Arc::clone(&self.stored),
+            pirql_kernels::open(choice).map_err(Error::configuration)?,
+        );
+        Ok(Client::new(
+            Arc::new(Simulated(engine.into())),
+            Arc::clone(&self.snapshot),
+        ))
     }
 
     /// Its tables and keywords.
@@ -109,6 +122,8 @@ pub fn stored(database: &Database) -> &Arc<store::Database> {
 
 impl fmt::Debug for Database {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Database").field("digest", &self.stored.digest()).finish_non_exhaustive()
+        f.debug_struct("Database")
+            .field("digest", &self.stored.digest())
+            .finish_non_exhaustive()
     }
 }

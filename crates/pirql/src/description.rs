@@ -86,8 +86,11 @@ pub struct IndexDescription {
 impl Description {
     pub(crate) fn of(snapshot: &Snapshot) -> Self {
         let (catalog, scheme) = (&snapshot.catalog, snapshot.catalog.scheme);
-        let tables =
-            catalog.relations.iter().zip(&snapshot.namespace.tables).map(|(relation, (_, source))| {
+        let tables = catalog
+            .relations
+            .iter()
+            .zip(&snapshot.namespace.tables)
+            .map(|(relation, (_, source))| {
                 let table = catalog.table(relation.table);
                 let view_of = (table.name != relation.name).then(|| table.name.clone());
                 TableDescription {
@@ -104,7 +107,11 @@ impl Description {
             spare: scheme.spare(),
             field_bits: scheme.field().bits(),
             tables: tables.collect(),
-            keywords: catalog.keywords.iter().map(|keyword| describe(keyword, catalog)).collect(),
+            keywords: catalog
+                .keywords
+                .iter()
+                .map(|keyword| describe(keyword, catalog))
+                .collect(),
         }
     }
 }
@@ -119,7 +126,11 @@ fn describe(keyword: &Keyword, catalog: &Catalog) -> KeywordDescription {
         columns: names(&index.columns),
         keys: index.keys.into(),
     });
-    let summary = |&Summary { column, sum, extremes }: &Summary| {
+    let summary = |&Summary {
+                       column,
+                       sum,
+                       extremes,
+                   }: &Summary| {
         format!(
             "count{}{} of {}",
             if sum { ", sum" } else { "" },
@@ -127,13 +138,27 @@ fn describe(keyword: &Keyword, catalog: &Catalog) -> KeywordDescription {
             name(column)
         )
     };
-    let term = |term: &Order| format!("{}{}", name(term.column), if term.descending { " DESC" } else { "" });
+    let term = |term: &Order| {
+        format!(
+            "{}{}",
+            name(term.column),
+            if term.descending { " DESC" } else { "" }
+        )
+    };
     let holds = keyword.lookup.iter().flat_map(|lookup| {
         let tops = lookup.tops.iter().map(|top| {
             let order: Vec<String> = top.order.iter().map(term).collect();
-            format!("top {} of {} by {}", top.rows, names(&top.columns).join(", "), order.join(", "))
+            format!(
+                "top {} of {} by {}",
+                top.rows,
+                names(&top.columns).join(", "),
+                order.join(", ")
+            )
         });
-        ["count(*)".to_owned()].into_iter().chain(lookup.summaries.iter().map(summary)).chain(tops)
+        ["count(*)".to_owned()]
+            .into_iter()
+            .chain(lookup.summaries.iter().map(summary))
+            .chain(tops)
     });
     KeywordDescription {
         name: keyword.name.clone(),

@@ -155,23 +155,35 @@ impl Error {
     }
 
     pub(crate) fn sql(message: impl Into<String>) -> Self {
-        Error::Sql { message: message.into(), position: None }
+        Error::Sql {
+            message: message.into(),
+            position: None,
+        }
     }
 
     pub(crate) fn refused(reason: impl Into<String>) -> Self {
-        Error::Refused { reason: reason.into(), schema_line: None }
+        Error::Refused {
+            reason: reason.into(),
+            schema_line: None,
+        }
     }
 
     pub(crate) fn evaluation(message: impl fmt::Display) -> Self {
-        Error::Evaluation { message: message.to_string() }
+        Error::Evaluation {
+            message: message.to_string(),
+        }
     }
 
     pub(crate) fn configuration(message: impl fmt::Display) -> Self {
-        Error::Configuration { message: message.to_string() }
+        Error::Configuration {
+            message: message.to_string(),
+        }
     }
 
     pub(crate) fn input(message: impl fmt::Display) -> Self {
-        Error::Input { message: message.to_string() }
+        Error::Input {
+            message: message.to_string(),
+        }
     }
 
     /// For data that verified, and yet is not what its catalog describes.
@@ -233,7 +245,9 @@ impl Cause for ReadError {
 
 impl Cause for StoreError {
     fn into_error(self) -> Error {
-        Error::Storage { message: self.to_string() }
+        Error::Storage {
+            message: self.to_string(),
+        }
     }
 }
 
@@ -241,7 +255,9 @@ impl Cause for BuildError {
     fn into_error(self) -> Error {
         match self {
             BuildError::Store(cause) => cause.into_error(),
-            BuildError::Spill { .. } => Error::Storage { message: self.to_string() },
+            BuildError::Spill { .. } => Error::Storage {
+                message: self.to_string(),
+            },
             BuildError::Keyword { .. } => Error::configuration(self),
             _ => Error::input(self),
         }
@@ -253,7 +269,10 @@ struct Advice<'a>(&'a Option<String>);
 impl fmt::Display for Advice<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.iter().try_for_each(|line| {
-            write!(f, "\nTo make it work, add this line to the schema file and build again:\n  {line}")
+            write!(
+                f,
+                "\nTo make it work, add this line to the schema file and build again:\n  {line}"
+            )
         })
     }
 }

@@ -36,17 +36,29 @@ impl Evaluator {
     /// Compiles an analysed expression.
     pub(crate) fn compile(&self, expr: &Expr, schema: &DFSchema) -> Result<Arc<dyn PhysicalExpr>> {
         let properties = self.state.execution_props();
-        let compile =
-            |expr: &Expr| create_physical_expr(expr, schema, properties, &PhysicalPlanningContext::default());
+        let compile = |expr: &Expr| {
+            create_physical_expr(
+                expr,
+                schema,
+                properties,
+                &PhysicalPlanningContext::default(),
+            )
+        };
         // Some functions, such as now() and coalesce(), can run only once they are simplified.
-        if !expr.exists(|expr| Ok(matches!(expr, Expr::ScalarFunction(_)))).or_error()? {
+        if !expr
+            .exists(|expr| Ok(matches!(expr, Expr::ScalarFunction(_))))
+            .or_error()?
+        {
             return compile(expr).or_error();
         }
         let context = SimplifyContext::builder()
             .with_schema(Arc::new(schema.clone()))
             .with_config_options(Arc::clone(self.state.config_options()))
             .with_query_execution_start_time(properties.query_execution_start_time);
-        ExprSimplifier::new(context.build()).simplify(expr.clone()).and_then(|expr| compile(&expr)).or_error()
+        ExprSimplifier::new(context.build())
+            .simplify(expr.clone())
+            .and_then(|expr| compile(&expr))
+            .or_error()
     }
 
     pub(crate) fn evaluate(&self, expr: &Expr, batch: &RecordBatch) -> Result<ArrayRef> {
@@ -61,7 +73,11 @@ impl Evaluator {
 
     /// A term's stored column if the batch has it, and otherwise its expression.
     pub(crate) fn term(&self, term: &Term, batch: &RecordBatch) -> Result<ArrayRef> {
-        match term.definition.as_ref().and_then(|definition| batch.column_by_name(&definition.0)) {
+        match term
+            .definition
+            .as_ref()
+            .and_then(|definition| batch.column_by_name(&definition.0))
+        {
             Some(stored) => Ok(Arc::clone(stored)),
             None => values::cast(&self.evaluate(&term.expr, batch)?, &term.data_type).or_error(),
         }
@@ -83,7 +99,8 @@ impl Evaluator {
         conditions: impl Iterator<Item = &'a Expr>,
     ) -> Result<RecordBatch> {
         for condition in conditions {
-            let passes = values::cast(&self.evaluate(condition, &batch)?, &DataType::Boolean).or_error()?;
+            let passes =
+                values::cast(&self.evaluate(condition, &batch)?, &DataType::Boolean).or_error()?;
             batch = filter_record_batch(&batch, passes.as_boolean()).or_error()?;
         }
         Ok(batch)
@@ -95,17 +112,24 @@ pub(crate) fn batch(
     rows: usize,
     columns: impl IntoIterator<Item = (String, ArrayRef)>,
 ) -> Result<RecordBatch> {
-    let column =
-        |(name, array): (String, ArrayRef)| (Field::new(name, array.data_type().clone(), true), array);
+    let column = |(name, array): (String, ArrayRef)| {
+        (Field::new(name, array.data_type().clone(), true), array)
+    };
     let (fields, arrays): (Vec<_>, _) = columns.into_iter().map(column).unzip();
     let options = RecordBatchOptions::new().with_row_count(Some(rows));
     RecordBatch::try_new_with_options(Schema::new(fields).into(), arrays, &options).or_error()
 }
 
 /// A batch of this schema, from columns that may differ from it in their encoding.
-pub(crate) fn typed_batch(schema: &SchemaRef, rows: usize, columns: Vec<ArrayRef>) -> Result<RecordBatch> {
-    let typed =
-        columns.iter().zip(schema.fields()).map(|(column, field)| values::cast(column, field.data_type()));
+pub(crate) fn typed_batch(
+    schema: &SchemaRef,
+    rows: usize,
+    columns: Vec<ArrayRef>,
+) -> Result<RecordBatch> {
+    let typed = columns
+        .iter()
+        .zip(schema.fields())
+        .map(|(column, field)| values::cast(column, field.data_type()));
     let options = RecordBatchOptions::new().with_row_count(Some(rows));
     RecordBatch::try_new_with_options(
         Arc::clone(schema),

@@ -24,9 +24,14 @@ impl Param {
     /// ```
     pub fn from_array(array: &dyn Array, index: usize) -> Result<Self> {
         if index >= array.len() {
-            return Err(Error::input(format!("an array of {} elements has no element {index}", array.len())));
+            return Err(Error::input(format!(
+                "an array of {} elements has no element {index}",
+                array.len()
+            )));
         }
-        ScalarValue::try_from_array(array, index).map(Self).map_err(|error| Error::input(error.message()))
+        ScalarValue::try_from_array(array, index)
+            .map(Self)
+            .map_err(|error| Error::input(error.message()))
     }
 }
 

@@ -64,7 +64,9 @@ impl fmt::Display for QueryResult {
 /// Leaves out the rows and the shares.
 impl fmt::Debug for QueryResult {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("QueryResult").field("stats", &self.stats).finish_non_exhaustive()
+        f.debug_struct("QueryResult")
+            .field("stats", &self.stats)
+            .finish_non_exhaustive()
     }
 }
 

@@ -27,7 +27,12 @@ pub(crate) enum PlanChoice {
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { plan: PlanChoice::Auto, hide_measures: false, pad: 1, max_bytes: MAX_MESSAGE_BYTES }
+        Self {
+            plan: PlanChoice::Auto,
+            hide_measures: false,
+            pad: 1,
+            max_bytes: MAX_MESSAGE_BYTES,
+        }
     }
 }
 
@@ -35,8 +40,12 @@ impl Settings {
     /// With no value, restores the default.
     pub(crate) fn set(&mut self, name: &str, value: Option<&str>) -> Result<()> {
         let (name, default) = (name.to_lowercase(), Self::default());
-        let takes =
-            |what: &str| Error::sql(format!("{name} takes {what}, not {}", value.unwrap_or_default()));
+        let takes = |what: &str| {
+            Error::sql(format!(
+                "{name} takes {what}, not {}",
+                value.unwrap_or_default()
+            ))
+        };
         match name.as_str() {
             "plan" => {
                 self.plan = match value {
@@ -55,12 +64,14 @@ impl Settings {
             }
             "pad" => {
                 let pad = number(value, default.pad, MAX_VECTORS);
-                self.pad = pad.ok_or_else(|| takes(&format!("a number of pages up to {MAX_VECTORS}")))?;
+                self.pad =
+                    pad.ok_or_else(|| takes(&format!("a number of pages up to {MAX_VECTORS}")))?;
             }
             "max_bytes" => {
                 let bytes = number(value, default.max_bytes, MAX_MESSAGE_BYTES);
-                self.max_bytes =
-                    bytes.ok_or_else(|| takes(&format!("a number of bytes up to {MAX_MESSAGE_BYTES}")))?;
+                self.max_bytes = bytes.ok_or_else(|| {
+                    takes(&format!("a number of bytes up to {MAX_MESSAGE_BYTES}"))
+                })?;
             }
             _ => {
                 return Err(unknown(
@@ -76,5 +87,7 @@ impl Settings {
 }
 
 fn number<T: FromStr + Ord>(value: Option<&str>, default: T, most: T) -> Option<T> {
-    value.map_or(Some(default), |value| value.parse().ok().filter(|number| *number <= most))
+    value.map_or(Some(default), |value| {
+        value.parse().ok().filter(|number| *number <= most)
+    })
 }

@@ -37,20 +37,30 @@ impl Snapshot {
         let parse = |column: &Column| {
             let parsed = column.data_type.parse().ok();
             let fits = |data_type: &DataType| {
-                values::is_storable(data_type) && values::is_summable(data_type) == column.measure.is_some()
+                values::is_storable(data_type)
+                    && values::is_summable(data_type) == column.measure.is_some()
             };
             parsed.filter(fits).ok_or_else(|| {
                 Error::inconsistent(format_args!("column {} has an unknown type", column.name))
             })
         };
-        let types = catalog.tables.iter().map(|table| table.columns.iter().map(parse).collect());
+        let types = catalog
+            .tables
+            .iter()
+            .map(|table| table.columns.iter().map(parse).collect());
         let types: Vec<Vec<DataType>> = types.collect::<Result<_>>()?;
         let mut namespace = Namespace::default();
         for relation in &catalog.relations {
-            let definition = |id| Definition(catalog.table(relation.table).column(id).definition.clone());
+            let definition =
+                |id| Definition(catalog.table(relation.table).column(id).definition.clone());
             let columns = relation.columns.iter().map(|own| {
                 let data_type = types[relation.table.0 as usize][own.column.0 as usize].clone();
-                (own.name.clone(), definition(own.column), data_type, own.nullable)
+                (
+                    own.name.clone(),
+                    definition(own.column),
+                    data_type,
+                    own.nullable,
+                )
             });
             let source = Relation::new(
                 relation.name.clone(),
@@ -60,7 +70,14 @@ impl Snapshot {
             );
             namespace.tables.push((relation.name.clone(), source));
         }
-        Ok(Self { digest, catalog, namespace, types, blobs: Mutex::default(), keys: Mutex::default() })
+        Ok(Self {
+            digest,
+            catalog,
+            namespace,
+            types,
+            blobs: Mutex::default(),
+            keys: Mutex::default(),
+        })
     }
 
     pub(crate) fn data_type(&self, table: TableId, column: ColumnId) -> &DataType {
@@ -68,7 +85,12 @@ impl Snapshot {
     }
 
     /// A column's values, as an array of its type.
-    pub(crate) fn array(&self, table: TableId, column: ColumnId, values: &[Value<'_>]) -> Result<ArrayRef> {
+    pub(crate) fn array(
+        &self,
+        table: TableId,
+        column: ColumnId,
+        values: &[Value<'_>],
+    ) -> Result<ArrayRef> {
         values::to_array(self.data_type(table, column), values).map_err(Error::inconsistent)
     }
 
@@ -85,7 +107,10 @@ impl Snapshot {
     /// Takes over the blobs that another version has downloaded and this one shares.
     pub(crate) fn inherit_blobs(&self, other: &Snapshot) {
         for blob in self.catalog.downloads() {
-            if let Some(bytes) = other.cached(blob).filter(|bytes| bytes.len() as u64 == blob.length) {
+            if let Some(bytes) = other
+                .cached(blob)
+                .filter(|bytes| bytes.len() as u64 == blob.length)
+            {
                 self.keep(blob, bytes);
             }
         }
@@ -93,23 +118,36 @@ impl Snapshot {
 
     /// A blob that the plan has had downloaded.
     pub(crate) fn blob(&self, blob: &Blob) -> Bytes {
-        self.cached(blob).expect("a plan's blobs are downloaded before they are read")
+        self.cached(blob)
+            .expect("a plan's blobs are downloaded before they are read")
     }
 
     /// A column's sorted keys.
     pub(crate) fn column_keys(&self, table: TableId, id: ColumnId) -> Result<ArrayRef> {
         let column = self.catalog.table(table).column(id);
         Ok(self
-            .keys(KeysOf::Column(table, id), table, &column.key_blob, [(id, column.keys)].into_iter())?
+            .keys(
+                KeysOf::Column(table, id),
+                table,
+                &column.key_blob,
+                [(id, column.keys)].into_iter(),
+            )?
             .remove(0))
     }
 
     /// The keys of one of a keyword's indexes, column by column.
     pub(crate) fn index_keys(&self, id: KeywordId, index: usize) -> Result<Vec<ArrayRef>> {
         let keyword = self.catalog.keyword(id);
-        let columns =
-            keyword.indexes.iter().flat_map(|index| index.columns.iter().map(|&column| (column, index.keys)));
-        let all = self.keys(KeysOf::Keyword(id), keyword.table, &keyword.key_blob, columns)?;
+        let columns = keyword
+            .indexes
+            .iter()
+            .flat_map(|index| index.columns.iter().map(|&column| (column, index.keys)));
+        let all = self.keys(
+            KeysOf::Keyword(id),
+            keyword.table,
+            &keyword.key_blob,
+            columns,
+        )?;
         Ok(all[index * keyword.arity()..][..keyword.arity()].to_vec())
     }
 

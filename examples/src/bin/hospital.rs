@@ -14,8 +14,12 @@ const POPULATION: &str = "SELECT COUNT(*) FROM hospital WHERE gender = 'Female'"
 
 #[tokio::main]
 async fn main() -> pirql::Result<()> {
-    let client =
-        pirql::Builder::new().file("examples/data/hospital.csv").schema(SCHEMA).build().await?.client();
+    let client = pirql::Builder::new()
+        .file("examples/data/hospital.csv")
+        .schema(SCHEMA)
+        .build()
+        .await?
+        .client();
     // The paper's algorithm is the scan, and it returns every column's sum.
     client.query("SET plan = 'scan'").await?;
     client.query("SET hide_measures = true").await?;
@@ -27,6 +31,9 @@ async fn main() -> pirql::Result<()> {
             stats.bytes_up, stats.bytes_down
         );
     }
-    println!("Both have this plan:\n{}", client.query(&format!("EXPLAIN {DURATION}")).await?);
+    println!(
+        "Both have this plan:\n{}",
+        client.query(&format!("EXPLAIN {DURATION}")).await?
+    );
     Ok(())
 }

@@ -30,7 +30,11 @@ async fn the_stored_databases_open_whole_and_give_their_answers() {
         assert_eq!(answers.split_terminator("\n\n").count(), statements);
         for case in answers.split_terminator("\n\n") {
             let (script, expected) = case.split_once('\n').unwrap();
-            assert_eq!(rows(&database.client(), script).await.join("\n"), expected, "{script}");
+            assert_eq!(
+                rows(&database.client(), script).await.join("\n"),
+                expected,
+                "{script}"
+            );
         }
     }
 }
@@ -71,18 +75,52 @@ fn replay(folder: &Path) -> Arrangement {
 
 #[test]
 fn a_query_is_laid_out_as_the_protocol_page_says() {
-    let factors = vec![Factor { keyword: KeywordId(6), arrangement: Arrangement::Slots }];
+    let factors = vec![Factor {
+        keyword: KeywordId(6),
+        arrangement: Arrangement::Slots,
+    }];
     let scan = Request::Scan {
         table: TableId(5),
         factors,
-        tallies: vec![Tally { groups: vec![ColumnId(7)], words: vec![WordId(8), WordId(9)] }],
+        tallies: vec![Tally {
+            groups: vec![ColumnId(7)],
+            words: vec![WordId(8), WordId(9)],
+        }],
     };
     let shares = || vec![Vectors::new(Field::Bits64, 2, vec![0x0b_0000_000a, 12]).unwrap()];
-    let requests = vec![(Request::Lookup { keyword: KeywordId(4), vectors: 1 }, shares()), (scan, shares())];
-    let query = Query { header: Header { digest: Digest([0xdd; 32]), server: ServerId(3) }, requests };
-    let numbers =
-        [&[3, 2][..], &[0, 4, 1], &[10, 11, 12, 0], &[1, 5, 1, 6, 1, 1, 1, 7, 2, 8, 9], &[10, 11, 12, 0]]
-            .concat();
+    let requests = vec![
+        (
+            Request::Lookup {
+                keyword: KeywordId(4),
+                vectors: 1,
+            },
+            shares(),
+        ),
+        (scan, shares()),
+    ];
+    let query = Query {
+        header: Header {
+            digest: Digest([0xdd; 32]),
+            server: ServerId(3),
+        },
+        requests,
+    };
+    let numbers = [
+        &[3, 2][..],
+        &[0, 4, 1],
+        &[10, 11, 12, 0],
+        &[1, 5, 1, 6, 1, 1, 1, 7, 2, 8, 9],
+        &[10, 11, 12, 0],
+    ]
+    .concat();
     let body = numbers.into_iter().flat_map(u32::to_le_bytes);
-    assert_eq!(query.encode(), b"PIQ1".iter().copied().chain([0xdd; 32]).chain(body).collect::<Vec<u8>>());
+    assert_eq!(
+        query.encode(),
+        b"PIQ1"
+            .iter()
+            .copied()
+            .chain([0xdd; 32])
+            .chain(body)
+            .collect::<Vec<u8>>()
+    );
 }

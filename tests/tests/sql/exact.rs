@@ -19,7 +19,9 @@ async fn both_plans(table: RecordBatch) -> [Client; 2] {
 
 fn keyed<T: Copy>(groups: &[&[T]], values: impl Fn(Vec<T>) -> ArrayRef) -> RecordBatch {
     let keys = Int32Array::from_iter_values(
-        (0..).zip(groups).flat_map(|(key, group)| std::iter::repeat_n(key, group.len())),
+        (0..)
+            .zip(groups)
+            .flat_map(|(key, group)| std::iter::repeat_n(key, group.len())),
     );
     batch([("k", array(keys)), ("x", values(groups.concat()))])
 }
@@ -47,49 +49,95 @@ async fn float_sums_are_exact_and_rounded_once() {
     ];
     for client in both_plans(keyed(&groups, |values| array(Float64Array::from(values)))).await {
         assert_eq!(
-            rows(&client, "SELECT SUM(x), AVG(x) FROM t WHERE k IN (0, 1, 2, 3, 4, 5, 6) GROUP BY k").await,
+            rows(
+                &client,
+                "SELECT SUM(x), AVG(x) FROM t WHERE k IN (0, 1, 2, 3, 4, 5, 6) GROUP BY k"
+            )
+            .await,
             expected
         );
-        assert_eq!(rows(&client, "SELECT SUM(x) FROM t WHERE k BETWEEN 0 AND 2").await, ["2.0"]);
+        assert_eq!(
+            rows(&client, "SELECT SUM(x) FROM t WHERE k BETWEEN 0 AND 2").await,
+            ["2.0"]
+        );
     }
 }
 
 #[tokio::test]
 async fn floats_have_one_nan_above_infinity_and_one_zero() {
-    let groups: [&[f64]; 3] =
-        [&[5.0, -f64::NAN, f64::INFINITY, f64::NAN], &[-0.0, 0.0], &[-0.0, f64::NEG_INFINITY]];
+    let groups: [&[f64]; 3] = [
+        &[5.0, -f64::NAN, f64::INFINITY, f64::NAN],
+        &[-0.0, 0.0],
+        &[-0.0, f64::NEG_INFINITY],
+    ];
     for client in both_plans(keyed(&groups, |values| array(Float64Array::from(values)))).await {
         assert_eq!(
-            rows(&client, "SELECT MIN(x), MAX(x) FROM t WHERE k IN (0, 1, 2) GROUP BY k").await,
+            rows(
+                &client,
+                "SELECT MIN(x), MAX(x) FROM t WHERE k IN (0, 1, 2) GROUP BY k"
+            )
+            .await,
             ["5.0|NaN", "0.0|0.0", "-inf|0.0"]
         );
         assert_eq!(
             rows(&client, "SELECT x, COUNT(*) FROM t GROUP BY x").await,
             ["-inf|1", "0.0|3", "5.0|1", "inf|1", "NaN|2"]
         );
-        assert_eq!(rows(&client, "SELECT COUNT(*) FROM t WHERE x = -0.0").await, ["3"]);
-        assert_eq!(rows(&client, "SELECT COUNT(*) FROM t WHERE x > 5").await, ["3"]);
+        assert_eq!(
+            rows(&client, "SELECT COUNT(*) FROM t WHERE x = -0.0").await,
+            ["3"]
+        );
+        assert_eq!(
+            rows(&client, "SELECT COUNT(*) FROM t WHERE x > 5").await,
+            ["3"]
+        );
     }
 }
 
 #[tokio::test]
 async fn a_sum_that_does_not_fit_is_an_error_and_one_that_does_is_exact() {
     let (max, min, most) = (i64::MAX, i64::MIN, 10i128.pow(38) - 1);
-    let signed =
-        keyed(&[&[max, max, min, min, max], &[max, 1], &[min, -1]], |values| array(Int64Array::from(values)));
-    let unsigned = keyed(&[&[u64::MAX - 1, 1], &[u64::MAX, 1]], |values| array(UInt64Array::from(values)));
-    let decimal = |values| array(Decimal128Array::from(values).with_precision_and_scale(38, 0).unwrap());
+    let signed = keyed(
+        &[&[max, max, min, min, max], &[max, 1], &[min, -1]],
+        |values| array(Int64Array::from(values)),
+    );
+    let unsigned = keyed(&[&[u64::MAX - 1, 1], &[u64::MAX, 1]], |values| {
+        array(UInt64Array::from(values))
+    });
+    let decimal = |values| {
+        array(
+            Decimal128Array::from(values)
+                .with_precision_and_scale(38, 0)
+                .unwrap(),
+        )
+    };
     for (table, fits) in [
         (signed, (max - 2).to_string()),
         (unsigned, u64::MAX.to_string()),
-        (keyed(&[&[most, most, -most], &[most, 1]], decimal), most.to_string()),
+        (
+            keyed(&[&[most, most, -most], &[most, 1]], decimal),
+            most.to_string(),
+        ),
     ] {
         for client in both_plans(table).await {
-            assert_eq!(rows(&client, "SELECT SUM(x) FROM t WHERE k = 0").await, [&fits[..]]);
-            let error = client.query("SELECT SUM(x) FROM t WHERE k = 1").await.unwrap_err();
+            assert_eq!(
+                rows(&client, "SELECT SUM(x) FROM t WHERE k = 0").await,
+                [&fits[..]]
+            );
+            let error = client
+                .query("SELECT SUM(x) FROM t WHERE k = 1")
+                .await
+                .unwrap_err();
             assert!(matches!(error, Error::Overflow { .. }));
             assert_says(error, &["overflow", "sum(t.x)", "cast"]);
-            assert_eq!(rows(&client, "SELECT COUNT(*) FROM (SELECT AVG(x) FROM t WHERE k = 1)").await, ["1"]);
+            assert_eq!(
+                rows(
+                    &client,
+                    "SELECT COUNT(*) FROM (SELECT AVG(x) FROM t WHERE k = 1)"
+                )
+                .await,
+                ["1"]
+            );
         }
     }
 }
@@ -97,37 +145,97 @@ async fn a_sum_that_does_not_fit_is_an_error_and_one_that_does_is_exact() {
 #[tokio::test]
 async fn nulls_misses_and_casts_are_datafusions() {
     let table = batch([
-        ("code", array(StringArray::from(vec![Some("007"), Some("7"), Some("8"), None]))),
-        ("n", array(Int32Array::from(vec![Some(0), None, Some(-3), Some(2)]))),
-        ("d", array(Decimal128Array::from(vec![-100, -100, 0, 100]).with_precision_and_scale(5, 2).unwrap())),
+        (
+            "code",
+            array(StringArray::from(vec![
+                Some("007"),
+                Some("7"),
+                Some("8"),
+                None,
+            ])),
+        ),
+        (
+            "n",
+            array(Int32Array::from(vec![Some(0), None, Some(-3), Some(2)])),
+        ),
+        (
+            "d",
+            array(
+                Decimal128Array::from(vec![-100, -100, 0, 100])
+                    .with_precision_and_scale(5, 2)
+                    .unwrap(),
+            ),
+        ),
     ]);
     let (oracle, client) = (
         Oracle::new(&[("t", table.clone())], "").await,
-        Builder::new().table("t", [table]).build().await.unwrap().client(),
+        Builder::new()
+            .table("t", [table])
+            .build()
+            .await
+            .unwrap()
+            .client(),
     );
     let cases: [(&str, &[&str]); 13] = [
-        ("SELECT COUNT(*), SUM(n), AVG(n), MIN(code) FROM t WHERE code = 'x'", &["0|NULL|NULL|NULL"]),
-        ("SELECT code, COUNT(*) FROM t WHERE code = 'x' GROUP BY code", &[]),
-        ("SELECT COUNT(*), COUNT(n), SUM(n) FROM t WHERE code = '7'", &["1|0|NULL"]),
-        ("SELECT AVG(d) FROM t WHERE code IS NOT NULL", &["-0.666666"]),
-        ("SELECT COUNT(*) FROM t WHERE code NOT IN ('7', NULL)", &["0"]),
+        (
+            "SELECT COUNT(*), SUM(n), AVG(n), MIN(code) FROM t WHERE code = 'x'",
+            &["0|NULL|NULL|NULL"],
+        ),
+        (
+            "SELECT code, COUNT(*) FROM t WHERE code = 'x' GROUP BY code",
+            &[],
+        ),
+        (
+            "SELECT COUNT(*), COUNT(n), SUM(n) FROM t WHERE code = '7'",
+            &["1|0|NULL"],
+        ),
+        (
+            "SELECT AVG(d) FROM t WHERE code IS NOT NULL",
+            &["-0.666666"],
+        ),
+        (
+            "SELECT COUNT(*) FROM t WHERE code NOT IN ('7', NULL)",
+            &["0"],
+        ),
         ("SELECT COUNT(*) FROM t WHERE code = 7", &["2"]),
         ("SELECT COUNT(*) FROM t WHERE n = 2.5 OR n = -3.0", &["1"]),
-        ("SELECT code FROM t GROUP BY code", &["007", "7", "8", "NULL"]),
-        ("SELECT COUNT(NULL), COUNT(1), SUM(1), COUNT(n, code) FROM t", &["0|4|4|2"]),
-        ("SELECT code, GROUPING(code), COUNT(*) FROM t WHERE n > 9 GROUP BY ROLLUP (code)", &["NULL|1|0"]),
-        ("SELECT DISTINCT ON (d) d, code FROM t WHERE code < '8' ORDER BY d, code DESC", &["-1.00|7"]),
+        (
+            "SELECT code FROM t GROUP BY code",
+            &["007", "7", "8", "NULL"],
+        ),
+        (
+            "SELECT COUNT(NULL), COUNT(1), SUM(1), COUNT(n, code) FROM t",
+            &["0|4|4|2"],
+        ),
+        (
+            "SELECT code, GROUPING(code), COUNT(*) FROM t WHERE n > 9 GROUP BY ROLLUP (code)",
+            &["NULL|1|0"],
+        ),
+        (
+            "SELECT DISTINCT ON (d) d, code FROM t WHERE code < '8' ORDER BY d, code DESC",
+            &["-1.00|7"],
+        ),
         (
             "SELECT SUM(twice) FROM (SELECT n * 2 AS twice, code AS c FROM t WHERE n IS NOT NULL) s WHERE s.c > '1'",
             &["-6"],
         ),
-        ("SELECT COUNT(*) FROM t WHERE now() > '2020-01-01' AND COALESCE(n, 0) = 0", &["2"]),
+        (
+            "SELECT COUNT(*) FROM t WHERE now() > '2020-01-01' AND COALESCE(n, 0) = 0",
+            &["2"],
+        ),
     ];
     for (sql, expected) in cases {
-        assert_eq!(pirql_tests::rows(&oracle.check(&client, sql).await), expected, "{sql}");
+        assert_eq!(
+            pirql_tests::rows(&oracle.check(&client, sql).await),
+            expected,
+            "{sql}"
+        );
     }
     // DataFusion may divide before it filters.
-    assert_eq!(rows(&client, "SELECT COUNT(*) FROM t WHERE n <> 0 AND 6 / n < 0").await, ["1"]);
+    assert_eq!(
+        rows(&client, "SELECT COUNT(*) FROM t WHERE n <> 0 AND 6 / n < 0").await,
+        ["1"]
+    );
     for sql in [
         "SELECT * FROM t WHERE n < 1",
         "SELECT 1 FROM t WHERE n < 1",
@@ -184,16 +292,36 @@ async fn keys_and_measures_of_the_rarer_types() {
         } else {
             DataType::Int64
         };
-        let values =
-            arrow::compute::cast(&arrow::compute::cast(&numbers, &through).unwrap(), &data_type).unwrap();
-        let table = batch([("k", integers(5, |record| record % 2)), ("x", values.clone())]);
-        let (oracle, [lookup, scan]) =
-            (Oracle::new(&[("t", table.clone())], "").await, both_plans(table).await);
-        oracle.check(&scan, "SELECT x, COUNT(*) FROM t WHERE k = 0 GROUP BY x").await;
-        oracle.check(&scan, "SELECT MIN(x), MAX(x), COUNT(DISTINCT x) FROM t WHERE k = 0").await;
+        let values = arrow::compute::cast(
+            &arrow::compute::cast(&numbers, &through).unwrap(),
+            &data_type,
+        )
+        .unwrap();
+        let table = batch([
+            ("k", integers(5, |record| record % 2)),
+            ("x", values.clone()),
+        ]);
+        let (oracle, [lookup, scan]) = (
+            Oracle::new(&[("t", table.clone())], "").await,
+            both_plans(table).await,
+        );
+        oracle
+            .check(&scan, "SELECT x, COUNT(*) FROM t WHERE k = 0 GROUP BY x")
+            .await;
+        oracle
+            .check(
+                &scan,
+                "SELECT MIN(x), MAX(x), COUNT(DISTINCT x) FROM t WHERE k = 0",
+            )
+            .await;
         for client in [lookup, scan] {
             if data_type.is_numeric() || name.starts_with("Duration") {
-                oracle.check(&client, "SELECT SUM(x), AVG(x), MIN(x), MAX(x) FROM t WHERE k = 0").await;
+                oracle
+                    .check(
+                        &client,
+                        "SELECT SUM(x), AVG(x), MIN(x), MAX(x) FROM t WHERE k = 0",
+                    )
+                    .await;
             }
             for (test, expected) in [("=", "2"), (">", "1"), ("<=", "3")] {
                 let (sql, params) = (
@@ -214,12 +342,23 @@ async fn keys_and_measures_of_the_rarer_types() {
 async fn a_rounded_key_may_match_across_pages() {
     let table = batch([
         ("k", integers(40_000, |record| (1 << 62) + record)),
-        ("f", array(Float64Array::from_iter_values((0..40_000).map(f64::from)))),
+        (
+            "f",
+            array(Float64Array::from_iter_values((0..40_000).map(f64::from))),
+        ),
     ]);
-    let (oracle, [lookup, _]) = (Oracle::new(&[("t", table.clone())], "").await, both_plans(table).await);
+    let (oracle, [lookup, _]) = (
+        Oracle::new(&[("t", table.clone())], "").await,
+        both_plans(table).await,
+    );
     assert_eq!(
         pirql_tests::rows(
-            &oracle.check(&lookup, "SELECT COUNT(*) FROM t WHERE k = 4611686018427396096.0").await
+            &oracle
+                .check(
+                    &lookup,
+                    "SELECT COUNT(*) FROM t WHERE k = 4611686018427396096.0"
+                )
+                .await
         ),
         ["1025"]
     );
@@ -229,15 +368,28 @@ async fn a_rounded_key_may_match_across_pages() {
         "f > -CAST('NaN' AS DOUBLE)",
         "f < CAST('NaN' AS DOUBLE)",
     ] {
-        oracle.check(&lookup, format!("SELECT COUNT(*), SUM(f) FROM t WHERE {test}").as_str()).await;
+        oracle
+            .check(
+                &lookup,
+                format!("SELECT COUNT(*), SUM(f) FROM t WHERE {test}").as_str(),
+            )
+            .await;
     }
 }
 
 #[tokio::test]
 async fn only_a_later_batch_may_have_nulls() {
     let batches = [Some(4), None].map(|value| batch([("x", array(Int32Array::from(vec![value])))]));
-    let client = Builder::new().table("t", batches).build().await.unwrap().client();
-    assert_eq!(rows(&client, "SELECT x, COUNT(x) FROM t GROUP BY x").await, ["4|1", "NULL|0"]);
+    let client = Builder::new()
+        .table("t", batches)
+        .build()
+        .await
+        .unwrap()
+        .client();
+    assert_eq!(
+        rows(&client, "SELECT x, COUNT(x) FROM t GROUP BY x").await,
+        ["4|1", "NULL|0"]
+    );
 }
 
 #[tokio::test]
@@ -247,7 +399,12 @@ async fn parameters_of_each_kind() {
         ("s", texts(9, |n| format!("it's {n}"))),
         ("day", array(Date32Array::from_iter_values(0..9))),
     ]);
-    let client = Builder::new().table("t", [table]).build().await.unwrap().client();
+    let client = Builder::new()
+        .table("t", [table])
+        .build()
+        .await
+        .unwrap()
+        .client();
     let cases: [(&str, &[Param], &str); 6] = [
         ("n BETWEEN $1 AND $2", &[2.into(), 4.5.into()], "3"),
         ("s = $1 OR s = $1", &["it's 3".into()], "1"),
@@ -257,13 +414,17 @@ async fn parameters_of_each_kind() {
         ("$1 OR n = 1", &[true.into()], "9"),
     ];
     for (test, params, expected) in cases {
-        let result =
-            client.query_with(&format!("SELECT COUNT(*) FROM t WHERE {test}"), params).await.unwrap();
+        let result = client
+            .query_with(&format!("SELECT COUNT(*) FROM t WHERE {test}"), params)
+            .await
+            .unwrap();
         assert_eq!(pirql_tests::rows(&result), [expected], "{test}");
     }
     // The future can be spawned.
     let top = tokio::spawn(async move {
-        client.query_with("SELECT n FROM t ORDER BY n DESC LIMIT $1", &[2.into()]).await
+        client
+            .query_with("SELECT n FROM t ORDER BY n DESC LIMIT $1", &[2.into()])
+            .await
     });
     assert_eq!(pirql_tests::rows(&top.await.unwrap().unwrap()), ["8", "7"]);
 }
@@ -279,7 +440,12 @@ async fn an_unquoted_name_matches_in_any_case_where_only_one_does() {
         ("aB", integers(2, |_| 2)),
         ("stops", array(lists)),
     ]);
-    let database = Builder::new().table("Trips", [table]).index("zone").build().await.unwrap();
+    let database = Builder::new()
+        .table("Trips", [table])
+        .index("zone")
+        .build()
+        .await
+        .unwrap();
     assert_says(&database.notes()[0], &["column stops is left out"]);
     let client = database.client();
     for (sql, expected) in [
@@ -292,11 +458,20 @@ async fn an_unquoted_name_matches_in_any_case_where_only_one_does() {
             "WITH z AS (SELECT zone, SUM(fare) AS fare FROM trips GROUP BY zone) SELECT a.fare FROM z a JOIN z b USING (zone)",
             "11",
         ),
-        ("SELECT MAX(größe), MAX(GRÖßE + 1), SUM(\"aB\") FROM trips", "1|2|4"),
+        (
+            "SELECT MAX(größe), MAX(GRÖßE + 1), SUM(\"aB\") FROM trips",
+            "1|2|4",
+        ),
     ] {
         assert_eq!(rows(&client, sql).await, [expected], "{sql}");
     }
-    for sql in ["SELECT SUM(ab) FROM trips", "SELECT SUM(\"fare\") FROM trips"] {
-        assert!(matches!(client.query(sql).await, Err(Error::UnknownName { .. })), "{sql}");
+    for sql in [
+        "SELECT SUM(ab) FROM trips",
+        "SELECT SUM(\"fare\") FROM trips",
+    ] {
+        assert!(
+            matches!(client.query(sql).await, Err(Error::UnknownName { .. })),
+            "{sql}"
+        );
     }
 }

@@ -33,7 +33,11 @@ fn shapes(first: u64, count: u64) -> std::ops::Range<u64> {
 }
 
 fn with_scheme(builder: Builder, [servers, privacy, spare, bits]: [u32; 4]) -> Builder {
-    builder.servers(servers).privacy(privacy).spare(spare).field_bits(bits)
+    builder
+        .servers(servers)
+        .privacy(privacy)
+        .spare(spare)
+        .field_bits(bits)
 }
 
 /// How many statements each kind of plan answered.
@@ -68,14 +72,21 @@ impl Tried {
                     assert!(seen.is_empty())
                 }
                 (result, twin_result) => {
-                    panic!("under {plan}: {}\n{result:?}\n{}\n{twin_result:?}", statement.sql, twin.sql)
+                    panic!(
+                        "under {plan}: {}\n{result:?}\n{}\n{twin_result:?}",
+                        statement.sql, twin.sql
+                    )
                 }
             }
         }
     }
 
     fn assert_at_least(&self, plan: &str, count: usize) {
-        assert!(self.0.get(plan).is_some_and(|&tried| tried >= count), "too few by {plan}: {:?}", self.0);
+        assert!(
+            self.0.get(plan).is_some_and(|&tried| tried >= count),
+            "too few by {plan}: {:?}",
+            self.0
+        );
     }
 }
 
@@ -84,10 +95,16 @@ async fn any_statement_on_the_default_indexes_under_every_scheme() {
     let mut tried = Tried::default();
     for (seed, scheme) in (0..).zip(SCHEMES) {
         let table = Table::random(seed, 90);
-        let (database, oracle) =
-            (with_scheme(table.builder(), scheme).build().await.unwrap(), Oracle::of(&table).await);
+        let (database, oracle) = (
+            with_scheme(table.builder(), scheme).build().await.unwrap(),
+            Oracle::of(&table).await,
+        );
         for shape in shapes(seed, 40) {
-            tried.all(&database, &oracle, &["auto"], |secret| Statement::random(&table, shape, secret)).await;
+            tried
+                .all(&database, &oracle, &["auto"], |secret| {
+                    Statement::random(&table, shape, secret)
+                })
+                .await;
         }
     }
     tried.assert_at_least("scan", 200);
@@ -103,9 +120,17 @@ async fn empty_one_row_and_extreme_tables() {
         Table::extreme(3, 40),
         Table::extreme(4, 200),
     ]) {
-        let (database, oracle) = (table.builder().build().await.unwrap(), Oracle::of(&table).await);
-        for (shape, field) in shapes(seed, 30).zip(table.batch.schema_ref().fields().iter().cycle()) {
-            tried.all(&database, &oracle, &["auto"], |secret| Statement::random(&table, shape, secret)).await;
+        let (database, oracle) = (
+            table.builder().build().await.unwrap(),
+            Oracle::of(&table).await,
+        );
+        for (shape, field) in shapes(seed, 30).zip(table.batch.schema_ref().fields().iter().cycle())
+        {
+            tried
+                .all(&database, &oracle, &["auto"], |secret| {
+                    Statement::random(&table, shape, secret)
+                })
+                .await;
             tried
                 .all(&database, &oracle, &["lookup", "scan"], |secret| {
                     Statement::keyed(&table, &[field.name()], shape, secret)
@@ -121,9 +146,12 @@ async fn keys_of_every_type_by_lookup_and_by_scan() {
     let mut tried = Tried::default();
     for (seed, scheme) in (20..).zip(SCHEMES) {
         let table = Table::random(seed, 500);
-        let (database, oracle) =
-            (with_scheme(table.builder(), scheme).build().await.unwrap(), Oracle::of(&table).await);
-        for (shape, field) in shapes(seed, 30).zip(table.batch.schema_ref().fields().iter().cycle()) {
+        let (database, oracle) = (
+            with_scheme(table.builder(), scheme).build().await.unwrap(),
+            Oracle::of(&table).await,
+        );
+        for (shape, field) in shapes(seed, 30).zip(table.batch.schema_ref().fields().iter().cycle())
+        {
             tried
                 .all(&database, &oracle, &["lookup", "scan"], |secret| {
                     Statement::keyed(&table, &[field.name()], shape, secret)
@@ -136,12 +164,22 @@ async fn keys_of_every_type_by_lookup_and_by_scan() {
 
 #[tokio::test]
 async fn composite_keys() {
-    let keys: [&[&str]; 4] =
-        [&["tiny", "id"], &["flag", "kind", "small"], &["label", "name"], &["day", "ratio"]];
+    let keys: [&[&str]; 4] = [
+        &["tiny", "id"],
+        &["flag", "kind", "small"],
+        &["label", "name"],
+        &["day", "ratio"],
+    ];
     let mut tried = Tried::default();
     for (seed, key) in (30..).zip(keys) {
         let (table, columns) = (Table::random(seed, 700), key.join(","));
-        let database = table.builder().index(&columns).index(format!("v.{columns}")).build().await.unwrap();
+        let database = table
+            .builder()
+            .index(&columns)
+            .index(format!("v.{columns}"))
+            .build()
+            .await
+            .unwrap();
         let oracle = Oracle::of(&table).await;
         for shape in shapes(seed, 30) {
             tried
@@ -156,15 +194,29 @@ async fn composite_keys() {
 
 #[tokio::test]
 async fn batched_keywords_in_slots_and_end_to_end() {
-    let keys: [&[&str]; 6] =
-        [&["small"], &["name"], &["day"], &["ratio"], &["tiny", "id"], &["kind", "price"]];
+    let keys: [&[&str]; 6] = [
+        &["small"],
+        &["name"],
+        &["day"],
+        &["ratio"],
+        &["tiny", "id"],
+        &["kind", "price"],
+    ];
     let mut tried = Tried::default();
     for (seed, scheme) in (40..).zip(SCHEMES) {
         let table = Table::random(seed, 200);
-        let database = with_scheme(table.builder(), scheme).schema(BATCHED).build().await.unwrap();
+        let database = with_scheme(table.builder(), scheme)
+            .schema(BATCHED)
+            .build()
+            .await
+            .unwrap();
         let oracle = Oracle::of(&table).await;
         for (shape, key) in shapes(seed, 18).zip(keys.iter().cycle()) {
-            tried.all(&database, &oracle, &["auto"], |secret| Statement::random(&table, shape, secret)).await;
+            tried
+                .all(&database, &oracle, &["auto"], |secret| {
+                    Statement::random(&table, shape, secret)
+                })
+                .await;
             tried
                 .all(&database, &oracle, &["lookup", "scan"], |secret| {
                     Statement::keyed(&table, key, shape, secret)
@@ -184,12 +236,19 @@ async fn statements_that_are_their_own_examples() {
             0 => Statement::keyed(&table, &["tiny", "name"], shape, secret),
             _ => Statement::random(&table, shape, secret),
         };
-        let examples: String =
-            shapes(seed, 36).map(|shape| pirql::internal::example_of(&draw(shape, 0).sql).unwrap()).collect();
-        let (database, oracle) =
-            (table.builder().schema(examples).build().await.unwrap(), Oracle::of(&table).await);
+        let examples: String = shapes(seed, 36)
+            .map(|shape| pirql::internal::example_of(&draw(shape, 0).sql).unwrap())
+            .collect();
+        let (database, oracle) = (
+            table.builder().schema(examples).build().await.unwrap(),
+            Oracle::of(&table).await,
+        );
         for shape in shapes(seed, 36) {
-            tried.all(&database, &oracle, &["lookup", "auto"], |secret| draw(shape, secret)).await;
+            tried
+                .all(&database, &oracle, &["lookup", "auto"], |secret| {
+                    draw(shape, secret)
+                })
+                .await;
         }
     }
     tried.assert_at_least("lookup", 80);
@@ -200,23 +259,33 @@ async fn statements_that_are_their_own_examples() {
 async fn on_the_gpu() {
     for (seed, scheme) in (60..).zip([[4, 1, 1, 64], [3, 1, 0, 256]]) {
         let table = Table::random(seed, 150);
-        let database = with_scheme(table.builder(), scheme).schema(BATCHED).build().await.unwrap();
+        let database = with_scheme(table.builder(), scheme)
+            .schema(BATCHED)
+            .build()
+            .await
+            .unwrap();
         let client = match database.client_on(Backend::Gpu) {
             Ok(client) => client,
             Err(error) => {
                 assert!(std::env::var_os("PIRQL_REQUIRE_GPU").is_none(), "{error}");
                 // Past the harness's capture, so that it shows although the test passes.
                 let notice = format!("GPU TESTS DID NOT RUN (SQL against DataFusion): {error}\n");
-                return std::io::Write::write_all(&mut std::io::stderr(), notice.as_bytes()).unwrap();
+                return std::io::Write::write_all(&mut std::io::stderr(), notice.as_bytes())
+                    .unwrap();
             }
         };
         let (oracle, mut plans) = (Oracle::of(&table).await, Vec::new());
         for shape in shapes(seed, 20) {
-            for statement in
-                [Statement::random(&table, shape, 0), Statement::keyed(&table, &["small"], shape, 0)]
-            {
+            for statement in [
+                Statement::random(&table, shape, 0),
+                Statement::keyed(&table, &["small"], shape, 0),
+            ] {
                 let stats = oracle.check(&client, statement).await.stats().clone();
-                assert!(stats.backend.is_none_or(|backend| backend.starts_with("gpu")));
+                assert!(
+                    stats
+                        .backend
+                        .is_none_or(|backend| backend.starts_with("gpu"))
+                );
                 plans.push(stats.plan);
             }
         }

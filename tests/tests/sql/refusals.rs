@@ -16,22 +16,61 @@ async fn bad_statements_name_the_cause_and_the_fix() {
     let database = flights().build().await.unwrap();
     let cases: [(&str, &[&str]); 20] = [
         ("SELEC 1", &["syntax error", "SELEC"]),
-        ("SELECT COUNT(* FROM flights", &["syntax error", "expected )"]),
-        ("SELECT COUNT(*) FROM flights WHERE dest = 'SFO", &["Unterminated string"]),
-        ("SELECT COUNT(*) FROM flights WHERE dest = ‘SFO’", &["curly quote", "straight"]),
-        ("SELECT AVG(arr_dleay) FROM flights", &["no column named arr_dleay", "did you mean arr_delay?"]),
-        ("SELECT COUNT(*) FROM flights WHERE dest = \"SFO\"", &["no column named SFO", "single quotes"]),
-        ("SELECT COUNT(*) FROM flight", &["no table named flight", "did you mean flights?"]),
+        (
+            "SELECT COUNT(* FROM flights",
+            &["syntax error", "expected )"],
+        ),
+        (
+            "SELECT COUNT(*) FROM flights WHERE dest = 'SFO",
+            &["Unterminated string"],
+        ),
+        (
+            "SELECT COUNT(*) FROM flights WHERE dest = ‘SFO’",
+            &["curly quote", "straight"],
+        ),
+        (
+            "SELECT AVG(arr_dleay) FROM flights",
+            &["no column named arr_dleay", "did you mean arr_delay?"],
+        ),
+        (
+            "SELECT COUNT(*) FROM flights WHERE dest = \"SFO\"",
+            &["no column named SFO", "single quotes"],
+        ),
+        (
+            "SELECT COUNT(*) FROM flight",
+            &["no table named flight", "did you mean flights?"],
+        ),
         ("SELECT dest, COUNT(*) FROM flights", &["GROUP BY"]),
-        ("SELECT cont(*) FROM flights", &["no function named cont", "did you mean count?"]),
-        ("SELECT SUM(dest) FROM flights", &["there is no sum(Utf8)", "CAST"]),
-        ("SELECT COUNT(*) FROM flights WHERE dest = $1", &["takes 1 parameters, and 0 were given"]),
-        ("SELECT COUNT(*) FROM flights WHERE dest = ?", &["? is not a parameter", "$1"]),
+        (
+            "SELECT cont(*) FROM flights",
+            &["no function named cont", "did you mean count?"],
+        ),
+        (
+            "SELECT SUM(dest) FROM flights",
+            &["there is no sum(Utf8)", "CAST"],
+        ),
+        (
+            "SELECT COUNT(*) FROM flights WHERE dest = $1",
+            &["takes 1 parameters, and 0 were given"],
+        ),
+        (
+            "SELECT COUNT(*) FROM flights WHERE dest = ?",
+            &["? is not a parameter", "$1"],
+        ),
         ("DELETE FROM flights", &["only SELECT, EXPLAIN and SET"]),
-        ("SELECT * INTO copy FROM flights", &["cannot change the database"]),
-        ("SET pads = 4", &["no setting named pads", "did you mean pad?"]),
+        (
+            "SELECT * INTO copy FROM flights",
+            &["cannot change the database"],
+        ),
+        (
+            "SET pads = 4",
+            &["no setting named pads", "did you mean pad?"],
+        ),
         ("SET plan = 'fast'", &["'auto', 'lookup' or 'scan'"]),
-        ("SELECT COUNT(*) FROM flights WHERE random() < 0.5", &["random()"]),
+        (
+            "SELECT COUNT(*) FROM flights WHERE random() < 0.5",
+            &["random()"],
+        ),
         (
             "SELECT COUNT(*) FROM flights a JOIN flights b ON a.dest = b.origin",
             &["cannot be joined", "CREATE TABLE joined AS"],
@@ -69,9 +108,14 @@ async fn errors_are_typed_and_have_positions() {
         ("SELECT 'é', , 1", 1, 13),
     ] {
         let error = refusal(&database, sql).await;
-        assert!(matches!(error, Error::Sql { .. } | Error::UnknownName { .. }));
+        assert!(matches!(
+            error,
+            Error::Sql { .. } | Error::UnknownName { .. }
+        ));
         assert_eq!(
-            error.position().map(|position| (position.line, position.column)),
+            error
+                .position()
+                .map(|position| (position.line, position.column)),
             Some((line, column)),
             "{error}"
         );
@@ -104,7 +148,10 @@ async fn impossible_builds_name_the_cause_and_the_fix() {
     for (builder, says) in cases {
         assert_says(builder.build().await.unwrap_err(), says);
     }
-    assert_says(Database::open(sample("")).unwrap_err(), &["not a pirql database", "pirql build"]);
+    assert_says(
+        Database::open(sample("")).unwrap_err(),
+        &["not a pirql database", "pirql build"],
+    );
 }
 
 /// Each refusal's line holds none of the constants, and once it is in the schema the statement is right.
@@ -115,19 +162,31 @@ async fn adding_the_line_that_a_refusal_prints_makes_the_statement_work() {
     let database = builder.build().await.unwrap();
     let (small, lookup) = ("SET max_bytes = 60000", "SET plan = 'lookup'");
     for (settings, sql, says) in [
-        (small, "SELECT SUM(small) FROM t WHERE id = 4242", "the upload would take"),
+        (
+            small,
+            "SELECT SUM(small) FROM t WHERE id = 4242",
+            "the upload would take",
+        ),
         (
             small,
             "SELECT MAX(id) FROM t WHERE id BETWEEN 42 AND 4242 HAVING COUNT(*) > 424",
             "past the size limit of 60000",
         ),
-        (small, "SELECT SUM(id * small) FROM t WHERE tiny * 2 < 42 AND flag", "the answer could take"),
+        (
+            small,
+            "SELECT SUM(id * small) FROM t WHERE tiny * 2 < 42 AND flag",
+            "the answer could take",
+        ),
         (
             small,
             "SELECT name, id FROM t WHERE tiny = 42 - 41 ORDER BY id DESC LIMIT 42",
             "every combination of name, id",
         ),
-        (small, "SELECT id FROM t ORDER BY small, id LIMIT 4 OFFSET 2", "the answer could take"),
+        (
+            small,
+            "SELECT id FROM t ORDER BY small, id LIMIT 4 OFFSET 2",
+            "the answer could take",
+        ),
         (
             lookup,
             "SELECT name, MEDIAN(ratio) FROM v WHERE tiny IN (1, 42) AND day < DATE '2042-01-01' GROUP BY name",
@@ -149,18 +208,52 @@ async fn adding_the_line_that_a_refusal_prints_makes_the_statement_work() {
     }
 
     let dense = "SET max_bytes = 2000; SELECT name, COUNT(*) FROM t WHERE flag GROUP BY name";
-    let line = refusal(&database, dense).await.schema_line().unwrap().to_owned();
+    let line = refusal(&database, dense)
+        .await
+        .schema_line()
+        .unwrap()
+        .to_owned();
     let again = refusal(&builder.clone().schema(line).build().await.unwrap(), dense).await;
-    assert!(again.schema_line().is_none() && again.to_string().contains("SET max_bytes"), "{again}");
+    assert!(
+        again.schema_line().is_none() && again.to_string().contains("SET max_bytes"),
+        "{again}"
+    );
 
     let top = "SELECT id FROM t WHERE flag ORDER BY id LIMIT";
     let builder = builder.schema(format!("{top} 5"));
-    let error = builder.build().await.unwrap().client().query(&format!("{top} 25")).await.unwrap_err();
+    let error = builder
+        .build()
+        .await
+        .unwrap()
+        .client()
+        .query(&format!("{top} 25"))
+        .await
+        .unwrap_err();
     assert!(matches!(error, Error::PastTopRows { stored: 5, .. }));
-    let client = builder.clone().example(format!("{top} 1000000000000")).build().await.unwrap().client();
+    let client = builder
+        .clone()
+        .example(format!("{top} 1000000000000"))
+        .build()
+        .await
+        .unwrap()
+        .client();
     for limit in ["NULL", "ALL", "1000000000000"] {
-        oracle.check(&client, format!("{top} {limit}").as_str()).await;
+        oracle
+            .check(&client, format!("{top} {limit}").as_str())
+            .await;
     }
-    let client = builder.schema(error.schema_line().unwrap()).build().await.unwrap().client();
-    assert_eq!(oracle.check(&client, format!("{top} 25").as_str()).await.stats().plan, "lookup");
+    let client = builder
+        .schema(error.schema_line().unwrap())
+        .build()
+        .await
+        .unwrap()
+        .client();
+    assert_eq!(
+        oracle
+            .check(&client, format!("{top} 25").as_str())
+            .await
+            .stats()
+            .plan,
+        "lookup"
+    );
 }

@@ -33,17 +33,35 @@ async fn columns_merged_from_many_runs_give_the_same_database() {
             ),
         ),
         ("text", texts(RECORDS, text)),
-        ("late", array((0..RECORDS).map(late).collect::<Int64Array>())),
+        (
+            "late",
+            array((0..RECORDS).map(late).collect::<Int64Array>()),
+        ),
         (
             "float",
-            array(Float64Array::from_iter_values((0..RECORDS).map(|n| scatter(n, 4, 999) as f64 / -7.0))),
+            array(Float64Array::from_iter_values(
+                (0..RECORDS).map(|n| scatter(n, 4, 999) as f64 / -7.0),
+            )),
         ),
         ("nothing", array(NullArray::new(RECORDS as usize))),
     ]);
-    let (builder, folder) =
-        (Builder::new().table("t", [table]).index("late").index("text,wide"), tempfile::tempdir().unwrap());
-    let spilled = builder.clone().memory_mib(0).build_into(&folder).await.unwrap();
-    assert_eq!(spilled.description().digest, builder.build().await.unwrap().description().digest);
+    let (builder, folder) = (
+        Builder::new()
+            .table("t", [table])
+            .index("late")
+            .index("text,wide"),
+        tempfile::tempdir().unwrap(),
+    );
+    let spilled = builder
+        .clone()
+        .memory_mib(0)
+        .build_into(&folder)
+        .await
+        .unwrap();
+    assert_eq!(
+        spilled.description().digest,
+        builder.build().await.unwrap().description().digest
+    );
     assert_eq!(std::fs::read_dir(&folder).unwrap().count(), 3);
 
     let client = spilled.client();
@@ -54,8 +72,16 @@ async fn columns_merged_from_many_runs_give_the_same_database() {
     );
     let long = (0..RECORDS).filter(|&n| text(n).as_str() > "a\0");
     assert_eq!(
-        rows(&client, "SELECT COUNT(late), SUM(late) FROM t WHERE text > 'a' || chr(0)").await,
-        [format!("{}|{}", long.clone().filter_map(late).count(), long.filter_map(late).sum::<i64>())]
+        rows(
+            &client,
+            "SELECT COUNT(late), SUM(late) FROM t WHERE text > 'a' || chr(0)"
+        )
+        .await,
+        [format!(
+            "{}|{}",
+            long.clone().filter_map(late).count(),
+            long.filter_map(late).sum::<i64>()
+        )]
     );
 }
 
@@ -68,13 +94,21 @@ async fn sorts_and_groups_spill_and_joins_still_work() {
         CREATE TABLE grouped AS SELECT length(text) AS length, SUM(id) AS id FROM long GROUP BY text;
         CREATE TABLE joined AS SELECT a.id FROM long a JOIN long b USING (text);
         DROP TABLE long;";
-    let builder = Builder::new().table("t", [batch([("id", integers(RECORDS, |n| n))])]).index("t.id");
+    let builder = Builder::new()
+        .table("t", [batch([("id", integers(RECORDS, |n| n))])])
+        .index("t.id");
     let database = builder.schema(schema).memory_mib(1).build().await.unwrap();
     assert_eq!(database.notes(), [""; 0]);
     let client = database.client();
     for (sql, expected) in [
-        ("SELECT SUM(id) FROM sorted WHERE place IN (1, 2, 100000)", "199997"),
-        ("SELECT COUNT(*), SUM(id) FROM grouped WHERE length = 502", "90|4905"),
+        (
+            "SELECT SUM(id) FROM sorted WHERE place IN (1, 2, 100000)",
+            "199997",
+        ),
+        (
+            "SELECT COUNT(*), SUM(id) FROM grouped WHERE length = 502",
+            "90|4905",
+        ),
         ("SELECT COUNT(*), SUM(id) FROM joined", "100000|4999950000"),
     ] {
         assert_eq!(rows(&client, sql).await, [expected]);
@@ -87,11 +121,27 @@ async fn queries_that_cannot_spill_run_in_memory() {
         "SELECT length(STRING_AGG(repeat('x', 500) || (id % 10), '')) / 501 AS n FROM t GROUP BY id % 2",
         "SELECT CAST(repeat('x', 50) || id AS VARCHAR) AS text, id + 2 - COUNT(*) OVER () AS n FROM t ORDER BY n",
     ] {
-        let builder = Builder::new().table("t", [batch([("id", integers(RECORDS, |n| n))])]).index("t.id");
-        let database =
-            builder.schema(format!("CREATE TABLE u AS {query}")).memory_mib(1).build().await.unwrap();
-        assert_says(database.notes().concat(), &["table u could not spill", "in memory"]);
-        let expected = if query.contains("OVER") { "1" } else { "100000" };
-        assert_eq!(rows(&database.client(), "SELECT SUM(n) FROM u WHERE n > 0").await, [expected]);
+        let builder = Builder::new()
+            .table("t", [batch([("id", integers(RECORDS, |n| n))])])
+            .index("t.id");
+        let database = builder
+            .schema(format!("CREATE TABLE u AS {query}"))
+            .memory_mib(1)
+            .build()
+            .await
+            .unwrap();
+        assert_says(
+            database.notes().concat(),
+            &["table u could not spill", "in memory"],
+        );
+        let expected = if query.contains("OVER") {
+            "1"
+        } else {
+            "100000"
+        };
+        assert_eq!(
+            rows(&database.client(), "SELECT SUM(n) FROM u WHERE n > 0").await,
+            [expected]
+        );
     }
 }

@@ -5,7 +5,9 @@ use arrow::array::{Array, ArrayRef, Int64Array, RecordBatch, StringArray};
 use pirql::{Builder, Client};
 
 pub(crate) fn sample(name: &str) -> PathBuf {
-    [env!("CARGO_MANIFEST_DIR"), "..", "examples", "data", name].iter().collect()
+    [env!("CARGO_MANIFEST_DIR"), "..", "examples", "data", name]
+        .iter()
+        .collect()
 }
 
 pub(crate) fn hospital() -> Builder {
@@ -42,7 +44,12 @@ pub(crate) fn scatter(record: i64, column: u64, bound: i64) -> i64 {
 pub(crate) async fn rows(client: &Client, script: &str) -> Vec<String> {
     let mut rows = Vec::new();
     for sql in pirql::statements(script) {
-        rows = pirql_tests::rows(&client.query(sql).await.unwrap_or_else(|error| panic!("{sql}\n{error}")));
+        rows = pirql_tests::rows(
+            &client
+                .query(sql)
+                .await
+                .unwrap_or_else(|error| panic!("{sql}\n{error}")),
+        );
     }
     rows
 }
@@ -50,11 +57,17 @@ pub(crate) async fn rows(client: &Client, script: &str) -> Vec<String> {
 /// The details of one item of a statement's `EXPLAIN`, joined by ` & `.
 pub(crate) async fn explained(client: &Client, sql: &str, item: &str) -> String {
     let rows = rows(client, &format!("EXPLAIN {sql}")).await;
-    rows.iter().filter_map(|row| row.strip_prefix(item)?.strip_prefix('|')).collect::<Vec<_>>().join(" & ")
+    rows.iter()
+        .filter_map(|row| row.strip_prefix(item)?.strip_prefix('|'))
+        .collect::<Vec<_>>()
+        .join(" & ")
 }
 
 #[track_caller]
 pub(crate) fn assert_says(message: impl ToString, parts: &[&str]) {
     let message = message.to_string();
-    assert!(parts.iter().all(|part| message.contains(part)), "{message:?} should have all of {parts:?}");
+    assert!(
+        parts.iter().all(|part| message.contains(part)),
+        "{message:?} should have all of {parts:?}"
+    );
 }

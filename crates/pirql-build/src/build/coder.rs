@@ -69,7 +69,11 @@ impl<'a> Coder<'a> {
     pub(super) fn append(&mut self, values: &Values) -> Result<(), BuildError> {
         for (value, record) in values.iter().zip(self.records..) {
             if value != Value::Null {
-                self.present.push(Present { prefix: prefix(value), record, value: self.values.push(value) });
+                self.present.push(Present {
+                    prefix: prefix(value),
+                    record,
+                    value: self.values.push(value),
+                });
             }
         }
         self.records += values.iter().len() as u32;
@@ -84,7 +88,8 @@ impl<'a> Coder<'a> {
     }
 
     fn end_run(&mut self) -> Result<(), BuildError> {
-        let (mut keys, mut key_count, mut codes) = (Vec::new(), 0, vec![u32::MAX; self.records as usize]);
+        let (mut keys, mut key_count, mut codes) =
+            (Vec::new(), 0, vec![u32::MAX; self.records as usize]);
         self.present.sort_unstable_by_key(|present| present.prefix);
         for tied in self.present.chunk_by_mut(|a, b| a.prefix == b.prefix) {
             let value = |present: &Present| self.values.get(present.value);
@@ -94,13 +99,19 @@ impl<'a> Coder<'a> {
             }
             for equal in tied.chunk_by(|a, b| whole.is_some() || value(a) == value(b)) {
                 whole.unwrap_or_else(|| value(&equal[0])).write(&mut keys);
-                equal.iter().for_each(|present| codes[present.record as usize] = key_count);
+                equal
+                    .iter()
+                    .for_each(|present| codes[present.record as usize] = key_count);
                 key_count += 1;
             }
         }
         let codes = Packed::pack(codes.into_iter().map(|code| code.min(key_count)), key_count);
         let (keys, codes) = (self.spill.keep(&keys)?, self.spill.keep(codes.bytes())?);
-        self.runs.runs.push(Run { keys, key_count, codes });
+        self.runs.runs.push(Run {
+            keys,
+            key_count,
+            codes,
+        });
         self.runs.records += self.records as usize;
         self.runs.has_null |= self.present.len() < self.records as usize;
         self.records = 0;
@@ -115,9 +126,9 @@ impl<'a> Coder<'a> {
 pub(super) fn prefix(value: Value<'_>) -> u64 {
     match value {
         Value::Integer(integer) => integer.clamp(i64::MIN.into(), i64::MAX.into()) as u64 ^ 1 << 63,
-        Value::Bytes(bytes) => {
-            u64::from_be_bytes(std::array::from_fn(|at| bytes.get(at).copied().unwrap_or(0)))
-        }
+        Value::Bytes(bytes) => u64::from_be_bytes(std::array::from_fn(|at| {
+            bytes.get(at).copied().unwrap_or(0)
+        })),
         Value::Null => u64::MAX,
     }
 }
@@ -154,7 +165,8 @@ impl Unsorted {
         match self.integers.get(code) {
             Some(&integer) => Value::Integer(integer),
             None => Value::Bytes(
-                &self.bytes[code.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[code]],
+                &self.bytes
+                    [code.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[code]],
             ),
         }
     }

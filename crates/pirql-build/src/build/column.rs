@@ -29,9 +29,12 @@ impl Coded {
 
     /// Each record's words, in the order of [`Column::words`](pirql_protocol::catalog::Column::words).
     pub(super) fn words(&self) -> impl Iterator<Item = Packed> {
-        let flags = self
-            .has_null
-            .then(|| Packed::pack((0..self.key_count()).map(|code| (code < self.value_count()).into()), 1));
+        let flags = self.has_null.then(|| {
+            Packed::pack(
+                (0..self.key_count()).map(|code| (code < self.value_count()).into()),
+                1,
+            )
+        });
         flags
             .into_iter()
             .chain(self.measure.iter().flat_map(|(_, words)| words).cloned())
@@ -44,18 +47,25 @@ impl Coded {
         let largest = by_key.iter().fold(0, u32::max);
         let width = Packed::width_for(largest);
         let mut bytes = vec![0; self.codes.len() * width];
-        bytes.par_chunks_mut(BLOCK * width).enumerate().for_each(|(nth, out)| {
-            let [mut codes, mut words] = [(); 2].map(|()| vec![0; out.len() / width]);
-            self.codes.read(nth * BLOCK, &mut codes);
-            by_key.gather(&codes, &mut words);
-            out.copy_from_slice(Packed::pack(words.into_iter(), largest).bytes());
-        });
+        bytes
+            .par_chunks_mut(BLOCK * width)
+            .enumerate()
+            .for_each(|(nth, out)| {
+                let [mut codes, mut words] = [(); 2].map(|()| vec![0; out.len() / width]);
+                self.codes.read(nth * BLOCK, &mut codes);
+                by_key.gather(&codes, &mut words);
+                out.copy_from_slice(Packed::pack(words.into_iter(), largest).bytes());
+            });
         Packed::new(bytes.into(), width).expect("words are whole")
     }
 
     #[inline]
     pub(super) fn key(&self, code: u32) -> Value<'_> {
-        if code < self.value_count() { self.keys.get(code) } else { Value::Null }
+        if code < self.value_count() {
+            self.keys.get(code)
+        } else {
+            Value::Null
+        }
     }
 }
 

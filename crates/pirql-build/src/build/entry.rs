@@ -29,7 +29,12 @@ impl<'a> Folder<'a> {
         summaries: &'a [Summary],
         tops: &'a [Top],
     ) -> Self {
-        Self { coded, format: Format::new(table, key, summaries, tops), summaries, tops }
+        Self {
+            coded,
+            format: Format::new(table, key, summaries, tops),
+            summaries,
+            tops,
+        }
     }
 
     /// How many groups of records are worth folding at once.
@@ -44,13 +49,27 @@ impl<'a> Folder<'a> {
         lengths: impl Iterator<Item = usize>,
         totals: &mut [Totals<'a>],
     ) {
-        totals.iter_mut().zip(lengths).for_each(|(totals, length)| totals.count = length as u64);
+        totals
+            .iter_mut()
+            .zip(lengths)
+            .for_each(|(totals, length)| totals.count = length as u64);
         let mut buffer = [0; BLOCK];
         for (nth, summary) in self.summaries.iter().enumerate() {
             let column = &self.coded[summary.column.0 as usize];
-            let mut codes = Gathered { codes: &column.codes, records, buffer: &mut buffer, ready: 0..0 };
+            let mut codes = Gathered {
+                codes: &column.codes,
+                records,
+                buffer: &mut buffer,
+                ready: 0..0,
+            };
             for totals in &mut *totals {
-                fold_column(column, summary, &mut codes, totals.count as usize, &mut totals.columns[nth]);
+                fold_column(
+                    column,
+                    summary,
+                    &mut codes,
+                    totals.count as usize,
+                    &mut totals.columns[nth],
+                );
             }
         }
     }
@@ -59,8 +78,13 @@ impl<'a> Folder<'a> {
     pub(super) fn top_rows(&self, records: &[u32]) -> Vec<Vec<Value<'a>>> {
         let rows = |top: &Top| {
             let compare = |a: &u32, b: &u32| {
-                let mut terms = top.order.iter().map(|term| self.rank(term, *a).cmp(&self.rank(term, *b)));
-                terms.find(|order| *order != Ordering::Equal).unwrap_or(a.cmp(b))
+                let mut terms = top
+                    .order
+                    .iter()
+                    .map(|term| self.rank(term, *a).cmp(&self.rank(term, *b)));
+                terms
+                    .find(|order| *order != Ordering::Equal)
+                    .unwrap_or(a.cmp(b))
             };
             let mut first = records.to_vec();
             if first.len() > top.rows as usize {
@@ -69,8 +93,9 @@ impl<'a> Folder<'a> {
             }
             first.sort_unstable_by(compare);
             let columns = || top.columns.iter().map(|id| &self.coded[id.0 as usize]);
-            let row =
-                |&record: &u32| columns().map(move |column| column.key(column.codes.get(record as usize)));
+            let row = |&record: &u32| {
+                columns().map(move |column| column.key(column.codes.get(record as usize)))
+            };
             first.iter().flat_map(row).collect()
         };
         self.tops.iter().map(rows).collect()
@@ -107,7 +132,8 @@ impl Gathered<'_> {
     fn next(&mut self, most: usize) -> &[u32] {
         if self.ready.is_empty() {
             self.ready = 0..self.records.len().min(BLOCK);
-            self.codes.gather(&self.records[self.ready.clone()], self.buffer);
+            self.codes
+                .gather(&self.records[self.ready.clone()], self.buffer);
             self.records = &self.records[self.ready.end..];
         }
         let taken = &self.buffer[self.ready.start..][..most.min(self.ready.len())];
@@ -136,10 +162,15 @@ fn fold_column<'a>(
             least = least.min(code);
             most = most.max(if code == null { 0 } else { code });
         }
-        for (sum, by_key) in totals.sums.iter_mut().zip(column.measure.iter().flat_map(|(_, words)| words)) {
+        for (sum, by_key) in totals
+            .sums
+            .iter_mut()
+            .zip(column.measure.iter().flat_map(|(_, words)| words))
+        {
             *sum += by_key.sum_at(codes);
         }
     }
     totals.count = count.into();
-    totals.extremes = (summary.extremes && count > 0).then(|| (column.key(least), column.key(most)));
+    totals.extremes =
+        (summary.extremes && count > 0).then(|| (column.key(least), column.key(most)));
 }

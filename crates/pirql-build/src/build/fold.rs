@@ -21,14 +21,34 @@ pub(super) fn write_all(
     writer: &mut Writer,
 ) -> Result<Vec<Fold>, StoreError> {
     let find = |definition: &Definition| table.find(&definition.0);
-    let key = |design: &FoldDesign| design.columns.iter().map(find).collect::<Option<BTreeSet<_>>>();
+    let key = |design: &FoldDesign| {
+        design
+            .columns
+            .iter()
+            .map(find)
+            .collect::<Option<BTreeSet<_>>>()
+    };
     let mut folds = Vec::new();
-    for columns in
-        designs.iter().filter_map(key).filter(|columns| !columns.is_empty()).collect::<BTreeSet<_>>()
+    for columns in designs
+        .iter()
+        .filter_map(key)
+        .filter(|columns| !columns.is_empty())
+        .collect::<BTreeSet<_>>()
     {
-        let sharing = designs.iter().filter(|design| key(design).as_ref() == Some(&columns));
-        let measures = sharing.flat_map(|design| &design.measures).filter_map(find).collect();
-        folds.extend(write(columns.into_iter().collect(), measures, table, coded, writer)?);
+        let sharing = designs
+            .iter()
+            .filter(|design| key(design).as_ref() == Some(&columns));
+        let measures = sharing
+            .flat_map(|design| &design.measures)
+            .filter_map(find)
+            .collect();
+        folds.extend(write(
+            columns.into_iter().collect(),
+            measures,
+            table,
+            coded,
+            writer,
+        )?);
     }
     Ok(folds)
 }
@@ -43,28 +63,58 @@ fn write(
     // A planner short of factors groups the columns with the fewest keys. Leading the order, they change
     // seldom from record to record, which a scan sums fastest.
     columns.sort_by_key(|&id| table.column(id).keys);
-    let codes: Vec<_> =
-        columns.iter().map(|&id| (coded[id.0 as usize].codes.clone(), table.column(id).keys)).collect();
+    let codes: Vec<_> = columns
+        .iter()
+        .map(|&id| (coded[id.0 as usize].codes.clone(), table.column(id).keys))
+        .collect();
     let Combinations { ids, count, labels } = Combinations::of(&codes);
     if count == 0 || count > table.records / LEAST_GAIN {
         return Ok(None);
     }
     let mut sum = |words: &mut dyn Iterator<Item = u32>| -> Result<FoldedSum, StoreError> {
         let mut sums = vec![0u64; count as usize];
-        ids.iter().zip(words).for_each(|(id, word)| sums[id as usize] += u64::from(word));
-        let half = |shift: u32| sums.iter().map(|sum| (sum >> shift) as u32).collect::<Vec<_>>();
+        ids.iter()
+            .zip(words)
+            .for_each(|(id, word)| sums[id as usize] += u64::from(word));
+        let half = |shift: u32| {
+            sums.iter()
+                .map(|sum| (sum >> shift) as u32)
+                .collect::<Vec<_>>()
+        };
         let high = Some(half(32)).filter(|high| high.iter().any(|&word| word > 0));
-        let high = high.map(|high| writer.array(&Packed::from(&high[..]))).transpose()?;
-        Ok(FoldedSum { low: writer.array(&Packed::from(&half(0)[..]))?, high })
+        let high = high
+            .map(|high| writer.array(&Packed::from(&high[..])))
+            .transpose()?;
+        Ok(FoldedSum {
+            low: writer.array(&Packed::from(&half(0)[..]))?,
+            high,
+        })
     };
     let mut words = Vec::new();
     for id in measures {
         for (word, values) in table.column(id).words().zip(coded[id.0 as usize].words()) {
-            words.push(FoldedWord { word, sum: sum(&mut values.iter())? });
+            words.push(FoldedWord {
+                word,
+                sum: sum(&mut values.iter())?,
+            });
         }
     }
     let counts = sum(&mut std::iter::repeat(1))?;
-    let column = |(column, codes)| Ok(FoldedColumn { column, codes: writer.array(codes)? });
-    let columns = columns.into_iter().zip(&labels).map(column).collect::<Result<_, StoreError>>()?;
-    Ok(Some(Fold { records: count, columns, count: counts, words }))
+    let column = |(column, codes)| {
+        Ok(FoldedColumn {
+            column,
+            codes: writer.array(codes)?,
+        })
+    };
+    let columns = columns
+        .into_iter()
+        .zip(&labels)
+        .map(column)
+        .collect::<Result<_, StoreError>>()?;
+    Ok(Some(Fold {
+        records: count,
+        columns,
+        count: counts,
+        words,
+    }))
 }

@@ -29,15 +29,28 @@ impl Stacked {
     ///
     /// Nothing is interpolated here: a server's bucket is these indexes, each times one weight.
     pub fn new(indexes: &[IndexMatrix]) -> Self {
-        let rows =
-            indexes.iter().flat_map(|index| (0..index.rows() as u32).map(|row| records(index, row..row + 1)));
-        let ones = rows.zip(0..).flat_map(|(records, row)| records.iter().map(move |&record| (record, row)));
+        let rows = indexes
+            .iter()
+            .flat_map(|index| (0..index.rows() as u32).map(|row| records(index, row..row + 1)));
+        let ones = rows
+            .zip(0..)
+            .flat_map(|(records, row)| records.iter().map(move |&record| (record, row)));
         let (bounds, rows) = by_line(ones, indexes[0].cols());
-        let records: Vec<u32> =
-            (0..).zip(bounds.windows(2)).filter(|(_, ends)| ends[0] < ends[1]).map(|(at, _)| at).collect();
-        let starts: Vec<u32> =
-            records.iter().map(|&at| bounds[at as usize]).chain([rows.len() as u32]).collect();
-        Self { records: records[..].into(), starts: starts[..].into(), rows: rows[..].into() }
+        let records: Vec<u32> = (0..)
+            .zip(bounds.windows(2))
+            .filter(|(_, ends)| ends[0] < ends[1])
+            .map(|(at, _)| at)
+            .collect();
+        let starts: Vec<u32> = records
+            .iter()
+            .map(|&at| bounds[at as usize])
+            .chain([rows.len() as u32])
+            .collect();
+        Self {
+            records: records[..].into(),
+            starts: starts[..].into(),
+            rows: rows[..].into(),
+        }
     }
 }
 
@@ -69,24 +82,37 @@ impl<'a> Keyed<'a> {
         all_keys: bool,
     ) -> Self {
         let columns: Vec<&Coded> = columns.iter().map(|id| &coded[id.0 as usize]).collect();
-        let mut codes: Vec<(Packed, u32)> =
-            columns.iter().map(|column| (column.codes.clone(), column.key_count())).collect();
+        let mut codes: Vec<(Packed, u32)> = columns
+            .iter()
+            .map(|column| (column.codes.clone(), column.key_count()))
+            .collect();
         let members = filter.map(|id| {
             let filter = &coded[id.0 as usize];
-            let passes = |&record: &u32| filter.key(filter.codes.get(record as usize)) == Value::Integer(1);
-            (0..filter.codes.len() as u32).filter(passes).collect::<Vec<_>>()
+            let passes =
+                |&record: &u32| filter.key(filter.codes.get(record as usize)) == Value::Integer(1);
+            (0..filter.codes.len() as u32)
+                .filter(passes)
+                .collect::<Vec<_>>()
         });
         let pick = |array: &Packed, members: &[u32], largest| {
-            Packed::pack(members.iter().map(|&record| array.get(record as usize)), largest)
+            Packed::pack(
+                members.iter().map(|&record| array.get(record as usize)),
+                largest,
+            )
         };
         let Combinations { ids, count, labels } = match &members {
             None => Combinations::of(&codes),
             Some(members) if all_keys => {
                 let all = Combinations::of(&codes);
-                Combinations { ids: pick(&all.ids, members, all.count), ..all }
+                Combinations {
+                    ids: pick(&all.ids, members, all.count),
+                    ..all
+                }
             }
             Some(members) => {
-                codes.iter_mut().for_each(|(codes, keys)| *codes = pick(codes, members, *keys));
+                codes
+                    .iter_mut()
+                    .for_each(|(codes, keys)| *codes = pick(codes, members, *keys));
                 // Members may lack some of the first column's keys. A constant column before it lacks none.
                 codes.insert(0, (Packed::pack(members.iter().map(|_| 0), 0), 1));
                 let mut own = Combinations::of(&codes);
@@ -94,7 +120,13 @@ impl<'a> Keyed<'a> {
                 own
             }
         };
-        Self { columns, labels, count, members, ids }
+        Self {
+            columns,
+            labels,
+            count,
+            members,
+            ids,
+        }
     }
 
     /// Each record's key, if the index holds every record.
@@ -104,7 +136,10 @@ impl<'a> Keyed<'a> {
 
     /// One key, column by column.
     pub(super) fn key(&self, row: usize) -> impl Iterator<Item = Value<'a>> {
-        self.columns.iter().zip(&self.labels).map(move |(column, codes)| column.key(codes.get(row)))
+        self.columns
+            .iter()
+            .zip(&self.labels)
+            .map(move |(column, codes)| column.key(codes.get(row)))
     }
 
     /// The first column of every key, then the second, and so on.

@@ -45,7 +45,10 @@ pub(super) fn plan(
     let mut plans = Vec::new();
     let keywords = group(designs);
     for designs in &keywords {
-        let Some(indexes) = designs.iter().map(|design| index(table, design)).collect::<Option<Vec<_>>>()
+        let Some(indexes) = designs
+            .iter()
+            .map(|design| index(table, design))
+            .collect::<Option<Vec<_>>>()
         else {
             notes.push(format!(
                 "{}: an example's index is not built, because its key is not stored",
@@ -53,19 +56,48 @@ pub(super) fn plan(
             ));
             continue;
         };
-        let name = designs[0].keyword.clone().unwrap_or_else(|| indexes[0].name.clone());
-        if indexes.iter().any(|index| index.columns.len() != indexes[0].columns.len()) {
+        let name = designs[0]
+            .keyword
+            .clone()
+            .unwrap_or_else(|| indexes[0].name.clone());
+        if indexes
+            .iter()
+            .any(|index| index.columns.len() != indexes[0].columns.len())
+        {
             let cause = "its indexes have different numbers of key columns; give each number its own keyword";
-            return Err(BuildError::Keyword { keyword: name, cause });
+            return Err(BuildError::Keyword {
+                keyword: name,
+                cause,
+            });
         }
         // An index gives the aggregates of its own key. If the others did not, the plan would tell them apart.
-        let keys = designs.iter().flat_map(|design| &design.columns).filter(|_| designs.len() > 1);
-        let summable =
-            |key: &&Definition| table.find(&key.0).is_some_and(|id| table.column(id).measure.is_some());
-        let aggregates = |key: &Definition| (key.clone(), Aggregates { sum: true, extremes: summable(&key) });
-        let shared = Contents { summaries: keys.map(aggregates).collect(), tops: Vec::new() };
-        let contents: Vec<&Contents> =
-            designs.iter().map(|design| &design.contents).chain([&shared]).collect();
+        let keys = designs
+            .iter()
+            .flat_map(|design| &design.columns)
+            .filter(|_| designs.len() > 1);
+        let summable = |key: &&Definition| {
+            table
+                .find(&key.0)
+                .is_some_and(|id| table.column(id).measure.is_some())
+        };
+        let aggregates = |key: &Definition| {
+            (
+                key.clone(),
+                Aggregates {
+                    sum: true,
+                    extremes: summable(&key),
+                },
+            )
+        };
+        let shared = Contents {
+            summaries: keys.map(aggregates).collect(),
+            tops: Vec::new(),
+        };
+        let contents: Vec<&Contents> = designs
+            .iter()
+            .map(|design| &design.contents)
+            .chain([&shared])
+            .collect();
         plans.push(KeywordPlan {
             name,
             indexes,
@@ -74,46 +106,83 @@ pub(super) fn plan(
     }
     // Every column can be a factor. One in a batched keyword has no keyword of its own to give it away.
     for (id, column) in (0..).map(ColumnId).zip(&table.columns) {
-        if !keywords.iter().flatten().any(|design| stands_for(design, &Definition(column.definition.clone())))
+        if !keywords
+            .iter()
+            .flatten()
+            .any(|design| stands_for(design, &Definition(column.definition.clone())))
         {
             let name = default_name(table, &[id], None);
-            let index = Index { name: name.clone(), filter: None, columns: vec![id], keys: 0 };
-            plans.push(KeywordPlan { name, indexes: vec![index], contents: None });
+            let index = Index {
+                name: name.clone(),
+                filter: None,
+                columns: vec![id],
+                keys: 0,
+            };
+            plans.push(KeywordPlan {
+                name,
+                indexes: vec![index],
+                contents: None,
+            });
         }
     }
     Ok(plans)
 }
 
 fn defaults(table: &Table, input: &[Loaded], notes: &mut Vec<String>) -> Vec<IndexDesign> {
-    let all =
-        input.iter().map(|column| (column.definition.clone(), Aggregates::default_for(&column.data_type)));
-    let contents = Contents { summaries: all.collect(), tops: Vec::new() };
+    let all = input.iter().map(|column| {
+        (
+            column.definition.clone(),
+            Aggregates::default_for(&column.data_type),
+        )
+    });
+    let contents = Contents {
+        summaries: all.collect(),
+        tops: Vec::new(),
+    };
     let summaries = summaries(table, &[&contents]);
-    let mean_key =
-        |id: ColumnId| table.column(id).key_blob.length.div_ceil(table.column(id).keys.max(1).into());
+    let mean_key = |id: ColumnId| {
+        table
+            .column(id)
+            .key_blob
+            .length
+            .div_ceil(table.column(id).keys.max(1).into())
+    };
     let summary_bytes = |summary: &Summary| {
-        let words = table.column(summary.column).measure.map_or(0, |measure| measure.layout.words() as u64);
-        1 + 4 * words + if summary.extremes { 2 * mean_key(summary.column) } else { 0 }
+        let words = table
+            .column(summary.column)
+            .measure
+            .map_or(0, |measure| measure.layout.words() as u64);
+        1 + 4 * words
+            + if summary.extremes {
+                2 * mean_key(summary.column)
+            } else {
+                0
+            }
     };
     let entry_bytes = 3 + summaries.iter().map(summary_bytes).sum::<u64>();
 
     let mut order: Vec<ColumnId> = (0..input.len() as u32).map(ColumnId).collect();
     order.sort_by_key(|&id| table.column(id).keys);
     let (mut bytes, mut folded, mut listed) = (0u64, 0u64, 0);
-    let (mut chosen, mut skipped): (Vec<ColumnId>, Vec<ColumnId>) = order.into_iter().partition(|&id| {
-        if mean_key(id) > LONGEST_DEFAULT_KEY {
-            return false;
-        }
-        // Entries, and the runs of their pages, which at most double them.
-        bytes += 2 * u64::from(table.column(id).keys) * (entry_bytes + mean_key(id));
-        folded += u64::from(table.records) * (1 + summaries.len() as u64);
-        listed += summaries.len();
-        bytes <= BUDGET_BYTES && folded <= BUDGET_VALUES && listed <= BUDGET_SUMMARIES
-    });
+    let (mut chosen, mut skipped): (Vec<ColumnId>, Vec<ColumnId>) =
+        order.into_iter().partition(|&id| {
+            if mean_key(id) > LONGEST_DEFAULT_KEY {
+                return false;
+            }
+            // Entries, and the runs of their pages, which at most double them.
+            bytes += 2 * u64::from(table.column(id).keys) * (entry_bytes + mean_key(id));
+            folded += u64::from(table.records) * (1 + summaries.len() as u64);
+            listed += summaries.len();
+            bytes <= BUDGET_BYTES && folded <= BUDGET_VALUES && listed <= BUDGET_SUMMARIES
+        });
     chosen.sort();
     skipped.sort();
     if !skipped.is_empty() {
-        let names: Vec<&str> = skipped.iter().take(8).map(|&id| table.column(id).name.as_str()).collect();
+        let names: Vec<&str> = skipped
+            .iter()
+            .take(8)
+            .map(|&id| table.column(id).name.as_str())
+            .collect();
         let more = if skipped.len() > names.len() {
             format!(" and {} more", skipped.len() - names.len())
         } else {
@@ -127,7 +196,13 @@ fn defaults(table: &Table, input: &[Loaded], notes: &mut Vec<String>) -> Vec<Ind
     }
     let design = |id: ColumnId| {
         let columns = vec![input[id.0 as usize].definition.clone()];
-        IndexDesign { name: None, keyword: None, filter: None, columns, contents: contents.clone() }
+        IndexDesign {
+            name: None,
+            keyword: None,
+            filter: None,
+            columns,
+            contents: contents.clone(),
+        }
     };
     chosen.into_iter().map(design).collect()
 }
@@ -145,8 +220,9 @@ fn group(mut designs: Vec<IndexDesign>) -> Vec<Vec<IndexDesign>> {
             twin.name = twin.name.take().or(design.name);
             twin.contents.summaries.extend(design.contents.summaries);
             twin.contents.tops.extend(design.contents.tops);
-        } else if let Some(keyword) =
-            keywords.iter_mut().find(|own| own[0].keyword.is_some() && own[0].keyword == design.keyword)
+        } else if let Some(keyword) = keywords
+            .iter_mut()
+            .find(|own| own[0].keyword.is_some() && own[0].keyword == design.keyword)
         {
             keyword.push(design);
         } else {
@@ -157,29 +233,57 @@ fn group(mut designs: Vec<IndexDesign>) -> Vec<Vec<IndexDesign>> {
 }
 
 fn index(table: &Table, design: &IndexDesign) -> Option<Index> {
-    let columns: Vec<ColumnId> =
-        design.columns.iter().map(|column| table.find(&column.0)).collect::<Option<_>>()?;
+    let columns: Vec<ColumnId> = design
+        .columns
+        .iter()
+        .map(|column| table.find(&column.0))
+        .collect::<Option<_>>()?;
     let filter = match &design.filter {
         Some(filter) => Some(table.find(&filter.0)?),
         None => None,
     };
-    let name = design.name.clone().unwrap_or_else(|| default_name(table, &columns, filter));
-    Some(Index { name, filter, columns, keys: 0 })
+    let name = design
+        .name
+        .clone()
+        .unwrap_or_else(|| default_name(table, &columns, filter));
+    Some(Index {
+        name,
+        filter,
+        columns,
+        keys: 0,
+    })
 }
 
 /// A view's filter column bears the view's name.
 fn default_name(table: &Table, columns: &[ColumnId], filter: Option<ColumnId>) -> String {
-    let names: Vec<&str> = columns.iter().map(|&id| table.column(id).name.as_str()).collect();
-    format!("{}.{}", filter.map_or(&table.name, |id| &table.column(id).name), names.join(","))
+    let names: Vec<&str> = columns
+        .iter()
+        .map(|&id| table.column(id).name.as_str())
+        .collect();
+    format!(
+        "{}.{}",
+        filter.map_or(&table.name, |id| &table.column(id).name),
+        names.join(",")
+    )
 }
 
 fn summaries(table: &Table, contents: &[&Contents]) -> Vec<Summary> {
-    let ids: HashMap<&str, ColumnId> =
-        table.columns.iter().map(|column| &column.definition[..]).zip((0..).map(ColumnId)).collect();
+    let ids: HashMap<&str, ColumnId> = table
+        .columns
+        .iter()
+        .map(|column| &column.definition[..])
+        .zip((0..).map(ColumnId))
+        .collect();
     let named = contents.iter().flat_map(|contents| &contents.summaries);
     let mut merged: BTreeMap<ColumnId, Summary> = BTreeMap::new();
-    for (&column, wanted) in named.filter_map(|(column, wanted)| Some((ids.get(&column.0[..])?, wanted))) {
-        let summary = merged.entry(column).or_insert(Summary { column, sum: false, extremes: false });
+    for (&column, wanted) in
+        named.filter_map(|(column, wanted)| Some((ids.get(&column.0[..])?, wanted)))
+    {
+        let summary = merged.entry(column).or_insert(Summary {
+            column,
+            sum: false,
+            extremes: false,
+        });
         summary.sum |= wanted.sum && table.column(column).measure.is_some();
         summary.extremes |= wanted.extremes;
     }
@@ -195,16 +299,34 @@ fn tops(table: &Table, contents: &[&Contents]) -> Vec<Top> {
     let mut merged: Vec<Top> = Vec::new();
     for design in contents.iter().flat_map(|contents| &contents.tops) {
         let term = |&(ref column, descending, nulls_first): &(Definition, bool, bool)| {
-            Some(Order { column: table.find(&column.0)?, descending, nulls_first })
+            Some(Order {
+                column: table.find(&column.0)?,
+                descending,
+                nulls_first,
+            })
         };
-        let Some(order) = design.order.iter().map(term).collect::<Option<Vec<_>>>() else { continue };
-        let at = merged.iter().position(|top| top.order == order).unwrap_or_else(|| {
-            merged.push(Top { columns: order.iter().map(|term| term.column).collect(), order, rows: 1 });
-            merged.len() - 1
-        });
+        let Some(order) = design.order.iter().map(term).collect::<Option<Vec<_>>>() else {
+            continue;
+        };
+        let at = merged
+            .iter()
+            .position(|top| top.order == order)
+            .unwrap_or_else(|| {
+                merged.push(Top {
+                    columns: order.iter().map(|term| term.column).collect(),
+                    order,
+                    rows: 1,
+                });
+                merged.len() - 1
+            });
         let top = &mut merged[at];
         top.rows = top.rows.max(design.rows);
-        top.columns.extend(design.columns.iter().filter_map(|column| table.find(&column.0)));
+        top.columns.extend(
+            design
+                .columns
+                .iter()
+                .filter_map(|column| table.find(&column.0)),
+        );
         top.columns.sort();
         top.columns.dedup();
     }

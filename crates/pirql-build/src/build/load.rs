@@ -36,8 +36,15 @@ pub(super) fn load(
     progress: &(dyn Fn(Progress<'_>) + Sync),
 ) -> Result<Vec<Loaded>, BuildError> {
     let mut columns = input_columns(table, schema, notes)?;
-    let mut defined: HashSet<Definition> = columns.iter().map(|column| column.definition.clone()).collect();
-    columns.extend(computed.into_iter().filter(|column| defined.insert(column.definition.clone())));
+    let mut defined: HashSet<Definition> = columns
+        .iter()
+        .map(|column| column.definition.clone())
+        .collect();
+    columns.extend(
+        computed
+            .into_iter()
+            .filter(|column| defined.insert(column.definition.clone())),
+    );
     if columns.len() > MAX_COLUMNS {
         return Err(BuildError::TooManyColumns(table.to_owned()));
     }
@@ -45,7 +52,11 @@ pub(super) fn load(
     let (mut coders, mut records): (Vec<_>, _) = (columns.iter().map(coder).collect(), 0);
     std::thread::scope(|scope| {
         let (sender, receiver) = mpsc::sync_channel(2);
-        scope.spawn(move || batches.into_iter().try_for_each(|batch| sender.send(batch).ok()));
+        scope.spawn(move || {
+            batches
+                .into_iter()
+                .try_for_each(|batch| sender.send(batch).ok())
+        });
         for batch in receiver {
             let batch = batch?;
             records += batch.num_rows() as u64;
@@ -59,8 +70,10 @@ pub(super) fn load(
                     .zip(&columns)
                     .try_for_each(|(coder, column)| append(column, coder, &batch))?;
             }
-            if let Some((column, Err(cause))) =
-                columns.iter().zip(&coders).find(|(column, coder)| column.required && coder.is_err())
+            if let Some((column, Err(cause))) = columns
+                .iter()
+                .zip(&coders)
+                .find(|(column, coder)| column.required && coder.is_err())
             {
                 return Err(BuildError::Compute {
                     table: table.to_owned(),
@@ -92,13 +105,28 @@ fn merge_all(
     spill: &Spill,
 ) -> Result<Vec<Loaded>, BuildError> {
     let at_once = (spill.working_memory() / (merge::RECORD_BYTES * records.max(1))).max(1);
-    let merge = |(Computed { name, definition, data_type, .. }, runs)| {
-        Ok(Loaded { coded: merge::merge(runs, &data_type, spill)?, name, definition, data_type })
+    let merge = |(
+        Computed {
+            name,
+            definition,
+            data_type,
+            ..
+        },
+        runs,
+    )| {
+        Ok(Loaded {
+            coded: merge::merge(runs, &data_type, spill)?,
+            name,
+            definition,
+            data_type,
+        })
     };
     let mut loaded = Vec::new();
     while !read.is_empty() {
         loaded.extend(
-            read.par_drain(..at_once.min(read.len())).map(merge).collect::<Result<Vec<_>, BuildError>>()?,
+            read.par_drain(..at_once.min(read.len()))
+                .map(merge)
+                .collect::<Result<Vec<_>, BuildError>>()?,
         );
     }
     Ok(loaded)
@@ -113,9 +141,16 @@ fn input_columns(
     for (position, field) in schema.fields().iter().enumerate() {
         let (name, data_type) = (field.name().clone(), field.data_type().clone());
         if values::is_storable(&data_type) {
-            let evaluate = Arc::new(move |batch: &RecordBatch| Ok(Arc::clone(batch.column(position))));
+            let evaluate =
+                Arc::new(move |batch: &RecordBatch| Ok(Arc::clone(batch.column(position))));
             let definition = Definition::of_column(&name);
-            columns.push(Computed { name, definition, data_type, evaluate, required: true });
+            columns.push(Computed {
+                name,
+                definition,
+                data_type,
+                evaluate,
+                required: true,
+            });
         } else {
             notes.push(format!(
                 "{table}: column {name} is left out, because its type {data_type} cannot be a key or a measure; \
@@ -123,7 +158,11 @@ fn input_columns(
             ));
         }
     }
-    if columns.is_empty() { Err(BuildError::NoColumns(table.to_owned())) } else { Ok(columns) }
+    if columns.is_empty() {
+        Err(BuildError::NoColumns(table.to_owned()))
+    } else {
+        Ok(columns)
+    }
 }
 
 /// A column's first failure takes the place of its coder.
@@ -133,8 +172,15 @@ fn append(
     batch: &RecordBatch,
 ) -> Result<(), BuildError> {
     if let Ok(live) = coder {
-        let typed = |array| Values::of(&values::cast(&array, values::value_type(&column.data_type))?);
-        match (column.evaluate)(batch).and_then(|array| typed(array).map_err(|error| error.to_string())) {
+        let typed = |array| {
+            Values::of(&values::cast(
+                &array,
+                values::value_type(&column.data_type),
+            )?)
+        };
+        match (column.evaluate)(batch)
+            .and_then(|array| typed(array).map_err(|error| error.to_string()))
+        {
             Ok(values) => live.append(&values)?,
             Err(cause) => *coder = Err(cause),
         }

@@ -68,10 +68,18 @@ pub enum BuildError {
     #[error(transparent)]
     Store(#[from] StoreError),
     #[error("cannot compute {what} of table {table}: {cause}; change its definition in the schema")]
-    Compute { table: String, what: String, cause: String },
-    #[error("table {0} has no column that can be stored; give it a number, text, boolean, date or time")]
+    Compute {
+        table: String,
+        what: String,
+        cause: String,
+    },
+    #[error(
+        "table {0} has no column that can be stored; give it a number, text, boolean, date or time"
+    )]
     NoColumns(String),
-    #[error("table {0} has more than {MAX_COLUMNS} columns; keep fewer with CREATE TABLE ... AS SELECT")]
+    #[error(
+        "table {0} has more than {MAX_COLUMNS} columns; keep fewer with CREATE TABLE ... AS SELECT"
+    )]
     TooManyColumns(String),
     #[error("table {0} has more than {MAX_RECORDS} records, past which sums could wrap; split it")]
     TooManyRecords(String),
@@ -80,7 +88,10 @@ pub enum BuildError {
     #[error("the query of table {table} could not spill to disk ({cause})")]
     QuerySpill { table: String, cause: String },
     #[error("keyword {keyword} cannot be built: {cause}")]
-    Keyword { keyword: String, cause: &'static str },
+    Keyword {
+        keyword: String,
+        cause: &'static str,
+    },
 }
 
 /// Builds a database. The same designs and scheme give the same bytes, on any number of threads and in
@@ -101,7 +112,17 @@ pub fn build(
     };
     let mut notes = Vec::new();
     for design in designs {
-        table::add(design, &mut catalog, &mut writer, spill, &mut notes, progress)?;
+        table::add(
+            design,
+            &mut catalog,
+            &mut writer,
+            spill,
+            &mut notes,
+            progress,
+        )?;
     }
-    Ok(Built { database: writer.finish(&catalog)?, notes })
+    Ok(Built {
+        database: writer.finish(&catalog)?,
+        notes,
+    })
 }

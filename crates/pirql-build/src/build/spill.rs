@@ -29,7 +29,12 @@ pub struct Spill {
 impl Spill {
     /// A budget in bytes, and a folder that exists.
     pub fn new(memory: usize, folder: PathBuf) -> Self {
-        Self { memory, folder, held: Arc::default(), file: Mutex::default() }
+        Self {
+            memory,
+            folder,
+            held: Arc::default(),
+            file: Mutex::default(),
+        }
     }
 
     /// The third of the budget for columns that are being read or merged. The rest is for finished arrays.
@@ -41,19 +46,38 @@ impl Spill {
     pub(super) fn buffer(&self, most: usize) -> Result<Buffer<'_>, BuildError> {
         let budget = self.memory - self.working_memory();
         let admit = |held: usize| (held + most <= budget).then_some(held + most);
-        let place = if self.held.fetch_update(Ordering::Relaxed, Ordering::Relaxed, admit).is_ok() {
-            Place::Heap(Charge { held: Arc::clone(&self.held), bytes: most })
+        let place = if self
+            .held
+            .fetch_update(Ordering::Relaxed, Ordering::Relaxed, admit)
+            .is_ok()
+        {
+            Place::Heap(Charge {
+                held: Arc::clone(&self.held),
+                bytes: most,
+            })
         } else {
             Place::File(self.with_file(|_, end| Ok(std::mem::replace(end, *end + most as u64)))?)
         };
-        let capacity = if let Place::Heap(_) = place { most } else { most.min(PIECE) };
-        Ok(Buffer { spill: self, place, most, written: 0, bytes: Vec::with_capacity(capacity) })
+        let capacity = if let Place::Heap(_) = place {
+            most
+        } else {
+            most.min(PIECE)
+        };
+        Ok(Buffer {
+            spill: self,
+            place,
+            most,
+            written: 0,
+            bytes: Vec::with_capacity(capacity),
+        })
     }
 
     /// Takes over a whole array.
     pub(super) fn keep(&self, bytes: &[u8]) -> Result<Kept, BuildError> {
         let mut buffer = self.buffer(bytes.len())?;
-        bytes.chunks(PIECE).try_for_each(|piece| buffer.write(|out| out.extend_from_slice(piece)))?;
+        bytes
+            .chunks(PIECE)
+            .try_for_each(|piece| buffer.write(|out| out.extend_from_slice(piece)))?;
         buffer.finish()
     }
 
@@ -61,7 +85,10 @@ impl Spill {
     pub(super) fn bytes(&self, kept: &Kept) -> Result<Bytes, BuildError> {
         match *kept {
             Kept::Heap(ref bytes) => Ok(bytes.clone()),
-            Kept::File { offset, length: length @ ..=MOST_COPIED } => self.with_file(|file, _| {
+            Kept::File {
+                offset,
+                length: length @ ..=MOST_COPIED,
+            } => self.with_file(|file, _| {
                 let mut bytes = vec![0; length];
                 file.seek(SeekFrom::Start(offset))?;
                 file.read_exact(&mut bytes).map(|()| bytes.into())
@@ -75,8 +102,14 @@ impl Spill {
         Ok(Packed::new(self.bytes(kept)?, width).expect("numbers are written whole"))
     }
 
-    fn with_file<T>(&self, work: impl FnOnce(&mut File, &mut u64) -> io::Result<T>) -> Result<T, BuildError> {
-        let failed = |cause| BuildError::Spill { folder: self.folder.clone(), cause };
+    fn with_file<T>(
+        &self,
+        work: impl FnOnce(&mut File, &mut u64) -> io::Result<T>,
+    ) -> Result<T, BuildError> {
+        let failed = |cause| BuildError::Spill {
+            folder: self.folder.clone(),
+            cause,
+        };
         let mut opened = self.file.lock().unwrap_or_else(PoisonError::into_inner);
         let (file, end) = match &mut *opened {
             Some(opened) => opened,
@@ -121,14 +154,23 @@ impl Buffer<'_> {
             Place::Heap(mut charge) => {
                 self.bytes.shrink_to_fit();
                 charge.lower_to(self.bytes.len());
-                Ok(Kept::Heap(Bytes::from_owner(Charged { bytes: self.bytes, _charge: charge })))
+                Ok(Kept::Heap(Bytes::from_owner(Charged {
+                    bytes: self.bytes,
+                    _charge: charge,
+                })))
             }
-            Place::File(offset) => self.flush(offset).map(|()| Kept::File { offset, length: self.written }),
+            Place::File(offset) => self.flush(offset).map(|()| Kept::File {
+                offset,
+                length: self.written,
+            }),
         }
     }
 
     fn flush(&mut self, offset: u64) -> Result<(), BuildError> {
-        assert!(self.len() <= self.most, "an array stays in its own part of the file");
+        assert!(
+            self.len() <= self.most,
+            "an array stays in its own part of the file"
+        );
         self.spill.with_file(|file, _| {
             file.seek(SeekFrom::Start(offset + self.written as u64))?;
             file.write_all(&self.bytes)
@@ -162,7 +204,10 @@ struct Charge {
 
 impl Charge {
     fn lower_to(&mut self, bytes: usize) {
-        self.held.fetch_sub(std::mem::replace(&mut self.bytes, bytes) - bytes, Ordering::Relaxed);
+        self.held.fetch_sub(
+            std::mem::replace(&mut self.bytes, bytes) - bytes,
+            Ordering::Relaxed,
+        );
     }
 }
 
@@ -187,7 +232,12 @@ impl AsRef<[u8]> for Charged {
 fn map(file: &File, offset: u64, length: usize) -> io::Result<Bytes> {
     // SAFETY: no other program can open a temporary file, and a finished array's part of it is never
     // written again: `flush` asserts that each array stays in its own.
-    Ok(Bytes::from_owner(unsafe { memmap2::MmapOptions::new().offset(offset).len(length).map(file)? }))
+    Ok(Bytes::from_owner(unsafe {
+        memmap2::MmapOptions::new()
+            .offset(offset)
+            .len(length)
+            .map(file)?
+    }))
 }
 
 #[cfg(test)]
@@ -198,11 +248,21 @@ mod tests {
     fn arrays_past_the_budget_go_to_the_file_until_others_are_dropped() {
         let folder = tempfile::tempdir().unwrap();
         let spill = Spill::new(6 * PIECE, folder.path().to_owned());
-        let array = |nth: usize| (0..5 * PIECE / 2).map(|at| (at % 251 + nth) as u8).collect::<Vec<_>>();
+        let array = |nth: usize| {
+            (0..5 * PIECE / 2)
+                .map(|at| (at % 251 + nth) as u8)
+                .collect::<Vec<_>>()
+        };
         let kept = [0, 1, 2].map(|nth| spill.keep(&array(nth)).unwrap());
-        assert!(matches!(kept, [Kept::Heap(_), Kept::File { .. }, Kept::File { .. }]));
+        assert!(matches!(
+            kept,
+            [Kept::Heap(_), Kept::File { .. }, Kept::File { .. }]
+        ));
         assert!((0..3).all(|nth| spill.bytes(&kept[nth]).unwrap() == array(nth)));
-        assert_eq!(std::fs::read_dir(&folder).unwrap().count(), usize::from(cfg!(windows)));
+        assert_eq!(
+            std::fs::read_dir(&folder).unwrap().count(),
+            usize::from(cfg!(windows))
+        );
         drop(kept);
         assert!(matches!(spill.keep(&array(3)).unwrap(), Kept::Heap(_)));
     }

@@ -8,7 +8,10 @@ use std::sync::Arc;
 /// Why an input cannot be read. Each message names the place, the cause and the fix.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
-#[expect(missing_docs, reason = "each variant's message shows what its fields hold")]
+#[expect(
+    missing_docs,
+    reason = "each variant's message shows what its fields hold"
+)]
 pub enum ReadError {
     /// No option has this name.
     #[error("there is no read option {}; {hint}", quoted(name))]
@@ -16,15 +19,29 @@ pub enum ReadError {
 
     /// An option cannot take this value.
     #[error("--{name} cannot be {}: expected {expected}", quoted(value))]
-    InvalidOption { name: &'static str, value: String, expected: &'static str },
+    InvalidOption {
+        name: &'static str,
+        value: String,
+        expected: &'static str,
+    },
 
     /// `--type` names a column that the table does not have.
     #[error("{}: --type names the column {}, but the columns are {columns}", path.display(), quoted(name))]
-    UnknownColumn { path: PathBuf, name: String, columns: String },
+    UnknownColumn {
+        path: PathBuf,
+        name: String,
+        columns: String,
+    },
 
     /// `--columns` gives too many or too few names.
-    #[error("{place}: the table has {found} columns, but --columns names {given}; give one name a column")]
-    ColumnCount { place: Place, found: usize, given: usize },
+    #[error(
+        "{place}: the table has {found} columns, but --columns names {given}; give one name a column"
+    )]
+    ColumnCount {
+        place: Place,
+        found: usize,
+        given: usize,
+    },
 
     /// The operating system or a decompressor failed.
     #[error("cannot read {}: {cause}", path.display())]
@@ -40,7 +57,11 @@ pub enum ReadError {
 
     /// The file is of a kind that has no reader.
     #[error("{}: this is {kind}; {fix}", path.display())]
-    Unsupported { path: PathBuf, kind: &'static str, fix: &'static str },
+    Unsupported {
+        path: PathBuf,
+        kind: &'static str,
+        fix: &'static str,
+    },
 
     /// The input has not even the name of a column.
     #[error("{}: the file is empty, or has no columns; export it again", path.display())]
@@ -51,7 +72,10 @@ pub enum ReadError {
         "{place}: these bytes are not {encoding} text; name the file's encoding with --encoding (for example \
          --encoding windows-1252), or correct the line if the file mixes encodings"
     )]
-    Encoding { place: Place, encoding: &'static str },
+    Encoding {
+        place: Place,
+        encoding: &'static str,
+    },
 
     /// A quoted field does not end where a field can end.
     #[error(
@@ -66,14 +90,22 @@ pub enum ReadError {
          with NULL or --ragged-rows skip to leave such rows out, --skip-rows N or --skip-footer N for text \
          above or below the table, or --delimiter if the fields are split wrongly"
     )]
-    Ragged { place: Place, expected: usize, found: usize },
+    Ragged {
+        place: Place,
+        expected: usize,
+        found: usize,
+    },
 
     /// Two columns have one name.
     #[error(
         "{place}: columns {first} and {second} have the same name; rename one, or name every column with \
          --columns A,B,..."
     )]
-    DuplicateColumn { place: Place, first: usize, second: usize },
+    DuplicateColumn {
+        place: Place,
+        first: usize,
+        second: usize,
+    },
 
     /// The header occurs again among the rows.
     #[error(
@@ -127,7 +159,11 @@ pub enum ReadError {
         "{place}: {} is not {expected}; correct it, make it NULL with --null, or choose another --type",
         quoted(value)
     )]
-    Value { place: Place, value: String, expected: String },
+    Value {
+        place: Place,
+        value: String,
+        expected: String,
+    },
 
     /// A stored column cannot be converted to the type that was asked for.
     #[error("{place}: {cause}; choose another --type")]
@@ -144,11 +180,20 @@ pub enum ReadError {
         "{}: not a readable {format} file ({cause}); copy or export it again, or name another --file-format",
         path.display()
     )]
-    Corrupt { path: PathBuf, format: &'static str, cause: String },
+    Corrupt {
+        path: PathBuf,
+        format: &'static str,
+        cause: String,
+    },
 
     /// The files of a folder or glob are not parts of one table.
     #[error("{} and {} do not form one table: {cause}; {fix}", first.display(), second.display())]
-    Mismatch { first: PathBuf, second: PathBuf, cause: String, fix: &'static str },
+    Mismatch {
+        first: PathBuf,
+        second: PathBuf,
+        cause: String,
+        fix: &'static str,
+    },
 
     /// A row is longer than the stated limit.
     #[error(
@@ -180,15 +225,25 @@ pub struct Place {
 
 impl Place {
     pub(super) fn file(path: &Arc<Path>) -> Self {
-        Self { path: path.clone(), line: None, column: None }
+        Self {
+            path: path.clone(),
+            line: None,
+            column: None,
+        }
     }
 
     pub(super) fn line(path: &Arc<Path>, line: u64) -> Self {
-        Self { line: Some(line), ..Self::file(path) }
+        Self {
+            line: Some(line),
+            ..Self::file(path)
+        }
     }
 
     pub(super) fn column(self, column: impl ToString) -> Self {
-        Self { column: Some(column.to_string()), ..self }
+        Self {
+            column: Some(column.to_string()),
+            ..self
+        }
     }
 }
 
@@ -212,8 +267,14 @@ pub(super) fn quoted(value: &str) -> String {
 
 /// A value as it is typed in a shell.
 pub(super) fn argument(value: &str) -> String {
-    let is_plain = value.chars().all(|character| character.is_alphanumeric() || "_=./-".contains(character));
-    if is_plain { printable(value) } else { quoted(value) }
+    let is_plain = value
+        .chars()
+        .all(|character| character.is_alphanumeric() || "_=./-".contains(character));
+    if is_plain {
+        printable(value)
+    } else {
+        quoted(value)
+    }
 }
 
 /// Cuts long text short and escapes control characters, which a terminal would obey.

@@ -23,15 +23,35 @@ const UNPACK: &str = "unpack it first, or compress it with gzip or zstd";
 
 /// Files that would otherwise be taken for badly encoded text: their start, their kind, and the fix.
 const FOREIGN: &[(&[u8], &str, &str)] = &[
-    (b"PK\x03\x04", "a ZIP archive or an Excel workbook", "unpack it, or save the sheet as CSV"),
-    (b"\xd0\xcf\x11\xe0", "an Excel workbook", "save the sheet as CSV"),
+    (
+        b"PK\x03\x04",
+        "a ZIP archive or an Excel workbook",
+        "unpack it, or save the sheet as CSV",
+    ),
+    (
+        b"\xd0\xcf\x11\xe0",
+        "an Excel workbook",
+        "save the sheet as CSV",
+    ),
     (b"SQLite format 3\0", "an SQLite database", EXPORT),
     (b"%PDF-", "a PDF document", EXPORT),
     (b"Obj\x01", "an Avro file", EXPORT),
     (b"<?xml", "an XML document", EXPORT),
-    (b"<!DOCTYPE html", "a web page", "download the data file itself"),
-    (b"<!doctype html", "a web page", "download the data file itself"),
-    (b"version https://git-lfs", "a Git LFS pointer", "fetch the data with `git lfs pull`"),
+    (
+        b"<!DOCTYPE html",
+        "a web page",
+        "download the data file itself",
+    ),
+    (
+        b"<!doctype html",
+        "a web page",
+        "download the data file itself",
+    ),
+    (
+        b"version https://git-lfs",
+        "a Git LFS pointer",
+        "fetch the data with `git lfs pull`",
+    ),
     (b"\xfd7zXZ\0", "compressed with xz", UNPACK),
     (b"BZh91AY", "compressed with bzip2", UNPACK),
     (b"7z\xbc\xaf", "a 7-Zip archive", UNPACK),
@@ -60,21 +80,38 @@ impl Format {
 
     /// Decides from the decompressed `head` where that is certain, and from the name otherwise.
     pub(super) fn detect(path: &Path, head: &[u8]) -> Result<Self, ReadError> {
-        let unsupported = |kind, fix| Err(ReadError::Unsupported { path: path.into(), kind, fix });
+        let unsupported = |kind, fix| {
+            Err(ReadError::Unsupported {
+                path: path.into(),
+                kind,
+                fix,
+            })
+        };
         // A header can start with the letters PAR1 too, but no control character follows them.
         if head.starts_with(b"PAR1\x15") {
             return Ok(Self::Parquet);
         } else if head.starts_with(ARROW_FILE) || head.starts_with(ARROW_STREAM) {
             return Ok(Self::Arrow);
-        } else if head.get(257..263).is_some_and(|mark| mark == b"ustar\0" || mark == b"ustar ") {
+        } else if head
+            .get(257..263)
+            .is_some_and(|mark| mark == b"ustar\0" || mark == b"ustar ")
+        {
             return unsupported("a tar archive", "unpack it and name the folder");
-        } else if let Some((_, kind, fix)) = FOREIGN.iter().find(|(start, ..)| head.starts_with(start)) {
+        } else if let Some((_, kind, fix)) =
+            FOREIGN.iter().find(|(start, ..)| head.starts_with(start))
+        {
             return unsupported(kind, fix);
         }
         let mut visible = head.iter().filter(|byte| byte.is_ascii_graphic());
-        let is_json =
-            matches!((visible.next(), visible.next()), (Some(b'{'), Some(b'"')) | (Some(b'['), Some(b'{')));
-        Ok(if is_json { Self::Json } else { Self::of_path(path).unwrap_or(Self::Csv) })
+        let is_json = matches!(
+            (visible.next(), visible.next()),
+            (Some(b'{'), Some(b'"')) | (Some(b'['), Some(b'{'))
+        );
+        Ok(if is_json {
+            Self::Json
+        } else {
+            Self::of_path(path).unwrap_or(Self::Csv)
+        })
     }
 
     /// The name of the format in messages. Files can form one table when their families are equal.
@@ -92,14 +129,17 @@ impl Format {
 pub(super) fn split_name(path: &Path) -> (String, String) {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     let without = |name: &str, endings: &[&str]| match name.rsplit_once('.') {
-        Some((stem, last)) if !stem.is_empty() && endings.contains(&&*last.to_lowercase()) => stem.to_owned(),
+        Some((stem, last)) if !stem.is_empty() && endings.contains(&&*last.to_lowercase()) => {
+            stem.to_owned()
+        }
         _ => name.to_owned(),
     };
     let name = without(&name, &["gz", "gzip", "zst", "zstd"]);
     match name.rsplit_once('.') {
-        Some((stem, extension)) if !stem.is_empty() => {
-            (without(stem, &["snappy", "gz", "zstd"]), extension.to_lowercase())
-        }
+        Some((stem, extension)) if !stem.is_empty() => (
+            without(stem, &["snappy", "gz", "zstd"]),
+            extension.to_lowercase(),
+        ),
         _ => (name, String::new()),
     }
 }

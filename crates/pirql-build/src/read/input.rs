@@ -33,7 +33,10 @@ const HEAD_BYTES: u64 = 512;
 
 impl Input {
     pub(super) fn new(path: &Path, options: &ReadOptions) -> Result<Self, ReadError> {
-        let metadata = fs::metadata(path).map_err(|cause| ReadError::Io { path: path.into(), cause })?;
+        let metadata = fs::metadata(path).map_err(|cause| ReadError::Io {
+            path: path.into(),
+            cause,
+        })?;
         if !metadata.is_file() {
             return Err(ReadError::Unsupported {
                 path: path.into(),
@@ -52,13 +55,17 @@ impl Input {
         input.compression = match input.head[..] {
             [0x1f, 0x8b, ..] => Some(Compression::Gzip),
             // The second form is a skippable frame, with which parallel compressors start.
-            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Some(Compression::Zstd),
+            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
+                Some(Compression::Zstd)
+            }
             _ => None,
         };
         if input.compression.is_some() {
             input.head = input.read_head()?;
         }
-        input.format = options.format.map_or_else(|| Format::detect(path, &input.head), Ok)?;
+        input.format = options
+            .format
+            .map_or_else(|| Format::detect(path, &input.head), Ok)?;
         Ok(input)
     }
 
@@ -68,7 +75,9 @@ impl Input {
         Ok(match self.compression {
             None => Box::new(file),
             Some(Compression::Gzip) => Box::new(flate2::read::MultiGzDecoder::new(file)),
-            Some(Compression::Zstd) => Box::new(zstd::Decoder::new(file).map_err(|e| self.failed(e))?),
+            Some(Compression::Zstd) => {
+                Box::new(zstd::Decoder::new(file).map_err(|e| self.failed(e))?)
+            }
         })
     }
 
@@ -89,21 +98,31 @@ impl Input {
     /// Fails if the file was written to since it was first opened: its schema may no longer hold.
     pub(super) fn check_unchanged(&self) -> Result<(), ReadError> {
         let metadata = fs::metadata(&self.path).map_err(|cause| self.failed(cause))?;
-        if stamp(&metadata) == self.stamp { Ok(()) } else { Err(self.changed()) }
+        if stamp(&metadata) == self.stamp {
+            Ok(())
+        } else {
+            Err(self.changed())
+        }
     }
 
     pub(super) fn changed(&self) -> ReadError {
-        ReadError::Changed { path: self.path.to_path_buf() }
+        ReadError::Changed {
+            path: self.path.to_path_buf(),
+        }
     }
 
     pub(super) fn failed(&self, cause: io::Error) -> ReadError {
         let cause = if self.compression.is_some() && cause.raw_os_error().is_none() {
-            let advice = format!("the compressed data is damaged or cut short ({cause}); copy it again");
+            let advice =
+                format!("the compressed data is damaged or cut short ({cause}); copy it again");
             io::Error::new(cause.kind(), advice)
         } else {
             cause
         };
-        ReadError::Io { path: self.path.to_path_buf(), cause }
+        ReadError::Io {
+            path: self.path.to_path_buf(),
+            cause,
+        }
     }
 
     fn file(&self) -> Result<File, ReadError> {
@@ -113,7 +132,10 @@ impl Input {
 
     fn read_head(&self) -> Result<Vec<u8>, ReadError> {
         let mut head = Vec::new();
-        self.stream()?.take(HEAD_BYTES).read_to_end(&mut head).map_err(|cause| self.failed(cause))?;
+        self.stream()?
+            .take(HEAD_BYTES)
+            .read_to_end(&mut head)
+            .map_err(|cause| self.failed(cause))?;
         Ok(head)
     }
 }

@@ -27,9 +27,18 @@ impl Listing {
         // A path that exists is never a pattern, whatever brackets its name has.
         let mut listing = match fs::metadata(path) {
             Ok(metadata) if metadata.is_dir() => Self::of_folder(path, options, notes)?,
-            Ok(_) => Self { name: split_name(path).0, root: path.into(), files: vec![path.into()] },
+            Ok(_) => Self {
+                name: split_name(path).0,
+                root: path.into(),
+                files: vec![path.into()],
+            },
             Err(_) if is_pattern(path) => Self::of_glob(path, options, notes)?,
-            Err(cause) => return Err(ReadError::Io { path: path.into(), cause }),
+            Err(cause) => {
+                return Err(ReadError::Io {
+                    path: path.into(),
+                    cause,
+                });
+            }
         };
         if listing.files.is_empty() {
             return Err(ReadError::NoFiles { path: path.into() });
@@ -39,7 +48,11 @@ impl Listing {
         Ok(listing)
     }
 
-    fn of_folder(path: &Path, options: &ReadOptions, notes: &mut Vec<String>) -> Result<Self, ReadError> {
+    fn of_folder(
+        path: &Path,
+        options: &ReadOptions,
+        notes: &mut Vec<String>,
+    ) -> Result<Self, ReadError> {
         if path.join("_delta_log").is_dir() {
             return Err(ReadError::Unsupported {
                 path: path.into(),
@@ -54,7 +67,12 @@ impl Listing {
         let wanted = options.format.map(Format::family);
         let takes_all = wanted.is_some() && !found.iter().any(|file| family(file) == wanted);
         let (files, others): (Vec<_>, Vec<_>) = found.into_iter().partition(|file| {
-            takes_all || if wanted.is_some() { family(file) == wanted } else { family(file).is_some() }
+            takes_all
+                || if wanted.is_some() {
+                    family(file) == wanted
+                } else {
+                    family(file).is_some()
+                }
         });
         if let Some(example) = others.iter().min() {
             notes.push(format!(
@@ -64,10 +82,18 @@ impl Listing {
                 example.display()
             ));
         }
-        Ok(Self { name: folder_name(path), root: path.into(), files })
+        Ok(Self {
+            name: folder_name(path),
+            root: path.into(),
+            files,
+        })
     }
 
-    fn of_glob(path: &Path, options: &ReadOptions, notes: &mut Vec<String>) -> Result<Self, ReadError> {
+    fn of_glob(
+        path: &Path,
+        options: &ReadOptions,
+        notes: &mut Vec<String>,
+    ) -> Result<Self, ReadError> {
         let (root, rest) = split_existing(path);
         let pattern = Path::new(&glob::Pattern::escape(&root.to_string_lossy())).join(rest);
         let matches = glob::glob(&pattern.to_string_lossy()).map_err(|cause| ReadError::Io {
@@ -77,9 +103,18 @@ impl Listing {
         let wants_hidden = rest.iter().any(|part| is_hidden(Path::new(part)));
         let mut files = Vec::new();
         for found in matches {
-            let found = found.map_err(|e| ReadError::Io { path: e.path().into(), cause: e.into() })?;
+            let found = found.map_err(|e| ReadError::Io {
+                path: e.path().into(),
+                cause: e.into(),
+            })?;
             let depth = found.iter().count().saturating_sub(root.iter().count());
-            if !wants_hidden && found.iter().rev().take(depth).any(|part| is_hidden(Path::new(part))) {
+            if !wants_hidden
+                && found
+                    .iter()
+                    .rev()
+                    .take(depth)
+                    .any(|part| is_hidden(Path::new(part)))
+            {
                 continue;
             } else if found.is_dir() {
                 files.extend(Self::of_folder(&found, options, notes)?.files);
@@ -91,8 +126,16 @@ impl Listing {
         let prefix = stem.split(WILDCARDS).next().unwrap_or_default();
         let prefix = prefix.trim_end_matches(|character: char| !character.is_alphabetic());
         let is_generic = prefix.is_empty() || prefix == "part" || stem.contains('=');
-        let name = if is_generic { folder_name(root) } else { prefix.to_owned() };
-        Ok(Self { name, root: root.into(), files })
+        let name = if is_generic {
+            folder_name(root)
+        } else {
+            prefix.to_owned()
+        };
+        Ok(Self {
+            name,
+            root: root.into(),
+            files,
+        })
     }
 }
 
@@ -104,20 +147,27 @@ fn is_pattern(path: &Path) -> bool {
 
 /// The longest folder that exists, whose name is taken literally, and the rest.
 fn split_existing(path: &Path) -> (&Path, &Path) {
-    let root = path.ancestors().find(|folder| folder.is_dir()).unwrap_or(Path::new(""));
+    let root = path
+        .ancestors()
+        .find(|folder| folder.is_dir())
+        .unwrap_or(Path::new(""));
     (root, path.strip_prefix(root).unwrap_or(path))
 }
 
 /// Writers keep their markers and unfinished parts under such names: `.crc`, `_SUCCESS`, `_temporary`.
 fn is_hidden(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
-    name.starts_with('.') || (name.starts_with('_') && !name.contains('=') && Format::of_path(path).is_none())
+    name.starts_with('.')
+        || (name.starts_with('_') && !name.contains('=') && Format::of_path(path).is_none())
 }
 
 fn folder_name(folder: &Path) -> String {
     let named = match folder.file_name() {
         Some(_) => folder.to_owned(),
-        None => Path::new(".").join(folder).canonicalize().unwrap_or_default(),
+        None => Path::new(".")
+            .join(folder)
+            .canonicalize()
+            .unwrap_or_default(),
     };
     match named.file_name() {
         Some(_) if Format::of_path(&named).is_some() => split_name(&named).0,
@@ -126,13 +176,22 @@ fn folder_name(folder: &Path) -> String {
     }
 }
 
-fn walk(folder: &Path, seen: &mut HashSet<PathBuf>, files: &mut Vec<PathBuf>) -> Result<(), ReadError> {
-    let failed = |cause| ReadError::Io { path: folder.into(), cause };
+fn walk(
+    folder: &Path,
+    seen: &mut HashSet<PathBuf>,
+    files: &mut Vec<PathBuf>,
+) -> Result<(), ReadError> {
+    let failed = |cause| ReadError::Io {
+        path: folder.into(),
+        cause,
+    };
     // A link back to a folder would otherwise count its rows again.
     if !seen.insert(folder.canonicalize().map_err(failed)?) {
         return Ok(());
     }
-    let entries = fs::read_dir(folder).map_err(failed)?.map(|entry| Ok(entry?.path()));
+    let entries = fs::read_dir(folder)
+        .map_err(failed)?
+        .map(|entry| Ok(entry?.path()));
     let mut paths = entries.collect::<io::Result<Vec<_>>>().map_err(failed)?;
     paths.sort();
     for path in paths.into_iter().filter(|path| !is_hidden(path)) {

@@ -53,27 +53,99 @@ pub struct OptionHelp {
 /// Every option of [`ReadOptions::set`].
 pub const OPTIONS: &[OptionHelp] = &[
     repeatable("null", "TEXT", "Read this text as NULL in every column"),
-    repeatable("type", "COLUMN=TYPE", "Give a column its type, such as text, bigint, decimal(9,2) or date"),
-    single("columns", "A,B,...", "Name the columns, in place of the file's own names"),
-    single("file-format", "FORMAT", "Read the files as csv, tsv, json, parquet or arrow"),
-    single("encoding", "NAME", "The text encoding, such as utf-8, utf-16le or windows-1252"),
-    single("delimiter", "CHAR", "The character between fields, or tab or space"),
-    single("quote", "CHAR", "The character around quoted fields, or none"),
-    single("escape", "CHAR", "The character that escapes a quote inside a quoted field"),
-    single("comment", "CHAR", "Leave out lines that start with this character"),
-    single("header", "true|false", "Whether the table's first row names its columns"),
+    repeatable(
+        "type",
+        "COLUMN=TYPE",
+        "Give a column its type, such as text, bigint, decimal(9,2) or date",
+    ),
+    single(
+        "columns",
+        "A,B,...",
+        "Name the columns, in place of the file's own names",
+    ),
+    single(
+        "file-format",
+        "FORMAT",
+        "Read the files as csv, tsv, json, parquet or arrow",
+    ),
+    single(
+        "encoding",
+        "NAME",
+        "The text encoding, such as utf-8, utf-16le or windows-1252",
+    ),
+    single(
+        "delimiter",
+        "CHAR",
+        "The character between fields, or tab or space",
+    ),
+    single(
+        "quote",
+        "CHAR",
+        "The character around quoted fields, or none",
+    ),
+    single(
+        "escape",
+        "CHAR",
+        "The character that escapes a quote inside a quoted field",
+    ),
+    single(
+        "comment",
+        "CHAR",
+        "Leave out lines that start with this character",
+    ),
+    single(
+        "header",
+        "true|false",
+        "Whether the table's first row names its columns",
+    ),
     single("skip-rows", "N", "Leave out N lines above the table"),
     single("unit-rows", "N", "Leave out N rows just below the header"),
     single("skip-footer", "N", "Leave out the last N rows"),
-    single("ragged-rows", "pad|skip", "Fill short rows with NULL, or leave out short and long rows"),
-    single("repeated-header", "skip|keep", "What to do with a row that repeats the header"),
-    single("empty-rows", "skip|keep", "Leave out empty rows, or keep them as rows of NULLs"),
-    single("trim", "true|false", "Whether to remove the spaces around unquoted text"),
-    single("decimal", "point|comma", "The decimal mark; the other one then separates thousands"),
-    single("date-order", "dmy|mdy|ymd", "How to read a date such as 03/04/2024"),
-    single("timezone", "ZONE", "The zone of times without an offset, such as UTC or Europe/Berlin"),
-    single("union-by-name", "true|false", "Accept files with different columns, and fill gaps with NULL"),
-    single("partitions", "true|false", "Whether folders named like year=2024 become columns"),
+    single(
+        "ragged-rows",
+        "pad|skip",
+        "Fill short rows with NULL, or leave out short and long rows",
+    ),
+    single(
+        "repeated-header",
+        "skip|keep",
+        "What to do with a row that repeats the header",
+    ),
+    single(
+        "empty-rows",
+        "skip|keep",
+        "Leave out empty rows, or keep them as rows of NULLs",
+    ),
+    single(
+        "trim",
+        "true|false",
+        "Whether to remove the spaces around unquoted text",
+    ),
+    single(
+        "decimal",
+        "point|comma",
+        "The decimal mark; the other one then separates thousands",
+    ),
+    single(
+        "date-order",
+        "dmy|mdy|ymd",
+        "How to read a date such as 03/04/2024",
+    ),
+    single(
+        "timezone",
+        "ZONE",
+        "The zone of times without an offset, such as UTC or Europe/Berlin",
+    ),
+    single(
+        "union-by-name",
+        "true|false",
+        "Accept files with different columns, and fill gaps with NULL",
+    ),
+    single(
+        "partitions",
+        "true|false",
+        "Whether folders named like year=2024 become columns",
+    ),
 ];
 
 impl ReadOptions {
@@ -91,11 +163,12 @@ impl ReadOptions {
             "compression" | "newlines-in-values" => return Ok(()),
             other => known_name(other)?,
         };
-        self.apply(name, value, &word).map_err(|expected| ReadError::InvalidOption {
-            name,
-            value: value.to_owned(),
-            expected,
-        })
+        self.apply(name, value, &word)
+            .map_err(|expected| ReadError::InvalidOption {
+                name,
+                value: value.to_owned(),
+                expected,
+            })
     }
 
     /// Fails with what the option expects. `word` is `value` trimmed and in lower case.
@@ -108,7 +181,9 @@ impl ReadOptions {
             "file-format" => {
                 self.format = Some(Format::named(word).ok_or("csv, tsv, json, parquet or arrow")?);
             }
-            "encoding" => self.encoding = Some(encoding(word).ok_or("a name such as windows-1252")?),
+            "encoding" => {
+                self.encoding = Some(encoding(word).ok_or("a name such as windows-1252")?)
+            }
             "delimiter" => self.delimiter = Some(character(value)?),
             "quote" if word == "none" || value.is_empty() => self.quote = Some(None),
             "quote" => self.quote = Some(Some(character(value)?)),
@@ -126,7 +201,10 @@ impl ReadOptions {
             "date-order" => self.date_order = Some(DateOrder::named(word)?),
             "timezone" => {
                 let zone = if word == "utc" { "UTC" } else { value.trim() };
-                self.timezone = Some(zone.parse().map_err(|_| "a zone such as Europe/Berlin or +02:00")?);
+                self.timezone = Some(
+                    zone.parse()
+                        .map_err(|_| "a zone such as Europe/Berlin or +02:00")?,
+                );
             }
             "union-by-name" => self.union_by_name = boolean(word)?,
             "partitions" => self.ignore_partitions = !boolean(word)?,
@@ -138,9 +216,14 @@ impl ReadOptions {
     /// The type that `--type` gives to a column. An exact name wins over one in another letter case.
     pub(super) fn type_of(&self, column: &str, columns: &[String]) -> Option<&DataType> {
         let names_it = |name: &String| {
-            name == column || (name.to_lowercase() == column.to_lowercase() && !columns.contains(name))
+            name == column
+                || (name.to_lowercase() == column.to_lowercase() && !columns.contains(name))
         };
-        self.types.iter().rev().find(|(name, _)| names_it(name)).map(|(_, data_type)| data_type)
+        self.types
+            .iter()
+            .rev()
+            .find(|(name, _)| names_it(name))
+            .map(|(_, data_type)| data_type)
     }
 }
 
@@ -218,11 +301,25 @@ const TYPES: &str = "COLUMN=TYPE, where TYPE is text, bigint, ubigint, double, d
                      timestamp, timestamptz or binary";
 
 const fn single(name: &'static str, value_name: &'static str, help: &'static str) -> OptionHelp {
-    OptionHelp { name, value_name, help, repeatable: false }
+    OptionHelp {
+        name,
+        value_name,
+        help,
+        repeatable: false,
+    }
 }
 
-const fn repeatable(name: &'static str, value_name: &'static str, help: &'static str) -> OptionHelp {
-    OptionHelp { name, value_name, help, repeatable: true }
+const fn repeatable(
+    name: &'static str,
+    value_name: &'static str,
+    help: &'static str,
+) -> OptionHelp {
+    OptionHelp {
+        name,
+        value_name,
+        help,
+        repeatable: true,
+    }
 }
 
 fn known_name(name: &str) -> Result<&'static str, ReadError> {
@@ -232,7 +329,10 @@ fn known_name(name: &str) -> Result<&'static str, ReadError> {
             Some(nearest) => format!("the nearest is --{nearest}"),
             None => format!("choose from {}", names().collect::<Vec<_>>().join(", ")),
         };
-        ReadError::UnknownOption { name: name.into(), hint }
+        ReadError::UnknownOption {
+            name: name.into(),
+            hint,
+        }
     })
 }
 
@@ -272,8 +372,15 @@ fn encoding(word: &str) -> Option<&'static Encoding> {
 }
 
 fn column_names(value: &str) -> Result<Vec<String>, &'static str> {
-    let names: Vec<_> = value.split(',').map(|name| name.trim().to_owned()).collect();
-    if names.iter().any(String::is_empty) { Err("names with commas between them") } else { Ok(names) }
+    let names: Vec<_> = value
+        .split(',')
+        .map(|name| name.trim().to_owned())
+        .collect();
+    if names.iter().any(String::is_empty) {
+        Err("names with commas between them")
+    } else {
+        Ok(names)
+    }
 }
 
 fn column_type(value: &str) -> Option<(String, DataType)> {

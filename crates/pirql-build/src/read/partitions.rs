@@ -34,7 +34,9 @@ impl Partitions {
             let below = input.path.strip_prefix(root).unwrap_or(&input.path);
             for folder in below.parent().into_iter().flatten() {
                 let folder = folder.to_string_lossy();
-                let Some((name, value)) = folder.split_once('=') else { continue };
+                let Some((name, value)) = folder.split_once('=') else {
+                    continue;
+                };
                 let name = unescape(name);
                 if name.is_empty() || stored.contains(&name) {
                     continue;
@@ -54,7 +56,9 @@ impl Partitions {
                 quoted(name)
             ));
             let values = text::typed_column(&root.into(), name, values, options, notes)?;
-            partitions.fields.push(Field::new(name, values.data_type().clone(), true));
+            partitions
+                .fields
+                .push(Field::new(name, values.data_type().clone(), true));
             partitions.values.push(values);
         }
         Ok(partitions)
@@ -62,8 +66,13 @@ impl Partitions {
 
     /// The partition columns for `rows` rows of one file.
     pub(super) fn columns(&self, file: usize, rows: usize) -> Result<Vec<ArrayRef>, ArrowError> {
-        let repeat =
-            |values: &ArrayRef| take(&values.slice(file, 1), &UInt32Array::from_value(0, rows), None);
+        let repeat = |values: &ArrayRef| {
+            take(
+                &values.slice(file, 1),
+                &UInt32Array::from_value(0, rows),
+                None,
+            )
+        };
         self.values.iter().map(repeat).collect()
     }
 }
@@ -73,7 +82,9 @@ fn unescape(text: &str) -> String {
     let mut pieces = text.split('%');
     let mut bytes = Vec::from(pieces.next().unwrap_or_default());
     for piece in pieces {
-        let code = piece.get(..2).filter(|code| code.bytes().all(|byte| byte.is_ascii_hexdigit()));
+        let code = piece
+            .get(..2)
+            .filter(|code| code.bytes().all(|byte| byte.is_ascii_hexdigit()));
         match code.and_then(|code| u8::from_str_radix(code, 16).ok()) {
             Some(byte) => bytes.extend([byte].iter().chain(&piece.as_bytes()[2..])),
             None => bytes.extend(b"%".iter().chain(piece.as_bytes())),

@@ -52,8 +52,17 @@ impl Source {
         };
         fields.extend_from_slice(&partitions.fields);
         check_typed_columns_exist(path, &fields, options)?;
-        let table = Table { schema: Arc::new(Schema::new(fields)), inputs, files, partitions };
-        Ok(Self { name: listing.name, notes, table: Arc::new(table) })
+        let table = Table {
+            schema: Arc::new(Schema::new(fields)),
+            inputs,
+            files,
+            partitions,
+        };
+        Ok(Self {
+            name: listing.name,
+            notes,
+            table: Arc::new(table),
+        })
     }
 
     /// The table's name: a file's stem, a folder's name, or what a glob's file names start with.
@@ -77,7 +86,11 @@ impl Source {
         let mut batches = (0..table.inputs.len()).flat_map(move |file| table.clone().batches(file));
         let mut failed = false;
         Box::new(iter::from_fn(move || {
-            if failed { None } else { batches.next().inspect(|batch| failed = batch.is_err()) }
+            if failed {
+                None
+            } else {
+                batches.next().inspect(|batch| failed = batch.is_err())
+            }
         }))
     }
 }
@@ -112,7 +125,9 @@ impl Table {
             });
             batch.map_err(|_| self.inputs[file].changed())
         });
-        Box::new(whole.chain(iter::once_with(move || input.check_unchanged().err().map(Err)).flatten()))
+        Box::new(
+            whole.chain(iter::once_with(move || input.check_unchanged().err().map(Err)).flatten()),
+        )
     }
 }
 
@@ -122,10 +137,17 @@ fn inputs(
     options: &ReadOptions,
     notes: &mut Vec<String>,
 ) -> Result<Vec<Input>, ReadError> {
-    let all = listing.files.iter().map(|path| Input::new(path, options)).collect::<Result<Vec<_>, _>>()?;
-    let (empty, inputs): (Vec<_>, Vec<_>) = all.into_iter().partition(|input| input.head.is_empty());
+    let all = listing
+        .files
+        .iter()
+        .map(|path| Input::new(path, options))
+        .collect::<Result<Vec<_>, _>>()?;
+    let (empty, inputs): (Vec<_>, Vec<_>) =
+        all.into_iter().partition(|input| input.head.is_empty());
     let Some(first) = inputs.first() else {
-        return Err(ReadError::Empty { path: listing.files[0].clone() });
+        return Err(ReadError::Empty {
+            path: listing.files[0].clone(),
+        });
     };
     if let Some(example) = empty.first() {
         let count = counted(empty.len() as u64, "empty file");
@@ -135,25 +157,44 @@ fn inputs(
             example.path.display()
         ));
     }
-    match inputs.iter().find(|input| input.format.family() != first.format.family()) {
+    match inputs
+        .iter()
+        .find(|input| input.format.family() != first.format.family())
+    {
         None => Ok(inputs),
         Some(other) => Err(ReadError::Mismatch {
             first: first.path.to_path_buf(),
             second: other.path.to_path_buf(),
-            cause: format!("one is {} and the other {}", first.format.family(), other.format.family()),
+            cause: format!(
+                "one is {} and the other {}",
+                first.format.family(),
+                other.format.family()
+            ),
             fix: "pick one kind with a glob or with --file-format",
         }),
     }
 }
 
-fn check_typed_columns_exist(path: &Path, fields: &[Field], options: &ReadOptions) -> Result<(), ReadError> {
-    let exists = |name: &str| fields.iter().any(|field| field.name().to_lowercase() == name.to_lowercase());
+fn check_typed_columns_exist(
+    path: &Path,
+    fields: &[Field],
+    options: &ReadOptions,
+) -> Result<(), ReadError> {
+    let exists = |name: &str| {
+        fields
+            .iter()
+            .any(|field| field.name().to_lowercase() == name.to_lowercase())
+    };
     match options.types.iter().find(|(name, _)| !exists(name)) {
         None => Ok(()),
         Some((name, _)) => Err(ReadError::UnknownColumn {
             path: path.into(),
             name: name.clone(),
-            columns: fields.iter().map(|field| quoted(field.name())).collect::<Vec<_>>().join(", "),
+            columns: fields
+                .iter()
+                .map(|field| quoted(field.name()))
+                .collect::<Vec<_>>()
+                .join(", "),
         }),
     }
 }

@@ -23,7 +23,10 @@ impl Union {
         if let Some(position) = self.find(name) {
             return Ok(position);
         } else if self.names.len() == MAX_COLUMNS {
-            return Err(ReadError::TooManyColumns { place: place.clone(), limit: MAX_COLUMNS });
+            return Err(ReadError::TooManyColumns {
+                place: place.clone(),
+                limit: MAX_COLUMNS,
+            });
         }
         self.positions.insert(name.to_owned(), self.names.len());
         self.names.push(name.to_owned());
@@ -57,7 +60,11 @@ pub(super) fn final_names(
         let first = seen.position(name, place)?;
         if first != position {
             let place = place.clone().column(name);
-            return Err(ReadError::DuplicateColumn { place, first: first + 1, second: position + 1 });
+            return Err(ReadError::DuplicateColumn {
+                place,
+                first: first + 1,
+                second: position + 1,
+            });
         }
     }
     Ok(names)

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, BinaryArray, Float64Array, Int32Array, Int64Array, RecordBatch, StringArray};
+use arrow::array::{
+    ArrayRef, BinaryArray, Float64Array, Int32Array, Int64Array, RecordBatch, StringArray,
+};
 use arrow::ipc::writer::{FileWriter, StreamWriter};
 use parquet::arrow::ArrowWriter;
 use parquet::data_type::{Int96, Int96Type};
@@ -50,9 +52,13 @@ fn encodings() -> [(&'static str, Vec<u8>); 3] {
 fn binary_reads_as_text_where_all_of_it_is() {
     for (_, content) in encodings() {
         for content in [gzip(&content), content] {
-            let table =
-                file("unmarked", content, &[]).unwrap().noting(&["column name", "--type name=binary"]);
-            assert_eq!(table.columns(), ["n Int32: 1|∅", "name Utf8: ann|NA", "hash Binary: 61|ff"]);
+            let table = file("unmarked", content, &[])
+                .unwrap()
+                .noting(&["column name", "--type name=binary"]);
+            assert_eq!(
+                table.columns(),
+                ["n Int32: 1|∅", "name Utf8: ann|NA", "hash Binary: 61|ff"]
+            );
         }
     }
 }
@@ -60,16 +66,26 @@ fn binary_reads_as_text_where_all_of_it_is() {
 #[test]
 fn stored_values_are_kept() {
     let table = fixture("grouped_nan.parquet", &[]).unwrap();
-    assert_eq!(table.columns(), ["g Int64: 1|1|1", "x Float64: 8.0|NaN|5.0"]);
+    assert_eq!(
+        table.columns(),
+        ["g Int64: 1|1|1", "x Float64: 8.0|NaN|5.0"]
+    );
 }
 
 #[test]
 fn options_apply_to_stored_columns() {
     let options = [("null", "NA"), ("columns", "a,b,c"), ("type", "a=text")];
     let table = file("t.parquet", parquet(&sample()), &options).unwrap();
-    assert_eq!(table.columns(), ["a Utf8: 1|∅", "b Utf8: ann|∅", "c Binary: 61|ff"]);
+    assert_eq!(
+        table.columns(),
+        ["a Utf8: 1|∅", "b Utf8: ann|∅", "c Binary: 61|ff"]
+    );
     let as_integers = |value: f64| {
-        file("t.parquet", parquet_column(Arc::new(Float64Array::from(vec![value]))), &[("type", "v=bigint")])
+        file(
+            "t.parquet",
+            parquet_column(Arc::new(Float64Array::from(vec![value]))),
+            &[("type", "v=bigint")],
+        )
     };
     assert_eq!(as_integers(2.0).unwrap().columns(), ["v Int64: 2"]);
     assert_refused(as_integers(2.5), &["column v", "exactly"]);
@@ -78,12 +94,32 @@ fn options_apply_to_stored_columns() {
 #[test]
 fn parts_widen_or_are_refused() {
     let folder = TempDir::new().unwrap();
-    write(&folder, "a.parquet", parquet_column(Arc::new(Int32Array::from(vec![1]))));
-    write(&folder, "b.parquet", parquet_column(Arc::new(Int64Array::from(vec![1 << 40]))));
-    assert_eq!(read(folder.path(), &[]).unwrap().columns(), ["v Int64: 1|1099511627776"]);
-    write(&folder, "c.parquet", parquet_column(Arc::new(StringArray::from(vec!["x"]))));
+    write(
+        &folder,
+        "a.parquet",
+        parquet_column(Arc::new(Int32Array::from(vec![1]))),
+    );
+    write(
+        &folder,
+        "b.parquet",
+        parquet_column(Arc::new(Int64Array::from(vec![1 << 40]))),
+    );
+    assert_eq!(
+        read(folder.path(), &[]).unwrap().columns(),
+        ["v Int64: 1|1099511627776"]
+    );
+    write(
+        &folder,
+        "c.parquet",
+        parquet_column(Arc::new(StringArray::from(vec!["x"]))),
+    );
     assert_refused(read(folder.path(), &[]), &["c.parquet", "'v'", "--type"]);
-    assert_eq!(read(folder.path(), &[("type", "v=text")]).unwrap().values(0), ["1", "1099511627776", "x"]);
+    assert_eq!(
+        read(folder.path(), &[("type", "v=text")])
+            .unwrap()
+            .values(0),
+        ["1", "1099511627776", "x"]
+    );
 }
 
 #[test]
@@ -100,7 +136,9 @@ fn a_distant_96_bit_timestamp_does_not_wrap() {
     column.close().unwrap();
     group.close().unwrap();
     assert_eq!(
-        file("t.parquet", writer.into_inner().unwrap(), &[]).unwrap().values(0),
+        file("t.parquet", writer.into_inner().unwrap(), &[])
+            .unwrap()
+            .values(0),
         ["9999-12-31T00:00:00"]
     );
 }
@@ -125,6 +163,9 @@ fn damage_to_any_byte_gives_an_error_or_a_table() {
 #[test]
 fn a_file_that_was_cut_short_is_refused() {
     for (name, content) in encodings() {
-        assert_refused(file(name, &content[..content.len() - 20], &[]), &[name, "not a readable"]);
+        assert_refused(
+            file(name, &content[..content.len() - 20], &[]),
+            &[name, "not a readable"],
+        );
     }
 }

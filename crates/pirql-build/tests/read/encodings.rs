@@ -19,10 +19,16 @@ pub(crate) fn gzip(content: impl AsRef<[u8]>) -> Vec<u8> {
 
 #[test]
 fn byte_order_marks_and_utf16() {
-    assert_eq!(fixture("bom.csv", &[]).unwrap().columns(), ["depot Utf8: n|n|s", "crates Int64: 4|6|1"]);
+    assert_eq!(
+        fixture("bom.csv", &[]).unwrap().columns(),
+        ["depot Utf8: n|n|s", "crates Int64: 4|6|1"]
+    );
     for mark in ["\u{feff}", ""] {
         for bytes in [u16::to_le_bytes, u16::to_be_bytes] {
-            let content: Vec<_> = format!("{mark}{TEXT}").encode_utf16().flat_map(bytes).collect();
+            let content: Vec<_> = format!("{mark}{TEXT}")
+                .encode_utf16()
+                .flat_map(bytes)
+                .collect();
             assert_eq!(csv(content, &[]).unwrap().columns(), CLEAN);
         }
     }
@@ -37,16 +43,25 @@ fn code_pages_are_guessed_and_told() {
     ];
     for (encoding, value) in samples {
         let text = format!("k,n\n{value},1\n");
-        let table = csv(encoding.encode(&text).0, &[]).unwrap().noting(&[encoding.name(), "--encoding"]);
+        let table = csv(encoding.encode(&text).0, &[])
+            .unwrap()
+            .noting(&[encoding.name(), "--encoding"]);
         assert_eq!(table.values(0), [value]);
     }
-    assert_eq!(csv(b"k,n\n\xe9,1\n", &[("encoding", "cp1251")]).unwrap().values(0), ["й"]);
+    assert_eq!(
+        csv(b"k,n\n\xe9,1\n", &[("encoding", "cp1251")])
+            .unwrap()
+            .values(0),
+        ["й"]
+    );
 }
 
 #[test]
 fn a_code_page_may_show_only_in_the_last_row() {
     let text = format!("k,n\n{}café,NA\n", "tea,NA\ntea,1\n".repeat(60_000));
-    let table = csv(WINDOWS_1252.encode(&text).0, &[]).unwrap().noting(&["60,001 values"]);
+    let table = csv(WINDOWS_1252.encode(&text).0, &[])
+        .unwrap()
+        .noting(&["60,001 values"]);
     assert_eq!(table.values(0)[119_999..], ["tea", "café"]);
 }
 
@@ -54,7 +69,10 @@ fn a_code_page_may_show_only_in_the_last_row() {
 fn mixed_encodings_are_refused() {
     let mixed = [TEXT.as_bytes(), b"Z\xfcrich,3\n"].concat();
     assert_refused(csv(mixed, &[]), &["t.csv, line 4", "UTF-8", "--encoding"]);
-    assert_refused(csv(b"k,n\nZ\xfcrich K\xc3\xb6ln,3\n", &[]), &["line 2", "--encoding"]);
+    assert_refused(
+        csv(b"k,n\nZ\xfcrich K\xc3\xb6ln,3\n", &[]),
+        &["line 2", "--encoding"],
+    );
 }
 
 #[test]
@@ -79,13 +97,19 @@ fn compression_is_found_from_the_content() {
 fn a_download_that_was_cut_short_is_refused() {
     let text = format!("a,b\n{}", "1,2\n".repeat(200_000));
     for packed in [gzip(&text), zstd::encode_all(text.as_bytes(), 1).unwrap()] {
-        assert_refused(csv(&packed[..packed.len() - 4], &[]), &["t.csv", "cut short"]);
+        assert_refused(
+            csv(&packed[..packed.len() - 4], &[]),
+            &["t.csv", "cut short"],
+        );
     }
 }
 
 #[test]
 fn other_kinds_of_file_are_named() {
     assert_refused(file("t.xlsx", b"PK\x03\x04\x14\0", &[]), &["Excel", "CSV"]);
-    assert_refused(csv("version https://git-lfs.github.com/spec/v1\n", &[]), &["git lfs pull"]);
+    assert_refused(
+        csv("version https://git-lfs.github.com/spec/v1\n", &[]),
+        &["git lfs pull"],
+    );
     assert_refused(csv((0..=255).collect::<Vec<u8>>(), &[]), &["binary"]);
 }

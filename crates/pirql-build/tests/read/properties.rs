@@ -10,8 +10,8 @@ use proptest::test_runner::RngSeed;
 use crate::support::{csv, file};
 
 const PIECES: &[&str] = &[
-    ",", ";", "\t", "\n", "\r", "\r\n", "\"", "\\", " ", "a", "é", "€", "0", "12", "2024", ".", "-", "/",
-    ":", "e", "Jan", "NA", "{", "}", "[", "]", "{\"a\":", "\u{feff}",
+    ",", ";", "\t", "\n", "\r", "\r\n", "\"", "\\", " ", "a", "é", "€", "0", "12", "2024", ".",
+    "-", "/", ":", "e", "Jan", "NA", "{", "}", "[", "]", "{\"a\":", "\u{feff}",
 ];
 
 fn awkward_text(pieces: usize) -> impl Strategy<Value = String> {

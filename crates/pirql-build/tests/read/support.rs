@@ -25,21 +25,32 @@ impl Table {
         let fields = self.batch.schema_ref().fields().iter().enumerate();
         fields
             .map(|(at, field)| {
-                format!("{} {}: {}", field.name(), field.data_type(), self.values(at).join("|"))
+                format!(
+                    "{} {}: {}",
+                    field.name(),
+                    field.data_type(),
+                    self.values(at).join("|")
+                )
             })
             .collect()
     }
 
     pub(crate) fn values(&self, column: usize) -> Vec<String> {
         let column = self.batch.column(column);
-        let formatter = ArrayFormatter::try_new(column, &FormatOptions::new().with_null("∅")).unwrap();
-        (0..column.len()).map(|row| formatter.value(row).to_string()).collect()
+        let formatter =
+            ArrayFormatter::try_new(column, &FormatOptions::new().with_null("∅")).unwrap();
+        (0..column.len())
+            .map(|row| formatter.value(row).to_string())
+            .collect()
     }
 
     /// Asserts that one note has all of these parts.
     #[track_caller]
     pub(crate) fn noting(self, parts: &[&str]) -> Self {
-        let is_told = self.notes.iter().any(|note| parts.iter().all(|part| note.contains(part)));
+        let is_told = self
+            .notes
+            .iter()
+            .any(|note| parts.iter().all(|part| note.contains(part)));
         assert!(is_told, "no note has {parts:?}: {:#?}", self.notes);
         self
     }
@@ -48,8 +59,13 @@ impl Table {
 /// Asserts that reading failed with a message that has all of these parts.
 #[track_caller]
 pub(crate) fn assert_refused(outcome: Result<Table, ReadError>, parts: &[&str]) {
-    let message = outcome.expect_err("the input should be refused").to_string();
-    assert!(parts.iter().all(|part| message.contains(part)), "{parts:?} are not all in: {message}");
+    let message = outcome
+        .expect_err("the input should be refused")
+        .to_string();
+    assert!(
+        parts.iter().all(|part| message.contains(part)),
+        "{parts:?} are not all in: {message}"
+    );
 }
 
 pub(crate) fn open(path: &Path, options: Options) -> Result<Source, ReadError> {
@@ -63,9 +79,17 @@ pub(crate) fn open(path: &Path, options: Options) -> Result<Source, ReadError> {
 pub(crate) fn read(path: &Path, options: Options) -> Result<Table, ReadError> {
     let source = open(path, options)?;
     let batches = source.batches().collect::<Result<Vec<_>, _>>()?;
-    assert!(batches.iter().all(|batch| batch.schema() == source.schema()));
+    assert!(
+        batches
+            .iter()
+            .all(|batch| batch.schema() == source.schema())
+    );
     let batch = concat_batches(&source.schema(), &batches).unwrap();
-    Ok(Table { name: source.name().into(), batch, notes: source.notes().into() })
+    Ok(Table {
+        name: source.name().into(),
+        batch,
+        notes: source.notes().into(),
+    })
 }
 
 pub(crate) fn write(folder: &TempDir, name: &str, content: impl AsRef<[u8]>) -> PathBuf {
@@ -75,7 +99,11 @@ pub(crate) fn write(folder: &TempDir, name: &str, content: impl AsRef<[u8]>) -> 
     path
 }
 
-pub(crate) fn file(name: &str, content: impl AsRef<[u8]>, options: Options) -> Result<Table, ReadError> {
+pub(crate) fn file(
+    name: &str,
+    content: impl AsRef<[u8]>,
+    options: Options,
+) -> Result<Table, ReadError> {
     let folder = TempDir::new().unwrap();
     read(&write(&folder, name, content), options)
 }
@@ -85,5 +113,10 @@ pub(crate) fn csv(content: impl AsRef<[u8]>, options: Options) -> Result<Table, 
 }
 
 pub(crate) fn fixture(name: &str, options: Options) -> Result<Table, ReadError> {
-    read(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/read/fixtures").join(name), options)
+    read(
+        &Path::new(env!("CARGO_MANIFEST_DIR"))
+            .join("tests/read/fixtures")
+            .join(name),
+        options,
+    )
 }

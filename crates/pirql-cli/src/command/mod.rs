@@ -93,14 +93,25 @@ SET changes plan, hide_measures, pad and max_bytes. SHOW TABLES and DESCRIBE wor
 Tab completes, Ctrl-R searches the history, Ctrl-C cancels and Ctrl-D leaves.";
 
 const fn spec(action: Action, names: &'static str, takes: Takes, help: &'static str) -> Spec {
-    Spec { action, names, takes, help }
+    Spec {
+        action,
+        names,
+        takes,
+        help,
+    }
 }
 
 impl Spec {
     /// psql's `+`, which asks for more detail, changes nothing.
     pub(crate) fn named(name: &str) -> Option<&'static Self> {
-        let bare = name.strip_prefix(['\\', '.']).unwrap_or(name).trim_end_matches('+');
-        COMMANDS.iter().find(|spec| spec.names().any(|known| known[1..].eq_ignore_ascii_case(bare)))
+        let bare = name
+            .strip_prefix(['\\', '.'])
+            .unwrap_or(name)
+            .trim_end_matches('+');
+        COMMANDS.iter().find(|spec| {
+            spec.names()
+                .any(|known| known[1..].eq_ignore_ascii_case(bare))
+        })
     }
 
     pub(crate) fn names(&self) -> impl Iterator<Item = &'static str> + use<> {
@@ -145,19 +156,32 @@ impl Command {
         let mut argument = Some(unquoted(rest.trim())).filter(|argument| !argument.is_empty());
         match (spec.takes, &argument) {
             (Takes::Nothing, Some(_)) | (Takes::File | Takes::Count, None) => {
-                return Err(Failure::Command(format!("write it as {name}{}", spec.placeholder())));
+                return Err(Failure::Command(format!(
+                    "write it as {name}{}",
+                    spec.placeholder()
+                )));
             }
             (Takes::File | Takes::MaybeFile, Some(path)) => argument = Some(file_name(path)?),
             _ => {}
         }
-        Ok(Self { action: spec.action, name: name.to_owned(), argument })
+        Ok(Self {
+            action: spec.action,
+            name: name.to_owned(),
+            argument,
+        })
     }
 
     /// The command that `SHOW TABLES`, `DESCRIBE name` or one of their like stands for.
     pub(crate) fn of_statement(sql: &str) -> Option<Self> {
-        let tokens: Vec<_> = lexer::tokens(sql).filter(|token| !token.is_blank()).take(5).collect();
+        let tokens: Vec<_> = lexer::tokens(sql)
+            .filter(|token| !token.is_blank())
+            .take(5)
+            .collect();
         let (last, leading) = tokens.split_last()?;
-        let leading: Vec<_> = leading.iter().map(|token| token.text.to_lowercase()).collect();
+        let leading: Vec<_> = leading
+            .iter()
+            .map(|token| token.text.to_lowercase())
+            .collect();
         let (action, argument) = match leading.join(" ").as_str() {
             "show" | "show all" if last.is_word("tables") => (Action::Tables, None),
             "show" if last.is_word("indexes") => (Action::Indexes, None),
@@ -168,7 +192,11 @@ impl Command {
             }
             _ => return None,
         };
-        Some(Self { action, name: tokens[0].text.to_owned(), argument })
+        Some(Self {
+            action,
+            name: tokens[0].text.to_owned(),
+            argument,
+        })
     }
 
     /// With no argument, the opposite of the present value.
@@ -218,20 +246,32 @@ pub(crate) fn file_name(path: &str) -> Result<String> {
             "commands take a file, not a pipe; pipe the output of pirql sql instead".to_owned(),
         ));
     }
-    let in_home = path.strip_prefix("~/").and_then(|rest| Some(std::env::home_dir()?.join(rest)));
+    let in_home = path
+        .strip_prefix("~/")
+        .and_then(|rest| Some(std::env::home_dir()?.join(rest)));
     Ok(in_home.map_or_else(|| path.to_owned(), |path| path.display().to_string()))
 }
 
 /// Where the topic matches no command, all of the help.
 pub(crate) fn write_help(out: &mut dyn Write, topic: Option<&str>, width: usize) -> io::Result<()> {
     let usage = |spec: &Spec| format!("{}{}", spec.names.replace(' ', ", "), spec.placeholder());
-    let matches =
-        |spec: &&Spec| topic.is_some_and(|topic| spec.names.contains(topic) || spec.help.contains(topic));
+    let matches = |spec: &&Spec| {
+        topic.is_some_and(|topic| spec.names.contains(topic) || spec.help.contains(topic))
+    };
     let all = !COMMANDS.iter().any(|spec| matches(&spec));
-    let indent = COMMANDS.iter().map(|spec| usage(spec).len()).max().unwrap_or(0);
+    let indent = COMMANDS
+        .iter()
+        .map(|spec| usage(spec).len())
+        .max()
+        .unwrap_or(0);
     for spec in COMMANDS.iter().filter(|spec| all || matches(spec)) {
         writeln!(out, "{:indent$}  {}", usage(spec), spec.help)?;
     }
-    let guide = GUIDE.lines().filter(|_| all).flat_map(|line| wrap(line, width, usize::MAX));
-    guide.into_iter().try_for_each(|line| writeln!(out, "{line}"))
+    let guide = GUIDE
+        .lines()
+        .filter(|_| all)
+        .flat_map(|line| wrap(line, width, usize::MAX));
+    guide
+        .into_iter()
+        .try_for_each(|line| writeln!(out, "{line}"))
 }

@@ -24,10 +24,12 @@ pub(crate) struct Received {
 
 impl Received {
     pub(crate) fn of(result: &QueryResult, catalog: &Catalog) -> Result<Self> {
-        let decoded = messages(result).iter().map(|message| Query::decode(message, catalog));
+        let decoded = messages(result)
+            .iter()
+            .map(|message| Query::decode(message, catalog));
         let queries = decoded.collect::<std::result::Result<Vec<_>, _>>();
-        let queries =
-            queries.map_err(|cause| Failure::Command(format!("cannot decode the query: {cause}")))?;
+        let queries = queries
+            .map_err(|cause| Failure::Command(format!("cannot decode the query: {cause}")))?;
         let mut shape = vec![match queries.first() {
             Some(query) => format!(
                 "Each server was sent this shape, for database {:.12}…",
@@ -45,11 +47,31 @@ impl Received {
             ));
         }
         let shares = listing([
-            ("server", numbers(queries.iter().map(|query| Some(query.header.server.0.into())))),
-            ("bytes", numbers(messages(result).iter().map(|message| Some(message.len() as u64)))),
-            ("first elements of its share", texts(queries.iter().map(first_elements))),
+            (
+                "server",
+                numbers(
+                    queries
+                        .iter()
+                        .map(|query| Some(query.header.server.0.into())),
+                ),
+            ),
+            (
+                "bytes",
+                numbers(
+                    messages(result)
+                        .iter()
+                        .map(|message| Some(message.len() as u64)),
+                ),
+            ),
+            (
+                "first elements of its share",
+                texts(queries.iter().map(first_elements)),
+            ),
         ]);
-        Ok(Self { shape, shares: (!queries.is_empty()).then_some(shares) })
+        Ok(Self {
+            shape,
+            shares: (!queries.is_empty()).then_some(shares),
+        })
     }
 }
 
@@ -64,24 +86,41 @@ pub(crate) fn caution(privacy: u32) -> String {
 fn describe(request: &Request, catalog: &Catalog) -> Vec<String> {
     let shapes = request.vector_shapes(catalog);
     let vectors = |&(count, length): &(u64, u64)| {
-        format!("{} of {}", counted(count, "vector"), counted(length, "element"))
+        format!(
+            "{} of {}",
+            counted(count, "vector"),
+            counted(length, "element")
+        )
     };
     match request {
         Request::Lookup { keyword, .. } => {
             let name = &catalog.keyword(*keyword).name;
             shapes
                 .iter()
-                .map(|shape| format!("  lookup in keyword {name}: {}, checks included", vectors(shape)))
+                .map(|shape| {
+                    format!(
+                        "  lookup in keyword {name}: {}, checks included",
+                        vectors(shape)
+                    )
+                })
                 .collect()
         }
-        Request::Scan { table, factors, tallies } => {
+        Request::Scan {
+            table,
+            factors,
+            tallies,
+        } => {
             let table = catalog.table(*table);
             let mut lines = vec![format!("  scan of {}", table.name)];
             for (nth, shape) in shapes.iter().enumerate() {
                 let over = factors.get(nth).map_or_else(
                     || "all records".to_owned(),
                     |factor| {
-                        let slots = if factor.arrangement == Arrangement::Slots { ", in slots" } else { "" };
+                        let slots = if factor.arrangement == Arrangement::Slots {
+                            ", in slots"
+                        } else {
+                            ""
+                        };
                         format!("keyword {}{slots}", catalog.keyword(factor.keyword).name)
                     },
                 );
@@ -100,7 +139,9 @@ fn describe(request: &Request, catalog: &Catalog) -> Vec<String> {
 fn describe_tally(tally: &Tally, table: &Table) -> String {
     let measures = table.columns.iter().filter_map(|column: &Column| {
         let asked = |word: WordId| tally.words.contains(&word);
-        let summed = column.measure.is_some_and(|measure| measure.words().any(asked));
+        let summed = column
+            .measure
+            .is_some_and(|measure| measure.words().any(asked));
         let name = &column.name;
         match (column.present.is_some_and(asked), summed) {
             (true, true) => Some(format!("count({name}), sum({name})")),
@@ -109,8 +150,15 @@ fn describe_tally(tally: &Tally, table: &Table) -> String {
             (false, false) => None,
         }
     });
-    let measures: Vec<_> = ["count(*)".to_owned()].into_iter().chain(measures).collect();
-    let groups: Vec<_> = tally.groups.iter().map(|&column| table.column(column).name.as_str()).collect();
+    let measures: Vec<_> = ["count(*)".to_owned()]
+        .into_iter()
+        .chain(measures)
+        .collect();
+    let groups: Vec<_> = tally
+        .groups
+        .iter()
+        .map(|&column| table.column(column).name.as_str())
+        .collect();
     format!(
         "    return {}{}{}",
         measures.join(", "),
@@ -125,7 +173,26 @@ fn first_elements(query: &Query) -> String {
         return String::new();
     };
     let limbs = vectors.field().limbs();
-    let hex = |element: &[u64]| element.iter().rev().map(|limb| format!("{limb:016x}")).collect::<String>();
-    let shown: Vec<_> = vectors.limbs().chunks(limbs).take(LIMBS_SHOWN.div_ceil(limbs)).map(hex).collect();
-    format!("{}{}", shown.join(" "), if shown.len() * limbs < vectors.limbs().len() { " …" } else { "" })
+    let hex = |element: &[u64]| {
+        element
+            .iter()
+            .rev()
+            .map(|limb| format!("{limb:016x}"))
+            .collect::<String>()
+    };
+    let shown: Vec<_> = vectors
+        .limbs()
+        .chunks(limbs)
+        .take(LIMBS_SHOWN.div_ceil(limbs))
+        .map(hex)
+        .collect();
+    format!(
+        "{}{}",
+        shown.join(" "),
+        if shown.len() * limbs < vectors.limbs().len() {
+            " …"
+        } else {
+            ""
+        }
+    )
 }

@@ -18,15 +18,23 @@ pub(crate) struct Suggestion {
 
 impl Suggestion {
     pub(crate) fn new(args: &SqlArgs, on_raw_files: bool) -> Self {
-        let files = args.paths.iter().map(|path| shell_word(&path.to_string_lossy()));
+        let files = args
+            .paths
+            .iter()
+            .map(|path| shell_word(&path.to_string_lossy()));
         let flags = args.options.flags().filter(|(name, _)| *name != "schema");
         let flags = flags.map(|(name, value)| format!("--{name} {}", shell_word(&value)));
         let build = on_raw_files.then(|| files.chain(flags).collect());
-        Self { build, schema: args.options.schema.clone(), examples: Vec::new() }
+        Self {
+            build,
+            schema: args.options.schema.clone(),
+            examples: Vec::new(),
+        }
     }
 
     pub(crate) fn add(&mut self, sql: &str) {
-        self.examples.extend(example_of(sql).filter(|example| !self.examples.contains(example)));
+        self.examples
+            .extend(example_of(sql).filter(|example| !self.examples.contains(example)));
     }
 
     pub(crate) fn schema_file(&self) -> Result<String> {
@@ -37,7 +45,9 @@ impl Suggestion {
         }
         let mut lines = vec![match &self.build {
             Some(arguments) => {
-                let command = [&["pirql build".to_owned()], &arguments[..]].concat().join(" ");
+                let command = [&["pirql build".to_owned()], &arguments[..]]
+                    .concat()
+                    .join(" ");
                 format!(
                     "-- Save this as schema.sql, then run:\n--   {} --schema schema.sql --out DIR",
                     visible(&command)
@@ -54,7 +64,8 @@ impl Suggestion {
             ));
             let statements = pirql::statements(given.trim_start_matches('\u{feff}'));
             // After a comment on its line, a semicolon would be part of the comment.
-            let ends_in_comment = |sql: &str| sql.lines().last().is_some_and(|line| line.contains("--"));
+            let ends_in_comment =
+                |sql: &str| sql.lines().last().is_some_and(|line| line.contains("--"));
             lines.extend(
                 statements
                     .into_iter()
@@ -67,6 +78,12 @@ impl Suggestion {
 
 fn shell_word(word: &str) -> String {
     let plain = !word.is_empty()
-        && word.chars().all(|character| character.is_alphanumeric() || "_-./,=:".contains(character));
-    if plain { word.to_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) }
+        && word
+            .chars()
+            .all(|character| character.is_alphanumeric() || "_-./,=:".contains(character));
+    if plain {
+        word.to_owned()
+    } else {
+        format!("'{}'", word.replace('\'', r"'\''"))
+    }
 }

@@ -8,7 +8,9 @@ use pirql::arrow::compute::cast;
 use pirql::arrow::datatypes::DataType;
 use pirql::arrow::util::display::{ArrayFormatter, FormatOptions};
 
-static OPTIONS: FormatOptions<'static> = FormatOptions::new().with_display_error(false).with_null("NULL");
+static OPTIONS: FormatOptions<'static> = FormatOptions::new()
+    .with_display_error(false)
+    .with_null("NULL");
 
 /// One column, read as text with every digit.
 pub(super) struct Cells<'a> {
@@ -20,11 +22,19 @@ pub(super) struct Cells<'a> {
 impl<'a> Cells<'a> {
     pub(super) fn new(array: &'a dyn Array) -> io::Result<Self> {
         let formatter = ArrayFormatter::try_new(array, &OPTIONS).map_err(io::Error::other)?;
-        Ok(Self { formatter, nulls: array.logical_nulls(), data_type: array.data_type() })
+        Ok(Self {
+            formatter,
+            nulls: array.logical_nulls(),
+            data_type: array.data_type(),
+        })
     }
 
     pub(super) fn of(batch: &'a RecordBatch) -> io::Result<Vec<Self>> {
-        batch.columns().iter().map(|column| Self::new(column)).collect()
+        batch
+            .columns()
+            .iter()
+            .map(|column| Self::new(column))
+            .collect()
     }
 
     pub(super) fn is_numeric(&self) -> bool {
@@ -37,12 +47,15 @@ impl<'a> Cells<'a> {
             return Ok(None);
         }
         let text = self.formatter.value(row).try_to_string();
-        let text = text.map_err(|cause| io::Error::other(format!("{cause}; cast the column to BIGINT")))?;
+        let text =
+            text.map_err(|cause| io::Error::other(format!("{cause}; cast the column to BIGINT")))?;
         Ok(Some(match text.as_str() {
             "inf" if self.is_numeric() => "Infinity".to_owned(),
             "-inf" if self.is_numeric() => "-Infinity".to_owned(),
             // A decimal with a negative scale pads even zero, and `000` is not a number in JSON.
-            zeros if self.is_numeric() && zeros.bytes().all(|digit| digit == b'0') => "0".to_owned(),
+            zeros if self.is_numeric() && zeros.bytes().all(|digit| digit == b'0') => {
+                "0".to_owned()
+            }
             _ => text,
         }))
     }
@@ -50,16 +63,24 @@ impl<'a> Cells<'a> {
 
 /// The batch without the encodings that would hide a number from the formats.
 pub(super) fn plain(batch: &RecordBatch) -> io::Result<RecordBatch> {
-    let columns = batch.schema_ref().fields().iter().zip(batch.columns()).map(|(field, column)| {
-        let data_type = match column.data_type() {
-            DataType::Dictionary(_, values) => values,
-            DataType::RunEndEncoded(_, values) => values.data_type(),
-            DataType::Float16 => &DataType::Float32,
-            other => other,
-        };
-        Ok((field.name(), cast(column, data_type)?))
-    });
-    columns.collect::<Result<Vec<_>, _>>().and_then(RecordBatch::try_from_iter).map_err(io::Error::other)
+    let columns = batch
+        .schema_ref()
+        .fields()
+        .iter()
+        .zip(batch.columns())
+        .map(|(field, column)| {
+            let data_type = match column.data_type() {
+                DataType::Dictionary(_, values) => values,
+                DataType::RunEndEncoded(_, values) => values.data_type(),
+                DataType::Float16 => &DataType::Float32,
+                other => other,
+            };
+            Ok((field.name(), cast(column, data_type)?))
+        });
+    columns
+        .collect::<Result<Vec<_>, _>>()
+        .and_then(RecordBatch::try_from_iter)
+        .map_err(io::Error::other)
 }
 
 /// A type as SQL names it.
@@ -78,9 +99,10 @@ pub(crate) fn type_name(data_type: &DataType) -> String {
         DataType::Float16 | DataType::Float32 => "real",
         DataType::Float64 => "double",
         DataType::Utf8 | DataType::LargeUtf8 | DataType::Utf8View => "text",
-        DataType::Binary | DataType::LargeBinary | DataType::BinaryView | DataType::FixedSizeBinary(_) => {
-            "binary"
-        }
+        DataType::Binary
+        | DataType::LargeBinary
+        | DataType::BinaryView
+        | DataType::FixedSizeBinary(_) => "binary",
         DataType::Date32 | DataType::Date64 => "date",
         DataType::Time32(_) | DataType::Time64(_) => "time",
         DataType::Timestamp(_, None) => "timestamp",

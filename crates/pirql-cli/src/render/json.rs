@@ -52,7 +52,13 @@ fn encoder(array: &dyn Array) -> io::Result<Encoder<'_>> {
         DataType::FixedSizeList(..) => list(|row| array.as_fixed_size_list().value(row)),
         _ => return scalar(array),
     };
-    Ok(Box::new(move |out, row| if array.is_null(row) { write!(out, "null") } else { encode(out, row) }))
+    Ok(Box::new(move |out, row| {
+        if array.is_null(row) {
+            write!(out, "null")
+        } else {
+            encode(out, row)
+        }
+    }))
 }
 
 fn object(array: &StructArray) -> io::Result<Encoder<'_>> {
@@ -78,7 +84,10 @@ fn scalar(array: &dyn Array) -> io::Result<Encoder<'_>> {
     Ok(Box::new(move |out, row| match cells.get(row)? {
         None => write!(out, "null"),
         // NaN and the infinities end in a letter.
-        Some(text) if boolean || cells.is_numeric() && text.ends_with(|last: char| last.is_ascii_digit()) => {
+        Some(text)
+            if boolean
+                || cells.is_numeric() && text.ends_with(|last: char| last.is_ascii_digit()) =>
+        {
             write!(out, "{text}")
         }
         Some(text) => write!(out, "{}", json_string(&text)),

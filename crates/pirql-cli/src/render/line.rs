@@ -9,8 +9,16 @@ use super::cells::Cells;
 use crate::text::visible;
 
 pub(super) fn write(out: &mut dyn Write, batch: &RecordBatch) -> io::Result<()> {
-    let names: Vec<_> = batch.schema_ref().fields().iter().map(|field| visible(field.name())).collect();
-    let (columns, width) = (Cells::of(batch)?, names.iter().map(|name| name.width()).max().unwrap_or(0));
+    let names: Vec<_> = batch
+        .schema_ref()
+        .fields()
+        .iter()
+        .map(|field| visible(field.name()))
+        .collect();
+    let (columns, width) = (
+        Cells::of(batch)?,
+        names.iter().map(|name| name.width()).max().unwrap_or(0),
+    );
     for row in 0..batch.num_rows() {
         for (name, cells) in names.iter().zip(&columns) {
             let value = cells.get(row)?;

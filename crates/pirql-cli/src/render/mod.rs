@@ -34,7 +34,9 @@ pub(crate) enum Format {
 
 impl Format {
     pub(crate) fn name(self) -> String {
-        self.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default()
+        self.to_possible_value()
+            .map(|value| value.get_name().to_owned())
+            .unwrap_or_default()
     }
 }
 
@@ -81,5 +83,10 @@ pub(crate) fn write(
 /// A name that two columns share, as those of a join may.
 pub(crate) fn repeated_name(batch: &RecordBatch) -> Option<&str> {
     let mut seen = HashSet::new();
-    batch.schema_ref().fields().iter().map(|field| field.name().as_str()).find(|name| !seen.insert(*name))
+    batch
+        .schema_ref()
+        .fields()
+        .iter()
+        .map(|field| field.name().as_str())
+        .find(|name| !seen.insert(*name))
 }

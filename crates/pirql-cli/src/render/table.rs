@@ -25,15 +25,24 @@ pub(super) fn write(
     kind: Kind,
     screen: Option<Screen>,
 ) -> io::Result<()> {
-    let most_rows = screen.filter(|_| kind == Kind::Result).map_or(usize::MAX, |screen| screen.most_rows);
+    let most_rows = screen
+        .filter(|_| kind == Kind::Result)
+        .map_or(usize::MAX, |screen| screen.most_rows);
     let (total, shown) = (batch.num_rows(), batch.num_rows().min(most_rows));
-    let rows: Vec<usize> = (0..shown.div_ceil(2)).chain(total - shown / 2..total).collect();
+    let rows: Vec<usize> = (0..shown.div_ceil(2))
+        .chain(total - shown / 2..total)
+        .collect();
     let columns = batch.schema_ref().fields().iter().zip(Cells::of(batch)?);
-    let mut columns: Vec<_> =
-        columns.map(|(field, cells)| Column::new(field, &cells, &rows, kind)).collect::<io::Result<_>>()?;
+    let mut columns: Vec<_> = columns
+        .map(|(field, cells)| Column::new(field, &cells, &rows, kind))
+        .collect::<io::Result<_>>()?;
     let hidden = screen.map_or(0, |screen| fit(&mut columns, screen.width));
 
-    let mut table = Table { out, columns, color: screen.is_some_and(|screen| screen.color) };
+    let mut table = Table {
+        out,
+        columns,
+        color: screen.is_some_and(|screen| screen.color),
+    };
     table.rule(["┌", "┬", "┐"])?;
     table.row(3, |column| (&column.name, Style::new().bold()))?;
     if kind == Kind::Result {
@@ -55,7 +64,10 @@ pub(super) fn write(
     }
     table.rule(["└", "┴", "┘"])?;
     if screen.is_some() && (kind == Kind::Result || hidden > 0) {
-        table.footer([total, shown], [batch.num_columns(), batch.num_columns() - hidden])?;
+        table.footer(
+            [total, shown],
+            [batch.num_columns(), batch.num_columns() - hidden],
+        )?;
     }
     Ok(())
 }
@@ -73,13 +85,27 @@ struct Column {
 impl Column {
     fn new(field: &Field, cells: &Cells<'_>, rows: &[usize], kind: Kind) -> io::Result<Self> {
         let numeric = cells.is_numeric();
-        let cells = rows.iter().map(|&row| Ok(cells.get(row)?.map(|text| visible(&text).into_owned())));
+        let cells = rows
+            .iter()
+            .map(|&row| Ok(cells.get(row)?.map(|text| visible(&text).into_owned())));
         let cells = cells.collect::<io::Result<Vec<_>>>()?;
         let name = visible(field.name()).into_owned();
-        let type_name = if kind == Kind::Result { type_name(field.data_type()) } else { String::new() };
-        let widest = cells.iter().map(|cell| cell.as_deref().unwrap_or("NULL").width()).max().unwrap_or(0);
+        let type_name = if kind == Kind::Result {
+            type_name(field.data_type())
+        } else {
+            String::new()
+        };
+        let widest = cells
+            .iter()
+            .map(|cell| cell.as_deref().unwrap_or("NULL").width())
+            .max()
+            .unwrap_or(0);
         let width = widest.max(name.width()).max(type_name.width()).max(1);
-        let whole = if numeric || field.data_type().is_temporal() { widest } else { 0 };
+        let whole = if numeric || field.data_type().is_temporal() {
+            widest
+        } else {
+            0
+        };
         Ok(Self {
             name,
             type_name,
@@ -108,7 +134,10 @@ impl Column {
 fn fit(columns: &mut Vec<Column>, screen_width: usize) -> usize {
     let room = screen_width.saturating_sub(1);
     let needed = |columns: &[Column], cap: usize| -> usize {
-        columns.iter().map(|column| column.width.min(cap).max(column.least_width) + FRAME).sum()
+        columns
+            .iter()
+            .map(|column| column.width.min(cap).max(column.least_width) + FRAME)
+            .sum()
     };
     let mut hidden = 0;
     if needed(columns, 0) > room && columns.len() > 1 {
@@ -126,8 +155,13 @@ fn fit(columns: &mut Vec<Column>, screen_width: usize) -> usize {
         let gap = Column::gap(columns[0].cells.len());
         columns.splice(left..right, [gap]);
     }
-    let cap = (0..=room).rev().find(|&cap| needed(columns, cap) <= room).unwrap_or(0);
-    columns.iter_mut().for_each(|column| column.width = column.width.min(cap).max(column.least_width));
+    let cap = (0..=room)
+        .rev()
+        .find(|&cap| needed(columns, cap) <= room)
+        .unwrap_or(0);
+    columns
+        .iter_mut()
+        .for_each(|column| column.width = column.width.min(cap).max(column.least_width));
     hidden
 }
 
@@ -139,24 +173,48 @@ struct Table<'a> {
 
 impl Table<'_> {
     fn rule(&mut self, [left, middle, right]: [&str; 3]) -> io::Result<()> {
-        let spans: Vec<_> = self.columns.iter().map(|column| "─".repeat(column.width + 2)).collect();
+        let spans: Vec<_> = self
+            .columns
+            .iter()
+            .map(|column| "─".repeat(column.width + 2))
+            .collect();
         let style = self.styled(Style::new().dimmed());
-        writeln!(self.out, "{}", style.paint(format!("{left}{}{right}", spans.join(middle))))
+        writeln!(
+            self.out,
+            "{}",
+            style.paint(format!("{left}{}{right}", spans.join(middle)))
+        )
     }
 
-    fn row(&mut self, most_lines: usize, cell: impl Fn(&Column) -> (&str, Style)) -> io::Result<()> {
+    fn row(
+        &mut self,
+        most_lines: usize,
+        cell: impl Fn(&Column) -> (&str, Style),
+    ) -> io::Result<()> {
         let cells = self.columns.iter().map(|column| {
             let (text, style) = cell(column);
-            (column, wrap(text, column.width, most_lines), self.styled(style))
+            (
+                column,
+                wrap(text, column.width, most_lines),
+                self.styled(style),
+            )
         });
         let cells: Vec<_> = cells.collect();
         let border = self.styled(Style::new().dimmed()).paint("│");
-        for line in 0..cells.iter().map(|(_, lines, _)| lines.len()).max().unwrap_or(0) {
+        for line in 0..cells
+            .iter()
+            .map(|(_, lines, _)| lines.len())
+            .max()
+            .unwrap_or(0)
+        {
             for (column, lines, style) in &cells {
                 let text = lines.get(line).map_or("", AsRef::as_ref);
                 let padding = " ".repeat(column.width.saturating_sub(text.width()));
-                let (before, after) =
-                    if column.numeric { (padding.as_str(), "") } else { ("", padding.as_str()) };
+                let (before, after) = if column.numeric {
+                    (padding.as_str(), "")
+                } else {
+                    ("", padding.as_str())
+                };
                 write!(self.out, "{border} {before}{}{after} ", style.paint(text))?;
             }
             writeln!(self.out, "{border}")?;
@@ -167,7 +225,11 @@ impl Table<'_> {
     /// Each pair is how many there are, and how many were shown.
     fn footer(&mut self, rows: [usize; 2], columns: [usize; 2]) -> io::Result<()> {
         let count = |[total, shown]: [usize; 2], noun| match shown < total {
-            true => format!("{} ({} shown)", counted(total as u64, noun), grouped(shown as u64)),
+            true => format!(
+                "{} ({} shown)",
+                counted(total as u64, noun),
+                grouped(shown as u64)
+            ),
             false => counted(total as u64, noun),
         };
         let mut footer = count(rows, "row");

@@ -7,8 +7,8 @@ use nu_ansi_term::{Color, Style};
 use pirql::Description;
 use reedline::{
     ColumnarMenu, DefaultHinter, Emacs, HistoryItem, KeyCode, KeyModifiers, MenuBuilder, Prompt,
-    PromptEditMode, PromptHistorySearch, PromptHistorySearchStatus, Reedline, ReedlineEvent, ReedlineMenu,
-    Signal, ValidationResult, Validator, default_emacs_keybindings,
+    PromptEditMode, PromptHistorySearch, PromptHistorySearchStatus, Reedline, ReedlineEvent,
+    ReedlineMenu, Signal, ValidationResult, Validator, default_emacs_keybindings,
 };
 
 use super::complete::Completions;
@@ -32,10 +32,16 @@ impl Editor {
             return Self::Plain;
         }
         let mut keys = default_emacs_keybindings();
-        let complete =
-            ReedlineEvent::UntilFound(vec![ReedlineEvent::Menu(MENU.to_owned()), ReedlineEvent::MenuNext]);
+        let complete = ReedlineEvent::UntilFound(vec![
+            ReedlineEvent::Menu(MENU.to_owned()),
+            ReedlineEvent::MenuNext,
+        ]);
         keys.add_binding(KeyModifiers::NONE, KeyCode::Tab, complete);
-        keys.add_binding(KeyModifiers::SHIFT, KeyCode::BackTab, ReedlineEvent::MenuPrevious);
+        keys.add_binding(
+            KeyModifiers::SHIFT,
+            KeyCode::BackTab,
+            ReedlineEvent::MenuPrevious,
+        );
         let menu = ColumnarMenu::default().with_name(MENU).with_marker("");
         let color = console::has_color(&io::stderr());
         let mut editor = Reedline::create()
@@ -49,11 +55,15 @@ impl Editor {
             .with_partial_completions(true);
         // Without colour, a hint would look as if it had been typed.
         if color {
-            editor = editor.with_hinter(Box::new(DefaultHinter::default().with_style(Style::new().dimmed())));
+            editor = editor.with_hinter(Box::new(
+                DefaultHinter::default().with_style(Style::new().dimmed()),
+            ));
         }
         for entry in history {
             // The editor's own history is in memory, where saving cannot fail.
-            _ = editor.history_mut().save(HistoryItem::from_command_line(entry));
+            _ = editor
+                .history_mut()
+                .save(HistoryItem::from_command_line(entry));
         }
         Self::Full(editor.into())
     }
@@ -64,7 +74,9 @@ impl Editor {
         description: Description,
         interrupt: &Interrupt,
     ) -> io::Result<Option<String>> {
-        let Self::Full(editor) = self else { return read_plain(interrupt) };
+        let Self::Full(editor) = self else {
+            return read_plain(interrupt);
+        };
         **editor = std::mem::replace(&mut **editor, Reedline::create())
             .with_completer(Box::new(Completions(description)));
         Ok(match editor.read_line(&Statements)? {
@@ -78,7 +90,15 @@ impl Editor {
 fn read_plain(interrupt: &Interrupt) -> io::Result<Option<String>> {
     let mut text = String::new();
     loop {
-        _ = write!(io::stderr(), "{}", if text.is_empty() { PROMPT } else { CONTINUATION });
+        _ = write!(
+            io::stderr(),
+            "{}",
+            if text.is_empty() {
+                PROMPT
+            } else {
+                CONTINUATION
+            }
+        );
         let mut line = Vec::new();
         if io::stdin().lock().read_until(b'\n', &mut line)? == 0 {
             console::say("");
@@ -103,7 +123,8 @@ fn read_plain(interrupt: &Interrupt) -> io::Result<Option<String>> {
 
 /// Waiting for the end of a quote that the user believes to be closed would look like a hang.
 fn is_ready(text: &str) -> bool {
-    lexer::is_complete(text) || lexer::curly_ending(text).is_some() && text.trim_end().ends_with(';')
+    lexer::is_complete(text)
+        || lexer::curly_ending(text).is_some() && text.trim_end().ends_with(';')
 }
 
 /// Asks for statements, and knows when one has ended.
@@ -111,7 +132,11 @@ struct Statements;
 
 impl Validator for Statements {
     fn validate(&self, text: &str) -> ValidationResult {
-        if is_ready(text) { ValidationResult::Complete } else { ValidationResult::Incomplete }
+        if is_ready(text) {
+            ValidationResult::Complete
+        } else {
+            ValidationResult::Incomplete
+        }
     }
 }
 
@@ -134,7 +159,12 @@ impl Prompt for Statements {
 
     fn render_prompt_history_search_indicator(&self, search: PromptHistorySearch) -> Cow<'_, str> {
         let found = matches!(search.status, PromptHistorySearchStatus::Passing);
-        format!("({}: {}) ", if found { "search" } else { "no match" }, search.term).into()
+        format!(
+            "({}: {}) ",
+            if found { "search" } else { "no match" },
+            search.term
+        )
+        .into()
     }
 
     fn get_prompt_multiline_color(&self) -> Color {

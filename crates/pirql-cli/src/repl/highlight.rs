@@ -21,11 +21,15 @@ impl Highlighter for Colors {
                 Class::Comment => Style::new().dimmed(),
                 Class::Command => Color::Cyan.normal(),
                 // A curly quote from a document is an error that is hard to see.
-                Class::Symbol if token.text.starts_with(lexer::CURLY_QUOTES) => Color::Red.reverse(),
+                Class::Symbol if token.text.starts_with(lexer::CURLY_QUOTES) => {
+                    Color::Red.reverse()
+                }
                 _ => Style::new(),
             };
             (style, token.text.to_owned())
         });
-        StyledText { buffer: styled.collect() }
+        StyledText {
+            buffer: styled.collect(),
+        }
     }
 }

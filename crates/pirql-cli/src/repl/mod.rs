@@ -50,7 +50,12 @@ fn greet(session: &Session) {
     ));
     match description.tables.as_slice() {
         few @ ([_] | [_, _] | [_, _, _]) => few.iter().map(describe::title).for_each(console::say),
-        many => console::say(format_args!("{}; \\d lists them.", counted(many.len() as u64, "table"))),
+        many => console::say(format_args!(
+            "{}; \\d lists them.",
+            counted(many.len() as u64, "table")
+        )),
     }
-    console::say("End a statement with a semicolon. Type \\? for help, and \\q or Ctrl-D to leave.");
+    console::say(
+        "End a statement with a semicolon. Type \\? for help, and \\q or Ctrl-D to leave.",
+    );
 }

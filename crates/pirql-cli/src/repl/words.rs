@@ -16,9 +16,13 @@ pub(super) const FUNCTIONS: &str = "\
 pub(super) const SETTINGS: &str = "hide_measures max_bytes pad plan";
 
 pub(super) fn is_keyword(word: &str) -> bool {
-    KEYWORDS.split(' ').any(|keyword| keyword.eq_ignore_ascii_case(word))
+    KEYWORDS
+        .split(' ')
+        .any(|keyword| keyword.eq_ignore_ascii_case(word))
 }
 
 pub(super) fn is_function(word: &str) -> bool {
-    FUNCTIONS.split(' ').any(|function| function.eq_ignore_ascii_case(word))
+    FUNCTIONS
+        .split(' ')
+        .any(|function| function.eq_ignore_ascii_case(word))
 }

@@ -23,9 +23,12 @@ impl Session {
     pub(super) async fn command(&mut self, command: Command) -> Result<ControlFlow<()>> {
         let argument = command.argument.as_deref();
         match command.action {
-            Action::Servers if self.held.is_some() => _ = self.interrupt.or(self.client.servers()).await?,
+            Action::Servers if self.held.is_some() => {
+                _ = self.interrupt.or(self.client.servers()).await?
+            }
             action
-                if self.held.is_some() && !matches!(action, Action::Go | Action::Include | Action::Quit) => {}
+                if self.held.is_some()
+                    && !matches!(action, Action::Go | Action::Include | Action::Quit) => {}
             Action::Describe | Action::Tables if argument.is_none() => {
                 self.print(&describe::tables(&self.description()), Kind::Listing)?;
             }
@@ -46,19 +49,26 @@ impl Session {
             Action::Expanded => {
                 let expanded = announce("Expanded display", &command, self.format == Format::Line)?;
                 if expanded != (self.format == Format::Line) {
-                    self.format = if expanded { Format::Line } else { Format::Table };
+                    self.format = if expanded {
+                        Format::Line
+                    } else {
+                        Format::Table
+                    };
                 }
             }
             Action::MaxRows => self.most_rows = command.count()?,
             Action::Timing => self.timing = announce("Timing", &command, self.timing)?,
             Action::Stats => self.stats = announce("The line of stats", &command, self.stats)?,
             Action::Output => {
-                self.output = Output::open(argument.filter(|path| *path != "stdout"), &self.interrupt)?
+                self.output =
+                    Output::open(argument.filter(|path| *path != "stdout"), &self.interrupt)?
             }
             Action::Once => self.once = Some(Output::open(argument, &self.interrupt)?),
             Action::Go => {
                 let none = || Failure::Command("there is no statement to run again".to_owned());
-                return self.go(&self.last_statement.clone().ok_or_else(none)?, argument).await;
+                return self
+                    .go(&self.last_statement.clone().ok_or_else(none)?, argument)
+                    .await;
             }
             Action::Include => return self.include(Path::new(argument.unwrap_or_default())).await,
             Action::Echo => self.print_text(argument.unwrap_or_default())?,
@@ -81,7 +91,13 @@ impl Session {
                 if matches!(format, Format::Table | Format::Line) {
                     writeln!(out, "{}", describe::title(table))?;
                 }
-                render::write(out, &describe::columns(&description, table), Kind::Listing, format, screen)
+                render::write(
+                    out,
+                    &describe::columns(&description, table),
+                    Kind::Listing,
+                    format,
+                    screen,
+                )
             })
         })
     }
@@ -90,14 +106,18 @@ impl Session {
         let description = self.description();
         let tables = chosen("table", name, &description.tables, |table| &table.name)?;
         let keywords = description.keywords.iter().filter(|keyword| {
-            tables.iter().any(|table| keyword.table == *table.view_of.as_ref().unwrap_or(&table.name))
+            tables
+                .iter()
+                .any(|table| keyword.table == *table.view_of.as_ref().unwrap_or(&table.name))
         });
         self.print(&describe::indexes(keywords), Kind::Listing)
     }
 
     fn keywords(&mut self, name: Option<&str>) -> Result<()> {
         let description = self.description();
-        let keywords = chosen("keyword", name, &description.keywords, |keyword| &keyword.name)?;
+        let keywords = chosen("keyword", name, &description.keywords, |keyword| {
+            &keyword.name
+        })?;
         self.print(&describe::keywords(&keywords), Kind::Listing)
     }
 
@@ -113,21 +133,35 @@ impl Session {
     }
 
     fn chart(&mut self) -> Result<()> {
-        let none = "there is nothing to draw; select two columns, a label and a number, then \\chart";
-        let batch = self.last_chartable.clone().ok_or_else(|| Failure::Command(none.to_owned()))?;
-        if !self.last_result.as_ref().is_some_and(|result| chart::can_draw(result.batch())) {
+        let none =
+            "there is nothing to draw; select two columns, a label and a number, then \\chart";
+        let batch = self
+            .last_chartable
+            .clone()
+            .ok_or_else(|| Failure::Command(none.to_owned()))?;
+        if !self
+            .last_result
+            .as_ref()
+            .is_some_and(|result| chart::can_draw(result.batch()))
+        {
             console::note("this is an earlier result, the last with a label and a number");
         }
         self.write(|out, screen| chart::write(out, &batch, screen))
     }
 
     fn received(&mut self) -> Result<()> {
-        let none = "there is nothing to show until a statement succeeds; EXPLAIN says what one would send";
-        let result = self.last_result.as_ref().ok_or_else(|| Failure::Command(none.to_owned()))?;
+        let none =
+            "there is nothing to show until a statement succeeds; EXPLAIN says what one would send";
+        let result = self
+            .last_result
+            .as_ref()
+            .ok_or_else(|| Failure::Command(none.to_owned()))?;
         let catalog = catalog_of(&self.client);
         let Received { shape, shares } = Received::of(result, &catalog)?;
         self.write(|out, screen| {
-            shape.iter().try_for_each(|line| writeln!(out, "{}", visible(line)))?;
+            shape
+                .iter()
+                .try_for_each(|line| writeln!(out, "{}", visible(line)))?;
             let Some(shares) = shares else { return Ok(()) };
             render::write(out, &shares, Kind::Listing, Format::Table, screen)?;
             let (caution, width) = (
@@ -158,7 +192,9 @@ impl Session {
             return Ok(());
         };
         self.history.keep_in(Path::new(path))?;
-        console::say(format_args!("The history, with its constants, is now kept in {path}."));
+        console::say(format_args!(
+            "The history, with its constants, is now kept in {path}."
+        ));
         Ok(())
     }
 
@@ -186,9 +222,13 @@ fn chosen<'a, T>(
     items: &'a [T],
     name_of: fn(&T) -> &String,
 ) -> Result<Vec<&'a T>> {
-    let Some(name) = name else { return Ok(items.iter().collect()) };
+    let Some(name) = name else {
+        return Ok(items.iter().collect());
+    };
     let exact = items.iter().find(|item| name_of(item) == name);
-    let mut alike = items.iter().filter(|item| name_of(item).to_lowercase() == name.to_lowercase());
+    let mut alike = items
+        .iter()
+        .filter(|item| name_of(item).to_lowercase() == name.to_lowercase());
     let found = exact.or_else(|| alike.next().filter(|_| alike.next().is_none()));
     found.map(|item| vec![item]).ok_or_else(|| {
         let hint = match nearest(name, items.iter().map(|item| name_of(item).as_str())) {

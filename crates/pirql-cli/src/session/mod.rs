@@ -55,7 +55,10 @@ pub(crate) struct Session {
 }
 
 impl Session {
-    pub(crate) async fn start(Source { client, raw_files }: Source, args: &SqlArgs) -> Result<Self> {
+    pub(crate) async fn start(
+        Source { client, raw_files }: Source,
+        args: &SqlArgs,
+    ) -> Result<Self> {
         let (plan, interrupt) = (format!("SET plan = '{}'", args.plan), Interrupt::default());
         client.query(&plan).await?;
         Ok(Self {
@@ -128,12 +131,21 @@ impl Session {
             Piece::Statement(sql) => self.statement(sql).await,
             Piece::Command(line) => self.command(Command::parse(line)?).await,
             Piece::Interrupted { sql, command } => match Command::parse(command)? {
-                Command { action: Action::Go, argument, .. } => self.go(sql, argument.as_deref()).await,
-                Command { action: Action::Quit, .. } => {
+                Command {
+                    action: Action::Go,
+                    argument,
+                    ..
+                } => self.go(sql, argument.as_deref()).await,
+                Command {
+                    action: Action::Quit,
+                    ..
+                } => {
                     console::warn("the last statement has no semicolon, and did not run");
                     Ok(ControlFlow::Break(()))
                 }
-                _ => Err(Failure::Command(format!("end the statement with a semicolon before {command}"))),
+                _ => Err(Failure::Command(format!(
+                    "end the statement with a semicolon before {command}"
+                ))),
             },
         }
     }
@@ -143,7 +155,9 @@ impl Session {
             self.once = Some(Output::open(file, &self.interrupt)?);
         }
         // If the statement fails, the next one's result must not vanish into its file.
-        self.statement(sql).await.inspect_err(|_| _ = self.once.take_if(|_| file.is_some()))
+        self.statement(sql)
+            .await
+            .inspect_err(|_| _ = self.once.take_if(|_| file.is_some()))
     }
 
     async fn statement(&mut self, sql: &str) -> Result<ControlFlow<()>> {
@@ -163,10 +177,20 @@ impl Session {
         }
         stats.faults.iter().for_each(console::warn);
         if batch.num_columns() == 0 {
-            self.settings.extend((stats.plan == "none").then(|| sql.to_owned()));
+            self.settings
+                .extend((stats.plan == "none").then(|| sql.to_owned()));
         } else if self.held.is_none() {
-            let explains = lexer::tokens(sql).next().is_some_and(|first| first.is_word("explain"));
-            let printed = self.print(&batch, if explains { Kind::Listing } else { Kind::Result });
+            let explains = lexer::tokens(sql)
+                .next()
+                .is_some_and(|first| first.is_word("explain"));
+            let printed = self.print(
+                &batch,
+                if explains {
+                    Kind::Listing
+                } else {
+                    Kind::Result
+                },
+            );
             self.hold(printed)?;
         }
         if self.timing {
@@ -185,10 +209,16 @@ impl Session {
             other => return other,
         };
         self.suggestion.add(sql);
-        let Some(raw_files) = self.raw_files.as_mut().filter(|files| !files.has_example(sql)) else {
+        let Some(raw_files) = self
+            .raw_files
+            .as_mut()
+            .filter(|files| !files.has_example(sql))
+        else {
             return Err(error.into());
         };
-        console::note("this statement needs an index or measure that was not built; building again with it");
+        console::note(
+            "this statement needs an index or measure that was not built; building again with it",
+        );
         let client = self.interrupt.or(raw_files.build(&[sql])).await??;
         for setting in &self.settings {
             client.query(setting).await?;
@@ -199,7 +229,10 @@ impl Session {
 
     async fn query(&self, sql: &str) -> Result<QueryResult> {
         let (client, sql) = (Arc::clone(&self.client), sql.to_owned());
-        let mut work = std::pin::pin!(self.interrupt.or_spawned(async move { client.query(&sql).await }));
+        let mut work = std::pin::pin!(
+            self.interrupt
+                .or_spawned(async move { client.query(&sql).await })
+        );
         if let Ok(result) = tokio::time::timeout(PATIENCE, &mut work).await {
             return Ok(result??);
         }
@@ -226,7 +259,10 @@ impl Session {
     ) -> Result<()> {
         let mut once = self.once.take();
         let output = once.as_mut().unwrap_or(&mut self.output);
-        let screen = output.screen().map(|screen| Screen { most_rows: self.most_rows, ..screen });
+        let screen = output.screen().map(|screen| Screen {
+            most_rows: self.most_rows,
+            ..screen
+        });
         output.write(|out| write(out, screen))
     }
 }
@@ -236,12 +272,17 @@ fn timing_line(stats: &Stats) -> String {
     let (plan, up, down) = (&stats.plan, size(stats.bytes_up), size(stats.bytes_down));
     match stats.bytes_up {
         0 => format!("Time: {total:.3} ms (no query sent)"),
-        _ => format!("Time: {total:.3} ms ({plan}; a server took {server:.3} ms, {up} up, {down} down)"),
+        _ => format!(
+            "Time: {total:.3} ms ({plan}; a server took {server:.3} ms, {up} up, {down} down)"
+        ),
     }
 }
 
 fn stats_object(stats: &Stats) -> serde_json::Value {
-    let faults = stats.faults.iter().map(|fault| json!({ "server": fault.server, "reason": fault.reason }));
+    let faults = stats
+        .faults
+        .iter()
+        .map(|fault| json!({ "server": fault.server, "reason": fault.reason }));
     json!({
         "plan": stats.plan,
         "bytes_up": stats.bytes_up,

@@ -7,9 +7,22 @@ use crate::support::{Folder, assert_has};
 #[test]
 fn a_build_ends_with_a_summary_and_its_guesses() {
     let folder = Folder::new();
-    let done =
-        folder.run(&["build", "flights.csv", "--index", "dest", "--index", "carrier,origin", "--out", "db"]);
-    let summary = done.output().split(' ').filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ");
+    let done = folder.run(&[
+        "build",
+        "flights.csv",
+        "--index",
+        "dest",
+        "--index",
+        "carrier,origin",
+        "--out",
+        "db",
+    ]);
+    let summary = done
+        .output()
+        .split(' ')
+        .filter(|word| !word.is_empty())
+        .collect::<Vec<_>>()
+        .join(" ");
     assert_has(
         &summary,
         &[
@@ -22,13 +35,26 @@ fn a_build_ends_with_a_summary_and_its_guesses() {
             "on each server",
         ],
     );
-    assert_has(&done.stderr, &["column tailnum: kept 'NA' as text", "--null NA", "Built db"]);
-    assert!(!done.stderr.contains(['\r', '\x1b']), "progress went into a pipe");
+    assert_has(
+        &done.stderr,
+        &["column tailnum: kept 'NA' as text", "--null NA", "Built db"],
+    );
+    assert!(
+        !done.stderr.contains(['\r', '\x1b']),
+        "progress went into a pipe"
+    );
 
-    assert_eq!(folder.run(&["inspect", "db"]).output(), done.stdout + "checksums  all match\n");
+    assert_eq!(
+        folder.run(&["inspect", "db"]).output(),
+        done.stdout + "checksums  all match\n"
+    );
     let sql = "SELECT count(*) AS n FROM flights WHERE dest = 'SFO'";
     assert_eq!(
-        folder.run(&["sql", "db", "--plan", "lookup", "--format", "csv", "-c", sql]).output(),
+        folder
+            .run(&[
+                "sql", "db", "--plan", "lookup", "--format", "csv", "-c", sql
+            ])
+            .output(),
         "n\n196\n"
     );
 }
@@ -40,9 +66,18 @@ fn build_and_reader_flags_reach_the_builder() {
     let flags = "build t.csv --out db --delimiter | --null -999 --null ? --type k=text \
                  --servers 7 --privacy 2 --spare 2 --field-bits 128";
     let done = folder.run(&flags.split(' ').collect::<Vec<_>>());
-    assert_has(done.output(), &["7, with privacy 2 and spare 2, in the 128-bit field"]);
-    let done =
-        folder.run(&["sql", "db", "--format", "json", "-c", "SELECT k, sum(v) AS v FROM t GROUP BY k"]);
+    assert_has(
+        done.output(),
+        &["7, with privacy 2 and spare 2, in the 128-bit field"],
+    );
+    let done = folder.run(&[
+        "sql",
+        "db",
+        "--format",
+        "json",
+        "-c",
+        "SELECT k, sum(v) AS v FROM t GROUP BY k",
+    ]);
     assert_eq!(done.output(), "[{\"k\":\"1\",\"v\":4}]\n");
 }
 
@@ -53,7 +88,9 @@ fn a_schema_alone_is_enough() {
                   CREATE VIEW long AS SELECT * FROM stays WHERE days_hospitalized > 5;";
     folder.write("schema.sql", schema);
     assert_has(
-        folder.run(&["build", "--schema", "schema.sql", "--out", "db"]).output(),
+        folder
+            .run(&["build", "--schema", "schema.sql", "--out", "db"])
+            .output(),
         &["View long of stays"],
     );
     let done = folder.run(&[
@@ -75,7 +112,16 @@ fn a_folder_of_files_is_a_table() {
     folder.write("parts/a.csv", "v\n1\n");
     folder.write("parts/b.csv", "v\n2\n");
     assert_eq!(
-        folder.run(&["sql", "parts", "--format", "csv", "-c", "SELECT sum(v) AS v FROM parts"]).output(),
+        folder
+            .run(&[
+                "sql",
+                "parts",
+                "--format",
+                "csv",
+                "-c",
+                "SELECT sum(v) AS v FROM parts"
+            ])
+            .output(),
         "v\n3\n"
     );
 }
@@ -83,9 +129,18 @@ fn a_folder_of_files_is_a_table() {
 #[test]
 fn inspect_finds_a_flipped_bit() {
     let folder = Folder::new();
-    folder.run(&["build", "hospital.csv", "--out", "db"]).output();
-    let mut files = fs::read_dir(folder.path("db")).unwrap().map(|entry| entry.unwrap().path());
-    let data = files.find(|path| path.extension().is_some_and(|extension| extension == "data")).unwrap();
+    folder
+        .run(&["build", "hospital.csv", "--out", "db"])
+        .output();
+    let mut files = fs::read_dir(folder.path("db"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
+    let data = files
+        .find(|path| {
+            path.extension()
+                .is_some_and(|extension| extension == "data")
+        })
+        .unwrap();
     let mut bytes = fs::read(&data).unwrap();
     bytes[0] ^= 1;
     fs::write(data, bytes).unwrap();

@@ -6,13 +6,27 @@ use crate::support::{Folder, assert_has, in_repository};
 fn psql_and_duckdb_spellings_agree() {
     let folder = Folder::new();
     let cases: [(&[&str], &str); 5] = [
-        (&[r"\servers", r"\conninfo"], "2,simulated,healthy\n3,simulated,healthy\n"),
-        (&[r"\d", r"\dt+", ".tables", "SHOW TABLES;"], "hospital,table,6,6\n"),
         (
-            &[r"\d hospital", r"\d+ HOSPITAL;", ".schema", "describe \"hospital\";"],
+            &[r"\servers", r"\conninfo"],
+            "2,simulated,healthy\n3,simulated,healthy\n",
+        ),
+        (
+            &[r"\d", r"\dt+", ".tables", "SHOW TABLES;"],
+            "hospital,table,6,6\n",
+        ),
+        (
+            &[
+                r"\d hospital",
+                r"\d+ HOSPITAL;",
+                ".schema",
+                "describe \"hospital\";",
+            ],
             "admit_date,date,6,\"scan, lookup\"\n",
         ),
-        (&[r"\di", ".indexes hospital"], "hospital.state,hospital (state),3,"),
+        (
+            &[r"\di", ".indexes hospital"],
+            "hospital.state,hospital (state),3,",
+        ),
         (
             &[r"\dk hospital.state", ".keywords hospital.state"],
             "count, sum, min, max of hospitalization_id, patient_id",
@@ -21,7 +35,10 @@ fn psql_and_duckdb_spellings_agree() {
     for (spellings, expected) in cases {
         let first = folder.sql("csv", spellings[0]);
         assert_has(first.output(), &[expected]);
-        assert_eq!(folder.sql("csv", &spellings.join("\n")).output(), first.output().repeat(spellings.len()));
+        assert_eq!(
+            folder.sql("csv", &spellings.join("\n")).output(),
+            first.output().repeat(spellings.len())
+        );
     }
 }
 
@@ -76,14 +93,27 @@ fn a_bad_command_names_the_fix() {
 
 #[test]
 fn a_chart_has_one_scale_on_both_sides_of_zero() {
-    let script = "SELECT * FROM (VALUES ('up', 48), ('down', -21), ('none', NULL), ('nil', 0)) AS t (k, v);
+    let script =
+        "SELECT * FROM (VALUES ('up', 48), ('down', -21), ('none', NULL), ('nil', 0)) AS t (k, v);
                   SELECT 1, 2, 3; \\chart";
     let done = Folder::new().sql("jsonl", script);
-    let bars = done.output().lines().skip_while(|line| *line != "v by k").skip(1).map(|line| {
-        let (left, right) = line.split_once('│').unwrap();
-        (left.chars().count(), left.matches('█').count(), right.matches('█').count())
-    });
-    assert_eq!(bars.collect::<Vec<_>>(), [(32, 0, 45), (32, 20, 0), (32, 0, 0), (32, 0, 0)]);
+    let bars = done
+        .output()
+        .lines()
+        .skip_while(|line| *line != "v by k")
+        .skip(1)
+        .map(|line| {
+            let (left, right) = line.split_once('│').unwrap();
+            (
+                left.chars().count(),
+                left.matches('█').count(),
+                right.matches('█').count(),
+            )
+        });
+    assert_eq!(
+        bars.collect::<Vec<_>>(),
+        [(32, 0, 45), (32, 20, 0), (32, 0, 0), (32, 0, 0)]
+    );
     assert_has(&done.stderr, &["an earlier result"]);
 }
 
@@ -100,9 +130,17 @@ fn received_shows_one_shape_and_fresh_shares() {
     let [hit, again, miss] = ["OR", "OR", "nowhere"].map(received);
     assert_has(
         &hit,
-        &["scan of hospital", "keyword hospital.state", "sum(days_hospitalized) by gender", "│      3 │"],
+        &[
+            "scan of hospital",
+            "keyword hospital.state",
+            "sum(days_hospitalized) by gender",
+            "│      3 │",
+        ],
     );
-    assert_has(&hit.replace('\n', " "), &["more than 1 server together are the secret"]);
+    assert_has(
+        &hit.replace('\n', " "),
+        &["more than 1 server together are the secret"],
+    );
     assert_eq!(hit.split('┌').next(), miss.split('┌').next());
     assert_ne!(hit, again);
 }
@@ -111,19 +149,43 @@ fn received_shows_one_shape_and_fresh_shares() {
 fn the_suggested_schema_serves_the_statements_without_their_constants() {
     let folder = Folder::new();
     let sql = "SELECT sum(days_hospitalized * 2) AS v FROM hospital WHERE state = 'OR' AND gender = 'Male';";
-    let script = format!("{sql} {sql} SELECT 1; SELECT * FROM hospital; \\once schema.sql\n\\suggest");
-    folder.run(&["sql", "hospital.csv", "--null", "n/a?", "-c", &script]).output();
+    let script =
+        format!("{sql} {sql} SELECT 1; SELECT * FROM hospital; \\once schema.sql\n\\suggest");
+    folder
+        .run(&["sql", "hospital.csv", "--null", "n/a?", "-c", &script])
+        .output();
     let schema = folder.read("schema.sql");
     assert_has(
         &schema,
-        &["pirql build hospital.csv --null 'n/a?' --schema schema.sql", "state = ? AND gender = ?"],
+        &[
+            "pirql build hospital.csv --null 'n/a?' --schema schema.sql",
+            "state = ? AND gender = ?",
+        ],
     );
-    assert!(schema.matches("SELECT").count() == 2 && !schema.contains("Male"), "{schema}");
+    assert!(
+        schema.matches("SELECT").count() == 2 && !schema.contains("Male"),
+        "{schema}"
+    );
 
-    let ask = || folder.run(&["sql", "db", "--plan", "lookup", "--format", "csv", "-c", sql]);
-    folder.run(&["build", "hospital.csv", "--out", "db"]).output();
+    let ask = || {
+        folder.run(&[
+            "sql", "db", "--plan", "lookup", "--format", "csv", "-c", sql,
+        ])
+    };
+    folder
+        .run(&["build", "hospital.csv", "--out", "db"])
+        .output();
     assert_has(ask().failure(1), &["add this line to the schema file"]);
-    folder.run(&["build", "hospital.csv", "--schema", "schema.sql", "--out", "db"]).output();
+    folder
+        .run(&[
+            "build",
+            "hospital.csv",
+            "--schema",
+            "schema.sql",
+            "--out",
+            "db",
+        ])
+        .output();
     assert_eq!(ask().output(), "v\n24\n");
 }
 
@@ -131,8 +193,11 @@ fn the_suggested_schema_serves_the_statements_without_their_constants() {
 fn the_manual_has_every_command() {
     let manual = std::fs::read_to_string(in_repository("docs/cli.md")).unwrap();
     let done = Folder::new().sql("table", "help");
-    let names: Vec<_> =
-        done.output().split([' ', ',', '\n']).filter(|word| word.starts_with(['\\', '.'])).collect();
+    let names: Vec<_> = done
+        .output()
+        .split([' ', ',', '\n'])
+        .filter(|word| word.starts_with(['\\', '.']))
+        .collect();
     assert!(names.len() > 30);
     for name in names.into_iter().filter(|name| *name != "...") {
         assert_has(&manual, &[&format!("`{name}")]);

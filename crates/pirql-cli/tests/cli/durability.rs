@@ -12,7 +12,10 @@ const NEW: &[&str] = &["build", "flights.csv", "--out", "db"];
 /// Whether the folder has the old database and not the new. `inspect` verifies every checksum.
 fn holds_old(folder: &Folder) -> bool {
     let done = folder.run(&["inspect", "db"]);
-    assert_ne!(done.output().contains("hospital"), done.output().contains("flights"));
+    assert_ne!(
+        done.output().contains("hospital"),
+        done.output().contains("flights")
+    );
     done.output().contains("hospital")
 }
 
@@ -53,7 +56,10 @@ fn a_build_that_cannot_write_says_so_and_leaves_the_old_database() {
             .output()
             .unwrap();
         assert_eq!(done.status.code(), Some(1));
-        assert_has(&String::from_utf8_lossy(&done.stderr), &["cannot write", "free space"]);
+        assert_has(
+            &String::from_utf8_lossy(&done.stderr),
+            &["cannot write", "free space"],
+        );
         assert!(holds_old(&folder));
         assert_eq!(fs::read_dir(folder.path("db")).unwrap().count(), 3);
     }

@@ -25,9 +25,18 @@ fn one_result_in_each_format() {
     let markdown = "| state | n | days |\n| --- | ---: | ---: |\n| CA | 1 | 2.0 |\n| OR | 2 | 6.0 |\n| WA | 2 | 10.5 |\n\n";
     let folder = Folder::new();
     assert_eq!(folder.sql("table", BY_STATE).output(), table);
-    assert_eq!(folder.sql("csv", BY_STATE).output(), "state,n,days\nCA,1,2.0\nOR,2,6.0\nWA,2,10.5\n");
-    assert_eq!(folder.sql("json", BY_STATE).output(), format!("[{}]\n", objects.join(",")));
-    assert_eq!(folder.sql("jsonl", BY_STATE).output(), objects.join("\n") + "\n");
+    assert_eq!(
+        folder.sql("csv", BY_STATE).output(),
+        "state,n,days\nCA,1,2.0\nOR,2,6.0\nWA,2,10.5\n"
+    );
+    assert_eq!(
+        folder.sql("json", BY_STATE).output(),
+        format!("[{}]\n", objects.join(","))
+    );
+    assert_eq!(
+        folder.sql("jsonl", BY_STATE).output(),
+        objects.join("\n") + "\n"
+    );
     assert_eq!(folder.sql("markdown", BY_STATE).output(), markdown);
 }
 
@@ -52,14 +61,26 @@ fn json_keeps_every_digit_and_type() {
         ("arrow_cast(7, 'Dictionary(Int32, Int64)')", "7"),
         ("x'00ff'", r#""00ff""#),
         ("DATE '2024-02-29'", r#""2024-02-29""#),
-        ("TIMESTAMP '2024-02-29 01:02:03.000000004'", r#""2024-02-29T01:02:03.000000004""#),
+        (
+            "TIMESTAMP '2024-02-29 01:02:03.000000004'",
+            r#""2024-02-29T01:02:03.000000004""#,
+        ),
         ("true", "true"),
         ("NULL", "null"),
-        ("(SELECT array_agg(state) FROM hospital WHERE patient_id = 1)", r#"["OR","OR"]"#),
+        (
+            "(SELECT array_agg(state) FROM hospital WHERE patient_id = 1)",
+            r#"["OR","OR"]"#,
+        ),
         ("named_struct('a', 1, 'b', NULL)", r#"{"a":1,"b":null}"#),
     ];
-    let script: String = cases.iter().map(|(value, _)| format!("SELECT {value} AS v;")).collect();
-    let expected: String = cases.iter().map(|(_, json)| format!("[{{\"v\":{json}}}]\n")).collect();
+    let script: String = cases
+        .iter()
+        .map(|(value, _)| format!("SELECT {value} AS v;"))
+        .collect();
+    let expected: String = cases
+        .iter()
+        .map(|(_, json)| format!("[{{\"v\":{json}}}]\n"))
+        .collect();
     assert_eq!(Folder::new().sql("json", &script).output(), expected);
 }
 
@@ -72,7 +93,10 @@ fn json_keeps_repeated_names_and_warns() {
 
 #[test]
 fn no_rows_keep_their_header() {
-    let (folder, sql) = (Folder::new(), "SELECT state FROM hospital WHERE gender = 'none' GROUP BY state");
+    let (folder, sql) = (
+        Folder::new(),
+        "SELECT state FROM hospital WHERE gender = 'none' GROUP BY state",
+    );
     assert_eq!(folder.sql("json", sql).output(), "[]\n");
     assert_eq!(folder.sql("jsonl", sql).output(), "");
     assert_eq!(folder.sql("csv", sql).output(), "state\n");
@@ -80,7 +104,8 @@ fn no_rows_keep_their_header() {
 
 #[test]
 fn csv_keeps_null_and_text_apart() {
-    let sql = "SELECT NULL AS a, '' AS b, 'x,\"y\"' AS \"c,d\", 'l' || chr(10) || 'm' AS e, ' pad' AS f";
+    let sql =
+        "SELECT NULL AS a, '' AS b, 'x,\"y\"' AS \"c,d\", 'l' || chr(10) || 'm' AS e, ' pad' AS f";
     assert_eq!(
         Folder::new().sql("csv", sql).output(),
         "a,b,\"c,d\",e,f\n,\"\",\"x,\"\"y\"\"\",\"l\nm\",\" pad\"\n"
@@ -89,7 +114,8 @@ fn csv_keeps_null_and_text_apart() {
 
 #[test]
 fn markdown_text_is_not_markup() {
-    let sql = "SELECT '<b>a|b</b> *c* _d_ [e](f)' || chr(10) || '&amp;' AS arr_delay, NULL AS \"x|y\"";
+    let sql =
+        "SELECT '<b>a|b</b> *c* _d_ [e](f)' || chr(10) || '&amp;' AS arr_delay, NULL AS \"x|y\"";
     let expected = r"| arr_delay | x\|y |
 | --- | --- |
 | \<b\>a\|b\</b\> \*c\* \_d\_ \[e\](f)<br>\&amp; | *NULL* |
@@ -102,5 +128,11 @@ fn markdown_text_is_not_markup() {
 fn a_piped_table_is_whole() {
     let sql = "SELECT tailnum, repeat('é', 300) AS long FROM flights GROUP BY tailnum";
     let done = Folder::new().run(&["sql", "flights.csv", "-c", sql]);
-    assert_eq!(done.output().lines().filter(|line| line.contains(&"é".repeat(300))).count(), 2217);
+    assert_eq!(
+        done.output()
+            .lines()
+            .filter(|line| line.contains(&"é".repeat(300)))
+            .count(),
+        2217
+    );
 }

@@ -14,12 +14,22 @@ const SECONDS_TO_REFUSE: u32 = 20;
 
 /// A process that passes either cap is killed by a signal, and so has no exit status.
 fn capped(folder: &Folder, mebibytes: u32, seconds: u32, args: &[&str]) -> Done {
-    let script =
-        format!("ulimit -c 0 && ulimit -d {} && ulimit -t {seconds} && exec \"$0\" \"$@\"", mebibytes << 10);
+    let script = format!(
+        "ulimit -c 0 && ulimit -d {} && ulimit -t {seconds} && exec \"$0\" \"$@\"",
+        mebibytes << 10
+    );
     let mut command = Command::new("sh");
-    command.args(["-c", &script, BINARY]).args(args).current_dir(folder.path(""));
+    command
+        .args(["-c", &script, BINARY])
+        .args(args)
+        .current_dir(folder.path(""));
     // Each thread's stack counts as memory.
-    command.env("RAYON_NUM_THREADS", "2").env("TOKIO_WORKER_THREADS", "2").output().unwrap().into()
+    command
+        .env("RAYON_NUM_THREADS", "2")
+        .env("TOKIO_WORKER_THREADS", "2")
+        .output()
+        .unwrap()
+        .into()
 }
 
 fn sql(folder: &Folder, seconds: u32, file: &str, statement: &str) -> Done {
@@ -28,7 +38,16 @@ fn sql(folder: &Folder, seconds: u32, file: &str, statement: &str) -> Done {
         folder,
         MEBIBYTES,
         seconds,
-        &["sql", file, "--backend", "cpu", "--format", "csv", "-f", "statement.sql"],
+        &[
+            "sql",
+            file,
+            "--backend",
+            "cpu",
+            "--format",
+            "csv",
+            "-f",
+            "statement.sql",
+        ],
     )
 }
 
@@ -39,25 +58,49 @@ fn count_where(test: String) -> String {
 #[test]
 fn deep_and_long_statements_are_refused() {
     let folder = Folder::new();
-    let doubling = joined(60, ", ", |n| format!("c{} AS (SELECT x + x AS x FROM c{n})", n + 1));
+    let doubling = joined(60, ", ", |n| {
+        format!("c{} AS (SELECT x + x AS x FROM c{n})", n + 1)
+    });
     for (statement, says) in [
-        (count_where(format!("{}true{}", "(".repeat(100_000), ")".repeat(100_000))), "nested too deeply"),
-        (count_where(joined(100_000, " OR ", |n| format!("patient_id = {n}"))), "use IN"),
         (
-            format!("WITH c0 AS (SELECT patient_id AS x FROM hospital), {doubling} SELECT SUM(x) FROM c60"),
+            count_where(format!(
+                "{}true{}",
+                "(".repeat(100_000),
+                ")".repeat(100_000)
+            )),
+            "nested too deeply",
+        ),
+        (
+            count_where(joined(100_000, " OR ", |n| format!("patient_id = {n}"))),
+            "use IN",
+        ),
+        (
+            format!(
+                "WITH c0 AS (SELECT patient_id AS x FROM hospital), {doubling} SELECT SUM(x) FROM c60"
+            ),
             "too large",
         ),
-        (count_where(format!("state = '{}'", "x".repeat(9 << 20))), "longer than 8 MiB"),
+        (
+            count_where(format!("state = '{}'", "x".repeat(9 << 20))),
+            "longer than 8 MiB",
+        ),
     ] {
-        assert_has(sql(&folder, SECONDS_TO_REFUSE, "hospital.csv", &statement).failure(1), &[says]);
+        assert_has(
+            sql(&folder, SECONDS_TO_REFUSE, "hospital.csv", &statement).failure(1),
+            &[says],
+        );
     }
 }
 
 #[test]
 fn a_list_of_a_hundred_thousand_items_works() {
     let list = joined(100_000, ", ", |n| (3 + 7 * n).to_string());
-    let done =
-        sql(&Folder::new(), SECONDS_TO_WORK, "hospital.csv", &count_where(format!("patient_id IN ({list})")));
+    let done = sql(
+        &Folder::new(),
+        SECONDS_TO_WORK,
+        "hospital.csv",
+        &count_where(format!("patient_id IN ({list})")),
+    );
     assert_eq!(done.output(), "n\n2\n");
 }
 
@@ -65,10 +108,21 @@ fn a_list_of_a_hundred_thousand_items_works() {
 fn a_huge_field_works_up_to_the_limit_on_a_row() {
     let folder = Folder::new();
     let with_field = |mebibytes: usize, seconds| {
-        folder.write("t.csv", format!("k,text\n1,a\n2,{}\n", "x".repeat(mebibytes << 20)));
-        sql(&folder, seconds, "t.csv", "SELECT SUM(length(text)) AS n FROM t WHERE k = 2")
+        folder.write(
+            "t.csv",
+            format!("k,text\n1,a\n2,{}\n", "x".repeat(mebibytes << 20)),
+        );
+        sql(
+            &folder,
+            seconds,
+            "t.csv",
+            "SELECT SUM(length(text)) AS n FROM t WHERE k = 2",
+        )
     };
-    assert_eq!(with_field(20, SECONDS_TO_WORK).output(), format!("n\n{}\n", 20 << 20));
+    assert_eq!(
+        with_field(20, SECONDS_TO_WORK).output(),
+        format!("n\n{}\n", 20 << 20)
+    );
     assert_has(with_field(70, SECONDS_TO_REFUSE).failure(1), &["64 MiB"]);
 }
 
@@ -76,13 +130,32 @@ fn a_huge_field_works_up_to_the_limit_on_a_row() {
 fn thousands_of_columns_work_up_to_the_limit() {
     let folder = Folder::new();
     let with_columns = |columns, seconds| {
-        let rows = joined(20, "\n", |row| joined(columns, ",", |column| (row % 4 + column).to_string()));
-        folder.write("t.csv", format!("{}\n{rows}", joined(columns, ",", |column| format!("c{column}"))));
-        sql(&folder, seconds, "t.csv", "SELECT SUM(c3999) AS n FROM t WHERE c2000 = 2001")
+        let rows = joined(20, "\n", |row| {
+            joined(columns, ",", |column| (row % 4 + column).to_string())
+        });
+        folder.write(
+            "t.csv",
+            format!(
+                "{}\n{rows}",
+                joined(columns, ",", |column| format!("c{column}"))
+            ),
+        );
+        sql(
+            &folder,
+            seconds,
+            "t.csv",
+            "SELECT SUM(c3999) AS n FROM t WHERE c2000 = 2001",
+        )
     };
     assert_eq!(with_columns(4000, SECONDS_TO_WORK).output(), "n\n20000\n");
-    assert_has(with_columns(5000, SECONDS_TO_REFUSE).failure(1), &["more than 4096 columns"]);
-    assert_has(with_columns(100_000, SECONDS_TO_REFUSE).failure(1), &["16384"]);
+    assert_has(
+        with_columns(5000, SECONDS_TO_REFUSE).failure(1),
+        &["more than 4096 columns"],
+    );
+    assert_has(
+        with_columns(100_000, SECONDS_TO_REFUSE).failure(1),
+        &["16384"],
+    );
 }
 
 #[test]
@@ -91,7 +164,10 @@ fn a_table_that_does_not_fit_in_memory_builds_by_spilling() {
     (0..300_000).for_each(|id| writeln!(ids, "{id}").unwrap());
     folder.write("ids.csv", ids);
     let columns = joined(4, ", ", |n| format!("id || repeat('{n}', 200) AS c{n}"));
-    folder.write("schema.sql", format!("CREATE TABLE t AS SELECT id, {columns} FROM ids; DROP TABLE ids;"));
+    folder.write(
+        "schema.sql",
+        format!("CREATE TABLE t AS SELECT id, {columns} FROM ids; DROP TABLE ids;"),
+    );
     let build = |memory| {
         let args = [
             "build",
@@ -107,12 +183,22 @@ fn a_table_that_does_not_fit_in_memory_builds_by_spilling() {
         ];
         capped(&folder, 480, SECONDS_TO_WORK, &args)
     };
-    assert_ne!(build("4096").status, Some(0), "the cap is too high to need spilling");
+    assert_ne!(
+        build("4096").status,
+        Some(0),
+        "the cap is too high to need spilling"
+    );
     build("32").output();
     let statement = "SELECT COUNT(*) AS n, SUM(id) AS s FROM t WHERE c1 LIKE '1111%'";
     let matching = (0..300_000u64).filter(|id| format!("{id}1111").starts_with("1111"));
     assert_eq!(
-        folder.run(&["sql", "db", "--format", "csv", "-c", statement]).output(),
-        format!("n,s\n{},{}\n", matching.clone().count(), matching.sum::<u64>())
+        folder
+            .run(&["sql", "db", "--format", "csv", "-c", statement])
+            .output(),
+        format!(
+            "n,s\n{},{}\n",
+            matching.clone().count(),
+            matching.sum::<u64>()
+        )
     );
 }

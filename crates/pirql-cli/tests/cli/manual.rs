@@ -9,36 +9,63 @@ use crate::support::{BINARY, Folder, in_repository};
 fn blocks(page: &str, language: &str) -> Vec<String> {
     let text = fs::read_to_string(in_repository(page)).unwrap();
     let opening = format!("{language}\n");
-    let blocks: Vec<_> =
-        text.split("```").filter_map(|block| block.strip_prefix(&opening)).map(str::to_owned).collect();
+    let blocks: Vec<_> = text
+        .split("```")
+        .filter_map(|block| block.strip_prefix(&opening))
+        .map(str::to_owned)
+        .collect();
     assert!(!blocks.is_empty(), "{page} has no {language}");
     blocks
 }
 
 /// Splits a command as a shell does, where only double quotes are used.
 fn words(command: &str) -> Vec<&str> {
-    let split = |(nth, part)| if nth % 2 == 1 { vec![part] } else { str::split_whitespace(part).collect() };
+    let split = |(nth, part)| {
+        if nth % 2 == 1 {
+            vec![part]
+        } else {
+            str::split_whitespace(part).collect()
+        }
+    };
     command.split('"').enumerate().flat_map(split).collect()
 }
 
 #[test]
 fn the_readmes_first_command_prints_what_it_shows() {
     let block = blocks("README.md", "console").remove(0);
-    let (command, shown) =
-        block.strip_prefix("$ cargo run --bin pirql -- ").unwrap().split_once('\n').unwrap();
-    let done = Command::new(BINARY).args(words(command)).current_dir(in_repository("")).output().unwrap();
-    assert_eq!([done.stdout, done.stderr].map(|text| String::from_utf8(text).unwrap()), [shown, ""]);
+    let (command, shown) = block
+        .strip_prefix("$ cargo run --bin pirql -- ")
+        .unwrap()
+        .split_once('\n')
+        .unwrap();
+    let done = Command::new(BINARY)
+        .args(words(command))
+        .current_dir(in_repository(""))
+        .output()
+        .unwrap();
+    assert_eq!(
+        [done.stdout, done.stderr].map(|text| String::from_utf8(text).unwrap()),
+        [shown, ""]
+    );
 }
 
 #[test]
 fn the_readmes_test_command_is_the_one_that_ci_runs() {
-    assert!(fs::read_to_string(in_repository(".ci/run")).unwrap().ends_with(&blocks("README.md", "sh")[0]));
+    assert!(
+        fs::read_to_string(in_repository(".ci/run"))
+            .unwrap()
+            .ends_with(&blocks("README.md", "sh")[0])
+    );
 }
 
 #[test]
 fn the_command_line_pages_commands_succeed() {
     let folder = Folder::new();
-    for command in blocks("docs/cli.md", "sh").concat().replace("examples/data/", "").lines() {
+    for command in blocks("docs/cli.md", "sh")
+        .concat()
+        .replace("examples/data/", "")
+        .lines()
+    {
         assert!(
             !folder.run(&words(command)[1..]).output().is_empty() || command.contains("build"),
             "{command}"
@@ -50,29 +77,56 @@ fn the_command_line_pages_commands_succeed() {
 fn the_manuals_schema_builds_and_its_statements_run() {
     let folder = Folder::new();
     folder.write("schema.sql", blocks("docs/schema.md", "sql").concat());
-    folder.run(&["build", "--schema", "schema.sql", "--out", "db"]).output();
-    let script = [blocks("docs/sql.md", "sql"), blocks("docs/architecture.md", "sql")].concat().concat();
+    folder
+        .run(&["build", "--schema", "schema.sql", "--out", "db"])
+        .output();
+    let script = [
+        blocks("docs/sql.md", "sql"),
+        blocks("docs/architecture.md", "sql"),
+    ]
+    .concat()
+    .concat();
     let done = folder.run(&["sql", "db", "--format", "json", "-c", &script]);
     assert_eq!(
-        done.output().lines().filter(|rows| rows.starts_with("[{")).count(),
+        done.output()
+            .lines()
+            .filter(|rows| rows.starts_with("[{"))
+            .count(),
         script.matches(';').count()
     );
 
     let lookups = "SELECT SUM(lost) FROM late WHERE tailnum = 'N14228'; SELECT MAX(distance) FROM flights WHERE tailnum > 'N9'";
-    folder.run(&["sql", "db", "--plan", "lookup", "-c", lookups]).output();
+    folder
+        .run(&["sql", "db", "--plan", "lookup", "-c", lookups])
+        .output();
 }
 
 #[test]
 fn every_link_between_pages_leads_to_a_file_and_a_heading() {
-    let pages = fs::read_dir(in_repository("docs")).unwrap().map(|entry| entry.unwrap().path());
-    for page in pages.filter(|path| path.is_file()).chain([in_repository("README.md")]) {
-        for link in
-            fs::read_to_string(&page).unwrap().split("](").skip(1).map(|rest| rest.split(')').next().unwrap())
+    let pages = fs::read_dir(in_repository("docs"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
+    for page in pages
+        .filter(|path| path.is_file())
+        .chain([in_repository("README.md")])
+    {
+        for link in fs::read_to_string(&page)
+            .unwrap()
+            .split("](")
+            .skip(1)
+            .map(|rest| rest.split(')').next().unwrap())
         {
             let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
-            let target = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
+            let target = if file.is_empty() {
+                page.clone()
+            } else {
+                page.with_file_name(file)
+            };
             let slug = |line: &str| {
-                line.trim_start_matches(['#', ' ']).to_lowercase().replace([',', '\''], "").replace(' ', "-")
+                line.trim_start_matches(['#', ' '])
+                    .to_lowercase()
+                    .replace([',', '\''], "")
+                    .replace(' ', "-")
             };
             let has_heading = || {
                 fs::read_to_string(&target)
@@ -80,7 +134,11 @@ fn every_link_between_pages_leads_to_a_file_and_a_heading() {
                     .lines()
                     .any(|line| line.starts_with('#') && slug(line) == anchor)
             };
-            assert!(target.exists() && (anchor.is_empty() || has_heading()), "{}: {link}", page.display());
+            assert!(
+                target.exists() && (anchor.is_empty() || has_heading()),
+                "{}: {link}",
+                page.display()
+            );
         }
     }
 }

@@ -18,10 +18,15 @@ fn a_statement_spans_lines_and_can_be_edited_and_recalled() {
     terminal.press("SELECT sum(days_hospitalized)\r");
     terminal.wait_for_line("  ...>");
     // Up, End, and more text on the first line.
-    let shown = terminal.enter(&format!("FROM hospital WHERE state <> ';\r';{UP}{UP}\x05 AS days"));
+    let shown = terminal.enter(&format!(
+        "FROM hospital WHERE state <> ';\r';{UP}{UP}\x05 AS days"
+    ));
     assert_has(&shown, &["days\n37\n"]);
     assert_has(&terminal.enter(UP), &["AS days", "days\n37\n"]);
-    assert_has(&terminal.enter("\x1b[200~SELECT 1 AS a;\nSELECT\t2 AS b;\x1b[201~"), &["a\n1\nb\n2\n"]);
+    assert_has(
+        &terminal.enter("\x1b[200~SELECT 1 AS a;\nSELECT\t2 AS b;\x1b[201~"),
+        &["a\n1\nb\n2\n"],
+    );
     terminal.press(CTRL_D);
     assert_eq!(terminal.finish(), 0);
 }
@@ -31,7 +36,13 @@ fn an_error_shows_a_caret_and_the_shell_goes_on() {
     let folder = Folder::new();
     let mut terminal = Terminal::shell(&folder, &["hospital.csv"]);
     let shown = terminal.enter("SELECT max(stat) FROM hospital;");
-    assert_has(&shown, &["did you mean state?", " 1 | SELECT max(stat) FROM hospital;\n   |            ^"]);
+    assert_has(
+        &shown,
+        &[
+            "did you mean state?",
+            " 1 | SELECT max(stat) FROM hospital;\n   |            ^",
+        ],
+    );
     assert_has(&terminal.enter("SELECT 'a’;"), &["curly quote"]);
     assert_has(&terminal.enter("SELECT 41 + 1;"), &["42", "1 row"]);
     terminal.press("\\q\r");
@@ -47,8 +58,16 @@ fn input_is_highlighted_unless_colour_is_off() {
         terminal.press("select state 'a' 12");
         terminal.wait_for_line("pirql> select state 'a' 12");
         let row = terminal.screen().cursor_position().0;
-        let color = |column| format!("{:?}", terminal.screen().cell(row, column).unwrap().fgcolor());
-        assert_eq!(std::collections::BTreeSet::from([7, 14, 21, 24].map(color)).len(), distinct);
+        let color = |column| {
+            format!(
+                "{:?}",
+                terminal.screen().cell(row, column).unwrap().fgcolor()
+            )
+        };
+        assert_eq!(
+            std::collections::BTreeSet::from([7, 14, 21, 24].map(color)).len(),
+            distinct
+        );
     }
 }
 
@@ -62,7 +81,10 @@ fn tab_completes_keywords_tables_columns_and_commands() {
         ("select max(days\t", "select max(days_hospitalized"),
         ("select 1 from h\t", "select 1 from hospital"),
         ("select 1 from odd whe\t", "select 1 from odd whe"),
-        ("select 1 from odd where ne\t", "select 1 from odd where \"Net Sales\""),
+        (
+            "select 1 from odd where ne\t",
+            "select 1 from odd where \"Net Sales\"",
+        ),
         ("select odd.o\t", "select odd.\"order\""),
         ("set hi\t", "set hide_measures"),
         ("\\rec\t", "\\received"),
@@ -93,7 +115,10 @@ fn ctrl_c_drops_the_input_or_the_running_statement() {
     );
     terminal.wait_for("Running");
     assert_has(&terminal.until_prompt(CTRL_C), &["Cancelled."]);
-    assert_has(&terminal.enter("SELECT count(*) AS n FROM flights WHERE dest = 'SFO';"), &["n\n196\n"]);
+    assert_has(
+        &terminal.enter("SELECT count(*) AS n FROM flights WHERE dest = 'SFO';"),
+        &["n\n196\n"],
+    );
     terminal.press(CTRL_D);
     assert_eq!(terminal.finish(), 0);
     assert!(!terminal.raw().contains("notthis"));
@@ -113,7 +138,13 @@ fn history_stays_in_memory() {
 #[test]
 fn a_saved_history_is_its_owners_alone() {
     let folder = Folder::new();
-    let mode = || fs::metadata(folder.path("past")).unwrap().permissions().mode() & 0o777;
+    let mode = || {
+        fs::metadata(folder.path("past"))
+            .unwrap()
+            .permissions()
+            .mode()
+            & 0o777
+    };
     let mut terminal = Terminal::shell(&folder, &["hospital.csv"]);
     terminal.enter(SECRET);
     terminal.enter("\\s past");
@@ -133,12 +164,18 @@ fn raw_files_are_built_again_for_a_statement_that_needs_it() {
     let mut terminal = Terminal::shell(&folder, &["hospital.csv", "--format", "csv"]);
     terminal.enter("SET plan = 'lookup'; \\timing on");
     let sql = "SELECT sum(days_hospitalized * 2) AS v FROM hospital WHERE state = 'OR' AND gender = 'Male';";
-    assert_has(&terminal.enter(sql), &["note: this statement needs an index", "v\n24\n", "(lookup;"]);
+    assert_has(
+        &terminal.enter(sql),
+        &["note: this statement needs an index", "v\n24\n", "(lookup;"],
+    );
     assert!(!terminal.enter(&sql.replace("OR", "CA")).contains("note:"));
 
     // A rebuild that fails leaves the database that was there.
     fs::remove_file(folder.path("hospital.csv")).unwrap();
-    assert_has(&terminal.enter(&sql.replace('2', "3")), &["cannot read hospital.csv"]);
+    assert_has(
+        &terminal.enter(&sql.replace('2', "3")),
+        &["cannot read hospital.csv"],
+    );
     assert_has(&terminal.enter(sql), &["v\n24\n"]);
 }
 
@@ -147,17 +184,24 @@ fn tables_fit_the_terminal_and_say_what_was_cut() {
     let folder = Folder::new();
     let mut terminal = Terminal::shell(&folder, &["flights.csv"]);
     let shown = terminal.enter("SELECT * FROM flights WHERE dest = 'SFO';");
-    assert_has(&shown, &["⋮", "│ … │", "196 rows (40 shown), 19 columns (6 shown)"]);
-    assert!(shown.lines().all(|line| line.chars().count() <= 80), "{shown}");
+    assert_has(
+        &shown,
+        &["⋮", "│ … │", "196 rows (40 shown), 19 columns (6 shown)"],
+    );
+    assert!(
+        shown.lines().all(|line| line.chars().count() <= 80),
+        "{shown}"
+    );
 
     terminal.enter("\\maxrows 3");
-    let sql =
-        "SELECT repeat('東', 900) AS t, -9223372036854775808 + count(*) AS n FROM flights GROUP BY month;";
+    let sql = "SELECT repeat('東', 900) AS t, -9223372036854775808 + count(*) AS n FROM flights GROUP BY month;";
     let shown = terminal.enter(sql);
     assert_has(&shown, &["東…", "-9223372036854775", "12 rows (3 shown)"]);
     let boxed = shown.lines().filter(|line| line.starts_with('│'));
     assert!(
-        boxed.map(|line| line.chars().count() + line.matches('東').count()).all(|width| width == 80),
+        boxed
+            .map(|line| line.chars().count() + line.matches('東').count())
+            .all(|width| width == 80),
         "{shown}"
     );
 }
@@ -175,15 +219,28 @@ fn control_characters_never_reach_the_terminal() {
             "\\chart\n\\d\n.schema\n\\di\n\\dk\n\\received\n\\suggest\nSELECT nope FROM \"t{hostile}\""
         );
     folder.write("script.sql", script);
-    for (args, status) in [(["sql", &file, "-f", "script.sql"], 1), (["build", &file, "--out", "db"], 0)] {
+    for (args, status) in [
+        (["sql", &file, "-f", "script.sql"], 1),
+        (["build", &file, "--out", "db"], 0),
+    ] {
         let mut terminal = Terminal::start(&folder, &args, &[]);
         assert_eq!(terminal.finish(), status);
         let raw = terminal.raw();
         assert_has(
             &raw,
-            &[r"\u{1b}]0;x\u{7}\u{9b}\u{202e}", if status == 0 { "Built db" } else { "named nope" }],
+            &[
+                r"\u{1b}]0;x\u{7}\u{9b}\u{202e}",
+                if status == 0 {
+                    "Built db"
+                } else {
+                    "named nope"
+                },
+            ],
         );
-        assert!(!raw.contains("\x1b]") && !raw.contains(['\x07', '\u{9b}', '\u{202e}']), "{raw:?}");
+        assert!(
+            !raw.contains("\x1b]") && !raw.contains(['\x07', '\u{9b}', '\u{202e}']),
+            "{raw:?}"
+        );
     }
 }
 
@@ -192,8 +249,15 @@ fn a_build_shows_progress_and_clears_it() {
     let folder = Folder::new();
     let mut terminal = Terminal::start(&folder, &["build", "flights.csv", "--out", "db"], &[]);
     assert_eq!(terminal.finish(), 0);
-    assert_has(&terminal.raw(), &["Reading flights: ", "Indexing flights: "]);
-    assert!(terminal.screen().contents().starts_with("Table flights"), "{}", terminal.screen().contents());
+    assert_has(
+        &terminal.raw(),
+        &["Reading flights: ", "Indexing flights: "],
+    );
+    assert!(
+        terminal.screen().contents().starts_with("Table flights"),
+        "{}",
+        terminal.screen().contents()
+    );
 }
 
 #[test]

@@ -35,25 +35,44 @@ impl Terminal {
     }
 
     pub(crate) fn start(folder: &Folder, args: &[&str], variables: &[(&str, &str)]) -> Self {
-        let pair =
-            native_pty_system().openpty(PtySize { rows: ROWS, cols: 80, ..PtySize::default() }).unwrap();
+        let pair = native_pty_system()
+            .openpty(PtySize {
+                rows: ROWS,
+                cols: 80,
+                ..PtySize::default()
+            })
+            .unwrap();
         let mut command = CommandBuilder::new(BINARY);
         command.args(args);
         command.cwd(folder.path(""));
         command.env("HOME", folder.path(""));
         command.env("TERM", "xterm-256color");
         command.env_remove("NO_COLOR");
-        variables.iter().for_each(|(name, value)| command.env(name, value));
+        variables
+            .iter()
+            .for_each(|(name, value)| command.env(name, value));
         let child = pair.slave.spawn_command(command).unwrap();
-        let (mut reader, (sender, output)) = (pair.master.try_clone_reader().unwrap(), mpsc::channel());
+        let (mut reader, (sender, output)) =
+            (pair.master.try_clone_reader().unwrap(), mpsc::channel());
         std::thread::spawn(move || {
             let mut buffer = [0; 4096];
             while let Ok(length @ 1..) = reader.read(&mut buffer) {
                 _ = sender.send(buffer[..length].to_vec());
             }
         });
-        let (keyboard, parser) = (pair.master.take_writer().unwrap(), vt100::Parser::new(ROWS, 80, 0));
-        Self { child, _master: pair.master, keyboard, output, parser, raw: Vec::new(), prompts: 0 }
+        let (keyboard, parser) = (
+            pair.master.take_writer().unwrap(),
+            vt100::Parser::new(ROWS, 80, 0),
+        );
+        Self {
+            child,
+            _master: pair.master,
+            keyboard,
+            output,
+            parser,
+            raw: Vec::new(),
+            prompts: 0,
+        }
     }
 
     pub(crate) fn press(&mut self, keys: &str) {
@@ -69,7 +88,8 @@ impl Terminal {
         let first_row = self.screen().cursor_position().0;
         self.press(keys);
         self.wait_for_prompt(self.prompts + 1);
-        self.screen().contents_between(first_row, 0, self.screen().cursor_position().0, 0)
+        self.screen()
+            .contents_between(first_row, 0, self.screen().cursor_position().0, 0)
     }
 
     pub(crate) fn wait_for(&mut self, text: &str) {
@@ -107,7 +127,11 @@ impl Terminal {
 
     fn wait(&mut self, done: impl Fn(&Self) -> bool) {
         while !done(self) {
-            assert!(self.read(), "the program ended:\n{}", self.screen().contents());
+            assert!(
+                self.read(),
+                "the program ended:\n{}",
+                self.screen().contents()
+            );
         }
     }
 

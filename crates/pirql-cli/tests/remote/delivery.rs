@@ -8,7 +8,9 @@ use pirql_protocol::http::{BLOB_ROUTE, STATUS_ROUTE};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 
-use crate::fleet::{Fleet, GROUPED, POINT, Server, assert_has, connect, counted, eventually, run, soon, sql};
+use crate::fleet::{
+    Fleet, GROUPED, POINT, Server, assert_has, connect, counted, eventually, run, soon, sql,
+};
 use crate::proxy::{FOR_EVER, Proxy};
 
 #[tokio::test]
@@ -39,7 +41,12 @@ async fn servers_see_the_same_whether_a_statement_hits_misses_or_fails() {
         let ran = run(sql(&urls, &["-c", &statement])).await;
         assert_eq!(ran.code, code, "{}", ran.err);
         eventually(async || proxies.iter().all(|proxy| proxy.queries().len() == 1)).await;
-        traces.push(proxies.iter().map(|proxy| proxy.queries()[0].len()).collect::<Vec<_>>());
+        traces.push(
+            proxies
+                .iter()
+                .map(|proxy| proxy.queries()[0].len())
+                .collect::<Vec<_>>(),
+        );
     }
     assert!(traces.iter().all(|trace| *trace == traces[0]), "{traces:?}");
 }
@@ -49,9 +56,14 @@ async fn the_command_does_not_exit_during_an_upload() {
     // A query of 16 MB, more than the sockets hold.
     let mut fleet = Fleet::unstarted(&counted(250_000, 3).servers(3).field_bits(256)).await;
     for id in 0..3 {
-        fleet.servers.push(Server::start(&fleet.folder(0), id, &[]).await);
+        fleet
+            .servers
+            .push(Server::start(&fleet.folder(0), id, &[]).await);
     }
-    let (listener, mut urls) = (TcpListener::bind("127.0.0.1:0").await.unwrap(), fleet.urls());
+    let (listener, mut urls) = (
+        TcpListener::bind("127.0.0.1:0").await.unwrap(),
+        fleet.urls(),
+    );
     urls[2] = format!("http://{}", listener.local_addr().unwrap());
     let slow_link = async {
         let mut client = listener.accept().await.unwrap().0;
@@ -72,11 +84,23 @@ async fn the_command_does_not_exit_during_an_upload() {
             never = tokio::io::copy(&mut from_server, &mut to_client).then(|_| std::future::pending()) => never,
         }
     };
-    let command = sql(&urls, &["--plan", "scan", "--stats", "-c", "SELECT count(*) FROM t WHERE id < 9"]);
+    let command = sql(
+        &urls,
+        &[
+            "--plan",
+            "scan",
+            "--stats",
+            "-c",
+            "SELECT count(*) FROM t WHERE id < 9",
+        ],
+    );
     let (ran, relayed) = tokio::join!(run(command), soon(slow_link));
     assert_has(&ran.out, "\n9\n");
     let stats: serde_json::Value = serde_json::from_str(ran.err.trim()).unwrap();
-    assert!(relayed as u64 > stats["bytes_up"].as_u64().unwrap().max(16_000_000), "{relayed} of {stats}");
+    assert!(
+        relayed as u64 > stats["bytes_up"].as_u64().unwrap().max(16_000_000),
+        "{relayed} of {stats}"
+    );
 }
 
 #[tokio::test]
@@ -86,8 +110,11 @@ async fn a_hung_server_holds_a_bounded_backlog_and_gets_it_when_it_wakes() {
     let (client, mut shed) = (connect(&fleet.urls()).await, false);
     for _ in 0..300 {
         let result = soon(client.query(POINT)).await.unwrap();
-        shed |=
-            result.stats().faults.iter().any(|fault| fault.server == 3 && fault.reason.contains("not sent"));
+        shed |= result
+            .stats()
+            .faults
+            .iter()
+            .any(|fault| fault.server == 3 && fault.reason.contains("not sent"));
     }
     assert!(shed);
     fleet.servers[3].signal("CONT");
@@ -99,12 +126,33 @@ async fn connections_are_kept_and_downloads_are_cached() {
     let (fleet, oracle) = Fleet::random(2).await;
     let (proxies, urls) = Proxy::all(&fleet).await;
     let client = connect(&urls).await;
-    let downloads = || proxies.iter().map(|proxy| proxy.seen(BLOB_ROUTE).len()).sum::<usize>();
-    for (sql, plan) in [(GROUPED, "scan"), ("SELECT tiny, min(big), max(day) FROM t GROUP BY tiny", "read")] {
+    let downloads = || {
+        proxies
+            .iter()
+            .map(|proxy| proxy.seen(BLOB_ROUTE).len())
+            .sum::<usize>()
+    };
+    for (sql, plan) in [
+        (GROUPED, "scan"),
+        (
+            "SELECT tiny, min(big), max(day) FROM t GROUP BY tiny",
+            "read",
+        ),
+    ] {
         let first = oracle.check(&client, sql).await.stats().clone();
-        assert!(first.plan == plan && first.bytes_downloaded > 0, "{first:?}");
+        assert!(
+            first.plan == plan && first.bytes_downloaded > 0,
+            "{first:?}"
+        );
         let before = downloads();
-        assert_eq!(oracle.check(&client.clone(), sql).await.stats().bytes_downloaded, 0);
+        assert_eq!(
+            oracle
+                .check(&client.clone(), sql)
+                .await
+                .stats()
+                .bytes_downloaded,
+            0
+        );
         assert_eq!(downloads(), before);
     }
     // What a server logs of each request includes the port that it came from.
@@ -114,7 +162,13 @@ async fn connections_are_kept_and_downloads_are_cached() {
         client.query(POINT).await.unwrap();
     }
     let events = watched.events();
-    let peers: Vec<_> =
-        events.iter().filter(|event| event["route"] == "query").map(|event| &event["peer"]).collect();
-    assert!(peers.len() == 20 && peers.iter().collect::<HashSet<_>>().len() < 5, "{peers:?}");
+    let peers: Vec<_> = events
+        .iter()
+        .filter(|event| event["route"] == "query")
+        .map(|event| &event["peer"])
+        .collect();
+    assert!(
+        peers.len() == 20 && peers.iter().collect::<HashSet<_>>().len() < 5,
+        "{peers:?}"
+    );
 }

@@ -12,7 +12,8 @@ use pirql_protocol::message::{Arrangement, HEADER_BYTES, Query, Request};
 use pirql_tests::Oracle;
 
 use crate::fleet::{
-    Fleet, GROUPED, POINT, Server, assert_has, cluster, connect, counted, eventually, run, soon, sql, until,
+    Fleet, GROUPED, POINT, Server, assert_has, cluster, connect, counted, eventually, run, soon,
+    sql, until,
 };
 use crate::proxy::{FOR_EVER, Passing, Proxy};
 
@@ -36,13 +37,19 @@ type Lie = fn(&mut Passing);
 const LIES: [(&str, Lie); 7] = [
     ("it lied", |answer| add(&mut answer.body, 8, 1)),
     ("it lied", |answer| {
-        (0..answer.body.len() - LABELS - GROUPS).step_by(8).for_each(|at| add(&mut answer.body, at, 1));
+        (0..answer.body.len() - LABELS - GROUPS)
+            .step_by(8)
+            .for_each(|at| add(&mut answer.body, at, 1));
     }),
     ("it lied", |answer| answer.body.swap(LABELS, LABELS + 1)),
     ("malformed", |answer| answer.body.truncate(100)),
     ("more than", |answer| answer.endless = true),
-    ("redirects", |answer| answer.status = StatusCode::TEMPORARY_REDIRECT),
-    ("HTTP status 500", |answer| (answer.status, answer.endless) = (StatusCode::INTERNAL_SERVER_ERROR, true)),
+    ("redirects", |answer| {
+        answer.status = StatusCode::TEMPORARY_REDIRECT
+    }),
+    ("HTTP status 500", |answer| {
+        (answer.status, answer.endless) = (StatusCode::INTERNAL_SERVER_ERROR, true)
+    }),
 ];
 
 fn on_answers(proxy: &Proxy, lie: impl Fn(&mut Passing) + Send + 'static) {
@@ -66,7 +73,10 @@ async fn check_both(oracle: &Oracle, client: &Client) -> Vec<Fault> {
 async fn assert_survives(oracle: &Oracle, client: &Client, server: usize, reason: &str) {
     eventually(async || {
         let faults = check_both(oracle, client).await;
-        assert!(faults.iter().all(|fault| fault.server as usize == server), "{faults:?}");
+        assert!(
+            faults.iter().all(|fault| fault.server as usize == server),
+            "{faults:?}"
+        );
         faults.iter().any(|fault| fault.reason.contains(reason))
     })
     .await;
@@ -82,7 +92,10 @@ async fn any_one_of_four_may_be_killed_or_stale() {
         fleet.servers[id].exit().await;
         for client in [before, connect(&fleet.urls()).await] {
             assert_survives(&oracle, &client, id, "cannot connect").await;
-            assert!(matches!(client.servers().await[id].health, Health::Failed { .. }));
+            assert!(matches!(
+                client.servers().await[id].health,
+                Health::Failed { .. }
+            ));
         }
         fleet.servers[id] = Server::start(&old.folder(0), id, &[]).await;
         let client = connect(&fleet.urls()).await;
@@ -101,8 +114,11 @@ async fn any_one_of_four_may_hang() {
         fleet.servers[id].signal("STOP");
         let after = connect(&fleet.urls()).await;
         let command = run(sql(&fleet.urls(), &["-c", GROUPED]));
-        let (_, (), ran) =
-            tokio::join!(check_both(&oracle, &before), assert_survives(&oracle, &after, id, "hung"), command);
+        let (_, (), ran) = tokio::join!(
+            check_both(&oracle, &before),
+            assert_survives(&oracle, &after, id, "hung"),
+            command
+        );
         assert_eq!(ran.code, 0, "{}", ran.err);
         assert_has(&ran.err, &format!("server {id}: it is hung"));
         fleet.servers[id].signal("CONT");
@@ -115,14 +131,18 @@ async fn any_one_of_four_may_lie_in_its_answers() {
     let (fleet, oracle) = Fleet::random(4).await;
     let (proxies, urls) = Proxy::all(&fleet).await;
     for (liar, (reason, lie)) in (0..4).flat_map(|liar| LIES.map(|lie| (liar, lie))) {
-        proxies.iter().for_each(|proxy| on_answers(proxy, |answer| answer.delay = HEAD_START));
+        proxies
+            .iter()
+            .for_each(|proxy| on_answers(proxy, |answer| answer.delay = HEAD_START));
         on_answers(&proxies[liar], lie);
         let client = connect(&urls).await;
         let faults = until(async || {
             Some(oracle.check(&client, GROUPED).await.stats().faults.clone())
                 .filter(|faults| !faults.is_empty())
         });
-        let [fault] = &faults.await[..] else { panic!("more than the liar were named") };
+        let [fault] = &faults.await[..] else {
+            panic!("more than the liar were named")
+        };
         assert_eq!(fault.server as usize, liar);
         assert_has(&fault.reason, reason);
     }
@@ -144,7 +164,12 @@ async fn a_liar_that_answers_last_is_named_later() {
             !faults.is_empty()
         })
         .await;
-        assert!(faults.iter().all(|fault| fault.server == 2 && fault.reason.contains(reason)), "{faults:?}");
+        assert!(
+            faults
+                .iter()
+                .all(|fault| fault.server == 2 && fault.reason.contains(reason)),
+            "{faults:?}"
+        );
     }
 }
 
@@ -153,12 +178,15 @@ async fn the_first_server_asked_may_spoil_or_withhold_its_downloads() {
     let (fleet, oracle) = Fleet::random(4).await;
     let (proxies, urls) = Proxy::all(&fleet).await;
     let lies: [(Option<&str>, Lie); 3] = [
-        (Some("does not match its digest"), |download| download.body[3] ^= 1),
+        (Some("does not match its digest"), |download| {
+            download.body[3] ^= 1
+        }),
         (Some("more than"), |download| download.endless = true),
         (None, |download| download.delay = FOR_EVER),
     ];
-    for (route, (reason, lie)) in
-        [CATALOG_ROUTE, BLOB_ROUTE].into_iter().flat_map(|route| lies.map(|lie| (route, lie)))
+    for (route, (reason, lie)) in [CATALOG_ROUTE, BLOB_ROUTE]
+        .into_iter()
+        .flat_map(|route| lies.map(|lie| (route, lie)))
     {
         proxies[0].change(move |passing| {
             if passing.route.starts_with(route) {
@@ -170,7 +198,8 @@ async fn the_first_server_asked_may_spoil_or_withhold_its_downloads() {
             let asked = proxies[0].seen(route).len();
             let faults = check_both(&oracle, &connect(&urls).await).await;
             assert!(faults.iter().all(|fault| fault.server == 0), "{faults:?}");
-            let named = reason.is_none_or(|reason| faults.iter().any(|fault| fault.reason.contains(reason)));
+            let named = reason
+                .is_none_or(|reason| faults.iter().any(|fault| fault.reason.contains(reason)));
             named && proxies[0].seen(route).len() > asked
         })
         .await;
@@ -181,8 +210,13 @@ async fn the_first_server_asked_may_spoil_or_withhold_its_downloads() {
 async fn any_one_of_four_may_name_a_forged_catalog() {
     let (fleet, oracle) = Fleet::random(4).await;
     let (proxies, urls) = Proxy::all(&fleet).await;
-    let forged = pirql::internal::stored(&counted(10, 1).build().await.unwrap()).catalog_json().to_vec();
-    let version = Version { digest: Digest::of(&forged), catalog_bytes: forged.len() as u64 };
+    let forged = pirql::internal::stored(&counted(10, 1).build().await.unwrap())
+        .catalog_json()
+        .to_vec();
+    let version = Version {
+        digest: Digest::of(&forged),
+        catalog_bytes: forged.len() as u64,
+    };
     for proxy in &proxies {
         let forged = forged.clone();
         proxy.change(move |passing| {
@@ -192,7 +226,11 @@ async fn any_one_of_four_may_name_a_forged_catalog() {
             }
         });
         check_both(&oracle, &connect(&urls).await).await;
-        assert!(proxy.seen(&format!("{CATALOG_ROUTE}/{}", version.digest)).is_empty());
+        assert!(
+            proxy
+                .seen(&format!("{CATALOG_ROUTE}/{}", version.digest))
+                .is_empty()
+        );
         proxy.change(|_| {});
     }
 }
@@ -205,25 +243,45 @@ async fn with_two_servers_a_liar_gives_an_error() {
     for proxy in &proxies {
         for (_, lie) in LIES {
             on_answers(proxy, lie);
-            assert!(matches!(soon(client.query(GROUPED)).await, Err(Error::Servers { .. })));
+            assert!(matches!(
+                soon(client.query(GROUPED)).await,
+                Err(Error::Servers { .. })
+            ));
         }
         proxy.change(|_| {});
         oracle.check(&client, GROUPED).await;
     }
-    eventually(async || proxies.iter().all(|proxy| proxy.queries().len() == 2 * (LIES.len() + 1))).await;
+    eventually(async || {
+        proxies
+            .iter()
+            .all(|proxy| proxy.queries().len() == 2 * (LIES.len() + 1))
+    })
+    .await;
 }
 
 #[tokio::test]
 async fn a_needed_server_that_hangs_times_out_and_a_lost_cause_does_not_wait() {
     let (mut fleet, _) = Fleet::random(2).await;
     let patient = connect(&fleet.urls()).await;
-    let hasty =
-        until(async || cluster(&fleet.urls()).timeout(Duration::from_secs(2)).connect().await.ok()).await;
+    let hasty = until(async || {
+        cluster(&fleet.urls())
+            .timeout(Duration::from_secs(2))
+            .connect()
+            .await
+            .ok()
+    })
+    .await;
     fleet.servers[1].signal("STOP");
-    assert_has(&soon(hasty.query(POINT)).await.unwrap_err().to_string(), "timed out");
+    assert_has(
+        &soon(hasty.query(POINT)).await.unwrap_err().to_string(),
+        "timed out",
+    );
     fleet.servers[0].signal("KILL");
     fleet.servers[0].exit().await;
-    assert_has(&soon(patient.query(POINT)).await.unwrap_err().to_string(), "server 0: ");
+    assert_has(
+        &soon(patient.query(POINT)).await.unwrap_err().to_string(),
+        "server 0: ",
+    );
 }
 
 #[tokio::test]
@@ -234,16 +292,38 @@ async fn a_servers_text_is_cut_and_made_printable() {
     let name = format!("cpu\t{}", "x".repeat(2000));
     for proxy in &proxies {
         let name = name.clone();
-        on_answers(proxy, move |answer| _ = answer.headers.insert(BACKEND_HEADER, name.parse().unwrap()));
+        on_answers(proxy, move |answer| {
+            _ = answer.headers.insert(BACKEND_HEADER, name.parse().unwrap())
+        });
     }
-    let backend = client.query(POINT).await.unwrap().stats().backend.clone().unwrap();
-    assert!(backend.starts_with("cpux") && backend.len() < 300, "{backend}");
+    let backend = client
+        .query(POINT)
+        .await
+        .unwrap()
+        .stats()
+        .backend
+        .clone()
+        .unwrap();
+    assert!(
+        backend.starts_with("cpux") && backend.len() < 300,
+        "{backend}"
+    );
     on_answers(&proxies[0], move |answer| {
-        let problem = Problem { code: "busy".to_owned(), message: format!("\x1b[2J\n\u{202e}hu\0sh{name}") };
+        let problem = Problem {
+            code: "busy".to_owned(),
+            message: format!("\x1b[2J\n\u{202e}hu\0sh{name}"),
+        };
         (answer.status, answer.body) = (StatusCode::SERVICE_UNAVAILABLE, problem.to_json().into());
     });
-    let Err(Error::Servers { faults, .. }) = client.query(POINT).await else { panic!("it was answered") };
-    assert!(faults[0].reason.starts_with("it said (503): [2J(token)cpux") && faults[0].reason.len() < 300);
+    let Err(Error::Servers { faults, .. }) = client.query(POINT).await else {
+        panic!("it was answered")
+    };
+    assert!(
+        faults[0]
+            .reason
+            .starts_with("it said (503): [2J(token)cpux")
+            && faults[0].reason.len() < 300
+    );
 }
 
 /// Among five servers, the weights of servers 0 and 1 are 5 and −10 at slot 0, and 15 and −40 at slot 1.
@@ -251,22 +331,37 @@ async fn a_servers_text_is_cut_and_made_printable() {
 async fn two_colluders_cannot_make_failure_depend_on_the_slot() {
     const CANCELLING: [[u64; 2]; 2] = [[2, 1], [8, 3]];
     let column = |(name, step): (_, i64)| {
-        (name, Arc::new(Int64Array::from_iter_values((0..1600).map(|record| record / step % 40))) as _)
+        (
+            name,
+            Arc::new(Int64Array::from_iter_values(
+                (0..1600).map(|record| record / step % 40),
+            )) as _,
+        )
     };
-    let table = RecordBatch::try_from_iter([("a", 1), ("b", 40), ("c", 1), ("d", 40)].map(column)).unwrap();
-    let schema =
-        "CREATE INDEX ON t (a) WITH (keyword = 'both'); CREATE INDEX ON t (b) WITH (keyword = 'both');";
+    let table =
+        RecordBatch::try_from_iter([("a", 1), ("b", 40), ("c", 1), ("d", 40)].map(column)).unwrap();
+    let schema = "CREATE INDEX ON t (a) WITH (keyword = 'both'); CREATE INDEX ON t (b) WITH (keyword = 'both');";
     let builder = Builder::new().table("t", [table.clone()]).schema(schema);
     let fleet = Fleet::start(&builder.servers(5).privacy(2).spare(0), &[]).await;
-    let ((proxies, urls), oracle) = (Proxy::all(&fleet).await, Oracle::new(&[("t", table)], "").await);
+    let ((proxies, urls), oracle) = (
+        Proxy::all(&fleet).await,
+        Oracle::new(&[("t", table)], "").await,
+    );
     let client = cluster(&urls).privacy(2).connect().await.unwrap();
     client.query("SET plan = 'scan'").await.unwrap();
-    let by_slot = ["SELECT count(*) FROM t WHERE a > 5", "SELECT count(*) FROM t WHERE b > 5"];
+    let by_slot = [
+        "SELECT count(*) FROM t WHERE a > 5",
+        "SELECT count(*) FROM t WHERE b > 5",
+    ];
     for sql in by_slot {
         oracle.check(&client, sql).await;
-        let query =
-            Query::decode(&proxies[0].queries().pop().unwrap(), &pirql::internal::catalog_of(&client));
-        let Request::Scan { factors, .. } = &query.unwrap().requests[0].0 else { panic!("it is not a scan") };
+        let query = Query::decode(
+            &proxies[0].queries().pop().unwrap(),
+            &pirql::internal::catalog_of(&client),
+        );
+        let Request::Scan { factors, .. } = &query.unwrap().requests[0].0 else {
+            panic!("it is not a scan")
+        };
         assert_eq!(factors[0].arrangement, Arrangement::Slots);
     }
     for (slot, errors) in CANCELLING.into_iter().enumerate() {
@@ -274,10 +369,15 @@ async fn two_colluders_cannot_make_failure_depend_on_the_slot() {
             on_answers(proxy, move |answer| add(&mut answer.body, 8, error));
         }
         for sql in by_slot {
-            assert_has(&client.query(sql).await.unwrap_err().to_string(), "no 5 of the 5 answers verify");
+            assert_has(
+                &client.query(sql).await.unwrap_err().to_string(),
+                "no 5 of the 5 answers verify",
+            );
         }
         // The errors do cancel: a scan of the same degree that uses only slot 0 does not notice the first pair.
-        let unbatched = client.query("SELECT count(*) FROM t WHERE c > 5 AND d > 5").await;
+        let unbatched = client
+            .query("SELECT count(*) FROM t WHERE c > 5 AND d > 5")
+            .await;
         assert_eq!(unbatched.is_ok(), slot == 0);
     }
 }

@@ -39,11 +39,26 @@ impl Server {
             .arg(folder)
             .args(["--id", &id.to_string(), "--listen", "127.0.0.1:0"])
             .args(flags);
-        let child = command.stdin(Stdio::null()).stderr(File::create(&log).unwrap()).spawn().unwrap();
-        let mut server = Self { child, log, url: String::new() };
+        let child = command
+            .stdin(Stdio::null())
+            .stderr(File::create(&log).unwrap())
+            .spawn()
+            .unwrap();
+        let mut server = Self {
+            child,
+            log,
+            url: String::new(),
+        };
         server.url = until(async || {
-            assert!(server.child.try_wait().unwrap().is_none(), "{}", server.log());
-            server.events().iter().find_map(|event| Some(event["url"].as_str()?.to_owned()))
+            assert!(
+                server.child.try_wait().unwrap().is_none(),
+                "{}",
+                server.log()
+            );
+            server
+                .events()
+                .iter()
+                .find_map(|event| Some(event["url"].as_str()?.to_owned()))
         })
         .await;
         server
@@ -56,8 +71,12 @@ impl Server {
     /// The log's whole lines, each of which must be JSON.
     pub(crate) fn events(&self) -> Vec<serde_json::Value> {
         let log = self.log();
-        let lines = log.split_inclusive('\n').filter(|line| line.ends_with('\n'));
-        lines.map(|line| serde_json::from_str(line).unwrap_or_else(|_| panic!("{log}"))).collect()
+        let lines = log
+            .split_inclusive('\n')
+            .filter(|line| line.ends_with('\n'));
+        lines
+            .map(|line| serde_json::from_str(line).unwrap_or_else(|_| panic!("{log}")))
+            .collect()
     }
 
     pub(crate) fn socket(&self) -> &str {
@@ -66,7 +85,13 @@ impl Server {
 
     pub(crate) fn signal(&self, name: &str) {
         let kill = format!("kill -s {name} {}", self.child.id());
-        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+        assert!(
+            Command::new("sh")
+                .args(["-c", &kill])
+                .status()
+                .unwrap()
+                .success()
+        );
     }
 
     pub(crate) async fn exit(&mut self) -> ExitStatus {
@@ -74,7 +99,11 @@ impl Server {
     }
 
     pub(crate) async fn get(&self, route: &str) -> reqwest::Response {
-        http().get(format!("{}{route}", self.url)).send().await.unwrap()
+        http()
+            .get(format!("{}{route}", self.url))
+            .send()
+            .await
+            .unwrap()
     }
 
     pub(crate) async fn status(&self) -> Status {
@@ -84,7 +113,9 @@ impl Server {
     /// A sample of `/metrics`, by its name and labels. One that is absent is zero.
     pub(crate) async fn metric(&self, name: &str) -> u64 {
         let text = self.get("/metrics").await.text().await.unwrap();
-        text.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(' ')?.parse().ok()).unwrap_or(0)
+        text.lines()
+            .find_map(|line| line.strip_prefix(name)?.strip_prefix(' ')?.parse().ok())
+            .unwrap_or(0)
     }
 }
 
@@ -109,7 +140,9 @@ impl Fleet {
             if id > 0 {
                 builder.build_into(fleet.folder(id)).await.unwrap();
             }
-            fleet.servers.push(Server::start(&fleet.folder(id), id, flags).await);
+            fleet
+                .servers
+                .push(Server::start(&fleet.folder(id), id, flags).await);
         }
         fleet
     }
@@ -117,13 +150,20 @@ impl Fleet {
     /// With only server 0's folder.
     pub(crate) async fn unstarted(builder: &Builder) -> Self {
         let root = TempDir::new().unwrap();
-        Self { servers: Vec::new(), database: builder.build_into(root.path().join("0")).await.unwrap(), root }
+        Self {
+            servers: Vec::new(),
+            database: builder.build_into(root.path().join("0")).await.unwrap(),
+            root,
+        }
     }
 
     /// Of a random table `t`, with privacy 1 and the default spare.
     pub(crate) async fn random(servers: u32) -> (Self, Oracle) {
         let table = Table::random(1, 200);
-        (Self::start(&table.builder().servers(servers), &[]).await, Oracle::of(&table).await)
+        (
+            Self::start(&table.builder().servers(servers), &[]).await,
+            Oracle::of(&table).await,
+        )
     }
 
     pub(crate) fn folder(&self, id: usize) -> PathBuf {
@@ -138,21 +178,38 @@ impl Fleet {
     }
 
     pub(crate) fn urls(&self) -> Vec<String> {
-        self.servers.iter().map(|server| server.url.clone()).collect()
+        self.servers
+            .iter()
+            .map(|server| server.url.clone())
+            .collect()
     }
 
     /// Rebuilds one server's folder, and waits until it serves that.
     pub(crate) async fn update(&self, id: usize, builder: &Builder) {
-        let digest = builder.build_into(self.folder(id)).await.unwrap().description().digest;
-        eventually(async || self.servers[id].status().await.versions[0].digest.to_string() == digest).await;
+        let digest = builder
+            .build_into(self.folder(id))
+            .await
+            .unwrap()
+            .description()
+            .digest;
+        eventually(async || {
+            self.servers[id].status().await.versions[0]
+                .digest
+                .to_string()
+                == digest
+        })
+        .await;
     }
 }
 
 /// A table `t` whose `id` counts from 0, and whose `small` is `value` throughout.
 pub(crate) fn counted(records: i64, value: i64) -> Builder {
-    let (ids, values) =
-        (Int64Array::from_iter_values(0..records), Int64Array::from_value(value, records as usize));
-    let batch = RecordBatch::try_from_iter([("id", Arc::new(ids) as _), ("small", Arc::new(values) as _)]);
+    let (ids, values) = (
+        Int64Array::from_iter_values(0..records),
+        Int64Array::from_value(value, records as usize),
+    );
+    let batch =
+        RecordBatch::try_from_iter([("id", Arc::new(ids) as _), ("small", Arc::new(values) as _)]);
     Builder::new().table("t", [batch.unwrap()]).index("id")
 }
 
@@ -178,31 +235,58 @@ pub(crate) struct Ran {
 /// `pirql sql` on these servers, with CSV results.
 pub(crate) fn sql(urls: &[String], flags: &[&str]) -> Command {
     let mut command = Command::new(PIRQL);
-    command.args(["sql", "--format", "csv", "--timeout", &NO_TIMEOUT.as_secs().to_string()]);
-    command.args(urls.iter().flat_map(|url| ["--server", url])).args(flags);
+    command.args([
+        "sql",
+        "--format",
+        "csv",
+        "--timeout",
+        &NO_TIMEOUT.as_secs().to_string(),
+    ]);
+    command
+        .args(urls.iter().flat_map(|url| ["--server", url]))
+        .args(flags);
     command
 }
 
 pub(crate) async fn run(command: Command) -> Ran {
-    let output =
-        soon(tokio::process::Command::from(command).stdin(Stdio::null()).kill_on_drop(true).output())
-            .await
-            .unwrap();
+    let output = soon(
+        tokio::process::Command::from(command)
+            .stdin(Stdio::null())
+            .kill_on_drop(true)
+            .output(),
+    )
+    .await
+    .unwrap();
     let text = |bytes| String::from_utf8(bytes).unwrap();
-    Ran { code: output.status.code().unwrap(), out: text(output.stdout), err: text(output.stderr) }
+    Ran {
+        code: output.status.code().unwrap(),
+        out: text(output.stdout),
+        err: text(output.stderr),
+    }
 }
 
 /// A plain HTTP client.
 pub(crate) fn http() -> reqwest::Client {
     #[allow(deprecated, reason = "it makes no TLS connection")]
-    let tls = rustls::ClientConfig::builder_with_provider(rustls::crypto::ring::default_provider().into());
+    let tls = rustls::ClientConfig::builder_with_provider(
+        rustls::crypto::ring::default_provider().into(),
+    );
     let tls = tls.with_safe_default_protocol_versions().unwrap();
-    let tls = tls.with_root_certificates(rustls::RootCertStore::empty()).with_no_client_auth();
-    reqwest::Client::builder().tls_backend_preconfigured(tls).no_proxy().timeout(PATIENCE).build().unwrap()
+    let tls = tls
+        .with_root_certificates(rustls::RootCertStore::empty())
+        .with_no_client_auth();
+    reqwest::Client::builder()
+        .tls_backend_preconfigured(tls)
+        .no_proxy()
+        .timeout(PATIENCE)
+        .build()
+        .unwrap()
 }
 
 pub(crate) async fn soon<T>(future: impl Future<Output = T>) -> T {
-    tokio::time::timeout(PATIENCE, future).await.expect("the test ran out of patience")
+    tokio::time::timeout(PATIENCE, future)
+        .await
+        .expect("the test ran out of patience")
 }
 
 pub(crate) async fn until<T>(mut attempt: impl AsyncFnMut() -> Option<T>) -> T {

@@ -11,28 +11,48 @@ use crate::fleet::{assert_has, counted, eventually};
 use crate::service::{Lone, response};
 
 fn scan(tallies: usize, groups: &[ColumnId]) -> Request {
-    let tally = Tally { groups: groups.to_vec(), words: vec![WordId(0)] };
-    Request::Scan { table: TableId(0), factors: Vec::new(), tallies: vec![tally; tallies] }
+    let tally = Tally {
+        groups: groups.to_vec(),
+        words: vec![WordId(0)],
+    };
+    Request::Scan {
+        table: TableId(0),
+        factors: Vec::new(),
+        tallies: vec![tally; tallies],
+    }
 }
 
 #[tokio::test]
 async fn sizes_vectors_groups_and_work_have_limits() {
-    let lone = Lone::start(&counted(50_000, 3), &["--max-message", "1", "--max-work", "5000000"]).await;
+    let lone = Lone::start(
+        &counted(50_000, 3),
+        &["--max-message", "1", "--max-work", "5000000"],
+    )
+    .await;
     assert_has(&response(lone.begin(1 << 50, b"").await).await, "413");
     let mut chunked = TcpStream::connect(lone.server.socket()).await.unwrap();
     let head = "POST /v1/query HTTP/1.1\r\nhost: x\r\ntransfer-encoding: chunked\r\n\r\n100001\r\n";
-    chunked.write_all(&[head.as_bytes(), &[0; 0x100001]].concat()).await.unwrap();
+    chunked
+        .write_all(&[head.as_bytes(), &[0; 0x100001]].concat())
+        .await
+        .unwrap();
     assert_has(&response(chunked).await, "413");
 
     let mut too_many_vectors = lone.query(&[lone.lookup(1)], 1).to_vec();
     too_many_vectors[52..56].copy_from_slice(&(MAX_VECTORS + 1).to_le_bytes());
-    assert_eq!(lone.post(too_many_vectors).await.unwrap_err(), "400 malformed");
+    assert_eq!(
+        lone.post(too_many_vectors).await.unwrap_err(),
+        "400 malformed"
+    );
     for (request, refusal) in [
         (scan(MAX_PASSES + 1, &[]), "400 malformed"),
         (scan(1, &[ColumnId(0)]), "413 too_large"),
         (scan(100, &[]), "413 too_large"),
     ] {
-        assert_eq!(lone.post(lone.query(&[request], 1)).await.unwrap_err(), refusal);
+        assert_eq!(
+            lone.post(lone.query(&[request], 1)).await.unwrap_err(),
+            refusal
+        );
     }
     assert_eq!(lone.server.metric("pirql_scan_passes_total").await, 0);
     lone.post(lone.query(&[scan(10, &[])], 1)).await.unwrap();
@@ -42,7 +62,10 @@ async fn sizes_vectors_groups_and_work_have_limits() {
 async fn a_refusal_reaches_a_client_that_is_still_sending() {
     let lone = Lone::start(&counted(500, 3), &["--max-message", "1"]).await;
     for _ in 0..12 {
-        assert_eq!(lone.post(vec![0; 12 << 20]).await.unwrap_err(), "413 too_large");
+        assert_eq!(
+            lone.post(vec![0; 12 << 20]).await.unwrap_err(),
+            "413 too_large"
+        );
     }
 }
 
@@ -53,13 +76,19 @@ async fn slow_truncated_and_garbled_requests_harm_nobody_else() {
     let mut truncated = lone.begin(1000, b"PIQ1").await;
     truncated.shutdown().await.unwrap();
     let long_head = format!("GET / HTTP/1.1\r\nx: {}", "x".repeat(40_000));
-    for (garbage, status) in [(&b"\x16\x03\x01\xff\r\n\r\n"[..], "400"), (long_head.as_bytes(), "431")] {
+    for (garbage, status) in [
+        (&b"\x16\x03\x01\xff\r\n\r\n"[..], "400"),
+        (long_head.as_bytes(), "431"),
+    ] {
         let mut stream = TcpStream::connect(lone.server.socket()).await.unwrap();
         stream.write_all(garbage).await.unwrap();
         assert_has(&response(stream).await, status);
     }
     lone.assert_answers().await;
-    assert!(lone.server.metric("pirql_memory_bytes").await < 1 << 20, "a claimed length took memory");
+    assert!(
+        lone.server.metric("pirql_memory_bytes").await < 1 << 20,
+        "a claimed length took memory"
+    );
     for stream in slow {
         assert_has(&response(stream).await, "408");
     }
@@ -78,7 +107,12 @@ async fn large_queries_cannot_take_the_memory_of_small_ones() {
     drop(stalled);
     eventually(async || lone.server.metric("pirql_memory_bytes").await == 0).await;
     lone.post(large).await.unwrap();
-    assert_eq!(lone.post(lone.query(&[scan(2, &[ColumnId(0)])], 1)).await.unwrap_err(), "413 too_large");
+    assert_eq!(
+        lone.post(lone.query(&[scan(2, &[ColumnId(0)])], 1))
+            .await
+            .unwrap_err(),
+        "413 too_large"
+    );
 }
 
 #[tokio::test]
@@ -120,12 +154,27 @@ async fn queries_past_the_queue_are_turned_away() {
 async fn work_that_runs_out_of_time_is_given_up() {
     const QUERIES: usize = 256;
     let lone = Lone::start(&counted(200_000, 3), &["--timeout", "1"]).await;
-    let keyword = lone.engine.database().catalog().keywords.iter().position(|keyword| keyword.height() == 1);
-    let factor = Factor { keyword: KeywordId(keyword.unwrap() as u32), arrangement: Arrangement::EndToEnd };
+    let keyword = lone
+        .engine
+        .database()
+        .catalog()
+        .keywords
+        .iter()
+        .position(|keyword| keyword.height() == 1);
+    let factor = Factor {
+        keyword: KeywordId(keyword.unwrap() as u32),
+        arrangement: Arrangement::EndToEnd,
+    };
     let tallies = vec![Tally::default(); MAX_PASSES];
     // Together these take 2 × 10^11 multiplications.
-    let query =
-        lone.query(&[Request::Scan { table: TableId(0), factors: vec![factor; MAX_FACTORS], tallies }], 1);
+    let query = lone.query(
+        &[Request::Scan {
+            table: TableId(0),
+            factors: vec![factor; MAX_FACTORS],
+            tallies,
+        }],
+        1,
+    );
     let outcomes = join_all((0..QUERIES).map(|_| lone.post(query.clone()))).await;
     assert!(outcomes.contains(&Err("503 busy".to_owned())));
     eventually(async || lone.server.metric("pirql_queries").await == 0).await;

@@ -61,7 +61,8 @@ impl Passing {
     pub(crate) fn restate(&mut self, change: impl FnOnce(&mut Status)) {
         let mut status = Status::parse(self.headers[STATUS_HEADER].as_bytes()).unwrap();
         change(&mut status);
-        self.headers.insert(STATUS_HEADER, status.to_json().try_into().unwrap());
+        self.headers
+            .insert(STATUS_HEADER, status.to_json().try_into().unwrap());
         if self.route == STATUS_ROUTE {
             self.body = status.to_json().into();
         }
@@ -73,17 +74,26 @@ impl Proxy {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let url = format!("http://{}", listener.local_addr().unwrap());
         let change = Mutex::new(Box::new(|_: &mut Passing| {}) as Box<Change>);
-        let shared =
-            Arc::new(Shared { target: target.to_owned(), http: http(), change, seen: Mutex::default() });
+        let shared = Arc::new(Shared {
+            target: target.to_owned(),
+            http: http(),
+            change,
+            seen: Mutex::default(),
+        });
         let own = Arc::clone(&shared);
         let router = Router::new().fallback(move |request| forward(Arc::clone(&own), request));
-        Self { url, shared, task: tokio::spawn(axum::serve(listener, router).into_future()) }
+        Self {
+            url,
+            shared,
+            task: tokio::spawn(axum::serve(listener, router).into_future()),
+        }
     }
 
     /// One for each server, and their URLs.
     pub(crate) async fn all(fleet: &Fleet) -> (Vec<Self>, Vec<String>) {
         let proxies =
-            futures::future::join_all(fleet.servers.iter().map(|server| Self::to(&server.url))).await;
+            futures::future::join_all(fleet.servers.iter().map(|server| Self::to(&server.url)))
+                .await;
         let urls = proxies.iter().map(|proxy| proxy.url.clone()).collect();
         (proxies, urls)
     }
@@ -105,7 +115,10 @@ impl Proxy {
     }
 
     pub(crate) fn queries(&self) -> Vec<Bytes> {
-        self.seen(QUERY_ROUTE).into_iter().map(|seen| seen.body).collect()
+        self.seen(QUERY_ROUTE)
+            .into_iter()
+            .map(|seen| seen.body)
+            .collect()
     }
 }
 
@@ -117,18 +130,36 @@ impl Drop for Proxy {
 
 async fn forward(shared: Arc<Shared>, request: Request) -> Response {
     let (head, body) = request.into_parts();
-    let Ok(body) = to_bytes(body, usize::MAX).await else { return StatusCode::BAD_REQUEST.into_response() };
+    let Ok(body) = to_bytes(body, usize::MAX).await else {
+        return StatusCode::BAD_REQUEST.into_response();
+    };
     let route = head.uri.path().to_owned();
-    let authorization = head.headers.get(AUTHORIZATION).map(|value| value.to_str().unwrap().to_owned());
-    shared.seen.lock().unwrap().push(Seen { route: route.clone(), authorization, body: body.clone() });
-    let request = shared.http.request(head.method, format!("{}{route}", shared.target));
+    let authorization = head
+        .headers
+        .get(AUTHORIZATION)
+        .map(|value| value.to_str().unwrap().to_owned());
+    shared.seen.lock().unwrap().push(Seen {
+        route: route.clone(),
+        authorization,
+        body: body.clone(),
+    });
+    let request = shared
+        .http
+        .request(head.method, format!("{}{route}", shared.target));
     let Ok(response) = request.headers(head.headers).body(body).send().await else {
         return StatusCode::BAD_GATEWAY.into_response();
     };
     let (status, mut headers) = (response.status(), response.headers().clone());
     headers.remove(CONTENT_LENGTH);
     let body = response.bytes().await.unwrap_or_default().to_vec();
-    let mut passing = Passing { route, status, headers, body, delay: Duration::ZERO, endless: false };
+    let mut passing = Passing {
+        route,
+        status,
+        headers,
+        body,
+        delay: Duration::ZERO,
+        endless: false,
+    };
     shared.change.lock().unwrap()(&mut passing);
     tokio::time::sleep(passing.delay).await;
     let body = if passing.endless {

@@ -85,12 +85,23 @@ async fn a_stale_client_retries_with_new_shares_and_keeps_unchanged_keys() {
         eventually(async || server.status().await.versions.len() == 1).await;
     }
     let result = client.query(POINT).await.unwrap();
-    assert_eq!((rows(&result).concat().as_str(), result.stats().bytes_downloaded), ("1|4", 0));
+    assert_eq!(
+        (
+            rows(&result).concat().as_str(),
+            result.stats().bytes_downloaded
+        ),
+        ("1|4", 0)
+    );
     eventually(async || proxies.iter().all(|proxy| proxy.queries().len() == 3)).await;
     for queries in proxies.iter().map(Proxy::queries) {
-        let elements: Vec<_> =
-            queries.iter().flat_map(|query| query[HEADER_BYTES as usize..].rchunks(8).take(4000)).collect();
-        assert_eq!(elements.iter().collect::<HashSet<_>>().len(), elements.len());
+        let elements: Vec<_> = queries
+            .iter()
+            .flat_map(|query| query[HEADER_BYTES as usize..].rchunks(8).take(4000))
+            .collect();
+        assert_eq!(
+            elements.iter().collect::<HashSet<_>>().len(),
+            elements.len()
+        );
     }
 }
 
@@ -99,7 +110,10 @@ async fn a_client_that_only_reads_its_cache_still_learns_of_an_update() {
     let fleet = Fleet::start(&counted(20, 3).servers(2), &[]).await;
     let (client, new) = (connect(&fleet.urls()).await, counted(20, 4).servers(2));
     let read = async || {
-        let result = client.query("SELECT id, sum(small) FROM t GROUP BY id ORDER BY id").await.unwrap();
+        let result = client
+            .query("SELECT id, sum(small) FROM t GROUP BY id ORDER BY id")
+            .await
+            .unwrap();
         assert_eq!(result.stats().plan, "read");
         rows(&result).remove(0)
     };
@@ -114,12 +128,22 @@ async fn a_liar_cannot_force_refreshes() {
         let fleet = Fleet::start(&counted(2000, 3).servers(servers), &[]).await;
         let (proxies, urls) = Proxy::all(&fleet).await;
         let (client, lies) = (connect(&urls).await, AtomicU8::new(0));
-        let catalogs = || proxies.iter().map(|proxy| proxy.seen(CATALOG_ROUTE).len()).sum::<usize>();
+        let catalogs = || {
+            proxies
+                .iter()
+                .map(|proxy| proxy.seen(CATALOG_ROUTE).len())
+                .sum::<usize>()
+        };
         let before = catalogs();
         proxies[0].change(move |passing| {
-            passing.restate(|status| status.versions[0].digest = Digest::of(&[lies.fetch_add(1, Relaxed)]));
+            passing.restate(|status| {
+                status.versions[0].digest = Digest::of(&[lies.fetch_add(1, Relaxed)])
+            });
             if passing.is_answer() {
-                let problem = Problem { code: Code::UnknownDigest.name().to_owned(), message: String::new() };
+                let problem = Problem {
+                    code: Code::UnknownDigest.name().to_owned(),
+                    message: String::new(),
+                };
                 (passing.status, passing.body) = (StatusCode::CONFLICT, problem.to_json().into());
             }
         });
@@ -139,19 +163,31 @@ async fn a_connected_client_never_lowers_its_privacy() {
     for server in &fleet.servers {
         eventually(async || server.status().await.versions.len() == 1).await;
     }
-    assert_has(&client.query(POINT).await.unwrap_err().to_string(), "privacy 1, below this client's 2");
+    assert_has(
+        &client.query(POINT).await.unwrap_err().to_string(),
+        "privacy 1, below this client's 2",
+    );
     assert_eq!(client.description().privacy, 2);
 }
 
 #[tokio::test]
 async fn a_half_copied_database_is_not_served_and_an_old_one_can_be_put_back() {
     let fleet = Fleet::start(&counted(2000, 3).servers(2), &[]).await;
-    let (new, server) = (Fleet::unstarted(&counted(3000, 4).servers(2)).await, &fleet.servers[0]);
-    let (old, data) =
-        (server.status().await.versions[0], format!("{}.data", new.database.description().digest));
+    let (new, server) = (
+        Fleet::unstarted(&counted(3000, 4).servers(2)).await,
+        &fleet.servers[0],
+    );
+    let (old, data) = (
+        server.status().await.versions[0],
+        format!("{}.data", new.database.description().digest),
+    );
     let size = fs::metadata(new.folder(0).join(&data)).unwrap().len() as usize;
     fs::write(fleet.folder(0).join(&data), vec![0; size]).unwrap();
-    fs::rename(new.folder(0).join("catalog.json"), fleet.folder(0).join("catalog.json")).unwrap();
+    fs::rename(
+        new.folder(0).join("catalog.json"),
+        fleet.folder(0).join("catalog.json"),
+    )
+    .unwrap();
     eventually(async || server.metric("pirql_update_failures_total").await > 0).await;
     assert_eq!(server.status().await.versions, [old]);
     assert_eq!(row(&connect(&fleet.urls()).await).await, OLD);

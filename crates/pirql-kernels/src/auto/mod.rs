@@ -85,7 +85,13 @@ impl Auto {
     }
 
     fn race<T>(&self, work: &Work, visit: impl FnOnce(&mut Race) -> T) -> T {
-        visit(self.races.lock().unwrap_or_else(PoisonError::into_inner).entry(work.class()).or_default())
+        visit(
+            self.races
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+                .entry(work.class())
+                .or_default(),
+        )
     }
 
     fn gpu(&self) -> Option<&dyn Backend> {
@@ -110,7 +116,11 @@ impl Auto {
 impl Backend for Auto {
     /// Names the CPU, which always answers first, and the GPU once it has answered too.
     fn name(&self) -> String {
-        let gpu = self.gpu.get().and_then(Option::as_ref).filter(|_| self.gpu_answered.load(Relaxed));
+        let gpu = self
+            .gpu
+            .get()
+            .and_then(Option::as_ref)
+            .filter(|_| self.gpu_answered.load(Relaxed));
         match (gpu, self.gpu_failed.load(Relaxed)) {
             (None, false) => self.cpu.name(),
             (None, true) => format!("{}, after the gpu failed", self.cpu.name()),
@@ -128,7 +138,9 @@ impl Backend for Auto {
     }
 
     fn dense(&self, pages: &Pages, vectors: &Vectors) -> Result<Vectors, KernelError> {
-        self.compute(Work::dense(pages, vectors), |backend| backend.dense(pages, vectors))
+        self.compute(Work::dense(pages, vectors), |backend| {
+            backend.dense(pages, vectors)
+        })
     }
 
     fn release(&self) {

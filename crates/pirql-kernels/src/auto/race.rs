@@ -27,12 +27,19 @@ impl Race {
     pub(super) fn next(&mut self) -> Side {
         self.products += 1;
         let paces = |side: Side| &self.paces[side as usize];
-        if let Some(untried) = [Side::Cpu, Side::Gpu].into_iter().find(|&side| paces(side).len() < TRIALS) {
+        if let Some(untried) = [Side::Cpu, Side::Gpu]
+            .into_iter()
+            .find(|&side| paces(side).len() < TRIALS)
+        {
             return untried;
         }
         let best = |side| paces(side).iter().copied().fold(f64::INFINITY, f64::min);
         let gpu_leads = best(Side::Gpu) < best(Side::Cpu);
-        if gpu_leads != self.products.is_multiple_of(RETRY) { Side::Gpu } else { Side::Cpu }
+        if gpu_leads != self.products.is_multiple_of(RETRY) {
+            Side::Gpu
+        } else {
+            Side::Cpu
+        }
     }
 
     pub(super) fn record(&mut self, side: Side, pace: f64) {
@@ -68,7 +75,10 @@ mod tests {
 
     #[test]
     fn a_slower_gpu_gets_only_its_trials_and_retries() {
-        assert_eq!(on_gpu(&mut Race::default(), 2 * RETRY, 1.0, 2.0), TRIALS + 2);
+        assert_eq!(
+            on_gpu(&mut Race::default(), 2 * RETRY, 1.0, 2.0),
+            TRIALS + 2
+        );
     }
 
     #[test]

@@ -35,24 +35,48 @@ impl Work {
             Columns::All | Columns::Single(_) => columns,
             Columns::Listed { rows, .. } => rows.len(),
         };
-        Self::new(Kind::Sparse, factor.vectors, ones, factor.vectors.length() + columns)
+        Self::new(
+            Kind::Sparse,
+            factor.vectors,
+            ones,
+            factor.vectors.length() + columns,
+        )
     }
 
     pub(super) fn scan(scan: &Scan<'_>) -> Self {
         // The CPU visits only the records of the sparsest factor.
-        let records = scan.factors.iter().map(|factor| factor.index.nonzero_columns()).min().unwrap_or(0);
+        let records = scan
+            .factors
+            .iter()
+            .map(|factor| factor.index.nonzero_columns())
+            .min()
+            .unwrap_or(0);
         let (factors, words) = (scan.factors.len(), 1 + scan.words.len());
-        let keys: usize = scan.factors.iter().map(|factor| factor.vectors.length()).sum();
+        let keys: usize = scan
+            .factors
+            .iter()
+            .map(|factor| factor.vectors.length())
+            .sum();
         Self::new(
-            Kind::Scan { grouped: scan.groups.is_some(), factors },
+            Kind::Scan {
+                grouped: scan.groups.is_some(),
+                factors,
+            },
             scan.factors[0].vectors,
             records.saturating_mul(factors + words),
-            scan.group_count().saturating_mul(words).saturating_add(keys),
+            scan.group_count()
+                .saturating_mul(words)
+                .saturating_add(keys),
         )
     }
 
     pub(super) fn dense(pages: &Pages, vectors: &Vectors) -> Self {
-        Self::new(Kind::Dense, vectors, pages.count() * pages.words(), pages.count() + pages.words())
+        Self::new(
+            Kind::Dense,
+            vectors,
+            pages.count() * pages.words(),
+            pages.count() + pages.words(),
+        )
     }
 
     /// Takes the steps and transfers of one vector, in elements.
@@ -73,6 +97,10 @@ impl Work {
     }
 
     pub(super) fn class(&self) -> Class {
-        Class(self.kind, self.field, [self.steps, self.transfers, self.vectors].map(usize::checked_ilog2))
+        Class(
+            self.kind,
+            self.field,
+            [self.steps, self.transfers, self.vectors].map(usize::checked_ilog2),
+        )
     }
 }

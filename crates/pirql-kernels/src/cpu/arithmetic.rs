@@ -12,17 +12,28 @@ pub(super) const DIGIT_SUMMANDS: usize = 1024;
 #[inline(always)]
 pub(super) fn digits(element: u64) -> [u32; 3] {
     const MASK: u64 = (1 << DIGIT_BITS) - 1;
-    [(element & MASK) as u32, (element >> DIGIT_BITS & MASK) as u32, (element >> (2 * DIGIT_BITS)) as u32]
+    [
+        (element & MASK) as u32,
+        (element >> DIGIT_BITS & MASK) as u32,
+        (element >> (2 * DIGIT_BITS)) as u32,
+    ]
 }
 
 #[inline(always)]
 pub(super) fn join_digits(sums: [u64; 3]) -> u128 {
-    u128::from(sums[0]) + (u128::from(sums[1]) << DIGIT_BITS) + (u128::from(sums[2]) << (2 * DIGIT_BITS))
+    u128::from(sums[0])
+        + (u128::from(sums[1]) << DIGIT_BITS)
+        + (u128::from(sums[2]) << (2 * DIGIT_BITS))
 }
 
 /// Reduces elements, each given as the sums of its N planes.
 pub(super) fn reduce_all<const N: usize>(sums: &[u128]) -> Vec<u64> {
-    sums.as_chunks::<N>().0.iter().map(reduce).collect::<Vec<_>>().into_flattened()
+    sums.as_chunks::<N>()
+        .0
+        .iter()
+        .map(reduce)
+        .collect::<Vec<_>>()
+        .into_flattened()
 }
 
 /// The element Σ sums[i] · 2^(64 i).
@@ -75,12 +86,20 @@ impl SmallWeight {
     pub(super) fn new<const N: usize>(weight: &[u64; N]) -> Option<Self> {
         let modulus = gap::<N>().wrapping_neg();
         let with = |sign: u64, magnitude: u64| {
-            (magnitude < 1 << 31 && weight[1..].iter().all(|&limb| limb == sign)).then_some(magnitude)
+            (magnitude < 1 << 31 && weight[1..].iter().all(|&limb| limb == sign))
+                .then_some(magnitude)
         };
         // The complement of x is gap − 1 − x, so −x · w is that times w, plus the modulus less (gap − 1) · w.
-        let negative =
-            |magnitude| Self { magnitude, sign: u64::MAX, offset: modulus - (gap::<N>() - 1) * magnitude };
-        let positive = |magnitude| Self { magnitude, sign: 0, offset: 0 };
+        let negative = |magnitude| Self {
+            magnitude,
+            sign: u64::MAX,
+            offset: modulus - (gap::<N>() - 1) * magnitude,
+        };
+        let positive = |magnitude| Self {
+            magnitude,
+            sign: 0,
+            offset: 0,
+        };
         with(0, weight[0])
             .map(positive)
             .or_else(|| with(u64::MAX, modulus.wrapping_sub(weight[0])).map(negative))
@@ -91,8 +110,8 @@ impl SmallWeight {
     pub(super) fn add_product<const N: usize>(&self, element: &[u64; N], sums: &mut [u128; N]) {
         for limb in 0..N {
             let offset = if limb == 0 { self.offset } else { self.sign };
-            sums[limb] +=
-                u128::from(element[limb] ^ self.sign) * u128::from(self.magnitude) + u128::from(offset);
+            sums[limb] += u128::from(element[limb] ^ self.sign) * u128::from(self.magnitude)
+                + u128::from(offset);
         }
     }
 }
@@ -126,7 +145,10 @@ fn multiply_64(a: u64, b: u64) -> u64 {
     let lowest = (a & LOW).wrapping_mul(b & LOW);
     let middle = (a >> 32).wrapping_mul(b & LOW).wrapping_add(lowest >> 32);
     let other_middle = (a & LOW).wrapping_mul(b >> 32).wrapping_add(middle & LOW);
-    let high = (a >> 32).wrapping_mul(b >> 32).wrapping_add(middle >> 32).wrapping_add(other_middle >> 32);
+    let high = (a >> 32)
+        .wrapping_mul(b >> 32)
+        .wrapping_add(middle >> 32)
+        .wrapping_add(other_middle >> 32);
     reduce_64(other_middle << 32 | lowest & LOW, high)
 }
 
@@ -134,8 +156,16 @@ fn multiply_64(a: u64, b: u64) -> u64 {
 #[inline(always)]
 pub(super) fn reduce_64(low: u64, high: u64) -> u64 {
     let difference = low.wrapping_sub(high >> 32);
-    let difference = if low < high >> 32 { difference.wrapping_sub(LOW) } else { difference };
+    let difference = if low < high >> 32 {
+        difference.wrapping_sub(LOW)
+    } else {
+        difference
+    };
     let sum = difference.wrapping_add((high << 32).wrapping_sub(high & LOW));
     let shifted = sum.wrapping_add(LOW);
-    if (sum < difference) | (shifted < sum) { shifted } else { sum }
+    if (sum < difference) | (shifted < sum) {
+        shifted
+    } else {
+        sum
+    }
 }

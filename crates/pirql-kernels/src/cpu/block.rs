@@ -21,7 +21,9 @@ impl Records<'_> {
     /// Cuts a run into blocks.
     #[inline(always)]
     pub(super) fn blocks(run: Range<usize>) -> impl Iterator<Item = Range<usize>> {
-        run.clone().step_by(BLOCK).map(move |start| start..run.end.min(start + BLOCK))
+        run.clone()
+            .step_by(BLOCK)
+            .map(move |start| start..run.end.min(start + BLOCK))
     }
 
     #[inline(always)]
@@ -46,7 +48,10 @@ impl Records<'_> {
 
 #[inline(always)]
 pub(super) fn put<const N: usize>(planes: &mut [Plane; N], nth: usize, element: [u64; N]) {
-    planes.iter_mut().zip(element).for_each(|(plane, limb)| plane[nth] = limb);
+    planes
+        .iter_mut()
+        .zip(element)
+        .for_each(|(plane, limb)| plane[nth] = limb);
 }
 
 #[inline(always)]

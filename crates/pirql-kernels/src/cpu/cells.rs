@@ -48,9 +48,18 @@ impl Cells<'_> {
 /// The scan's unreduced result: by group, then word, then plane.
 pub(super) fn sums<'a, const N: usize>(instructions: InstructionSet, scan: &Scan<'a>) -> Vec<u128> {
     let width = 1 + scan.words.len();
-    let visited = scan.factors.iter().map(|factor| factor.index.nonzero_columns()).min().unwrap_or(0);
+    let visited = scan
+        .factors
+        .iter()
+        .map(|factor| factor.index.nonzero_columns())
+        .min()
+        .unwrap_or(0);
     let mut cells = Cells {
-        digits: scan.groups.iter().map(|groups| (groups.ids(), groups.count())).collect(),
+        digits: scan
+            .groups
+            .iter()
+            .map(|groups| (groups.ids(), groups.count()))
+            .collect(),
         count: scan.group_count(),
     };
     let mut take = |factor: &&'a Factor<'a>| {
@@ -71,12 +80,26 @@ pub(super) fn sums<'a, const N: usize>(instructions: InstructionSet, scan: &Scan
     }
     let (taken, left): (Vec<&Factor>, Vec<&Factor>) = scan.factors[1..].iter().partition(take);
     let elements: Vec<[u64; N]> = if left.is_empty() {
-        let part = |parts: &Parts| instructions.run(Words { cells: &cells, words: scan.words, parts });
+        let part = |parts: &Parts| {
+            instructions.run(Words {
+                cells: &cells,
+                words: scan.words,
+                parts,
+            })
+        };
         let element = |sum| std::array::from_fn(|limb| if limb == 0 { sum as u64 } else { 0 });
-        sum_in_parts(visited, 2 * scan::LEAST_PART, scan::MOST_PART, part).into_iter().map(element).collect()
+        sum_in_parts(visited, 2 * scan::LEAST_PART, scan::MOST_PART, part)
+            .into_iter()
+            .map(element)
+            .collect()
     } else {
         let left: Vec<Factor> = left.into_iter().copied().collect();
-        scan::sums::<N>(instructions, &left, &cells, scan.words).as_chunks().0.iter().map(reduce).collect()
+        scan::sums::<N>(instructions, &left, &cells, scan.words)
+            .as_chunks()
+            .0
+            .iter()
+            .map(reduce)
+            .collect()
     };
 
     let (count, mut totals) = (scan.factors[0].vectors.count(), Vec::new());
@@ -100,11 +123,20 @@ pub(super) fn sums<'a, const N: usize>(instructions: InstructionSet, scan: &Scan
 /// The product of the factors' shares: by combination of their keys, then vector.
 fn combined_shares<const N: usize>(first: &Factor<'_>, others: &[&Factor<'_>]) -> Vec<[u64; N]> {
     let mut shares: Vec<[u64; N]> = first.vectors.limbs().as_chunks().0.to_vec();
-    for others in others.iter().map(|factor| factor.vectors.limbs().as_chunks().0) {
+    for others in others
+        .iter()
+        .map(|factor| factor.vectors.limbs().as_chunks().0)
+    {
         let refine = |own: &'_ [[u64; N]]| {
-            others.iter().flat_map(|other| own.iter().map(|share| multiply(share, other))).collect::<Vec<_>>()
+            others
+                .iter()
+                .flat_map(|other| own.iter().map(|share| multiply(share, other)))
+                .collect::<Vec<_>>()
         };
-        shares = shares.chunks(first.vectors.count()).flat_map(refine).collect();
+        shares = shares
+            .chunks(first.vectors.count())
+            .flat_map(refine)
+            .collect();
     }
     shares
 }
@@ -125,14 +157,20 @@ impl Vectorised for Words<'_> {
     fn run(self) -> Vec<u128> {
         let (width, count) = (1 + self.words.len(), self.cells.count);
         let mut sums = vec![[0u64; 2]; width.div_ceil(2) * count];
-        let (mut pairs, mut cells, [mut first, mut second]) =
-            ([[0u64; 2]; BLOCK], Default::default(), [Vec::new(), Vec::new()]);
+        let (mut pairs, mut cells, [mut first, mut second]) = (
+            [[0u64; 2]; BLOCK],
+            Default::default(),
+            [Vec::new(), Vec::new()],
+        );
         for block in self.parts.flat_map(Records::blocks) {
             let block = Records::Run(block);
             let cells = self.cells.read(&block, &mut cells);
             for (pair, sums) in sums.chunks_mut(count).enumerate() {
-                let first =
-                    if pair == 0 { &[1; BLOCK] } else { block.read(&self.words[2 * pair - 1], &mut first) };
+                let first = if pair == 0 {
+                    &[1; BLOCK]
+                } else {
+                    block.read(&self.words[2 * pair - 1], &mut first)
+                };
                 let second = if 2 * pair + 1 == width {
                     &[0; BLOCK]
                 } else {
@@ -140,7 +178,9 @@ impl Vectorised for Words<'_> {
                 };
                 let Some(cells) = cells else {
                     let sum = |words: &[u32]| {
-                        words[..block.len()].iter().fold(0u64, |sum, &word| sum.wrapping_add(word.into()))
+                        words[..block.len()]
+                            .iter()
+                            .fold(0u64, |sum, &word| sum.wrapping_add(word.into()))
                     };
                     sums[0] = [sums[0][0] + sum(first), sums[0][1] + sum(second)];
                     continue;

@@ -20,20 +20,32 @@ const LEAST_WIDTH: usize = 256;
 /// The unreduced product: by word, then plane.
 pub(super) fn sums(instructions: InstructionSet, pages: &Pages, vectors: &Vectors) -> Vec<u128> {
     let planes = vectors.count() * vectors.field().limbs();
-    let product =
-        Product { instructions, method: instructions.method(), pages, planes, shares: vectors.limbs() };
-    sum_in_parts(pages.count(), LEAST_PART / (pages.words() * planes), DIGIT_SUMMANDS, |parts| {
-        let mut totals = vec![0; pages.words() * planes];
-        for band in parts {
-            // Tiles take pages two at a time, and words a register at a time.
-            let (end, words) =
-                (band.end - band.len() % 2, pages.words() - pages.words() % (2 * instructions.lanes()));
-            product.add_band(band.start..end, words, &mut totals);
-            product.add_plainly(band.start..end, words..pages.words(), &mut totals);
-            product.add_plainly(end..band.end, 0..pages.words(), &mut totals);
-        }
-        totals
-    })
+    let product = Product {
+        instructions,
+        method: instructions.method(),
+        pages,
+        planes,
+        shares: vectors.limbs(),
+    };
+    sum_in_parts(
+        pages.count(),
+        LEAST_PART / (pages.words() * planes),
+        DIGIT_SUMMANDS,
+        |parts| {
+            let mut totals = vec![0; pages.words() * planes];
+            for band in parts {
+                // Tiles take pages two at a time, and words a register at a time.
+                let (end, words) = (
+                    band.end - band.len() % 2,
+                    pages.words() - pages.words() % (2 * instructions.lanes()),
+                );
+                product.add_band(band.start..end, words, &mut totals);
+                product.add_plainly(band.start..end, words..pages.words(), &mut totals);
+                product.add_plainly(end..band.end, 0..pages.words(), &mut totals);
+            }
+            totals
+        },
+    )
 }
 
 struct Product<'a> {
@@ -49,18 +61,36 @@ impl Product<'_> {
     /// Adds the first `words` of as many pages as the tiles' sums can take.
     fn add_band(&self, band: Range<usize>, words: usize, totals: &mut [u128]) {
         let share = |page: usize, plane: usize| {
-            if plane < self.planes { self.shares[page * self.planes + plane] } else { 0 }
+            if plane < self.planes {
+                self.shares[page * self.planes + plane]
+            } else {
+                0
+            }
         };
         let (pairs, stride) = (self.planes.div_ceil(2), 4 * self.pages.words());
-        let tiles = || band.clone().step_by(HEIGHT).map(|top| top..band.end.min(top + HEIGHT));
+        let tiles = || {
+            band.clone()
+                .step_by(HEIGHT)
+                .map(|top| top..band.end.min(top + HEIGHT))
+        };
         let mut shares: Vec<Cut> = Vec::with_capacity(pairs * band.len());
-        for (pages, pair) in tiles().flat_map(|pages| (0..pairs).map(move |pair| (pages.clone(), pair))) {
-            shares.extend(pages.map(|page| [0, 1].map(|nth| self.method.cut(share(page, 2 * pair + nth)))));
+        for (pages, pair) in
+            tiles().flat_map(|pages| (0..pairs).map(move |pair| (pages.clone(), pair)))
+        {
+            shares.extend(
+                pages.map(|page| [0, 1].map(|nth| self.method.cut(share(page, 2 * pair + nth)))),
+            );
         }
-        let excess = |plane| self.method.excess(band.clone().map(|page| share(page, plane)));
+        let excess = |plane| {
+            self.method
+                .excess(band.clone().map(|page| share(page, plane)))
+        };
         let excesses: Vec<u128> = (0..self.planes).map(excess).collect();
 
-        let (most, mut buffer) = ((WIDTH / pairs.next_power_of_two()).max(LEAST_WIDTH), Vec::new());
+        let (most, mut buffer) = (
+            (WIDTH / pairs.next_power_of_two()).max(LEAST_WIDTH),
+            Vec::new(),
+        );
         for left in (0..words).step_by(most) {
             let width = most.min(words - left);
             let sums = aligned_zeros(&mut buffer, (SQUARES + pairs * SUMS) * width);
@@ -79,7 +109,11 @@ impl Product<'_> {
                     sums,
                 });
             }
-            self.flush(sums, &excesses, &mut totals[left * self.planes..][..width * self.planes]);
+            self.flush(
+                sums,
+                &excesses,
+                &mut totals[left * self.planes..][..width * self.planes],
+            );
         }
     }
 
@@ -102,12 +136,19 @@ impl Product<'_> {
     fn add_plainly(&self, pages: Range<usize>, positions: Range<usize>, totals: &mut [u128]) {
         let words = self.pages.bytes().as_chunks().0;
         for page in pages.filter(|_| !positions.is_empty()) {
-            let (words, shares) =
-                (&words[page * self.pages.words()..][positions.clone()], &self.shares[page * self.planes..]);
-            for (totals, &word) in totals[positions.start * self.planes..].chunks_mut(self.planes).zip(words)
+            let (words, shares) = (
+                &words[page * self.pages.words()..][positions.clone()],
+                &self.shares[page * self.planes..],
+            );
+            for (totals, &word) in totals[positions.start * self.planes..]
+                .chunks_mut(self.planes)
+                .zip(words)
             {
                 let word = u128::from(u32::from_le_bytes(word));
-                totals.iter_mut().zip(shares).for_each(|(total, &share)| *total += u128::from(share) * word);
+                totals
+                    .iter_mut()
+                    .zip(shares)
+                    .for_each(|(total, &share)| *total += u128::from(share) * word);
             }
         }
     }

@@ -52,14 +52,21 @@ macro_rules! by_limbs {
 
 impl Backend for Cpu {
     fn name(&self) -> String {
-        format!("cpu ({}, {} threads)", self.instructions, rayon::current_num_threads())
+        format!(
+            "cpu ({}, {} threads)",
+            self.instructions,
+            rayon::current_num_threads()
+        )
     }
 
     fn sparse(&self, factor: &Factor<'_>) -> Result<Vectors, KernelError> {
         factor.assert_shape();
         Ok(like(
             factor.vectors,
-            by_limbs!(factor.vectors.field(), sparse::product(self.instructions, factor)),
+            by_limbs!(
+                factor.vectors.field(),
+                sparse::product(self.instructions, factor)
+            ),
         ))
     }
 
@@ -67,13 +74,19 @@ impl Backend for Cpu {
         scan.assert_shape();
         let first = scan.factors[0].vectors;
         let sums = by_limbs!(first.field(), cells::sums(self.instructions, scan));
-        Ok(like(first, by_limbs!(first.field(), arithmetic::reduce_all(&sums))))
+        Ok(like(
+            first,
+            by_limbs!(first.field(), arithmetic::reduce_all(&sums)),
+        ))
     }
 
     fn dense(&self, pages: &Pages, vectors: &Vectors) -> Result<Vectors, KernelError> {
         assert_eq!(vectors.length(), pages.count(), "vectors fit their pages");
         let sums = dense::sums(self.instructions, pages, vectors);
-        Ok(like(vectors, by_limbs!(vectors.field(), arithmetic::reduce_all(&sums))))
+        Ok(like(
+            vectors,
+            by_limbs!(vectors.field(), arithmetic::reduce_all(&sums)),
+        ))
     }
 }
 

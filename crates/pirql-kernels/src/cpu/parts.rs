@@ -25,11 +25,16 @@ impl Iterator for &Parts {
 
     fn next(&mut self) -> Option<Range<usize>> {
         let end = |start: usize| {
-            let share = (self.items - start).div_ceil(self.cores).next_multiple_of(self.unit);
+            let share = (self.items - start)
+                .div_ceil(self.cores)
+                .next_multiple_of(self.unit);
             self.items.min(start + share.min(self.most))
         };
         let take = |start| (start < self.items).then(|| end(start));
-        self.next.fetch_update(Ordering::Relaxed, Ordering::Relaxed, take).ok().map(|start| start..end(start))
+        self.next
+            .fetch_update(Ordering::Relaxed, Ordering::Relaxed, take)
+            .ok()
+            .map(|start| start..end(start))
     }
 }
 
@@ -45,18 +50,35 @@ pub(super) fn sum_in_parts(
 ) -> Vec<u128> {
     let cores = (items / least.max(1)).clamp(1, rayon::current_num_threads());
     let unit = (items / (4 * cores)).next_power_of_two().min(most / 4);
-    let parts = Parts { next: AtomicUsize::new(0), items, cores, unit, most };
+    let parts = Parts {
+        next: AtomicUsize::new(0),
+        items,
+        cores,
+        unit,
+        most,
+    };
     let add = |mut totals: Vec<u128>, sums: Vec<u128>| {
-        totals.iter_mut().zip(sums).for_each(|(total, sum)| *total += sum);
+        totals
+            .iter_mut()
+            .zip(sums)
+            .for_each(|(total, sum)| *total += sum);
         totals
     };
-    on_cores(cores, || work(&parts)).into_iter().reduce(add).expect("one core works")
+    on_cores(cores, || work(&parts))
+        .into_iter()
+        .reduce(add)
+        .expect("one core works")
 }
 
 /// Shares items among cores.
 pub(super) fn for_each<T>(items: impl ExactSizeIterator<Item = T> + Send, work: impl Fn(T) + Sync) {
-    let (cores, items) = (items.len().clamp(1, rayon::current_num_threads()), Mutex::new(items));
-    on_cores(cores, || std::iter::from_fn(|| items.lock().expect(UNPOISONED).next()).for_each(&work));
+    let (cores, items) = (
+        items.len().clamp(1, rayon::current_num_threads()),
+        Mutex::new(items),
+    );
+    on_cores(cores, || {
+        std::iter::from_fn(|| items.lock().expect(UNPOISONED).next()).for_each(&work)
+    });
 }
 
 /// The caller is one of the cores, and so does not idle while the others wake.

@@ -24,7 +24,10 @@ pub(super) fn sums<const N: usize>(
     cells: &Cells<'_>,
     words: &[Packed],
 ) -> Vec<u128> {
-    let tables: &Vec<Table<N>> = &factors.iter().map(|factor| Table::new(instructions, factor)).collect();
+    let tables: &Vec<Table<N>> = &factors
+        .iter()
+        .map(|factor| Table::new(instructions, factor))
+        .collect();
     // The factor with the fewest listed columns leads, and the records that it skips are never read.
     let rank = |&nth: &usize| {
         (
@@ -35,8 +38,21 @@ pub(super) fn sums<const N: usize>(
     let leader = (0..tables.len()).min_by_key(rank).unwrap_or(0);
     // Each core has sums for all cells, so many cells call for few cores.
     let least = LEAST_PART.max(4 * cells.count);
-    let part = |parts: &Parts| instructions.run(Loop { tables, leader, cells, words, parts });
-    sum_in_parts(factors[leader].index.nonzero_columns(), least, MOST_PART, part)
+    let part = |parts: &Parts| {
+        instructions.run(Loop {
+            tables,
+            leader,
+            cells,
+            words,
+            parts,
+        })
+    };
+    sum_in_parts(
+        factors[leader].index.nonzero_columns(),
+        least,
+        MOST_PART,
+        part,
+    )
 }
 
 struct Loop<'a, const N: usize> {
@@ -56,8 +72,12 @@ impl<const N: usize> Vectorised for Loop<'_, N> {
         let count = self.tables[0].count;
         let mut totals = vec![0; self.cells.count * (1 + self.words.len()) * count * N];
         let (mut products, mut other) = (vec![[[0; BLOCK]; N]; count], vec![[[0; BLOCK]; N]]);
-        let (mut scratch, mut listed, mut cells, mut words) =
-            (Scratch::default(), Vec::new(), Default::default(), Vec::new());
+        let (mut scratch, mut listed, mut cells, mut words) = (
+            Scratch::default(),
+            Vec::new(),
+            Default::default(),
+            Vec::new(),
+        );
         for run in self.parts.flat_map(Records::blocks) {
             let records = match self.tables[self.leader].columns {
                 Columns::Listed { records, .. } => {
@@ -79,7 +99,13 @@ impl<const N: usize> Vectorised for Loop<'_, N> {
                 }
             }
             let cells = self.cells.read(&records, &mut cells).unwrap_or(&[0]);
-            self.add(&records, cells, products.as_flattened(), &mut words, &mut totals);
+            self.add(
+                &records,
+                cells,
+                products.as_flattened(),
+                &mut words,
+                &mut totals,
+            );
         }
         totals
     }
@@ -97,11 +123,16 @@ impl<const N: usize> Loop<'_, N> {
     ) {
         let stride = (1 + self.words.len()) * planes.len();
         // Where records are sorted by cell, most blocks lie in one, and sum as fast as with no groups.
-        let one_cell = cells.iter().fold(0, |differs, cell| differs | cell ^ cells[0]) == 0;
+        let one_cell = cells
+            .iter()
+            .fold(0, |differs, cell| differs | cell ^ cells[0])
+            == 0;
         // With one plane, the constant and the first word share a cache line, and are added together.
         let mut first = 0;
         if let ([plane], [words, ..], false) = (planes, self.words, one_cell) {
-            for ((&element, &word), &cell) in plane.iter().zip(records.read(words, buffer)).zip(cells) {
+            for ((&element, &word), &cell) in
+                plane.iter().zip(records.read(words, buffer)).zip(cells)
+            {
                 let totals = &mut totals[cell as usize * stride..][..2];
                 totals[0] = totals[0].wrapping_add(element.into());
                 totals[1] = totals[1].wrapping_add(u128::from(element) * u128::from(word));
@@ -116,7 +147,9 @@ impl<const N: usize> Loop<'_, N> {
             let totals = &mut totals[position * planes.len()..];
             match planes {
                 _ if one_cell => {
-                    for (total, plane) in totals[cells[0] as usize * stride..].iter_mut().zip(planes) {
+                    for (total, plane) in
+                        totals[cells[0] as usize * stride..].iter_mut().zip(planes)
+                    {
                         *total += dot(plane, words);
                     }
                 }
@@ -151,7 +184,10 @@ fn dot(plane: &Plane, words: &[u32]) -> u128 {
 #[inline(always)]
 fn scatter(planes: &[Plane], words: &[u32], cells: &[u32], stride: usize, totals: &mut [u128]) {
     for (nth, (&word, &cell)) in words.iter().zip(cells).enumerate().take(BLOCK) {
-        for (total, plane) in totals[cell as usize * stride..][..planes.len()].iter_mut().zip(planes) {
+        for (total, plane) in totals[cell as usize * stride..][..planes.len()]
+            .iter_mut()
+            .zip(planes)
+        {
             *total = total.wrapping_add(u128::from(plane[nth]) * u128::from(word));
         }
     }

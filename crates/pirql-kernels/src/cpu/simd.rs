@@ -140,7 +140,9 @@ macro_rules! instruction_set {
             pub(super) fn accumulate(tile: Tile<'_>) {
                 tile.by_strips(|strip: Strip<'_, $lanes>| {
                     let ((bytes, stride), mut sums) = (strip.words, [$splat(0); 12]);
-                    assert!(strip.shares.len().saturating_sub(1) * stride + 8 * $lanes <= bytes.len());
+                    assert!(
+                        strip.shares.len().saturating_sub(1) * stride + 8 * $lanes <= bytes.len()
+                    );
                     for (page, shares) in strip.shares.iter().enumerate() {
                         let address = bytes.as_ptr().wrapping_add(page * stride);
                         prefetch(address.wrapping_add(strip.ahead));
@@ -148,7 +150,8 @@ macro_rules! instruction_set {
                         let even = unsafe { $load(address.cast()) };
                         let odd = $shift::<32>(even);
                         for nth in 0..6 {
-                            let digit = $splat((shares[nth / 3][nth % 3 / 2] >> (nth % 3 % 2 * 32)) as i32);
+                            let digit =
+                                $splat((shares[nth / 3][nth % 3 / 2] >> (nth % 3 % 2 * 32)) as i32);
                             sums[2 * nth] = $add(sums[2 * nth], $multiply(even, digit));
                             sums[2 * nth + 1] = $add(sums[2 * nth + 1], $multiply(odd, digit));
                         }
@@ -156,7 +159,10 @@ macro_rules! instruction_set {
                     for (stored, sum) in strip.sums.iter_mut().zip(sums) {
                         // SAFETY: the array is as large as a register.
                         unsafe {
-                            $store(stored.as_mut_ptr().cast(), $add($load(stored.as_ptr().cast()), sum))
+                            $store(
+                                stored.as_mut_ptr().cast(),
+                                $add($load(stored.as_ptr().cast()), sum),
+                            )
                         };
                     }
                 });
@@ -199,7 +205,10 @@ mod ifma {
     fn multiply<const SQUARES: usize>(strip: Strip<'_, 8>, squared: &mut [[u64; 8]; SQUARES]) {
         let (bytes, stride) = strip.words;
         assert!(strip.shares.len().saturating_sub(1) * stride + 64 <= bytes.len());
-        let (mut sums, mut squares) = ([_mm512_setzero_si512(); 12], [_mm512_setzero_si512(); SQUARES]);
+        let (mut sums, mut squares) = (
+            [_mm512_setzero_si512(); 12],
+            [_mm512_setzero_si512(); SQUARES],
+        );
         for (pair, digits) in strip.shares.as_chunks::<2>().0.iter().enumerate() {
             let read = |page: usize| {
                 let address = bytes.as_ptr().wrapping_add(page * stride);
@@ -208,12 +217,16 @@ mod ifma {
                 }
                 // SAFETY: the assertion above covers the last page.
                 let words = unsafe { _mm512_loadu_si512(address.cast()) };
-                [_mm512_maskz_mov_epi32(0x5555, words), _mm512_srli_epi64::<32>(words)]
+                [
+                    _mm512_maskz_mov_epi32(0x5555, words),
+                    _mm512_srli_epi64::<32>(words),
+                ]
             };
             let (first, second) = (read(2 * pair), read(2 * pair + 1));
             for (plane, digits) in digits[0].iter().zip(&digits[1]).enumerate() {
-                let digit =
-                    |page: usize, nth: usize| _mm512_set1_epi64([digits.0, digits.1][page][nth] as i64);
+                let digit = |page: usize, nth: usize| {
+                    _mm512_set1_epi64([digits.0, digits.1][page][nth] as i64)
+                };
                 for parity in 0..2 {
                     let [low, high, top] = [0, 2, 4].map(|row| 6 * plane + row + parity);
                     let (left, right) = (
@@ -227,7 +240,8 @@ mod ifma {
                 }
             }
             for parity in 0..SQUARES / 2 {
-                squares[parity] = _mm512_madd52lo_epu64(squares[parity], first[parity], second[parity]);
+                squares[parity] =
+                    _mm512_madd52lo_epu64(squares[parity], first[parity], second[parity]);
                 squares[2 + parity] =
                     _mm512_madd52hi_epu64(squares[2 + parity], first[parity], second[parity]);
             }
@@ -242,7 +256,12 @@ mod ifma {
         for nth in 0..N {
             let address = stored[nth].as_mut_ptr().cast();
             // SAFETY: the array is as large as a register.
-            unsafe { _mm512_storeu_si512(address, _mm512_add_epi64(_mm512_loadu_si512(address), sums[nth])) };
+            unsafe {
+                _mm512_storeu_si512(
+                    address,
+                    _mm512_add_epi64(_mm512_loadu_si512(address), sums[nth]),
+                )
+            };
         }
     }
 }

@@ -10,12 +10,19 @@ use crate::Factor;
 const PART: usize = 32 * BLOCK;
 
 /// The product's limbs, for each column that is not all zero.
-pub(super) fn product<const N: usize>(instructions: InstructionSet, factor: &Factor<'_>) -> Vec<u64> {
+pub(super) fn product<const N: usize>(
+    instructions: InstructionSet,
+    factor: &Factor<'_>,
+) -> Vec<u64> {
     let table = &Table::<N>::new(instructions, factor);
     let width = table.count * N;
     let mut limbs = vec![0; factor.index.nonzero_columns() * width];
     parts::for_each(limbs.chunks_mut(PART * width).enumerate(), |(nth, out)| {
-        instructions.run(Part { table, start: nth * PART, out })
+        instructions.run(Part {
+            table,
+            start: nth * PART,
+            out,
+        })
     });
     limbs
 }
@@ -33,11 +40,21 @@ impl<const N: usize> Vectorised for Part<'_, N> {
     fn run(self) {
         let count = self.table.count;
         let (mut scratch, mut block) = (Scratch::default(), vec![[[0; BLOCK]; N]; count]);
-        for (nth, out) in self.out.as_chunks_mut().0.chunks_mut(BLOCK * count).enumerate() {
+        for (nth, out) in self
+            .out
+            .as_chunks_mut()
+            .0
+            .chunks_mut(BLOCK * count)
+            .enumerate()
+        {
             let start = self.start + nth * BLOCK;
-            self.table.nonzero(start..start + out.len() / count, &mut scratch, &mut block);
+            self.table
+                .nonzero(start..start + out.len() / count, &mut scratch, &mut block);
             if let [planes] = &block[..] {
-                out.iter_mut().take(BLOCK).enumerate().for_each(|(column, out)| *out = get(planes, column));
+                out.iter_mut()
+                    .take(BLOCK)
+                    .enumerate()
+                    .for_each(|(column, out)| *out = get(planes, column));
                 continue;
             }
             for (vector, planes) in block.iter().enumerate() {

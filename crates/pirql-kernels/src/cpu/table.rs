@@ -43,7 +43,11 @@ impl Height {
     fn split(self, row: u32) -> (u32, u32) {
         let index = ((u64::from(row) * u64::from(self.1)) >> 32) as u32;
         let key = row.wrapping_sub(index.wrapping_mul(self.0));
-        if key >= self.0 { (index.wrapping_add(1), key.wrapping_sub(self.0)) } else { (index, key) }
+        if key >= self.0 {
+            (index.wrapping_add(1), key.wrapping_sub(self.0))
+        } else {
+            (index, key)
+        }
     }
 }
 
@@ -60,43 +64,78 @@ pub(super) struct Scratch<const N: usize> {
 impl<'a, const N: usize> Table<'a, N> {
     pub(super) fn new(instructions: InstructionSet, factor: &Factor<'a>) -> Self {
         let elements = factor.vectors.limbs().as_chunks().0;
-        let small = factor.weights.filter(|_| matches!(factor.index.columns(), Columns::Listed { .. }));
-        let small = small
-            .and_then(|weights| weights.limbs().as_chunks::<N>().0.iter().map(SmallWeight::new).collect());
+        let small = factor
+            .weights
+            .filter(|_| matches!(factor.index.columns(), Columns::Listed { .. }));
+        let small = small.and_then(|weights| {
+            weights
+                .limbs()
+                .as_chunks::<N>()
+                .0
+                .iter()
+                .map(SmallWeight::new)
+                .collect()
+        });
         let small = small.map(|weights| (weights, Height::new(factor.vectors.length() as u32)));
         let elements = match factor.weights {
             Some(weights) if small.is_none() && !elements.is_empty() => {
                 let weights = weights.limbs().as_chunks().0;
                 let mut weighted = vec![[0; N]; weights.len() * elements.len()];
                 let together = WEIGHED.div_ceil(elements.len());
-                let copies = weighted.chunks_mut(together * elements.len()).zip(weights.chunks(together));
+                let copies = weighted
+                    .chunks_mut(together * elements.len())
+                    .zip(weights.chunks(together));
                 parts::for_each(copies, |(copies, weights)| {
                     for (out, weight) in copies.chunks_mut(elements.len()).zip(weights) {
-                        instructions.run(Weigh { elements, weight, out });
+                        instructions.run(Weigh {
+                            elements,
+                            weight,
+                            out,
+                        });
                     }
                 });
                 Cow::Owned(weighted)
             }
             _ => Cow::Borrowed(elements),
         };
-        Self { columns: factor.index.columns(), count: factor.vectors.count(), elements, small }
+        Self {
+            columns: factor.index.columns(),
+            count: factor.vectors.count(),
+            elements,
+            small,
+        }
     }
 
     /// Writes the product with a run of the columns that are not all zero.
     #[inline(always)]
-    pub(super) fn nonzero(&self, run: Range<usize>, scratch: &mut Scratch<N>, out: &mut [[Plane; N]]) {
+    pub(super) fn nonzero(
+        &self,
+        run: Range<usize>,
+        scratch: &mut Scratch<N>,
+        out: &mut [[Plane; N]],
+    ) {
         let Columns::Listed { starts, rows, .. } = self.columns else {
             return self.at(&Records::Run(run), scratch, out);
         };
         // Columns have uneven numbers of ones. Differences of running sums need no branch on that.
         let starts = Records::Run(run.start..run.end + 1).read(starts, &mut scratch.starts);
         let first = starts[0] as usize;
-        let Scratch { rows: keys, indexes, prefixes, highs, .. } = scratch;
-        let ones = Records::Run(first..starts[run.len()] as usize).read(rows, keys).len();
+        let Scratch {
+            rows: keys,
+            indexes,
+            prefixes,
+            highs,
+            ..
+        } = scratch;
+        let ones = Records::Run(first..starts[run.len()] as usize)
+            .read(rows, keys)
+            .len();
         prefixes.resize(prefixes.len().max(ones + 1), [0; N]);
         if let Some((_, height)) = self.small {
             indexes.resize(ones, 0);
-            keys.iter_mut().zip(&mut *indexes).for_each(|(key, index)| (*index, *key) = height.split(*key));
+            keys.iter_mut()
+                .zip(&mut *indexes)
+                .for_each(|(key, index)| (*index, *key) = height.split(*key));
         }
         for (vector, planes) in out.iter_mut().enumerate() {
             self.running_sums(vector, keys, indexes, &mut prefixes[1..]);
@@ -107,7 +146,8 @@ impl<'a, const N: usize> Table<'a, N> {
                 std::array::from_fn(|limb| after[limb] - before[limb])
             });
             if N > 1 {
-                sums.enumerate().for_each(|(nth, sums)| put(planes, nth, reduce(&sums)));
+                sums.enumerate()
+                    .for_each(|(nth, sums)| put(planes, nth, reduce(&sums)));
                 continue;
             }
             // In a loop of its own, the reduction vectorises.
@@ -115,18 +155,28 @@ impl<'a, const N: usize> Table<'a, N> {
             for (sums, (low, high)) in sums.zip(planes[0].iter_mut().zip(&mut *highs)) {
                 (*low, *high) = (sums[0] as u64, (sums[0] >> 64) as u64);
             }
-            planes[0].iter_mut().zip(&*highs).for_each(|(low, &high)| *low = reduce_64(*low, high));
+            planes[0]
+                .iter_mut()
+                .zip(&*highs)
+                .for_each(|(low, &high)| *low = reduce_64(*low, high));
         }
     }
 
     /// The sums of one vector's elements for these ones, up to each. Only small weights need their `indexes`.
     #[inline(always)]
     fn running_sums(&self, vector: usize, keys: &[u32], indexes: &[u32], out: &mut [[u128; N]]) {
-        let (elements, count, mut sums) =
-            (self.elements.get(vector..).unwrap_or_default(), self.count, [0; N]);
+        let (elements, count, mut sums) = (
+            self.elements.get(vector..).unwrap_or_default(),
+            self.count,
+            [0; N],
+        );
         // A large table is far from the core.
         let fetch = |nth: usize| {
-            prefetch(elements.as_ptr().wrapping_add(*keys.get(nth + AHEAD).unwrap_or(&0) as usize * count));
+            prefetch(
+                elements
+                    .as_ptr()
+                    .wrapping_add(*keys.get(nth + AHEAD).unwrap_or(&0) as usize * count),
+            );
         };
         if let Some((weights, _)) = &self.small {
             let weights = &weights[..];
@@ -146,23 +196,42 @@ impl<'a, const N: usize> Table<'a, N> {
 
     /// Writes the product with the columns of these records.
     #[inline(always)]
-    pub(super) fn at(&self, records: &Records<'_>, scratch: &mut Scratch<N>, out: &mut [[Plane; N]]) {
+    pub(super) fn at(
+        &self,
+        records: &Records<'_>,
+        scratch: &mut Scratch<N>,
+        out: &mut [[Plane; N]],
+    ) {
         match self.columns {
             Columns::All => {
                 let limbs = self.elements.as_flattened();
-                out.as_flattened_mut().iter_mut().zip(limbs).for_each(|(plane, &limb)| plane.fill(limb));
+                out.as_flattened_mut()
+                    .iter_mut()
+                    .zip(limbs)
+                    .for_each(|(plane, &limb)| plane.fill(limb));
             }
             Columns::Single(rows) => self.look_up(records.read(rows, &mut scratch.rows), out),
-            Columns::Listed { records: listed, starts, rows } => {
-                let Records::Listed(wanted) = records else { unreachable!("a listed factor leads its scan") };
+            Columns::Listed {
+                records: listed,
+                starts,
+                rows,
+            } => {
+                let Records::Listed(wanted) = records else {
+                    unreachable!("a listed factor leads its scan")
+                };
                 let mut cursor = 0;
                 for (nth, &record) in wanted.iter().enumerate() {
                     cursor = seek(listed, cursor, record);
                     let found = cursor < listed.len() && listed.get(cursor) == record;
-                    let ones = if found { starts.get(cursor)..starts.get(cursor + 1) } else { 0..0 };
+                    let ones = if found {
+                        starts.get(cursor)..starts.get(cursor + 1)
+                    } else {
+                        0..0
+                    };
                     for (vector, planes) in out.iter_mut().enumerate() {
                         let mut sums = [0; N];
-                        ones.clone().for_each(|one| self.add(rows.get(one as usize), vector, &mut sums));
+                        ones.clone()
+                            .for_each(|one| self.add(rows.get(one as usize), vector, &mut sums));
                         put(planes, nth, reduce(&sums));
                     }
                 }
@@ -189,7 +258,11 @@ impl<'a, const N: usize> Table<'a, N> {
         } else {
             for (vector, planes) in out.iter_mut().enumerate() {
                 for (nth, &row) in rows.iter().enumerate() {
-                    put(planes, nth, self.elements[row as usize * self.count + vector]);
+                    put(
+                        planes,
+                        nth,
+                        self.elements[row as usize * self.count + vector],
+                    );
                 }
             }
         }
@@ -210,7 +283,9 @@ impl<'a, const N: usize> Table<'a, N> {
 
 #[inline(always)]
 fn add<const N: usize>(element: &[u64; N], sums: &mut [u128; N]) {
-    sums.iter_mut().zip(element).for_each(|(sum, &limb)| *sum += u128::from(limb));
+    sums.iter_mut()
+        .zip(element)
+        .for_each(|(sum, &limb)| *sum += u128::from(limb));
 }
 
 /// The first position from `low` on that holds `wanted` or more. It gallops, since that is usually near.

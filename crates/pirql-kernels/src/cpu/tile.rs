@@ -49,18 +49,36 @@ impl Tile<'_> {
     /// Each strip stays in the first-level cache while every pair of planes passes over it.
     #[inline(always)]
     pub(super) fn by_strips<const LANES: usize>(self, accumulate: impl Fn(Strip<'_, LANES>)) {
-        let ((bytes, stride), pairs, size) = (self.words, self.shares.len() / self.pages, 8 * LANES);
-        let strips = self.sums.as_chunks_mut::<LANES>().0.chunks_exact_mut(2 * (SQUARES + pairs * SUMS));
+        let ((bytes, stride), pairs, size) =
+            (self.words, self.shares.len() / self.pages, 8 * LANES);
+        let strips = self
+            .sums
+            .as_chunks_mut::<LANES>()
+            .0
+            .chunks_exact_mut(2 * (SQUARES + pairs * SUMS));
         let (width, fetched_by_each) = (strips.len() * size, self.pages.div_ceil(pairs));
-        let mut copy = if pairs > 1 { Some(Aligned([0; 64 * HEIGHT])) } else { None };
+        let mut copy = if pairs > 1 {
+            Some(Aligned([0; 64 * HEIGHT]))
+        } else {
+            None
+        };
         for (start, sums) in (0..width).step_by(size).zip(strips) {
-            let ahead =
-                if start + AHEAD < width { AHEAD } else { self.next.wrapping_add(AHEAD).wrapping_sub(width) };
+            let ahead = if start + AHEAD < width {
+                AHEAD
+            } else {
+                self.next.wrapping_add(AHEAD).wrapping_sub(width)
+            };
             let (squares, sums) = sums.split_at_mut(2 * SQUARES);
             let (mut squares, sums) = (squares.first_chunk_mut(), sums.as_chunks_mut().0);
             let Some(Aligned(copy)) = &mut copy else {
                 let words = (&bytes[start..], stride);
-                accumulate(Strip { words, ahead, shares: self.shares, sums: &mut sums[0], squares });
+                accumulate(Strip {
+                    words,
+                    ahead,
+                    shares: self.shares,
+                    sums: &mut sums[0],
+                    squares,
+                });
                 continue;
             };
             // In place, pages whose size is a power of two would evict each other.
@@ -70,9 +88,20 @@ impl Tile<'_> {
             let mut unfetched = 0..self.pages;
             for (shares, sums) in self.shares.chunks_exact(self.pages).zip(sums) {
                 for page in unfetched.by_ref().take(fetched_by_each) {
-                    prefetch(bytes.as_ptr().wrapping_add(page * stride + start).wrapping_add(ahead));
+                    prefetch(
+                        bytes
+                            .as_ptr()
+                            .wrapping_add(page * stride + start)
+                            .wrapping_add(ahead),
+                    );
                 }
-                accumulate(Strip { words: (copy, size), ahead: 0, shares, sums, squares: squares.take() });
+                accumulate(Strip {
+                    words: (copy, size),
+                    ahead: 0,
+                    shares,
+                    sums,
+                    squares: squares.take(),
+                });
             }
         }
     }
@@ -84,11 +113,19 @@ impl Strip<'_, 1> {
     pub(super) fn accumulate_portably(self) {
         let (bytes, stride) = self.words;
         // One plane at a time, so that the sums stay in registers.
-        for (plane, sums) in self.sums.as_flattened_mut().chunks_exact_mut(SUMS).enumerate() {
+        for (plane, sums) in self
+            .sums
+            .as_flattened_mut()
+            .chunks_exact_mut(SUMS)
+            .enumerate()
+        {
             let (mut even, mut odd) = (u128::from(sums[0]), u128::from(sums[1]));
             for (page, shares) in self.shares.iter().enumerate() {
-                let words =
-                    u64::from_le_bytes(*bytes[page * stride..].first_chunk().expect("strips are whole"));
+                let words = u64::from_le_bytes(
+                    *bytes[page * stride..]
+                        .first_chunk()
+                        .expect("strips are whole"),
+                );
                 even += u128::from(shares[plane][0]) * u128::from(words as u32);
                 odd += u128::from(shares[plane][0]) * u128::from(words >> 32);
             }

@@ -20,8 +20,11 @@ impl Adapters {
             return Err(KernelError::NoAdapter);
         }
         let flags = InstanceFlags::empty();
-        let wanted =
-            InstanceDescriptor { flags, ..InstanceDescriptor::new_without_display_handle() }.with_env();
+        let wanted = InstanceDescriptor {
+            flags,
+            ..InstanceDescriptor::new_without_display_handle()
+        }
+        .with_env();
         let backends = wanted.backends;
         pollster::block_on(Instance::new(wanted).enumerate_adapters(backends))
             .into_iter()
@@ -46,13 +49,21 @@ impl Adapters {
 
 /// WebGPU's default limits for buffers and dispatches, and lower ones for what the shaders do not use.
 pub(super) fn required_limits() -> wgpu::Limits {
-    let max_storage_buffers_per_shader_stage = wgpu::Limits::default().max_storage_buffers_per_shader_stage;
-    wgpu::Limits { max_storage_buffers_per_shader_stage, ..wgpu::Limits::downlevel_defaults() }
+    let max_storage_buffers_per_shader_stage =
+        wgpu::Limits::default().max_storage_buffers_per_shader_stage;
+    wgpu::Limits {
+        max_storage_buffers_per_shader_stage,
+        ..wgpu::Limits::downlevel_defaults()
+    }
 }
 
 pub(super) fn describe(adapter: &Adapter) -> String {
     let info = adapter.get_info();
-    let software = if info.device_type == DeviceType::Cpu { ", software" } else { "" };
+    let software = if info.device_type == DeviceType::Cpu {
+        ", software"
+    } else {
+        ""
+    };
     format!("gpu ({}, {}{software})", info.name, info.backend)
 }
 
@@ -64,7 +75,11 @@ mod tests {
     fn software_comes_last_and_is_never_hardware() {
         use DeviceType::*;
         let kinds = [DiscreteGpu, IntegratedGpu, VirtualGpu, Other, Cpu];
-        assert!(kinds.map(|kind| Adapters::Any.rank(kind).unwrap()).is_sorted_by(|a, b| a < b));
+        assert!(
+            kinds
+                .map(|kind| Adapters::Any.rank(kind).unwrap())
+                .is_sorted_by(|a, b| a < b)
+        );
         let hardware = kinds.map(|kind| Adapters::Hardware.rank(kind).is_some());
         assert_eq!(hardware, [true, true, true, false, false]);
     }

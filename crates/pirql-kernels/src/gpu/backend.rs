@@ -61,13 +61,22 @@ impl Gpu {
             usage: GpuUsage::default(),
         }));
         let sweeper = Some(start_sweeper(Arc::clone(&state), limits.idle)?);
-        Ok(Self { adapters, name: describe(&adapter), limits, state, sweeper })
+        Ok(Self {
+            adapters,
+            name: describe(&adapter),
+            limits,
+            state,
+            sweeper,
+        })
     }
 
     /// The counters so far.
     pub fn usage(&self) -> GpuUsage {
         let state = lock(&self.state);
-        GpuUsage { resident_bytes: state.resident.bytes(), ..state.usage }
+        GpuUsage {
+            resident_bytes: state.resident.bytes(),
+            ..state.usage
+        }
     }
 
     /// Destroys the device, as a reset of its driver would, so that recovery can be tested.
@@ -89,10 +98,18 @@ impl Gpu {
             return Err(KernelError::GpuTooLarge);
         }
         let state = &mut *lock(&self.state);
-        let mut device = state.device.take().map_or_else(|| Device::open(&self.adapters.find()?), Ok)?;
+        let mut device = state
+            .device
+            .take()
+            .map_or_else(|| Device::open(&self.adapters.find()?), Ok)?;
         state.resident.sweep();
-        let mut job =
-            Job::new(&mut device, &mut state.resident, &mut state.usage, self.limits, model.field());
+        let mut job = Job::new(
+            &mut device,
+            &mut state.resident,
+            &mut state.usage,
+            self.limits,
+            model.field(),
+        );
         let answer = record(&mut job).and_then(|()| job.finish(model.count(), length));
         match answer {
             Ok(_) => state.device = Some(device),
@@ -110,18 +127,24 @@ impl Backend for Gpu {
 
     fn sparse(&self, factor: &Factor<'_>) -> Result<Vectors, KernelError> {
         factor.assert_shape();
-        self.compute(factor.vectors, factor.index.nonzero_columns(), |job| sparse::record(job, factor))
+        self.compute(factor.vectors, factor.index.nonzero_columns(), |job| {
+            sparse::record(job, factor)
+        })
     }
 
     fn scan(&self, scan: &Scan<'_>) -> Result<Vectors, KernelError> {
         scan.assert_shape();
         let length = scan.group_count().saturating_mul(1 + scan.words.len());
-        self.compute(scan.factors[0].vectors, length, |job| scan::record(job, scan))
+        self.compute(scan.factors[0].vectors, length, |job| {
+            scan::record(job, scan)
+        })
     }
 
     fn dense(&self, pages: &Pages, vectors: &Vectors) -> Result<Vectors, KernelError> {
         assert_eq!(vectors.length(), pages.count(), "vectors fit their pages");
-        self.compute(vectors, pages.words(), |job| dense::record(job, pages, vectors))
+        self.compute(vectors, pages.words(), |job| {
+            dense::record(job, pages, vectors)
+        })
     }
 
     fn release(&self) {
@@ -151,8 +174,13 @@ fn start_sweeper(
             lock(&state).resident.sweep();
         }
     };
-    let sweeper = thread::Builder::new().name("pirql-gpu-sweeper".to_owned()).spawn(sweep);
-    Ok((stop, sweeper.map_err(|error| KernelError::GpuFailed(error.to_string()))?))
+    let sweeper = thread::Builder::new()
+        .name("pirql-gpu-sweeper".to_owned())
+        .spawn(sweep);
+    Ok((
+        stop,
+        sweeper.map_err(|error| KernelError::GpuFailed(error.to_string()))?,
+    ))
 }
 
 /// A product that panicked took its device with it, so the copies on that device go too.

@@ -26,7 +26,10 @@ pub(super) struct Device {
 
 impl Device {
     pub(super) fn open(adapter: &wgpu::Adapter) -> Result<Self, KernelError> {
-        let wanted = wgpu::DeviceDescriptor { required_limits: required_limits(), ..Default::default() };
+        let wanted = wgpu::DeviceDescriptor {
+            required_limits: required_limits(),
+            ..Default::default()
+        };
         let (raw, queue) = pollster::block_on(adapter.request_device(&wanted))
             .map_err(|error| KernelError::GpuFailed(error.to_string()))?;
 
@@ -40,13 +43,23 @@ impl Device {
             });
         }));
         raw.set_device_lost_callback(move |reason, message| {
-            let reason =
-                if reason == DeviceLostReason::Destroyed { "it was destroyed".to_owned() } else { message };
+            let reason = if reason == DeviceLostReason::Destroyed {
+                "it was destroyed".to_owned()
+            } else {
+                message
+            };
             on_loss.get_or_init(|| KernelError::GpuLost(reason));
         });
 
         let absent = create_buffer(&raw, 4, BufferUsages::STORAGE);
-        Ok(Self { raw, queue, absent, pipelines: HashMap::new(), failure, loss })
+        Ok(Self {
+            raw,
+            queue,
+            absent,
+            pipelines: HashMap::new(),
+            failure,
+            loss,
+        })
     }
 
     /// The cause of the errors so far, if there were any.
@@ -55,12 +68,18 @@ impl Device {
             // A lost device hands out invalid objects, and may admit the loss only when it is waited for.
             self.wait().ok();
         }
-        self.loss.get().or(self.failure.get()).cloned().map_or(Ok(()), Err)
+        self.loss
+            .get()
+            .or(self.failure.get())
+            .cloned()
+            .map_or(Ok(()), Err)
     }
 
     /// The error to report for a symptom: its cause, if that is known.
     pub(super) fn blame(&self, symptom: impl ToString) -> KernelError {
-        self.check().err().unwrap_or_else(|| KernelError::GpuFailed(symptom.to_string()))
+        self.check()
+            .err()
+            .unwrap_or_else(|| KernelError::GpuFailed(symptom.to_string()))
     }
 
     /// A buffer of zeros.
@@ -77,7 +96,8 @@ impl Device {
         if !ragged.is_empty() {
             let mut padded = [0; 4];
             padded[..ragged.len()].copy_from_slice(ragged);
-            self.queue.write_buffer(&buffer, whole.len() as u64, &padded);
+            self.queue
+                .write_buffer(&buffer, whole.len() as u64, &padded);
         }
         buffer
     }
@@ -93,11 +113,17 @@ impl Device {
     /// `wgpu::Device::poll` panics when the device is lost. The layer under it returns the error.
     fn wait(&self) -> Result<(), String> {
         let core = self.raw.as_core().ok_or("the device is not a native one")?;
-        core.poll(wgpu::wgt::PollType::wait_indefinitely()).map(drop).map_err(|error| error.to_string())
+        core.poll(wgpu::wgt::PollType::wait_indefinitely())
+            .map(drop)
+            .map_err(|error| error.to_string())
     }
 
     /// Compiles a shader when it is first used in a field.
-    pub(super) fn pipeline(&mut self, shader: &Shader, field: Field) -> (ComputePipeline, BindGroupLayout) {
+    pub(super) fn pipeline(
+        &mut self,
+        shader: &Shader,
+        field: Field,
+    ) -> (ComputePipeline, BindGroupLayout) {
         self.pipelines
             .entry((shader.name, field))
             .or_insert_with(|| compile(&self.raw, shader, field))
@@ -107,21 +133,42 @@ impl Device {
 
 fn create_buffer(device: &wgpu::Device, bytes: usize, usage: BufferUsages) -> Buffer {
     let size = bytes.next_multiple_of(4) as u64;
-    device.create_buffer(&wgpu::BufferDescriptor { label: None, size, usage, mapped_at_creation: false })
+    device.create_buffer(&wgpu::BufferDescriptor {
+        label: None,
+        size,
+        usage,
+        mapped_at_creation: false,
+    })
 }
 
-fn compile(device: &wgpu::Device, shader: &Shader, field: Field) -> (ComputePipeline, BindGroupLayout) {
+fn compile(
+    device: &wgpu::Device,
+    shader: &Shader,
+    field: Field,
+) -> (ComputePipeline, BindGroupLayout) {
     let label = Some(shader.name);
-    let storage = shader.bindings.iter().map(|binding| binding.access == Access::Read);
+    let storage = shader
+        .bindings
+        .iter()
+        .map(|binding| binding.access == Access::Read);
     let kinds = storage.map(|read_only| BufferBindingType::Storage { read_only });
     let entry = |(ty, binding)| wgpu::BindGroupLayoutEntry {
         binding,
         visibility: wgpu::ShaderStages::COMPUTE,
-        ty: wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None },
+        ty: wgpu::BindingType::Buffer {
+            ty,
+            has_dynamic_offset: false,
+            min_binding_size: None,
+        },
         count: None,
     };
-    let entries: &Vec<_> = &kinds.chain([BufferBindingType::Uniform]).zip(0..).map(entry).collect();
-    let bindings = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label, entries });
+    let entries: &Vec<_> = &kinds
+        .chain([BufferBindingType::Uniform])
+        .zip(0..)
+        .map(entry)
+        .collect();
+    let bindings =
+        device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label, entries });
     let layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
         label,
         bind_group_layouts: &[Some(&bindings)],

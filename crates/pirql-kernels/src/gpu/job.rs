@@ -78,7 +78,10 @@ impl<'a> Job<'a> {
         }
         let bytes = span.bytes();
         let stays = self.resident.make_room(bytes.len(), self.started);
-        let piece = Arc::new(Piece { buffer: self.device.upload(bytes), longest_column: OnceLock::new() });
+        let piece = Arc::new(Piece {
+            buffer: self.device.upload(bytes),
+            longest_column: OnceLock::new(),
+        });
         self.staged += bytes.len();
         self.usage.stored_bytes += bytes.len();
         if stays {
@@ -93,8 +96,14 @@ impl<'a> Job<'a> {
         array: Option<&Packed>,
         numbers: &Range<usize>,
     ) -> Result<(Buffer, usize), KernelError> {
-        let Some(array) = array else { return Ok((self.device.absent.clone(), 0)) };
-        let span = Span { source: array.bytes(), width: array.width(), numbers: numbers.clone() };
+        let Some(array) = array else {
+            return Ok((self.device.absent.clone(), 0));
+        };
+        let span = Span {
+            source: array.bytes(),
+            width: array.width(),
+            numbers: numbers.clone(),
+        };
         Ok((self.stored(&span)?.buffer.clone(), array.width()))
     }
 
@@ -113,7 +122,11 @@ impl<'a> Job<'a> {
     /// Room for the sums of a part of the answer, all zero.
     pub(super) fn sums(&self, vectors: Range<usize>, positions: Range<usize>) -> Part {
         let bytes = vectors.len() * positions.len() * sum_bytes(self.field);
-        Part { buffer: self.device.buffer(bytes, BufferUsages::STORAGE), vectors, positions }
+        Part {
+            buffer: self.device.buffer(bytes, BufferUsages::STORAGE),
+            vectors,
+            positions,
+        }
     }
 
     pub(super) fn clear(&mut self, buffer: &Buffer) {
@@ -138,19 +151,31 @@ impl<'a> Job<'a> {
     pub(super) fn reduce(&mut self, sums: Part) -> Result<(), KernelError> {
         let (vectors, length) = (sums.vectors.len(), sums.positions.len());
         let planes = self.elements(vectors * length);
-        self.run(&Reduce { sums: &sums.buffer, planes: &planes, vectors, length })?;
-        self.download(Part { buffer: planes, ..sums });
+        self.run(&Reduce {
+            sums: &sums.buffer,
+            planes: &planes,
+            vectors,
+            length,
+        })?;
+        self.download(Part {
+            buffer: planes,
+            ..sums
+        });
         Ok(())
     }
 
     /// Makes planes, as they are at this point of the job, part of the answer.
     pub(super) fn download(&mut self, planes: Part) {
         let bytes = planes.vectors.len() * planes.positions.len() * self.field.bytes();
-        let buffer = self.device.buffer(bytes, BufferUsages::MAP_READ | BufferUsages::COPY_DST);
+        let buffer = self
+            .device
+            .buffer(bytes, BufferUsages::MAP_READ | BufferUsages::COPY_DST);
         self.pass = None;
-        self.encoder.copy_buffer_to_buffer(&planes.buffer, 0, &buffer, 0, bytes as u64);
+        self.encoder
+            .copy_buffer_to_buffer(&planes.buffer, 0, &buffer, 0, bytes as u64);
         // A mapping that fails shows when its range is asked for.
-        self.encoder.map_buffer_on_submit(&buffer, wgpu::MapMode::Read, .., drop);
+        self.encoder
+            .map_buffer_on_submit(&buffer, wgpu::MapMode::Read, .., drop);
         self.usage.answer_bytes += bytes;
         self.downloads.push(Part { buffer, ..planes });
     }
@@ -160,19 +185,28 @@ impl<'a> Job<'a> {
         self.submit()?;
         let width = self.field.limbs();
         let mut limbs = vec![0u64; length * count * width];
-        for Part { buffer, vectors, positions } in &self.downloads {
-            let mapped = buffer.get_mapped_range(..).map_err(|error| self.device.blame(error))?;
+        for Part {
+            buffer,
+            vectors,
+            positions,
+        } in &self.downloads
+        {
+            let mapped = buffer
+                .get_mapped_range(..)
+                .map_err(|error| self.device.blame(error))?;
             // Two planes of 32-bit limbs make one of 64.
             for (nth, planes) in mapped.as_chunks().0.chunks(2 * positions.len()).enumerate() {
                 let (low, high) = planes.split_at(positions.len());
                 let first = (positions.start * count + vectors.start) * width + nth;
                 let places = limbs[first..].iter_mut().step_by(count * width);
                 for (limb, (&low, &high)) in places.zip(low.iter().zip(high)) {
-                    *limb = u64::from(u32::from_le_bytes(high)) << 32 | u64::from(u32::from_le_bytes(low));
+                    *limb = u64::from(u32::from_le_bytes(high)) << 32
+                        | u64::from(u32::from_le_bytes(low));
                 }
             }
         }
-        Vectors::new(self.field, count, limbs).ok_or_else(|| self.device.blame("its answer is not reduced"))
+        Vectors::new(self.field, count, limbs)
+            .ok_or_else(|| self.device.blame("its answer is not reduced"))
     }
 
     fn dispatch<S: Stage<Buffer = Buffer>>(
@@ -181,18 +215,35 @@ impl<'a> Job<'a> {
         workgroups: [&Range<usize>; 3],
     ) -> Result<(), KernelError> {
         let (pipeline, layout) = self.device.pipeline(S::SHADER, self.field);
-        let (uniforms, offset) = self.push_uniform(&stage.uniform(workgroups.map(|axis| axis.start)))?;
+        let (uniforms, offset) =
+            self.push_uniform(&stage.uniform(workgroups.map(|axis| axis.start)))?;
         let size = wgpu::BufferSize::new(UNIFORM_BYTES as u64);
-        let uniform = wgpu::BindingResource::Buffer(wgpu::BufferBinding { buffer: &uniforms, offset, size });
-        let resources = stage.buffers().into_iter().map(Buffer::as_entire_binding).chain([uniform]);
+        let uniform = wgpu::BindingResource::Buffer(wgpu::BufferBinding {
+            buffer: &uniforms,
+            offset,
+            size,
+        });
+        let resources = stage
+            .buffers()
+            .into_iter()
+            .map(Buffer::as_entire_binding)
+            .chain([uniform]);
         let entries: &Vec<_> = &resources
             .zip(0..)
             .map(|(resource, binding)| wgpu::BindGroupEntry { binding, resource })
             .collect();
-        let wanted = wgpu::BindGroupDescriptor { label: Some(S::SHADER.name), layout: &layout, entries };
+        let wanted = wgpu::BindGroupDescriptor {
+            label: Some(S::SHADER.name),
+            layout: &layout,
+            entries,
+        };
         let bindings = self.device.raw.create_bind_group(&wanted);
 
-        let begin = || self.encoder.begin_compute_pass(&Default::default()).forget_lifetime();
+        let begin = || {
+            self.encoder
+                .begin_compute_pass(&Default::default())
+                .forget_lifetime()
+        };
         let pass = self.pass.get_or_insert_with(begin);
         pass.set_pipeline(&pipeline);
         pass.set_bind_group(0, &bindings, &[]);
@@ -208,13 +259,19 @@ impl<'a> Job<'a> {
         let (buffer, blocks) = match self.uniforms.last_mut() {
             Some(last) if last.1.len() < full => last,
             _ => {
-                let buffer = self.device.buffer(full, BufferUsages::UNIFORM | BufferUsages::COPY_DST);
+                let buffer = self
+                    .device
+                    .buffer(full, BufferUsages::UNIFORM | BufferUsages::COPY_DST);
                 self.uniforms.push_mut((buffer, Vec::new()))
             }
         };
         let offset = blocks.len();
         for &number in numbers {
-            blocks.extend(u32::try_from(number).map_err(|_| KernelError::GpuTooLarge)?.to_le_bytes());
+            blocks.extend(
+                u32::try_from(number)
+                    .map_err(|_| KernelError::GpuTooLarge)?
+                    .to_le_bytes(),
+            );
         }
         blocks.resize(offset + UNIFORM_BYTES, 0);
         Ok((buffer.clone(), offset as u64))
@@ -228,6 +285,7 @@ impl<'a> Job<'a> {
         let next = self.device.raw.create_command_encoder(&Default::default());
         self.staged = 0;
         self.usage.submissions += 1;
-        self.device.run(std::mem::replace(&mut self.encoder, next).finish())
+        self.device
+            .run(std::mem::replace(&mut self.encoder, next).finish())
     }
 }

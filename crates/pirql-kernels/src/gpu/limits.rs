@@ -45,9 +45,15 @@ impl GpuLimits {
     }
 
     fn with_mib(text: &str) -> Result<Self, KernelError> {
-        let bytes = text.parse::<usize>().ok().and_then(|mib| mib.checked_mul(1 << 20));
+        let bytes = text
+            .parse::<usize>()
+            .ok()
+            .and_then(|mib| mib.checked_mul(1 << 20));
         let resident_bytes = bytes.ok_or_else(|| KernelError::GpuBudget(text.to_owned()))?;
-        Ok(Self { resident_bytes, ..Self::default() })
+        Ok(Self {
+            resident_bytes,
+            ..Self::default()
+        })
     }
 
     pub(super) fn clamped(self) -> Self {
@@ -76,14 +82,19 @@ impl GpuLimits {
         vectors: &Vectors,
         length: usize,
     ) -> impl Iterator<Item = Range<usize>> + use<> {
-        cut(0..vectors.count(), self.fit(length.clamp(1, self.tile()) * sum_bytes(vectors.field())))
+        cut(
+            0..vectors.count(),
+            self.fit(length.clamp(1, self.tile()) * sum_bytes(vectors.field())),
+        )
     }
 }
 
 /// Consecutive parts of a range, each of at most `most` items.
 pub(super) fn cut(range: Range<usize>, most: usize) -> impl Iterator<Item = Range<usize>> {
     let end = range.end;
-    range.step_by(most).map(move |start| start..end.min(start + most))
+    range
+        .step_by(most)
+        .map(move |start| start..end.min(start + most))
 }
 
 #[cfg(test)]
@@ -94,14 +105,23 @@ mod tests {
     fn the_budget_is_a_whole_number_of_mebibytes() {
         assert_eq!(GpuLimits::with_mib("3").unwrap().resident_bytes, 3 << 20);
         for text in ["", "-1", "2G", "1.5", &usize::MAX.to_string()] {
-            assert!(matches!(GpuLimits::with_mib(text), Err(KernelError::GpuBudget(_))), "{text}");
+            assert!(
+                matches!(GpuLimits::with_mib(text), Err(KernelError::GpuBudget(_))),
+                "{text}"
+            );
         }
     }
 
     #[test]
     fn the_defaults_are_what_the_device_is_asked_for() {
         let (ours, asked) = (GpuLimits::default(), crate::gpu::adapter::required_limits());
-        assert_eq!(ours.buffer_bytes as u64, asked.max_storage_buffer_binding_size);
-        assert_eq!(ours.workgroups as u32, asked.max_compute_workgroups_per_dimension);
+        assert_eq!(
+            ours.buffer_bytes as u64,
+            asked.max_storage_buffer_binding_size
+        );
+        assert_eq!(
+            ours.workgroups as u32,
+            asked.max_compute_workgroups_per_dimension
+        );
     }
 }

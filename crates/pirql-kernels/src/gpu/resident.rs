@@ -53,7 +53,11 @@ struct Array {
 
 impl Resident {
     pub(super) fn new(limits: &GpuLimits) -> Self {
-        Self { arrays: HashMap::new(), budget: limits.resident_bytes, idle: limits.idle }
+        Self {
+            arrays: HashMap::new(),
+            budget: limits.resident_bytes,
+            idle: limits.idle,
+        }
     }
 
     pub(super) fn bytes(&self) -> usize {
@@ -96,7 +100,8 @@ impl Resident {
 
     /// Evicts what is idle, and what nobody else holds. `Bytes` cannot tell the latter for a memory map.
     pub(super) fn sweep(&mut self) {
-        self.arrays.retain(|_, array| !array.source.is_unique() && array.used.elapsed() < self.idle);
+        self.arrays
+            .retain(|_, array| !array.source.is_unique() && array.used.elapsed() < self.idle);
     }
 
     pub(super) fn clear(&mut self) {

@@ -52,11 +52,15 @@ impl<'a> Tile<'a> {
     pub(super) fn new(index: &'a Index, records: Range<usize>) -> Self {
         let nonzero = match index.columns() {
             Columns::All | Columns::Single(_) => records.clone(),
-            Columns::Listed { records: listed, .. } => {
-                count_below(listed, records.start)..count_below(listed, records.end)
-            }
+            Columns::Listed {
+                records: listed, ..
+            } => count_below(listed, records.start)..count_below(listed, records.end),
         };
-        Self { columns: index.columns(), records, nonzero }
+        Self {
+            columns: index.columns(),
+            records,
+            nonzero,
+        }
     }
 
     pub(super) fn is_zero(&self) -> bool {
@@ -74,7 +78,11 @@ impl<'a> Tile<'a> {
         match self.columns {
             Columns::All => self.single(job, table, None, planes),
             Columns::Single(rows) => self.single(job, table, Some(rows), planes),
-            Columns::Listed { records, starts, rows } => {
+            Columns::Listed {
+                records,
+                starts,
+                rows,
+            } => {
                 let records = (positions == Positions::All).then_some(records);
                 self.listed(job, table, records, starts, rows, planes)
             }
@@ -113,15 +121,30 @@ impl<'a> Tile<'a> {
         planes: &Buffer,
     ) -> Result<(), KernelError> {
         let (columns, start) = (&self.nonzero, |column| starts.get(column) as usize);
-        let length = if records.is_some() { self.records.len() } else { columns.len() };
+        let length = if records.is_some() {
+            self.records.len()
+        } else {
+            columns.len()
+        };
         let (records, record_width) = job.packed(records, columns)?;
         let numbers = columns.start..columns.end + 1;
-        let bounds = job.stored(&Span { source: starts.bytes(), width: starts.width(), numbers })?;
-        let heights = columns.clone().map(|column| start(column + 1) - start(column));
-        let longest = *bounds.longest_column.get_or_init(|| heights.fold(0, usize::max));
+        let bounds = job.stored(&Span {
+            source: starts.bytes(),
+            width: starts.width(),
+            numbers,
+        })?;
+        let heights = columns
+            .clone()
+            .map(|column| start(column + 1) - start(column));
+        let longest = *bounds
+            .longest_column
+            .get_or_init(|| heights.fold(0, usize::max));
 
         job.clear(planes);
-        for ones in cut(start(columns.start)..start(columns.end), job.limits.fit(rows.width())) {
+        for ones in cut(
+            start(columns.start)..start(columns.end),
+            job.limits.fit(rows.width()),
+        ) {
             let (rows, row_width) = job.packed(Some(rows), &ones)?;
             for skipped in (0..longest.min(ones.len())).step_by(COLUMN_STEPS) {
                 for window in &table.windows {
@@ -155,8 +178,11 @@ fn count_below(ascending: &Packed, bound: usize) -> usize {
     let (mut low, mut high) = (0, ascending.len());
     while low < high {
         let middle = low.midpoint(high);
-        (low, high) =
-            if (ascending.get(middle) as usize) < bound { (middle + 1, high) } else { (low, middle) };
+        (low, high) = if (ascending.get(middle) as usize) < bound {
+            (middle + 1, high)
+        } else {
+            (low, middle)
+        };
     }
     low
 }

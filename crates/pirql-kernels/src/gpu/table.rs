@@ -23,7 +23,12 @@ pub(super) struct Window {
 
 impl Table {
     /// Uploads a batch of vectors, in windows of `height` rows.
-    pub(super) fn upload(job: &mut Job<'_>, vectors: &Vectors, batch: &Range<usize>, height: usize) -> Self {
+    pub(super) fn upload(
+        job: &mut Job<'_>,
+        vectors: &Vectors,
+        batch: &Range<usize>,
+        height: usize,
+    ) -> Self {
         let width = vectors.field().limbs();
         let stride = vectors.count() * width;
         let window = |rows: Range<usize>| {
@@ -31,13 +36,17 @@ impl Table {
             let buffer = if batch.len() == vectors.count() {
                 job.upload(limbs)
             } else {
-                let picked =
-                    limbs.chunks(stride).flat_map(|row| &row[batch.start * width..batch.end * width]);
+                let picked = limbs
+                    .chunks(stride)
+                    .flat_map(|row| &row[batch.start * width..batch.end * width]);
                 job.upload(&picked.copied().collect::<Vec<_>>())
             };
             Window { rows, buffer }
         };
-        Self { vectors: batch.len(), windows: cut(0..vectors.length(), height).map(window).collect() }
+        Self {
+            vectors: batch.len(),
+            windows: cut(0..vectors.length(), height).map(window).collect(),
+        }
     }
 
     /// A batch of a factor's vectors, with a row for each row of its 0/1 matrix.
@@ -48,14 +57,18 @@ impl Table {
     ) -> Result<Self, KernelError> {
         let most = job.limits.fit(batch.len() * job.field.bytes());
         let shares = Self::upload(job, factor.vectors, batch, most);
-        let Some(weights) = factor.weights else { return Ok(shares) };
+        let Some(weights) = factor.weights else {
+            return Ok(shares);
+        };
 
         let weights = Self::upload(job, weights, &(0..1), most);
         let (vectors, height) = (batch.len(), factor.vectors.length());
         let mut windows = Vec::new();
         for rows in cut(0..factor.index.height(), most) {
             let buffer = job.elements(rows.len() * vectors);
-            for weights in &weights.windows[rows.start / height / most..=(rows.end - 1) / height / most] {
+            for weights in
+                &weights.windows[rows.start / height / most..=(rows.end - 1) / height / most]
+            {
                 for shares in &shares.windows {
                     job.run(&Bucket {
                         weights: &weights.buffer,

@@ -19,11 +19,19 @@ struct Failing {
 
 impl Failing {
     fn after(answers: usize, error: KernelError) -> Arc<Self> {
-        Arc::new(Self { answers, error, calls: AtomicUsize::new(0) })
+        Arc::new(Self {
+            answers,
+            error,
+            calls: AtomicUsize::new(0),
+        })
     }
 
     fn call(&self) -> Result<Plain, KernelError> {
-        if self.calls.fetch_add(1, SeqCst) < self.answers { Ok(Plain) } else { Err(self.error.clone()) }
+        if self.calls.fetch_add(1, SeqCst) < self.answers {
+            Ok(Plain)
+        } else {
+            Err(self.error.clone())
+        }
     }
 }
 
@@ -54,7 +62,9 @@ impl Subscriber for Warnings {
     }
 
     fn event(&self, event: &Event<'_>) {
-        event.record(&mut |_: &_, text: &dyn Debug| self.0.lock().unwrap().push(format!("{text:?}")));
+        event.record(&mut |_: &_, text: &dyn Debug| {
+            self.0.lock().unwrap().push(format!("{text:?}"))
+        });
     }
 
     fn new_span(&self, _: &span::Attributes<'_>) -> span::Id {
@@ -74,19 +84,26 @@ pub(crate) fn run(auto: &Auto, products: usize) -> Vec<String> {
     tracing::subscriber::with_default(Arc::clone(&warnings), || {
         for _ in 0..products {
             let vectors = make.vectors(2, 100);
-            assert_eq!(auto.dense(&pages, &vectors).unwrap(), Plain.dense(&pages, &vectors).unwrap());
+            assert_eq!(
+                auto.dense(&pages, &vectors).unwrap(),
+                Plain.dense(&pages, &vectors).unwrap()
+            );
         }
     });
     warnings.0.lock().unwrap().clone()
 }
 
 pub(crate) fn auto_with(gpu: Arc<dyn Backend>) -> Auto {
-    Auto::new(Arc::new(Cpu::detect()), 20_000, move || Ok(Arc::clone(&gpu)))
+    Auto::new(Arc::new(Cpu::detect()), 20_000, move || {
+        Ok(Arc::clone(&gpu))
+    })
 }
 
 #[test]
 fn small_work_never_looks_for_an_adapter() {
-    let auto = Auto::new(Arc::new(Cpu::detect()), 20_001, || panic!("looked for an adapter"));
+    let auto = Auto::new(Arc::new(Cpu::detect()), 20_001, || {
+        panic!("looked for an adapter")
+    });
     assert!(run(&auto, 20).is_empty());
     assert_eq!(auto.name(), Cpu::detect().name());
 }
@@ -95,10 +112,24 @@ fn small_work_never_looks_for_an_adapter() {
 fn a_scan_is_tried_on_the_gpu_unless_it_is_mostly_transfer() {
     let mut make = Maker::new(Field::Bits64, Fill::Uniform);
     let (index, vectors) = (make.single(3, 10_000), make.vectors(2, 3));
-    let factors = &[Factor { index: &index, weights: None, vectors: &vectors }];
+    let factors = &[Factor {
+        index: &index,
+        weights: None,
+        vectors: &vectors,
+    }];
     for (groups, tried) in [(10, 4), (10_000, 0)] {
-        let (gpu, groups) = (Failing::after(8, KernelError::GpuOutOfMemory), make.groups(groups, 10_000));
-        let (auto, scan) = (auto_with(gpu.clone()), Scan { factors, groups: Some(&groups), words: &[] });
+        let (gpu, groups) = (
+            Failing::after(8, KernelError::GpuOutOfMemory),
+            make.groups(groups, 10_000),
+        );
+        let (auto, scan) = (
+            auto_with(gpu.clone()),
+            Scan {
+                factors,
+                groups: Some(&groups),
+                words: &[],
+            },
+        );
         for _ in 0..8 {
             assert_eq!(auto.scan(&scan).unwrap(), Plain.scan(&scan).unwrap());
         }
@@ -109,14 +140,20 @@ fn a_scan_is_tried_on_the_gpu_unless_it_is_mostly_transfer() {
 #[test]
 fn a_failure_falls_back_to_the_cpu_with_one_warning() {
     let cpu = Cpu::detect().name();
-    for error in [KernelError::GpuOutOfMemory, KernelError::GpuLost("reset".to_owned())] {
+    for error in [
+        KernelError::GpuOutOfMemory,
+        KernelError::GpuLost("reset".to_owned()),
+    ] {
         let gpu = Failing::after(1, error.clone());
         let auto = auto_with(gpu.clone());
         assert!(run(&auto, 4).is_empty());
         assert_eq!(auto.name(), cpu);
         assert!(run(&auto, 1).is_empty());
         assert_eq!(auto.name(), format!("{cpu} and stand-in"));
-        assert_eq!(run(&auto, 20), [format!("computing on the CPU from now on: {error}")]);
+        assert_eq!(
+            run(&auto, 20),
+            [format!("computing on the CPU from now on: {error}")]
+        );
         assert_eq!(auto.name(), format!("{cpu}, after stand-in failed"));
         assert_eq!(gpu.calls.load(SeqCst), 2);
     }
@@ -124,7 +161,10 @@ fn a_failure_falls_back_to_the_cpu_with_one_warning() {
 
 #[test]
 fn an_adapter_is_sought_once_and_only_a_broken_one_warns() {
-    for (error, warnings) in [(KernelError::NoAdapter, 0), (KernelError::GpuFailed("driver".to_owned()), 1)] {
+    for (error, warnings) in [
+        (KernelError::NoAdapter, 0),
+        (KernelError::GpuFailed("driver".to_owned()), 1),
+    ] {
         let searches = Arc::new(AtomicUsize::new(0));
         let counter = Arc::clone(&searches);
         let auto = Auto::new(Arc::new(Cpu::detect()), 0, move || {

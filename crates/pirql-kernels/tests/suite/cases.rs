@@ -8,20 +8,36 @@ use crate::operands::{Fill, Maker};
 type Backends = [Box<dyn Backend>];
 
 #[track_caller]
-fn agree(backends: &Backends, case: &str, product: impl Fn(&dyn Backend) -> Result<Vectors, KernelError>) {
+fn agree(
+    backends: &Backends,
+    case: &str,
+    product: impl Fn(&dyn Backend) -> Result<Vectors, KernelError>,
+) {
     let expected = product(&Plain).unwrap();
     for backend in backends {
-        assert!(product(backend.as_ref()).unwrap() == expected, "{} differs on {case}", backend.name());
+        assert!(
+            product(backend.as_ref()).unwrap() == expected,
+            "{} differs on {case}",
+            backend.name()
+        );
     }
 }
 
 pub(crate) fn sparse(backends: &Backends) {
     for mut make in Maker::all() {
-        for (keys, records, count) in
-            [(0, 0, 2), (3, 0, 1), (1, 1, 2), (7, 511, 1), (300, 513, 2), (5, 1031, 3)]
-        {
+        for (keys, records, count) in [
+            (0, 0, 2),
+            (3, 0, 1),
+            (1, 1, 2),
+            (7, 511, 1),
+            (300, 513, 2),
+            (5, 1031, 3),
+        ] {
             let case = format!("{keys} keys, {records} records, {make:?}");
-            let (single, stacked) = (make.single(keys, records), make.stacked(3, keys, records, 0.4));
+            let (single, stacked) = (
+                make.single(keys, records),
+                make.stacked(3, keys, records, 0.4),
+            );
             let all = Index::new(1, records, Columns::All).unwrap();
             let weights = make.vectors(1, 3);
             let lagrange = slot_weights(weights.field(), 3, ServerId(63));
@@ -33,7 +49,13 @@ pub(crate) fn sparse(backends: &Backends) {
                 (&stacked, Some(&lagrange), keys),
             ] {
                 let vectors = &make.vectors(count, length);
-                agree(backends, &case, |backend| backend.sparse(&Factor { index, weights, vectors }));
+                agree(backends, &case, |backend| {
+                    backend.sparse(&Factor {
+                        index,
+                        weights,
+                        vectors,
+                    })
+                });
             }
         }
     }
@@ -41,10 +63,25 @@ pub(crate) fn sparse(backends: &Backends) {
 
 pub(crate) fn scan(backends: &Backends) {
     // Factors are named by their place in `indexes` below.
-    let products: [&[usize]; 9] =
-        [&[1, 2], &[0], &[1], &[2], &[0, 1], &[1, 1], &[1, 1, 1], &[1, 3], &[2, 3, 1]];
+    let products: [&[usize]; 9] = [
+        &[1, 2],
+        &[0],
+        &[1],
+        &[2],
+        &[0, 1],
+        &[1, 1],
+        &[1, 1, 1],
+        &[1, 3],
+        &[2, 3, 1],
+    ];
     for mut make in Maker::all() {
-        for (records, count, groups) in [(0, 2, 0), (1, 1, 1), (63, 3, 300), (1025, 2, 5), (2700, 2, 2)] {
+        for (records, count, groups) in [
+            (0, 2, 0),
+            (1, 1, 1),
+            (63, 3, 300),
+            (1025, 2, 5),
+            (2700, 2, 2),
+        ] {
             let all = Index::new(1, records, Columns::All).unwrap();
             let indexes = [
                 all,
@@ -57,19 +94,35 @@ pub(crate) fn scan(backends: &Backends) {
             for product in products {
                 let vectors: Vec<Vectors> = (0..product.len())
                     .map(|nth| {
-                        make.vectors(if nth == 0 { count } else { 1 }, if product[nth] == 0 { 1 } else { 9 })
+                        make.vectors(
+                            if nth == 0 { count } else { 1 },
+                            if product[nth] == 0 { 1 } else { 9 },
+                        )
                     })
                     .collect();
                 let factor = |(&which, vectors)| {
                     let index: &Index = &indexes[which];
-                    Factor { index, weights: (which == 2).then_some(&weights), vectors }
+                    Factor {
+                        index,
+                        weights: (which == 2).then_some(&weights),
+                        vectors,
+                    }
                 };
                 let factors: &Vec<Factor> = &product.iter().zip(&vectors).map(factor).collect();
-                for (groups, words) in
-                    [(None, &words[..]), (Some(&groups), &words[..]), (Some(&groups), &[][..])]
-                {
-                    let case = format!("{records} records, factors {product:?}, {groups:?}, {make:?}");
-                    agree(backends, &case, |backend| backend.scan(&Scan { factors, groups, words }));
+                for (groups, words) in [
+                    (None, &words[..]),
+                    (Some(&groups), &words[..]),
+                    (Some(&groups), &[][..]),
+                ] {
+                    let case =
+                        format!("{records} records, factors {product:?}, {groups:?}, {make:?}");
+                    agree(backends, &case, |backend| {
+                        backend.scan(&Scan {
+                            factors,
+                            groups,
+                            words,
+                        })
+                    });
                 }
             }
         }
@@ -100,12 +153,30 @@ pub(crate) fn dense(backends: &Backends) {
 pub(crate) fn long(backends: &Backends) {
     const LONG: usize = 70_001;
     for field in Field::ALL {
-        let mut make = Maker::new(field, if field == Field::Bits64 { Fill::Uniform } else { Fill::Largest });
+        let mut make = Maker::new(
+            field,
+            if field == Field::Bits64 {
+                Fill::Uniform
+            } else {
+                Fill::Largest
+            },
+        );
         let case = format!("long operands, {make:?}");
-        let (row, wide, column) =
-            (make.single(1, LONG), make.single(LONG, LONG), make.stacked(LONG, 1, 2, 1.0));
-        let (short, long, weights) = (make.vectors(2, 1), make.vectors(1, LONG), make.vectors(1, LONG));
-        let bucket = Factor { index: &column, weights: Some(&weights), vectors: &short };
+        let (row, wide, column) = (
+            make.single(1, LONG),
+            make.single(LONG, LONG),
+            make.stacked(LONG, 1, 2, 1.0),
+        );
+        let (short, long, weights) = (
+            make.vectors(2, 1),
+            make.vectors(1, LONG),
+            make.vectors(1, LONG),
+        );
+        let bucket = Factor {
+            index: &column,
+            weights: Some(&weights),
+            vectors: &short,
+        };
         agree(backends, &case, |backend| backend.sparse(&bucket));
 
         let factors = &[(&row, &short), (&wide, &long)].map(|(index, vectors)| Factor {
@@ -115,8 +186,18 @@ pub(crate) fn long(backends: &Backends) {
         });
         agree(backends, &case, |backend| backend.sparse(&factors[1]));
         let words = &[make.words(LONG, u32::MAX)];
-        for groups in [None, Some(&make.groups(2, LONG)), Some(&make.groups(LONG, LONG))] {
-            agree(backends, &case, |backend| backend.scan(&Scan { factors, groups, words }));
+        for groups in [
+            None,
+            Some(&make.groups(2, LONG)),
+            Some(&make.groups(LONG, LONG)),
+        ] {
+            agree(backends, &case, |backend| {
+                backend.scan(&Scan {
+                    factors,
+                    groups,
+                    words,
+                })
+            });
         }
         for (count, words) in [(LONG, 16), (2, LONG)] {
             let (pages, vectors) = (make.pages(count, words), make.vectors(1, count));

@@ -3,7 +3,10 @@ use pirql_kernels::{Backend, Cpu, InstructionSet};
 use crate::cases;
 
 fn backends() -> Vec<Box<dyn Backend>> {
-    InstructionSet::available().into_iter().map(|set| Box::new(Cpu::with(set)) as _).collect()
+    InstructionSet::available()
+        .into_iter()
+        .map(|set| Box::new(Cpu::with(set)) as _)
+        .collect()
 }
 
 #[test]

@@ -25,11 +25,17 @@ impl Maker {
     /// One for each field and fill.
     pub(crate) fn all() -> impl Iterator<Item = Maker> {
         let fills = [Fill::Uniform, Fill::Largest, Fill::Edges];
-        Field::ALL.into_iter().flat_map(move |field| fills.map(|fill| Maker::new(field, fill)))
+        Field::ALL
+            .into_iter()
+            .flat_map(move |field| fills.map(|fill| Maker::new(field, fill)))
     }
 
     pub(crate) fn new(field: Field, fill: Fill) -> Self {
-        Self { field, fill, rng: StdRng::seed_from_u64(field.bits().into()) }
+        Self {
+            field,
+            fill,
+            rng: StdRng::seed_from_u64(field.bits().into()),
+        }
     }
 
     pub(crate) fn vectors(&mut self, count: usize, length: usize) -> Vectors {
@@ -39,7 +45,18 @@ impl Maker {
 
     fn element(&mut self) -> Vec<u64> {
         let largest = !self.field.gap();
-        let edges = [0, 1, 2, 1 << 32, (1 << 32) - 1, 1 << 63, largest - 1, largest, u64::MAX, u64::MAX];
+        let edges = [
+            0,
+            1,
+            2,
+            1 << 32,
+            (1 << 32) - 1,
+            1 << 63,
+            largest - 1,
+            largest,
+            u64::MAX,
+            u64::MAX,
+        ];
         loop {
             let limb = |nth| match self.fill {
                 Fill::Uniform => self.rng.random(),
@@ -78,7 +95,13 @@ impl Maker {
     }
 
     /// Stacked indexes, each of which holds a record with probability `density`.
-    pub(crate) fn stacked(&mut self, indexes: usize, keys: usize, records: usize, density: f64) -> Index {
+    pub(crate) fn stacked(
+        &mut self,
+        indexes: usize,
+        keys: usize,
+        records: usize,
+        density: f64,
+    ) -> Index {
         let (mut listed, mut starts, mut rows) = (Vec::new(), vec![0], Vec::new());
         for record in 0..records as u32 {
             for index in 0..indexes {
@@ -91,8 +114,11 @@ impl Maker {
                 starts.push(rows.len() as u32);
             }
         }
-        let columns =
-            Columns::Listed { records: listed[..].into(), starts: starts[..].into(), rows: rows[..].into() };
+        let columns = Columns::Listed {
+            records: listed[..].into(),
+            starts: starts[..].into(),
+            rows: rows[..].into(),
+        };
         Index::new(indexes * keys, records, columns).unwrap()
     }
 }
@@ -103,7 +129,11 @@ fn malformed_operands_are_refused() {
         Index::new(
             2,
             3,
-            Columns::Listed { records: records.into(), starts: starts.into(), rows: rows.into() },
+            Columns::Listed {
+                records: records.into(),
+                starts: starts.into(),
+                rows: rows.into(),
+            },
         )
     };
     assert!(listed(&[0, 2], &[0, 1, 3], &[0, 0, 1]).is_some());

@@ -22,7 +22,10 @@ pub struct Fold {
 impl Fold {
     pub(super) fn arrays(&self) -> impl Iterator<Item = &Array> {
         let sums = self.words.iter().map(|word| &word.sum).chain([&self.count]);
-        self.columns.iter().map(|column| &column.codes).chain(sums.flat_map(FoldedSum::arrays))
+        self.columns
+            .iter()
+            .map(|column| &column.codes)
+            .chain(sums.flat_map(FoldedSum::arrays))
     }
 }
 

@@ -27,7 +27,11 @@ pub struct Keyword {
 impl Keyword {
     /// The most keys in one of its indexes.
     pub fn height(&self) -> u32 {
-        self.indexes.iter().map(|index| index.keys).max().unwrap_or(0)
+        self.indexes
+            .iter()
+            .map(|index| index.keys)
+            .max()
+            .unwrap_or(0)
     }
 
     /// How many columns its keys have.
@@ -77,7 +81,11 @@ impl Matrix {
     pub fn arrays(&self) -> Vec<&Array> {
         match self {
             Matrix::Single(rows) => vec![rows],
-            Matrix::Listed { records, starts, rows } => vec![records, starts, rows],
+            Matrix::Listed {
+                records,
+                starts,
+                rows,
+            } => vec![records, starts, rows],
         }
     }
 }
@@ -103,12 +111,18 @@ pub struct Lookup {
 impl Lookup {
     /// How many pages there are in all.
     pub fn pages(&self) -> u64 {
-        self.sections.iter().map(|section| u64::from(section.pages)).sum()
+        self.sections
+            .iter()
+            .map(|section| u64::from(section.pages))
+            .sum()
     }
 
     /// The first page of one index.
     pub fn first_page(&self, index: usize) -> u32 {
-        self.sections[..index].iter().map(|section| section.pages).sum()
+        self.sections[..index]
+            .iter()
+            .map(|section| section.pages)
+            .sum()
     }
 }
 
@@ -121,10 +135,18 @@ impl Format {
                 measure.map_or(0, |measure| measure.layout.words()),
                 key.iter().position(|&id| id == summary.column),
             );
-            Held { words, extremes: summary.extremes, key }
+            Held {
+                words,
+                extremes: summary.extremes,
+                key,
+            }
         };
         let tops = tops.iter().map(|top| top.columns.len()).collect();
-        Self { arity: key.len(), summaries: summaries.iter().map(summary).collect(), tops }
+        Self {
+            arity: key.len(),
+            summaries: summaries.iter().map(summary).collect(),
+            tops,
+        }
     }
 }
 

@@ -69,23 +69,42 @@ impl Catalog {
 
     /// The keywords of one table.
     pub fn keywords_of(&self, table: TableId) -> impl Iterator<Item = (KeywordId, &Keyword)> {
-        (0..).map(KeywordId).zip(&self.keywords).filter(move |(_, keyword)| keyword.table == table)
+        (0..)
+            .map(KeywordId)
+            .zip(&self.keywords)
+            .filter(move |(_, keyword)| keyword.table == table)
     }
 
     /// The blobs that clients may download: keys and pages.
     pub fn downloads(&self) -> impl Iterator<Item = &Blob> {
-        let columns = self.tables.iter().flat_map(|table| &table.columns).map(|column| &column.key_blob);
+        let columns = self
+            .tables
+            .iter()
+            .flat_map(|table| &table.columns)
+            .map(|column| &column.key_blob);
         let keys = self.keywords.iter().map(|keyword| &keyword.key_blob);
-        let pages = self.keywords.iter().flat_map(|keyword| &keyword.lookup).map(|lookup| &lookup.blob);
+        let pages = self
+            .keywords
+            .iter()
+            .flat_map(|keyword| &keyword.lookup)
+            .map(|lookup| &lookup.blob);
         columns.chain(keys).chain(pages)
     }
 
     /// Every blob, some more than once.
     pub fn blobs(&self) -> impl Iterator<Item = &Blob> {
-        let folds = self.tables.iter().flat_map(|table| &table.folds).flat_map(Fold::arrays);
+        let folds = self
+            .tables
+            .iter()
+            .flat_map(|table| &table.folds)
+            .flat_map(Fold::arrays);
         let tables = self.tables.iter().flat_map(Table::arrays).chain(folds);
-        let matrices = self.keywords.iter().flat_map(|keyword| keyword.matrix.arrays());
-        self.downloads().chain(tables.chain(matrices).map(|array| &array.blob))
+        let matrices = self
+            .keywords
+            .iter()
+            .flat_map(|keyword| keyword.matrix.arrays());
+        self.downloads()
+            .chain(tables.chain(matrices).map(|array| &array.blob))
     }
 }
 
@@ -94,7 +113,9 @@ impl Catalog {
 #[non_exhaustive]
 pub enum CatalogError {
     /// It was written by a later release.
-    #[error("it has format version {0}, and this pirql reads version {FORMAT}; install a newer pirql")]
+    #[error(
+        "it has format version {0}, and this pirql reads version {FORMAT}; install a newer pirql"
+    )]
     Format(u32),
     /// It is not a catalog's JSON.
     #[error("it is not a pirql catalog ({0}); build the database again")]

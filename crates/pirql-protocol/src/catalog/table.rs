@@ -29,11 +29,17 @@ impl Table {
 
     /// The column with this definition, if it is stored.
     pub fn find(&self, definition: &str) -> Option<ColumnId> {
-        self.columns.iter().position(|column| column.definition == definition).map(|at| ColumnId(at as u32))
+        self.columns
+            .iter()
+            .position(|column| column.definition == definition)
+            .map(|at| ColumnId(at as u32))
     }
 
     pub(super) fn arrays(&self) -> impl Iterator<Item = &Array> {
-        self.columns.iter().map(|column| &column.codes).chain(&self.words)
+        self.columns
+            .iter()
+            .map(|column| &column.codes)
+            .chain(&self.words)
     }
 }
 
@@ -64,7 +70,9 @@ pub struct Column {
 impl Column {
     /// Its flag of presence if it has one, and then the words of its measure.
     pub fn words(&self) -> impl Iterator<Item = WordId> + use<> {
-        self.present.into_iter().chain(self.measure.into_iter().flat_map(|measure| measure.words()))
+        self.present
+            .into_iter()
+            .chain(self.measure.into_iter().flat_map(|measure| measure.words()))
     }
 }
 

@@ -36,7 +36,9 @@ impl Answer {
                 if matches!(request, Request::Scan { .. }) {
                     write_u32(&mut out, sums.labels.first().map_or(1, Packed::len) as u32);
                 }
-                sums.labels.iter().for_each(|codes| out.extend_from_slice(codes.bytes()));
+                sums.labels
+                    .iter()
+                    .for_each(|codes| out.extend_from_slice(codes.bytes()));
                 write_vectors(&mut out, &sums.vectors);
             }
         }
@@ -51,16 +53,25 @@ impl Answer {
         requests: impl IntoIterator<Item = &'a Request>,
     ) -> Result<Self, Malformed> {
         let (mut reader, field) = (Reader::new(message), catalog.scheme.field());
-        Malformed::unless(Header::read(&mut reader, ANSWER_MAGIC)? == header, "it answers another query")?;
+        Malformed::unless(
+            Header::read(&mut reader, ANSWER_MAGIC)? == header,
+            "it answers another query",
+        )?;
         let passes = |request: &Request| match request {
             Request::Lookup { keyword, vectors } => {
                 let words = lookup(catalog, *keyword).page_words.into();
                 let vectors = read_vectors(&mut reader, field, 2 * u64::from(*vectors), words)?;
-                Ok(vec![Sums { labels: Vec::new(), vectors }])
+                Ok(vec![Sums {
+                    labels: Vec::new(),
+                    vectors,
+                }])
             }
             Request::Scan { table, tallies, .. } => {
                 let table = catalog.table(*table);
-                tallies.iter().map(|tally| read_tally(&mut reader, message, field, table, tally)).collect()
+                tallies
+                    .iter()
+                    .map(|tally| read_tally(&mut reader, message, field, table, tally))
+                    .collect()
             }
         };
         let requests = requests.into_iter().map(passes).collect::<Result<_, _>>()?;
@@ -76,7 +87,11 @@ fn read_tally(
     tally: &Tally,
 ) -> Result<Sums, Malformed> {
     let groups = u64::from(reader.u32()?);
-    let possible = if tally.groups.is_empty() { groups == 1 } else { groups <= tally.most_groups(table) };
+    let possible = if tally.groups.is_empty() {
+        groups == 1
+    } else {
+        groups <= tally.most_groups(table)
+    };
     Malformed::unless(possible, "the number of groups is impossible")?;
     let mut labels = Vec::new();
     for column in tally.groups.iter().map(|&id| table.column(id)) {
@@ -85,5 +100,8 @@ fn read_tally(
             .filter(|codes| codes.is_below(column.keys as usize));
         labels.push(codes.ok_or(Malformed("a label is not a key"))?);
     }
-    Ok(Sums { labels, vectors: read_vectors(reader, field, 2, groups * (1 + tally.words.len() as u64))? })
+    Ok(Sums {
+        labels,
+        vectors: read_vectors(reader, field, 2, groups * (1 + tally.words.len() as u64))?,
+    })
 }

@@ -36,8 +36,14 @@ impl Header {
     }
 
     fn read(reader: &mut Reader<'_>, magic: [u8; 4]) -> Result<Self, Malformed> {
-        Malformed::unless(reader.array()? == magic, "this is not a pirql message of version 1")?;
-        Ok(Self { digest: Digest(reader.array()?), server: ServerId(reader.u32()?) })
+        Malformed::unless(
+            reader.array()? == magic,
+            "this is not a pirql message of version 1",
+        )?;
+        Ok(Self {
+            digest: Digest(reader.array()?),
+            server: ServerId(reader.u32()?),
+        })
     }
 
     fn write(&self, out: &mut Vec<u8>, magic: [u8; 4]) {
@@ -54,7 +60,12 @@ fn write_u32(out: &mut Vec<u8>, number: u32) {
 fn write_vectors(out: &mut Vec<u8>, vectors: &Vectors) {
     let start = out.len();
     out.resize(start + 8 * vectors.limbs().len(), 0);
-    for (bytes, limb) in out[start..].as_chunks_mut().0.iter_mut().zip(vectors.limbs()) {
+    for (bytes, limb) in out[start..]
+        .as_chunks_mut()
+        .0
+        .iter_mut()
+        .zip(vectors.limbs())
+    {
         *bytes = limb.to_le_bytes();
     }
 }
@@ -65,7 +76,17 @@ fn read_vectors(
     count: u64,
     length: u64,
 ) -> Result<Vectors, Malformed> {
-    let bytes = reader.take(count.saturating_mul(length).saturating_mul(field.bytes() as u64))?;
-    let limbs = bytes.as_chunks().0.iter().map(|&limb| u64::from_le_bytes(limb)).collect();
-    Vectors::new(field, count as usize, limbs).ok_or(Malformed("an element is not below the modulus"))
+    let bytes = reader.take(
+        count
+            .saturating_mul(length)
+            .saturating_mul(field.bytes() as u64),
+    )?;
+    let limbs = bytes
+        .as_chunks()
+        .0
+        .iter()
+        .map(|&limb| u64::from_le_bytes(limb))
+        .collect();
+    Vectors::new(field, count as usize, limbs)
+        .ok_or(Malformed("an element is not below the modulus"))
 }

@@ -26,7 +26,10 @@ impl Query {
     }
 
     /// The largest size of an answer to these requests.
-    pub fn most_bytes_down<'a>(catalog: &Catalog, requests: impl IntoIterator<Item = &'a Request>) -> u64 {
+    pub fn most_bytes_down<'a>(
+        catalog: &Catalog,
+        requests: impl IntoIterator<Item = &'a Request>,
+    ) -> u64 {
         requests
             .into_iter()
             .map(|request| request.most_bytes_down(catalog))
@@ -40,14 +43,19 @@ impl Query {
         write_u32(&mut out, self.requests.len() as u32);
         for (request, shares) in &self.requests {
             request.write(&mut out);
-            shares.iter().for_each(|vectors| write_vectors(&mut out, vectors));
+            shares
+                .iter()
+                .for_each(|vectors| write_vectors(&mut out, vectors));
         }
         out.into()
     }
 
     /// Reads untrusted bytes, against the catalog that their header names. What it returns is within limits.
     pub fn decode(message: &[u8], catalog: &Catalog) -> Result<Self, Malformed> {
-        Malformed::unless(message.len() as u64 <= MAX_MESSAGE_BYTES, "the query is past the size limit")?;
+        Malformed::unless(
+            message.len() as u64 <= MAX_MESSAGE_BYTES,
+            "the query is past the size limit",
+        )?;
         let mut reader = Reader::new(message);
         let header = Header::read(&mut reader, QUERY_MAGIC)?;
         let mut passes = 0;
@@ -55,13 +63,21 @@ impl Query {
             let request = Request::read(reader, catalog)?;
             passes += request.passes();
             Malformed::unless(passes <= MAX_PASSES, "the query asks for too many passes")?;
-            let vectors = |(count, length)| read_vectors(reader, catalog.scheme.field(), count, length);
-            let shares = request.vector_shapes(catalog).into_iter().map(vectors).collect::<Result<_, _>>()?;
+            let vectors =
+                |(count, length)| read_vectors(reader, catalog.scheme.field(), count, length);
+            let shares = request
+                .vector_shapes(catalog)
+                .into_iter()
+                .map(vectors)
+                .collect::<Result<_, _>>()?;
             Ok((request, shares))
         })?;
         reader.finish()?;
         let answer = Self::most_bytes_down(catalog, requests.iter().map(|(request, _)| request));
-        Malformed::unless(answer <= MAX_MESSAGE_BYTES, "the answer could pass the size limit")?;
+        Malformed::unless(
+            answer <= MAX_MESSAGE_BYTES,
+            "the answer could pass the size limit",
+        )?;
         Ok(Self { header, requests })
     }
 }

@@ -56,8 +56,12 @@ pub struct Tally {
 impl Tally {
     /// The most groups that the catalog's figures allow.
     pub fn most_groups(&self, table: &Table) -> u64 {
-        let keys = self.groups.iter().map(|&column| u64::from(table.column(column).keys));
-        keys.reduce(u64::saturating_mul).map_or(1, |product| product.min(table.records.into()))
+        let keys = self
+            .groups
+            .iter()
+            .map(|&column| u64::from(table.column(column).keys));
+        keys.reduce(u64::saturating_mul)
+            .map_or(1, |product| product.min(table.records.into()))
     }
 }
 
@@ -92,7 +96,10 @@ impl Request {
                         Arrangement::EndToEnd => keyword.indexes.len() as u64,
                         Arrangement::Slots => 1,
                     };
-                    (if nth == 0 { 2 } else { 1 }, stacked * u64::from(keyword.height()))
+                    (
+                        if nth == 0 { 2 } else { 1 },
+                        stacked * u64::from(keyword.height()),
+                    )
                 };
                 factors.iter().enumerate().map(shape).collect()
             }
@@ -103,7 +110,11 @@ impl Request {
     pub fn bytes_up(&self, catalog: &Catalog) -> u64 {
         let mut shape = Vec::new();
         self.write(&mut shape);
-        let elements: u64 = self.vector_shapes(catalog).iter().map(|(count, length)| count * length).sum();
+        let elements: u64 = self
+            .vector_shapes(catalog)
+            .iter()
+            .map(|(count, length)| count * length)
+            .sum();
         shape.len() as u64 + elements * catalog.scheme.field().bytes() as u64
     }
 
@@ -117,10 +128,16 @@ impl Request {
             Request::Scan { table, tallies, .. } => {
                 let table = catalog.table(*table);
                 let bytes = |tally: &Tally| {
-                    let label: u64 =
-                        tally.groups.iter().map(|&id| u64::from(table.column(id).codes.width)).sum();
+                    let label: u64 = tally
+                        .groups
+                        .iter()
+                        .map(|&id| u64::from(table.column(id).codes.width))
+                        .sum();
                     let group = label + pair * (1 + tally.words.len() as u64);
-                    tally.most_groups(table).saturating_mul(group).saturating_add(4)
+                    tally
+                        .most_groups(table)
+                        .saturating_mul(group)
+                        .saturating_add(4)
                 };
                 tallies.iter().map(bytes).fold(0, u64::saturating_add)
             }
@@ -134,12 +151,19 @@ impl Request {
                 let words = lookup(catalog, *keyword).blob.length / 4;
                 words.saturating_mul(2 * u64::from(*vectors)) / DENSE_PRODUCTS_A_STEP
             }
-            Request::Scan { table, factors, tallies } => {
+            Request::Scan {
+                table,
+                factors,
+                tallies,
+            } => {
                 // A record can lie in every index of a factor's keyword.
-                let indexes: usize =
-                    factors.iter().map(|each| catalog.keyword(each.keyword).indexes.len()).sum();
-                let steps =
-                    |tally: &Tally| indexes + 1 + tally.words.len() + GROUP_STEPS * tally.groups.len();
+                let indexes: usize = factors
+                    .iter()
+                    .map(|each| catalog.keyword(each.keyword).indexes.len())
+                    .sum();
+                let steps = |tally: &Tally| {
+                    indexes + 1 + tally.words.len() + GROUP_STEPS * tally.groups.len()
+                };
                 let steps = tallies.iter().map(steps).sum::<usize>() as u64;
                 steps.saturating_mul(catalog.table(*table).records.into())
             }
@@ -150,9 +174,17 @@ impl Request {
     pub(super) fn write(&self, out: &mut Vec<u8>) {
         let mut put = |number| write_u32(out, number);
         match self {
-            Request::Lookup { keyword, vectors } => [LOOKUP, keyword.0, *vectors].into_iter().for_each(put),
-            Request::Scan { table, factors, tallies } => {
-                [SCAN, table.0, factors.len() as u32].into_iter().for_each(&mut put);
+            Request::Lookup { keyword, vectors } => {
+                [LOOKUP, keyword.0, *vectors].into_iter().for_each(put)
+            }
+            Request::Scan {
+                table,
+                factors,
+                tallies,
+            } => {
+                [SCAN, table.0, factors.len() as u32]
+                    .into_iter()
+                    .for_each(&mut put);
                 for factor in factors {
                     put(factor.keyword.0);
                     put((factor.arrangement == Arrangement::Slots).into());
@@ -173,7 +205,10 @@ impl Request {
         match reader.u32()? {
             LOOKUP => {
                 let keyword = KeywordId(id(reader, catalog.keywords.len())?);
-                Malformed::unless(catalog.keyword(keyword).lookup.is_some(), "the keyword has no lookup")?;
+                Malformed::unless(
+                    catalog.keyword(keyword).lookup.is_some(),
+                    "the keyword has no lookup",
+                )?;
                 let vectors = reader.u32()?;
                 Malformed::unless(
                     (1..=MAX_VECTORS).contains(&vectors),
@@ -183,10 +218,17 @@ impl Request {
             }
             SCAN => {
                 let table = TableId(id(reader, catalog.tables.len())?);
-                let factors = reader.list(MAX_FACTORS, |reader| read_factor(reader, catalog, table))?;
-                let tallies = reader.list(MAX_PASSES, |reader| read_tally(reader, catalog.table(table)))?;
+                let factors =
+                    reader.list(MAX_FACTORS, |reader| read_factor(reader, catalog, table))?;
+                let tallies = reader.list(MAX_PASSES, |reader| {
+                    read_tally(reader, catalog.table(table))
+                })?;
                 Malformed::unless(!tallies.is_empty(), "a scan has no tally")?;
-                Ok(Request::Scan { table, factors, tallies })
+                Ok(Request::Scan {
+                    table,
+                    factors,
+                    tallies,
+                })
             }
             _ => Err(Malformed("a request is of an unknown kind")),
         }
@@ -194,22 +236,41 @@ impl Request {
 }
 
 pub(super) fn lookup(catalog: &Catalog, keyword: KeywordId) -> &Lookup {
-    catalog.keyword(keyword).lookup.as_ref().expect("a lookup names a keyword that has one")
+    catalog
+        .keyword(keyword)
+        .lookup
+        .as_ref()
+        .expect("a lookup names a keyword that has one")
 }
 
-fn read_factor(reader: &mut Reader<'_>, catalog: &Catalog, table: TableId) -> Result<Factor, Malformed> {
+fn read_factor(
+    reader: &mut Reader<'_>,
+    catalog: &Catalog,
+    table: TableId,
+) -> Result<Factor, Malformed> {
     let keyword = KeywordId(id(reader, catalog.keywords.len())?);
-    Malformed::unless(catalog.keyword(keyword).table == table, "a factor indexes another table")?;
+    Malformed::unless(
+        catalog.keyword(keyword).table == table,
+        "a factor indexes another table",
+    )?;
     let arrangement = [Arrangement::EndToEnd, Arrangement::Slots][id(reader, 2)? as usize];
     let fits = catalog.keyword(keyword).indexes.len() < catalog.scheme.servers() as usize;
-    Malformed::unless(fits || arrangement == Arrangement::EndToEnd, "the keyword does not fit in slots")?;
-    Ok(Factor { keyword, arrangement })
+    Malformed::unless(
+        fits || arrangement == Arrangement::EndToEnd,
+        "the keyword does not fit in slots",
+    )?;
+    Ok(Factor {
+        keyword,
+        arrangement,
+    })
 }
 
 fn read_tally(reader: &mut Reader<'_>, table: &Table) -> Result<Tally, Malformed> {
     let columns = table.columns.len().min(MAX_COLUMNS);
     let groups = reader.list(columns, |reader| id(reader, columns).map(ColumnId))?;
-    let words = reader.list(table.words.len(), |reader| id(reader, table.words.len()).map(WordId))?;
+    let words = reader.list(table.words.len(), |reader| {
+        id(reader, table.words.len()).map(WordId)
+    })?;
     Ok(Tally { groups, words })
 }
 

@@ -49,9 +49,12 @@ impl Database {
     /// The bytes of the catalog that a folder holds now.
     pub fn read_catalog(folder: &Path) -> Result<Bytes, StoreError> {
         let (path, mut json) = (folder.join(CATALOG_FILE), Vec::new());
-        match File::open(&path).and_then(|file| file.take(MAX_CATALOG_BYTES).read_to_end(&mut json)) {
+        match File::open(&path).and_then(|file| file.take(MAX_CATALOG_BYTES).read_to_end(&mut json))
+        {
             Ok(_) => Ok(json.into()),
-            Err(cause) if matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
+            Err(cause)
+                if matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) =>
+            {
                 Err(StoreError::NotADatabase(folder.to_owned()))
             }
             Err(cause) => Err(StoreError::Read { path, cause }),
@@ -67,12 +70,26 @@ impl Database {
     }
 
     fn new(catalog: Catalog, json: Bytes, data: Bytes, path: PathBuf) -> Result<Self, StoreError> {
-        let end = catalog.blobs().map(|blob| blob.offset.saturating_add(blob.length)).max().unwrap_or(0);
+        let end = catalog
+            .blobs()
+            .map(|blob| blob.offset.saturating_add(blob.length))
+            .max()
+            .unwrap_or(0);
         if end > data.len() as u64 {
-            return Err(StoreError::Damaged { path, what: "it is shorter than its catalog says" });
+            return Err(StoreError::Damaged {
+                path,
+                what: "it is shorter than its catalog says",
+            });
         }
         let digest = Digest::of(&json);
-        Ok(Self { catalog: Arc::new(catalog), json, digest, data, path, checked: Mutex::default() })
+        Ok(Self {
+            catalog: Arc::new(catalog),
+            json,
+            digest,
+            data,
+            path,
+            checked: Mutex::default(),
+        })
     }
 
     /// The catalog.
@@ -97,7 +114,9 @@ impl Database {
 
     /// One of the catalog's blobs.
     pub fn blob(&self, blob: &Blob) -> Result<Bytes, StoreError> {
-        let bytes = self.data.slice(blob.offset as usize..(blob.offset + blob.length) as usize);
+        let bytes = self
+            .data
+            .slice(blob.offset as usize..(blob.offset + blob.length) as usize);
         let checked = || self.checked.lock().unwrap_or_else(PoisonError::into_inner);
         if !checked().contains(blob) {
             if Digest::of(&bytes) != blob.digest {
@@ -116,17 +135,25 @@ impl Database {
 
     /// Checks every blob.
     pub fn verify(&self) -> Result<(), StoreError> {
-        self.catalog.blobs().try_for_each(|blob| self.blob(blob).map(drop))
+        self.catalog
+            .blobs()
+            .try_for_each(|blob| self.blob(blob).map(drop))
     }
 
     /// The error for data that is not what the catalog describes.
     pub fn damaged(&self, what: &'static str) -> StoreError {
-        StoreError::Damaged { path: self.path.clone(), what }
+        StoreError::Damaged {
+            path: self.path.clone(),
+            what,
+        }
     }
 }
 
 fn parse(json: &[u8], folder: &Path) -> Result<Catalog, StoreError> {
-    Catalog::parse(json).map_err(|cause| StoreError::Catalog { path: folder.join(CATALOG_FILE), cause })
+    Catalog::parse(json).map_err(|cause| StoreError::Catalog {
+        path: folder.join(CATALOG_FILE),
+        cause,
+    })
 }
 
 #[allow(unsafe_code)]

@@ -26,17 +26,27 @@ impl Staging {
         if !is_ours(folder).map_err(&failed)? {
             return Err(StoreError::NotOurs(folder.to_owned()));
         }
-        let lock = File::options().create(true).append(true).open(folder.join(LOCK_FILE)).map_err(&failed)?;
+        let lock = File::options()
+            .create(true)
+            .append(true)
+            .open(folder.join(LOCK_FILE))
+            .map_err(&failed)?;
         lock.try_lock().map_err(|error| match error {
             TryLockError::WouldBlock => StoreError::Busy(folder.to_owned()),
             TryLockError::Error(cause) => failed(cause),
         })?;
         let data = File::create(folder.join(NEW_DATA_FILE)).map_err(&failed)?;
-        Ok(Self { folder: folder.to_owned(), data, lock })
+        Ok(Self {
+            folder: folder.to_owned(),
+            data,
+            lock,
+        })
     }
 
     pub(super) fn append(&mut self, bytes: &[u8]) -> Result<(), StoreError> {
-        self.data.write_all(bytes).map_err(write_error(&self.folder))
+        self.data
+            .write_all(bytes)
+            .map_err(write_error(&self.folder))
     }
 
     pub(super) fn publish(self, json: &[u8]) -> Result<Database, StoreError> {
@@ -44,7 +54,10 @@ impl Staging {
         self.swap(json, &data).map_err(write_error(&self.folder))?;
         // The new database is in place. An old data file that cannot be removed now goes with the next build.
         for entry in fs::read_dir(&self.folder).into_iter().flatten().flatten() {
-            let digest = entry.path().file_stem().and_then(|stem| stem.to_str()?.parse().ok());
+            let digest = entry
+                .path()
+                .file_stem()
+                .and_then(|stem| stem.to_str()?.parse().ok());
             if digest.is_some_and(|digest| data_path(&self.folder, digest) == entry.path())
                 && entry.path() != data
             {
@@ -62,7 +75,10 @@ impl Staging {
         self.data.sync_all()?;
         fs::rename(self.folder.join(NEW_DATA_FILE), data)?;
         sync_folder(&self.folder)?;
-        fs::rename(self.folder.join(NEW_CATALOG_FILE), self.folder.join(CATALOG_FILE))?;
+        fs::rename(
+            self.folder.join(NEW_CATALOG_FILE),
+            self.folder.join(CATALOG_FILE),
+        )?;
         sync_folder(&self.folder)
     }
 }
@@ -80,15 +96,23 @@ impl Drop for Staging {
 /// Whether the folder is empty or was written by a build. Another program's `catalog.json` is not ours.
 fn is_ours(folder: &Path) -> io::Result<bool> {
     let empty = fs::read_dir(folder)?.next().is_none();
-    let has_catalog =
-        || Database::read_catalog(folder).is_ok_and(|json| json.starts_with(br#"{"pirql_format":"#));
+    let has_catalog = || {
+        Database::read_catalog(folder).is_ok_and(|json| json.starts_with(br#"{"pirql_format":"#))
+    };
     Ok(empty || folder.join(LOCK_FILE).exists() || has_catalog())
 }
 
 fn sync_folder(folder: &Path) -> io::Result<()> {
-    if cfg!(unix) { File::open(folder)?.sync_all() } else { Ok(()) }
+    if cfg!(unix) {
+        File::open(folder)?.sync_all()
+    } else {
+        Ok(())
+    }
 }
 
 fn write_error(path: &Path) -> impl Fn(io::Error) -> StoreError {
-    |cause| StoreError::Write { path: path.to_owned(), cause }
+    |cause| StoreError::Write {
+        path: path.to_owned(),
+        cause,
+    }
 }

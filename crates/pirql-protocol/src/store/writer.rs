@@ -29,12 +29,19 @@ enum Sink {
 impl Writer {
     /// Writes to memory.
     pub fn in_memory() -> Self {
-        Self { sink: Sink::Memory(Vec::new()), length: 0, written: HashMap::new() }
+        Self {
+            sink: Sink::Memory(Vec::new()),
+            length: 0,
+            written: HashMap::new(),
+        }
     }
 
     /// Writes to a folder that is new, empty or a database, and keeps other builds out of it meanwhile.
     pub fn in_folder(folder: &Path) -> Result<Self, StoreError> {
-        Ok(Self { sink: Sink::Folder(Staging::begin(folder)?), ..Self::in_memory() })
+        Ok(Self {
+            sink: Sink::Folder(Staging::begin(folder)?),
+            ..Self::in_memory()
+        })
     }
 
     /// Stores bytes, once however often they are given.
@@ -44,13 +51,20 @@ impl Writer {
             return Ok(*blob);
         }
         let offset = self.length.next_multiple_of(ALIGNMENT);
-        for part in [&[0; ALIGNMENT as usize][..(offset - self.length) as usize], bytes] {
+        for part in [
+            &[0; ALIGNMENT as usize][..(offset - self.length) as usize],
+            bytes,
+        ] {
             match &mut self.sink {
                 Sink::Memory(data) => data.extend_from_slice(part),
                 Sink::Folder(staging) => staging.append(part)?,
             }
         }
-        let blob = Blob { offset, length: bytes.len() as u64, digest };
+        let blob = Blob {
+            offset,
+            length: bytes.len() as u64,
+            digest,
+        };
         self.length = offset + blob.length;
         self.written.insert(digest, blob);
         Ok(blob)
@@ -58,7 +72,10 @@ impl Writer {
 
     /// Stores numbers.
     pub fn array(&mut self, numbers: &Packed) -> Result<Array, StoreError> {
-        Ok(Array { width: numbers.width() as u8, blob: self.blob(numbers.bytes())? })
+        Ok(Array {
+            width: numbers.width() as u8,
+            blob: self.blob(numbers.bytes())?,
+        })
     }
 
     /// Makes the database visible, all at once, and opens it.

@@ -101,14 +101,23 @@ pub enum ServeError {
     )]
     Unencrypted(SocketAddr),
     #[error("cannot listen on {listen}: {cause}; give --listen a free address of this machine")]
-    Listen { listen: SocketAddr, cause: io::Error },
+    Listen {
+        listen: SocketAddr,
+        cause: io::Error,
+    },
     #[error("the database is built for {servers} servers, so there is no id {id}; give --id from 0 to {}", servers - 1)]
     NoSuchId { id: u32, servers: u32 },
     #[error("cannot read {}: {cause}; check the path and its permissions", path.display())]
     Read { path: PathBuf, cause: io::Error },
     #[error("{} does not hold {wanted} in PEM form; check {flag}", path.display())]
-    NotPem { path: PathBuf, wanted: &'static str, flag: &'static str },
-    #[error("cannot use the certificate with this key: {0}; check that --tls-cert and --tls-key are a pair")]
+    NotPem {
+        path: PathBuf,
+        wanted: &'static str,
+        flag: &'static str,
+    },
+    #[error(
+        "cannot use the certificate with this key: {0}; check that --tls-cert and --tls-key are a pair"
+    )]
     Tls(#[from] rustls::Error),
     #[error(
         "{} must hold this server's token alone: one line of up to 1024 visible ASCII characters; make one with \

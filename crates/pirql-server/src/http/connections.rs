@@ -82,8 +82,13 @@ pub(super) async fn serve(
             accepted = listener.accept() => accepted,
         };
         match accepted {
-            Ok((stream, peer)) if open.0.len() < service.limits.connections as usize || open.evict() => {
-                let connection = Arc::new(Connection { peer, waiting_since: Some(Instant::now()).into() });
+            Ok((stream, peer))
+                if open.0.len() < service.limits.connections as usize || open.evict() =>
+            {
+                let connection = Arc::new(Connection {
+                    peer,
+                    waiting_since: Some(Instant::now()).into(),
+                });
                 let driver = Driver {
                     connection: Arc::clone(&connection),
                     router: router.clone(),
@@ -106,7 +111,10 @@ pub(super) async fn serve(
     drop(listener);
     tracing::info!(connections = open.0.len(), "stopping");
     stopping.send_replace(true);
-    _ = timeout(service.limits.time, async { while tasks.join_next().await.is_some() {} }).await;
+    _ = timeout(service.limits.time, async {
+        while tasks.join_next().await.is_some() {}
+    })
+    .await;
 }
 
 #[derive(Default)]
@@ -116,9 +124,15 @@ impl Open {
     /// Closes the connection that has kept the server waiting longest, so that idle and slow peers cannot
     /// lock out others. Returns whether there was one.
     fn evict(&mut self) -> bool {
-        let waiting = self.0.iter().filter_map(|(id, (own, _))| Some(((*locked(&own.waiting_since))?, *id)));
+        let waiting = self
+            .0
+            .iter()
+            .filter_map(|(id, (own, _))| Some(((*locked(&own.waiting_since))?, *id)));
         let longest = waiting.min_by_key(|&(since, _)| since);
-        longest.and_then(|(_, id)| self.0.remove(&id)).map(|(_, task)| task.abort()).is_some()
+        longest
+            .and_then(|(_, id)| self.0.remove(&id))
+            .map(|(_, task)| task.abort())
+            .is_some()
     }
 }
 
@@ -133,19 +147,28 @@ struct Driver {
 impl Driver {
     async fn run(mut self, stream: TcpStream, tls: Option<TlsAcceptor>) {
         _ = stream.set_nodelay(true);
-        let Some(tls) = tls else { return self.speak_http(stream).await };
+        let Some(tls) = tls else {
+            return self.speak_http(stream).await;
+        };
         let shaken = tokio::select! {
             shaken = timeout(HANDSHAKE, tls.accept(stream)) => shaken.unwrap_or_else(|late| Err(late.into())),
             _ = self.stopped.changed() => return,
         };
         match shaken {
             Ok(stream) => self.speak_http(stream).await,
-            Err(cause) => tracing::debug!(peer = %self.connection.peer, %cause, "a TLS handshake failed"),
+            Err(cause) => {
+                tracing::debug!(peer = %self.connection.peer, %cause, "a TLS handshake failed")
+            }
         }
     }
 
     async fn speak_http(self, mut stream: impl AsyncRead + AsyncWrite + Unpin) {
-        let Self { connection, router, patience, mut stopped } = self;
+        let Self {
+            connection,
+            router,
+            patience,
+            mut stopped,
+        } = self;
         let router = TowerToHyperService::new(router);
         let respond = service_fn(|mut request: hyper::Request<hyper::body::Incoming>| {
             let connection = Arc::clone(&connection);
@@ -155,7 +178,9 @@ impl Driver {
             async move { response.await.inspect(|_| connection.await_peer()) }
         });
         let mut http = http1::Builder::new();
-        http.timer(TokioTimer::new()).header_read_timeout(IDLE).max_buf_size(BUFFER_BYTES);
+        http.timer(TokioTimer::new())
+            .header_read_timeout(IDLE)
+            .max_buf_size(BUFFER_BYTES);
         {
             let mut served = pin!(http.serve_connection(TokioIo::new(&mut stream), respond));
             loop {

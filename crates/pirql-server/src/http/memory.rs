@@ -23,7 +23,10 @@ pub(super) struct Lease {
 
 impl Memory {
     pub(super) fn new(total: u64) -> Arc<Self> {
-        Arc::new(Self { total, used: 0.into() })
+        Arc::new(Self {
+            total,
+            used: 0.into(),
+        })
     }
 
     pub(super) fn used(&self) -> u64 {
@@ -31,23 +34,40 @@ impl Memory {
     }
 
     pub(super) fn lease(self: &Arc<Self>) -> Lease {
-        Lease { memory: Arc::clone(self), bytes: 0.into() }
+        Lease {
+            memory: Arc::clone(self),
+            bytes: 0.into(),
+        }
     }
 }
 
 impl Lease {
     /// Never waits: queries that each held a part and waited for more would block each other.
     pub(super) fn grow(&self, more: u64) -> Result<(), Refusal> {
-        let (total, bytes) = (self.memory.total, self.bytes.load(Relaxed).saturating_add(more));
-        let ceiling = if bytes > SMALL_BYTES { total - total / 4 } else { total };
+        let (total, bytes) = (
+            self.memory.total,
+            self.bytes.load(Relaxed).saturating_add(more),
+        );
+        let ceiling = if bytes > SMALL_BYTES {
+            total - total / 4
+        } else {
+            total
+        };
         if bytes > ceiling {
-            let message =
-                "the query needs more memory than this server gives one; ask for less, or raise --max-memory";
+            let message = "the query needs more memory than this server gives one; ask for less, or raise --max-memory";
             return Err(Refusal::new(Code::TooLarge, message));
         }
         let take = |used: u64| used.checked_add(more).filter(|&used| used <= ceiling);
-        if self.memory.used.fetch_update(Relaxed, Relaxed, take).is_err() {
-            return Err(Refusal::new(Code::Busy, "other queries hold this server's memory; try again"));
+        if self
+            .memory
+            .used
+            .fetch_update(Relaxed, Relaxed, take)
+            .is_err()
+        {
+            return Err(Refusal::new(
+                Code::Busy,
+                "other queries hold this server's memory; try again",
+            ));
         }
         self.bytes.fetch_add(more, Relaxed);
         Ok(())
@@ -55,7 +75,10 @@ impl Lease {
 
     /// Gives back all but this many bytes.
     pub(super) fn shrink_to(&self, bytes: u64) {
-        self.memory.used.fetch_sub(self.bytes.fetch_min(bytes, Relaxed).saturating_sub(bytes), Relaxed);
+        self.memory.used.fetch_sub(
+            self.bytes.fetch_min(bytes, Relaxed).saturating_sub(bytes),
+            Relaxed,
+        );
     }
 }
 
@@ -74,7 +97,10 @@ mod tests {
         let memory = Memory::new(8 * SMALL_BYTES);
         let grown = |bytes| {
             let lease = memory.lease();
-            lease.grow(bytes).map(|()| lease).map_err(|refusal| refusal.code)
+            lease
+                .grow(bytes)
+                .map(|()| lease)
+                .map_err(|refusal| refusal.code)
         };
         assert_eq!(grown(7 * SMALL_BYTES).err(), Some(Code::TooLarge));
         let large = grown(6 * SMALL_BYTES).unwrap();

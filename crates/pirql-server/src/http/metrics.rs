@@ -31,27 +31,49 @@ impl Metrics {
     pub(super) fn new() -> Self {
         let mut registry = Registry::with_prefix("pirql");
         let query_seconds = Histogram::new(exponential_buckets(0.000_25, 2.0, 18));
-        registry.register("query_seconds", "From a query's head to its answer", query_seconds.clone());
+        registry.register(
+            "query_seconds",
+            "From a query's head to its answer",
+            query_seconds.clone(),
+        );
         Self {
             query_seconds,
             requests: add(&mut registry, "requests", "Responses, by route and outcome"),
-            bytes_up: add(&mut registry, "query_bytes", "Bytes of queries received whole"),
+            bytes_up: add(
+                &mut registry,
+                "query_bytes",
+                "Bytes of queries received whole",
+            ),
             bytes_down: add(&mut registry, "answer_bytes", "Bytes of answers"),
             lookups: add(&mut registry, "lookups", "Lookups computed"),
-            lookup_passes: add(&mut registry, "lookup_passes", "Passes that the lookups took"),
+            lookup_passes: add(
+                &mut registry,
+                "lookup_passes",
+                "Passes that the lookups took",
+            ),
             scan_passes: add(&mut registry, "scan_passes", "Passes that scans took"),
             updates: add(&mut registry, "updates", "Rebuilt databases taken up"),
-            update_failures: add(&mut registry, "update_failures", "Tries at a rebuilt database that failed"),
+            update_failures: add(
+                &mut registry,
+                "update_failures",
+                "Tries at a rebuilt database that failed",
+            ),
             versions: add(&mut registry, "versions", "Versions answered"),
             connections: add(&mut registry, "connections", "Open connections"),
             queries: add(&mut registry, "queries", "Queries that wait or run"),
-            memory_bytes: add(&mut registry, "memory_bytes", "Bytes held for queries and answers"),
+            memory_bytes: add(
+                &mut registry,
+                "memory_bytes",
+                "Bytes held for queries and answers",
+            ),
             registry,
         }
     }
 
     pub(super) fn responded(&self, route: &'static str, outcome: &'static str, time: Duration) {
-        self.requests.get_or_create(&[("route", route), ("outcome", outcome)]).inc();
+        self.requests
+            .get_or_create(&[("route", route), ("outcome", outcome)])
+            .inc();
         if (route, outcome) == ("query", "ok") {
             self.query_seconds.observe(time.as_secs_f64());
         }

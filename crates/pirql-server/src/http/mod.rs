@@ -56,7 +56,10 @@ impl Server {
     /// Checks the configuration and all of the database, and then binds. It blocks, inside a tokio runtime.
     pub fn bind(config: &Config) -> Result<Self, ServeError> {
         let Config { listen, limits, .. } = *config;
-        if config.tls.is_none() && !config.allow_unencrypted && !listen.ip().to_canonical().is_loopback() {
+        if config.tls.is_none()
+            && !config.allow_unencrypted
+            && !listen.ip().to_canonical().is_loopback()
+        {
             return Err(ServeError::Unencrypted(listen));
         }
         let tls = config.tls.as_ref().map(access::acceptor).transpose()?;
@@ -70,8 +73,14 @@ impl Server {
             passes: Passes::new(Arc::clone(&metrics)),
             metrics,
         };
-        let (listener, address) = listen_on(listen).map_err(|cause| ServeError::Listen { listen, cause })?;
-        Ok(Self { listener, address, tls, service: service.into() })
+        let (listener, address) =
+            listen_on(listen).map_err(|cause| ServeError::Listen { listen, cause })?;
+        Ok(Self {
+            listener,
+            address,
+            tls,
+            service: service.into(),
+        })
     }
 
     /// Where it listens, with the port that the system chose for port 0.
@@ -81,10 +90,21 @@ impl Server {
 
     /// Serves until `stop` completes, and then until the requests under way are answered or out of time.
     pub async fn run(self, stop: impl Future<Output = ()>) {
-        let Self { listener, address, tls, service } = self;
-        let url = format!("{}://{address}", if tls.is_some() { "https" } else { "http" });
+        let Self {
+            listener,
+            address,
+            tls,
+            service,
+        } = self;
+        let url = format!(
+            "{}://{address}",
+            if tls.is_some() { "https" } else { "http" }
+        );
         let status = service.versions.status();
-        let (digest, backend) = (status.versions[0].digest, service.versions.newest().backend().name());
+        let (digest, backend) = (
+            status.versions[0].digest,
+            service.versions.newest().backend().name(),
+        );
         tracing::info!(url, server = status.server, %digest, backend, "listening");
         let follower = tokio::spawn(versions::follow(Arc::clone(&service)));
         connections::serve(listener, tls, service, stop).await;
@@ -94,7 +114,11 @@ impl Server {
 }
 
 fn listen_on(address: SocketAddr) -> std::io::Result<(TcpListener, SocketAddr)> {
-    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    let socket = if address.is_ipv4() {
+        TcpSocket::new_v4()
+    } else {
+        TcpSocket::new_v6()
+    }?;
     // On Windows the same option would let another process take the port.
     socket.set_reuseaddr(cfg!(unix))?;
     socket.bind(address)?;
@@ -104,5 +128,7 @@ fn listen_on(address: SocketAddr) -> std::io::Result<(TcpListener, SocketAddr)> 
 
 /// Nothing guarded by a lock here is ever left half changed, so poison is ignored.
 fn locked<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+    mutex
+        .lock()
+        .unwrap_or_else(std::sync::PoisonError::into_inner)
 }

@@ -42,8 +42,14 @@ struct Waiting {
 impl Passes {
     pub(super) fn new(metrics: Arc<Metrics>) -> Arc<Self> {
         // With a second worker, one long pass cannot hold up all others even on one core.
-        let workers = std::thread::available_parallelism().map_or(1, usize::from).max(2);
-        Arc::new(Self { workers: Semaphore::new(workers).into(), lanes: Mutex::default(), metrics })
+        let workers = std::thread::available_parallelism()
+            .map_or(1, usize::from)
+            .max(2);
+        Arc::new(Self {
+            workers: Semaphore::new(workers).into(),
+            lanes: Mutex::default(),
+            metrics,
+        })
     }
 
     /// The sums of each of a query's requests.
@@ -74,18 +80,42 @@ impl Passes {
                 metrics.lookup_passes.inc();
                 Ok(job.engine.lookups(*keyword, &[&shares[0]])?.remove(0))
             }
-            (Request::Scan { table, factors, tallies }, shares) => {
+            (
+                Request::Scan {
+                    table,
+                    factors,
+                    tallies,
+                },
+                shares,
+            ) => {
                 metrics.scan_passes.inc();
-                Ok(job.engine.tally(job.query.header.server, *table, factors, shares, &tallies[pass])?)
+                Ok(job.engine.tally(
+                    job.query.header.server,
+                    *table,
+                    factors,
+                    shares,
+                    &tallies[pass],
+                )?)
             }
         })
         .await
     }
 
-    async fn joined(self: &Arc<Self>, job: &Arc<Job>, nth: usize, keyword: KeywordId) -> Timed<Sums> {
+    async fn joined(
+        self: &Arc<Self>,
+        job: &Arc<Job>,
+        nth: usize,
+        keyword: KeywordId,
+    ) -> Timed<Sums> {
         let (reply, replied) = oneshot::channel();
-        let (lane, waiting) =
-            ((job.query.header.digest, keyword), Waiting { job: Arc::clone(job), nth, reply });
+        let (lane, waiting) = (
+            (job.query.header.digest, keyword),
+            Waiting {
+                job: Arc::clone(job),
+                nth,
+                reply,
+            },
+        );
         match locked(&self.lanes).entry(lane) {
             Entry::Occupied(mut entry) => entry.get_mut().push_back(waiting),
             Entry::Vacant(entry) => {
@@ -93,7 +123,9 @@ impl Passes {
                 tokio::spawn(Arc::clone(self).drain(lane));
             }
         }
-        replied.await.map_err(|_| Refusal::internal("a pass stopped"))?
+        replied
+            .await
+            .map_err(|_| Refusal::internal("a pass stopped"))?
     }
 
     /// Makes one pass at a time over a keyword, for all that arrived meanwhile. A lone lookup never waits.
@@ -103,7 +135,10 @@ impl Passes {
             // A pass that panics drops its replies, which fails those lookups and no others.
             _ = self
                 .on_worker(move || {
-                    let batch = locked(&passes.lanes).get_mut(&lane).map(take_batch).unwrap_or_default();
+                    let batch = locked(&passes.lanes)
+                        .get_mut(&lane)
+                        .map(take_batch)
+                        .unwrap_or_default();
                     passes.answer(lane.1, batch);
                     Ok(())
                 })
@@ -121,8 +156,14 @@ impl Passes {
         let Some(first) = batch.first() else { return };
         self.metrics.lookups.inc_by(batch.len() as u64);
         self.metrics.lookup_passes.inc();
-        let (start, shares): (_, Vec<_>) = (Instant::now(), batch.iter().map(Waiting::shares).collect());
-        match first.job.engine.lookups(keyword, &shares).map_err(Refusal::from) {
+        let (start, shares): (_, Vec<_>) =
+            (Instant::now(), batch.iter().map(Waiting::shares).collect());
+        match first
+            .job
+            .engine
+            .lookups(keyword, &shares)
+            .map_err(Refusal::from)
+        {
             Ok(all) => {
                 let time = start.elapsed();
                 batch
@@ -130,9 +171,9 @@ impl Passes {
                     .zip(all)
                     .for_each(|(waiting, sums)| _ = waiting.reply.send(Ok((sums, time))));
             }
-            Err(refusal) => {
-                batch.into_iter().for_each(|waiting| _ = waiting.reply.send(Err(refusal.clone())))
-            }
+            Err(refusal) => batch
+                .into_iter()
+                .for_each(|waiting| _ = waiting.reply.send(Err(refusal.clone()))),
         }
     }
 
@@ -141,12 +182,17 @@ impl Passes {
         &self,
         work: impl FnOnce() -> Result<T, Refusal> + Send + 'static,
     ) -> Timed<T> {
-        let worker = Arc::clone(&self.workers).acquire_owned().await.map_err(Refusal::internal)?;
+        let worker = Arc::clone(&self.workers)
+            .acquire_owned()
+            .await
+            .map_err(Refusal::internal)?;
         let timed = move || {
             let (_worker, start) = (worker, Instant::now());
             work().map(|done| (done, start.elapsed()))
         };
-        tokio::task::spawn_blocking(timed).await.map_err(Refusal::internal)?
+        tokio::task::spawn_blocking(timed)
+            .await
+            .map_err(Refusal::internal)?
     }
 }
 
@@ -156,7 +202,10 @@ impl Waiting {
     }
 
     fn bytes(&self) -> u64 {
-        let (request, catalog) = (&self.job.query.requests[self.nth].0, self.job.engine.database().catalog());
+        let (request, catalog) = (
+            &self.job.query.requests[self.nth].0,
+            self.job.engine.database().catalog(),
+        );
         request.bytes_up(catalog) + request.most_bytes_down(catalog)
     }
 }

@@ -54,7 +54,9 @@ pub(super) async fn answer(
     service.metrics.bytes_up.inc_by(message.len() as u64);
     connection.start_work();
     let computed = async { compute(&service, admit(&service, message, lease).await?).await };
-    timeout(time, computed).await.map_err(|_| late(Code::Busy, "was not computed"))?
+    timeout(time, computed)
+        .await
+        .map_err(|_| late(Code::Busy, "was not computed"))?
 }
 
 /// Memory is leased as bytes arrive, so a length that is only claimed takes none.
@@ -62,8 +64,8 @@ async fn receive(service: &Service, mut body: Body, lease: &Lease) -> Result<Vec
     within_size(service, "query", body.size_hint().lower())?;
     let mut message = Vec::new();
     while let Some(frame) = body.frame().await {
-        let frame =
-            frame.map_err(|_| Refusal::new(Code::Malformed, "the query was cut short; send it again"))?;
+        let frame = frame
+            .map_err(|_| Refusal::new(Code::Malformed, "the query was cut short; send it again"))?;
         if let Some(bytes) = frame.data_ref() {
             within_size(service, "query", (message.len() + bytes.len()) as u64)?;
             lease.grow(COPIES * bytes.len() as u64)?;
@@ -73,24 +75,44 @@ async fn receive(service: &Service, mut body: Body, lease: &Lease) -> Result<Vec
     Ok(message)
 }
 
-async fn admit(service: &Service, message: Vec<u8>, lease: Arc<Lease>) -> Result<Arc<Job>, Refusal> {
-    let engine = service.versions.get(Header::of_query(&message).map_err(AnswerError::from)?.digest)?;
+async fn admit(
+    service: &Service,
+    message: Vec<u8>,
+    lease: Arc<Lease>,
+) -> Result<Arc<Job>, Refusal> {
+    let engine = service.versions.get(
+        Header::of_query(&message)
+            .map_err(AnswerError::from)?
+            .digest,
+    )?;
     let place = Arc::clone(&service.places).try_acquire_owned();
-    let place = place.map_err(|_| Refusal::new(Code::Busy, "too many queries are waiting; try again"))?;
+    let place =
+        place.map_err(|_| Refusal::new(Code::Busy, "too many queries are waiting; try again"))?;
     let own = service.versions.id;
     let job = off_async_if_large(message.len() as u64, move || {
         let query = engine.decode(own, &message)?;
         let requests = query.requests.iter().map(|(request, _)| request);
         let most_bytes_down = Query::most_bytes_down(engine.database().catalog(), requests);
-        Ok(Job { engine, query, most_bytes_down, lease, _place: place })
+        Ok(Job {
+            engine,
+            query,
+            most_bytes_down,
+            lease,
+            _place: place,
+        })
     })
     .await?;
     within_size(service, "answer", job.most_bytes_down)?;
-    let work = job.query.requests.iter().map(|(request, _)| request.work(job.engine.database().catalog()));
+    let work = job
+        .query
+        .requests
+        .iter()
+        .map(|(request, _)| request.work(job.engine.database().catalog()));
     let (work, most) = (work.fold(0, u64::saturating_add), service.limits.work);
     if work > most {
-        let message =
-            format!("the query takes {work} steps, past the limit of {most}; split it, or raise --max-work");
+        let message = format!(
+            "the query takes {work} steps, past the limit of {most}; split it, or raise --max-work"
+        );
         return Err(Refusal::new(Code::TooLarge, message));
     }
     job.lease.grow(COPIES * job.most_bytes_down)?;
@@ -101,7 +123,10 @@ async fn compute(service: &Service, job: Arc<Job>) -> Result<Response, Refusal> 
     let (sums, time) = service.passes.run(&job).await?;
     let backend = http::printable(&job.engine.backend().name());
     let answer = off_async_if_large(job.most_bytes_down, move || {
-        Ok(Leased { bytes: engine::encode(&job.query, sums), lease: Arc::clone(&job.lease) })
+        Ok(Leased {
+            bytes: engine::encode(&job.query, sums),
+            lease: Arc::clone(&job.lease),
+        })
     })
     .await?;
     answer.lease.shrink_to(answer.bytes.len() as u64);
@@ -111,7 +136,10 @@ async fn compute(service: &Service, job: Arc<Job>) -> Result<Response, Refusal> 
 
 fn respond(answer: Leased, time: Duration, backend: String) -> Response {
     let fixed = [(CONTENT_TYPE, http::BINARY), (CACHE_CONTROL, "no-store")];
-    let own = [(http::TIME_HEADER, time.as_micros().to_string()), (http::BACKEND_HEADER, backend)];
+    let own = [
+        (http::TIME_HEADER, time.as_micros().to_string()),
+        (http::BACKEND_HEADER, backend),
+    ];
     (fixed, own, Bytes::from_owner(answer)).into_response()
 }
 
@@ -145,5 +173,7 @@ async fn off_async_if_large<T: Send + 'static>(
     if bytes <= INLINE_BYTES {
         return work();
     }
-    tokio::task::spawn_blocking(work).await.map_err(Refusal::internal)?
+    tokio::task::spawn_blocking(work)
+        .await
+        .map_err(Refusal::internal)?
 }

@@ -18,7 +18,10 @@ pub(super) struct Refusal {
 
 impl Refusal {
     pub(super) fn new(code: Code, message: impl Into<String>) -> Self {
-        Self { code, message: message.into() }
+        Self {
+            code,
+            message: message.into(),
+        }
     }
 
     /// The cause can name the server's files, so it goes only to the log.
@@ -42,9 +45,16 @@ impl From<AnswerError> for Refusal {
 
 impl IntoResponse for Refusal {
     fn into_response(self) -> Response {
-        let status = StatusCode::from_u16(self.code.status()).expect("every code has an HTTP status");
-        let problem = Problem { code: self.code.name().to_owned(), message: self.message.clone() };
-        let headers = [(CONTENT_TYPE, "application/json"), (CACHE_CONTROL, "no-store")];
+        let status =
+            StatusCode::from_u16(self.code.status()).expect("every code has an HTTP status");
+        let problem = Problem {
+            code: self.code.name().to_owned(),
+            message: self.message.clone(),
+        };
+        let headers = [
+            (CONTENT_TYPE, "application/json"),
+            (CACHE_CONTROL, "no-store"),
+        ];
         let mut response = (status, headers, problem.to_json()).into_response();
         response.headers_mut().extend(match self.code {
             Code::Unauthorized => Some((WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"))),

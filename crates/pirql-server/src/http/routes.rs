@@ -13,8 +13,8 @@ use axum::routing::{get, post};
 use axum::{Extension, Router};
 use pirql_protocol::Digest;
 use pirql_protocol::http::{
-    BINARY, BLOB_ROUTE, CATALOG_ROUTE, Code, HEALTH_ROUTE, METRICS_ROUTE, QUERY_ROUTE, STATUS_HEADER,
-    STATUS_ROUTE,
+    BINARY, BLOB_ROUTE, CATALOG_ROUTE, Code, HEALTH_ROUTE, METRICS_ROUTE, QUERY_ROUTE,
+    STATUS_HEADER, STATUS_ROUTE,
 };
 
 use super::connections::Connection;
@@ -36,7 +36,12 @@ pub(super) fn router(service: &Arc<Service>) -> Router {
         .route(QUERY_ROUTE, post(query::answer))
         .route(HEALTH_ROUTE, get(async || "ok\n"))
         .route(METRICS_ROUTE, get(report))
-        .fallback(async || Refusal::new(Code::NotFound, "there is no such route; check the server's URL"))
+        .fallback(async || {
+            Refusal::new(
+                Code::NotFound,
+                "there is no such route; check the server's URL",
+            )
+        })
         .method_not_allowed_fallback(async || {
             Refusal::new(Code::WrongMethod, "POST a query, and GET all else")
         })
@@ -51,7 +56,10 @@ async fn guard(
     next: Next,
 ) -> Response {
     let (start, route) = (Instant::now(), route_name(request.uri().path()));
-    let admitted = service.token.as_ref().is_none_or(|token| token.admits(request.headers()));
+    let admitted = service
+        .token
+        .as_ref()
+        .is_none_or(|token| token.admits(request.headers()));
     let mut response = if admitted || request.uri().path() == HEALTH_ROUTE {
         next.run(request).await
     } else {
@@ -59,14 +67,20 @@ async fn guard(
         Refusal::new(Code::Unauthorized, message).into_response()
     };
     if admitted {
-        let status = HeaderValue::try_from(service.versions.status().to_json()).expect("a status is ASCII");
+        let status =
+            HeaderValue::try_from(service.versions.status().to_json()).expect("a status is ASCII");
         response.headers_mut().insert(STATUS_HEADER, status);
     }
     let (refusal, time) = (response.extensions().get::<Refusal>(), start.elapsed());
-    let (outcome, micros) = (refusal.map_or("ok", |refusal| refusal.code.name()), time.as_micros() as u64);
+    let (outcome, micros) = (
+        refusal.map_or("ok", |refusal| refusal.code.name()),
+        time.as_micros() as u64,
+    );
     service.metrics.responded(route, outcome, time);
     match refusal {
-        Some(Refusal { message: reason, .. }) => {
+        Some(Refusal {
+            message: reason, ..
+        }) => {
             tracing::warn!(peer = %connection.peer, route, outcome, micros, reason, "refused");
         }
         None => tracing::debug!(peer = %connection.peer, route, outcome, micros, "answered"),
@@ -84,11 +98,17 @@ fn route_name(path: &str) -> &'static str {
         (HEALTH_ROUTE, "healthz"),
         (METRICS_ROUTE, "metrics"),
     ];
-    names.into_iter().find(|(route, _)| path.starts_with(route)).map_or("other", |(_, name)| name)
+    names
+        .into_iter()
+        .find(|(route, _)| path.starts_with(route))
+        .map_or("other", |(_, name)| name)
 }
 
 async fn status(State(service): Shared) -> impl IntoResponse {
-    ([(CONTENT_TYPE, JSON), (CACHE_CONTROL, "no-store")], service.versions.status().to_json())
+    (
+        [(CONTENT_TYPE, JSON), (CACHE_CONTROL, "no-store")],
+        service.versions.status().to_json(),
+    )
 }
 
 async fn newest_catalog(State(service): Shared) -> impl IntoResponse {
@@ -100,7 +120,12 @@ async fn catalog(
     State(service): Shared,
     path: Result<Path<Digest>, PathRejection>,
 ) -> Result<Response, Refusal> {
-    let json = service.versions.get(digests(path)?)?.database().catalog_json().clone();
+    let json = service
+        .versions
+        .get(digests(path)?)?
+        .database()
+        .catalog_json()
+        .clone();
     Ok(([(CONTENT_TYPE, JSON), (CACHE_CONTROL, IMMUTABLE)], json).into_response())
 }
 
@@ -110,20 +135,36 @@ async fn blob(
     path: Result<Path<(Digest, Digest)>, PathRejection>,
 ) -> Result<Response, Refusal> {
     let (database, blob) = digests(path)?;
-    let bytes = service.versions.get(database)?.download(blob).map_err(Refusal::internal)?;
-    let bytes =
-        bytes.ok_or_else(|| Refusal::new(Code::NotFound, "the catalog names no such keys or pages"))?;
+    let bytes = service
+        .versions
+        .get(database)?
+        .download(blob)
+        .map_err(Refusal::internal)?;
+    let bytes = bytes
+        .ok_or_else(|| Refusal::new(Code::NotFound, "the catalog names no such keys or pages"))?;
     Ok(([(CONTENT_TYPE, BINARY), (CACHE_CONTROL, IMMUTABLE)], bytes).into_response())
 }
 
 async fn report(State(service): Shared) -> impl IntoResponse {
-    let Service { metrics, memory, limits, places, versions, .. } = &*service;
+    let Service {
+        metrics,
+        memory,
+        limits,
+        places,
+        versions,
+        ..
+    } = &*service;
     metrics.memory_bytes.set(memory.used() as i64);
-    metrics.queries.set(i64::from(limits.queries) - places.available_permits() as i64);
-    metrics.versions.set(versions.status().versions.len() as i64);
+    metrics
+        .queries
+        .set(i64::from(limits.queries) - places.available_permits() as i64);
+    metrics
+        .versions
+        .set(versions.status().versions.len() as i64);
     ([(CONTENT_TYPE, metrics::CONTENT_TYPE)], metrics.to_text())
 }
 
 fn digests<T>(path: Result<Path<T>, PathRejection>) -> Result<T, Refusal> {
-    path.map(|path| path.0).map_err(|_| Refusal::new(Code::Malformed, "a digest is 64 hexadecimal digits"))
+    path.map(|path| path.0)
+        .map_err(|_| Refusal::new(Code::Malformed, "a digest is 64 hexadecimal digits"))
 }

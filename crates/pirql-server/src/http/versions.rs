@@ -39,8 +39,19 @@ struct Served {
 impl Versions {
     pub(super) fn open(config: &Config, metrics: Arc<Metrics>) -> Result<Self, ServeError> {
         let (id, backend) = (ServerId(config.id), pirql_kernels::open(config.backend)?);
-        let served = vec![Served { engine: load(&config.folder, id, &backend)?, replaced: None }].into();
-        Ok(Self { id, folder: config.folder.clone(), grace: config.grace, backend, served, metrics })
+        let served = vec![Served {
+            engine: load(&config.folder, id, &backend)?,
+            replaced: None,
+        }]
+        .into();
+        Ok(Self {
+            id,
+            folder: config.folder.clone(),
+            grace: config.grace,
+            backend,
+            served,
+            metrics,
+        })
     }
 
     pub(super) fn newest(&self) -> Arc<Engine> {
@@ -49,8 +60,12 @@ impl Versions {
 
     pub(super) fn get(&self, digest: Digest) -> Result<Arc<Engine>, AnswerError> {
         let served = locked(&self.served);
-        let found = served.iter().find(|served| served.engine.database().digest() == digest);
-        found.map(|served| Arc::clone(&served.engine)).ok_or(AnswerError::UnknownDigest(digest))
+        let found = served
+            .iter()
+            .find(|served| served.engine.database().digest() == digest);
+        found
+            .map(|served| Arc::clone(&served.engine))
+            .ok_or(AnswerError::UnknownDigest(digest))
     }
 
     pub(super) fn status(&self) -> Status {
@@ -60,7 +75,11 @@ impl Versions {
         };
         Status {
             server: self.id.0,
-            versions: locked(&self.served).iter().take(MAX_VERSIONS).map(version).collect(),
+            versions: locked(&self.served)
+                .iter()
+                .take(MAX_VERSIONS)
+                .map(version)
+                .collect(),
         }
     }
 
@@ -69,7 +88,13 @@ impl Versions {
         let (digest, mut served) = (engine.database().digest(), locked(&self.served));
         served[0].replaced = Some(Instant::now());
         served.retain(|other| other.engine.database().digest() != digest);
-        served.insert(0, Served { engine, replaced: None });
+        served.insert(
+            0,
+            Served {
+                engine,
+                replaced: None,
+            },
+        );
         self.metrics.updates.inc();
         tracing::info!(%digest, "serving a new version");
     }
@@ -108,13 +133,21 @@ impl Follower {
     fn take_up(&mut self, versions: &Versions) {
         let json = Database::read_catalog(&versions.folder).ok();
         self.failure.take_if(|failure| failure.json != json);
-        let too_soon = self.failure.as_ref().is_some_and(|failure| failure.at.elapsed() < failure.wait);
+        let too_soon = self
+            .failure
+            .as_ref()
+            .is_some_and(|failure| failure.at.elapsed() < failure.wait);
         if too_soon || json.as_ref() == Some(versions.newest().database().catalog_json()) {
             return;
         }
         // A version that is put back during its grace has been checked already.
-        let known = json.as_ref().and_then(|json| versions.get(Digest::of(json)).ok());
-        match known.map_or_else(|| load(&versions.folder, versions.id, &versions.backend), Ok) {
+        let known = json
+            .as_ref()
+            .and_then(|json| versions.get(Digest::of(json)).ok());
+        match known.map_or_else(
+            || load(&versions.folder, versions.id, &versions.backend),
+            Ok,
+        ) {
             Ok(engine) => {
                 self.failure = None;
                 versions.promote(engine);
@@ -122,30 +155,51 @@ impl Follower {
             Err(cause) => {
                 versions.metrics.update_failures.inc();
                 tracing::warn!(%cause, "cannot serve what the folder now holds; keeping the last version");
-                let wait = self.failure.as_ref().map_or(POLL, |failure| LONGEST_RETRY.min(2 * failure.wait));
-                self.failure = Some(Failure { json, at: Instant::now(), wait });
+                let wait = self
+                    .failure
+                    .as_ref()
+                    .map_or(POLL, |failure| LONGEST_RETRY.min(2 * failure.wait));
+                self.failure = Some(Failure {
+                    json,
+                    at: Instant::now(),
+                    wait,
+                });
             }
         }
     }
 
     fn retire(&mut self, versions: &Versions) {
         let mut served = locked(&versions.served);
-        let in_grace = |each: &&Served| each.replaced.is_none_or(|at| at.elapsed() < versions.grace);
-        let kept = served.iter().take(MAX_VERSIONS).take_while(in_grace).count();
+        let in_grace =
+            |each: &&Served| each.replaced.is_none_or(|at| at.elapsed() < versions.grace);
+        let kept = served
+            .iter()
+            .take(MAX_VERSIONS)
+            .take_while(in_grace)
+            .count();
         for Served { engine, .. } in served.drain(kept..) {
             tracing::info!(digest = %engine.database().digest(), "no longer serving an old version");
             self.retired.push(engine);
         }
         drop(served);
         // Releasing sooner would let a running query hand the old data to the back end again.
-        if self.retired.extract_if(.., |engine| Arc::strong_count(engine) == 1).count() > 0 {
+        if self
+            .retired
+            .extract_if(.., |engine| Arc::strong_count(engine) == 1)
+            .count()
+            > 0
+        {
             versions.backend.release();
         }
     }
 }
 
 /// Reads all of the data, so that a damaged or half-copied database is never named to clients.
-fn load(folder: &Path, id: ServerId, backend: &Arc<dyn Backend>) -> Result<Arc<Engine>, ServeError> {
+fn load(
+    folder: &Path,
+    id: ServerId,
+    backend: &Arc<dyn Backend>,
+) -> Result<Arc<Engine>, ServeError> {
     let database = Database::open(folder)?;
     let servers = database.catalog().scheme.servers();
     if id.0 >= servers {

@@ -15,7 +15,10 @@ use super::resolve;
 /// DataFusion's defaults, on one partition, which keeps rows in their order and builds reproducible.
 pub(crate) static STATE: LazyLock<SessionState> = LazyLock::new(|| {
     let config = SessionConfig::new().with_target_partitions(1);
-    SessionStateBuilder::new().with_config(config).with_default_features().build()
+    SessionStateBuilder::new()
+        .with_config(config)
+        .with_default_features()
+        .build()
 });
 
 /// Tables by name.
@@ -41,8 +44,12 @@ impl Namespace {
 
 impl ContextProvider for Namespace {
     fn get_table_source(&self, name: TableReference) -> Result<Arc<dyn TableSource>> {
-        let found = self.find(name.table()).filter(|_| name.schema().is_none_or(|schema| schema == "public"));
-        found.cloned().ok_or_else(|| DataFusionError::External(MissingTable(name.to_string()).into()))
+        let found = self
+            .find(name.table())
+            .filter(|_| name.schema().is_none_or(|schema| schema == "public"));
+        found
+            .cloned()
+            .ok_or_else(|| DataFusionError::External(MissingTable(name.to_string()).into()))
     }
 
     fn get_expr_planners(&self) -> &[Arc<dyn ExprPlanner>] {

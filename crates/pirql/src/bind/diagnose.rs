@@ -12,7 +12,10 @@ use crate::{Error, Position};
 /// The error for a statement that does not parse or bind.
 pub(crate) fn invalid(error: DataFusionError, namespace: &Namespace) -> Error {
     let error = error.iter().next().unwrap_or(&error);
-    let start = error.diagnostic().and_then(|diagnostic| diagnostic.span).map(|span| span.start);
+    let start = error
+        .diagnostic()
+        .and_then(|diagnostic| diagnostic.span)
+        .map(|span| span.start);
     let at = start.and_then(|start| position(Location::new(start.line, start.column)));
     match error.find_root() {
         DataFusionError::SQL(cause, _) => syntax(cause),
@@ -20,7 +23,10 @@ pub(crate) fn invalid(error: DataFusionError, namespace: &Namespace) -> Error {
             unknown("table", name, namespace.names(), at)
         }
         DataFusionError::SchemaError(cause, _)
-            if let SchemaError::FieldNotFound { field, valid_fields } = &**cause =>
+            if let SchemaError::FieldNotFound {
+                field,
+                valid_fields,
+            } = &**cause =>
         {
             let names = valid_fields.iter().map(|column| column.name.as_str());
             let at = at.or_else(|| {
@@ -36,8 +42,14 @@ pub(crate) fn invalid(error: DataFusionError, namespace: &Namespace) -> Error {
             };
             unknown("column", &name, names, at)
         }
-        DataFusionError::Plan(text) if let Some(name) = between(text, "Invalid function '", "'") => {
-            let mut aggregates: Vec<&str> = STATE.aggregate_functions().keys().map(String::as_str).collect();
+        DataFusionError::Plan(text)
+            if let Some(name) = between(text, "Invalid function '", "'") =>
+        {
+            let mut aggregates: Vec<&str> = STATE
+                .aggregate_functions()
+                .keys()
+                .map(String::as_str)
+                .collect();
             let mut others: Vec<&str> = STATE
                 .scalar_functions()
                 .keys()
@@ -62,14 +74,19 @@ pub(crate) fn invalid(error: DataFusionError, namespace: &Namespace) -> Error {
             if what.contains("RawFieldAccessExpr") || what.contains("nested_expressions") =>
         {
             Error::Sql {
-                message: "lists and their functions are not supported; use IN (...), or NTH_VALUE".to_owned(),
+                message: "lists and their functions are not supported; use IN (...), or NTH_VALUE"
+                    .to_owned(),
                 position: at,
             }
         }
-        DataFusionError::NotImplemented(what) => {
-            Error::Sql { message: format!("this SQL is not supported: {what}"), position: at }
-        }
-        other => Error::Sql { message: other.message().into_owned(), position: at },
+        DataFusionError::NotImplemented(what) => Error::Sql {
+            message: format!("this SQL is not supported: {what}"),
+            position: at,
+        },
+        other => Error::Sql {
+            message: other.message().into_owned(),
+            position: at,
+        },
     }
 }
 
@@ -85,10 +102,20 @@ pub(crate) fn unknown<'a>(
     known.dedup();
     let hint = match nearest(name, known.iter().copied()) {
         Some(nearest) => format!("did you mean {}?", spelled(nearest)),
-        None if known.is_empty() => format!("no {kind} can be named here (text takes 'single quotes')"),
+        None if known.is_empty() => {
+            format!("no {kind} can be named here (text takes 'single quotes')")
+        }
         None => {
-            let listed: Vec<String> = known.iter().take(LISTED).map(|name| spelled(name)).collect();
-            let text = if kind == "column" { " (text takes 'single quotes')" } else { "" };
+            let listed: Vec<String> = known
+                .iter()
+                .take(LISTED)
+                .map(|name| spelled(name))
+                .collect();
+            let text = if kind == "column" {
+                " (text takes 'single quotes')"
+            } else {
+                ""
+            };
             format!(
                 "choose from {}{}{text}",
                 listed.join(", "),
@@ -96,12 +123,20 @@ pub(crate) fn unknown<'a>(
             )
         }
     };
-    Error::UnknownName { kind, name: name.to_owned(), hint, position }
+    Error::UnknownName {
+        kind,
+        name: name.to_owned(),
+        hint,
+        position,
+    }
 }
 
 /// sqlparser gives line 0 where it has no position.
 pub(crate) fn position(location: Location) -> Option<Position> {
-    (location.line > 0).then_some(Position { line: location.line as usize, column: location.column as usize })
+    (location.line > 0).then_some(Position {
+        line: location.line as usize,
+        column: location.column as usize,
+    })
 }
 
 fn between<'a>(text: &'a str, before: &str, after: &str) -> Option<&'a str> {
@@ -111,23 +146,37 @@ fn between<'a>(text: &'a str, before: &str, after: &str) -> Option<&'a str> {
 /// A name as it must be typed.
 fn spelled(name: &str) -> String {
     let plain = name.starts_with(|first: char| first.is_alphabetic() || first == '_')
-        && name.chars().all(|letter| letter.is_alphanumeric() || letter == '_');
-    if plain { name.to_owned() } else { format!("\"{}\"", name.replace('"', "\"\"")) }
+        && name
+            .chars()
+            .all(|letter| letter.is_alphanumeric() || letter == '_');
+    if plain {
+        name.to_owned()
+    } else {
+        format!("\"{}\"", name.replace('"', "\"\""))
+    }
 }
 
 /// The parser has its position only at the end of its text.
 fn syntax(error: &ParserError) -> Error {
     let (ParserError::ParserError(text) | ParserError::TokenizerError(text)) = error else {
-        return Error::sql("the statement is nested too deeply; flatten its parentheses and subqueries");
+        return Error::sql(
+            "the statement is nested too deeply; flatten its parentheses and subqueries",
+        );
     };
     let located = text.rsplit_once(" at Line: ").and_then(|(text, place)| {
         let (line, column) = place.split_once(", Column: ")?;
-        Some((text, position(Location::new(line.parse().ok()?, column.parse().ok()?))))
+        Some((
+            text,
+            position(Location::new(line.parse().ok()?, column.parse().ok()?)),
+        ))
     });
     let (text, position) = located.unwrap_or((text, None));
     let text = text
         .replacen("Expected:", "expected", 1)
         .replacen("found: EOF", "found the end", 1)
         .replacen("found:", "found", 1);
-    Error::Sql { message: format!("syntax error: {text}"), position }
+    Error::Sql {
+        message: format!("syntax error: {text}"),
+        position,
+    }
 }

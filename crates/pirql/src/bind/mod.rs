@@ -34,7 +34,11 @@ pub(crate) struct Bound {
 }
 
 /// Binds a query so that the plan's structure does not depend on its secret constants.
-pub(crate) fn bind(query: &ast::Query, namespace: &Namespace, params: &[ScalarValue]) -> Result<Bound> {
+pub(crate) fn bind(
+    query: &ast::Query,
+    namespace: &Namespace,
+    params: &[ScalarValue],
+) -> Result<Bound> {
     let mut tagged = query.clone();
     let renamed = tag::tag(&mut tagged);
     match bind_as_written(tagged, namespace, params) {
@@ -63,9 +67,15 @@ pub(crate) fn bind_as_written(
     let options = ParserOptions::from(&config.sql_parser).with_collect_spans(true);
     let plan = SqlToRel::new_with_options(namespace, options)
         .sql_statement_to_plan(ast::Statement::Query(query.into()));
-    plan.and_then(|plan| if params.is_empty() { Ok(plan) } else { plan.with_param_values(params.to_vec()) })
-        .and_then(|plan| STATE.analyzer().execute_and_check(plan, config, |_, _| ()))
-        .map_err(|error| invalid(error, namespace))
+    plan.and_then(|plan| {
+        if params.is_empty() {
+            Ok(plan)
+        } else {
+            plan.with_param_values(params.to_vec())
+        }
+    })
+    .and_then(|plan| STATE.analyzer().execute_and_check(plan, config, |_, _| ()))
+    .map_err(|error| invalid(error, namespace))
 }
 
 /// Removes what means nothing, and yet would trouble the binder or the planner.
@@ -74,10 +84,12 @@ fn tidy(node: Node<'_>) {
         // In `INTERVAL '90' DAY (3)`, which TPC-H uses, the 3 only says how many digits there may be.
         Node::Expr(ast::Expr::Interval(interval)) => interval.leading_precision = None,
         Node::Query(ast::Query {
-            limit_clause: Some(ast::LimitClause::LimitOffset { limit, .. }), ..
+            limit_clause: Some(ast::LimitClause::LimitOffset { limit, .. }),
+            ..
         }) => {
-            limit
-                .take_if(|limit| matches!(limit, ast::Expr::Value(value) if value.value == ast::Value::Null));
+            limit.take_if(
+                |limit| matches!(limit, ast::Expr::Value(value) if value.value == ast::Value::Null),
+            );
         }
         _ => {}
     }
@@ -91,9 +103,16 @@ fn check_params(query: &mut ast::Query, given: usize) -> Result<()> {
             span,
         })) = node
         {
-            let Some(number @ 1..) = name.strip_prefix('$').and_then(|number| number.parse().ok()) else {
-                let message = format!("{name} is not a parameter; write a value, or $1, $2 and so on");
-                return Err(Error::Sql { message, position: position(span.start) });
+            let Some(number @ 1..) = name
+                .strip_prefix('$')
+                .and_then(|number| number.parse().ok())
+            else {
+                let message =
+                    format!("{name} is not a parameter; write a value, or $1, $2 and so on");
+                return Err(Error::Sql {
+                    message,
+                    position: position(span.start),
+                });
             };
             highest = highest.max(number);
         }

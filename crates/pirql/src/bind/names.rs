@@ -3,26 +3,42 @@
 use std::collections::{HashMap, HashSet};
 
 use arrow::datatypes::SchemaRef;
-use datafusion::sql::sqlparser::ast::{self, Expr, Ident, Select, SelectItem, TableFactor, VisitMut};
+use datafusion::sql::sqlparser::ast::{
+    self, Expr, Ident, Select, SelectItem, TableFactor, VisitMut,
+};
 
 use super::{Namespace, Node, constraint, walk, walk_expressions};
 
 /// The place of `name` among `known`, or else of the only one that differs from it in case alone.
-pub(crate) fn resolve<'a>(name: &str, known: impl Iterator<Item = &'a str> + Clone) -> Option<usize> {
+pub(crate) fn resolve<'a>(
+    name: &str,
+    known: impl Iterator<Item = &'a str> + Clone,
+) -> Option<usize> {
     known.clone().position(|known| known == name).or_else(|| {
         let name = name.to_lowercase();
-        let mut matches = known.enumerate().filter(|(_, known)| known.to_lowercase() == name);
-        matches.next().filter(|_| matches.next().is_none()).map(|(at, _)| at)
+        let mut matches = known
+            .enumerate()
+            .filter(|(_, known)| known.to_lowercase() == name);
+        matches
+            .next()
+            .filter(|_| matches.next().is_none())
+            .map(|(at, _)| at)
     })
 }
 
 /// Quotes, in the column's own spelling, each unquoted name that would otherwise miss its column.
 pub(super) fn match_case(query: &mut ast::Query, namespace: &Namespace) {
-    let mut scope = Scope { namespace, spellings: HashMap::new(), aliases: HashSet::new() };
+    let mut scope = Scope {
+        namespace,
+        spellings: HashMap::new(),
+        aliases: HashSet::new(),
+    };
     walk(query, |node| scope.collect(node));
     // DataFusion lowers ASCII letters itself, and so finds the names that have no other capitals.
     scope.spellings.retain(|lower, spelling| {
-        spelling.as_ref().is_some_and(|spelling| spelling != lower || !lower.is_ascii())
+        spelling
+            .as_ref()
+            .is_some_and(|spelling| spelling != lower || !lower.is_ascii())
     });
     if !scope.spellings.is_empty() {
         walk(query, |node| scope.rewrite(node));
@@ -42,17 +58,25 @@ impl Scope<'_> {
         match node {
             Node::Query(query) => {
                 let ctes = query.with.iter().flat_map(|with| &with.cte_tables);
-                ctes.flat_map(|cte| &cte.alias.columns).for_each(|column| self.alias(&column.name));
+                ctes.flat_map(|cte| &cte.alias.columns)
+                    .for_each(|column| self.alias(&column.name));
             }
             Node::Source(source) => {
                 self.schema(source)
                     .iter()
                     .flat_map(|schema| schema.fields())
                     .for_each(|field| self.learn(field.name()));
-                if let TableFactor::Table { alias: Some(alias), .. }
-                | TableFactor::Derived { alias: Some(alias), .. } = source
+                if let TableFactor::Table {
+                    alias: Some(alias), ..
+                }
+                | TableFactor::Derived {
+                    alias: Some(alias), ..
+                } = source
                 {
-                    alias.columns.iter().for_each(|column| self.alias(&column.name));
+                    alias
+                        .columns
+                        .iter()
+                        .for_each(|column| self.alias(&column.name));
                 }
             }
             Node::Select(select) => {
@@ -68,7 +92,12 @@ impl Scope<'_> {
 
     fn rewrite(&self, node: Node<'_>) {
         match node {
-            Node::Query(query) if query.body.as_select().is_some_and(|select| self.reads_tables(select)) => {
+            Node::Query(query)
+                if query
+                    .body
+                    .as_select()
+                    .is_some_and(|select| self.reads_tables(select)) =>
+            {
                 self.respell_arguments(&mut query.order_by);
             }
             Node::Select(select) => {
@@ -90,7 +119,10 @@ impl Scope<'_> {
     }
 
     fn learn(&mut self, name: &str) {
-        let spelling = self.spellings.entry(name.to_lowercase()).or_insert_with(|| Some(name.to_owned()));
+        let spelling = self
+            .spellings
+            .entry(name.to_lowercase())
+            .or_insert_with(|| Some(name.to_owned()));
         spelling.take_if(|spelling| spelling != name);
     }
 
@@ -115,9 +147,10 @@ impl Scope<'_> {
     fn respell_column(&self, expr: &mut Expr, despite_aliases: bool) {
         match expr {
             Expr::Identifier(ident) => self.respell(ident, despite_aliases),
-            Expr::CompoundIdentifier(path) => {
-                path.last_mut().into_iter().for_each(|ident| self.respell(ident, despite_aliases))
-            }
+            Expr::CompoundIdentifier(path) => path
+                .last_mut()
+                .into_iter()
+                .for_each(|ident| self.respell(ident, despite_aliases)),
             _ => {}
         }
     }
@@ -148,7 +181,11 @@ impl Scope<'_> {
 
     /// Whether a `SELECT` reads only stored tables, whose columns no alias can stand before.
     fn reads_tables(&self, select: &Select) -> bool {
-        let joined = select.from.iter().flat_map(|from| &from.joins).map(|join| &join.relation);
+        let joined = select
+            .from
+            .iter()
+            .flat_map(|from| &from.joins)
+            .map(|join| &join.relation);
         select
             .from
             .iter()
@@ -158,7 +195,13 @@ impl Scope<'_> {
     }
 
     fn schema(&self, source: &TableFactor) -> Option<SchemaRef> {
-        let TableFactor::Table { name, .. } = source else { return None };
-        Some(self.namespace.find(&name.0.last()?.as_ident()?.value)?.schema())
+        let TableFactor::Table { name, .. } = source else {
+            return None;
+        };
+        Some(
+            self.namespace
+                .find(&name.0.last()?.as_ident()?.value)?
+                .schema(),
+        )
     }
 }

@@ -29,7 +29,9 @@ pub(crate) enum Statement {
 /// ```
 pub fn statements(script: &str) -> Vec<&str> {
     let mut tokens = Vec::new();
-    let closed = Tokenizer::new(&GenericDialect, script).tokenize_with_location_into_buf(&mut tokens).is_ok();
+    let closed = Tokenizer::new(&GenericDialect, script)
+        .tokenize_with_location_into_buf(&mut tokens)
+        .is_ok();
     let (mut characters, mut here) = (script.chars(), Location::new(1, 1));
     let mut offset_of = |wanted: Location| {
         while here < wanted
@@ -47,9 +49,11 @@ pub fn statements(script: &str) -> Vec<&str> {
     for token in &tokens {
         match token.token {
             Token::Whitespace(_) => {}
-            Token::SemiColon => {
-                found.extend(start.take().map(|start| script[start..offset_of(token.span.start)].trim_end()))
-            }
+            Token::SemiColon => found.extend(
+                start
+                    .take()
+                    .map(|start| script[start..offset_of(token.span.start)].trim_end()),
+            ),
             _ => start = start.or_else(|| Some(offset_of(token.span.start))),
         }
     }
@@ -90,10 +94,16 @@ pub(crate) fn parse(sql: &str) -> Result<Statement> {
         }
         Parsed::Statement(statement) => match *statement {
             ast::Statement::Query(query) => Ok(Statement::Query(query)),
-            ast::Statement::Set(ast::Set::SingleAssignment { variable, values, .. }) => {
-                let value = values.iter().map(ToString::to_string).collect::<Vec<_>>().join(", ");
-                let value =
-                    Some(value.trim_matches(['\'', '"']).to_lowercase()).filter(|value| value != "default");
+            ast::Statement::Set(ast::Set::SingleAssignment {
+                variable, values, ..
+            }) => {
+                let value = values
+                    .iter()
+                    .map(ToString::to_string)
+                    .collect::<Vec<_>>()
+                    .join(", ");
+                let value = Some(value.trim_matches(['\'', '"']).to_lowercase())
+                    .filter(|value| value != "default");
                 Ok(Statement::Set(variable.to_string(), value))
             }
             ast::Statement::Set(_) => Err(Error::sql(
@@ -116,16 +126,23 @@ pub(crate) fn parse_script(sql: &str) -> Result<Vec<Parsed>> {
     let failed = |error: DataFusionError| invalid(error, &Namespace::default());
     let tokens = Tokenizer::new(&GenericDialect, sql).tokenize_with_location();
     let tokens = tokens.map_err(|error| failed(ParserError::from(error).into()))?;
-    let last = tokens.iter().rfind(|token| !matches!(token.token, Token::Whitespace(_)));
+    let last = tokens
+        .iter()
+        .rfind(|token| !matches!(token.token, Token::Whitespace(_)));
     let end = last.and_then(|last| position(last.span.end));
     check_quotes(&tokens)?;
     size::check_tokens(&tokens)?;
     let parser = DFParserBuilder::new(tokens).build();
-    let mut script =
-        parser.and_then(|mut parser| parser.parse_statements()).map_err(|error| match failed(error) {
-            Error::Sql { message, position: None } if message.ends_with("the end") => {
-                Error::Sql { message, position: end }
-            }
+    let mut script = parser
+        .and_then(|mut parser| parser.parse_statements())
+        .map_err(|error| match failed(error) {
+            Error::Sql {
+                message,
+                position: None,
+            } if message.ends_with("the end") => Error::Sql {
+                message,
+                position: end,
+            },
             other => other,
         })?;
     for mut statement in &mut script {
@@ -145,7 +162,10 @@ fn check_quotes(tokens: &[TokenWithSpan]) -> Result<()> {
             let message = format!(
                 "{quote} is a curly quote, as documents have them; type 'text' and \"names\" with straight ones"
             );
-            return Err(Error::Sql { message, position: position(span.start) });
+            return Err(Error::Sql {
+                message,
+                position: position(span.start),
+            });
         }
     }
     Ok(())

@@ -32,7 +32,13 @@ impl Relation {
                 (Field::new(name, data_type, nullable), definition)
             })
             .unzip();
-        Arc::new(Self { name, table, filter, schema: Schema::new(fields).into(), definitions })
+        Arc::new(Self {
+            name,
+            table,
+            filter,
+            schema: Schema::new(fields).into(),
+            definitions,
+        })
     }
 }
 

@@ -41,7 +41,11 @@ pub(super) fn check_tree(statement: &mut ast::Statement) -> Result<()> {
         match node {
             Node::Query(query) => {
                 check_depth(chain_length(query))?;
-                query.with.iter_mut().flat_map(|with| &mut with.cte_tables).for_each(|cte| ctes.define(cte));
+                query
+                    .with
+                    .iter_mut()
+                    .flat_map(|with| &mut with.cte_tables)
+                    .for_each(|cte| ctes.define(cte));
             }
             Node::AfterQuery(query) => check_references(ctes.references(&mut query.body))?,
             Node::Source(_) => sources += 1,
@@ -81,7 +85,8 @@ fn key(name: &impl ToString) -> String {
 
 /// How many CTEs, set operations and pipes a query can stack on each other.
 fn chain_length(query: &ast::Query) -> usize {
-    let mut length = query.with.as_ref().map_or(0, |with| with.cte_tables.len()) + query.pipe_operators.len();
+    let mut length =
+        query.with.as_ref().map_or(0, |with| with.cte_tables.len()) + query.pipe_operators.len();
     let mut body = &*query.body;
     while let ast::SetExpr::SetOperation { left, .. } = body {
         (body, length) = (left, length + 1);

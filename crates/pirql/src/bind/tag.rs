@@ -13,15 +13,21 @@ use super::walk_expressions;
 pub(super) fn tag(query: &mut Query) -> bool {
     let (mut subqueries, mut tags) = (0, 0);
     walk_expressions(query, |expr| {
-        subqueries +=
-            u32::from(matches!(expr, Expr::Subquery(_) | Expr::Exists { .. } | Expr::InSubquery { .. }));
+        subqueries += u32::from(matches!(
+            expr,
+            Expr::Subquery(_) | Expr::Exists { .. } | Expr::InSubquery { .. }
+        ));
     });
     let mut next = || {
         tags += 1;
         Expr::IsNotNull(Expr::value(Value::Number(tags.to_string(), false)).into())
     };
     walk_expressions(query, |expr| match expr {
-        Expr::Function(Function { filter: Some(filter), over: None, .. }) => conjoin(filter, next()),
+        Expr::Function(Function {
+            filter: Some(filter),
+            over: None,
+            ..
+        }) => conjoin(filter, next()),
         _ if subqueries < 2 => {}
         Expr::Exists { .. } | Expr::InSubquery { .. } => conjoin(expr, next()),
         Expr::Subquery(_) => {
@@ -29,14 +35,22 @@ pub(super) fn tag(query: &mut Query) -> bool {
                 case_token: AttachedToken::empty(),
                 end_token: AttachedToken::empty(),
                 operand: None,
-                conditions: vec![CaseWhen { condition: next(), result: take(expr) }],
+                conditions: vec![CaseWhen {
+                    condition: next(),
+                    result: take(expr),
+                }],
                 else_result: None,
             }
         }
         // The operand of ANY or ALL must stay a bare subquery, so its tag moves to the whole comparison.
         Expr::AnyOp { right, .. } | Expr::AllOp { right, .. } => {
             if let Expr::Case { conditions, .. } = &mut **right
-                && let [CaseWhen { result: subquery @ Expr::Subquery(_), .. }] = &mut conditions[..]
+                && let [
+                    CaseWhen {
+                        result: subquery @ Expr::Subquery(_),
+                        ..
+                    },
+                ] = &mut conditions[..]
             {
                 **right = take(subquery);
                 conjoin(expr, next());
@@ -48,7 +62,11 @@ pub(super) fn tag(query: &mut Query) -> bool {
 }
 
 fn conjoin(condition: &mut Expr, tag: Expr) {
-    *condition = Expr::BinaryOp { left: take(condition).into(), op: BinaryOperator::And, right: tag.into() };
+    *condition = Expr::BinaryOp {
+        left: take(condition).into(),
+        op: BinaryOperator::And,
+        right: tag.into(),
+    };
 }
 
 fn take(expr: &mut Expr) -> Expr {

@@ -5,7 +5,9 @@
 
 use std::ops::ControlFlow;
 
-use datafusion::sql::sqlparser::ast::{self, Expr, Query, Select, TableFactor, VisitMut, VisitorMut};
+use datafusion::sql::sqlparser::ast::{
+    self, Expr, Query, Select, TableFactor, VisitMut, VisitorMut,
+};
 
 use crate::{Error, Result};
 
@@ -25,7 +27,9 @@ pub(crate) fn try_walk(
     tree: &mut impl VisitMut,
     mut visit: impl FnMut(Node<'_>) -> Result<()>,
 ) -> Result<()> {
-    tree.visit(&mut Walker(&mut visit)).break_value().map_or(Ok(()), |error| Err(*error))
+    tree.visit(&mut Walker(&mut visit))
+        .break_value()
+        .map_or(Ok(()), |error| Err(*error))
 }
 
 /// Visits every node.
@@ -49,8 +53,8 @@ pub(crate) fn walk_expressions(tree: &mut impl VisitMut, mut visit: impl FnMut(&
 pub(crate) fn constraint(join: &mut ast::Join) -> Option<&mut ast::JoinConstraint> {
     use ast::JoinOperator::*;
     match &mut join.join_operator {
-        Join(on) | Inner(on) | Left(on) | LeftOuter(on) | Right(on) | RightOuter(on) | FullOuter(on)
-        | CrossJoin(on) => Some(on),
+        Join(on) | Inner(on) | Left(on) | LeftOuter(on) | Right(on) | RightOuter(on)
+        | FullOuter(on) | CrossJoin(on) => Some(on),
         Semi(on)
         | LeftSemi(on)
         | RightSemi(on)
@@ -66,7 +70,10 @@ struct Walker<'a>(&'a mut dyn FnMut(Node<'_>) -> Result<()>);
 
 impl Walker<'_> {
     fn call(&mut self, node: Node<'_>) -> ControlFlow<Box<Error>> {
-        self.0(node).map_or_else(|error| ControlFlow::Break(error.into()), ControlFlow::Continue)
+        self.0(node).map_or_else(
+            |error| ControlFlow::Break(error.into()),
+            ControlFlow::Continue,
+        )
     }
 }
 

@@ -35,7 +35,9 @@ pub(super) fn effect(from: &DataType, to: &DataType) -> Effect {
             exact_if(own.0 <= other.0 && own.1 <= other.1, Effect::Reorders)
         }
         (Date32, Date64 | Timestamp(_, None)) => Effect::Exact,
-        (Timestamp(own, own_zone), Timestamp(other, zone)) if own_zone.is_some() == zone.is_some() => {
+        (Timestamp(own, own_zone), Timestamp(other, zone))
+            if own_zone.is_some() == zone.is_some() =>
+        {
             exact_if(own <= other, Effect::Rounds)
         }
         (Timestamp(_, None), Date32) => Effect::Rounds,
@@ -52,9 +54,10 @@ fn digits(data_type: &DataType) -> Option<(i32, i32)> {
         Int32 | UInt32 => (10, 0),
         Int64 => (19, 0),
         UInt64 => (20, 0),
-        Decimal32(all, after) | Decimal64(all, after) | Decimal128(all, after) | Decimal256(all, after) => {
-            (i32::from(all) - i32::from(after), after.into())
-        }
+        Decimal32(all, after)
+        | Decimal64(all, after)
+        | Decimal128(all, after)
+        | Decimal256(all, after) => (i32::from(all) - i32::from(after), after.into()),
         _ => return None,
     })
 }

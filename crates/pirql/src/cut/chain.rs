@@ -48,27 +48,43 @@ impl Chain {
     /// Flattens a plan for which [`Chain::is`] holds.
     pub(crate) fn of(plan: &LogicalPlan) -> Result<Self> {
         if let Some(relation) = relation_of(plan) {
-            let types = relation.schema.fields().iter().map(|field| field.data_type());
+            let types = relation
+                .schema
+                .fields()
+                .iter()
+                .map(|field| field.data_type());
             let types: BTreeMap<_, _> = relation
                 .definitions
                 .iter()
                 .zip(types)
                 .chain(relation.filter.iter().zip([&DataType::Boolean]))
                 .collect();
-            let fields =
-                types.into_iter().map(|(name, data_type)| Field::new(&name.0, data_type.clone(), true));
-            let stored =
-                DFSchema::from_unqualified_fields(fields.collect(), arrow::datatypes::Metadata::default())
-                    .or_error()?;
-            let (outputs, visible) =
-                (relation.definitions.iter().map(column).collect(), Arc::clone(plan.schema()));
-            return Ok(Self { relation, filters: Vec::new(), outputs, order: Vec::new(), visible, stored });
+            let fields = types
+                .into_iter()
+                .map(|(name, data_type)| Field::new(&name.0, data_type.clone(), true));
+            let stored = DFSchema::from_unqualified_fields(
+                fields.collect(),
+                arrow::datatypes::Metadata::default(),
+            )
+            .or_error()?;
+            let (outputs, visible) = (
+                relation.definitions.iter().map(column).collect(),
+                Arc::clone(plan.schema()),
+            );
+            return Ok(Self {
+                relation,
+                filters: Vec::new(),
+                outputs,
+                order: Vec::new(),
+                visible,
+                stored,
+            });
         }
         let mut chain = Self::of(plan.inputs()[0])?;
         match plan {
-            LogicalPlan::Filter(filter) => {
-                chain.filters.extend(split_conjunction_owned(chain.inline(&filter.predicate)?))
-            }
+            LogicalPlan::Filter(filter) => chain
+                .filters
+                .extend(split_conjunction_owned(chain.inline(&filter.predicate)?)),
             LogicalPlan::Projection(projection) => {
                 let mut budget = MAX_NODES;
                 chain.outputs = projection
@@ -86,7 +102,10 @@ impl Chain {
             }
             _ => {}
         }
-        Ok(Self { visible: Arc::clone(plan.schema()), ..chain })
+        Ok(Self {
+            visible: Arc::clone(plan.schema()),
+            ..chain
+        })
     }
 
     /// Rewrites an expression over the topmost node's columns as one over the stored columns.
@@ -105,7 +124,11 @@ impl Chain {
                     let (nodes, depth) = size(output);
                     *budget = budget.saturating_sub(nodes);
                     refusal = refusal.or((*budget == 0 || depth > MAX_DEPTH).then_some(TOO_LARGE));
-                    Transformed::yes(if refusal.is_some() { Expr::Column(name) } else { output.clone() })
+                    Transformed::yes(if refusal.is_some() {
+                        Expr::Column(name)
+                    } else {
+                        output.clone()
+                    })
                 }
                 other => Transformed::no(other),
             })
@@ -125,25 +148,43 @@ impl Chain {
             .map(|filter| Ok(Condition::of_view(filter, secrets)))
             .collect::<Vec<_>>();
         view.into_iter()
-            .chain(self.filters.iter().map(|filter| Condition::new(filter.clone(), &self.stored, secrets)))
+            .chain(
+                self.filters
+                    .iter()
+                    .map(|filter| Condition::new(filter.clone(), &self.stored, secrets)),
+            )
             .collect()
     }
 
     /// The term of an expression over the stored columns.
     pub(crate) fn term_of(&self, expr: Expr) -> Result<Term> {
         let (columns, data_type) = (columns_of(&expr), expr.get_type(&self.stored).or_error()?);
-        let definition = definition(&expr).filter(|_| !columns.is_empty() && values::is_storable(&data_type));
-        Ok(Term { expr, definition, columns, data_type })
+        let definition =
+            definition(&expr).filter(|_| !columns.is_empty() && values::is_storable(&data_type));
+        Ok(Term {
+            expr,
+            definition,
+            columns,
+            data_type,
+        })
     }
 
     pub(super) fn sort_term_of(&self, sort: SortExpr) -> Result<SortTerm> {
-        Ok(SortTerm { term: self.term_of(sort.expr)?, descending: !sort.asc, nulls_first: sort.nulls_first })
+        Ok(SortTerm {
+            term: self.term_of(sort.expr)?,
+            descending: !sort.asc,
+            nulls_first: sort.nulls_first,
+        })
     }
 }
 
 /// The stored columns that an expression reads, sorted.
 pub(super) fn columns_of(expr: &Expr) -> Vec<Definition> {
-    let names: BTreeSet<&String> = expr.column_refs().into_iter().map(|column| &column.name).collect();
+    let names: BTreeSet<&String> = expr
+        .column_refs()
+        .into_iter()
+        .map(|column| &column.name)
+        .collect();
     names.into_iter().cloned().map(Definition).collect()
 }
 
@@ -159,12 +200,15 @@ pub(super) fn is_subquery(expr: &Expr) -> bool {
 }
 
 fn relation_of(plan: &LogicalPlan) -> Option<Arc<Relation>> {
-    let LogicalPlan::TableScan(scan) = plan else { return None };
-    (Arc::clone(&scan.source) as Arc<dyn Any + Send + Sync>).downcast().ok()
+    let LogicalPlan::TableScan(scan) = plan else {
+        return None;
+    };
+    (Arc::clone(&scan.source) as Arc<dyn Any + Send + Sync>)
+        .downcast()
+        .ok()
 }
 
-const TOO_LARGE: &str =
-    "the statement's expressions are too large once its subqueries are written out; compute them in a view";
+const TOO_LARGE: &str = "the statement's expressions are too large once its subqueries are written out; compute them in a view";
 
 fn refusal_for(expr: &Expr) -> Option<&'static str> {
     if is_subquery(expr) {

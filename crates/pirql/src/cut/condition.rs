@@ -66,7 +66,12 @@ impl Test {
 impl Condition {
     pub(super) fn new(expr: Expr, stored: &DFSchema, secrets: &mut Secrets) -> Result<Self> {
         let form = Eraser { stored, secrets }.form(&expr, false)?;
-        Ok(Self { columns: columns_of(&expr), form, id: secrets.hide_condition(expr), is_view: false })
+        Ok(Self {
+            columns: columns_of(&expr),
+            form,
+            id: secrets.hide_condition(expr),
+            is_view: false,
+        })
     }
 
     pub(super) fn of_view(filter: &Definition, secrets: &mut Secrets) -> Self {
@@ -87,21 +92,35 @@ struct Eraser<'a> {
 impl Eraser<'_> {
     /// The form of `expr`, or of `NOT expr`. De Morgan's laws hold for NULL too.
     fn form(&mut self, expr: &Expr, negated: bool) -> Result<Form> {
-        let join = |all: bool, forms| if all { Form::All(forms) } else { Form::Any(forms) };
+        let join = |all: bool, forms| {
+            if all {
+                Form::All(forms)
+            } else {
+                Form::Any(forms)
+            }
+        };
         Ok(match expr {
             Expr::Not(inner) => self.form(inner, !negated)?,
-            Expr::BinaryExpr(BinaryExpr { left, op: op @ (Operator::And | Operator::Or), right }) => join(
+            Expr::BinaryExpr(BinaryExpr {
+                left,
+                op: op @ (Operator::And | Operator::Or),
+                right,
+            }) => join(
                 (*op == Operator::And) != negated,
                 vec![self.form(left, negated)?, self.form(right, negated)?],
             ),
             Expr::BinaryExpr(BinaryExpr { left, op, right }) => match op.swap() {
-                Some(swapped) if !left.any_column_refs() => self.compare(right, swapped, left, negated)?,
+                Some(swapped) if !left.any_column_refs() => {
+                    self.compare(right, swapped, left, negated)?
+                }
                 _ => self.compare(left, *op, right, negated)?,
             },
             Expr::InList(list) => {
                 let negated = negated != list.negated;
-                let items =
-                    list.list.iter().map(|item| self.compare(&list.expr, Operator::Eq, item, negated));
+                let items = list
+                    .list
+                    .iter()
+                    .map(|item| self.compare(&list.expr, Operator::Eq, item, negated));
                 join(negated, items.collect::<Result<_>>()?)
             }
             Expr::Between(between) => {
@@ -109,13 +128,22 @@ impl Eraser<'_> {
                 let low = self.compare(&between.expr, Operator::GtEq, &between.low, negated)?;
                 join(
                     !negated,
-                    vec![low, self.compare(&between.expr, Operator::LtEq, &between.high, negated)?],
+                    vec![
+                        low,
+                        self.compare(&between.expr, Operator::LtEq, &between.high, negated)?,
+                    ],
                 )
             }
             Expr::IsNull(inner) | Expr::IsNotNull(inner) if let Expr::Column(column) = &**inner => {
-                let test =
-                    if matches!(expr, Expr::IsNull(_)) != negated { Test::Null } else { Test::NotNull };
-                Form::Comparison(Comparison { column: Definition(column.name.clone()), test })
+                let test = if matches!(expr, Expr::IsNull(_)) != negated {
+                    Test::Null
+                } else {
+                    Test::NotNull
+                };
+                Form::Comparison(Comparison {
+                    column: Definition(column.name.clone()),
+                    test,
+                })
             }
             Expr::Column(_) => self.compare(expr, Operator::Eq, &lit(!negated), false)?,
             Expr::IsTrue(inner) | Expr::IsFalse(inner) if !negated => {
@@ -125,23 +153,45 @@ impl Eraser<'_> {
         })
     }
 
-    fn compare(&mut self, key: &Expr, operator: Operator, constant: &Expr, negated: bool) -> Result<Form> {
+    fn compare(
+        &mut self,
+        key: &Expr,
+        operator: Operator,
+        constant: &Expr,
+        negated: bool,
+    ) -> Result<Form> {
         let (inner, operator) = (
-            if let Expr::Cast(cast) = key { &*cast.expr } else { key },
-            if negated { operator.negate() } else { Some(operator) },
+            if let Expr::Cast(cast) = key {
+                &*cast.expr
+            } else {
+                key
+            },
+            if negated {
+                operator.negate()
+            } else {
+                Some(operator)
+            },
         );
-        let (Expr::Column(column), Some(operator), false) = (inner, operator, constant.any_column_refs())
+        let (Expr::Column(column), Some(operator), false) =
+            (inner, operator, constant.any_column_refs())
         else {
             return Ok(Form::Opaque);
         };
-        let [own, compared, other] = [inner, key, constant].map(|expr| expr.get_type(self.stored).or_error());
+        let [own, compared, other] =
+            [inner, key, constant].map(|expr| expr.get_type(self.stored).or_error());
         let (own, compared, other) = (own?, compared?, other?);
         let effect = casts::effect(&own, &compared);
-        if effect == Effect::Reorders || values::value_type(&compared) != values::value_type(&other) {
+        if effect == Effect::Reorders || values::value_type(&compared) != values::value_type(&other)
+        {
             return Ok(Form::Opaque);
         }
         let bound = self.secrets.hide_constant(constant.clone());
-        let test = |test| Form::Comparison(Comparison { column: Definition(column.name.clone()), test });
+        let test = |test| {
+            Form::Comparison(Comparison {
+                column: Definition(column.name.clone()),
+                test,
+            })
+        };
         let (above, below) = (
             |inclusive| test(Test::Above { bound, inclusive }),
             |inclusive| test(Test::Below { bound, inclusive }),

@@ -27,11 +27,15 @@ fn write(expr: &Expr, text: &mut String) -> Option<()> {
         }
         Expr::Alias(alias) => return write(&alias.expr, text),
         // Long binary and nested values print in part.
-        Expr::Literal(value, _) if value.data_type().is_binary() || value.data_type().is_nested() => {
+        Expr::Literal(value, _)
+            if value.data_type().is_binary() || value.data_type().is_nested() =>
+        {
             return None;
         }
         Expr::Literal(value, _) if value.is_null() => format!("null {}", value.data_type()),
-        Expr::Literal(value, _) => format!("literal {} {:?}", value.data_type(), format!("{value:?}")),
+        Expr::Literal(value, _) => {
+            format!("literal {} {:?}", value.data_type(), format!("{value:?}"))
+        }
         Expr::BinaryExpr(binary) => binary.op.to_string(),
         Expr::Cast(cast) => format!("cast {}", cast.field.data_type()),
         Expr::TryCast(cast) => format!("try_cast {}", cast.field.data_type()),

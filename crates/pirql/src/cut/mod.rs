@@ -19,7 +19,9 @@ use arrow::datatypes::{Field, Schema, SchemaRef};
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::common::{Column, DataFusionError, NullEquality};
 use datafusion::logical_expr::logical_plan::builder::table_source;
-use datafusion::logical_expr::{Distinct, Expr, Limit, LogicalPlan, LogicalPlanBuilder, Projection};
+use datafusion::logical_expr::{
+    Distinct, Expr, Limit, LogicalPlan, LogicalPlanBuilder, Projection,
+};
 
 pub(crate) use self::chain::Chain;
 pub(crate) use self::condition::{Comparison, Condition, Form, Test};
@@ -43,7 +45,12 @@ pub(crate) struct Pieces {
 pub(crate) fn cut(plan: LogicalPlan) -> Result<Pieces> {
     let mut cutter = Cutter::default();
     let remainder = cutter.visit(plan, None)?;
-    Ok(Pieces { questions: cutter.questions, cuts: cutter.cuts, secrets: cutter.secrets, remainder })
+    Ok(Pieces {
+        questions: cutter.questions,
+        cuts: cutter.cuts,
+        secrets: cutter.secrets,
+        remainder,
+    })
 }
 
 /// The name under which the remainder reads the nth cut.
@@ -64,11 +71,19 @@ type Needed<'a> = Option<&'a HashSet<String>>;
 impl Cutter {
     fn visit(&mut self, plan: LogicalPlan, needed: Needed<'_>) -> Result<LogicalPlan> {
         let output = match &plan {
-            LogicalPlan::Aggregate(node) if Chain::is(&node.input) => {
-                self.groups(&Chain::of(&node.input)?, &node.group_expr, &node.aggr_expr, &plan)?
-            }
+            LogicalPlan::Aggregate(node) if Chain::is(&node.input) => self.groups(
+                &Chain::of(&node.input)?,
+                &node.group_expr,
+                &node.aggr_expr,
+                &plan,
+            )?,
             LogicalPlan::Distinct(Distinct::All(input)) if Chain::is(input) => {
-                let columns: Vec<Expr> = input.schema().columns().into_iter().map(Expr::Column).collect();
+                let columns: Vec<Expr> = input
+                    .schema()
+                    .columns()
+                    .into_iter()
+                    .map(Expr::Column)
+                    .collect();
                 self.groups(&Chain::of(input)?, &columns, &[], &plan)?
             }
             LogicalPlan::Limit(limit) if Chain::is(&limit.input) => {
@@ -79,7 +94,9 @@ impl Cutter {
             LogicalPlan::Join(join) if join.null_equality == NullEquality::NullEqualsNull => {
                 return self.descend(plan, needed);
             }
-            LogicalPlan::Join(_) | LogicalPlan::AsOfJoin(_) if plan.inputs().into_iter().any(Chain::is) => {
+            LogicalPlan::Join(_) | LogicalPlan::AsOfJoin(_)
+                if plan.inputs().into_iter().any(Chain::is) =>
+            {
                 return Err(Error::refused(
                     "a private table cannot be joined before it is aggregated; aggregate each side first, or join when \
                      building, with CREATE TABLE joined AS SELECT ... FROM a JOIN b ON ... in the schema file",
@@ -104,7 +121,9 @@ impl Cutter {
             | LogicalPlan::Limit(_)
             | LogicalPlan::Subquery(_)
             | LogicalPlan::Union(_) => needed.cloned(),
-            LogicalPlan::SubqueryAlias(ref alias) if have_same_names(&plan, &alias.input) => needed.cloned(),
+            LogicalPlan::SubqueryAlias(ref alias) if have_same_names(&plan, &alias.input) => {
+                needed.cloned()
+            }
             LogicalPlan::Distinct(Distinct::On(_)) => Some(HashSet::new()),
             _ => None,
         };
@@ -115,10 +134,13 @@ impl Cutter {
                 expr.exists(|expr| Ok(chain::is_subquery(expr) && !matches!(expr, Expr::Exists(_))))
                     .unwrap_or(true)
             });
-            below
-                .iter_mut()
-                .for_each(|names| names.extend(expr.column_refs().iter().map(|column| column.name.clone())));
-            below.take_if(|_| expr.exists(|expr| Ok(chain::is_subquery(expr))).unwrap_or(true));
+            below.iter_mut().for_each(|names| {
+                names.extend(expr.column_refs().iter().map(|column| column.name.clone()))
+            });
+            below.take_if(|_| {
+                expr.exists(|expr| Ok(chain::is_subquery(expr)))
+                    .unwrap_or(true)
+            });
             Ok(TreeNodeRecursion::Continue)
         };
         plan.apply_expressions(collect).or_error()?;
@@ -148,45 +170,79 @@ impl Cutter {
             })
         }) {
             Ok(plan) => Ok(plan.data),
-            Err(DataFusionError::External(error)) => {
-                Err(error.downcast().map_or_else(Error::evaluation, |error| *error))
-            }
+            Err(DataFusionError::External(error)) => Err(error
+                .downcast()
+                .map_or_else(Error::evaluation, |error| *error)),
             Err(error) => Err(error).or_error(),
         }
     }
 
-    fn rows(&mut self, input: &LogicalPlan, limit: Option<&Limit>, needed: Needed<'_>) -> Result<Output> {
+    fn rows(
+        &mut self,
+        input: &LogicalPlan,
+        limit: Option<&Limit>,
+        needed: Needed<'_>,
+    ) -> Result<Output> {
         let chain = Chain::of(input)?;
         let used = |field: &Field| needed.is_none_or(|names| names.contains(field.name()));
-        let columns: Vec<usize> =
-            (0..chain.outputs.len()).filter(|&at| used(input.schema().field(at))).collect();
-        let outputs =
-            columns.iter().map(|&at| chain.term_of(chain.outputs[at].clone())).collect::<Result<_>>()?;
-        let order = chain.order.iter().map(|sort| chain.sort_term_of(sort.clone())).collect::<Result<_>>()?;
-        let mut hide = |expr: Option<&Expr>| expr.map(|expr| self.secrets.hide_constant(expr.clone()));
+        let columns: Vec<usize> = (0..chain.outputs.len())
+            .filter(|&at| used(input.schema().field(at)))
+            .collect();
+        let outputs = columns
+            .iter()
+            .map(|&at| chain.term_of(chain.outputs[at].clone()))
+            .collect::<Result<_>>()?;
+        let order = chain
+            .order
+            .iter()
+            .map(|sort| chain.sort_term_of(sort.clone()))
+            .collect::<Result<_>>()?;
+        let mut hide =
+            |expr: Option<&Expr>| expr.map(|expr| self.secrets.hide_constant(expr.clone()));
         let (skip, fetch) = (
             hide(limit.and_then(|limit| limit.skip.as_deref())),
             hide(limit.and_then(|limit| limit.fetch.as_deref())),
         );
         let conditions = chain.conditions(&mut self.secrets)?;
-        let question = self.ask(&chain, conditions, Wanted::Rows { outputs, order, skip, fetch });
+        let question = self.ask(
+            &chain,
+            conditions,
+            Wanted::Rows {
+                outputs,
+                order,
+                skip,
+                fetch,
+            },
+        );
         Ok(Output::Rows { question, columns })
     }
 
     fn ask(&mut self, chain: &Chain, conditions: Vec<Condition>, wanted: Wanted) -> usize {
-        self.questions.push(Question { relation: Arc::clone(&chain.relation), conditions, wanted });
+        self.questions.push(Question {
+            relation: Arc::clone(&chain.relation),
+            conditions,
+            wanted,
+        });
         self.questions.len() - 1
     }
 
     /// A scan of the cut's result, under the names of the node that it replaces.
     fn stand_in(&mut self, plan: &LogicalPlan, output: Output) -> Result<LogicalPlan> {
         let field = |(at, field): (usize, &Arc<Field>)| {
-            let unused =
-                matches!(&output, Output::Rows { columns, .. } if columns.binary_search(&at).is_err());
-            Field::new(format!("c{at}"), field.data_type().clone(), field.is_nullable() || unused)
+            let unused = matches!(&output, Output::Rows { columns, .. } if columns.binary_search(&at).is_err());
+            Field::new(
+                format!("c{at}"),
+                field.data_type().clone(),
+                field.is_nullable() || unused,
+            )
         };
         let schema = SchemaRef::new(Schema::new(
-            plan.schema().fields().iter().enumerate().map(field).collect::<Vec<_>>(),
+            plan.schema()
+                .fields()
+                .iter()
+                .enumerate()
+                .map(field)
+                .collect::<Vec<_>>(),
         ));
         let scan = LogicalPlanBuilder::scan(cut_name(self.cuts.len()), table_source(&schema), None)
             .and_then(|scan| scan.build());
@@ -194,13 +250,24 @@ impl Cutter {
             Expr::Column(Column::new_unqualified(own.name()))
                 .alias_qualified(qualifier.cloned(), field.name())
         };
-        let names = schema.fields().iter().zip(plan.schema().iter()).map(rename).collect();
+        let names = schema
+            .fields()
+            .iter()
+            .zip(plan.schema().iter())
+            .map(rename)
+            .collect();
         self.cuts.push(Cut { schema, output });
-        scan.and_then(|scan| Projection::try_new(names, scan.into())).map(LogicalPlan::Projection).or_error()
+        scan.and_then(|scan| Projection::try_new(names, scan.into()))
+            .map(LogicalPlan::Projection)
+            .or_error()
     }
 }
 
 /// An alias renames columns whose names would clash.
 fn have_same_names(a: &LogicalPlan, b: &LogicalPlan) -> bool {
-    a.schema().fields().iter().zip(b.schema().fields()).all(|(a, b)| a.name() == b.name())
+    a.schema()
+        .fields()
+        .iter()
+        .zip(b.schema().fields())
+        .all(|(a, b)| a.name() == b.name())
 }

@@ -18,8 +18,16 @@ pub(crate) struct Question {
 }
 
 pub(crate) enum Wanted {
-    Groups { groups: Vec<Term>, aggregates: Vec<Aggregate> },
-    Rows { outputs: Vec<Term>, order: Vec<SortTerm>, skip: Option<ConstantId>, fetch: Option<ConstantId> },
+    Groups {
+        groups: Vec<Term>,
+        aggregates: Vec<Aggregate>,
+    },
+    Rows {
+        outputs: Vec<Term>,
+        order: Vec<SortTerm>,
+        skip: Option<ConstantId>,
+        fetch: Option<ConstantId>,
+    },
 }
 
 /// An expression whose constants are public: a measure, a group, an order or an output.
@@ -87,7 +95,9 @@ impl Aggregate {
 
     /// Everything that it reads.
     pub(crate) fn terms(&self) -> impl Iterator<Item = &Term> {
-        self.arguments.iter().chain(self.order.iter().map(|sort| &sort.term))
+        self.arguments
+            .iter()
+            .chain(self.order.iter().map(|sort| &sort.term))
     }
 }
 
@@ -107,7 +117,10 @@ pub(crate) enum Output {
         sets: Option<Vec<GroupSet>>,
     },
     /// The question's outputs fill these columns. Nothing reads the others.
-    Rows { question: usize, columns: Vec<usize> },
+    Rows {
+        question: usize,
+        columns: Vec<usize>,
+    },
 }
 
 /// One grouping set.

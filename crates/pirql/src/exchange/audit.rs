@@ -24,9 +24,14 @@ pub(super) struct Witness {
 impl Audit {
     /// Judges a reply that the exchange did not read. It passes if nothing has verified.
     pub(crate) fn examine(&self, reply: &Reply) -> Result<(), Fault> {
-        let Some(witness) = self.0.get() else { return Ok(()) };
+        let Some(witness) = self.0.get() else {
+            return Ok(());
+        };
         let requests = witness.requests.iter().map(|(request, _)| request);
-        witness.judge(reply.server, &parse(reply, witness.digest, &witness.catalog, requests)?)
+        witness.judge(
+            reply.server,
+            &parse(reply, witness.digest, &witness.catalog, requests)?,
+        )
     }
 
     pub(super) fn begin(&self, witness: Witness) {
@@ -38,14 +43,19 @@ impl Witness {
     pub(super) fn judge(&self, server: ServerId, answer: &Answer) -> Result<(), Fault> {
         let is_consistent = |(nth, (_, set)): (usize, &(Request, Vec<usize>))| {
             let (trusted, own) = (members(&self.arrivals, set, nth), &answer.requests[nth]);
-            let fits = |(pass, sums): (usize, &Sums)| agrees(&shares(&trusted, pass), server, &sums.vectors);
+            let fits = |(pass, sums): (usize, &Sums)| {
+                agrees(&shares(&trusted, pass), server, &sums.vectors)
+            };
             trusted.iter().any(|&(member, _)| member == server)
                 || have_same_labels(own, trusted[0].1) && own.iter().enumerate().all(fits)
         };
         if self.requests.iter().enumerate().all(is_consistent) {
             return Ok(());
         }
-        Err(Fault::new(server, "it lied: its answer disagrees with those that verified"))
+        Err(Fault::new(
+            server,
+            "it lied: its answer disagrees with those that verified",
+        ))
     }
 }
 
@@ -55,8 +65,21 @@ pub(super) fn parse<'a>(
     catalog: &Catalog,
     requests: impl Iterator<Item = &'a Request>,
 ) -> Result<Answer, Fault> {
-    Answer::decode(&reply.answer, catalog, Header { digest, server: reply.server }, requests)
-        .map_err(|cause| Fault::new(reply.server, format_args!("its answer is malformed: {cause}")))
+    Answer::decode(
+        &reply.answer,
+        catalog,
+        Header {
+            digest,
+            server: reply.server,
+        },
+        requests,
+    )
+    .map_err(|cause| {
+        Fault::new(
+            reply.server,
+            format_args!("its answer is malformed: {cause}"),
+        )
+    })
 }
 
 /// Some arrivals' answers to the nth request.
@@ -65,11 +88,18 @@ pub(super) fn members<'a>(
     set: &[usize],
     nth: usize,
 ) -> Vec<(ServerId, &'a [Sums])> {
-    set.iter().map(|&at| (arrivals[at].0.server, &arrivals[at].1.requests[nth][..])).collect()
+    set.iter()
+        .map(|&at| (arrivals[at].0.server, &arrivals[at].1.requests[nth][..]))
+        .collect()
 }
 
-pub(super) fn shares<'a>(set: &[(ServerId, &'a [Sums])], pass: usize) -> Vec<(ServerId, &'a Vectors)> {
-    set.iter().map(|&(server, passes)| (server, &passes[pass].vectors)).collect()
+pub(super) fn shares<'a>(
+    set: &[(ServerId, &'a [Sums])],
+    pass: usize,
+) -> Vec<(ServerId, &'a Vectors)> {
+    set.iter()
+        .map(|&(server, passes)| (server, &passes[pass].vectors))
+        .collect()
 }
 
 pub(super) fn have_same_labels(a: &[Sums], b: &[Sums]) -> bool {

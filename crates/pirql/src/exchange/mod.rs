@@ -55,12 +55,16 @@ pub(crate) async fn download(
                 Ok(blob.length)
             }
             Err(faults) => Err(Error::Servers {
-                message: "no server sent the keys that the catalog names; check the servers".to_owned(),
+                message: "no server sent the keys that the catalog names; check the servers"
+                    .to_owned(),
                 faults,
             }),
         }
     };
-    Ok(try_join_all(blobs.into_iter().map(fetch)).await?.into_iter().sum())
+    Ok(try_join_all(blobs.into_iter().map(fetch))
+        .await?
+        .into_iter()
+        .sum())
 }
 
 /// Shares the asks with fresh randomness, sends them, and waits until every one has verified.
@@ -72,7 +76,10 @@ pub(crate) async fn exchange(
     if asks.is_empty() {
         return Ok(Exchanged::default());
     }
-    let checks: Vec<Check> = asks.iter().map(|_| Check::draw(snapshot.catalog.scheme.field())).collect();
+    let checks: Vec<Check> = asks
+        .iter()
+        .map(|_| Check::draw(snapshot.catalog.scheme.field()))
+        .collect();
     let messages = encode(snapshot, asks, &checks);
     let most_bytes = Query::most_bytes_down(&snapshot.catalog, asks.iter().map(|ask| &ask.request));
     let audit = Audit::default();
@@ -83,23 +90,39 @@ pub(crate) async fn exchange(
             break;
         }
     }
-    verifier.finish(&audit).map(|exchanged| Exchanged { messages, ..exchanged })
+    verifier.finish(&audit).map(|exchanged| Exchanged {
+        messages,
+        ..exchanged
+    })
 }
 
 /// One message for each server.
 fn encode(snapshot: &Snapshot, asks: &[Ask], checks: &[Check]) -> Vec<Bytes> {
     let scheme = &snapshot.catalog.scheme;
     let query = |server| Query {
-        header: Header { digest: snapshot.digest, server },
-        requests: asks.iter().map(|ask| (ask.request.clone(), Vec::new())).collect(),
+        header: Header {
+            digest: snapshot.digest,
+            server,
+        },
+        requests: asks
+            .iter()
+            .map(|ask| (ask.request.clone(), Vec::new()))
+            .collect(),
     };
     let mut queries: Vec<Query> = scheme.server_ids().map(query).collect();
     for (nth, (ask, check)) in asks.iter().zip(checks).enumerate() {
-        for (run, (vectors, (_, length))) in
-            ask.vectors.iter().zip(ask.request.vector_shapes(&snapshot.catalog)).enumerate()
+        for (run, (vectors, (_, length))) in ask
+            .vectors
+            .iter()
+            .zip(ask.request.vector_shapes(&snapshot.catalog))
+            .enumerate()
         {
-            let shares: Vec<Vectors> = scheme.share(length as usize, vectors, (run == 0).then_some(check));
-            queries.iter_mut().zip(shares).for_each(|(query, shares)| query.requests[nth].1.push(shares));
+            let shares: Vec<Vectors> =
+                scheme.share(length as usize, vectors, (run == 0).then_some(check));
+            queries
+                .iter_mut()
+                .zip(shares)
+                .for_each(|(query, shares)| query.requests[nth].1.push(shares));
         }
     }
     queries.into_iter().map(|query| query.encode()).collect()

@@ -19,22 +19,45 @@ pub struct Simulated(pub Arc<Engine>);
 
 impl Transport for Simulated {
     /// The servers answer one after another, so that each one's time is its own.
-    fn send(&self, messages: Vec<Bytes>, _: u64, _: &Audit) -> BoxStream<'static, Result<Reply, Fault>> {
+    fn send(
+        &self,
+        messages: Vec<Bytes>,
+        _: u64,
+        _: &Audit,
+    ) -> BoxStream<'static, Result<Reply, Fault>> {
         let engine = Arc::clone(&self.0);
         let answer = move |(server, message): (ServerId, Bytes)| {
             let start = Instant::now();
-            let answer = engine.answer(server, &message).map_err(|error| Fault::new(server, error))?;
-            Ok(Reply { server, answer, time: start.elapsed(), backend: Some(engine.backend().name()) })
+            let answer = engine
+                .answer(server, &message)
+                .map_err(|error| Fault::new(server, error))?;
+            Ok(Reply {
+                server,
+                answer,
+                time: start.elapsed(),
+                backend: Some(engine.backend().name()),
+            })
         };
-        let replies =
-            tokio::task::spawn_blocking(|| (0..).map(ServerId).zip(messages).map(answer).collect::<Vec<_>>());
-        let replies =
-            replies.map(|replies| replies.unwrap_or_else(|error| vec![Err(Fault::new(ServerId(0), error))]));
+        let replies = tokio::task::spawn_blocking(|| {
+            (0..)
+                .map(ServerId)
+                .zip(messages)
+                .map(answer)
+                .collect::<Vec<_>>()
+        });
+        let replies = replies.map(|replies| {
+            replies.unwrap_or_else(|error| vec![Err(Fault::new(ServerId(0), error))])
+        });
         replies.map(stream::iter).flatten_stream().boxed()
     }
 
     fn download(&self, _: Digest, blob: Blob) -> BoxFuture<'_, Result<Bytes, Vec<Fault>>> {
-        async move { self.0.database().blob(&blob).map_err(|error| vec![Fault::new(ServerId(0), error)]) }
-            .boxed()
+        async move {
+            self.0
+                .database()
+                .blob(&blob)
+                .map_err(|error| vec![Fault::new(ServerId(0), error)])
+        }
+        .boxed()
     }
 }

@@ -53,7 +53,10 @@ pub struct Fault {
 
 impl Fault {
     pub(crate) fn new(server: ServerId, reason: impl fmt::Display) -> Self {
-        Self { server: server.0, reason: reason.to_string() }
+        Self {
+            server: server.0,
+            reason: reason.to_string(),
+        }
     }
 }
 

@@ -33,7 +33,12 @@ struct Pending<'a> {
 
 impl<'a> Verifier<'a> {
     pub(super) fn new(snapshot: &'a Snapshot, asks: &'a [Ask], checks: Vec<Check>) -> Self {
-        let pending = |(ask, check)| Pending { ask, check, suspect: Default::default(), accepted: None };
+        let pending = |(ask, check)| Pending {
+            ask,
+            check,
+            suspect: Default::default(),
+            accepted: None,
+        };
         Self {
             snapshot,
             requests: asks.iter().zip(checks).map(pending).collect(),
@@ -51,15 +56,24 @@ impl<'a> Verifier<'a> {
                 return false;
             }
         }
-        for (nth, request) in
-            self.requests.iter_mut().enumerate().filter(|(_, request)| request.accepted.is_none())
+        for (nth, request) in self
+            .requests
+            .iter_mut()
+            .enumerate()
+            .filter(|(_, request)| request.accepted.is_none())
         {
-            request.accepted = sets_ending_at(self.arrivals.len() - 1, request.ask.degree.answers())
-                .find_map(|set| {
-                    request.open(&members(&self.arrivals, &set, nth)).map(|opened| (set, opened))
-                });
+            request.accepted =
+                sets_ending_at(self.arrivals.len() - 1, request.ask.degree.answers()).find_map(
+                    |set| {
+                        request
+                            .open(&members(&self.arrivals, &set, nth))
+                            .map(|opened| (set, opened))
+                    },
+                );
         }
-        self.requests.iter().all(|request| request.accepted.is_some())
+        self.requests
+            .iter()
+            .all(|request| request.accepted.is_some())
     }
 
     /// Whether so many servers have failed that waiting for the rest cannot help.
@@ -68,13 +82,25 @@ impl<'a> Verifier<'a> {
     }
 
     fn needed(&self) -> usize {
-        self.requests.iter().map(|request| request.ask.degree.answers()).max().unwrap_or(0)
+        self.requests
+            .iter()
+            .map(|request| request.ask.degree.answers())
+            .max()
+            .unwrap_or(0)
     }
 
     /// Hands the answers that verified to `audit`, for those that are still to come.
     pub(super) fn finish(self, audit: &Audit) -> Result<Exchanged> {
-        let (servers, needed) = (self.snapshot.catalog.scheme.servers() as usize, self.needed());
-        let Self { snapshot, requests: pending, arrivals, mut faults } = self;
+        let (servers, needed) = (
+            self.snapshot.catalog.scheme.servers() as usize,
+            self.needed(),
+        );
+        let Self {
+            snapshot,
+            requests: pending,
+            arrivals,
+            mut faults,
+        } = self;
         let (mut exchanged, mut requests) = (Exchanged::default(), Vec::new());
         for request in pending {
             let Some((set, verified)) = request.accepted else {
@@ -88,19 +114,35 @@ impl<'a> Verifier<'a> {
             exchanged.verified.push(verified);
             requests.push((request.ask.request.clone(), set));
         }
-        let witness =
-            Witness { digest: snapshot.digest, catalog: Arc::clone(&snapshot.catalog), arrivals, requests };
+        let witness = Witness {
+            digest: snapshot.digest,
+            catalog: Arc::clone(&snapshot.catalog),
+            arrivals,
+            requests,
+        };
         faults.extend(
-            witness.arrivals.iter().filter_map(|(reply, answer)| witness.judge(reply.server, answer).err()),
+            witness
+                .arrivals
+                .iter()
+                .filter_map(|(reply, answer)| witness.judge(reply.server, answer).err()),
         );
         faults.sort_by_key(|fault| fault.server);
         audit.begin(witness);
-        Ok(Exchanged { faults, ..exchanged })
+        Ok(Exchanged {
+            faults,
+            ..exchanged
+        })
     }
 
     fn parse(&self, reply: Reply) -> Result<(Reply, Answer), Fault> {
         let requests = self.requests.iter().map(|request| &request.ask.request);
-        parse(&reply, self.snapshot.digest, &self.snapshot.catalog, requests).map(|answer| (reply, answer))
+        parse(
+            &reply,
+            self.snapshot.digest,
+            &self.snapshot.catalog,
+            requests,
+        )
+        .map(|answer| (reply, answer))
     }
 }
 
@@ -113,11 +155,17 @@ impl Pending<'_> {
         }
         let (first, mut verified) = (self.suspect.0, Vec::new());
         for pass in (first..passes.len()).chain(0..first) {
-            let suspect = if pass == first { self.suspect.1 } else { Mismatch::default() };
+            let suspect = if pass == first {
+                self.suspect.1
+            } else {
+                Mismatch::default()
+            };
             let opened = decode(&shares(set, pass), &self.ask.slots, &self.check, suspect);
             verified.push((
                 passes[pass].labels.clone(),
-                opened.map_err(|mismatch| self.suspect = (pass, mismatch)).ok()?,
+                opened
+                    .map_err(|mismatch| self.suspect = (pass, mismatch))
+                    .ok()?,
             ));
         }
         verified.rotate_right(first);

@@ -50,33 +50,59 @@ pub(super) fn aggregate(
     frame: &Frame,
     grouping: Grouping<'_>,
 ) -> Result<ArrayRef> {
-    let arguments: Vec<ArrayRef> =
-        aggregate.arguments.iter().map(|term| evaluator.term(term, &frame.0)).collect::<Result<_>>()?;
+    let arguments: Vec<ArrayRef> = aggregate
+        .arguments
+        .iter()
+        .map(|term| evaluator.term(term, &frame.0))
+        .collect::<Result<_>>()?;
     let mut weights = frame.numbers(Total::Records).to_vec();
     if aggregate.distinct {
-        let fields = arguments.iter().map(|array| SortField::new(array.data_type().clone())).collect();
-        let (rows, mut seen) =
-            (comparable(&RowConverter::new(fields).or_error()?, &arguments)?, HashSet::new());
-        weights = grouping.ids.iter().zip(&rows).map(|key| seen.insert(key).into()).collect();
+        let fields = arguments
+            .iter()
+            .map(|array| SortField::new(array.data_type().clone()))
+            .collect();
+        let (rows, mut seen) = (
+            comparable(&RowConverter::new(fields).or_error()?, &arguments)?,
+            HashSet::new(),
+        );
+        weights = grouping
+            .ids
+            .iter()
+            .zip(&rows)
+            .map(|key| seen.insert(key).into())
+            .collect();
     }
     let name = aggregate.function.name();
     let variance = matches!(name, "var" | "var_pop" | "stddev" | "stddev_pop");
     let percentile =
         matches!(name, "median" | "percentile_cont") && *arguments[0].data_type() != DataType::Null;
-    if variance || percentile || !matches!(aggregate.kind, AggregateKind::First | AggregateKind::Other) {
+    if variance
+        || percentile
+        || !matches!(aggregate.kind, AggregateKind::First | AggregateKind::Other)
+    {
         for nulls in arguments.iter().filter_map(|array| array.logical_nulls()) {
-            weights.iter_mut().zip(&nulls).for_each(|(weight, valid)| *weight *= u64::from(valid));
+            weights
+                .iter_mut()
+                .zip(&nulls)
+                .for_each(|(weight, valid)| *weight *= u64::from(valid));
         }
     }
-    let counted = Counted { aggregate, arguments, weights, grouping };
+    let counted = Counted {
+        aggregate,
+        arguments,
+        weights,
+        grouping,
+    };
     match aggregate.kind {
         AggregateKind::Count => Ok(sums::count(&counted.weights, grouping)),
         AggregateKind::Sum | AggregateKind::Average => {
             sums::of_values(aggregate, &counted.arguments[0], &counted.weights, grouping)
         }
-        AggregateKind::Minimum | AggregateKind::Maximum => {
-            extreme(&counted.arguments[0], aggregate.kind == AggregateKind::Minimum, grouping)
-        }
+        AggregateKind::Minimum | AggregateKind::Maximum => extreme(
+            &counted.arguments[0],
+            aggregate.kind == AggregateKind::Minimum,
+            grouping,
+        ),
         AggregateKind::Other if variance => {
             counted.variance(name.ends_with("_pop"), name.starts_with("stddev"))
         }
@@ -95,8 +121,15 @@ pub(super) fn aggregate(
 
 /// Each group's least or greatest value.
 pub(super) fn extreme(array: &ArrayRef, least: bool, grouping: Grouping<'_>) -> Result<ArrayRef> {
-    let (values, mut best) = (Values::of(array).or_error()?, vec![Value::Null; grouping.count]);
-    for (value, &id) in values.iter().zip(grouping.ids).filter(|(value, _)| *value != Value::Null) {
+    let (values, mut best) = (
+        Values::of(array).or_error()?,
+        vec![Value::Null; grouping.count],
+    );
+    for (value, &id) in values
+        .iter()
+        .zip(grouping.ids)
+        .filter(|(value, _)| *value != Value::Null)
+    {
         let best = &mut best[id as usize];
         if *best == Value::Null || (value < *best) == least {
             *best = value;
@@ -117,10 +150,15 @@ impl Counted<'_> {
     /// For each group, its rows that count, by ascending key.
     fn rows_by_group<K: Ord>(&self, key: impl Fn(usize) -> K) -> Vec<Vec<u32>> {
         let mut groups = vec![Vec::new(); self.grouping.count];
-        for (row, &id) in (0..).zip(self.grouping.ids).filter(|&(row, _)| self.weights[row as usize] > 0) {
+        for (row, &id) in (0..)
+            .zip(self.grouping.ids)
+            .filter(|&(row, _)| self.weights[row as usize] > 0)
+        {
             groups[id as usize].push(row);
         }
-        groups.iter_mut().for_each(|rows| rows.sort_by_key(|&row| key(row as usize)));
+        groups
+            .iter_mut()
+            .for_each(|rows| rows.sort_by_key(|&row| key(row as usize)));
         groups
     }
 
@@ -128,8 +166,12 @@ impl Counted<'_> {
     fn variance(&self, population: bool, root: bool) -> Result<ArrayRef> {
         let floats = values::cast(&self.arguments[0], &DataType::Float64).or_error()?;
         let mut states = vec![(0.0, 0.0, 0.0); self.grouping.count];
-        for ((value, &weight), &id) in
-            floats.as_primitive::<Float64Type>().values().iter().zip(&self.weights).zip(self.grouping.ids)
+        for ((value, &weight), &id) in floats
+            .as_primitive::<Float64Type>()
+            .values()
+            .iter()
+            .zip(&self.weights)
+            .zip(self.grouping.ids)
         {
             if weight > 0 {
                 let ((count, mean, squares), weight) = (&mut states[id as usize], weight as f64);
@@ -144,7 +186,9 @@ impl Counted<'_> {
                 .map(|freedom| squares / freedom);
             variance.map(|variance| if root { variance.sqrt() } else { variance })
         };
-        Ok(Arc::new(states.iter().map(result).collect::<Float64Array>()))
+        Ok(Arc::new(
+            states.iter().map(result).collect::<Float64Array>(),
+        ))
     }
 
     /// Finds the two values around the percentile by their counts, and lets DataFusion interpolate.
@@ -152,7 +196,8 @@ impl Counted<'_> {
         let percentile = match self.aggregate.arguments.get(1) {
             None => Some(0.5),
             Some(term) if term.columns.is_empty() => {
-                let value = values::cast(&evaluator.constant(&term.expr)?, &DataType::Float64).or_error()?;
+                let value = values::cast(&evaluator.constant(&term.expr)?, &DataType::Float64)
+                    .or_error()?;
                 value
                     .as_primitive::<Float64Type>()
                     .iter()
@@ -162,20 +207,32 @@ impl Counted<'_> {
             }
             Some(_) => None,
         };
-        let percentile =
-            percentile.ok_or_else(|| Error::evaluation("a percentile must be a constant from 0 to 1"))?;
-        let percentile = if self.aggregate.order.first().is_some_and(|sort| sort.descending) {
+        let percentile = percentile
+            .ok_or_else(|| Error::evaluation("a percentile must be a constant from 0 to 1"))?;
+        let percentile = if self
+            .aggregate
+            .order
+            .first()
+            .is_some_and(|sort| sort.descending)
+        {
             1.0 - percentile
         } else {
             percentile
         };
 
-        let (array, values) = (&self.arguments[0], Values::of(&self.arguments[0]).or_error()?);
+        let (array, values) = (
+            &self.arguments[0],
+            Values::of(&self.arguments[0]).or_error()?,
+        );
         let operands = [Arc::clone(array), new_empty_array(&DataType::Float64)];
         let interpolate = self.compile(percentile_cont_udaf(), &operands, [None, None], None)?;
         let result = |rows: &Vec<u32>| {
             let mut accumulator = interpolate.create_accumulator()?;
-            if let Some(last) = rows.iter().map(|&row| self.weights[row as usize]).sum::<u64>().checked_sub(1)
+            if let Some(last) = rows
+                .iter()
+                .map(|&row| self.weights[row as usize])
+                .sum::<u64>()
+                .checked_sub(1)
             {
                 let rank = percentile * last as f64;
                 let at = |rank: f64| {
@@ -196,12 +253,21 @@ impl Counted<'_> {
             }
             accumulator.evaluate()
         };
-        self.collect(self.rows_by_group(|row| values.get(row)).iter().map(|rows| result(rows).or_error()))
+        self.collect(
+            self.rows_by_group(|row| values.get(row))
+                .iter()
+                .map(|rows| result(rows).or_error()),
+        )
     }
 
     /// Feeds DataFusion's own accumulator each row as often as it counts, a bounded batch at a time.
     fn accumulate(&self, evaluator: &Evaluator, groups: &[Vec<u32>]) -> Result<ArrayRef> {
-        let Aggregate { function, arguments, order, .. } = self.aggregate;
+        let Aggregate {
+            function,
+            arguments,
+            order,
+            ..
+        } = self.aggregate;
         let constant = |term: &crate::cut::Term| {
             ScalarValue::try_from_array(&evaluator.constant(&term.expr)?, 0).or_error()
         };
@@ -215,19 +281,28 @@ impl Counted<'_> {
             .filter(|_| function.supports_within_group_clause())
             .map(|sort| SortOptions::new(sort.descending, sort.nulls_first));
         let compiled = self.compile(Arc::clone(function), &self.arguments, constants, within)?;
-        let most = if IDEMPOTENT.contains(&function.name()) { 1 } else { u64::MAX };
+        let most = if IDEMPOTENT.contains(&function.name()) {
+            1
+        } else {
+            u64::MAX
+        };
         let batch_rows = (BATCH_BYTES
-            / super::rows::row_bytes(&self.arguments)?.into_iter().fold(1, usize::max))
+            / super::rows::row_bytes(&self.arguments)?
+                .into_iter()
+                .fold(1, usize::max))
         .clamp(1, BATCH_ROWS);
         let mut held = 0;
         let result = |rows: &Vec<u32>| {
             let mut accumulator = compiled.create_accumulator().or_error()?;
             let mut repeated = rows
                 .iter()
-                .flat_map(|&row| std::iter::repeat_n(row, self.weights[row as usize].min(most) as usize))
+                .flat_map(|&row| {
+                    std::iter::repeat_n(row, self.weights[row as usize].min(most) as usize)
+                })
                 .peekable();
             while repeated.peek().is_some() {
-                let rows = UInt32Array::from(repeated.by_ref().take(batch_rows).collect::<Vec<_>>());
+                let rows =
+                    UInt32Array::from(repeated.by_ref().take(batch_rows).collect::<Vec<_>>());
                 accumulator
                     .update_batch(&take_arrays(&self.arguments, &rows, None).or_error()?)
                     .or_error()?;
@@ -235,7 +310,10 @@ impl Counted<'_> {
                     return Err(super::rows::too_large(self.aggregate.field.name()));
                 }
             }
-            accumulator.evaluate().inspect(|value| held += value.size()).or_error()
+            accumulator
+                .evaluate()
+                .inspect(|value| held += value.size())
+                .or_error()
         };
         self.collect(groups.iter().map(result))
     }
@@ -248,9 +326,14 @@ impl Counted<'_> {
         constants: impl IntoIterator<Item = Option<ScalarValue>>,
         within: Option<SortOptions>,
     ) -> Result<AggregateFunctionExpr> {
-        let schema =
-            batch(0, operands.iter().enumerate().map(|(nth, array)| (nth.to_string(), array.slice(0, 0))))?
-                .schema();
+        let schema = batch(
+            0,
+            operands
+                .iter()
+                .enumerate()
+                .map(|(nth, array)| (nth.to_string(), array.slice(0, 0))),
+        )?
+        .schema();
         let operand = |(nth, constant): (usize, Option<ScalarValue>)| -> Arc<dyn PhysicalExpr> {
             constant.map_or_else(
                 || Arc::new(Column::new(&nth.to_string(), nth)) as _,
@@ -259,8 +342,9 @@ impl Counted<'_> {
         };
         let operands: Vec<_> = constants.into_iter().enumerate().map(operand).collect();
         let order = within.map(|options| PhysicalSortExpr::new(Arc::clone(&operands[0]), options));
-        let builder =
-            AggregateExprBuilder::new(function, operands).schema(schema).alias(self.aggregate.field.name());
+        let builder = AggregateExprBuilder::new(function, operands)
+            .schema(schema)
+            .alias(self.aggregate.field.name());
         builder
             .order_by(order.into_iter().collect())
             .with_ignore_nulls(self.aggregate.ignore_nulls)

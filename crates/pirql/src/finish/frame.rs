@@ -36,14 +36,20 @@ impl Total {
     }
 
     pub(super) fn column(self, numbers: impl Iterator<Item = u64>) -> (String, ArrayRef) {
-        (self.name(), Arc::new(UInt64Array::from_iter_values(numbers)))
+        (
+            self.name(),
+            Arc::new(UInt64Array::from_iter_values(numbers)),
+        )
     }
 }
 
 impl Frame {
     pub(super) fn array(&self, total: Total) -> &ArrayRef {
-        let records =
-            || self.0.column_by_name(&Total::Records.name()).filter(|_| matches!(total, Total::Present(_)));
+        let records = || {
+            self.0
+                .column_by_name(&Total::Records.name())
+                .filter(|_| matches!(total, Total::Present(_)))
+        };
         self.0
             .column_by_name(&total.name())
             .or_else(records)

@@ -38,7 +38,10 @@ impl Finisher<'_> {
             Wanted::Rows { .. } => unreachable!("a cut's questions are of its kind"),
         };
         let terms = wanted(questions[0]).0;
-        let whole = [GroupSet { kept: vec![true; terms.len()], id: 0 }];
+        let whole = [GroupSet {
+            kept: vec![true; terms.len()],
+            id: 0,
+        }];
         let mut batches = Vec::new();
         for GroupSet { kept, id } in sets.unwrap_or(&whole) {
             let mut table = GroupTable::new(terms, kept)?;
@@ -59,7 +62,10 @@ impl Finisher<'_> {
             }
             for &(question, place) in aggregates {
                 let source = self.plan.steps[question].sources[place];
-                let grouping = Grouping { ids: &ids[&(question, source.frame)], count };
+                let grouping = Grouping {
+                    ids: &ids[&(question, source.frame)],
+                    count,
+                };
                 columns.push(self.aggregate(
                     question,
                     &wanted(question).1[place],
@@ -87,14 +93,27 @@ impl Finisher<'_> {
         let present = frame.numbers(Total::Present(id));
         match aggregate.kind {
             AggregateKind::Count => Ok(sums::count(present, grouping)),
-            AggregateKind::Minimum => counted::extreme(frame.array(Total::Least(id)), true, grouping),
-            AggregateKind::Maximum => counted::extreme(frame.array(Total::Most(id)), false, grouping),
+            AggregateKind::Minimum => {
+                counted::extreme(frame.array(Total::Least(id)), true, grouping)
+            }
+            AggregateKind::Maximum => {
+                counted::extreme(frame.array(Total::Most(id)), false, grouping)
+            }
             _ => {
-                let column =
-                    self.snapshot.catalog.table(self.pieces.questions[question].relation.table).column(id);
-                let layout = column.measure.expect("a summable column has a measure").layout;
+                let column = self
+                    .snapshot
+                    .catalog
+                    .table(self.pieces.questions[question].relation.table)
+                    .column(id);
+                let layout = column
+                    .measure
+                    .expect("a summable column has a measure")
+                    .layout;
                 let words = (0..layout.words()).map(|word| {
-                    sums::by_group(frame.numbers(Total::Word(id, word)).iter().copied(), grouping)
+                    sums::by_group(
+                        frame.numbers(Total::Word(id, word)).iter().copied(),
+                        grouping,
+                    )
                 });
                 sums::finish(
                     aggregate,
@@ -112,12 +131,18 @@ pub(super) fn canonical(array: &ArrayRef) -> Result<ArrayRef> {
     if !values::value_type(array.data_type()).is_floating() {
         return Ok(Arc::clone(array));
     }
-    values::to_array(array.data_type(), &Values::of(array).or_error()?.iter().collect::<Vec<_>>()).or_error()
+    values::to_array(
+        array.data_type(),
+        &Values::of(array).or_error()?.iter().collect::<Vec<_>>(),
+    )
+    .or_error()
 }
 
 /// The rows of some columns, as bytes that are equal where SQL groups the rows together.
 pub(super) fn comparable(converter: &RowConverter, columns: &[ArrayRef]) -> Result<Rows> {
-    converter.convert_columns(&columns.iter().map(canonical).collect::<Result<Vec<_>>>()?).or_error()
+    converter
+        .convert_columns(&columns.iter().map(canonical).collect::<Result<Vec<_>>>()?)
+        .or_error()
 }
 
 /// Numbers groups in the order that they are first seen.
@@ -131,12 +156,25 @@ struct GroupTable<'a> {
 
 impl<'a> GroupTable<'a> {
     fn new(terms: &'a [Term], kept: &[bool]) -> Result<Self> {
-        let terms: Vec<&Term> =
-            terms.iter().zip(kept).filter(|(_, kept)| **kept).map(|(term, _)| term).collect();
-        let converter =
-            RowConverter::new(terms.iter().map(|term| SortField::new(term.data_type.clone())).collect())
-                .or_error()?;
-        Ok(Self { terms, keys: converter.empty_rows(0, 0), converter, ids: HashMap::new() })
+        let terms: Vec<&Term> = terms
+            .iter()
+            .zip(kept)
+            .filter(|(_, kept)| **kept)
+            .map(|(term, _)| term)
+            .collect();
+        let converter = RowConverter::new(
+            terms
+                .iter()
+                .map(|term| SortField::new(term.data_type.clone()))
+                .collect(),
+        )
+        .or_error()?;
+        Ok(Self {
+            terms,
+            keys: converter.empty_rows(0, 0),
+            converter,
+            ids: HashMap::new(),
+        })
     }
 
     fn intern(&mut self, columns: &[ArrayRef], rows: usize) -> Result<Vec<u32>> {
@@ -149,15 +187,28 @@ impl<'a> GroupTable<'a> {
                 self.keys.num_rows() as u32 - 1
             })
         };
-        Ok(comparable(&self.converter, columns)?.iter().map(intern).collect())
+        Ok(comparable(&self.converter, columns)?
+            .iter()
+            .map(intern)
+            .collect())
     }
 
     /// How many groups there are, and their columns. With no terms there is one group, even of no records.
     fn finish(self, terms: &[Term], kept: &[bool]) -> Result<(usize, Vec<ArrayRef>)> {
-        let count = if self.terms.is_empty() { 1 } else { self.keys.num_rows() };
-        let mut own = self.converter.convert_rows(&self.keys).or_error()?.into_iter();
+        let count = if self.terms.is_empty() {
+            1
+        } else {
+            self.keys.num_rows()
+        };
+        let mut own = self
+            .converter
+            .convert_rows(&self.keys)
+            .or_error()?
+            .into_iter();
         let column = |(term, &kept): (&Term, &bool)| {
-            kept.then(|| own.next()).flatten().unwrap_or_else(|| new_null_array(&term.data_type, count))
+            kept.then(|| own.next())
+                .flatten()
+                .unwrap_or_else(|| new_null_array(&term.data_type, count))
         };
         Ok((count, terms.iter().zip(kept).map(column).collect()))
     }

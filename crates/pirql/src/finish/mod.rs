@@ -35,17 +35,38 @@ pub(crate) struct Finisher<'a> {
 
 impl Finisher<'_> {
     /// The rows of each cut.
-    pub(crate) fn cuts(&self, receipts: &[Receipt], verified: Vec<Verified>) -> Result<Vec<RecordBatch>> {
+    pub(crate) fn cuts(
+        &self,
+        receipts: &[Receipt],
+        verified: Vec<Verified>,
+    ) -> Result<Vec<RecordBatch>> {
         let mut verified = verified.into_iter();
         let mut frames = Vec::new();
-        for ((step, receipt), question) in self.plan.steps.iter().zip(receipts).zip(&self.pieces.questions) {
-            let answer = if matches!(receipt, Receipt::Read) { None } else { verified.next() };
-            frames.push(self.frames(question.relation.table, step, receipt, &answer.unwrap_or_default())?);
+        for ((step, receipt), question) in self
+            .plan
+            .steps
+            .iter()
+            .zip(receipts)
+            .zip(&self.pieces.questions)
+        {
+            let answer = if matches!(receipt, Receipt::Read) {
+                None
+            } else {
+                verified.next()
+            };
+            frames.push(self.frames(
+                question.relation.table,
+                step,
+                receipt,
+                &answer.unwrap_or_default(),
+            )?);
         }
         let rows = |cut: &crate::cut::Cut| match &cut.output {
-            Output::Groups { questions, aggregates, sets } => {
-                self.groups(&cut.schema, questions, aggregates, sets.as_deref(), &frames)
-            }
+            Output::Groups {
+                questions,
+                aggregates,
+                sets,
+            } => self.groups(&cut.schema, questions, aggregates, sets.as_deref(), &frames),
             Output::Rows { question, columns } => {
                 self.rows(&cut.schema, *question, columns, &frames[*question])
             }
@@ -72,6 +93,11 @@ impl Finisher<'_> {
     }
 
     fn keep_matching(&self, step: &Step, batch: RecordBatch) -> Result<RecordBatch> {
-        self.evaluator.filter(batch, step.residual.iter().map(|&id| self.pieces.secrets.condition(id)))
+        self.evaluator.filter(
+            batch,
+            step.residual
+                .iter()
+                .map(|&id| self.pieces.secrets.condition(id)),
+        )
     }
 }

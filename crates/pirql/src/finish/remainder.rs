@@ -22,16 +22,29 @@ pub(crate) async fn run(
     if let Some(result) = rename(remainder, cuts) {
         return result;
     }
-    let filled = remainder.clone().transform_up_with_subqueries(|plan| match plan {
-        LogicalPlan::TableScan(scan) if let Some(rows) = rows_of(&scan, cuts) => {
-            let source =
-                provider_as_source(Arc::new(MemTable::try_new(rows.schema(), vec![vec![rows.clone()]])?));
-            Ok(Transformed::yes(LogicalPlan::TableScan(TableScan { source, ..scan })))
-        }
-        other => Ok(Transformed::no(other)),
-    });
-    let physical = evaluator.state.create_physical_plan(&filled.or_error()?.data).await.or_error()?;
-    let batches = collect(Arc::clone(&physical), evaluator.state.task_ctx()).await.or_error()?;
+    let filled = remainder
+        .clone()
+        .transform_up_with_subqueries(|plan| match plan {
+            LogicalPlan::TableScan(scan) if let Some(rows) = rows_of(&scan, cuts) => {
+                let source = provider_as_source(Arc::new(MemTable::try_new(
+                    rows.schema(),
+                    vec![vec![rows.clone()]],
+                )?));
+                Ok(Transformed::yes(LogicalPlan::TableScan(TableScan {
+                    source,
+                    ..scan
+                })))
+            }
+            other => Ok(Transformed::no(other)),
+        });
+    let physical = evaluator
+        .state
+        .create_physical_plan(&filled.or_error()?.data)
+        .await
+        .or_error()?;
+    let batches = collect(Arc::clone(&physical), evaluator.state.task_ctx())
+        .await
+        .or_error()?;
     concat_batches(&physical.schema(), &batches).or_error()
 }
 
@@ -45,11 +58,17 @@ fn rename(plan: &LogicalPlan, cuts: &[RecordBatch]) -> Option<Result<RecordBatch
                 while let Expr::Alias(alias) = expr {
                     expr = &alias.expr;
                 }
-                projection.input.schema().maybe_index_of_column(expr.try_as_col()?)
+                projection
+                    .input
+                    .schema()
+                    .maybe_index_of_column(expr.try_as_col()?)
             };
             let places: Vec<usize> = projection.expr.iter().map(place).collect::<Option<_>>()?;
             let pick = |input: RecordBatch| {
-                let columns = places.iter().map(|&at| Arc::clone(input.column(at))).collect();
+                let columns = places
+                    .iter()
+                    .map(|&at| Arc::clone(input.column(at)))
+                    .collect();
                 typed_batch(plan.schema().inner(), input.num_rows(), columns)
             };
             Some(rename(&projection.input, cuts)?.and_then(pick))
@@ -59,5 +78,7 @@ fn rename(plan: &LogicalPlan, cuts: &[RecordBatch]) -> Option<Result<RecordBatch
 }
 
 fn rows_of<'a>(scan: &TableScan, cuts: &'a [RecordBatch]) -> Option<&'a RecordBatch> {
-    (0..cuts.len()).find(|&nth| cut_name(nth) == scan.table_name.table()).map(|nth| &cuts[nth])
+    (0..cuts.len())
+        .find(|&nth| cut_name(nth) == scan.table_name.table())
+        .map(|nth| &cuts[nth])
 }

@@ -25,19 +25,34 @@ impl Finisher<'_> {
         places: &[usize],
         frames: &[Frame],
     ) -> Result<RecordBatch> {
-        let Wanted::Rows { outputs, order, skip, fetch } = &self.pieces.questions[question].wanted else {
+        let Wanted::Rows {
+            outputs,
+            order,
+            skip,
+            fetch,
+        } = &self.pieces.questions[question].wanted
+        else {
             unreachable!("a cut's questions are of its kind")
         };
-        let (mut skip, mut fetch) =
-            (self.limit(*skip)?.unwrap_or(0), self.limit(*fetch)?.unwrap_or(u64::MAX));
+        let (mut skip, mut fetch) = (
+            self.limit(*skip)?.unwrap_or(0),
+            self.limit(*fetch)?.unwrap_or(u64::MAX),
+        );
         let step = &self.plan.steps[question];
-        let records = self.snapshot.catalog.table(self.pieces.questions[question].relation.table).records;
+        let records = self
+            .snapshot
+            .catalog
+            .table(self.pieces.questions[question].relation.table)
+            .records;
         if let Method::Lookup(LookupPlan { entries, .. }) | Method::Read(entries) = &step.method
             && let Some(&top) = entries.tops.first()
             && let stored = entries.lookup(&self.snapshot.catalog).tops[top].rows
             && skip.saturating_add(fetch).min(records.into()) > stored.into()
         {
-            return Err(Error::PastTopRows { stored, schema_line: None });
+            return Err(Error::PastTopRows {
+                stored,
+                schema_line: None,
+            });
         }
 
         let frame = &frames[step.sources[0].frame];
@@ -54,41 +69,58 @@ impl Finisher<'_> {
         };
         let (kept, repeats): (Vec<u32>, Vec<usize>) = sorted.into_iter().filter_map(keep).unzip();
         let distinct = take_record_batch(&frame.0, &UInt32Array::from(kept)).or_error()?;
-        let outputs: Vec<ArrayRef> =
-            outputs.iter().map(|term| self.evaluator.term(term, &distinct)).collect::<Result<_>>()?;
+        let outputs: Vec<ArrayRef> = outputs
+            .iter()
+            .map(|term| self.evaluator.term(term, &distinct))
+            .collect::<Result<_>>()?;
 
         let sizes = row_bytes(&outputs)?
             .into_iter()
             .chain(std::iter::repeat(0))
             .map(|bytes| bytes + 8 * schema.fields().len().max(1));
-        if sizes
-            .zip(&repeats)
-            .fold(0usize, |total, (bytes, &times)| total.saturating_add(bytes.saturating_mul(times)))
-            > MAX_EXPANDED_BYTES
+        if sizes.zip(&repeats).fold(0usize, |total, (bytes, &times)| {
+            total.saturating_add(bytes.saturating_mul(times))
+        }) > MAX_EXPANDED_BYTES
         {
             return Err(too_large("the matching rows"));
         }
         let rows = UInt32Array::from(
-            (0..).zip(&repeats).flat_map(|(row, &times)| std::iter::repeat_n(row, times)).collect::<Vec<_>>(),
+            (0..)
+                .zip(&repeats)
+                .flat_map(|(row, &times)| std::iter::repeat_n(row, times))
+                .collect::<Vec<_>>(),
         );
-        let column = |(at, field): (usize, &arrow::datatypes::FieldRef)| match places.binary_search(&at) {
-            Ok(nth) => take(&outputs[nth], &rows, None).or_error(),
-            Err(_) => Ok(new_null_array(field.data_type(), rows.len())),
-        };
+        let column =
+            |(at, field): (usize, &arrow::datatypes::FieldRef)| match places.binary_search(&at) {
+                Ok(nth) => take(&outputs[nth], &rows, None).or_error(),
+                Err(_) => Ok(new_null_array(field.data_type(), rows.len())),
+            };
         typed_batch(
             schema,
             rows.len(),
-            schema.fields().iter().enumerate().map(column).collect::<Result<_>>()?,
+            schema
+                .fields()
+                .iter()
+                .enumerate()
+                .map(column)
+                .collect::<Result<_>>()?,
         )
     }
 
     /// `None` where there is no limit.
     fn limit(&self, constant: Option<ConstantId>) -> Result<Option<u64>> {
         let Some(id) = constant else { return Ok(None) };
-        let value =
-            values::cast(&self.evaluator.constant(self.pieces.secrets.constant(id))?, &DataType::Int64)
-                .or_error()?;
-        let value = value.as_primitive::<Int64Type>().iter().next().flatten().map(u64::try_from);
+        let value = values::cast(
+            &self.evaluator.constant(self.pieces.secrets.constant(id))?,
+            &DataType::Int64,
+        )
+        .or_error()?;
+        let value = value
+            .as_primitive::<Int64Type>()
+            .iter()
+            .next()
+            .flatten()
+            .map(u64::try_from);
         value
             .transpose()
             .map_err(|_| Error::evaluation("LIMIT and OFFSET cannot be negative; give 0 or more"))
@@ -96,7 +128,11 @@ impl Finisher<'_> {
 }
 
 /// For each row of a frame, bytes that sort in this order. `None` if there is no order.
-pub(super) fn sort_keys(evaluator: &Evaluator, order: &[SortTerm], frame: &Frame) -> Result<Option<Rows>> {
+pub(super) fn sort_keys(
+    evaluator: &Evaluator,
+    order: &[SortTerm],
+    frame: &Frame,
+) -> Result<Option<Rows>> {
     if order.is_empty() {
         return Ok(None);
     }
@@ -106,17 +142,30 @@ pub(super) fn sort_keys(evaluator: &Evaluator, order: &[SortTerm], frame: &Frame
             SortOptions::new(sort.descending, sort.nulls_first),
         )
     };
-    let columns: Vec<ArrayRef> =
-        order.iter().map(|sort| evaluator.term(&sort.term, &frame.0)).collect::<Result<_>>()?;
-    comparable(&RowConverter::new(order.iter().map(field).collect()).or_error()?, &columns).map(Some)
+    let columns: Vec<ArrayRef> = order
+        .iter()
+        .map(|sort| evaluator.term(&sort.term, &frame.0))
+        .collect::<Result<_>>()?;
+    comparable(
+        &RowConverter::new(order.iter().map(field).collect()).or_error()?,
+        &columns,
+    )
+    .map(Some)
 }
 
 /// The bytes of text and binary data in each row of some columns.
 pub(super) fn row_bytes(columns: &[ArrayRef]) -> Result<Vec<usize>> {
     let mut sizes = vec![0; columns.first().map_or(0, |column| column.len())];
-    for column in columns.iter().filter(|column| values::is_text_or_binary(column.data_type())) {
+    for column in columns
+        .iter()
+        .filter(|column| values::is_text_or_binary(column.data_type()))
+    {
         for (size, value) in sizes.iter_mut().zip(Values::of(column).or_error()?.iter()) {
-            *size += if let Value::Bytes(bytes) = value { bytes.len() } else { 0 };
+            *size += if let Value::Bytes(bytes) = value {
+                bytes.len()
+            } else {
+                0
+            };
         }
     }
     Ok(sizes)

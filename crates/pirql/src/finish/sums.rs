@@ -40,11 +40,20 @@ pub(super) fn of_values(
     grouping: Grouping<'_>,
 ) -> Result<ArrayRef> {
     let values = Values::of(array).or_error()?;
-    let numbers = || values.iter().map(|value| values::number(array.data_type(), value));
+    let numbers = || {
+        values
+            .iter()
+            .map(|value| values::number(array.data_type(), value))
+    };
     let layout = Layout::covering(numbers().flatten());
     let word = |nth| {
         let words = numbers().map(|number| number.map_or(0, |number| layout.word(&number, nth)));
-        by_group(words.zip(weights).map(|(word, weight)| weight.saturating_mul(word.into())), grouping)
+        by_group(
+            words
+                .zip(weights)
+                .map(|(word, weight)| weight.saturating_mul(word.into())),
+            grouping,
+        )
     };
     finish(
         aggregate,
@@ -64,13 +73,22 @@ pub(super) fn finish(
     let totals = counts.iter().enumerate().map(|(group, &count)| {
         let sums: Vec<u64> = words.iter().map(|sums| sums[group]).collect();
         (count > 0).then(|| {
-            (layout.total(&sums, count), if aggregate.kind == AggregateKind::Average { count } else { 1 })
+            (
+                layout.total(&sums, count),
+                if aggregate.kind == AggregateKind::Average {
+                    count
+                } else {
+                    1
+                },
+            )
         })
     });
     let data_type = aggregate.field.data_type();
     if data_type.is_floating() {
         return Ok(Arc::new(
-            totals.map(|total| total.map(|(total, by)| total.divide_to_f64(by))).collect::<Float64Array>(),
+            totals
+                .map(|total| total.map(|(total, by)| total.divide_to_f64(by)))
+                .collect::<Float64Array>(),
         ));
     }
     let power = |exponent: i32| BigInt::from(10).pow(exponent.max(0) as u32);
@@ -94,10 +112,13 @@ pub(super) fn finish(
             .map(|value| narrow(&value))
             .ok_or_else(overflow)
     };
-    let integers: Vec<Option<i256>> =
-        totals.map(|total| total.map(exact).transpose()).collect::<Result<_>>()?;
+    let integers: Vec<Option<i256>> = totals
+        .map(|total| total.map(exact).transpose())
+        .collect::<Result<_>>()?;
     if let DataType::Decimal256(..) = data_type {
-        return Ok(Arc::new(Decimal256Array::from(integers).with_data_type(data_type.clone())));
+        return Ok(Arc::new(
+            Decimal256Array::from(integers).with_data_type(data_type.clone()),
+        ));
     }
     let values: Vec<Value> = integers
         .iter()
@@ -122,5 +143,7 @@ fn decimal(data_type: &DataType) -> Option<(u8, i8)> {
 fn narrow(integer: &BigInt) -> i256 {
     let bytes = integer.to_signed_bytes_le();
     let sign = if *integer < BigInt::ZERO { 0xff } else { 0 };
-    i256::from_le_bytes(std::array::from_fn(|at| bytes.get(at).copied().unwrap_or(sign)))
+    i256::from_le_bytes(std::array::from_fn(|at| {
+        bytes.get(at).copied().unwrap_or(sign)
+    }))
 }

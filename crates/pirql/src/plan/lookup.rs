@@ -13,21 +13,44 @@ use crate::settings::{PlanChoice, Settings};
 /// A server multiplies about this many words by a share in the time that one byte takes on the network.
 const WORDS_PER_BYTE: u64 = 64;
 
-pub(super) fn candidates(question: &Question, catalog: &Catalog, settings: &Settings) -> Vec<Candidate> {
-    let Some(boxes) = boxes(&question.conditions) else { return Vec::new() };
+pub(super) fn candidates(
+    question: &Question,
+    catalog: &Catalog,
+    settings: &Settings,
+) -> Vec<Candidate> {
+    let Some(boxes) = boxes(&question.conditions) else {
+        return Vec::new();
+    };
     let table = catalog.table(question.relation.table);
     let mut candidates = Vec::new();
     for (id, keyword) in catalog.keywords_of(question.relation.table) {
-        let Some(lookup) = &keyword.lookup else { continue };
+        let Some(lookup) = &keyword.lookup else {
+            continue;
+        };
         let hidden = if keyword.is_batched() {
-            question.conditions.iter().filter(|each| !each.columns.is_empty()).count()
+            question
+                .conditions
+                .iter()
+                .filter(|each| !each.columns.is_empty())
+                .count()
         } else {
             0
         };
         for (index, design) in keyword.indexes.iter().enumerate() {
-            let Some(cover) = Cover::new(question, table, design, lookup) else { continue };
-            let entries = || Entries { keyword: id, index, tops: cover.tops.clone() };
-            let own = || question.conditions.iter().filter(|condition| !condition.is_view);
+            let Some(cover) = Cover::new(question, table, design, lookup) else {
+                continue;
+            };
+            let entries = || Entries {
+                keyword: id,
+                index,
+                tops: cover.tops.clone(),
+            };
+            let own = || {
+                question
+                    .conditions
+                    .iter()
+                    .filter(|condition| !condition.is_view)
+            };
             let mut offer = |method, work| {
                 let step = Step {
                     method,
@@ -39,9 +62,10 @@ pub(super) fn candidates(question: &Question, catalog: &Catalog, settings: &Sett
             let unfiltered = own().next().is_none();
             if unfiltered && settings.plan == PlanChoice::Auto {
                 offer(Method::Read(entries()), 0);
-            } else if let Some(plan) = cover.probe(entries(), &boxes, unfiltered, catalog, settings) {
-                let work =
-                    (lookup.blob.length / 4).saturating_mul(2 * u64::from(plan.vectors)) / WORDS_PER_BYTE;
+            } else if let Some(plan) = cover.probe(entries(), &boxes, unfiltered, catalog, settings)
+            {
+                let work = (lookup.blob.length / 4).saturating_mul(2 * u64::from(plan.vectors))
+                    / WORDS_PER_BYTE;
                 offer(Method::Lookup(plan), work);
             }
         }
@@ -61,7 +85,12 @@ struct Cover<'a> {
 }
 
 impl<'a> Cover<'a> {
-    fn new(question: &Question, table: &'a Table, index: &Index, lookup: &'a Lookup) -> Option<Self> {
+    fn new(
+        question: &Question,
+        table: &'a Table,
+        index: &Index,
+        lookup: &'a Lookup,
+    ) -> Option<Self> {
         let same_records = index.filter.map(|id| &table.column(id).definition)
             == question.relation.filter.as_ref().map(|filter| &filter.0);
         let mut cover = Self {
@@ -83,9 +112,17 @@ impl<'a> Cover<'a> {
         cover.sources = match &question.wanted {
             Wanted::Groups { groups, aggregates } => {
                 cover.keyed_source(groups.iter())?;
-                aggregates.iter().map(|aggregate| cover.source(aggregate)).collect::<Option<_>>()?
+                aggregates
+                    .iter()
+                    .map(|aggregate| cover.source(aggregate))
+                    .collect::<Option<_>>()?
             }
-            Wanted::Rows { outputs, order, fetch, .. } => {
+            Wanted::Rows {
+                outputs,
+                order,
+                fetch,
+                ..
+            } => {
                 let terms = outputs.iter().chain(order.iter().map(|sort| &sort.term));
                 vec![
                     cover
@@ -98,13 +135,21 @@ impl<'a> Cover<'a> {
     }
 
     fn source(&mut self, aggregate: &Aggregate) -> Option<Source> {
-        let summarised = aggregate.summarised().and_then(|definition| self.table.find(&definition.0));
+        let summarised = aggregate
+            .summarised()
+            .and_then(|definition| self.table.find(&definition.0));
         let totals = summarised.filter(|&column| {
-            let mut summaries = self.lookup.summaries.iter().filter(|summary| summary.column == column);
+            let mut summaries = self
+                .lookup
+                .summaries
+                .iter()
+                .filter(|summary| summary.column == column);
             let held = summaries.any(|summary| {
-                (summary.sum || !aggregate.needs_sum()) && (summary.extremes || !aggregate.needs_extremes())
+                (summary.sum || !aggregate.needs_sum())
+                    && (summary.extremes || !aggregate.needs_extremes())
             });
-            held || aggregate.kind == AggregateKind::Count && self.table.column(column).present.is_none()
+            held || aggregate.kind == AggregateKind::Count
+                && self.table.column(column).present.is_none()
         });
         match totals {
             Some(_) => Some(Source { frame: 0, totals }),
@@ -117,9 +162,13 @@ impl<'a> Cover<'a> {
 
     /// The entries themselves, if their keys give all these terms.
     fn keyed_source<'t>(&mut self, mut terms: impl Iterator<Item = &'t Term>) -> Option<Source> {
-        self.depth =
-            terms.try_fold(self.depth, |depth, term| Some(depth.max(self.reach(&self.key, term)?)))?;
-        Some(Source { frame: 0, totals: None })
+        self.depth = terms.try_fold(self.depth, |depth, term| {
+            Some(depth.max(self.reach(&self.key, term)?))
+        })?;
+        Some(Source {
+            frame: 0,
+            totals: None,
+        })
     }
 
     /// Top rows in this order that give these terms. Of several, those with the most rows.
@@ -135,7 +184,9 @@ impl<'a> Cover<'a> {
             };
             (1..=top.order.len()).contains(&order.len())
                 && top.order.iter().zip(order).all(same)
-                && terms.iter().all(|term| self.reach(&columns, term).is_some())
+                && terms
+                    .iter()
+                    .all(|term| self.reach(&columns, term).is_some())
         };
         let (top, _) = self
             .lookup
@@ -148,20 +199,30 @@ impl<'a> Cover<'a> {
         if !self.tops.contains(&top) {
             self.tops.push(top);
         }
-        Some(Source { frame: 1 + self.tops.iter().position(|&known| known == top)?, totals: None })
+        Some(Source {
+            frame: 1 + self.tops.iter().position(|&known| known == top)?,
+            totals: None,
+        })
     }
 
     /// How many of these columns, from the first, give a term.
     fn reach(&self, columns: &[ColumnId], term: &Term) -> Option<usize> {
-        let stored =
-            term.definition.as_ref().and_then(|definition| self.place(columns, definition)).map(|at| at + 1);
+        let stored = term
+            .definition
+            .as_ref()
+            .and_then(|definition| self.place(columns, definition))
+            .map(|at| at + 1);
         stored.or_else(|| {
-            term.columns.iter().try_fold(0, |reach, column| Some(reach.max(self.place(columns, column)? + 1)))
+            term.columns.iter().try_fold(0, |reach, column| {
+                Some(reach.max(self.place(columns, column)? + 1))
+            })
         })
     }
 
     fn place(&self, columns: &[ColumnId], definition: &Definition) -> Option<usize> {
-        columns.iter().position(|&id| self.table.column(id).definition == definition.0)
+        columns
+            .iter()
+            .position(|&id| self.table.column(id).definition == definition.0)
     }
 
     fn probe(
@@ -172,21 +233,41 @@ impl<'a> Cover<'a> {
         catalog: &Catalog,
         settings: &Settings,
     ) -> Option<LookupPlan> {
-        let key: Vec<Definition> =
-            self.key.iter().map(|&id| Definition(self.table.column(id).definition.clone())).collect();
+        let key: Vec<Definition> = self
+            .key
+            .iter()
+            .map(|&id| Definition(self.table.column(id).definition.clone()))
+            .collect();
         let key: Vec<&Definition> = key.iter().collect();
-        let probes: Vec<Probe> = boxes.iter().map(|key_box| Probe::new(key_box, &key, self.depth)).collect();
+        let probes: Vec<Probe> = boxes
+            .iter()
+            .map(|key_box| Probe::new(key_box, &key, self.depth))
+            .collect();
         // Fetching every page to answer a filter is a scan's job.
-        if !unfiltered && probes.iter().any(|probe| probe.prefix.is_empty() && probe.reach == Reach::Entries)
+        if !unfiltered
+            && probes
+                .iter()
+                .any(|probe| probe.prefix.is_empty() && probe.reach == Reach::Entries)
         {
             return None;
         }
-        let needed: u64 = probes.iter().map(|probe| probe.pages(&self.lookup.spans)).sum();
+        let needed: u64 = probes
+            .iter()
+            .map(|probe| probe.pages(&self.lookup.spans))
+            .sum();
         let pages = needed.max(settings.pad.into()).next_power_of_two();
         let scheme = &catalog.scheme;
         let vectors = pages.div_ceil((scheme.max_degree().0 - scheme.privacy() + 1).into());
         let slots = pages.div_ceil(vectors) as u32;
-        let vectors = u32::try_from(vectors).ok().filter(|&vectors| vectors <= MAX_VECTORS)?;
-        Some(LookupPlan { entries, probes, vectors, slots, degree: scheme.vector_degree(slots) })
+        let vectors = u32::try_from(vectors)
+            .ok()
+            .filter(|&vectors| vectors <= MAX_VECTORS)?;
+        Some(LookupPlan {
+            entries,
+            probes,
+            vectors,
+            slots,
+            degree: scheme.vector_degree(slots),
+        })
     }
 }

@@ -33,31 +33,62 @@ pub(crate) struct Refusal {
     pub(crate) question: Option<usize>,
 }
 
-pub(crate) fn plan(questions: &[Question], catalog: &Catalog, settings: &Settings) -> Result<Plan, Refusal> {
+pub(crate) fn plan(
+    questions: &[Question],
+    catalog: &Catalog,
+    settings: &Settings,
+) -> Result<Plan, Refusal> {
     let choose = |(nth, question)| {
-        choose(question, catalog, settings).map_err(|reason| Refusal { reason, question: Some(nth) })
+        choose(question, catalog, settings).map_err(|reason| Refusal {
+            reason,
+            question: Some(nth),
+        })
     };
-    let plan = Plan { steps: questions.iter().enumerate().map(choose).collect::<Result<_, _>>()? };
+    let plan = Plan {
+        steps: questions
+            .iter()
+            .enumerate()
+            .map(choose)
+            .collect::<Result<_, _>>()?,
+    };
     let requests = plan.requests();
     let reason = if requests.iter().map(Request::passes).sum::<usize>() > MAX_PASSES {
-        Some(format!("the statement needs more than {MAX_PASSES} passes over the data; split it"))
+        Some(format!(
+            "the statement needs more than {MAX_PASSES} passes over the data; split it"
+        ))
     } else {
-        excess(&requests, 0, catalog, settings).map(|excess| format!("{excess}; split the statement"))
+        excess(&requests, 0, catalog, settings)
+            .map(|excess| format!("{excess}; split the statement"))
     };
-    reason.map_or(Ok(plan), |reason| Err(Refusal { reason, question: None }))
+    reason.map_or(Ok(plan), |reason| {
+        Err(Refusal {
+            reason,
+            question: None,
+        })
+    })
 }
 
 impl Plan {
     /// What each server is sent, but for the shares.
     pub(crate) fn requests(&self) -> Vec<Request> {
-        self.steps.iter().filter_map(|step| step.method.request()).collect()
+        self.steps
+            .iter()
+            .filter_map(|step| step.method.request())
+            .collect()
     }
 
     /// The kinds of its steps, each once, joined by `+`.
     pub(crate) fn name(&self) -> String {
         let used = |kind: &&str| self.steps.iter().any(|step| step.method.name() == *kind);
-        let kinds: Vec<&str> = ["lookup", "scan", "read"].into_iter().filter(used).collect();
-        if kinds.is_empty() { "none".to_owned() } else { kinds.join("+") }
+        let kinds: Vec<&str> = ["lookup", "scan", "read"]
+            .into_iter()
+            .filter(used)
+            .collect();
+        if kinds.is_empty() {
+            "none".to_owned()
+        } else {
+            kinds.join("+")
+        }
     }
 }
 
@@ -75,12 +106,33 @@ struct Candidate {
 impl Candidate {
     fn new(step: Step, hidden: usize, work: u64, catalog: &Catalog, settings: &Settings) -> Self {
         let requests: Vec<Request> = step.method.request().into_iter().collect();
-        let downloads: Vec<u64> = step.method.downloads(catalog).iter().map(|blob| blob.length).collect();
-        let network = [Query::bytes_up(catalog, &requests), Query::most_bytes_down(catalog, &requests)];
+        let downloads: Vec<u64> = step
+            .method
+            .downloads(catalog)
+            .iter()
+            .map(|blob| blob.length)
+            .collect();
+        let network = [
+            Query::bytes_up(catalog, &requests),
+            Query::most_bytes_down(catalog, &requests),
+        ];
         let work = work.saturating_mul(catalog.scheme.field().limbs() as u64);
-        let cost = downloads.iter().chain(&network).fold(work, |cost, &bytes| cost.saturating_add(bytes));
-        let excess = excess(&requests, downloads.into_iter().max().unwrap_or(0), catalog, settings);
-        Self { step, hidden, cost, excess }
+        let cost = downloads
+            .iter()
+            .chain(&network)
+            .fold(work, |cost, &bytes| cost.saturating_add(bytes));
+        let excess = excess(
+            &requests,
+            downloads.into_iter().max().unwrap_or(0),
+            catalog,
+            settings,
+        );
+        Self {
+            step,
+            hidden,
+            cost,
+            excess,
+        }
     }
 
     /// Lowest is best. Hiding comes first: a cheaper plan that shows the index would undo the keyword.
@@ -98,8 +150,14 @@ fn choose(question: &Question, catalog: &Catalog, settings: &Settings) -> Result
         candidates.push(scan::best(question, catalog, settings));
     }
     match candidates.into_iter().min_by_key(Candidate::rank) {
-        Some(Candidate { excess: None, step, .. }) => Ok(step),
-        Some(Candidate { excess: Some(excess), step, .. }) => Err(format!(
+        Some(Candidate {
+            excess: None, step, ..
+        }) => Ok(step),
+        Some(Candidate {
+            excess: Some(excess),
+            step,
+            ..
+        }) => Err(format!(
             "{excess}{}; ask for fewer or coarser columns",
             explain::cause_of_size(&step, catalog)
         )),
@@ -111,14 +169,28 @@ fn choose(question: &Question, catalog: &Catalog, settings: &Settings) -> Result
     }
 }
 
-fn excess(requests: &[Request], download: u64, catalog: &Catalog, settings: &Settings) -> Option<String> {
+fn excess(
+    requests: &[Request],
+    download: u64,
+    catalog: &Catalog,
+    settings: &Settings,
+) -> Option<String> {
     let sizes = [
-        ("the answer could take", Query::most_bytes_down(catalog, requests)),
+        (
+            "the answer could take",
+            Query::most_bytes_down(catalog, requests),
+        ),
         ("the upload would take", Query::bytes_up(catalog, requests)),
         ("a download would take", download),
     ];
-    let (what, bytes) = sizes.into_iter().find(|&(_, bytes)| bytes > settings.max_bytes)?;
-    let lowered = if settings.max_bytes < MAX_MESSAGE_BYTES { " that SET max_bytes chose" } else { "" };
+    let (what, bytes) = sizes
+        .into_iter()
+        .find(|&(_, bytes)| bytes > settings.max_bytes)?;
+    let lowered = if settings.max_bytes < MAX_MESSAGE_BYTES {
+        " that SET max_bytes chose"
+    } else {
+        ""
+    };
     Some(format!(
         "{what} {bytes} bytes for each server, past the size limit of {}{lowered}",
         settings.max_bytes

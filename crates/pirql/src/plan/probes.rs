@@ -50,13 +50,26 @@ impl Probe {
                 .map(|comparison| comparison.test)
                 .collect()
         };
-        let prefix: Vec<Test> =
-            key.iter().map_while(|column| tests(column).into_iter().find(|test| test.is_point())).collect();
-        let bounds = key.get(prefix.len()).map_or_else(Vec::new, |column| tests(column));
+        let prefix: Vec<Test> = key
+            .iter()
+            .map_while(|column| tests(column).into_iter().find(|test| test.is_point()))
+            .collect();
+        let bounds = key
+            .get(prefix.len())
+            .map_or_else(Vec::new, |column| tests(column));
         // Totals can stand for pages only if every key in the stretch matches, and falls in the same group.
-        let uniform =
-            prefix.len() + bounds.len() == key_box.len() && depth <= prefix.len() && prefix.len() < key.len();
-        Self { prefix, bounds, reach: if uniform { Reach::Edges } else { Reach::Entries } }
+        let uniform = prefix.len() + bounds.len() == key_box.len()
+            && depth <= prefix.len()
+            && prefix.len() < key.len();
+        Self {
+            prefix,
+            bounds,
+            reach: if uniform {
+                Reach::Edges
+            } else {
+                Reach::Entries
+            },
+        }
     }
 
     /// The most pages that it needs, whatever its constants.
@@ -72,16 +85,20 @@ impl Probe {
 fn size(form: &Form) -> (u64, u64) {
     match form {
         Form::All(forms) => size_of_all(forms.iter()),
-        Form::Any(forms) => {
-            forms.iter().map(size).fold((0, 0), |a, b| (a.0.saturating_add(b.0), a.1.saturating_add(b.1)))
-        }
+        Form::Any(forms) => forms.iter().map(size).fold((0, 0), |a, b| {
+            (a.0.saturating_add(b.0), a.1.saturating_add(b.1))
+        }),
         Form::Comparison(_) | Form::Opaque => (1, 1),
     }
 }
 
 fn size_of_all<'a>(forms: impl Iterator<Item = &'a Form>) -> (u64, u64) {
     let product = |a: (u64, u64), b: (u64, u64)| {
-        (a.0.saturating_mul(b.0), a.1.saturating_mul(b.0).saturating_add(b.1.saturating_mul(a.0)))
+        (
+            a.0.saturating_mul(b.0),
+            a.1.saturating_mul(b.0)
+                .saturating_add(b.1.saturating_mul(a.0)),
+        )
     };
     forms.map(size).fold((1, 0), product)
 }
@@ -97,6 +114,8 @@ fn expand(form: &Form) -> Vec<KeyBox<'_>> {
 
 fn multiply<'a>(forms: impl Iterator<Item = &'a Form>) -> Vec<KeyBox<'a>> {
     forms.map(expand).fold(vec![Vec::new()], |left, right| {
-        left.iter().flat_map(|left| right.iter().map(move |right| [&left[..], right].concat())).collect()
+        left.iter()
+            .flat_map(|left| right.iter().map(move |right| [&left[..], right].concat()))
+            .collect()
     })
 }

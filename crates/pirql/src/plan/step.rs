@@ -72,13 +72,20 @@ pub(crate) struct LookupPlan {
 impl ScanPlan {
     pub(crate) fn request(&self) -> Request {
         let factors = self.factors.iter().map(|factor| factor.public).collect();
-        Request::Scan { table: self.table, factors, tallies: self.tallies.clone() }
+        Request::Scan {
+            table: self.table,
+            factors,
+            tallies: self.tallies.clone(),
+        }
     }
 }
 
 impl LookupPlan {
     pub(crate) fn request(&self) -> Request {
-        Request::Lookup { keyword: self.entries.keyword, vectors: self.vectors }
+        Request::Lookup {
+            keyword: self.entries.keyword,
+            vectors: self.vectors,
+        }
     }
 }
 
@@ -114,10 +121,14 @@ impl Method {
     pub(crate) fn downloads(&self, catalog: &Catalog) -> Vec<Blob> {
         match self {
             Method::Scan(scan) => {
-                let keys = scan.factors.iter().map(|factor| catalog.keyword(factor.public.keyword).key_blob);
+                let keys = scan
+                    .factors
+                    .iter()
+                    .map(|factor| catalog.keyword(factor.public.keyword).key_blob);
                 let groups = scan.tallies.iter().flat_map(|tally| &tally.groups);
-                let mut blobs: Vec<Blob> =
-                    keys.chain(groups.map(|&id| catalog.table(scan.table).column(id).key_blob)).collect();
+                let mut blobs: Vec<Blob> = keys
+                    .chain(groups.map(|&id| catalog.table(scan.table).column(id).key_blob))
+                    .collect();
                 blobs.sort_by_key(|blob| blob.digest);
                 blobs.dedup();
                 blobs

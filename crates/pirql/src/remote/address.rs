@@ -12,7 +12,10 @@ use crate::lock::locked;
 use crate::{Error, Result};
 
 /// What `localhost` means, whatever a resolver says.
-pub(super) const LOCALHOST: [IpAddr; 2] = [IpAddr::V4(Ipv4Addr::LOCALHOST), IpAddr::V6(Ipv6Addr::LOCALHOST)];
+pub(super) const LOCALHOST: [IpAddr; 2] = [
+    IpAddr::V4(Ipv4Addr::LOCALHOST),
+    IpAddr::V6(Ipv6Addr::LOCALHOST),
+];
 
 /// A URL that shares may be sent to. It holds no credentials, so it can be shown.
 pub(super) struct Address(Url);
@@ -28,10 +31,13 @@ impl Address {
     pub(super) fn parse(id: ServerId, text: &str, allow_unencrypted: bool) -> Result<Self> {
         // Text that is refused may hold a password, so it is not quoted.
         let refuse = |why: &str| Error::configuration(format_args!("the URL of {id} {why}"));
-        let url =
-            Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https") && url.has_host());
+        let url = Url::parse(text)
+            .ok()
+            .filter(|url| matches!(url.scheme(), "http" | "https") && url.has_host());
         let url = url.ok_or_else(|| refuse("is not valid; write it as https://HOST:PORT"))?;
-        if !url.username().is_empty() || url.password().is_some() || url.query().or(url.fragment()).is_some()
+        if !url.username().is_empty()
+            || url.password().is_some()
+            || url.query().or(url.fragment()).is_some()
         {
             return Err(refuse(
                 "has a user, query or fragment; write it as https://HOST:PORT, and give a token apart",
@@ -52,7 +58,8 @@ impl Address {
     }
 
     pub(super) fn is_loopback(&self) -> bool {
-        self.known_ips().is_some_and(|ips| ips.iter().all(IpAddr::is_loopback))
+        self.known_ips()
+            .is_some_and(|ips| ips.iter().all(IpAddr::is_loopback))
     }
 
     /// The URL of a route. A path in the address is kept, for a reverse proxy.
@@ -64,7 +71,11 @@ impl Address {
     pub(super) fn spelled_places(&self) -> HashSet<Place> {
         match self.known_ips() {
             Some(ips) => ips.into_iter().map(|ip| self.socket(ip)).collect(),
-            None => [Place::Name(self.host().trim_end_matches('.').to_owned(), self.port())].into(),
+            None => [Place::Name(
+                self.host().trim_end_matches('.').to_owned(),
+                self.port(),
+            )]
+            .into(),
         }
     }
 
@@ -82,14 +93,22 @@ impl Address {
     fn known_ips(&self) -> Option<Vec<IpAddr>> {
         match self.host() {
             "localhost" => Some(LOCALHOST.to_vec()),
-            host => host.trim_matches(['[', ']']).parse::<IpAddr>().ok().map(|ip| vec![ip.to_canonical()]),
+            host => host
+                .trim_matches(['[', ']'])
+                .parse::<IpAddr>()
+                .ok()
+                .map(|ip| vec![ip.to_canonical()]),
         }
     }
 
     fn socket(&self, ip: IpAddr) -> Place {
         // A connection to the unspecified address goes to loopback.
         let ip = ip.to_canonical();
-        let ip = if ip.is_unspecified() { LOCALHOST[usize::from(ip.is_ipv6())] } else { ip };
+        let ip = if ip.is_unspecified() {
+            LOCALHOST[usize::from(ip.is_ipv6())]
+        } else {
+            ip
+        };
         Place::Socket(SocketAddr::new(ip, self.port()))
     }
 
@@ -139,18 +158,37 @@ mod tests {
     #[test]
     fn unencrypted_links_need_loopback_or_the_flag() {
         let parse = |text, allow| {
-            Address::parse(ServerId(0), text, allow).map(drop).map_err(|error| error.to_string())
+            Address::parse(ServerId(0), text, allow)
+                .map(drop)
+                .map_err(|error| error.to_string())
         };
-        for text in ["http://127.0.0.2:1", "http://LOCALHOST", "http://[::1]", "https://a.example/pirql/"] {
+        for text in [
+            "http://127.0.0.2:1",
+            "http://LOCALHOST",
+            "http://[::1]",
+            "https://a.example/pirql/",
+        ] {
             assert_eq!(parse(text, false), Ok(()));
         }
-        for text in
-            ["http://a.example", "http://192.0.2.1", "http://localhost.example", "http://127.0.0.1.example"]
-        {
-            assert!(parse(text, false).unwrap_err().contains("--allow-unencrypted"));
+        for text in [
+            "http://a.example",
+            "http://192.0.2.1",
+            "http://localhost.example",
+            "http://127.0.0.1.example",
+        ] {
+            assert!(
+                parse(text, false)
+                    .unwrap_err()
+                    .contains("--allow-unencrypted")
+            );
             assert_eq!(parse(text, true), Ok(()));
         }
-        for text in ["hush.example:1", "ftp://hush", "https://me:hush@a.example", "https://a.example/?hush"] {
+        for text in [
+            "hush.example:1",
+            "ftp://hush",
+            "https://me:hush@a.example",
+            "https://a.example/?hush",
+        ] {
             assert!(!parse(text, true).unwrap_err().contains("hush"));
         }
     }
@@ -160,12 +198,26 @@ mod tests {
         let collide = |urls: [&str; 2]| {
             let places = Places::new(2);
             (0..).map(ServerId).zip(urls).any(|(id, url)| {
-                places.claim(id, Address::parse(id, url, true).unwrap().spelled_places()).is_err()
+                places
+                    .claim(id, Address::parse(id, url, true).unwrap().spelled_places())
+                    .is_err()
             })
         };
-        assert!(collide(["https://A.example", "https://a.example.:443/other"]));
-        for other in ["localhost:1", "127.1:1", "0x7f000001:1", "[::ffff:127.0.0.1]:1", "0.0.0.0:1"] {
-            assert!(collide(["http://127.0.0.1:1", &format!("http://{other}")]), "{other}");
+        assert!(collide([
+            "https://A.example",
+            "https://a.example.:443/other"
+        ]));
+        for other in [
+            "localhost:1",
+            "127.1:1",
+            "0x7f000001:1",
+            "[::ffff:127.0.0.1]:1",
+            "0.0.0.0:1",
+        ] {
+            assert!(
+                collide(["http://127.0.0.1:1", &format!("http://{other}")]),
+                "{other}"
+            );
         }
         assert!(!collide(["http://127.0.0.1:1", "http://127.0.0.1:2"]));
     }

@@ -86,12 +86,18 @@ impl Cluster {
 
     /// Uses only the version with this digest, in hexadecimal, however many servers name it or another.
     pub fn digest(self, digest: impl Into<String>) -> Self {
-        Self { digest: Some(digest.into()), ..self }
+        Self {
+            digest: Some(digest.into()),
+            ..self
+        }
     }
 
     /// Trusts the certificate authorities in this PEM file, in place of the system's.
     pub fn tls_ca(self, path: impl Into<PathBuf>) -> Self {
-        Self { authority: Some(path.into()), ..self }
+        Self {
+            authority: Some(path.into()),
+            ..self
+        }
     }
 
     /// As [`Cluster::tls_ca`], for one server only. Its operator then cannot vouch for another server.
@@ -108,12 +114,18 @@ impl Cluster {
 
     /// Sets how long one request to one server may take: 30 seconds, unless set.
     pub fn timeout(self, timeout: Duration) -> Self {
-        Self { timeout: timeout.min(LONGEST_TIMEOUT), ..self }
+        Self {
+            timeout: timeout.min(LONGEST_TIMEOUT),
+            ..self
+        }
     }
 
     /// Allows `http://` beyond loopback. Whoever sees more than `privacy` of the links then sees the query.
     pub fn allow_unencrypted(self, allow: bool) -> Self {
-        Self { allow_unencrypted: allow, ..self }
+        Self {
+            allow_unencrypted: allow,
+            ..self
+        }
     }
 
     /// Checks who the servers are, and fetches the catalog that they agree on.
@@ -148,7 +160,9 @@ impl Cluster {
                  servers, in the order of their ids",
                 u64::from(privacy) + 1
             ),
-            _ if self.timeout.is_zero() => "a time-out of zero leaves no time to answer; raise it".to_owned(),
+            _ if self.timeout.is_zero() => {
+                "a time-out of zero leaves no time to answer; raise it".to_owned()
+            }
             Ok(pinned) => return Ok(Trust { privacy, pinned }),
         };
         Err(Error::configuration(problem))
@@ -157,8 +171,11 @@ impl Cluster {
     /// Opens no connection.
     fn links(&self) -> Result<Links> {
         let servers = self.urls.len();
-        if let Some(id) =
-            self.tokens.keys().chain(self.own_authorities.keys()).find(|&&id| id as usize >= servers)
+        if let Some(id) = self
+            .tokens
+            .keys()
+            .chain(self.own_authorities.keys())
+            .find(|&&id| id as usize >= servers)
         {
             return Err(Error::configuration(format_args!(
                 "a token or authority is set for server {id}, and {servers} servers are listed; ids start at 0"
@@ -181,9 +198,22 @@ impl Cluster {
                 None if address.is_encrypted() => Roots::System,
                 None => Roots::None,
             };
-            Link::new(id, address, token, tls::config(roots)?, self.timeout, Arc::clone(&places))
+            Link::new(
+                id,
+                address,
+                token,
+                tls::config(roots)?,
+                self.timeout,
+                Arc::clone(&places),
+            )
         };
-        Ok(Links::new((0..).map(ServerId).zip(&self.urls).map(link).collect::<Result<_>>()?))
+        Ok(Links::new(
+            (0..)
+                .map(ServerId)
+                .zip(&self.urls)
+                .map(link)
+                .collect::<Result<_>>()?,
+        ))
     }
 }
 

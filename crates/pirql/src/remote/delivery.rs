@@ -72,7 +72,10 @@ pub(super) fn deliver(
     tokio::spawn(see_out(Ticket::new(link), query, most_bytes, audit, wanted));
     let id = link.id;
     async move {
-        let reply = arrival.await.ok().and_then(|mut arrival: Arrival| arrival.reply.take());
+        let reply = arrival
+            .await
+            .ok()
+            .and_then(|mut arrival: Arrival| arrival.reply.take());
         reply.unwrap_or_else(|| Err(Fault::new(id, "the runtime stopped before it answered")))
     }
 }
@@ -86,9 +89,22 @@ async fn see_out(
 ) {
     let Ticket { link, progress, .. } = &ticket;
     let (deliveries, length) = (&link.deliveries, query.len() as u64);
-    let rest = Bytes::from_owner(Tracked { query, progress: progress.clone() });
-    let post = link.post(reqwest::Body::wrap(Upload { rest, progress: progress.clone() }), most_bytes);
-    let mut post = pin!(post.map(|reply| Arrival { reply: Some(reply), link: Arc::clone(link), audit }));
+    let rest = Bytes::from_owner(Tracked {
+        query,
+        progress: progress.clone(),
+    });
+    let post = link.post(
+        reqwest::Body::wrap(Upload {
+            rest,
+            progress: progress.clone(),
+        }),
+        most_bytes,
+    );
+    let mut post = pin!(post.map(|reply| Arrival {
+        reply: Some(reply),
+        link: Arc::clone(link),
+        audit
+    }));
     tokio::select! {
         arrival = &mut post => return drop(wanted.send(arrival)),
         () = wanted.closed() => {}
@@ -96,8 +112,10 @@ async fn see_out(
     let mut watched = progress.subscribe();
     if watched.borrow().stage < Stage::Written {
         let Some(_unsent) = take(&deliveries.unsent, length + most_bytes) else {
-            return deliveries
-                .report(Fault::new(link.id, "it has stopped taking queries, so one was not sent"));
+            return deliveries.report(Fault::new(
+                link.id,
+                "it has stopped taking queries, so one was not sent",
+            ));
         };
         tokio::select! {
             _ = &mut post => return,
@@ -128,8 +146,10 @@ pub(super) async fn flush(link: &Link) {
         }
     };
     if join_all(open.into_iter().map(sent)).await.contains(&false) {
-        link.deliveries
-            .report(Fault::new(link.id, format_args!("it is hung: it took nothing for {STALL:?}")));
+        link.deliveries.report(Fault::new(
+            link.id,
+            format_args!("it is hung: it took nothing for {STALL:?}"),
+        ));
     }
 }
 
@@ -173,7 +193,9 @@ impl Drop for Arrival {
 }
 
 fn take(budget: &Semaphore, bytes: u64) -> Option<SemaphorePermit<'_>> {
-    budget.try_acquire_many(bytes.div_ceil(1 << 20).max(1).try_into().ok()?).ok()
+    budget
+        .try_acquire_many(bytes.div_ceil(1 << 20).max(1).try_into().ok()?)
+        .ok()
 }
 
 /// Lists a query as under way, from before its task starts until that ends in any way.
@@ -185,10 +207,17 @@ struct Ticket {
 
 impl Ticket {
     fn new(link: &Arc<Link>) -> Self {
-        let (progress, watched) = watch::channel(Progress { stage: Stage::Waiting, at: Instant::now() });
+        let (progress, watched) = watch::channel(Progress {
+            stage: Stage::Waiting,
+            at: Instant::now(),
+        });
         let number = link.deliveries.next.fetch_add(1, Relaxed);
         locked(&link.deliveries.open).insert(number, watched);
-        Self { link: Arc::clone(link), number, progress }
+        Self {
+            link: Arc::clone(link),
+            number,
+            progress,
+        }
     }
 }
 
@@ -201,7 +230,10 @@ impl Drop for Ticket {
 
 fn reach(progress: &watch::Sender<Progress>, stage: Stage) {
     progress.send_modify(|progress| {
-        *progress = Progress { stage: stage.max(progress.stage), at: Instant::now() }
+        *progress = Progress {
+            stage: stage.max(progress.stage),
+            at: Instant::now(),
+        }
     });
 }
 

@@ -46,8 +46,8 @@ pub(super) fn cluster(path: &Path) -> Result<Cluster> {
             error.message().trim_end()
         ))
     })?;
-    let mut cluster =
-        Cluster::new(file.server.iter().map(|server| &server.url)).allow_unencrypted(file.allow_unencrypted);
+    let mut cluster = Cluster::new(file.server.iter().map(|server| &server.url))
+        .allow_unencrypted(file.allow_unencrypted);
     if let Some(privacy) = file.privacy {
         cluster = cluster.privacy(privacy);
     }
@@ -73,13 +73,13 @@ pub(super) fn cluster(path: &Path) -> Result<Cluster> {
 
 pub(super) fn read(path: &Path) -> Result<String> {
     let mut text = String::new();
-    File::open(path).and_then(|file| file.take(MAX_FILE_BYTES).read_to_string(&mut text)).map_err(
-        |cause| {
+    File::open(path)
+        .and_then(|file| file.take(MAX_FILE_BYTES).read_to_string(&mut text))
+        .map_err(|cause| {
             Error::configuration(format_args!(
                 "cannot read {}: {cause}; check the path, and that it is text",
                 path.display()
             ))
-        },
-    )?;
+        })?;
     Ok(text)
 }

@@ -63,7 +63,11 @@ impl Link {
         places: Arc<Places>,
     ) -> Result<Arc<Self>> {
         // Another crate in the program can turn on reqwest's decompression, which would defeat the caps.
-        let builder = reqwest::Client::builder().no_gzip().no_brotli().no_zstd().no_deflate();
+        let builder = reqwest::Client::builder()
+            .no_gzip()
+            .no_brotli()
+            .no_zstd()
+            .no_deflate();
         let builder = builder
             .tls_backend_preconfigured(tls)
             .http1_only()
@@ -75,11 +79,25 @@ impl Link {
         #[cfg(target_os = "linux")]
         let builder = builder.tcp_user_timeout(timeout);
         // reqwest takes proxies from the environment, even for loopback. One would see every unencrypted share.
-        let builder =
-            if address.is_encrypted() && !address.is_loopback() { builder } else { builder.no_proxy() };
-        let http = builder.build().map_err(|error| Error::configuration(Fault::new(id, describe(&error))))?;
+        let builder = if address.is_encrypted() && !address.is_loopback() {
+            builder
+        } else {
+            builder.no_proxy()
+        };
+        let http = builder
+            .build()
+            .map_err(|error| Error::configuration(Fault::new(id, describe(&error))))?;
         let (deliveries, state) = Default::default();
-        Ok(Arc::new(Self { id, address, deliveries, http, token, timeout, places, state }))
+        Ok(Arc::new(Self {
+            id,
+            address,
+            deliveries,
+            http,
+            token,
+            timeout,
+            places,
+            state,
+        }))
     }
 
     /// The versions that the server last named, newest first. Empty if it is not known to be up.
@@ -90,55 +108,98 @@ impl Link {
     /// Since when a request for its status has gone unanswered, if one has.
     pub(super) fn unanswered_since(&self) -> Option<Instant> {
         let state = locked(&self.state);
-        state.probe.as_ref().filter(|(probe, _)| probe.peek().is_none()).map(|&(_, since)| since)
+        state
+            .probe
+            .as_ref()
+            .filter(|(probe, _)| probe.peek().is_none())
+            .map(|&(_, since)| since)
     }
 
     /// Asks for the server's status. Callers share one request, which runs on without them.
     pub(super) fn probe(self: &Arc<Self>) -> Probe {
         let mut state = locked(&self.state);
-        if let Some((probe, _)) = state.probe.as_ref().filter(|(probe, _)| probe.peek().is_none()) {
+        if let Some((probe, _)) = state
+            .probe
+            .as_ref()
+            .filter(|(probe, _)| probe.peek().is_none())
+        {
             return probe.clone();
         }
-        let (link, lost) =
-            (Arc::clone(self), self.failure("the runtime that asked for its status has stopped"));
+        let (link, lost) = (
+            Arc::clone(self),
+            self.failure("the runtime that asked for its status has stopped"),
+        );
         let task = tokio::spawn(async move { link.in_time(link.identify()).await });
-        let probe = task.map(|joined| joined.unwrap_or(Err(lost))).boxed().shared();
+        let probe = task
+            .map(|joined| joined.unwrap_or(Err(lost)))
+            .boxed()
+            .shared();
         tokio::spawn(probe.clone());
         state.probe.insert((probe, Instant::now())).0.clone()
     }
 
     /// Posts a query. The body is not read unless the server has first shown that it has this id.
-    pub(super) async fn post(self: &Arc<Self>, query: Body, most_bytes: u64) -> Result<Reply, Fault> {
+    pub(super) async fn post(
+        self: &Arc<Self>,
+        query: Body,
+        most_bytes: u64,
+    ) -> Result<Reply, Fault> {
         let post = async {
             if self.named().is_empty() {
                 self.probe().await?;
             }
-            let request =
-                self.http.post(self.address.join(http::QUERY_ROUTE)).header(CONTENT_TYPE, http::BINARY);
+            let request = self
+                .http
+                .post(self.address.join(http::QUERY_ROUTE))
+                .header(CONTENT_TYPE, http::BINARY);
             let response = self.send(request.body(query)).await?;
-            let text = |name| response.headers().get(name).and_then(|value| value.to_str().ok());
-            let micros = text(http::TIME_HEADER).and_then(|micros| micros.parse().ok()).unwrap_or(0);
+            let text = |name| {
+                response
+                    .headers()
+                    .get(name)
+                    .and_then(|value| value.to_str().ok())
+            };
+            let micros = text(http::TIME_HEADER)
+                .and_then(|micros| micros.parse().ok())
+                .unwrap_or(0);
             let time = Duration::from_micros(micros).min(self.timeout);
             let backend = text(http::BACKEND_HEADER).map(|name| self.quote(name));
-            Ok(Reply { server: self.id, time, backend, answer: self.read(response, most_bytes).await? })
+            Ok(Reply {
+                server: self.id,
+                time,
+                backend,
+                answer: self.read(response, most_bytes).await?,
+            })
         };
         self.in_time(post).await.map_err(|failure| failure.fault)
     }
 
     /// Gets a catalog or a blob.
     pub(super) async fn get(&self, route: &str, most_bytes: u64) -> Result<Bytes, Fault> {
-        let get =
-            async { self.read(self.send(self.http.get(self.address.join(route))).await?, most_bytes).await };
+        let get = async {
+            self.read(
+                self.send(self.http.get(self.address.join(route))).await?,
+                most_bytes,
+            )
+            .await
+        };
         self.in_time(get).await.map_err(|failure| failure.fault)
     }
 
     async fn identify(&self) -> Result<Vec<Version>, Failure> {
         let places = self.address.places().await;
-        self.places.claim(self.id, places).map_err(|reason| self.misplaced(reason))?;
-        let response = self.send(self.http.get(self.address.join(http::STATUS_ROUTE))).await?;
+        self.places
+            .claim(self.id, places)
+            .map_err(|reason| self.misplaced(reason))?;
+        let response = self
+            .send(self.http.get(self.address.join(http::STATUS_ROUTE)))
+            .await?;
         let status = Status::parse(&self.read(response, MAX_JSON_BYTES).await?);
-        let status = status
-            .map_err(|cause| self.lost(format_args!("its status is malformed: {cause}; check its URL")))?;
+        let status = status.map_err(|cause| {
+            self.lost(format_args!(
+                "its status is malformed: {cause}; check its URL"
+            ))
+        })?;
         self.check_id(&status)?;
         locked(&self.state).versions.clone_from(&status.versions);
         Ok(status.versions)
@@ -152,32 +213,38 @@ impl Link {
         if status == StatusCode::OK {
             return Ok(response);
         } else if status.is_redirection() {
-            return Err(
-                self.lost("it redirects, and redirects are never followed; list the server's own URL")
-            );
+            return Err(self.lost(
+                "it redirects, and redirects are never followed; list the server's own URL",
+            ));
         }
-        let problem = self.read(response, MAX_JSON_BYTES).await.ok().and_then(|json| Problem::parse(&json));
+        let problem = self
+            .read(response, MAX_JSON_BYTES)
+            .await
+            .ok()
+            .and_then(|json| Problem::parse(&json));
         Err(match problem {
-            _ if status == StatusCode::UNAUTHORIZED && self.token.is_none() => {
-                self.lost("it wants a token; get one from its operator, and give it with --token-file")
-            }
+            _ if status == StatusCode::UNAUTHORIZED && self.token.is_none() => self
+                .lost("it wants a token; get one from its operator, and give it with --token-file"),
             _ if status == StatusCode::UNAUTHORIZED => {
                 self.lost("it refused the token; check that it is this server's")
             }
             Some(problem) if problem.code == Code::UnknownDigest.name() => {
                 self.failure("it is stale: it does not serve this version of the database")
             }
-            Some(problem) => {
-                self.failure(format_args!("it said ({}): {}", status.as_u16(), self.quote(&problem.message)))
-            }
+            Some(problem) => self.failure(format_args!(
+                "it said ({}): {}",
+                status.as_u16(),
+                self.quote(&problem.message)
+            )),
             None => self.lost(format_args!("it gave HTTP status {status}; check its URL")),
         })
     }
 
     /// Every response carries the server's status, so a busy client learns of new versions without asking.
     fn hear(&self, headers: &HeaderMap) -> Result<(), Failure> {
-        if let Some(Ok(status)) =
-            headers.get(http::STATUS_HEADER).map(|value| Status::parse(value.as_bytes()))
+        if let Some(Ok(status)) = headers
+            .get(http::STATUS_HEADER)
+            .map(|value| Status::parse(value.as_bytes()))
         {
             self.check_id(&status)?;
             // Only `identify` admits a server, since it also checks the address.
@@ -202,13 +269,23 @@ impl Link {
 
     /// Memory grows only with the bytes that arrive, and only up to the cap.
     async fn read(&self, mut response: Response, most_bytes: u64) -> Result<Bytes, Failure> {
-        let too_long =
-            || self.failure(format_args!("it sent more than the {most_bytes} bytes that were due"));
-        if response.content_length().is_some_and(|length| length > most_bytes) {
+        let too_long = || {
+            self.failure(format_args!(
+                "it sent more than the {most_bytes} bytes that were due"
+            ))
+        };
+        if response
+            .content_length()
+            .is_some_and(|length| length > most_bytes)
+        {
             return Err(too_long());
         }
         let mut bytes = Vec::new();
-        while let Some(chunk) = response.chunk().await.map_err(|error| self.broken(&error))? {
+        while let Some(chunk) = response
+            .chunk()
+            .await
+            .map_err(|error| self.broken(&error))?
+        {
             if (bytes.len() + chunk.len()) as u64 > most_bytes {
                 return Err(too_long());
             }
@@ -217,36 +294,57 @@ impl Link {
         Ok(bytes.into())
     }
 
-    async fn in_time<T>(&self, request: impl Future<Output = Result<T, Failure>>) -> Result<T, Failure> {
+    async fn in_time<T>(
+        &self,
+        request: impl Future<Output = Result<T, Failure>>,
+    ) -> Result<T, Failure> {
         let late = |_| {
-            self.lost(format_args!("it timed out after {:?}; check it, or raise the time-out", self.timeout))
+            self.lost(format_args!(
+                "it timed out after {:?}; check it, or raise the time-out",
+                self.timeout
+            ))
         };
         timeout(self.timeout, request).await.map_err(late)?
     }
 
     /// A server's own text, made safe to show. It could echo the token.
     fn quote(&self, text: &str) -> String {
-        let text: String = text.chars().filter(|each| each.is_ascii() && !each.is_control()).collect();
-        http::printable(&self.token.iter().fold(text, |text, token| text.replace(token, "(token)")))
+        let text: String = text
+            .chars()
+            .filter(|each| each.is_ascii() && !each.is_control())
+            .collect();
+        http::printable(
+            &self
+                .token
+                .iter()
+                .fold(text, |text, token| text.replace(token, "(token)")),
+        )
     }
 
     fn broken(&self, error: &reqwest::Error) -> Failure {
         let cause = self.quote(&describe(error));
         let (what, fix) = match error.is_connect() {
-            true if cause.contains("certificate") => ("cannot verify", "check its name, and --tls-ca"),
-            true if cause.contains("open files") => {
-                ("cannot connect to", "raise `ulimit -n`, or run fewer statements at once")
+            true if cause.contains("certificate") => {
+                ("cannot verify", "check its name, and --tls-ca")
             }
+            true if cause.contains("open files") => (
+                "cannot connect to",
+                "raise `ulimit -n`, or run fewer statements at once",
+            ),
             true => ("cannot connect to", "check its URL, and that it is running"),
-            false => {
-                ("lost the connection to", "check that it is running, and whether it speaks http or https")
-            }
+            false => (
+                "lost the connection to",
+                "check that it is running, and whether it speaks http or https",
+            ),
         };
         self.lost(format_args!("{what} {}: {cause}; {fix}", self.address))
     }
 
     fn misplaced(&self, reason: impl fmt::Display) -> Failure {
-        Failure { is_misplaced: true, ..self.lost(reason) }
+        Failure {
+            is_misplaced: true,
+            ..self.lost(reason)
+        }
     }
 
     /// A failure after which the server must say who it is again: another may have taken its address.
@@ -256,12 +354,17 @@ impl Link {
     }
 
     fn failure(&self, reason: impl fmt::Display) -> Failure {
-        Failure { fault: Fault::new(self.id, reason), is_misplaced: false }
+        Failure {
+            fault: Fault::new(self.id, reason),
+            is_misplaced: false,
+        }
     }
 }
 
 /// The innermost cause, which is the one that says what happened.
 fn describe(error: &reqwest::Error) -> String {
     let causes = std::iter::successors(error.source(), |&cause| cause.source());
-    causes.last().map_or_else(|| error.to_string(), ToString::to_string)
+    causes
+        .last()
+        .map_or_else(|| error.to_string(), ToString::to_string)
 }

@@ -33,7 +33,11 @@ pub(crate) struct Links {
 
 impl Links {
     pub(super) fn new(links: Vec<Arc<Link>>) -> Self {
-        Self { links, quickest: 0.into(), last_asked: Instant::now().into() }
+        Self {
+            links,
+            quickest: 0.into(),
+            last_asked: Instant::now().into(),
+        }
     }
 
     /// Asks each server whether it serves this version.
@@ -42,12 +46,22 @@ impl Links {
             let (id, address) = (link.id.0, link.address.to_string());
             timeout(STALL, link.probe()).map(move |probed| {
                 let health = match probed {
-                    Ok(Ok(versions)) if versions.iter().any(|each| each.digest == digest) => Health::Healthy,
+                    Ok(Ok(versions)) if versions.iter().any(|each| each.digest == digest) => {
+                        Health::Healthy
+                    }
                     Ok(Ok(_)) => Health::Stale,
-                    Ok(Err(failure)) => Health::Failed { reason: failure.fault.reason },
-                    Err(_) => Health::Failed { reason: format!("it gave no status in {STALL:?}") },
+                    Ok(Err(failure)) => Health::Failed {
+                        reason: failure.fault.reason,
+                    },
+                    Err(_) => Health::Failed {
+                        reason: format!("it gave no status in {STALL:?}"),
+                    },
                 };
-                ServerStatus { id, address, health }
+                ServerStatus {
+                    id,
+                    address,
+                    health,
+                }
             })
         };
         join_all(self.iter().map(status)).await
@@ -60,7 +74,9 @@ impl Links {
 
     /// The faults that no statement has named: those of downloads, and those that came after enough answers.
     pub(crate) fn take_faults(&self) -> Vec<Fault> {
-        self.iter().filter_map(|link| link.deliveries.take_fault()).collect()
+        self.iter()
+            .filter_map(|link| link.deliveries.take_fault())
+            .collect()
     }
 
     pub(super) fn iter(&self) -> std::slice::Iter<'_, Arc<Link>> {
@@ -75,12 +91,23 @@ impl Links {
     /// Whether the servers have not been asked for this long. It is true for one caller, who is to ask them.
     pub(super) fn claim_idle(&self, idle: Duration) -> bool {
         let mut last_asked = locked(&self.last_asked);
-        (last_asked.elapsed() > idle).then(|| *last_asked = Instant::now()).is_some()
+        (last_asked.elapsed() > idle)
+            .then(|| *last_asked = Instant::now())
+            .is_some()
     }
 
     pub(super) async fn catalog(&self, version: Version) -> Result<Bytes, Vec<Fault>> {
-        let Version { digest, catalog_bytes } = version;
-        self.fetch(digest, &format!("{CATALOG_ROUTE}/{digest}"), digest, catalog_bytes).await
+        let Version {
+            digest,
+            catalog_bytes,
+        } = version;
+        self.fetch(
+            digest,
+            &format!("{CATALOG_ROUTE}/{digest}"),
+            digest,
+            catalog_bytes,
+        )
+        .await
     }
 
     /// Asks one server after another without giving up on any, and takes the first bytes that hash to `digest`.
@@ -93,10 +120,19 @@ impl Links {
     ) -> Result<Bytes, Vec<Fault>> {
         let mut order: Vec<&Link> = self.iter().map(|link| &**link).collect();
         order.rotate_left(self.quickest.load(Relaxed));
-        order.sort_by_cached_key(|link| link.named().iter().all(|version| version.digest != database));
-        let (mut order, mut asked, mut faults) = (order.into_iter(), FuturesUnordered::new(), Vec::new());
+        order.sort_by_cached_key(|link| {
+            link.named()
+                .iter()
+                .all(|version| version.digest != database)
+        });
+        let (mut order, mut asked, mut faults) =
+            (order.into_iter(), FuturesUnordered::new(), Vec::new());
         loop {
-            asked.extend(order.next().map(|link| checked(link, route, digest, length)));
+            asked.extend(
+                order
+                    .next()
+                    .map(|link| checked(link, route, digest, length)),
+            );
             let fetched = tokio::select! {
                 fetched = asked.next() => fetched,
                 () = sleep(HEDGE + Duration::from_secs_f64(length as f64 / HEDGE_RATE)), if order.len() > 0 => continue,
@@ -104,9 +140,9 @@ impl Links {
             match fetched {
                 Some(Ok((server, bytes))) => {
                     self.quickest.store(server, Relaxed);
-                    faults
-                        .into_iter()
-                        .for_each(|fault: Fault| self.links[fault.server as usize].deliveries.report(fault));
+                    faults.into_iter().for_each(|fault: Fault| {
+                        self.links[fault.server as usize].deliveries.report(fault)
+                    });
                     return Ok(bytes);
                 }
                 Some(Err(fault)) => faults.push(fault),
@@ -128,7 +164,11 @@ impl Transport for Links {
     ) -> BoxStream<'static, Result<Reply, Fault>> {
         *locked(&self.last_asked) = Instant::now();
         let reply = |(link, message)| delivery::deliver(link, message, most_bytes, audit.clone());
-        self.iter().zip(messages).map(reply).collect::<FuturesUnordered<_>>().boxed()
+        self.iter()
+            .zip(messages)
+            .map(reply)
+            .collect::<FuturesUnordered<_>>()
+            .boxed()
     }
 
     fn download(&self, database: Digest, blob: Blob) -> BoxFuture<'_, Result<Bytes, Vec<Fault>>> {
@@ -137,10 +177,18 @@ impl Transport for Links {
     }
 }
 
-async fn checked(link: &Link, route: &str, digest: Digest, length: u64) -> Result<(usize, Bytes), Fault> {
+async fn checked(
+    link: &Link,
+    route: &str,
+    digest: Digest,
+    length: u64,
+) -> Result<(usize, Bytes), Fault> {
     let bytes = link.get(route, length).await?;
     if bytes.len() as u64 != length || Digest::of(&bytes) != digest {
-        return Err(Fault::new(link.id, "it lied: a download from it does not match its digest"));
+        return Err(Fault::new(
+            link.id,
+            "it lied: a download from it does not match its digest",
+        ));
     }
     Ok((link.id.0 as usize, bytes))
 }

@@ -63,8 +63,17 @@ impl Remote {
             return Err(untrusted(&links, trust, failures));
         };
         let current = load(&links, version, trust.privacy).await?;
-        let held = Held { current: current.into(), previous: None }.into();
-        let remote = Self { links: links.into(), pinned: trust.pinned, held, changing: None.into() };
+        let held = Held {
+            current: current.into(),
+            previous: None,
+        }
+        .into();
+        let remote = Self {
+            links: links.into(),
+            pinned: trust.pinned,
+            held,
+            changing: None.into(),
+        };
         remote.advance().await;
         Ok(remote)
     }
@@ -84,8 +93,9 @@ impl Remote {
 
     /// After the servers failed a statement: another version to try it on, if that can be the cure.
     pub(crate) async fn recover(&self, failed: &Snapshot) -> Result<Option<Arc<Snapshot>>> {
-        let lacks =
-            |named: &Vec<Version>| !named.is_empty() && named.iter().all(|each| each.digest != failed.digest);
+        let lacks = |named: &Vec<Version>| {
+            !named.is_empty() && named.iter().all(|each| each.digest != failed.digest)
+        };
         if self.pinned.is_some() || !self.links.named().iter().any(lacks) {
             return Ok(None);
         }
@@ -105,12 +115,16 @@ impl Remote {
     /// Moves to a version that enough servers put before the current one. Other statements do not wait for it.
     async fn advance(&self) {
         let current = self.snapshot();
-        let Some(version) =
-            self.trust().successor(&self.links.named(), current.digest, current.catalog.scheme.spare())
-        else {
+        let Some(version) = self.trust().successor(
+            &self.links.named(),
+            current.digest,
+            current.catalog.scheme.spare(),
+        ) else {
             return;
         };
-        let Ok(mut failed) = self.changing.try_lock() else { return };
+        let Ok(mut failed) = self.changing.try_lock() else {
+            return;
+        };
         if self.snapshot().digest == current.digest
             && failed.is_none_or(|at| at.elapsed() > ADVANCE_PAUSE)
             && let Err(error) = self.change_to(version).await
@@ -122,8 +136,9 @@ impl Remote {
 
     async fn change_to(&self, version: Version) -> Result<()> {
         let privacy = self.trust().privacy;
-        let usable =
-            |old: &Arc<Snapshot>| old.digest == version.digest && old.catalog.scheme.privacy() >= privacy;
+        let usable = |old: &Arc<Snapshot>| {
+            old.digest == version.digest && old.catalog.scheme.privacy() >= privacy
+        };
         let previous = locked(&self.held).previous.clone().filter(usable);
         let next = match previous {
             Some(previous) => previous,
@@ -137,18 +152,27 @@ impl Remote {
 
     /// The privacy of the version in use is at least the user's own, and no later version may lower it.
     fn trust(&self) -> Trust {
-        Trust { privacy: self.snapshot().catalog.scheme.privacy(), pinned: self.pinned }
+        Trust {
+            privacy: self.snapshot().catalog.scheme.privacy(),
+            pinned: self.pinned,
+        }
     }
 }
 
 /// Asks every server for its status. Returns the failures that were seen by the time that enough had agreed.
 async fn survey(links: &Links, trust: Trust) -> Vec<Failure> {
-    let mut probes: FuturesUnordered<_> =
-        links.iter().enumerate().map(|(id, link)| async move { (id, link.probe().await) }).collect();
-    let (mut fresh, mut failures, mut deadline) = (vec![Vec::new(); probes.len()], Vec::new(), None);
+    let mut probes: FuturesUnordered<_> = links
+        .iter()
+        .enumerate()
+        .map(|(id, link)| async move { (id, link.probe().await) })
+        .collect();
+    let (mut fresh, mut failures, mut deadline) =
+        (vec![Vec::new(); probes.len()], Vec::new(), None);
     loop {
         let probed = match deadline {
-            Some(deadline) => timeout_at(deadline, probes.next()).await.unwrap_or_default(),
+            Some(deadline) => timeout_at(deadline, probes.next())
+                .await
+                .unwrap_or_default(),
             None => probes.next().await,
         };
         match probed {
@@ -166,14 +190,24 @@ async fn survey(links: &Links, trust: Trust) -> Vec<Failure> {
 
 /// Downloads a version's catalog, and checks that it is one for these servers and private enough.
 async fn load(links: &Links, version: Version, least_privacy: u32) -> Result<Snapshot> {
-    let json = links.catalog(version).await.map_err(|faults| Error::Servers {
-        message: "no server sent the catalog that the servers name; check the servers".to_owned(),
-        faults,
-    })?;
+    let json = links
+        .catalog(version)
+        .await
+        .map_err(|faults| Error::Servers {
+            message: "no server sent the catalog that the servers name; check the servers"
+                .to_owned(),
+            faults,
+        })?;
     let catalog = Catalog::parse(&json).map_err(|cause| Error::Storage {
-        message: pirql_protocol::http::printable(&format!("cannot use the servers' catalog: {cause}")),
+        message: pirql_protocol::http::printable(&format!(
+            "cannot use the servers' catalog: {cause}"
+        )),
     })?;
-    let (servers, privacy, given) = (catalog.scheme.servers(), catalog.scheme.privacy(), links.iter().len());
+    let (servers, privacy, given) = (
+        catalog.scheme.servers(),
+        catalog.scheme.privacy(),
+        links.iter().len(),
+    );
     if servers as usize != given {
         Err(Error::configuration(format_args!(
             "the database is built for {servers} servers, and {given} are listed; list them all, in the order of their ids"
@@ -192,12 +226,16 @@ fn untrusted(links: &Links, trust: Trust, failures: Vec<Failure>) -> Error {
     let mut faults: Vec<Fault> = failures.into_iter().map(|failure| failure.fault).collect();
     for (link, named) in links.iter().zip(links.named()) {
         faults.extend(
-            named.first().map(|newest| Fault::new(link.id, format_args!("it serves {}", newest.digest))),
+            named
+                .first()
+                .map(|newest| Fault::new(link.id, format_args!("it serves {}", newest.digest))),
         );
     }
     faults.sort_by_key(|fault| fault.server);
     let message = match trust.pinned {
-        Some(digest) => format!("no server serves the pinned digest {digest}; check it, and these servers:"),
+        Some(digest) => {
+            format!("no server serves the pinned digest {digest}; check it, and these servers:")
+        }
         None => format!(
             "with privacy {}, a catalog is trusted only when {} servers name it, and none is; check these servers:",
             trust.privacy,

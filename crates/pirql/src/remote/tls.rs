@@ -19,7 +19,10 @@ pub(super) enum Roots<'a> {
 }
 
 pub(super) fn config(roots: Roots<'_>) -> Result<ClientConfig> {
-    #[allow(deprecated, reason = "rustls deprecates ring only for lacking a post-quantum key exchange")]
+    #[allow(
+        deprecated,
+        reason = "rustls deprecates ring only for lacking a post-quantum key exchange"
+    )]
     let provider = rustls::crypto::ring::default_provider();
     let builder = ClientConfig::builder_with_provider(provider.into())
         .with_safe_default_protocol_versions()

@@ -16,29 +16,50 @@ pub(super) struct Trust {
 impl Trust {
     /// The trusted version that most servers answer, and of those the one that they call newest.
     pub(super) fn best(self, named: &[Vec<Version>]) -> Option<Version> {
-        let least = if self.pinned.is_some() { 1 } else { self.privacy as usize + 1 };
-        let trusted = self.candidates(named).filter(|version| ranks(named, version).count() >= least);
+        let least = if self.pinned.is_some() {
+            1
+        } else {
+            self.privacy as usize + 1
+        };
+        let trusted = self
+            .candidates(named)
+            .filter(|version| ranks(named, version).count() >= least);
         trusted.max_by_key(|version| {
-            (ranks(named, version).count(), Reverse(ranks(named, version).sum::<usize>()))
+            (
+                ranks(named, version).count(),
+                Reverse(ranks(named, version).sum::<usize>()),
+            )
         })
     }
 
     /// Whether some honest server is among those that name one version.
     pub(super) fn is_settled(self, named: &[Vec<Version>]) -> bool {
-        self.candidates(named).any(|version| ranks(named, &version).count() > self.privacy as usize)
+        self.candidates(named)
+            .any(|version| ranks(named, &version).count() > self.privacy as usize)
     }
 
     /// A version to leave a working one for.
     ///
     /// All but `spare` servers must put it first, so that every plan has enough answers. And any two such sets of
     /// servers must share an honest one, so that liars cannot move a client back and forth.
-    pub(super) fn successor(self, named: &[Vec<Version>], current: Digest, spare: u32) -> Option<Version> {
-        let least = (named.len() - spare as usize).max((named.len() + self.privacy as usize) / 2 + 1);
+    pub(super) fn successor(
+        self,
+        named: &[Vec<Version>],
+        current: Digest,
+        spare: u32,
+    ) -> Option<Version> {
+        let least =
+            (named.len() - spare as usize).max((named.len() + self.privacy as usize) / 2 + 1);
         let prefers = |own: &[Version], version: &Version| {
-            own.iter().take_while(|each| each.digest != current).any(|each| each == version)
+            own.iter()
+                .take_while(|each| each.digest != current)
+                .any(|each| each == version)
         };
-        let preferred = |version: &Version| named.iter().filter(|own| prefers(own, version)).count() >= least;
-        self.candidates(named).filter(preferred).min_by_key(|version| ranks(named, version).sum::<usize>())
+        let preferred =
+            |version: &Version| named.iter().filter(|own| prefers(own, version)).count() >= least;
+        self.candidates(named)
+            .filter(preferred)
+            .min_by_key(|version| ranks(named, version).sum::<usize>())
     }
 
     fn candidates(self, named: &[Vec<Version>]) -> impl Iterator<Item = Version> {
@@ -52,32 +73,56 @@ impl Trust {
 
 /// Its place in the list of each server that names it. A server counts once, however often it does.
 fn ranks(named: &[Vec<Version>], version: &Version) -> impl Iterator<Item = usize> {
-    named.iter().filter_map(move |own| own.iter().position(|each| each == version))
+    named
+        .iter()
+        .filter_map(move |own| own.iter().position(|each| each == version))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    const TRUST: Trust = Trust { privacy: 1, pinned: None };
+    const TRUST: Trust = Trust {
+        privacy: 1,
+        pinned: None,
+    };
 
     fn version(letter: u8) -> Version {
-        Version { digest: Digest::of(&[letter]), catalog_bytes: 1 }
+        Version {
+            digest: Digest::of(&[letter]),
+            catalog_bytes: 1,
+        }
     }
 
     /// A word a server, and a letter a version.
     fn named(servers: &str) -> Vec<Vec<Version>> {
-        servers.split(' ').map(|own| own.bytes().map(version).collect()).collect()
+        servers
+            .split(' ')
+            .map(|own| own.bytes().map(version).collect())
+            .collect()
     }
 
     #[test]
     fn a_version_needs_more_names_than_there_are_liars() {
         assert_eq!(TRUST.best(&named("xxx a b ")), None);
         assert_eq!(TRUST.best(&named("x a a ")), Some(version(b'a')));
-        assert_eq!(Trust { privacy: 2, ..TRUST }.best(&named("x x a a")), None);
-        let pinned = Trust { pinned: Some(version(b'a').digest), ..TRUST };
+        assert_eq!(
+            Trust {
+                privacy: 2,
+                ..TRUST
+            }
+            .best(&named("x x a a")),
+            None
+        );
+        let pinned = Trust {
+            pinned: Some(version(b'a').digest),
+            ..TRUST
+        };
         assert_eq!(pinned.best(&named("x x x a")), Some(version(b'a')));
-        assert_eq!(pinned.successor(&named("ba ba ba ba"), version(b'a').digest, 1), None);
+        assert_eq!(
+            pinned.successor(&named("ba ba ba ba"), version(b'a').digest, 1),
+            None
+        );
     }
 
     #[test]
@@ -88,12 +133,14 @@ mod tests {
 
     #[test]
     fn no_claim_of_one_liar_leads_both_forward_and_back() {
-        let step =
-            |servers: &str, from: u8, spare| TRUST.successor(&named(servers), version(from).digest, spare);
+        let step = |servers: &str, from: u8, spare| {
+            TRUST.successor(&named(servers), version(from).digest, spare)
+        };
         assert_eq!(step("ba ba a a", b'a', 1), None);
         assert_eq!(step("ba ba ba a", b'a', 1), Some(version(b'b')));
-        for (honest, spare) in
-            ["a a a", "ba a a", "ba ba a", "b ba ba"].into_iter().flat_map(|all| [(all, 1), (all, 2)])
+        for (honest, spare) in ["a a a", "ba a a", "ba ba a", "b ba ba"]
+            .into_iter()
+            .flat_map(|all| [(all, 1), (all, 2)])
         {
             let moves = |from| {
                 ["a", "b", "ab", "ba"]

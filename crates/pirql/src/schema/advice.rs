@@ -28,11 +28,15 @@ pub(crate) fn advice(
     settings: &Settings,
 ) -> Option<String> {
     let line = example_line(query);
-    let Ok(Statement::Query(example)) = bind::parse(&line) else { return None };
+    let Ok(Statement::Query(example)) = bind::parse(&line) else {
+        return None;
+    };
     let pieces = cut_example(&example, &snapshot.namespace).ok()?;
     let question = pieces.questions.get(question)?;
-    let (derived, table) =
-        (derive(question, &pieces.secrets).ok()?, snapshot.catalog.table(question.relation.table));
+    let (derived, table) = (
+        derive(question, &pieces.secrets).ok()?,
+        snapshot.catalog.table(question.relation.table),
+    );
     let new_measure = derived
         .terms
         .iter()
@@ -45,15 +49,30 @@ pub(crate) fn advice(
             .catalog
             .keywords_of(question.relation.table)
             .filter(|(_, keyword)| keyword.lookup.is_some());
-        let unlimited = Settings { plan: PlanChoice::Lookup, max_bytes: u64::MAX, ..*settings };
+        let unlimited = Settings {
+            plan: PlanChoice::Lookup,
+            max_bytes: u64::MAX,
+            ..*settings
+        };
         lookups
             .flat_map(|(_, keyword)| &keyword.indexes)
-            .any(|index| index.columns.iter().map(definition).eq(design.columns.clone()))
-            && plan(std::slice::from_ref(question), &snapshot.catalog, &unlimited).is_ok()
+            .any(|index| {
+                index
+                    .columns
+                    .iter()
+                    .map(definition)
+                    .eq(design.columns.clone())
+            })
+            && plan(
+                std::slice::from_ref(question),
+                &snapshot.catalog,
+                &unlimited,
+            )
+            .is_ok()
     };
     let new_index = derived.index.is_some_and(|design| !is_built(&design));
-    let helps =
-        new_index && settings.plan != PlanChoice::Scan || new_measure && settings.plan != PlanChoice::Lookup;
+    let helps = new_index && settings.plan != PlanChoice::Scan
+        || new_measure && settings.plan != PlanChoice::Lookup;
     helps.then_some(line)
 }
 
@@ -73,13 +92,24 @@ pub(crate) fn example_line(query: &ast::Query) -> String {
             }
         }
         Node::Select(select) => {
-            [&mut select.selection, &mut select.having, &mut select.qualify]
-                .into_iter()
-                .flatten()
-                .for_each(erase);
-            select.from.iter_mut().flat_map(|from| &mut from.joins).for_each(erase_on);
+            [
+                &mut select.selection,
+                &mut select.having,
+                &mut select.qualify,
+            ]
+            .into_iter()
+            .flatten()
+            .for_each(erase);
+            select
+                .from
+                .iter_mut()
+                .flat_map(|from| &mut from.joins)
+                .for_each(erase_on);
         }
-        Node::Expr(Expr::Function(ast::Function { filter: Some(filter), .. })) => erase(filter),
+        Node::Expr(Expr::Function(ast::Function {
+            filter: Some(filter),
+            ..
+        })) => erase(filter),
         _ => {}
     });
     format!("{query};")
@@ -88,12 +118,15 @@ pub(crate) fn example_line(query: &ast::Query) -> String {
 fn round_limit(query: &mut ast::Query) {
     let (limit, offset) = match (query.limit_clause.take(), query.fetch.take()) {
         (Some(LimitClause::OffsetCommaLimit { offset, limit }), _) => (Some(limit), Some(offset)),
-        (Some(LimitClause::LimitOffset { limit, offset, .. }), fetch) => {
-            (limit.or(fetch.and_then(|fetch| fetch.quantity)), offset.map(|offset| offset.value))
-        }
+        (Some(LimitClause::LimitOffset { limit, offset, .. }), fetch) => (
+            limit.or(fetch.and_then(|fetch| fetch.quantity)),
+            offset.map(|offset| offset.value),
+        ),
         (None, fetch) => (fetch.and_then(|fetch| fetch.quantity), None),
     };
-    let limit = limit.filter(|limit| limit.to_string() != "NULL").map(|limit| rounded(&limit, offset));
+    let limit = limit
+        .filter(|limit| limit.to_string() != "NULL")
+        .map(|limit| rounded(&limit, offset));
     query.limit_clause = limit.map(|limit| LimitClause::LimitOffset {
         limit: Some(limit),
         offset: None,
@@ -103,10 +136,17 @@ fn round_limit(query: &mut ast::Query) {
 
 /// The least power of ten, from 10, that covers a limit and its offset.
 fn rounded(limit: &Expr, offset: Option<Expr>) -> Expr {
-    let number =
-        |expr: &Expr| expr.to_string().parse().unwrap_or(u64::from(DEFAULT_TOP_ROWS)).min(u32::MAX.into());
+    let number = |expr: &Expr| {
+        expr.to_string()
+            .parse()
+            .unwrap_or(u64::from(DEFAULT_TOP_ROWS))
+            .min(u32::MAX.into())
+    };
     let rows = number(limit) + offset.as_ref().map_or(0, number);
-    Expr::value(ast::Value::Number(10u64.pow((rows.max(2) - 1).ilog10() + 1).to_string(), false))
+    Expr::value(ast::Value::Number(
+        10u64.pow((rows.max(2) - 1).ilog10() + 1).to_string(),
+        false,
+    ))
 }
 
 fn erase_on(join: &mut ast::Join) {
@@ -134,10 +174,15 @@ fn erase(clause: &mut Expr) {
 
 /// The unit of `date_part` decides its type, so it stays. As a quoted name, it prints as it was written.
 fn keep_unit(expr: &mut Expr) {
-    if let Expr::Function(ast::Function { name, args: ast::FunctionArguments::List(list), .. }) = expr
+    if let Expr::Function(ast::Function {
+        name,
+        args: ast::FunctionArguments::List(list),
+        ..
+    }) = expr
         && ["date_part", "datepart", "date_trunc", "datetrunc"]
             .contains(&name.to_string().to_lowercase().as_str())
-        && let Some(ast::FunctionArg::Unnamed(ast::FunctionArgExpr::Expr(unit))) = list.args.first_mut()
+        && let Some(ast::FunctionArg::Unnamed(ast::FunctionArgExpr::Expr(unit))) =
+            list.args.first_mut()
         && let Expr::Value(value) = unit
         && let Some(name) = value.clone().into_string()
     {
@@ -148,14 +193,20 @@ fn keep_unit(expr: &mut Expr) {
 fn is_constant(expr: &mut Expr) -> bool {
     let mut constant = true;
     walk_expressions(expr, |part| {
-        constant &= !matches!(part, Expr::Identifier(_) | Expr::CompoundIdentifier(_) | Expr::Subquery(_))
-            && !is_aggregate(part);
+        constant &= !matches!(
+            part,
+            Expr::Identifier(_) | Expr::CompoundIdentifier(_) | Expr::Subquery(_)
+        ) && !is_aggregate(part);
     });
     constant
 }
 
 fn is_aggregate(expr: &Expr) -> bool {
-    let Expr::Function(function) = expr else { return false };
+    let Expr::Function(function) = expr else {
+        return false;
+    };
     function.over.is_some()
-        || STATE.aggregate_functions().contains_key(&function.name.to_string().to_lowercase())
+        || STATE
+            .aggregate_functions()
+            .contains_key(&function.name.to_string().to_lowercase())
 }

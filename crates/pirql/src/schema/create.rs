@@ -22,9 +22,15 @@ use crate::error::OrError;
 use crate::{Error, Result};
 
 impl Schema {
-    pub(super) fn create_external_table(&mut self, create: CreateExternalTable, folder: &Path) -> Result<()> {
+    pub(super) fn create_external_table(
+        &mut self,
+        create: CreateExternalTable,
+        folder: &Path,
+    ) -> Result<()> {
         let [location] = &create.locations[..] else {
-            return Err(Error::sql("a table has one LOCATION; give a folder or a glob for several files"));
+            return Err(Error::sql(
+                "a table has one LOCATION; give a folder or a glob for several files",
+            ));
         };
         let declared = SqlToRel::new(&self.plaintext)
             .build_schema(create.columns)
@@ -33,18 +39,32 @@ impl Schema {
         options.set("file-format", &create.file_type).or_error()?;
         for (name, value) in &create.options {
             options
-                .set(name, &value.clone().into_string().unwrap_or_else(|| value.to_string()))
+                .set(
+                    name,
+                    &value
+                        .clone()
+                        .into_string()
+                        .unwrap_or_else(|| value.to_string()),
+                )
                 .or_error()?;
         }
         // In a text file, declared columns are the file's own by position, and their types override the guesses.
-        if !declared.fields().is_empty() && !["PARQUET", "ARROW"].contains(&create.file_type.as_str()) {
+        if !declared.fields().is_empty()
+            && !["PARQUET", "ARROW"].contains(&create.file_type.as_str())
+        {
             if !create.file_type.contains("JSON") {
-                let names: Vec<&str> = declared.fields().iter().map(|field| field.name().as_str()).collect();
+                let names: Vec<&str> = declared
+                    .fields()
+                    .iter()
+                    .map(|field| field.name().as_str())
+                    .collect();
                 options.set("columns", &names.join(",")).or_error()?;
             }
             for field in declared.fields() {
                 text_type(field.data_type())
-                    .map_or(Ok(()), |own| options.set("type", &format!("{}={own}", field.name())))
+                    .map_or(Ok(()), |own| {
+                        options.set("type", &format!("{}={own}", field.name()))
+                    })
                     .or_error()?;
             }
         }
@@ -63,9 +83,12 @@ impl Schema {
                 )
                 .alias(field.name()))
             });
-            let (typed, rows) = (typed.collect::<Result<Vec<_>>>()?, provider_as_source(input.provider()?));
-            let plan =
-                LogicalPlanBuilder::scan("file", rows, None).and_then(|scan| scan.project(typed)?.build());
+            let (typed, rows) = (
+                typed.collect::<Result<Vec<_>>>()?,
+                provider_as_source(input.provider()?),
+            );
+            let plan = LogicalPlanBuilder::scan("file", rows, None)
+                .and_then(|scan| scan.project(typed)?.build());
             input = Input::Query(plan.or_error()?.into());
         }
         self.replace_table(name, input, create.or_replace)
@@ -78,7 +101,11 @@ impl Schema {
             ));
         };
         let plan = bind::bind_as_written(*query, &self.plaintext, NO_PARAMS)?;
-        self.replace_table(name_of(&create.name), Input::Query(plan.into()), create.or_replace)
+        self.replace_table(
+            name_of(&create.name),
+            Input::Query(plan.into()),
+            create.or_replace,
+        )
     }
 
     fn replace_table(&mut self, name: String, input: Input, or_replace: bool) -> Result<()> {
@@ -92,7 +119,10 @@ impl Schema {
         let name = name_of(&create.name);
         self.claim(&name)?;
         let named = |namespace| {
-            rename(bind::bind_as_written(*create.query.clone(), namespace, NO_PARAMS)?, &create.columns)
+            rename(
+                bind::bind_as_written(*create.query.clone(), namespace, NO_PARAMS)?,
+                &create.columns,
+            )
         };
         let (plan, rows) = (named(&self.namespace())?, named(&self.plaintext)?);
         if !Chain::is(&plan) {
@@ -102,7 +132,10 @@ impl Schema {
         }
         let chain = Chain::of(&plan)?;
         let stored = |expr: Expr, name: &str| -> Result<Term> {
-            let term = Term { definition: definition(&expr), ..chain.term_of(expr)? };
+            let term = Term {
+                definition: definition(&expr),
+                ..chain.term_of(expr)?
+            };
             let storable = term.definition.is_some() && values::is_storable(&term.data_type);
             let unstorable = || {
                 Error::sql(format!(
@@ -114,11 +147,22 @@ impl Schema {
         let own = conjunction(chain.filters.iter().cloned());
         let inherited = chain.relation.filter.iter().map(column);
         let filter = own
-            .map(|own| stored(inherited.rfold(own, |own, inherited| inherited.and(own)).is_true(), &name))
+            .map(|own| {
+                stored(
+                    inherited
+                        .rfold(own, |own, inherited| inherited.and(own))
+                        .is_true(),
+                    &name,
+                )
+            })
             .transpose()?;
         let draft = self.draft(&chain.relation);
-        filter.iter().try_for_each(|filter| draft.compute(filter, Some(&name), true))?;
-        let filter = filter.and_then(|filter| filter.definition).or_else(|| chain.relation.filter.clone());
+        filter
+            .iter()
+            .try_for_each(|filter| draft.compute(filter, Some(&name), true))?;
+        let filter = filter
+            .and_then(|filter| filter.definition)
+            .or_else(|| chain.relation.filter.clone());
 
         let mut columns: Vec<(String, Definition, DataType, bool)> = Vec::new();
         for (expr, field) in chain.outputs.iter().zip(plan.schema().fields()) {
@@ -141,19 +185,34 @@ impl Schema {
                     field.name()
                 )));
             }
-            columns.extend(
-                term.definition.map(|definition| {
-                    (field.name().clone(), definition, term.data_type, field.is_nullable())
-                }),
-            );
+            columns.extend(term.definition.map(|definition| {
+                (
+                    field.name().clone(),
+                    definition,
+                    term.data_type,
+                    field.is_nullable(),
+                )
+            }));
         }
         let listed = columns
             .iter()
             .map(|(name, definition, _, nullable)| (name.clone(), definition.clone(), *nullable))
             .collect();
-        draft.views.push(View { name: name.clone(), filter: filter.clone(), columns: listed });
-        self.relations.push(Relation::new(name.clone(), chain.relation.table, filter, columns.into_iter()));
-        self.plaintext.tables.push((name, provider_as_source(Arc::new(ViewTable::new(rows, None)))));
+        draft.views.push(View {
+            name: name.clone(),
+            filter: filter.clone(),
+            columns: listed,
+        });
+        self.relations.push(Relation::new(
+            name.clone(),
+            chain.relation.table,
+            filter,
+            columns.into_iter(),
+        ));
+        self.plaintext.tables.push((
+            name,
+            provider_as_source(Arc::new(ViewTable::new(rows, None))),
+        ));
         Ok(())
     }
 
@@ -178,20 +237,31 @@ impl Schema {
         for included in &create.include {
             index.contents.summaries.push((
                 column_of(&relation, &normalized(included))?,
-                Aggregates { sum: true, extremes: true },
+                Aggregates {
+                    sum: true,
+                    extremes: true,
+                },
             ));
         }
         for option in &create.with {
             let keyword = match option {
-                ast::Expr::BinaryOp { left, op: ast::BinaryOperator::Eq, right }
-                    if left.to_string().eq_ignore_ascii_case("keyword") =>
-                {
-                    if let ast::Expr::Value(value) = &**right { value.clone().into_string() } else { None }
+                ast::Expr::BinaryOp {
+                    left,
+                    op: ast::BinaryOperator::Eq,
+                    right,
+                } if left.to_string().eq_ignore_ascii_case("keyword") => {
+                    if let ast::Expr::Value(value) = &**right {
+                        value.clone().into_string()
+                    } else {
+                        None
+                    }
                 }
                 _ => None,
             };
             index.keyword = Some(keyword.ok_or_else(|| {
-                Error::sql(format!("an index has no option {option}; write WITH (keyword = 'name')"))
+                Error::sql(format!(
+                    "an index has no option {option}; write WITH (keyword = 'name')"
+                ))
             })?);
         }
         self.add_index(&relation, index)
@@ -200,7 +270,10 @@ impl Schema {
     /// Declares a lookup on `[TABLE.]COLUMN[,COLUMN...]`, whose names may themselves hold dots and commas.
     pub(crate) fn add_index_flag(&mut self, flag: &str) -> Result<()> {
         let on = |relation: &Arc<Relation>, columns: &str| {
-            let listed: Vec<String> = columns.split(',').map(|name| name.trim().to_owned()).collect();
+            let listed: Vec<String> = columns
+                .split(',')
+                .map(|name| name.trim().to_owned())
+                .collect();
             index_on(relation, &[columns.to_owned()])
                 .or_else(|_| index_on(relation, &listed))
                 .map(|index| (Arc::clone(relation), index))
@@ -208,11 +281,20 @@ impl Schema {
         let qualified = flag
             .match_indices('.')
             .find_map(|(dot, _)| Some((self.relation(&flag[..dot]).ok()?, &flag[dot + 1..])));
-        let is_table =
-            |relation: &&Arc<Relation>| self.drafts.iter().flatten().any(|draft| draft.name == relation.name);
+        let is_table = |relation: &&Arc<Relation>| {
+            self.drafts
+                .iter()
+                .flatten()
+                .any(|draft| draft.name == relation.name)
+        };
         let mut found: Vec<_> = match qualified {
             Some((relation, columns)) => vec![on(&relation, columns)],
-            None => self.relations.iter().filter(is_table).map(|relation| on(relation, flag)).collect(),
+            None => self
+                .relations
+                .iter()
+                .filter(is_table)
+                .map(|relation| on(relation, flag))
+                .collect(),
         };
         found.sort_by_key(Result::is_err);
         if found.get(1).is_some_and(Result::is_ok) {
@@ -229,9 +311,13 @@ impl Schema {
 
     fn add_index(&mut self, relation: &Relation, index: IndexDesign) -> Result<()> {
         let own = self.draft(relation).name.clone();
-        let shares = |other: &IndexDesign| other.keyword.is_some() && other.keyword == index.keyword;
-        if let Some(other) =
-            self.drafts.iter().flatten().find(|draft| draft.name != own && draft.indexes.iter().any(shares))
+        let shares =
+            |other: &IndexDesign| other.keyword.is_some() && other.keyword == index.keyword;
+        if let Some(other) = self
+            .drafts
+            .iter()
+            .flatten()
+            .find(|draft| draft.name != own && draft.indexes.iter().any(shares))
         {
             return Err(Error::sql(format!(
                 "this keyword already indexes table {}; a keyword's indexes share their records",
@@ -247,28 +333,55 @@ impl Schema {
 
 /// The last part of a name. Unless it is quoted it is lowered, as DataFusion lowers it.
 pub(super) fn name_of(name: &ast::ObjectName) -> String {
-    name.0.last().and_then(|part| part.as_ident()).map_or_else(|| name.to_string(), normalized)
+    name.0
+        .last()
+        .and_then(|part| part.as_ident())
+        .map_or_else(|| name.to_string(), normalized)
 }
 
 fn normalized(ident: &Ident) -> String {
-    if ident.quote_style.is_some() { ident.value.clone() } else { ident.value.to_ascii_lowercase() }
+    if ident.quote_style.is_some() {
+        ident.value.clone()
+    } else {
+        ident.value.to_ascii_lowercase()
+    }
 }
 
 fn index_on(relation: &Relation, names: &[String]) -> Result<IndexDesign> {
-    let columns: Vec<Definition> =
-        names.iter().map(|name| column_of(relation, name)).collect::<Result<_>>()?;
+    let columns: Vec<Definition> = names
+        .iter()
+        .map(|name| column_of(relation, name))
+        .collect::<Result<_>>()?;
     if let Some(repeat) = (0..columns.len()).find(|&nth| columns[..nth].contains(&columns[nth])) {
-        return Err(Error::sql(format!("the index names {} twice; name each column once", names[repeat])));
+        return Err(Error::sql(format!(
+            "the index names {} twice; name each column once",
+            names[repeat]
+        )));
     }
     let own = relation.definitions.iter().zip(relation.schema.fields());
-    let summaries = own.map(|(column, field)| (column.clone(), Aggregates::default_for(field.data_type())));
-    let contents = Contents { summaries: summaries.collect(), tops: Vec::new() };
-    Ok(IndexDesign { name: None, keyword: None, filter: relation.filter.clone(), columns, contents })
+    let summaries =
+        own.map(|(column, field)| (column.clone(), Aggregates::default_for(field.data_type())));
+    let contents = Contents {
+        summaries: summaries.collect(),
+        tops: Vec::new(),
+    };
+    Ok(IndexDesign {
+        name: None,
+        keyword: None,
+        filter: relation.filter.clone(),
+        columns,
+        contents,
+    })
 }
 
 fn column_of(relation: &Relation, name: &str) -> Result<Definition> {
-    let names = relation.schema.fields().iter().map(|field| field.name().as_str());
-    let found = bind::resolve(name, names.clone()).ok_or_else(|| unknown("column", name, names, None))?;
+    let names = relation
+        .schema
+        .fields()
+        .iter()
+        .map(|field| field.name().as_str());
+    let found =
+        bind::resolve(name, names.clone()).ok_or_else(|| unknown("column", name, names, None))?;
     Ok(relation.definitions[found].clone())
 }
 
@@ -287,7 +400,10 @@ fn rename(plan: LogicalPlan, names: &[ast::ViewColumnDef]) -> Result<LogicalPlan
         .into_iter()
         .zip(names)
         .map(|(column, name)| Expr::Column(column).alias(normalized(&name.name)));
-    LogicalPlanBuilder::from(plan).project(aliases).and_then(|plan| plan.build()).or_error()
+    LogicalPlanBuilder::from(plan)
+        .project(aliases)
+        .and_then(|plan| plan.build())
+        .or_error()
 }
 
 /// What the text readers call a type that holds this one without loss.

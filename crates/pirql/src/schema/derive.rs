@@ -9,7 +9,9 @@ use pirql_build::values;
 
 use super::NO_PARAMS;
 use crate::bind::{self, Namespace, Node};
-use crate::cut::{self, AggregateKind, ConstantId, Pieces, Question, Secrets, SortTerm, Term, Wanted};
+use crate::cut::{
+    self, AggregateKind, ConstantId, Pieces, Question, Secrets, SortTerm, Term, Wanted,
+};
 use crate::error::OrError;
 use crate::evaluate::Evaluator;
 use crate::plan::boxes;
@@ -32,19 +34,27 @@ pub(super) fn cut_example(query: &ast::Query, namespace: &Namespace) -> Result<P
     let (mut query, mut untyped) = (query.clone(), false);
     bind::walk(&mut query, |node| match node {
         Node::Query(ast::Query {
-            limit_clause: Some(LimitClause::LimitOffset { limit: Some(ast::Expr::Value(limit)), .. }),
+            limit_clause:
+                Some(LimitClause::LimitOffset {
+                    limit: Some(ast::Expr::Value(limit)),
+                    ..
+                }),
             ..
         }) if matches!(limit.value, ast::Value::Placeholder(_)) => {
             limit.value = ast::Value::Number(DEFAULT_TOP_ROWS.to_string(), false);
         }
-        Node::Expr(ast::Expr::Value(value)) if matches!(value.value, ast::Value::Placeholder(_)) => {
+        Node::Expr(ast::Expr::Value(value))
+            if matches!(value.value, ast::Value::Placeholder(_)) =>
+        {
             (value.value, untyped) = (ast::Value::Null, true);
         }
         _ => {}
     });
     match bind::bind(&query, namespace, NO_PARAMS) {
         Err(Error::Sql { message, position }) if untyped => Err(Error::Sql {
-            message: format!("{message}; if a ? needs a type, write a sample constant in its place"),
+            message: format!(
+                "{message}; if a ? needs a type, write a sample constant in its place"
+            ),
             position,
         }),
         bound => cut::cut(bound?.plan),
@@ -60,8 +70,10 @@ pub(super) fn derive(question: &Question, secrets: &Secrets) -> Result<Derived> 
             for aggregate in aggregates {
                 if let Some(definition) = aggregate.summarised() {
                     wants.terms.push(aggregate.arguments[0].clone());
-                    let needed =
-                        Aggregates { sum: aggregate.needs_sum(), extremes: aggregate.needs_extremes() };
+                    let needed = Aggregates {
+                        sum: aggregate.needs_sum(),
+                        extremes: aggregate.needs_extremes(),
+                    };
                     wants.contents.summaries.push((definition.clone(), needed));
                 } else if aggregate.kind != AggregateKind::First
                     || !wants.top(&aggregate.order, &aggregate.arguments, 1)
@@ -71,21 +83,35 @@ pub(super) fn derive(question: &Question, secrets: &Secrets) -> Result<Derived> 
             }
             wants.counts_values = wants.seen.len() > grouped;
         }
-        Wanted::Rows { outputs, order, skip, fetch } => {
+        Wanted::Rows {
+            outputs,
+            order,
+            skip,
+            fetch,
+        } => {
             let rows = limit(*fetch, secrets)?
                 .unwrap_or(DEFAULT_TOP_ROWS)
                 .saturating_add(limit(*skip, secrets)?.unwrap_or(0));
             if fetch.is_none() || !wants.top(order, outputs, rows) {
                 let terms = outputs.iter().chain(order.iter().map(|sort| &sort.term));
-                wants.seen.extend(terms.flat_map(|term| term.columns.clone()));
+                wants
+                    .seen
+                    .extend(terms.flat_map(|term| term.columns.clone()));
                 wants.counts_values = true;
             }
         }
     }
     let key = wants.key(question);
     let fold = key.is_none().then(|| {
-        let filtered = question.conditions.iter().flat_map(|condition| &condition.columns);
-        let summed = wants.contents.summaries.iter().filter(|(_, aggregates)| !aggregates.extremes);
+        let filtered = question
+            .conditions
+            .iter()
+            .flat_map(|condition| &condition.columns);
+        let summed = wants
+            .contents
+            .summaries
+            .iter()
+            .filter(|(_, aggregates)| !aggregates.extremes);
         FoldDesign {
             columns: filtered.chain(&wants.seen).cloned().collect(),
             measures: summed.map(|(column, _)| column.clone()).collect(),
@@ -99,7 +125,11 @@ pub(super) fn derive(question: &Question, secrets: &Secrets) -> Result<Derived> 
         columns,
         contents: wants.contents,
     });
-    Ok(Derived { terms: wants.terms, index, fold })
+    Ok(Derived {
+        terms: wants.terms,
+        index,
+        fold,
+    })
 }
 
 #[derive(Default)]
@@ -115,21 +145,39 @@ struct Wants {
 impl Wants {
     fn see(&mut self, term: &Term) {
         self.seen.extend(
-            term.definition.clone().map_or_else(|| term.columns.clone(), |definition| vec![definition]),
+            term.definition
+                .clone()
+                .map_or_else(|| term.columns.clone(), |definition| vec![definition]),
         );
         self.terms.push(term.clone());
     }
 
     /// Keeps top rows, if the order can be stored.
     fn top(&mut self, order: &[SortTerm], outputs: &[Term], rows: u32) -> bool {
-        let stored =
-            order.iter().map(|sort| Some((sort.term.definition.clone()?, sort.descending, sort.nulls_first)));
-        let Some(stored) = stored.collect::<Option<Vec<_>>>().filter(|stored| !stored.is_empty()) else {
+        let stored = order.iter().map(|sort| {
+            Some((
+                sort.term.definition.clone()?,
+                sort.descending,
+                sort.nulls_first,
+            ))
+        });
+        let Some(stored) = stored
+            .collect::<Option<Vec<_>>>()
+            .filter(|stored| !stored.is_empty())
+        else {
             return false;
         };
-        self.terms.extend(order.iter().map(|sort| sort.term.clone()));
-        let columns = outputs.iter().flat_map(|term| term.columns.clone()).collect();
-        self.contents.tops.push(TopDesign { order: stored, columns, rows });
+        self.terms
+            .extend(order.iter().map(|sort| sort.term.clone()));
+        let columns = outputs
+            .iter()
+            .flat_map(|term| term.columns.clone())
+            .collect();
+        self.contents.tops.push(TopDesign {
+            order: stored,
+            columns,
+            rows,
+        });
         true
     }
 
@@ -182,8 +230,11 @@ impl Wants {
 /// `None` where the example gives no number.
 fn limit(constant: Option<ConstantId>, secrets: &Secrets) -> Result<Option<u32>> {
     let Some(id) = constant else { return Ok(None) };
-    let value =
-        values::cast(&Evaluator::new().constant(secrets.constant(id))?, &DataType::Int64).or_error()?;
+    let value = values::cast(
+        &Evaluator::new().constant(secrets.constant(id))?,
+        &DataType::Int64,
+    )
+    .or_error()?;
     Ok(value
         .as_primitive::<Int64Type>()
         .iter()

@@ -38,18 +38,27 @@ impl Draft {
     pub(super) fn new(name: String, input: Input) -> Result<Self> {
         let schema = input.schema();
         let mut names = HashSet::new();
-        if let Some(field) = schema.fields().iter().find(|field| !names.insert(field.name())) {
+        if let Some(field) = schema
+            .fields()
+            .iter()
+            .find(|field| !names.insert(field.name()))
+        {
             return Err(Error::input(format_args!(
                 "table {name} has two columns named {}; rename one",
                 field.name()
             )));
         }
         let defined = |field: &Arc<Field>| {
-            Field::new(Definition::of_column(field.name()).0, field.data_type().clone(), true)
+            Field::new(
+                Definition::of_column(field.name()).0,
+                field.data_type().clone(),
+                true,
+            )
         };
-        let defined =
-            DFSchema::try_from(Schema::new(schema.fields().iter().map(defined).collect::<Vec<_>>()))
-                .or_error()?;
+        let defined = DFSchema::try_from(Schema::new(
+            schema.fields().iter().map(defined).collect::<Vec<_>>(),
+        ))
+        .or_error()?;
         let (views, indexes, folds, computed, expressions) = Default::default();
         Ok(Self {
             name,
@@ -67,8 +76,11 @@ impl Draft {
     /// The table itself, with the columns that can be stored.
     pub(super) fn relation(&self, id: TableId) -> Arc<Relation> {
         let schema = self.input.schema();
-        let columns =
-            schema.fields().iter().filter(|field| values::is_storable(field.data_type())).map(|field| {
+        let columns = schema
+            .fields()
+            .iter()
+            .filter(|field| values::is_storable(field.data_type()))
+            .map(|field| {
                 (
                     field.name().clone(),
                     Definition::of_column(field.name()),
@@ -80,12 +92,24 @@ impl Draft {
     }
 
     /// Stores a term that has a definition, unless it is a stored column already.
-    pub(super) fn compute(&mut self, term: &Term, name: Option<&str>, required: bool) -> Result<()> {
-        let Some(definition) = term.definition.clone().filter(|_| !matches!(term.expr, Expr::Column(_)))
+    pub(super) fn compute(
+        &mut self,
+        term: &Term,
+        name: Option<&str>,
+        required: bool,
+    ) -> Result<()> {
+        let Some(definition) = term
+            .definition
+            .clone()
+            .filter(|_| !matches!(term.expr, Expr::Column(_)))
         else {
             return Ok(());
         };
-        if let Some(known) = self.computed.iter_mut().find(|known| known.definition == definition) {
+        if let Some(known) = self
+            .computed
+            .iter_mut()
+            .find(|known| known.definition == definition)
+        {
             known.required |= required;
             return Ok(());
         }
@@ -99,10 +123,17 @@ impl Draft {
         let compiled = Evaluator::new().compile(&expr, &self.defined)?;
         let evaluate = move |batch: &RecordBatch| {
             let values = guarded(|| {
-                compiled.evaluate(batch).and_then(|values| values.into_array(batch.num_rows())).or_error()
+                compiled
+                    .evaluate(batch)
+                    .and_then(|values| values.into_array(batch.num_rows()))
+                    .or_error()
             });
             values.map_err(|error| {
-                if let Error::Evaluation { message } = error { message } else { error.to_string() }
+                if let Error::Evaluation { message } = error {
+                    message
+                } else {
+                    error.to_string()
+                }
             })
         };
         self.computed.push(Computed {
@@ -134,13 +165,15 @@ impl Draft {
 fn readable(expr: &Expr) -> String {
     let plain = expr.clone().transform_up(|expr| match expr {
         Expr::Cast(cast) => Ok(Transformed::yes(*cast.expr)),
-        Expr::Column(column) => {
-            Ok(Transformed::yes(datafusion::logical_expr::ident(column.name.trim_matches('"'))))
-        }
+        Expr::Column(column) => Ok(Transformed::yes(datafusion::logical_expr::ident(
+            column.name.trim_matches('"'),
+        ))),
         other => Ok(Transformed::no(other)),
     });
     let sql = plain.and_then(|plain| {
-        datafusion::sql::unparser::Unparser::default().with_pretty(true).expr_to_sql(&plain.data)
+        datafusion::sql::unparser::Unparser::default()
+            .with_pretty(true)
+            .expr_to_sql(&plain.data)
     });
     sql.map_or_else(|_| expr.human_display().to_string(), |sql| sql.to_string())
 }

@@ -52,14 +52,23 @@ impl Input {
                 "the batches of table {table} differ; give them all the same columns and types"
             )));
         }
-        let nullable = |at| batches.iter().any(|batch| batch.schema_ref().field(at).is_nullable());
+        let nullable = |at| {
+            batches
+                .iter()
+                .any(|batch| batch.schema_ref().field(at).is_nullable())
+        };
         let fields = first
             .into_iter()
             .enumerate()
             .map(|(at, (name, data_type))| Field::new(name, data_type, nullable(at)));
         let schema = SchemaRef::new(Schema::new(fields.collect::<Vec<_>>()));
-        let uniform = |batch: &RecordBatch| typed_batch(&schema, batch.num_rows(), batch.columns().to_vec());
-        batches.iter().map(uniform).collect::<Result<_>>().map(Input::Batches)
+        let uniform =
+            |batch: &RecordBatch| typed_batch(&schema, batch.num_rows(), batch.columns().to_vec());
+        batches
+            .iter()
+            .map(uniform)
+            .collect::<Result<_>>()
+            .map(Input::Batches)
     }
 
     pub(super) fn schema(&self) -> SchemaRef {
@@ -74,8 +83,14 @@ impl Input {
     pub(super) fn provider(&self) -> Result<Arc<dyn TableProvider>> {
         Ok(match self {
             Input::File(source) => {
-                let partition = FilePartition { schema: source.schema(), source: Arc::clone(source) };
-                Arc::new(StreamingTable::try_new(source.schema(), vec![Arc::new(partition)]).or_error()?)
+                let partition = FilePartition {
+                    schema: source.schema(),
+                    source: Arc::clone(source),
+                };
+                Arc::new(
+                    StreamingTable::try_new(source.schema(), vec![Arc::new(partition)])
+                        .or_error()?,
+                )
             }
             Input::Batches(batches) => {
                 Arc::new(MemTable::try_new(self.schema(), vec![batches.clone()]).or_error()?)
@@ -111,9 +126,15 @@ impl PartitionStream for FilePartition {
             .source
             .batches()
             .map(|batch| batch.map_err(|error| DataFusionError::Execution(error.to_string())));
-        let batches =
-            Box::pin(RecordBatchStreamAdapter::new(Arc::clone(&self.schema), stream::iter(batches)));
+        let batches = Box::pin(RecordBatchStreamAdapter::new(
+            Arc::clone(&self.schema),
+            stream::iter(batches),
+        ));
         let metrics = SplitMetrics::new(&ExecutionPlanMetricsSet::new(), 0);
-        Box::pin(BatchSplitStream::new(batches, context.session_config().batch_size(), metrics))
+        Box::pin(BatchSplitStream::new(
+            batches,
+            context.session_config().batch_size(),
+            metrics,
+        ))
     }
 }

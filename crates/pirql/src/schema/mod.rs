@@ -51,7 +51,10 @@ pub(crate) struct Finished {
 impl Finished {
     /// The designs of all tables, each of which reads its input from the start.
     pub(crate) fn designs(&self, runner: &Runner) -> Vec<TableDesign> {
-        self.drafts.iter().map(|draft| draft.design(self.default_lookups, runner)).collect()
+        self.drafts
+            .iter()
+            .map(|draft| draft.design(self.default_lookups, runner))
+            .collect()
     }
 }
 
@@ -75,8 +78,11 @@ impl Schema {
     pub(crate) fn add_table(&mut self, name: String, input: Input) -> Result<()> {
         self.claim(&name)?;
         let draft = Draft::new(name.clone(), input)?;
-        self.relations.push(draft.relation(TableId(self.drafts.len() as u32)));
-        self.plaintext.tables.push((name, provider_as_source(draft.input.provider()?)));
+        self.relations
+            .push(draft.relation(TableId(self.drafts.len() as u32)));
+        self.plaintext
+            .tables
+            .push((name, provider_as_source(draft.input.provider()?)));
         self.drafts.push(Some(draft));
         Ok(())
     }
@@ -95,9 +101,15 @@ impl Schema {
     /// Applies a schema's statements in order. `file` is where they were read from.
     pub(crate) fn apply(&mut self, sql: &str, file: Option<&Path>) -> Result<()> {
         let located = |error: Error, line: Option<usize>| {
-            let line =
-                error.position().map(|position| position.line).or(line).map(|line| format!(", line {line}"));
-            let file = file.map_or_else(|| "the schema".to_owned(), |file| file.display().to_string());
+            let line = error
+                .position()
+                .map(|position| position.line)
+                .or(line)
+                .map(|line| format!(", line {line}"));
+            let file = file.map_or_else(
+                || "the schema".to_owned(),
+                |file| file.display().to_string(),
+            );
             let message = format!("{file}{}: {error}", line.unwrap_or_default());
             if matches!(error, Error::Input { .. }) {
                 Error::Input { message }
@@ -112,8 +124,11 @@ impl Schema {
                 Statement::CreateExternalTable(create) => Some(create.name.span()),
                 _ => None,
             };
-            let line = span.and_then(|span| bind::position(span.start)).map(|position| position.line);
-            guarded(|| self.apply_statement(statement, folder)).map_err(|error| located(error, line))?;
+            let line = span
+                .and_then(|span| bind::position(span.start))
+                .map(|position| position.line);
+            guarded(|| self.apply_statement(statement, folder))
+                .map_err(|error| located(error, line))?;
         }
         Ok(())
     }
@@ -125,9 +140,15 @@ impl Schema {
                 "there is no table to build; give a file, or a schema that creates one",
             ));
         }
-        let default_lookups = self.drafts.iter().flatten().all(|draft| !draft.declares_indexes);
+        let default_lookups = self
+            .drafts
+            .iter()
+            .flatten()
+            .all(|draft| !draft.declares_indexes);
         for sql in examples {
-            if let Ok(bind::Statement::Query(query) | bind::Statement::Explain(query)) = bind::parse(sql) {
+            if let Ok(bind::Statement::Query(query) | bind::Statement::Explain(query)) =
+                bind::parse(sql)
+            {
                 _ = guarded(|| self.add_example(&query));
             }
         }
@@ -151,9 +172,13 @@ impl Schema {
                 ast::Statement::CreateTable(create) => self.create_table(create),
                 ast::Statement::CreateView(create) => self.create_view(create),
                 ast::Statement::CreateIndex(create) => self.create_index(create),
-                ast::Statement::Drop { object_type: ast::ObjectType::Table, names, .. } => {
-                    names.iter().try_for_each(|name| self.drop_table(&create::name_of(name)))
-                }
+                ast::Statement::Drop {
+                    object_type: ast::ObjectType::Table,
+                    names,
+                    ..
+                } => names
+                    .iter()
+                    .try_for_each(|name| self.drop_table(&create::name_of(name))),
                 ast::Statement::Query(query) => self.add_example(&query),
                 _ => Err(unsupported()),
             },
@@ -167,7 +192,10 @@ impl Schema {
             let derived = derive::derive(question, &pieces.secrets)?;
             let draft = self.draft(&question.relation);
             draft.declares_indexes = true;
-            derived.terms.iter().try_for_each(|term| draft.compute(term, None, false))?;
+            derived
+                .terms
+                .iter()
+                .try_for_each(|term| draft.compute(term, None, false))?;
             draft.indexes.extend(derived.index);
             draft.folds.extend(derived.fold);
         }
@@ -177,7 +205,9 @@ impl Schema {
     fn drop_table(&mut self, name: &str) -> Result<()> {
         let relation = self.relation(name)?;
         if self.draft(&relation).name != relation.name {
-            return Err(Error::sql(format!("{name} is a view, not a table; remove its CREATE VIEW")));
+            return Err(Error::sql(format!(
+                "{name} is a view, not a table; remove its CREATE VIEW"
+            )));
         }
         self.drafts[relation.table.0 as usize] = None;
         self.relations.retain(|other| other.table != relation.table);
@@ -198,12 +228,15 @@ impl Schema {
 
     fn relation(&self, name: &str) -> Result<Arc<Relation>> {
         let names = self.relations.iter().map(|relation| relation.name.as_str());
-        let found = bind::resolve(name, names.clone()).ok_or_else(|| unknown("table", name, names, None))?;
+        let found = bind::resolve(name, names.clone())
+            .ok_or_else(|| unknown("table", name, names, None))?;
         Ok(Arc::clone(&self.relations[found]))
     }
 
     fn draft(&mut self, relation: &Relation) -> &mut Draft {
-        self.drafts[relation.table.0 as usize].as_mut().expect("a table's relations are dropped with it")
+        self.drafts[relation.table.0 as usize]
+            .as_mut()
+            .expect("a table's relations are dropped with it")
     }
 
     fn namespace(&self) -> Namespace {

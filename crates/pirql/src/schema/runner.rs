@@ -34,7 +34,10 @@ impl Runner {
     /// A table's records, to be read on a thread outside the runtime.
     pub(super) fn batches(&self, plan: LogicalPlan, table: String) -> Batches {
         let (runtime, schema) = (self.runtime.clone(), Arc::clone(plan.schema().inner()));
-        let pool = Spilling { each: self.memory.max(LEAST_MEMORY), total: UnboundedMemoryPool::default() };
+        let pool = Spilling {
+            each: self.memory.max(LEAST_MEMORY),
+            total: UnboundedMemoryPool::default(),
+        };
         let start = async move {
             let state = Evaluator::new().state;
             let environment = RuntimeEnvBuilder::new().with_memory_pool(Arc::new(pool));
@@ -53,14 +56,19 @@ impl Runner {
                 what: "the records".to_owned(),
                 cause,
             };
-            let named = |batch: RecordBatch| typed_batch(&schema, batch.num_rows(), batch.columns().to_vec());
+            let named = |batch: RecordBatch| {
+                typed_batch(&schema, batch.num_rows(), batch.columns().to_vec())
+            };
             Some(match batch {
                 Ok(batch) => named(batch).map_err(|error| failed(error.to_string())),
                 Err(error) => {
                     let cause = error.find_root().message().into_owned();
                     Err(match error.find_root() {
                         DataFusionError::IoError(_) | DataFusionError::ResourcesExhausted(_) => {
-                            BuildError::QuerySpill { table: table.clone(), cause }
+                            BuildError::QuerySpill {
+                                table: table.clone(),
+                                cause,
+                            }
                         }
                         _ => failed(cause),
                     })
@@ -93,8 +101,15 @@ impl MemoryPool for Spilling {
     /// An operator that holds nothing has nothing to spill, and gets what it asks for.
     fn try_grow(&self, reservation: &MemoryReservation, additional: usize) -> Result<()> {
         let held = reservation.size();
-        if reservation.consumer().can_spill() && held > 0 && held.saturating_add(additional) > self.each {
-            return resources_err!("{} needs more than {} bytes", reservation.consumer().name(), self.each);
+        if reservation.consumer().can_spill()
+            && held > 0
+            && held.saturating_add(additional) > self.each
+        {
+            return resources_err!(
+                "{} needs more than {} bytes",
+                reservation.consumer().name(),
+                self.each
+            );
         }
         self.total.try_grow(reservation, additional)
     }

@@ -45,8 +45,18 @@ pub(crate) struct Selected {
     pub(crate) failure: Option<Error>,
 }
 
-pub(crate) fn select(plan: &Plan, secrets: &Secrets, snapshot: &Snapshot, evaluator: &Evaluator) -> Selected {
-    let mut selector = Selector { secrets, snapshot, evaluator, failure: None };
+pub(crate) fn select(
+    plan: &Plan,
+    secrets: &Secrets,
+    snapshot: &Snapshot,
+    evaluator: &Evaluator,
+) -> Selected {
+    let mut selector = Selector {
+        secrets,
+        snapshot,
+        evaluator,
+        failure: None,
+    };
     let (mut asks, mut receipts) = (Vec::new(), Vec::new());
     for step in &plan.steps {
         let (ask, receipt) = match &step.method {
@@ -60,7 +70,11 @@ pub(crate) fn select(plan: &Plan, secrets: &Secrets, snapshot: &Snapshot, evalua
         asks.push(ask);
         receipts.push(receipt);
     }
-    Selected { asks, receipts, failure: selector.failure }
+    Selected {
+        asks,
+        receipts,
+        failure: selector.failure,
+    }
 }
 
 struct Selector<'a> {

@@ -30,28 +30,50 @@ impl Selector<'_> {
     pub(super) fn pages(&mut self, plan: &LookupPlan) -> (Ask, Receipt) {
         let pages = guarded(|| self.locate_all(plan));
         let pages = self.or_nothing(pages);
-        let first = plan.entries.lookup(&self.snapshot.catalog).first_page(plan.entries.index);
+        let first = plan
+            .entries
+            .lookup(&self.snapshot.catalog)
+            .first_page(plan.entries.index);
         let slots: Vec<Slot> = (0..plan.slots).map(Slot).collect();
         let mut wanted = pages.fetched.iter().map(|page| first + page);
-        let vector = |_| slots.iter().map(|&slot| Selection::new(slot, wanted.next())).collect();
+        let vector = |_| {
+            slots
+                .iter()
+                .map(|&slot| Selection::new(slot, wanted.next()))
+                .collect()
+        };
         let vectors = vec![(0..plan.vectors).map(vector).collect()];
-        (Ask { request: plan.request(), degree: plan.degree, slots, vectors }, Receipt::Lookup(pages))
+        (
+            Ask {
+                request: plan.request(),
+                degree: plan.degree,
+                slots,
+                vectors,
+            },
+            Receipt::Lookup(pages),
+        )
     }
 
     fn locate_all(&self, plan: &LookupPlan) -> Result<Pages> {
         let keyword = self.snapshot.catalog.keyword(plan.entries.keyword);
         let columns = &keyword.indexes[plan.entries.index].columns;
         let section = &plan.entries.lookup(&self.snapshot.catalog).sections[plan.entries.index];
-        let fences =
-            Value::read_many(&mut Reader::new(&section.fences), section.pages as usize * columns.len());
+        let fences = Value::read_many(
+            &mut Reader::new(&section.fences),
+            section.pages as usize * columns.len(),
+        );
         let fences = fences.map_err(Error::inconsistent)?;
         let fences: Vec<&[Value]> = fences.chunks(columns.len()).collect();
-        let types: Vec<&DataType> =
-            columns.iter().map(|&id| self.snapshot.data_type(keyword.table, id)).collect();
+        let types: Vec<&DataType> = columns
+            .iter()
+            .map(|&id| self.snapshot.data_type(keyword.table, id))
+            .collect();
 
         let (mut fetched, mut edges) = (Vec::new(), Vec::new());
         for probe in &plan.probes {
-            let Some(pages) = self.locate(probe, &fences, &types)? else { continue };
+            let Some(pages) = self.locate(probe, &fences, &types)? else {
+                continue;
+            };
             match probe.reach {
                 Reach::Edges if pages.start() + 1 < *pages.end() => edges.push(pages.into_inner()),
                 _ => fetched.extend(pages),
@@ -59,7 +81,13 @@ impl Selector<'_> {
         }
         let pages = Pages::counting_once(fetched, edges);
         let fits = pages.fetched.len() <= (plan.vectors * plan.slots) as usize;
-        if fits { Ok(pages) } else { Err(Error::inconsistent("a key prefix has more pages than it may")) }
+        if fits {
+            Ok(pages)
+        } else {
+            Err(Error::inconsistent(
+                "a key prefix has more pages than it may",
+            ))
+        }
     }
 
     /// From the last page that starts before the probe's keys, to the last that starts no later than they end.
@@ -109,7 +137,8 @@ impl Selector<'_> {
             }
             Ok(false)
         };
-        let Some(last) = count_while(fences, |fence| Ok(!place(fence, Ordering::Greater)?))?.checked_sub(1)
+        let Some(last) =
+            count_while(fences, |fence| Ok(!place(fence, Ordering::Greater)?))?.checked_sub(1)
         else {
             return Ok(None);
         };
@@ -125,14 +154,22 @@ impl Selector<'_> {
     /// `None` for NULL.
     fn constant(&self, id: ConstantId) -> Result<Option<Constant>> {
         let array = self.evaluator.constant(self.secrets.constant(id))?;
-        let (data_type, values) =
-            (values::value_type(array.data_type()).clone(), Values::of(&array).or_error()?);
+        let (data_type, values) = (
+            values::value_type(array.data_type()).clone(),
+            Values::of(&array).or_error()?,
+        );
         let lowest = data_type.is_floating() && {
-            let float =
-                values::cast(&array, &DataType::Float64).or_error()?.as_primitive::<Float64Type>().value(0);
+            let float = values::cast(&array, &DataType::Float64)
+                .or_error()?
+                .as_primitive::<Float64Type>()
+                .value(0);
             float.is_nan() && float.is_sign_negative()
         };
-        Ok((values.get(0) != Value::Null).then_some(Constant { data_type, values, lowest }))
+        Ok((values.get(0) != Value::Null).then_some(Constant {
+            data_type,
+            values,
+            lowest,
+        }))
     }
 }
 
@@ -142,7 +179,11 @@ impl Pages {
         edges.sort_unstable();
         edges.dedup_by(|next, joined| {
             let overlaps = next.0 < joined.1;
-            joined.1 = if overlaps { joined.1.max(next.1) } else { joined.1 };
+            joined.1 = if overlaps {
+                joined.1.max(next.1)
+            } else {
+                joined.1
+            };
             overlaps
         });
         fetched.retain(|&page| {
@@ -181,9 +222,15 @@ impl Constant {
 }
 
 /// How many leading fences pass a test that none passes after the first to fail it.
-fn count_while(fences: &[&[Value<'_>]], test: impl Fn(&[Value<'_>]) -> Result<bool>) -> Result<u32> {
+fn count_while(
+    fences: &[&[Value<'_>]],
+    test: impl Fn(&[Value<'_>]) -> Result<bool>,
+) -> Result<u32> {
     let mut failure = None;
-    let count =
-        fences.partition_point(|fence| test(fence).map_err(|error| failure = Some(error)).unwrap_or(false));
+    let count = fences.partition_point(|fence| {
+        test(fence)
+            .map_err(|error| failure = Some(error))
+            .unwrap_or(false)
+    });
     failure.map_or(Ok(count as u32), Err)
 }

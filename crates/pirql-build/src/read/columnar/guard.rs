@@ -26,7 +26,11 @@ pub(super) fn guarded<T, E: Display>(
         Ok(Err(error)) => error.to_string().replace(char::is_control, " "),
         Err(_) => "its contents contradict each other".to_owned(),
     };
-    Err(ReadError::Corrupt { path: input.path.to_path_buf(), format: input.format.family(), cause })
+    Err(ReadError::Corrupt {
+        path: input.path.to_path_buf(),
+        format: input.format.family(),
+        cause,
+    })
 }
 
 /// The panic hook prints before a panic is caught. Every other panic still reaches the earlier hook.

@@ -39,10 +39,19 @@ impl ColumnarTable {
         for input in inputs {
             let place = Place::file(&input.path);
             let stored = StoredFile::open(input)?;
-            let own = stored.schema.fields().iter().map(|field| field.name().clone()).collect();
+            let own = stored
+                .schema
+                .fields()
+                .iter()
+                .map(|field| field.name().clone())
+                .collect();
             let names = final_names(own, &place, options)?;
             if let Some(first) = files.first() {
-                check_same_columns((&inputs[0].path, &first.names), (&input.path, &names), options)?;
+                check_same_columns(
+                    (&inputs[0].path, &first.names),
+                    (&input.path, &names),
+                    options,
+                )?;
             }
             for name in &names {
                 union.position(name, &place)?;
@@ -58,7 +67,14 @@ impl ColumnarTable {
             fields.push(Field::new(name, data_type, true));
         }
         let schema = Arc::new(Schema::new(fields.clone()));
-        Ok((Self { schema, files, nulls: options.nulls.clone() }, fields))
+        Ok((
+            Self {
+                schema,
+                files,
+                nulls: options.nulls.clone(),
+            },
+            fields,
+        ))
     }
 
     pub(in crate::read) fn batches(
@@ -67,21 +83,32 @@ impl ColumnarTable {
         file: usize,
     ) -> Result<Batches, ReadError> {
         let part = &self.files[file];
-        let positions: Vec<_> =
-            self.schema.fields().iter().map(|field| part.position(field.name())).collect();
+        let positions: Vec<_> = self
+            .schema
+            .fields()
+            .iter()
+            .map(|field| part.position(field.name()))
+            .collect();
         let stored = part.stored.batches(input, None)?;
         let input = input.clone();
         Ok(Box::new(stored.map(move |batch| {
             let batch = batch?;
-            let columns = self.schema.fields().iter().zip(&positions).map(|(field, position)| {
-                let Some(column) = position.and_then(|position| batch.columns().get(position)) else {
-                    return Ok(new_null_array(field.data_type(), batch.num_rows()));
-                };
-                self.conform(column, field.data_type()).map_err(|cause| ReadError::Cast {
-                    place: Place::file(&input.path).column(field.name()),
-                    cause: cause.to_string().replace(char::is_control, " "),
-                })
-            });
+            let columns = self
+                .schema
+                .fields()
+                .iter()
+                .zip(&positions)
+                .map(|(field, position)| {
+                    let Some(column) = position.and_then(|position| batch.columns().get(position))
+                    else {
+                        return Ok(new_null_array(field.data_type(), batch.num_rows()));
+                    };
+                    self.conform(column, field.data_type())
+                        .map_err(|cause| ReadError::Cast {
+                            place: Place::file(&input.path).column(field.name()),
+                            cause: cause.to_string().replace(char::is_control, " "),
+                        })
+                });
             let columns = columns.collect::<Result<_, _>>()?;
             RecordBatch::try_new(self.schema.clone(), columns).map_err(|_| input.changed())
         })))
@@ -89,7 +116,8 @@ impl ColumnarTable {
 
     /// Applies `--null` to text, then converts the column to the table's type.
     fn conform(&self, column: &ArrayRef, data_type: &DataType) -> Result<ArrayRef, ArrowError> {
-        let holds_text = is_text(column.data_type()) || (is_binary(column.data_type()) && is_text(data_type));
+        let holds_text =
+            is_text(column.data_type()) || (is_binary(column.data_type()) && is_text(data_type));
         if self.nulls.is_empty() || !holds_text {
             return strict_cast(column, data_type);
         }
@@ -118,7 +146,9 @@ fn column_type(
     let mut first = &inputs[0];
     let mut binary_note = None;
     for (input, part) in inputs.iter().zip(files) {
-        let Some(position) = part.position(name) else { continue };
+        let Some(position) = part.position(name) else {
+            continue;
+        };
         let mut own = part.stored.schema.field(position).data_type().clone();
         if is_binary(&own) && is_all_text(input, part, position)? {
             own = DataType::Utf8;
@@ -134,7 +164,10 @@ fn column_type(
         common = wider(&common, &own).ok_or_else(|| ReadError::Mismatch {
             first: first.path.to_path_buf(),
             second: input.path.to_path_buf(),
-            cause: format!("the column {} is {common} in one and {own} in the other", quoted(name)),
+            cause: format!(
+                "the column {} is {common} in one and {own} in the other",
+                quoted(name)
+            ),
             fix: "choose one type with --type COLUMN=TYPE",
         })?;
     }
@@ -157,7 +190,14 @@ fn wider(left: &DataType, right: &DataType) -> Option<DataType> {
         || both(DataType::is_unsigned_integer)
         || both(DataType::is_floating)
     {
-        Some(if left.primitive_width() > right.primitive_width() { left } else { right }.clone())
+        Some(
+            if left.primitive_width() > right.primitive_width() {
+                left
+            } else {
+                right
+            }
+            .clone(),
+        )
     } else if let (DataType::Timestamp(a, zone), DataType::Timestamp(b, other)) = (left, right) {
         // A time that the finer unit cannot reach fails in the cast.
         (zone == other).then(|| DataType::Timestamp(*a.max(b), zone.clone()))
@@ -168,7 +208,11 @@ fn wider(left: &DataType, right: &DataType) -> Option<DataType> {
 
 fn is_all_text(input: &Input, part: &Part, position: usize) -> Result<bool, ReadError> {
     for batch in part.stored.batches(input, Some(vec![position]))? {
-        if batch?.columns().iter().any(|column| strict_cast(column, &DataType::Utf8).is_err()) {
+        if batch?
+            .columns()
+            .iter()
+            .any(|column| strict_cast(column, &DataType::Utf8).is_err())
+        {
             return Ok(false);
         }
     }
@@ -178,14 +222,20 @@ fn is_all_text(input: &Input, part: &Part, position: usize) -> Result<bool, Read
 fn is_text(data_type: &DataType) -> bool {
     match data_type {
         DataType::Dictionary(_, values) => is_text(values),
-        other => matches!(other, DataType::Utf8 | DataType::LargeUtf8 | DataType::Utf8View),
+        other => matches!(
+            other,
+            DataType::Utf8 | DataType::LargeUtf8 | DataType::Utf8View
+        ),
     }
 }
 
 fn is_binary(data_type: &DataType) -> bool {
     match data_type {
         DataType::Dictionary(_, values) => is_binary(values),
-        other => matches!(other, DataType::Binary | DataType::LargeBinary | DataType::BinaryView),
+        other => matches!(
+            other,
+            DataType::Binary | DataType::LargeBinary | DataType::BinaryView
+        ),
     }
 }
 
@@ -194,12 +244,17 @@ fn strict_cast(column: &ArrayRef, data_type: &DataType) -> Result<ArrayRef, Arro
     if column.data_type() == data_type {
         return Ok(column.clone());
     }
-    let options = CastOptions { safe: false, ..CastOptions::default() };
+    let options = CastOptions {
+        safe: false,
+        ..CastOptions::default()
+    };
     let cast = cast_with_options(column, data_type, &options)?;
     let may_truncate =
         column.data_type().is_primitive() && data_type.is_primitive() && !data_type.is_floating();
     if may_truncate && *cast_with_options(&cast, column.data_type(), &options)? != **column {
-        return Err(ArrowError::CastError(format!("{data_type} cannot hold every value exactly")));
+        return Err(ArrowError::CastError(format!(
+            "{data_type} cannot hold every value exactly"
+        )));
     }
     Ok(cast)
 }

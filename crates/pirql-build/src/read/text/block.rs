@@ -69,16 +69,29 @@ pub(super) enum Kind {
 }
 
 impl Cell {
-    pub(super) const ABSENT: Self = Self { start: 0, end: 0, kind: Kind::Absent, is_unescaped: false };
+    pub(super) const ABSENT: Self = Self {
+        start: 0,
+        end: 0,
+        kind: Kind::Absent,
+        is_unescaped: false,
+    };
 
     #[inline(always)]
     pub(super) fn new(range: Range<usize>, kind: Kind) -> Self {
-        Self { start: range.start as u32, end: range.end as u32, kind, is_unescaped: false }
+        Self {
+            start: range.start as u32,
+            end: range.end as u32,
+            kind,
+            is_unescaped: false,
+        }
     }
 
     /// A cell for what has been added to `unescaped` from `start` on.
     pub(super) fn unescaped(unescaped: &str, start: usize, kind: Kind) -> Self {
-        Self { is_unescaped: true, ..Self::new(start..unescaped.len(), kind) }
+        Self {
+            is_unescaped: true,
+            ..Self::new(start..unescaped.len(), kind)
+        }
     }
 
     #[inline(always)]

@@ -40,18 +40,26 @@ impl Window {
     /// Decodes until the window holds `bytes` or the file ends. Nothing is ever replaced by U+FFFD.
     pub(super) fn fill(&mut self, bytes: usize) -> Result<(), ReadError> {
         while self.text.len() < bytes && !self.is_last {
-            let raw = self.stream.fill_buf().map_err(|cause| self.input.failed(cause))?;
+            let raw = self
+                .stream
+                .fill_buf()
+                .map_err(|cause| self.input.failed(cause))?;
             let at_end = raw.is_empty();
-            self.text.reserve((bytes - self.text.len()).min(16 * raw.len()) + raw.len() + 16);
+            self.text
+                .reserve((bytes - self.text.len()).min(16 * raw.len()) + raw.len() + 16);
             let (result, read) =
-                self.decoder.decode_to_string_without_replacement(raw, &mut self.text, at_end);
+                self.decoder
+                    .decode_to_string_without_replacement(raw, &mut self.text, at_end);
             self.stream.consume(read);
             match result {
                 DecoderResult::InputEmpty => self.is_last = at_end,
                 DecoderResult::OutputFull => {}
                 DecoderResult::Malformed(..) => {
                     let place = self.place(self.line + line_breaks(self.text.as_bytes()));
-                    return Err(ReadError::Encoding { place, encoding: self.decoder.encoding().name() });
+                    return Err(ReadError::Encoding {
+                        place,
+                        encoding: self.decoder.encoding().name(),
+                    });
                 }
             }
         }
@@ -61,7 +69,10 @@ impl Window {
     /// Doubles a window that does not hold one whole row.
     pub(super) fn grow(&mut self) -> Result<(), ReadError> {
         if self.text.len() >= MAX_ROW_MIB << 20 {
-            return Err(ReadError::RowTooLong { place: self.place(self.line), limit_mib: MAX_ROW_MIB });
+            return Err(ReadError::RowTooLong {
+                place: self.place(self.line),
+                limit_mib: MAX_ROW_MIB,
+            });
         }
         self.fill((2 * self.text.len()).clamp(READ_BYTES, MAX_ROW_MIB << 20))
     }
@@ -101,8 +112,10 @@ impl Window {
 
 /// Where the line after the one at `at` starts, unless that takes more text to tell.
 pub(super) fn next_line(text: &[u8], at: usize, is_last: bool) -> Option<usize> {
-    let end =
-        text[at..].iter().position(|&byte| byte == b'\n' || byte == b'\r').map_or(text.len(), |n| at + n);
+    let end = text[at..]
+        .iter()
+        .position(|&byte| byte == b'\n' || byte == b'\r')
+        .map_or(text.len(), |n| at + n);
     match text[end..] {
         [b'\r', b'\n', ..] => Some(end + 2),
         [] | [b'\r'] => is_last.then_some(text.len()),
@@ -124,20 +137,35 @@ pub(super) fn stated_encoding(
     notes: &mut Vec<String>,
 ) -> Result<Option<&'static Encoding>, ReadError> {
     let head = &input.head;
-    if let Some(encoding) = Encoding::for_bom(head).map(|(encoding, _)| encoding).or(options.encoding) {
+    if let Some(encoding) = Encoding::for_bom(head)
+        .map(|(encoding, _)| encoding)
+        .or(options.encoding)
+    {
         return Ok(Some(encoding));
     }
-    let zeros = |first| head.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count();
-    let utf16 = [(UTF_16LE, zeros(1), zeros(0)), (UTF_16BE, zeros(0), zeros(1))];
-    if let Some(&(encoding, ..)) =
-        utf16.iter().find(|(_, high, low)| high * 5 > head.len() && low * 8 < *high)
+    let zeros = |first| {
+        head.iter()
+            .skip(first)
+            .step_by(2)
+            .filter(|&&byte| byte == 0)
+            .count()
+    };
+    let utf16 = [
+        (UTF_16LE, zeros(1), zeros(0)),
+        (UTF_16BE, zeros(0), zeros(1)),
+    ];
+    if let Some(&(encoding, ..)) = utf16
+        .iter()
+        .find(|(_, high, low)| high * 5 > head.len() && low * 8 < *high)
     {
         notes.push(guess_note(input, encoding));
         return Ok(Some(encoding));
     }
     // The other control characters occur in real exports: as padding, colours or delimiters.
     let is_binary = |byte: &&u8| matches!(byte, 0x02..=0x08 | 0x0e..=0x19);
-    if head.iter().filter(is_binary).count() * 32 > head.len().max(64) || head.iter().all(|&byte| byte == 0) {
+    if head.iter().filter(is_binary).count() * 32 > head.len().max(64)
+        || head.iter().all(|&byte| byte == 0)
+    {
         return Err(ReadError::Unsupported {
             path: input.path.to_path_buf(),
             kind: "binary data of no known format",
@@ -158,7 +186,10 @@ pub(super) fn guess_code_page(
     let (mut piece, mut sample) = (Vec::new(), Vec::new());
     while sample.len() < SAMPLE_BYTES {
         piece.clear();
-        let read = stream.by_ref().take(SAMPLE_BYTES as u64).read_until(b'\n', &mut piece);
+        let read = stream
+            .by_ref()
+            .take(SAMPLE_BYTES as u64)
+            .read_until(b'\n', &mut piece);
         if read.map_err(|cause| input.failed(cause))? == 0 {
             break;
         } else if !piece.is_ascii() {
@@ -176,15 +207,29 @@ pub(super) fn guess_code_page(
 
 /// Whether more of the sample is valid UTF-8 than text in `encoding` would be by chance.
 fn is_partly_utf8(sample: &[u8], encoding: &'static Encoding) -> bool {
-    let lines = sample.split(|&byte| byte == b'\n' || byte == b'\r').filter(|line| !line.is_ascii());
-    let valid_lines = lines.clone().filter(|line| str::from_utf8(line).is_ok()).count();
-    let characters = sample.utf8_chunks().flat_map(|chunk| chunk.valid().chars()).filter(|c| !c.is_ascii());
-    let faults = sample.utf8_chunks().filter(|chunk| !chunk.invalid().is_empty());
+    let lines = sample
+        .split(|&byte| byte == b'\n' || byte == b'\r')
+        .filter(|line| !line.is_ascii());
+    let valid_lines = lines
+        .clone()
+        .filter(|line| str::from_utf8(line).is_ok())
+        .count();
+    let characters = sample
+        .utf8_chunks()
+        .flat_map(|chunk| chunk.valid().chars())
+        .filter(|c| !c.is_ascii());
+    let faults = sample
+        .utf8_chunks()
+        .filter(|chunk| !chunk.invalid().is_empty());
     // A short line in an East Asian code page is now and then valid UTF-8; in others, hardly ever.
     let odds = if encoding.is_single_byte() { 200 } else { 3 };
     valid_lines * odds >= lines.count() || characters.count() >= faults.count()
 }
 
 fn guess_note(input: &Input, encoding: &'static Encoding) -> String {
-    format!("{}: not UTF-8, so read as {}; --encoding names another", input.path.display(), encoding.name())
+    format!(
+        "{}: not UTF-8, so read as {}; --encoding names another",
+        input.path.display(),
+        encoding.name()
+    )
 }

@@ -34,18 +34,33 @@ enum State {
 /// Why a row was not cut.
 enum Stop {
     Incomplete,
-    Invalid { at: usize, key: Option<String>, cause: String },
+    Invalid {
+        at: usize,
+        key: Option<String>,
+        cause: String,
+    },
 }
 
 impl JsonBlocks {
     pub(super) fn new(window: Window) -> Self {
-        Self { window, keys: Union::default(), state: State::Outside }
+        Self {
+            window,
+            keys: Union::default(),
+            state: State::Outside,
+        }
     }
 
     /// Takes the whole rows that the window starts with. The block may have none.
     fn cut(&mut self, table_width: usize) -> Result<Block, ReadError> {
-        let mut block = Block { columns: vec![Vec::new(); self.keys.names.len()], ..Block::default() };
-        let mut cursor = Cursor { text: &self.window.text, at: 0, unescaped: String::new() };
+        let mut block = Block {
+            columns: vec![Vec::new(); self.keys.names.len()],
+            ..Block::default()
+        };
+        let mut cursor = Cursor {
+            text: &self.window.text,
+            at: 0,
+            unescaped: String::new(),
+        };
         let (mut members, mut done, mut line) = (Vec::new(), 0, self.window.line);
         let bytes = self.window.text.as_bytes();
         loop {
@@ -59,7 +74,9 @@ impl JsonBlocks {
                 Err(stop) => return Err(self.error(stop, done, line)),
             };
             // Any key of this row may be new, and so add a cell to every row before it.
-            if block.lines.len() * table_width.max(block.columns.len() + members.len()) > BLOCK_CELLS {
+            if block.lines.len() * table_width.max(block.columns.len() + members.len())
+                > BLOCK_CELLS
+            {
                 break;
             }
             let row_line = line + line_breaks(&bytes[done..start]);
@@ -79,14 +96,20 @@ impl JsonBlocks {
                 block.columns.resize_with(self.keys.names.len(), Vec::new);
                 if block.columns[position].len() > rows {
                     let place = self.window.place(row_line).column(key);
-                    return Err(ReadError::Json { place, cause: "the object has this key twice".into() });
+                    return Err(ReadError::Json {
+                        place,
+                        cause: "the object has this key twice".into(),
+                    });
                 }
                 block.columns[position].resize(rows, Cell::ABSENT);
                 block.columns[position].push(value);
             }
             block.lines.push(row_line);
         }
-        block.columns.iter_mut().for_each(|column| column.resize(block.lines.len(), Cell::ABSENT));
+        block
+            .columns
+            .iter_mut()
+            .for_each(|column| column.resize(block.lines.len(), Cell::ABSENT));
         block.unescaped = cursor.unescaped;
         block.text = self.window.take(done, line);
         Ok(block)
@@ -99,7 +122,11 @@ impl JsonBlocks {
             Stop::Invalid { at, key, cause } => (at, key, cause),
             Stop::Incomplete => {
                 let start = text.len() - text[from..].trim_ascii_start().len();
-                (start, None, "the file ends before this object does".to_owned())
+                (
+                    start,
+                    None,
+                    "the file ends before this object does".to_owned(),
+                )
             }
         };
         let mut place = self.window.place(line + line_breaks(&text[from..at]));
@@ -116,7 +143,10 @@ impl Blocks for JsonBlocks {
                 return Ok(None);
             } else if self.window.text.is_empty() {
                 let place = self.window.place(self.window.line);
-                return Err(ReadError::Json { place, cause: "the file ends before its array does".into() });
+                return Err(ReadError::Json {
+                    place,
+                    cause: "the file ends before its array does".into(),
+                });
             }
             let block = self.cut(table_width)?;
             if !block.lines.is_empty() {
@@ -144,7 +174,11 @@ struct Cursor<'a> {
 
 impl Cursor<'_> {
     /// Passes one object or one mark between objects. Gives where that started, and the next state.
-    fn step(&mut self, state: State, members: &mut Vec<(Cell, Cell)>) -> Result<(usize, State), Stop> {
+    fn step(
+        &mut self,
+        state: State,
+        members: &mut Vec<(Cell, Cell)>,
+    ) -> Result<(usize, State), Stop> {
         let first = self.peek()?;
         let start = self.at;
         let next = match (state, first) {
@@ -176,12 +210,17 @@ impl Cursor<'_> {
                 _ => return Err(self.expected("a key in double quotes")),
             }
             let key = self.string()?;
-            let value = self.pass(b':', "':'").and_then(|()| self.value()).map_err(|stop| match stop {
-                Stop::Invalid { at, cause, .. } => {
-                    Stop::Invalid { at, cause, key: Some(key.value(self.text, &self.unescaped).to_owned()) }
-                }
-                Stop::Incomplete => Stop::Incomplete,
-            })?;
+            let value = self
+                .pass(b':', "':'")
+                .and_then(|()| self.value())
+                .map_err(|stop| match stop {
+                    Stop::Invalid { at, cause, .. } => Stop::Invalid {
+                        at,
+                        cause,
+                        key: Some(key.value(self.text, &self.unescaped).to_owned()),
+                    },
+                    Stop::Incomplete => Stop::Incomplete,
+                })?;
             members.push((key, value));
         }
         self.at += 1;
@@ -198,7 +237,10 @@ impl Cursor<'_> {
             return self.checked(start..self.at, Kind::Nested);
         }
         let ends = |byte: u8| byte == b',' || byte == b'}' || byte.is_ascii_whitespace();
-        self.at += self.text[start..].bytes().position(ends).ok_or(Stop::Incomplete)?;
+        self.at += self.text[start..]
+            .bytes()
+            .position(ends)
+            .ok_or(Stop::Incomplete)?;
         match &self.text[start..self.at] {
             "null" => Ok(Cell::ABSENT),
             // Python writes the last three, although JSON has no such numbers.
@@ -214,8 +256,8 @@ impl Cursor<'_> {
         if !self.pass_string()? {
             return Ok(Cell::new(start + 1..self.at - 1, Kind::String));
         }
-        let value: String =
-            serde_json::from_str(&self.text[start..self.at]).map_err(|_| self.invalid(start..self.at))?;
+        let value: String = serde_json::from_str(&self.text[start..self.at])
+            .map_err(|_| self.invalid(start..self.at))?;
         let from = self.unescaped.len();
         self.unescaped.push_str(&value);
         Ok(Cell::unescaped(&self.unescaped, from, Kind::String))
@@ -279,11 +321,19 @@ impl Cursor<'_> {
 
     fn invalid(&self, range: Range<usize>) -> Stop {
         let cause = format!("{} is not a JSON value", quoted(&self.text[range.clone()]));
-        Stop::Invalid { at: range.start, key: None, cause }
+        Stop::Invalid {
+            at: range.start,
+            key: None,
+            cause,
+        }
     }
 
     fn expected(&self, description: &str) -> Stop {
         let found = quoted(self.text[self.at..].lines().next().unwrap_or_default());
-        Stop::Invalid { at: self.at, key: None, cause: format!("expected {description} but found {found}") }
+        Stop::Invalid {
+            at: self.at,
+            key: None,
+            cause: format!("expected {description} but found {found}"),
+        }
     }
 }

@@ -62,24 +62,44 @@ impl TextTable {
             let file = survey.add(input, &options, &mut own_notes)?;
             file_notes.add(&input.path, own_notes);
             if let Some(layout) = file.as_ref().and_then(|file| file.layout.as_ref()) {
-                let named = layout.names.iter().enumerate().filter(|(at, _)| !layout.unnamed.contains(at));
+                let named = layout
+                    .names
+                    .iter()
+                    .enumerate()
+                    .filter(|(at, _)| !layout.unnamed.contains(at));
                 let named: Vec<_> = named.map(|(_, name)| name.clone()).collect();
-                let (first, first_names) = first_named.get_or_insert_with(|| (&input.path, named.clone()));
+                let (first, first_names) =
+                    first_named.get_or_insert_with(|| (&input.path, named.clone()));
                 check_same_columns((first, first_names), (&input.path, &named), &options)?;
             }
             files.push(file);
         }
         notes.extend(file_notes.finish());
         let place = Place::file(&inputs[0].path);
-        let layouts: Vec<_> = files.iter().flatten().filter_map(|file| file.layout.as_ref()).collect();
+        let layouts: Vec<_> = files
+            .iter()
+            .flatten()
+            .filter_map(|file| file.layout.as_ref())
+            .collect();
         let (keys, profiles) = survey.without_unnamed_columns(&layouts, &place, notes);
-        let names =
-            if layouts.is_empty() { final_names(keys.clone(), &place, &options)? } else { keys.clone() };
+        let names = if layouts.is_empty() {
+            final_names(keys.clone(), &place, &options)?
+        } else {
+            keys.clone()
+        };
         let delimiters: Vec<_> = layouts.iter().map(|layout| layout.delimiter()).collect();
         let columns = choose_columns(&names, &profiles, &delimiters, &options, notes)?;
         let fields: Vec<_> = columns.iter().map(Column::field).collect();
         let schema = Arc::new(Schema::new(fields.clone()));
-        Ok((Self { schema, columns: keys.into_iter().zip(columns).collect(), files, options }, fields))
+        Ok((
+            Self {
+                schema,
+                columns: keys.into_iter().zip(columns).collect(),
+                files,
+                options,
+            },
+            fields,
+        ))
     }
 
     pub(in crate::read) fn batches(
@@ -87,7 +107,9 @@ impl TextTable {
         input: &Input,
         file: usize,
     ) -> Result<Batches, ReadError> {
-        let Some(file) = &self.files[file] else { return Ok(Box::new(iter::empty())) };
+        let Some(file) = &self.files[file] else {
+            return Ok(Box::new(iter::empty()));
+        };
         let mut blocks = file.blocks(input, &self.options)?;
         let width = self.columns.len();
         let mut ahead = blocks.next_block(width).transpose();
@@ -95,10 +117,15 @@ impl TextTable {
         Ok(Box::new(iter::from_fn(move || {
             Some(ahead.take()?.and_then(|block| {
                 let positions: HashMap<_, _> = blocks.names().iter().zip(0..).collect();
-                let sources: Vec<_> =
-                    self.columns.iter().map(|(key, _)| positions.get(key).copied()).collect();
-                let (next, batch) =
-                    rayon::join(|| blocks.next_block(width), || self.convert(&input, &block, &sources));
+                let sources: Vec<_> = self
+                    .columns
+                    .iter()
+                    .map(|(key, _)| positions.get(key).copied())
+                    .collect();
+                let (next, batch) = rayon::join(
+                    || blocks.next_block(width),
+                    || self.convert(&input, &block, &sources),
+                );
                 ahead = next.transpose();
                 batch
             }))
@@ -112,12 +139,21 @@ impl TextTable {
         block: &Block,
         sources: &[Option<usize>],
     ) -> Result<RecordBatch, ReadError> {
-        let arrays = self.columns.par_iter().zip(sources).map(|((_, column), source)| match *source {
-            Some(at) => column.convert(&input.path, block, &block.columns[at], &self.options),
-            None => Ok(new_null_array(&column.data_type, block.lines.len())),
-        });
+        let arrays =
+            self.columns
+                .par_iter()
+                .zip(sources)
+                .map(|((_, column), source)| match *source {
+                    Some(at) => {
+                        column.convert(&input.path, block, &block.columns[at], &self.options)
+                    }
+                    None => Ok(new_null_array(&column.data_type, block.lines.len())),
+                });
         // Collecting twice reports the first column's error, whichever thread met one first.
-        let arrays = arrays.collect::<Vec<_>>().into_iter().collect::<Result<_, _>>()?;
+        let arrays = arrays
+            .collect::<Vec<_>>()
+            .into_iter()
+            .collect::<Result<_, _>>()?;
         RecordBatch::try_new(self.schema.clone(), arrays).map_err(|_| input.changed())
     }
 }
@@ -133,7 +169,10 @@ pub(in crate::read) fn typed_column(
     let mut block = Block::default();
     let mut cells = Vec::new();
     for value in values {
-        cells.push(Cell::new(block.text.len()..block.text.len() + value.len(), Kind::Bare));
+        cells.push(Cell::new(
+            block.text.len()..block.text.len() + value.len(),
+            Kind::Bare,
+        ));
         block.text.push_str(value);
     }
     let mut profile = Profile::default();
@@ -143,7 +182,11 @@ pub(in crate::read) fn typed_column(
 }
 
 impl TextFile {
-    fn blocks(&self, input: &Input, options: &Arc<ReadOptions>) -> Result<Box<dyn Blocks>, ReadError> {
+    fn blocks(
+        &self,
+        input: &Input,
+        options: &Arc<ReadOptions>,
+    ) -> Result<Box<dyn Blocks>, ReadError> {
         let window = || Window::new(input, self.encoding);
         Ok(match &self.layout {
             Some(layout) => Box::new(DelimitedBlocks::new(window, layout, options)?),
@@ -187,7 +230,10 @@ impl Survey {
         options: &Arc<ReadOptions>,
         notes: &mut Vec<String>,
     ) -> Result<Option<TextFile>, ReadError> {
-        let mut file = TextFile { encoding, layout: None };
+        let mut file = TextFile {
+            encoding,
+            layout: None,
+        };
         if input.format != Format::Json {
             file.layout = Layout::detect(Window::new(input, encoding)?, options, notes)?;
             if file.layout.is_none() {
@@ -205,14 +251,18 @@ impl Survey {
                 sources[position] = Some(known);
                 known += 1;
             }
-            self.profiles.resize_with(self.union.names.len(), Profile::default);
+            self.profiles
+                .resize_with(self.union.names.len(), Profile::default);
             let Some(block) = ahead else { break };
             let observe = || {
-                self.profiles.par_iter_mut().zip(&sources).for_each(|(profile, source)| {
-                    if let Some(at) = *source {
-                        profile.observe(&input.path, &block, &block.columns[at], options);
-                    }
-                });
+                self.profiles
+                    .par_iter_mut()
+                    .zip(&sources)
+                    .for_each(|(profile, source)| {
+                        if let Some(at) = *source {
+                            profile.observe(&input.path, &block, &block.columns[at], options);
+                        }
+                    });
             };
             ahead = rayon::join(|| blocks.next_block(0), observe).0?;
         }
@@ -228,10 +278,20 @@ impl Survey {
         notes: &mut Vec<String>,
     ) -> (Vec<String>, Vec<Profile>) {
         let mut is_unnamed = vec![false; self.profiles.len()];
-        let unnamed = layouts.iter().flat_map(|layout| layout.unnamed.iter().map(|&at| &layout.names[at]));
-        unnamed.filter_map(|name| self.union.find(name)).for_each(|position| is_unnamed[position] = true);
+        let unnamed = layouts
+            .iter()
+            .flat_map(|layout| layout.unnamed.iter().map(|&at| &layout.names[at]));
+        unnamed
+            .filter_map(|name| self.union.find(name))
+            .for_each(|position| is_unnamed[position] = true);
         let (mut kept, mut dropped, mut named) = ((Vec::new(), Vec::new()), Vec::new(), Vec::new());
-        for ((name, profile), is_unnamed) in self.union.names.into_iter().zip(self.profiles).zip(is_unnamed) {
+        for ((name, profile), is_unnamed) in self
+            .union
+            .names
+            .into_iter()
+            .zip(self.profiles)
+            .zip(is_unnamed)
+        {
             if is_unnamed && profile.is_empty() {
                 dropped.push(name);
                 continue;
@@ -241,7 +301,11 @@ impl Survey {
             kept.extend([(name, profile)]);
         }
         if let [first, rest @ ..] = &dropped[..] {
-            let more = if rest.is_empty() { String::new() } else { format!(" and {} more", rest.len()) };
+            let more = if rest.is_empty() {
+                String::new()
+            } else {
+                format!(" and {} more", rest.len())
+            };
             notes.push(format!(
                 "{place}: left out {first}{more}, with no name and no values; --columns keeps all"
             ));

@@ -36,18 +36,26 @@ impl Layout {
         let sample = sample(&mut window, options, notes)?;
         if sample.rows.is_empty() {
             return match sample.stop {
-                Some((Stop::Misquoted(cause), line, column)) => {
-                    Err(ReadError::Quote { place: window.place(line).column(column), cause })
-                }
+                Some((Stop::Misquoted(cause), line, column)) => Err(ReadError::Quote {
+                    place: window.place(line).column(column),
+                    cause,
+                }),
                 _ => Ok(None),
             };
         }
         let guesses_start = options.skip_rows.is_none() && options.header != Some(false);
-        let start = if guesses_start { sample.table_start(options) } else { 0 };
+        let start = if guesses_start {
+            sample.table_start(options)
+        } else {
+            0
+        };
         let top = &sample.rows[start];
         let place = window.place(top.line);
         if top.values.len() > MAX_COLUMNS {
-            return Err(ReadError::TooManyColumns { place, limit: MAX_COLUMNS });
+            return Err(ReadError::TooManyColumns {
+                place,
+                limit: MAX_COLUMNS,
+            });
         } else if start > 0 {
             notes.push(format!(
                 "{place}: the table starts here, so left out {} above it, starting with {}; --skip-rows N \
@@ -56,16 +64,24 @@ impl Layout {
                 quoted(&sample.rows[0].values[0])
             ));
         }
-        let has_header =
-            options.header.unwrap_or_else(|| guess_header(&window, &sample, start, options, notes));
+        let has_header = options
+            .header
+            .unwrap_or_else(|| guess_header(&window, &sample, start, options, notes));
         if has_header && options.unit_rows.is_none() {
             check_for_unit_row(&window, &sample, start + 1, options)?;
         }
 
-        let header = if has_header { top.values.clone() } else { Vec::new() };
+        let header = if has_header {
+            top.values.clone()
+        } else {
+            Vec::new()
+        };
         let mut own = header.clone();
         own.resize(width(top, &sample.rows[start + 1..]), String::new());
-        let least_width = own.iter().rposition(|name| !name.is_empty()).map_or(top.values.len(), |at| at + 1);
+        let least_width = own
+            .iter()
+            .rposition(|name| !name.is_empty())
+            .map_or(top.values.len(), |at| at + 1);
         let mut unnamed: Vec<_> = (0..own.len()).filter(|&at| own[at].is_empty()).collect();
         for &at in &unnamed {
             own[at] = format!("column_{}", at + 1);
@@ -73,10 +89,23 @@ impl Layout {
         // The names given may or may not cover the column that a last delimiter on each row makes.
         let given = options.columns.as_ref().map_or(own.len(), Vec::len);
         let past_names = own.split_off(given.clamp(least_width, own.len()));
-        unnamed.retain(|&at| if options.columns.is_some() { at >= own.len() } else { has_header });
+        unnamed.retain(|&at| {
+            if options.columns.is_some() {
+                at >= own.len()
+            } else {
+                has_header
+            }
+        });
         let names = [final_names(own, &place, options)?, past_names].concat();
         let first_line = if has_header { top.next_line } else { top.line };
-        Ok(Some(Self { names, unnamed, dialect: sample.dialect, first_line, header, least_width }))
+        Ok(Some(Self {
+            names,
+            unnamed,
+            dialect: sample.dialect,
+            first_line,
+            header,
+            least_width,
+        }))
     }
 
     pub(in crate::read::text) fn delimiter(&self) -> u8 {
@@ -85,17 +114,41 @@ impl Layout {
 }
 
 /// Moves the window past `--skip-rows` and Excel's `sep=;` line, and splits what follows.
-fn sample(window: &mut Window, options: &ReadOptions, notes: &mut Vec<String>) -> Result<Sample, ReadError> {
+fn sample(
+    window: &mut Window,
+    options: &ReadOptions,
+    notes: &mut Vec<String>,
+) -> Result<Sample, ReadError> {
     window.fill(BLOCK_BYTES)?;
     let declared = match *window.text.trim_start_matches('"').as_bytes() {
-        [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', delimiter, b'\r' | b'\n' | b'"', ..] => Some(delimiter),
+        [
+            b's' | b'S',
+            b'e' | b'E',
+            b'p' | b'P',
+            b'=',
+            delimiter,
+            b'\r' | b'\n' | b'"',
+            ..,
+        ] => Some(delimiter),
         _ => None,
     };
-    window.skip_to(options.skip_rows.unwrap_or(0).max(declared.is_some().into()).saturating_add(1))?;
+    window.skip_to(
+        options
+            .skip_rows
+            .unwrap_or(0)
+            .max(declared.is_some().into())
+            .saturating_add(1),
+    )?;
     window.fill(BLOCK_BYTES)?;
-    let given = options.delimiter.or(declared.filter(|byte| !b"\r\n".contains(byte)));
+    let given = options
+        .delimiter
+        .or(declared.filter(|byte| !b"\r\n".contains(byte)));
     let usual = Dialect {
-        delimiter: given.unwrap_or(if window.input.format == Format::Tsv { b'\t' } else { b',' }),
+        delimiter: given.unwrap_or(if window.input.format == Format::Tsv {
+            b'\t'
+        } else {
+            b','
+        }),
         quote: options.quote.unwrap_or(Some(b'"')),
         escape: options.escape,
         comment: options.comment,
@@ -105,7 +158,9 @@ fn sample(window: &mut Window, options: &ReadOptions, notes: &mut Vec<String>) -
     if sample.dialect.delimiter != usual.delimiter {
         let delimiter = quoted(&char::from(sample.dialect.delimiter).to_string());
         let path = window.input.path.display();
-        notes.push(format!("{path}: split fields at {delimiter}; --delimiter names another"));
+        notes.push(format!(
+            "{path}: split fields at {delimiter}; --delimiter names another"
+        ));
     }
     Ok(sample)
 }
@@ -122,9 +177,15 @@ fn guess_header(
     if !top.has_typed_value(options) {
         return true;
     }
-    let typed = top.values.iter().enumerate().filter(|(_, value)| look(value, options).is_typed());
+    let typed = top
+        .values
+        .iter()
+        .enumerate()
+        .filter(|(_, value)| look(value, options).is_typed());
     let is_unlike_below = |(column, value): (usize, &String)| {
-        sample.is_all_below(start, column, options, |below| below != look(value, options))
+        sample.is_all_below(start, column, options, |below| {
+            below != look(value, options)
+        })
     };
     let years: Option<Vec<u16>> = typed.clone().map(|(_, value)| value.parse().ok()).collect();
     let names_years = years.is_some_and(|years| {
@@ -132,8 +193,9 @@ fn guess_header(
             && years.is_sorted_by(|a, b| a < b)
             && years.iter().all(|year| (1900..2100).contains(year))
     });
-    let has_header =
-        names_years || sample.labelled_columns(start, options) > 0 || typed.clone().any(is_unlike_below);
+    let has_header = names_years
+        || sample.labelled_columns(start, options) > 0
+        || typed.clone().any(is_unlike_below);
     let place = window.place(top.line);
     let choice = if has_header {
         "the header, though it has numbers or dates; --header false makes it data"
@@ -151,10 +213,13 @@ fn check_for_unit_row(
     at: usize,
     options: &ReadOptions,
 ) -> Result<(), ReadError> {
-    let [row, _, _, ..] = &sample.rows[at..] else { return Ok(()) };
+    let [row, _, _, ..] = &sample.rows[at..] else {
+        return Ok(());
+    };
     // A dash is what a column without a unit gets.
     let is_unit = |&(column, value): &(usize, &String)| {
-        (value == "-" || look(value, options) == Look::Text) && sample.is_typed_below(at, column, options)
+        (value == "-" || look(value, options) == Look::Text)
+            && sample.is_typed_below(at, column, options)
     };
     let units: Vec<_> = row.values.iter().enumerate().filter(is_unit).collect();
     // One odd value in a row of data is no unit, and a repeated header has its own message.
@@ -163,9 +228,10 @@ fn check_for_unit_row(
         && !row.has_typed_value(options)
         && row.values != sample.rows[at - 1].values;
     match units.first() {
-        Some(&(column, value)) if is_suspect => {
-            Err(ReadError::UnitRow { place: window.place(row.line).column(column + 1), value: value.clone() })
-        }
+        Some(&(column, value)) if is_suspect => Err(ReadError::UnitRow {
+            place: window.place(row.line).column(column + 1),
+            value: value.clone(),
+        }),
         _ => Ok(()),
     }
 }
@@ -173,6 +239,7 @@ fn check_for_unit_row(
 /// The top row's width, or one more where all rows below it, and it alone not, end in a delimiter.
 fn width(top: &Row, below: &[Row]) -> usize {
     let width = top.values.len();
-    let ends_in_delimiter = |row: &Row| row.values.len() == width + 1 && row.values[width].is_empty();
+    let ends_in_delimiter =
+        |row: &Row| row.values.len() == width + 1 && row.values[width].is_empty();
     width + usize::from(!below.is_empty() && below.iter().all(ends_in_delimiter))
 }

@@ -86,9 +86,15 @@ impl DelimitedBlocks {
                 repeated: Tally::default(),
                 total: None,
             };
-            Ok(Self { window, rules, last_rows: 0 })
+            Ok(Self {
+                window,
+                rules,
+                last_rows: 0,
+            })
         };
-        let Some(footer @ 1..) = options.skip_footer else { return start(u64::MAX) };
+        let Some(footer @ 1..) = options.skip_footer else {
+            return start(u64::MAX);
+        };
         // With every row taken for footer, this only counts them.
         let mut counter = start(0)?;
         while counter.next_block(0)?.is_some() {}
@@ -101,14 +107,26 @@ impl DelimitedBlocks {
         let width = rules.layout.names.len();
         let room = self.last_rows + self.last_rows / 8;
         let columns = (0..width).map(|_| Vec::with_capacity(room)).collect();
-        let mut block = Block { columns, lines: Vec::with_capacity(room), ..Block::default() };
-        let mut splitter = Splitter::new(&window.text, window.line, window.is_last, rules.layout.dialect);
+        let mut block = Block {
+            columns,
+            lines: Vec::with_capacity(room),
+            ..Block::default()
+        };
+        let mut splitter = Splitter::new(
+            &window.text,
+            window.line,
+            window.is_last,
+            rules.layout.dialect,
+        );
         while block.lines.len() * width.max(table_width) < BLOCK_CELLS {
             let line = splitter.line;
             match splitter.split() {
                 Err(Stop::Incomplete) => break,
                 Err(Stop::Misquoted(cause)) => {
-                    return Err(ReadError::Quote { place: rules.place(line, splitter.cells.len()), cause });
+                    return Err(ReadError::Quote {
+                        place: rules.place(line, splitter.cells.len()),
+                        cause,
+                    });
                 }
                 Ok(()) if rules.keeps(&splitter, line)? => {
                     splitter.cells.resize(width, Cell::ABSENT);
@@ -151,15 +169,40 @@ impl Blocks for DelimitedBlocks {
     fn notes(&self) -> Vec<String> {
         let rules = &self.rules;
         let tallies = [
-            (&rules.empty, "left out", "empty row", "--empty-rows keep makes them rows of NULLs"),
-            (&rules.padded, "put NULLs at the end of", "short row", "--ragged-rows pad asked for this"),
-            (&rules.ragged, "left out", "ragged row", "--ragged-rows skip asked for this"),
-            (&rules.repeated, "left out", "repeated header", "--repeated-header skip asked for this"),
+            (
+                &rules.empty,
+                "left out",
+                "empty row",
+                "--empty-rows keep makes them rows of NULLs",
+            ),
+            (
+                &rules.padded,
+                "put NULLs at the end of",
+                "short row",
+                "--ragged-rows pad asked for this",
+            ),
+            (
+                &rules.ragged,
+                "left out",
+                "ragged row",
+                "--ragged-rows skip asked for this",
+            ),
+            (
+                &rules.repeated,
+                "left out",
+                "repeated header",
+                "--repeated-header skip asked for this",
+            ),
         ];
-        let notes =
-            tallies.into_iter().filter(|(tally, ..)| tally.rows > 0).map(|(tally, verb, noun, option)| {
+        let notes = tallies
+            .into_iter()
+            .filter(|(tally, ..)| tally.rows > 0)
+            .map(|(tally, verb, noun, option)| {
                 let place = Place::line(&rules.file.path, tally.first_line);
-                format!("{place}: {verb} {}, from here on; {option}", counted(tally.rows, noun))
+                format!(
+                    "{place}: {verb} {}, from here on; {option}",
+                    counted(tally.rows, noun)
+                )
             });
         notes.collect()
     }
@@ -191,7 +234,9 @@ impl Rules {
         if self.options.repeated_header == Some(Treatment::Keep) || !self.repeats_header(row) {
             return Ok(true);
         } else if self.options.repeated_header.is_none() {
-            return Err(ReadError::RepeatedHeader { place: self.place(line, 0) });
+            return Err(ReadError::RepeatedHeader {
+                place: self.place(line, 0),
+            });
         }
         self.repeated.add(line);
         Ok(false)
@@ -229,13 +274,19 @@ impl Rules {
         };
         (header.len() > 1 || self.options.repeated_header.is_some())
             && header.first().is_some_and(may_start)
-            && header.iter().zip(&row.cells).all(|(name, &cell)| trim_name(row.value(cell)) == name)
+            && header
+                .iter()
+                .zip(&row.cells)
+                .all(|(name, &cell)| trim_name(row.value(cell)) == name)
     }
 
     /// The refusal for a block whose last row is a label such as "Total" and then numbers.
     fn total_row(&self, block: &Block) -> Option<ReadError> {
-        let last =
-            block.columns.iter().filter_map(|column| column.last()).map(|&cell| block.value(cell).trim());
+        let last = block
+            .columns
+            .iter()
+            .filter_map(|column| column.last())
+            .map(|&cell| block.value(cell).trim());
         let mut values = last.enumerate().filter(|(_, value)| !value.is_empty());
         let (column, label) = values.next()?;
         let is_total = self.options.skip_footer.is_none()
@@ -243,11 +294,19 @@ impl Rules {
             && TOTALS.contains(&label.trim_end_matches(':').to_lowercase().as_str())
             && values.any(|(_, value)| look(value, &self.options) == Look::Number);
         let place = self.place(*block.lines.last()?, column);
-        is_total.then(|| ReadError::TotalRow { place, value: label.to_owned() })
+        is_total.then(|| ReadError::TotalRow {
+            place,
+            value: label.to_owned(),
+        })
     }
 
     fn place(&self, line: u64, column: usize) -> Place {
-        let name = self.layout.names.get(column).cloned().unwrap_or_else(|| (column + 1).to_string());
+        let name = self
+            .layout
+            .names
+            .get(column)
+            .cloned()
+            .unwrap_or_else(|| (column + 1).to_string());
         Place::line(&self.file.path, line).column(name)
     }
 }

@@ -29,9 +29,15 @@ pub(super) struct Row {
 impl Sample {
     pub(super) fn new(window: &Window, dialect: Dialect) -> Self {
         let mut splitter = Splitter::new(&window.text, window.line, window.is_last, dialect);
-        let mut sample = Self { dialect, rows: Vec::new(), stop: None };
+        let mut sample = Self {
+            dialect,
+            rows: Vec::new(),
+            stop: None,
+        };
         let mut follows_empty_row = false;
-        while sample.rows.len() < SAMPLE_ROWS && !(window.is_last && splitter.at == window.text.len()) {
+        while sample.rows.len() < SAMPLE_ROWS
+            && !(window.is_last && splitter.at == window.text.len())
+        {
             let line = splitter.line;
             if let Err(stop) = splitter.split() {
                 sample.stop = Some((stop, line, splitter.cells.len() + 1));
@@ -40,9 +46,17 @@ impl Sample {
                 follows_empty_row |= !splitter.cells.is_empty();
                 continue;
             }
-            let values =
-                splitter.cells.iter().map(|&cell| trim_name(splitter.value(cell)).to_owned()).collect();
-            sample.rows.push(Row { line, next_line: splitter.line, follows_empty_row, values });
+            let values = splitter
+                .cells
+                .iter()
+                .map(|&cell| trim_name(splitter.value(cell)).to_owned())
+                .collect();
+            sample.rows.push(Row {
+                line,
+                next_line: splitter.line,
+                follows_empty_row,
+                values,
+            });
             follows_empty_row = false;
         }
         sample
@@ -50,9 +64,22 @@ impl Sample {
 
     /// The most common number of fields above one, and how many rows have it.
     pub(super) fn common_width(&self) -> Option<(usize, usize)> {
-        let widths = self.rows.iter().map(|row| row.values.len()).filter(|&width| width > 1);
-        let count = |width| self.rows.iter().filter(|row| row.values.len() == width).count();
-        widths.enumerate().map(|(at, width)| (count(width), Reverse(at), width)).max().map(|(n, _, w)| (w, n))
+        let widths = self
+            .rows
+            .iter()
+            .map(|row| row.values.len())
+            .filter(|&width| width > 1);
+        let count = |width| {
+            self.rows
+                .iter()
+                .filter(|row| row.values.len() == width)
+                .count()
+        };
+        widths
+            .enumerate()
+            .map(|(at, width)| (count(width), Reverse(at), width))
+            .max()
+            .map(|(n, _, w)| (w, n))
     }
 
     /// The first row of the table: the rows above it are titles and export details.
@@ -65,8 +92,10 @@ impl Sample {
         for start in 1..self.rows.len().min(MOST_TITLES) {
             let (above, row) = (&self.rows[..start], &self.rows[start]);
             let is_title = |row: &Row| width > 1 && row.filled() == 1 && !row.values[0].is_empty();
-            let is_comment = |row: &Row| row.values[0].starts_with('#') && row.values.len() != width;
-            let heads = || !row.has_typed_value(options) && self.labelled_columns(start, options) > 0;
+            let is_comment =
+                |row: &Row| row.values[0].starts_with('#') && row.values.len() != width;
+            let heads =
+                || !row.has_typed_value(options) && self.labelled_columns(start, options) > 0;
             let is_start = if !fills_width(row) {
                 false
             } else if above.iter().all(|row| is_title(row) || is_comment(row)) {
@@ -90,7 +119,9 @@ impl Sample {
     pub(super) fn labelled_columns(&self, at: usize, options: &ReadOptions) -> usize {
         let values = self.rows[at].values.iter().enumerate();
         let labels = values.filter(|(_, value)| look(value, options) == Look::Text);
-        labels.filter(|&(column, _)| self.is_typed_below(at, column, options)).count()
+        labels
+            .filter(|&(column, _)| self.is_typed_below(at, column, options))
+            .count()
     }
 
     pub(super) fn is_typed_below(&self, at: usize, column: usize, options: &ReadOptions) -> bool {
@@ -105,9 +136,13 @@ impl Sample {
         options: &ReadOptions,
         test: impl Fn(Look) -> bool,
     ) -> bool {
-        let below = self.rows[at + 1..].iter().filter_map(|row| row.values.get(column));
-        let mut looks =
-            below.map(|value| look(value, options)).filter(|&look| look != Look::Missing).peekable();
+        let below = self.rows[at + 1..]
+            .iter()
+            .filter_map(|row| row.values.get(column));
+        let mut looks = below
+            .map(|value| look(value, options))
+            .filter(|&look| look != Look::Missing)
+            .peekable();
         looks.peek().is_some() && looks.all(test)
     }
 }
@@ -118,7 +153,9 @@ impl Row {
     }
 
     pub(super) fn has_typed_value(&self, options: &ReadOptions) -> bool {
-        self.values.iter().any(|value| look(value, options).is_typed())
+        self.values
+            .iter()
+            .any(|value| look(value, options).is_typed())
     }
 }
 
@@ -130,18 +167,29 @@ pub(super) fn best_sample(
     options: &ReadOptions,
 ) -> Result<Sample, ReadError> {
     loop {
-        let others = b",|;\t".iter().map(|&delimiter| Sample::new(window, Dialect { delimiter, ..usual }));
+        let others = b",|;\t"
+            .iter()
+            .map(|&delimiter| Sample::new(window, Dialect { delimiter, ..usual }));
         let mut samples = vec![Sample::new(window, usual)];
         samples.extend(others.take(if is_given { 0 } else { 4 }));
         // Values have commas more often than semicolons or tabs, so a tie goes to those.
         let score = |sample: &Sample| {
             let (width, count) = sample.common_width()?;
-            let start = if options.skip_rows.is_some() { 0 } else { sample.table_start(options) };
-            let rarity = b";\t".iter().position(|&rare| rare == sample.dialect.delimiter);
+            let start = if options.skip_rows.is_some() {
+                0
+            } else {
+                sample.table_start(options)
+            };
+            let rarity = b";\t"
+                .iter()
+                .position(|&rare| rare == sample.dialect.delimiter);
             let splits_header = sample.rows[start].values.len() > 1;
             splits_header.then_some((count, rarity, width))
         };
-        let scored = samples.iter().enumerate().filter_map(|(at, sample)| Some((score(sample)?, at)));
+        let scored = samples
+            .iter()
+            .enumerate()
+            .filter_map(|(at, sample)| Some((score(sample)?, at)));
         let best = samples.swap_remove(scored.max().map_or(0, |(_, at)| at));
         if best.rows.len() > 1 || !matches!(best.stop, Some((Stop::Incomplete, ..))) {
             return Ok(best);

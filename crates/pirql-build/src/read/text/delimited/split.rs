@@ -41,7 +41,15 @@ pub(super) struct Splitter<'a> {
 
 impl<'a> Splitter<'a> {
     pub(super) fn new(text: &'a str, line: u64, is_last: bool, dialect: Dialect) -> Self {
-        Self { at: 0, line, cells: Vec::new(), unescaped: String::new(), text, is_last, dialect }
+        Self {
+            at: 0,
+            line,
+            cells: Vec::new(),
+            unescaped: String::new(),
+            text,
+            is_last,
+            dialect,
+        }
     }
 
     /// Splits the next row and moves past it. The position stays where it is on failure.
@@ -123,7 +131,8 @@ impl<'a> Splitter<'a> {
             }
             at += 8;
         }
-        while at < bytes.len() && bytes[at] != delimiter && bytes[at] != b'\n' && bytes[at] != b'\r' {
+        while at < bytes.len() && bytes[at] != delimiter && bytes[at] != b'\n' && bytes[at] != b'\r'
+        {
             at += 1;
         }
         at
@@ -151,9 +160,16 @@ impl<'a> Splitter<'a> {
         let first_unescaped = self.unescaped.len();
         let (mut copied, mut at) = (open + 1, open + 1);
         loop {
-            let Some(found) = bytes[at..].iter().position(|&byte| byte == quote || byte == escape) else {
+            let Some(found) = bytes[at..]
+                .iter()
+                .position(|&byte| byte == quote || byte == escape)
+            else {
                 let unclosed = Stop::Misquoted("a quote is opened here and never closed");
-                return Err(if self.is_last { unclosed } else { Stop::Incomplete });
+                return Err(if self.is_last {
+                    unclosed
+                } else {
+                    Stop::Incomplete
+                });
             };
             at += found;
             let next = bytes.get(at + 1).copied();
@@ -168,11 +184,16 @@ impl<'a> Splitter<'a> {
         }
         let end = self.skip_spaces(at + 1);
         if self.field_end(end) != end {
-            return Err(Stop::Misquoted("a quoted field has more text after its closing quote"));
+            return Err(Stop::Misquoted(
+                "a quoted field has more text after its closing quote",
+            ));
         } else if copied == open + 1 {
             return Ok((Cell::new(copied..at, Kind::Quoted), end));
         }
         self.unescaped.push_str(&self.text[copied..at]);
-        Ok((Cell::unescaped(&self.unescaped, first_unescaped, Kind::Quoted), end))
+        Ok((
+            Cell::unescaped(&self.unescaped, first_unescaped, Kind::Quoted),
+            end,
+        ))
     }
 }

@@ -25,7 +25,14 @@ pub(in crate::read::text) fn choose_columns(
             mark: DecimalMark::Point,
             order: DateOrder::Dmy,
         };
-        Choice { column, profile, habits: &habits, options, notes }.make(options.type_of(name, names))
+        Choice {
+            column,
+            profile,
+            habits: &habits,
+            options,
+            notes,
+        }
+        .make(options.type_of(name, names))
     });
     columns.collect()
 }
@@ -49,8 +56,10 @@ impl Habits {
         };
         let numbers = || pure().map(|profile| &profile.number_traits);
         Self {
-            has_decimal_point: numbers().any(|traits| shows(&traits.with_point, &traits.with_comma)),
-            has_decimal_comma: numbers().any(|traits| shows(&traits.with_comma, &traits.with_point)),
+            has_decimal_point: numbers()
+                .any(|traits| shows(&traits.with_point, &traits.with_comma)),
+            has_decimal_comma: numbers()
+                .any(|traits| shows(&traits.with_comma, &traits.with_point)),
             has_day_first: pure().any(|profile| profile.date_traits.only_dmy.is_some()),
             has_month_first: pure().any(|profile| profile.date_traits.only_mdy.is_some()),
             has_semicolons: delimiters.contains(&b';'),
@@ -80,7 +89,11 @@ impl Choice<'_> {
                 &profile.trimmed,
                 "removed the spaces around values such as {}; --trim false keeps them",
             );
-            let marker = profile.missing.first.as_ref().filter(|spot| !spot.value.is_empty());
+            let marker = profile
+                .missing
+                .first
+                .as_ref()
+                .filter(|spot| !spot.value.is_empty());
             if let Some(spot) = marker.filter(|_| given.is_none()) {
                 let option = argument(&spot.value);
                 self.note_at(
@@ -94,7 +107,10 @@ impl Choice<'_> {
                 self.note_nulls(&profile.not_numbers);
             }
         }
-        Ok(Column { data_type, ..self.column })
+        Ok(Column {
+            data_type,
+            ..self.column
+        })
     }
 
     fn given_type(&mut self, given: &DataType) -> Result<DataType, ReadError> {
@@ -108,7 +124,16 @@ impl Choice<'_> {
 
     fn inferred_type(&mut self) -> Result<DataType, ReadError> {
         let profile = self.profile;
-        let Profile { numbers, dates, booleans, not_numbers, infinities, nested, texts, .. } = profile;
+        let Profile {
+            numbers,
+            dates,
+            booleans,
+            not_numbers,
+            infinities,
+            nested,
+            texts,
+            ..
+        } = profile;
         let values = profile.values();
         // Outside a column of numbers, NaN is one more way to write "no value".
         let is_all = |count: u64| values > 0 && count + not_numbers.count == values;
@@ -120,15 +145,21 @@ impl Choice<'_> {
             return Ok(DataType::Boolean);
         }
         self.note(&nested.first, "kept nested values such as {} as JSON text");
-        let kinds =
-            [(numbers, "number", "double"), (dates, "date", "date"), (booleans, "Boolean", "boolean")];
-        if let Some((most, noun, type_name)) = kinds.into_iter().max_by_key(|(tally, ..)| tally.count)
+        let kinds = [
+            (numbers, "number", "double"),
+            (dates, "date", "date"),
+            (booleans, "Boolean", "boolean"),
+        ];
+        if let Some((most, noun, type_name)) =
+            kinds.into_iter().max_by_key(|(tally, ..)| tally.count)
             && most.count * 2 >= values
             && most.count > 0
         {
             let others = [texts, nested, numbers, dates, booleans, infinities];
-            let odd =
-                others.into_iter().filter(|tally| !std::ptr::eq(*tally, most)).find_map(|t| t.first.as_ref());
+            let odd = others
+                .into_iter()
+                .filter(|tally| !std::ptr::eq(*tally, most))
+                .find_map(|t| t.first.as_ref());
             if let Some(odd) = odd {
                 let (count, null) = (counted(most.count, noun), argument(&odd.value));
                 let setting = self.type_option(type_name);
@@ -152,15 +183,23 @@ impl Choice<'_> {
             (&traits.with_unit, "because of the sign in {}"),
             (&traits.string, "since {} is a JSON string"),
         ];
-        if let Some((example, reason)) = reasons.into_iter().find(|(example, _)| example.is_some()) {
-            let has_fraction = traits.with_point.marked.is_some() || traits.with_comma.marked.is_some();
+        if let Some((example, reason)) = reasons.into_iter().find(|(example, _)| example.is_some())
+        {
+            let has_fraction =
+                traits.with_point.marked.is_some() || traits.with_comma.marked.is_some();
             let setting = self.type_option(if has_fraction { "double" } else { "bigint" });
-            self.note(example, &format!("read the column as text {reason}; {setting} reads numbers"));
+            self.note(
+                example,
+                &format!("read the column as text {reason}; {setting} reads numbers"),
+            );
             return Ok(DataType::Utf8);
         }
         let Some(mark) = self.decimal_mark()? else {
-            let misfit =
-                if traits.with_point.misfit.is_some() { &traits.with_point } else { &traits.with_comma };
+            let misfit = if traits.with_point.misfit.is_some() {
+                &traits.with_point
+            } else {
+                &traits.with_comma
+            };
             self.note(
                 &misfit.misfit,
                 "read the column as text, since no one decimal mark is sure to fit {} and the rest; \
@@ -180,27 +219,31 @@ impl Choice<'_> {
             let as_text = self.type_option("text");
             self.note(
                 &reading.grouped,
-                &format!("read {{}} with thousands separators; --decimal or {as_text} reads it otherwise"),
+                &format!(
+                    "read {{}} with thousands separators; --decimal or {as_text} reads it otherwise"
+                ),
             );
         }
         let has_specials = profile.not_numbers.count + profile.infinities.count > 0;
-        Ok(if reading.marked.is_some() || reading.has_exponent || has_specials {
-            self.fraction_type(reading, has_specials)
-        } else if reading.beyond_i64.is_none() {
-            DataType::Int64
-        } else if reading.beyond_u64.is_none() && !traits.has_negative {
-            DataType::UInt64
-        } else {
-            let setting = self.type_option("decimal(38,0)");
-            self.note(
-                &reading.beyond_i64,
-                &format!(
-                    "read the column as text, since {{}} is too long for a 64-bit integer; \
+        Ok(
+            if reading.marked.is_some() || reading.has_exponent || has_specials {
+                self.fraction_type(reading, has_specials)
+            } else if reading.beyond_i64.is_none() {
+                DataType::Int64
+            } else if reading.beyond_u64.is_none() && !traits.has_negative {
+                DataType::UInt64
+            } else {
+                let setting = self.type_option("decimal(38,0)");
+                self.note(
+                    &reading.beyond_i64,
+                    &format!(
+                        "read the column as text, since {{}} is too long for a 64-bit integer; \
                      {setting} reads numbers"
-                ),
-            );
-            DataType::Utf8
-        })
+                    ),
+                );
+                DataType::Utf8
+            },
+        )
     }
 
     /// A double, unless that would change a whole number and a decimal would not.
@@ -218,7 +261,11 @@ impl Choice<'_> {
             return DataType::Decimal128(DECIMAL128_MAX_PRECISION, reading.fraction_digits as i8);
         }
         let (as_text, as_decimal) = (self.type_option("text"), self.type_option("decimal(P,S)"));
-        let rounded = if reading.beyond_f64.is_some() { &reading.beyond_f64 } else { &reading.overlong };
+        let rounded = if reading.beyond_f64.is_some() {
+            &reading.beyond_f64
+        } else {
+            &reading.overlong
+        };
         self.note(
             rounded,
             &format!("rounded values such as {{}} to doubles; {as_decimal} or {as_text} keeps every digit"),
@@ -237,8 +284,9 @@ impl Choice<'_> {
             (None, Some(_)) => return Ok(Some(DecimalMark::Point)),
             (Some(_), None) => {
                 // With no comma in sight, 192.168.100.200 is an address rather than a number.
-                let is_likely =
-                    traits.with_comma.marked.is_some() || habits.has_semicolons || habits.has_decimal_comma;
+                let is_likely = traits.with_comma.marked.is_some()
+                    || habits.has_semicolons
+                    || habits.has_decimal_comma;
                 return Ok(is_likely.then_some(DecimalMark::Comma));
             }
             (None, None) => {}
@@ -248,10 +296,16 @@ impl Choice<'_> {
         };
         let is_point_usual =
             habits.has_only_commas || (!habits.has_semicolons && traits.open_comma.is_none());
-        match (habits.has_decimal_point || is_point_usual, habits.has_decimal_comma) {
+        match (
+            habits.has_decimal_point || is_point_usual,
+            habits.has_decimal_comma,
+        ) {
             (true, false) => Ok(Some(DecimalMark::Point)),
             (false, true) => Ok(Some(DecimalMark::Comma)),
-            _ => Err(ReadError::AmbiguousNumber { place: self.place(open), value: open.value.clone() }),
+            _ => Err(ReadError::AmbiguousNumber {
+                place: self.place(open),
+                value: open.value.clone(),
+            }),
         }
     }
 
@@ -295,10 +349,17 @@ impl Choice<'_> {
             && traits.has_offset
             && self.options.timezone.is_none()
         {
-            return Err(ReadError::MissingOffset { place: self.place(spot), value: spot.value.clone() });
+            return Err(ReadError::MissingOffset {
+                place: self.place(spot),
+                value: spot.value.clone(),
+            });
         }
         let zone = (traits.has_offset || self.options.timezone.is_some()).then(|| "UTC".into());
-        Ok(if traits.has_time { DataType::Timestamp(unit, zone) } else { DataType::Date32 })
+        Ok(if traits.has_time {
+            DataType::Timestamp(unit, zone)
+        } else {
+            DataType::Date32
+        })
     }
 
     /// The order that fits all of the column's dates, if one does.
@@ -312,7 +373,9 @@ impl Choice<'_> {
             (None, None, Some(spot)) => match (habits.has_day_first, habits.has_month_first) {
                 (true, false) => (spot, DateOrder::Dmy, "in another column"),
                 (false, true) => (spot, DateOrder::Mdy, "in another column"),
-                (false, false) if !traits.has_undotted_open => (spot, DateOrder::Dmy, "is usual for {}"),
+                (false, false) if !traits.has_undotted_open => {
+                    (spot, DateOrder::Dmy, "is usual for {}")
+                }
                 _ => {
                     return Err(ReadError::AmbiguousDate {
                         place: self.place(spot),
@@ -321,7 +384,11 @@ impl Choice<'_> {
                 }
             },
         };
-        let first = if order == DateOrder::Dmy { "day" } else { "month" };
+        let first = if order == DateOrder::Dmy {
+            "day"
+        } else {
+            "month"
+        };
         self.note_at(
             spot,
             &format!("read dates with the {first} first, as {reason}; --date-order sets the order"),
@@ -345,7 +412,11 @@ impl Choice<'_> {
     }
 
     fn note_at(&mut self, spot: &Spot, text: &str) {
-        self.notes.push(format!("{}: {}", self.place(spot), text.replacen("{}", &quoted(&spot.value), 1)));
+        self.notes.push(format!(
+            "{}: {}",
+            self.place(spot),
+            text.replacen("{}", &quoted(&spot.value), 1)
+        ));
     }
 
     fn place(&self, spot: &Spot) -> Place {
@@ -353,6 +424,9 @@ impl Choice<'_> {
     }
 
     fn type_option(&self, type_name: &str) -> String {
-        format!("--type {}", argument(&format!("{}={type_name}", self.column.name)))
+        format!(
+            "--type {}",
+            argument(&format!("{}={type_name}", self.column.name))
+        )
     }
 }

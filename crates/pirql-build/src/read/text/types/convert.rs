@@ -4,12 +4,14 @@ use std::path::Path;
 use std::sync::Arc;
 
 use arrow::array::{
-    ArrayRef, ArrowPrimitiveType, BinaryArray, BooleanArray, NullBufferBuilder, PrimitiveArray, StringArray,
+    ArrayRef, ArrowPrimitiveType, BinaryArray, BooleanArray, NullBufferBuilder, PrimitiveArray,
+    StringArray,
 };
 use arrow::buffer::{NullBuffer, OffsetBuffer};
 use arrow::datatypes::{
-    DataType, Date32Type, Decimal128Type, Field, Float64Type, Int64Type, TimeUnit, TimestampMicrosecondType,
-    TimestampMillisecondType, TimestampNanosecondType, TimestampSecondType, UInt64Type,
+    DataType, Date32Type, Decimal128Type, Field, Float64Type, Int64Type, TimeUnit,
+    TimestampMicrosecondType, TimestampMillisecondType, TimestampNanosecondType,
+    TimestampSecondType, UInt64Type,
 };
 use chrono::{NaiveTime, Offset, TimeZone};
 
@@ -50,24 +52,35 @@ impl Column {
         cells: &[Cell],
         options: &ReadOptions,
     ) -> Result<ArrayRef, ReadError> {
-        let cells = Cells { column: self, path, block, cells, options };
+        let cells = Cells {
+            column: self,
+            path,
+            block,
+            cells,
+            options,
+        };
         let buffer = &mut String::new();
         match &self.data_type {
             DataType::Int64 => cells.array::<Int64Type>("a 64-bit integer", |text, mark| {
                 integer(text, mark, buffer)?.try_into().ok()
             }),
-            DataType::UInt64 => cells.array::<UInt64Type>("an unsigned 64-bit integer", |text, mark| {
-                integer(text, mark, buffer)?.try_into().ok()
-            }),
+            DataType::UInt64 => cells
+                .array::<UInt64Type>("an unsigned 64-bit integer", |text, mark| {
+                    integer(text, mark, buffer)?.try_into().ok()
+                }),
             DataType::Float64 => {
                 cells.array::<Float64Type>("a number", |text, mark| float(text, mark, buffer))
             }
             &DataType::Decimal128(precision, scale) => {
                 let limit = 10_i128.pow(precision.into());
-                cells.array::<Decimal128Type>(&format!("a decimal({precision},{scale})"), |text, mark| {
-                    Number::scan(text, mark)?;
-                    scaled(normalise(text, mark, buffer), scale).filter(|value| value.abs() < limit)
-                })
+                cells.array::<Decimal128Type>(
+                    &format!("a decimal({precision},{scale})"),
+                    |text, mark| {
+                        Number::scan(text, mark)?;
+                        scaled(normalise(text, mark, buffer), scale)
+                            .filter(|value| value.abs() < limit)
+                    },
+                )
             }
             DataType::Date32 => cells.array::<Date32Type>("a date", |text, _| self.day(text)),
             DataType::Timestamp(unit, zone) => match unit {
@@ -89,8 +102,12 @@ impl Column {
     fn day(&self, text: &str) -> Option<i32> {
         let moment = Moment::parse(text)?;
         let time = moment.time.unwrap_or_default();
-        let is_midnight = time.seconds == 0 && time.nanoseconds == 0 && time.offset.unwrap_or(0) == 0;
-        moment.date(self.order).filter(|_| is_midnight).map(|date| date.to_epoch_days())
+        let is_midnight =
+            time.seconds == 0 && time.nanoseconds == 0 && time.offset.unwrap_or(0) == 0;
+        moment
+            .date(self.order)
+            .filter(|_| is_midnight)
+            .map(|date| date.to_epoch_days())
     }
 }
 
@@ -110,7 +127,11 @@ impl Cells<'_> {
             // The limit on a row keeps a block far below 2 GiB.
             offsets.push(bytes.len() as i32);
         }
-        StringArray::new(OffsetBuffer::new(offsets.into()), bytes.into(), nulls.finish())
+        StringArray::new(
+            OffsetBuffer::new(offsets.into()),
+            bytes.into(),
+            nulls.finish(),
+        )
     }
 
     /// Timestamps in units of ten to the minus `digits` seconds.
@@ -126,23 +147,37 @@ impl Cells<'_> {
             (true, Some(_)) => "a time that occurs exactly once in the --timezone",
         };
         let (per_second, tick) = (10_i64.pow(digits), 10_u32.pow(9 - digits));
-        self.array::<T>(&format!("{expected}, with at most {digits} decimals"), |text, _| {
-            let moment = Moment::parse(text)?;
-            let (date, time) = (moment.date(self.column.order)?, moment.time.unwrap_or_default());
-            let offset = match time.offset {
-                Some(offset) => is_utc.then_some(offset)?,
-                None if is_utc => {
-                    let local =
-                        date.and_time(NaiveTime::from_num_seconds_from_midnight_opt(time.seconds, 0)?);
-                    zone?.offset_from_local_datetime(&local).single()?.fix().local_minus_utc()
-                }
-                None => 0,
-            };
-            let seconds =
-                i64::from(date.to_epoch_days()) * 86_400 + i64::from(time.seconds) - i64::from(offset);
-            (time.nanoseconds % tick == 0).then_some(())?;
-            seconds.checked_mul(per_second)?.checked_add((time.nanoseconds / tick).into())
-        })
+        self.array::<T>(
+            &format!("{expected}, with at most {digits} decimals"),
+            |text, _| {
+                let moment = Moment::parse(text)?;
+                let (date, time) = (
+                    moment.date(self.column.order)?,
+                    moment.time.unwrap_or_default(),
+                );
+                let offset = match time.offset {
+                    Some(offset) => is_utc.then_some(offset)?,
+                    None if is_utc => {
+                        let local = date.and_time(NaiveTime::from_num_seconds_from_midnight_opt(
+                            time.seconds,
+                            0,
+                        )?);
+                        zone?
+                            .offset_from_local_datetime(&local)
+                            .single()?
+                            .fix()
+                            .local_minus_utc()
+                    }
+                    None => 0,
+                };
+                let seconds = i64::from(date.to_epoch_days()) * 86_400 + i64::from(time.seconds)
+                    - i64::from(offset);
+                (time.nanoseconds % tick == 0).then_some(())?;
+                seconds
+                    .checked_mul(per_second)?
+                    .checked_add((time.nanoseconds / tick).into())
+            },
+        )
     }
 
     fn array<T: ArrowPrimitiveType>(
@@ -152,7 +187,9 @@ impl Cells<'_> {
     ) -> Result<ArrayRef, ReadError> {
         let (values, nulls) = self.values(expected, parse)?;
         let array = PrimitiveArray::<T>::new(values.into(), nulls);
-        Ok(Arc::new(array.with_data_type(self.column.data_type.clone())))
+        Ok(Arc::new(
+            array.with_data_type(self.column.data_type.clone()),
+        ))
     }
 
     fn values<V: Default>(
@@ -166,13 +203,25 @@ impl Cells<'_> {
             let text = self.block.value(cell);
             let mut value = None;
             if !is_null(cell, text, self.options) {
-                let mark = if cell.kind == Kind::Literal { DecimalMark::Point } else { self.column.mark };
+                let mark = if cell.kind == Kind::Literal {
+                    DecimalMark::Point
+                } else {
+                    self.column.mark
+                };
                 value = parse(trim(text), mark);
-                if value.is_none() && !matches!(Word::of(trim(text)), Some(Word::Missing | Word::NotANumber))
+                if value.is_none()
+                    && !matches!(Word::of(trim(text)), Some(Word::Missing | Word::NotANumber))
                 {
-                    let place = Place { line: self.block.lines.get(row).copied(), ..Place::file(self.path) };
+                    let place = Place {
+                        line: self.block.lines.get(row).copied(),
+                        ..Place::file(self.path)
+                    };
                     let place = place.column(&self.column.name);
-                    return Err(ReadError::Value { place, value: text.into(), expected: expected.into() });
+                    return Err(ReadError::Value {
+                        place,
+                        value: text.into(),
+                        expected: expected.into(),
+                    });
                 }
             }
             nulls.append(value.is_some());
@@ -188,7 +237,11 @@ fn integer(text: &str, mark: DecimalMark, buffer: &mut String) -> Option<i128> {
         return Some(value.into());
     }
     let number = Number::scan(text, mark)?;
-    if number.is_integer() { number.signed_whole() } else { scaled(normalise(text, mark, buffer), 0) }
+    if number.is_integer() {
+        number.signed_whole()
+    } else {
+        scaled(normalise(text, mark, buffer), 0)
+    }
 }
 
 #[inline(always)]
@@ -204,7 +257,10 @@ fn float(text: &str, mark: DecimalMark, buffer: &mut String) -> Option<f64> {
         Some(Word::Infinite(value)) => Some(value),
         _ => {
             Number::scan(text, mark)?;
-            normalise(text, mark, buffer).parse().ok().filter(|value: &f64| value.is_finite())
+            normalise(text, mark, buffer)
+                .parse()
+                .ok()
+                .filter(|value: &f64| value.is_finite())
         }
     }
 }

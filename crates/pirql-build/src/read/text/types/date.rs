@@ -21,7 +21,15 @@ const MONTHS: [&str; 12] = [
     "november",
     "december",
 ];
-const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
+const WEEKDAYS: [&str; 7] = [
+    "monday",
+    "tuesday",
+    "wednesday",
+    "thursday",
+    "friday",
+    "saturday",
+    "sunday",
+];
 
 /// A date, perhaps with a time, whose order of day and month may be open.
 #[derive(Clone, Copy, Debug)]
@@ -56,7 +64,11 @@ impl Moment {
         let mut moment = scanner.iso_date().or_else(|| scanner.date())?;
         if !scanner.0.is_empty() {
             let is_set_off = scanner.eat(b"Tt") || (scanner.eat(b",") | scanner.spaces());
-            moment.time = Some(scanner.time().filter(|_| is_set_off && scanner.0.is_empty())?);
+            moment.time = Some(
+                scanner
+                    .time()
+                    .filter(|_| is_set_off && scanner.0.is_empty())?,
+            );
         }
         Some(moment)
     }
@@ -89,7 +101,9 @@ impl Scanner<'_> {
     /// A short cut for the usual spelling, which [`Self::date`] reads too.
     #[inline(always)]
     fn iso_date(&mut self) -> Option<Moment> {
-        let &[a, b, c, d, b'-', e, f, b'-', g, h, ref rest @ ..] = self.0 else { return None };
+        let &[a, b, c, d, b'-', e, f, b'-', g, h, ref rest @ ..] = self.0 else {
+            return None;
+        };
         let parts = [pair(a, b)? * 100 + pair(c, d)?, pair(e, f)?, pair(g, h)?];
         self.0 = rest;
         Some(known(parts, false))
@@ -114,11 +128,15 @@ impl Scanner<'_> {
         if first_digits == 4 {
             let separator = [*self.0.first()?];
             (b"-/.".contains(&separator[0]) && self.eat(&separator)).then_some(())?;
-            let month = self.number(2).map(|(month, _)| month).or_else(|| self.name(&MONTHS))?;
+            let month = self
+                .number(2)
+                .map(|(month, _)| month)
+                .or_else(|| self.name(&MONTHS))?;
             self.eat(&separator).then_some(())?;
             let (day, day_digits) = self.number(2)?;
             // "2024.1.5" is more often a version.
-            let is_version = separator == *b"." && (day_digits < 2 || before_gap.len() - self.0.len() < 6);
+            let is_version =
+                separator == *b"." && (day_digits < 2 || before_gap.len() - self.0.len() < 6);
             return (!is_version).then_some(known([first, month, day], false));
         } else if first_digits > 2 {
             return None;
@@ -166,7 +184,11 @@ impl Scanner<'_> {
         let (mut hour, _) = self.number(2)?;
         self.eat(b":").then_some(())?;
         let minute = self.sixtieths()?;
-        let second = if self.eat(b":") { Some(self.sixtieths()?) } else { None };
+        let second = if self.eat(b":") {
+            Some(self.sixtieths()?)
+        } else {
+            None
+        };
         if second.is_some() && self.eat(b".,") {
             let (fraction, digits) = self.number(9)?;
             time.nanoseconds = fraction * 10_u32.pow(9 - digits as u32);
@@ -175,7 +197,12 @@ impl Scanner<'_> {
         self.spaces();
         if let [half @ (b'a' | b'A' | b'p' | b'P'), b'm' | b'M', rest @ ..] = self.0 {
             (1..=12).contains(&hour).then_some(())?;
-            hour = hour % 12 + if half.eq_ignore_ascii_case(&b'p') { 12 } else { 0 };
+            hour = hour % 12
+                + if half.eq_ignore_ascii_case(&b'p') {
+                    12
+                } else {
+                    0
+                };
             self.0 = rest;
             self.spaces();
         }
@@ -187,15 +214,20 @@ impl Scanner<'_> {
     }
 
     fn offset(&mut self) -> Option<i32> {
-        if let [b'Z' | b'z', rest @ ..] | [b'U', b'T', b'C', rest @ ..] | [b'G', b'M', b'T', rest @ ..] =
-            self.0
+        if let [b'Z' | b'z', rest @ ..]
+        | [b'U', b'T', b'C', rest @ ..]
+        | [b'G', b'M', b'T', rest @ ..] = self.0
         {
             self.0 = rest;
             if rest.is_empty() {
                 return Some(0);
             }
         }
-        let sign = if self.eat(b"-") { -1 } else { self.eat(b"+").then_some(1)? };
+        let sign = if self.eat(b"-") {
+            -1
+        } else {
+            self.eat(b"+").then_some(1)?
+        };
         let (hours, minutes) = match self.number(4)? {
             (both, 4) => (both / 100, both % 100),
             (hours, 1 | 2) => (hours, if self.eat(b":") { self.sixtieths()? } else { 0 }),
@@ -206,7 +238,9 @@ impl Scanner<'_> {
 
     #[inline]
     fn sixtieths(&mut self) -> Option<u32> {
-        let &[tens, ones, ref rest @ ..] = self.0 else { return None };
+        let &[tens, ones, ref rest @ ..] = self.0 else {
+            return None;
+        };
         self.0 = rest;
         pair(tens, ones).filter(|&value| value < 60)
     }
@@ -220,17 +254,30 @@ impl Scanner<'_> {
         }
         let (digits, rest) = self.0.split_at(count);
         self.0 = rest;
-        Some((digits.iter().fold(0, |value, digit| value * 10 + u32::from(digit - b'0')), count))
+        Some((
+            digits
+                .iter()
+                .fold(0, |value, digit| value * 10 + u32::from(digit - b'0')),
+            count,
+        ))
     }
 
     /// Passes one of `names`, whole or cut to three letters or "Sept", and gives its position from 1.
     fn name(&mut self, names: &[&str]) -> Option<u32> {
-        let length = self.0.iter().take_while(|byte| byte.is_ascii_alphabetic()).count();
+        let length = self
+            .0
+            .iter()
+            .take_while(|byte| byte.is_ascii_alphabetic())
+            .count();
         let (word, rest) = self.0.split_at(length);
         let is_short = length == 3 || word.eq_ignore_ascii_case(b"sept");
         let position = names.iter().position(|name| {
             word.eq_ignore_ascii_case(
-                &name.as_bytes()[..if is_short { length.min(name.len()) } else { name.len() }],
+                &name.as_bytes()[..if is_short {
+                    length.min(name.len())
+                } else {
+                    name.len()
+                }],
             )
         })?;
         self.0 = rest;
@@ -279,5 +326,11 @@ fn pair(tens: u8, ones: u8) -> Option<u32> {
 }
 
 fn known(parts: [u32; 3], has_short_year: bool) -> Moment {
-    Moment { parts, is_order_open: false, has_short_year, is_dotted: false, time: None }
+    Moment {
+        parts,
+        is_order_open: false,
+        has_short_year,
+        is_dotted: false,
+        time: None,
+    }
 }

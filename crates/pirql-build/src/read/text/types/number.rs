@@ -28,8 +28,13 @@ impl Number {
 
     fn scan_with_unit(value: &str, mark: DecimalMark) -> Option<Self> {
         let is_unit = |character| matches!(character, '$' | '€' | '£' | '¥' | '₹' | '%');
-        let (is_negative, rest) = value.strip_prefix('-').map_or((false, value), |rest| (true, rest));
-        let bare = rest.strip_prefix(is_unit).or_else(|| rest.strip_suffix(is_unit))?.trim();
+        let (is_negative, rest) = value
+            .strip_prefix('-')
+            .map_or((false, value), |rest| (true, rest));
+        let bare = rest
+            .strip_prefix(is_unit)
+            .or_else(|| rest.strip_suffix(is_unit))?
+            .trim();
         let number = Self::scan_bare(bare, mark)?;
         let has_two_signs = is_negative && (number.is_negative || bare.starts_with('+'));
         (!has_two_signs).then_some(Self {
@@ -41,7 +46,10 @@ impl Number {
 
     #[inline(always)]
     fn scan_bare(value: &str, mark: DecimalMark) -> Option<Self> {
-        let mut number = Self { whole: Some(0), ..Self::default() };
+        let mut number = Self {
+            whole: Some(0),
+            ..Self::default()
+        };
         let unsigned = match value.as_bytes() {
             // The second is the typographic minus sign.
             [b'-', rest @ ..] | [0xe2, 0x88, 0x92, rest @ ..] => {
@@ -66,13 +74,21 @@ impl Number {
         if let [b'e' | b'E', b'+' | b'-', digits @ ..] | [b'e' | b'E', digits @ ..] = rest {
             exponent_digits = count_digits(digits);
             number.has_exponent = true;
-            rest = if exponent_digits == 0 { rest } else { &digits[exponent_digits..] };
+            rest = if exponent_digits == 0 {
+                rest
+            } else {
+                &digits[exponent_digits..]
+            };
         }
         let digits = number.whole_digits + number.fraction_digits;
         let starts_with_zero = unsigned.first() == Some(&b'0');
         // ",5" is no number, and a leading zero rules out thousands: "0.123" has a decimal mark.
         let is_bare_comma = number.whole_digits == 0 && mark == DecimalMark::Comma;
-        if !rest.is_empty() || digits == 0 || is_bare_comma || (starts_with_zero && number.is_grouped) {
+        if !rest.is_empty()
+            || digits == 0
+            || is_bare_comma
+            || (starts_with_zero && number.is_grouped)
+        {
             return None;
         }
         let is_telephone = value.starts_with('+') && number.is_integer() && number.whole_digits > 7;
@@ -89,13 +105,20 @@ impl Number {
     /// The value before the mark, with its sign.
     #[inline(always)]
     pub(super) fn signed_whole(&self) -> Option<i128> {
-        self.whole.map(|whole| if self.is_negative { -i128::from(whole) } else { i128::from(whole) })
+        self.whole.map(|whole| {
+            if self.is_negative {
+                -i128::from(whole)
+            } else {
+                i128::from(whole)
+            }
+        })
     }
 
     /// Adds the digits that `bytes` starts with to the whole part, and gives the rest.
     #[inline(always)]
     fn whole_part<'a>(&mut self, bytes: &'a [u8]) -> &'a [u8] {
-        let (mut at, mut whole, mut overflowed) = (0, self.whole.unwrap_or(0), self.whole.is_none());
+        let (mut at, mut whole, mut overflowed) =
+            (0, self.whole.unwrap_or(0), self.whole.is_none());
         while at < bytes.len() && bytes[at].is_ascii_digit() {
             let (shifted, first) = whole.overflowing_mul(10);
             let (sum, second) = shifted.overflowing_add(u64::from(bytes[at] - b'0'));
@@ -114,12 +137,18 @@ impl Number {
             return None;
         }
         let other = if mark == DecimalMark::Point { "," } else { "." };
-        let separators = [other, " ", "'", "\u{a0}", "\u{202f}", "\u{2009}", "\u{2019}"];
-        let Some(separator) = separators.into_iter().find(|s| rest.starts_with(s.as_bytes())) else {
+        let separators = [
+            other, " ", "'", "\u{a0}", "\u{202f}", "\u{2009}", "\u{2019}",
+        ];
+        let Some(separator) = separators
+            .into_iter()
+            .find(|s| rest.starts_with(s.as_bytes()))
+        else {
             return Some(rest);
         };
         let first = self.whole_digits;
-        let (mut last, mut is_western, mut is_indian) = (None, first <= 3, first <= 2 && separator == ",");
+        let (mut last, mut is_western, mut is_indian) =
+            (None, first <= 3, first <= 2 && separator == ",");
         while let Some(group) = rest.strip_prefix(separator.as_bytes()) {
             is_indian &= last.is_none_or(|digits| digits == 2);
             rest = self.whole_part(group);
@@ -154,16 +183,30 @@ pub(super) fn normalise<'a>(value: &str, mark: DecimalMark, buffer: &'a mut Stri
 
 /// The value of a normalised number times ten to the `scale`, if that is a whole number that fits.
 pub(super) fn scaled(normalised: &str, scale: i8) -> Option<i128> {
-    let (mantissa, exponent) = normalised.split_once(['e', 'E']).unwrap_or((normalised, "0"));
+    let (mantissa, exponent) = normalised
+        .split_once(['e', 'E'])
+        .unwrap_or((normalised, "0"));
     let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
     let fraction = fraction.trim_end_matches('0');
-    let mut digits = whole.bytes().chain(fraction.bytes()).filter(u8::is_ascii_digit);
-    let value =
-        digits.try_fold(0_i128, |value, digit| value.checked_mul(10)?.checked_add((digit - b'0').into()))?;
-    let value = if mantissa.starts_with('-') { -value } else { value };
+    let mut digits = whole
+        .bytes()
+        .chain(fraction.bytes())
+        .filter(u8::is_ascii_digit);
+    let value = digits.try_fold(0_i128, |value, digit| {
+        value.checked_mul(10)?.checked_add((digit - b'0').into())
+    })?;
+    let value = if mantissa.starts_with('-') {
+        -value
+    } else {
+        value
+    };
     let shift = i64::from(exponent.parse::<i32>().ok()?) + i64::from(scale) - fraction.len() as i64;
     let power = 10_i128.checked_pow(shift.unsigned_abs().try_into().ok()?)?;
-    if shift >= 0 { value.checked_mul(power) } else { (value % power == 0).then(|| value / power) }
+    if shift >= 0 {
+        value.checked_mul(power)
+    } else {
+        (value % power == 0).then(|| value / power)
+    }
 }
 
 #[inline(always)]
@@ -177,7 +220,11 @@ pub(super) fn count_digits(bytes: &[u8]) -> usize {
 
 /// Whether a double can hold the value. "12E4567" is a code, not infinity.
 fn is_in_range(value: &str, mark: DecimalMark) -> bool {
-    let is_zero = !value.split(['e', 'E']).next().unwrap_or_default().contains(|c| matches!(c, '1'..='9'));
+    let is_zero = !value
+        .split(['e', 'E'])
+        .next()
+        .unwrap_or_default()
+        .contains(|c| matches!(c, '1'..='9'));
     let parsed = normalise(value, mark, &mut String::new()).parse::<f64>();
     parsed.is_ok_and(|parsed| parsed.is_finite() && (parsed != 0.0 || is_zero))
 }

@@ -116,9 +116,17 @@ impl Profile {
             if is_null(cell, value, options) {
                 continue;
             }
-            let seen = Seen { path, lines: &block.lines, row, value: trim(value) };
+            let seen = Seen {
+                path,
+                lines: &block.lines,
+                row,
+                value: trim(value),
+            };
             seen.record_if(cell.kind == Kind::Trimmed, &mut self.trimmed);
-            if cell.kind != Kind::String && self.numbers.count > 0 && self.number_traits.adds_nothing(value) {
+            if cell.kind != Kind::String
+                && self.numbers.count > 0
+                && self.number_traits.adds_nothing(value)
+            {
                 self.numbers.count += 1;
                 continue;
             }
@@ -136,11 +144,28 @@ impl Profile {
 
     /// The number of cells that are NULL in no type.
     pub(super) fn values(&self) -> u64 {
-        let Self { numbers, dates, booleans, not_numbers, infinities, nested, texts, .. } = self;
-        [numbers, dates, booleans, not_numbers, infinities, nested, texts]
-            .iter()
-            .map(|tally| tally.count)
-            .sum()
+        let Self {
+            numbers,
+            dates,
+            booleans,
+            not_numbers,
+            infinities,
+            nested,
+            texts,
+            ..
+        } = self;
+        [
+            numbers,
+            dates,
+            booleans,
+            not_numbers,
+            infinities,
+            nested,
+            texts,
+        ]
+        .iter()
+        .map(|tally| tally.count)
+        .sum()
     }
 
     #[inline(always)]
@@ -153,8 +178,16 @@ impl Profile {
         if expects_date && self.date_traits.observe(seen, options.date_order) {
             return &mut self.dates;
         }
-        let may_be_number = !seen.value.as_bytes().first().is_none_or(u8::is_ascii_alphabetic);
-        let mark = if kind == Kind::Literal { Some(DecimalMark::Point) } else { options.decimal };
+        let may_be_number = !seen
+            .value
+            .as_bytes()
+            .first()
+            .is_none_or(u8::is_ascii_alphabetic);
+        let mark = if kind == Kind::Literal {
+            Some(DecimalMark::Point)
+        } else {
+            options.decimal
+        };
         if may_be_number && self.number_traits.observe(seen, mark) {
             seen.record_if(kind == Kind::String, &mut self.number_traits.string);
             return &mut self.numbers;
@@ -164,7 +197,9 @@ impl Profile {
             Some(Word::NotANumber) => &mut self.not_numbers,
             Some(Word::Infinite(_)) => &mut self.infinities,
             Some(Word::Boolean(_)) if kind != Kind::String => &mut self.booleans,
-            None if !expects_date && self.date_traits.observe(seen, options.date_order) => &mut self.dates,
+            None if !expects_date && self.date_traits.observe(seen, options.date_order) => {
+                &mut self.dates
+            }
             _ => &mut self.texts,
         }
     }
@@ -191,7 +226,10 @@ impl NumberTraits {
             return false;
         }
         match &unsigned[whole..] {
-            [] => whole <= point.whole_digits && (whole <= comma.whole_digits || comma.misfit.is_some()),
+            [] => {
+                whole <= point.whole_digits
+                    && (whole <= comma.whole_digits || comma.misfit.is_some())
+            }
             [b'.', fraction @ ..] if point.marked.is_some() && comma.misfit.is_some() => {
                 whole <= point.whole_digits
                     && fraction.len() <= point.fraction_digits
@@ -212,7 +250,9 @@ impl NumberTraits {
             None if given.is_some() => None,
             _ => Number::scan(seen.value, DecimalMark::Comma),
         };
-        let Some(number) = first.or(second) else { return false };
+        let Some(number) = first.or(second) else {
+            return false;
+        };
         self.has_negative |= number.is_negative;
         seen.record_if(number.is_code, &mut self.code);
         seen.record_if(number.has_unit, &mut self.with_unit);
@@ -229,7 +269,9 @@ impl NumberTraits {
 impl Reading {
     #[inline(always)]
     fn observe(&mut self, seen: &Seen, number: Option<Number>) {
-        let Some(number) = number else { return seen.record_if(true, &mut self.misfit) };
+        let Some(number) = number else {
+            return seen.record_if(true, &mut self.misfit);
+        };
         seen.record_if(number.has_mark, &mut self.marked);
         seen.record_if(number.is_grouped, &mut self.grouped);
         self.has_exponent |= number.has_exponent;
@@ -243,12 +285,23 @@ impl Reading {
     fn observe_long(&mut self, seen: &Seen, number: Number) {
         if number.is_integer() {
             let value = number.signed_whole();
-            seen.record_if(value.is_none_or(|value| i64::try_from(value).is_err()), &mut self.beyond_i64);
+            seen.record_if(
+                value.is_none_or(|value| i64::try_from(value).is_err()),
+                &mut self.beyond_i64,
+            );
             seen.record_if(value.is_none(), &mut self.beyond_u64);
-            seen.record_if(value.is_none_or(|value| value as f64 as i128 != value), &mut self.beyond_f64);
+            seen.record_if(
+                value.is_none_or(|value| value as f64 as i128 != value),
+                &mut self.beyond_f64,
+            );
         } else if self.overlong.is_none() && !number.has_exponent {
-            let significant = seen.value.trim_matches(|character| !matches!(character, '1'..='9'));
-            seen.record_if(significant.bytes().filter(u8::is_ascii_digit).count() > 17, &mut self.overlong);
+            let significant = seen
+                .value
+                .trim_matches(|character| !matches!(character, '1'..='9'));
+            seen.record_if(
+                significant.bytes().filter(u8::is_ascii_digit).count() > 17,
+                &mut self.overlong,
+            );
         }
     }
 }
@@ -256,14 +309,24 @@ impl Reading {
 impl DateTraits {
     /// Tells whether the cell is a date, in the `given` order or else day first or month first.
     fn observe(&mut self, seen: &Seen, given: Option<DateOrder>) -> bool {
-        let Some(moment) = Moment::parse(seen.value) else { return false };
+        let Some(moment) = Moment::parse(seen.value) else {
+            return false;
+        };
         let first = moment.date(given.unwrap_or(DateOrder::Dmy));
-        let second =
-            if moment.is_order_open && given.is_none() { moment.date(DateOrder::Mdy) } else { first };
-        let Some(date) = first.or(second) else { return false };
+        let second = if moment.is_order_open && given.is_none() {
+            moment.date(DateOrder::Mdy)
+        } else {
+            first
+        };
+        let Some(date) = first.or(second) else {
+            return false;
+        };
         seen.record_if(second.is_none(), &mut self.only_dmy);
         seen.record_if(first.is_none(), &mut self.only_mdy);
-        seen.record_if(first.is_some() && second.is_some() && first != second, &mut self.open);
+        seen.record_if(
+            first.is_some() && second.is_some() && first != second,
+            &mut self.open,
+        );
         self.has_undotted_open |= moment.is_order_open && !moment.is_dotted;
         seen.record_if(moment.has_short_year, &mut self.short_year);
         seen.record_if(!(1678..2262).contains(&date.year()), &mut self.distant);
@@ -289,7 +352,10 @@ impl Seen<'_> {
         // Messages show no more than this of a value.
         let value = self.value.chars().take(80).collect();
         Box::new(Spot {
-            place: Place { line: self.lines.get(self.row).copied(), ..Place::file(self.path) },
+            place: Place {
+                line: self.lines.get(self.row).copied(),
+                ..Place::file(self.path)
+            },
             value,
         })
     }

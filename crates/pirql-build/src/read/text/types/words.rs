@@ -59,12 +59,13 @@ impl Word {
             b"nan" | b"-nan" if value != "Nan" => Self::NotANumber,
             b"inf" | b"+inf" | b"infinity" | b"+infinity" => Self::Infinite(f64::INFINITY),
             b"-inf" | b"-infinity" => Self::Infinite(f64::NEG_INFINITY),
-            b"" | b"na" | b"n/a" | b"n.a." | b"<na>" | b"null" | b"(null)" | b"none" | b"nil" | b"\\n" => {
-                Self::Missing
-            }
+            b"" | b"na" | b"n/a" | b"n.a." | b"<na>" | b"null" | b"(null)" | b"none" | b"nil"
+            | b"\\n" => Self::Missing,
             // The last two are the en dash and the em dash.
             b"-" | b"--" | b"." | b"?" | b"\xe2\x80\x93" | b"\xe2\x80\x94" => Self::Missing,
-            b"#n/a" | b"#null!" | b"#div/0!" | b"#value!" | b"#ref!" | b"#name?" | b"#num!" => Self::Missing,
+            b"#n/a" | b"#null!" | b"#div/0!" | b"#value!" | b"#ref!" | b"#name?" | b"#num!" => {
+                Self::Missing
+            }
             b"nat" if value == "NaT" => Self::Missing,
             _ => return None,
         })
