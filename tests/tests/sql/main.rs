@@ -3,6 +3,7 @@
 mod case_studies;
 mod compatibility;
 mod exact;
+mod golden;
 mod limits;
 mod paper;
 mod privacy;
