@@ -6,7 +6,7 @@ use std::time::Duration;
 use ark_ff::PrimeField;
 use arrow::array::RecordBatch;
 use pirql_benches::data::{self, TWITTER};
-use pirql_benches::{Outcome, Table, duration, ratio, time};
+use pirql_benches::{Outcome, Report, duration, ratio, time};
 use pirql_build::Spill;
 use pirql_build::design::{Aggregates, Contents, Definition, IndexDesign, TableDesign};
 use pirql_kernels::{Backend, Cpu, InstructionSet};
@@ -33,7 +33,7 @@ pub(crate) fn run() -> Outcome {
         [count + 1, sum + likes as u64]
     });
     let title = "A count and a sum, with their check, over 1,004,129 records and 333,286 keys";
-    let table = Table::new(
+    let table = Report::new(
         title,
         &[
             "field and back end",

@@ -3,7 +3,7 @@
 use std::hint::black_box;
 
 use bytes::Bytes;
-use pirql_benches::{Outcome, Table, duration, race, ratio};
+use pirql_benches::{Outcome, Report, duration, race, ratio};
 use pirql_kernels::{Backend, Cpu, Pages};
 use pirql_math::field::F64;
 use pirql_math::{Field, Vectors};
@@ -51,7 +51,7 @@ pub(crate) fn run() -> Outcome {
             pages.bytes().len() as f64 / time.as_secs_f64() / 1e9
         )
     };
-    let table = Table::new(
+    let table = Report::new(
         "One pass over 1 GiB on all cores",
         &["work", "time", "GB/s", "throughput"],
     );

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use ark_ff::PrimeField;
-use pirql_benches::{Outcome, Plot, Table, duration, race, ratio, time};
+use pirql_benches::{Outcome, Plot, Report, duration, race, ratio, time};
 use pirql_build::{IndexMatrix, Stacked};
 use pirql_kernels::{Backend, Columns, Cpu, Factor, Index};
 use pirql_math::{Field, ServerId, Vectors, slot_weights, with_field};
@@ -36,7 +36,7 @@ pub(crate) fn at_the_papers_shape() -> Outcome {
     );
     let (bucket, table) = (
         shape.bucket(&indexes)?,
-        Table::new(title, &["field", "plain", "tuned", "plain / tuned"]),
+        Report::new(title, &["field", "plain", "tuned", "plain / tuned"]),
     );
     for field in Field::ALL {
         let (weights, shares) = (
@@ -115,7 +115,7 @@ pub(crate) fn batching(folder: &Path) -> Outcome {
         [1, 4, 6, 8, 10],
     );
     let (table, mut seconds) = (
-        Table::new(title, &["indexes", "non-zeros", "time", "ns a non-zero"]),
+        Report::new(title, &["indexes", "non-zeros", "time", "ns a non-zero"]),
         Vec::new(),
     );
     for shape in exponents.map(batched) {
@@ -172,7 +172,7 @@ fn sweep(
     exponents: &[u32],
     shape: impl Fn(u32) -> Shape,
 ) -> Outcome {
-    let table = Table::new(
+    let table = Report::new(
         &format!("Products a second at {fixed}"),
         &[varied, "64 bits", "128 bits", "256 bits", "512 bits"],
     );

@@ -6,7 +6,7 @@ mod report;
 mod timing;
 
 pub use plot::Plot;
-pub use report::{Table, bytes, duration, machine, ratio};
+pub use report::{Report, bytes, duration, machine, ratio};
 pub use timing::{Samples, race, time};
 
 /// The result of a benchmark.

@@ -5,9 +5,9 @@ use std::time::Duration;
 use pirql_kernels::{Backend, Cpu};
 
 /// Prints rows as they are measured.
-pub struct Table;
+pub struct Report;
 
-impl Table {
+impl Report {
     /// Prints a title and the head of a table.
     pub fn new(title: &str, columns: &[&str]) -> Self {
         println!(

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use pirql::{Builder, Database};
 use pirql_benches::data::{self, TWITTER};
-use pirql_benches::{Outcome, Table, bytes, duration};
+use pirql_benches::{Outcome, Report, bytes, duration};
 
 use crate::plaintext::SUM_BY_USER;
 use crate::race::{in_the_clear, median, private, with_peak_heap};
@@ -50,7 +50,7 @@ pub(crate) async fn run() -> Outcome {
             *found.select_nth_unstable(TURNS / 2).1
         })
     });
-    let table = Table::new(
+    let table = Report::new(
         "Ten times the records and keys",
         &[
             "figure",
@@ -83,7 +83,7 @@ pub(crate) async fn run() -> Outcome {
         "one private lookup, four servers",
         "lookups that cost as much",
     ];
-    let table = Table::new(
+    let table = Report::new(
         "Downloading a lookup whole, beside asking it privately",
         &columns,
     );

@@ -7,7 +7,7 @@ use datafusion::prelude::{CsvReadOptions, SessionContext};
 use pirql::internal::stored;
 use pirql::{Builder, Client};
 use pirql_benches::data::{self, TWITTER};
-use pirql_benches::{Outcome, Table, bytes, duration, ratio};
+use pirql_benches::{Outcome, Report, bytes, duration, ratio};
 use pirql_tests::tpch;
 
 use crate::race::{beside_plaintext, in_the_clear, median, private};
@@ -38,7 +38,7 @@ pub(crate) async fn twitter() -> Outcome {
         builder.clone().schema(SUM_BY_USER).build().await?,
         builder.index("user_id").build().await?,
     );
-    let table = Table::new(
+    let table = Report::new(
         "`SUM(like_count) WHERE user_id = ?` on two servers: 1,004,129 records, 333,286 keys",
         &COLUMNS,
     );
@@ -93,7 +93,7 @@ pub(crate) async fn twitter() -> Outcome {
         SUM_BY_USER,
     )
     .await?;
-    let table = Table::new("That table as CSV", &["work", "time", "build / DataFusion"]);
+    let table = Report::new("That table as CSV", &["work", "time", "build / DataFusion"]);
     table.row(
         "DataFusion reads and groups it",
         &[duration(grouping), String::new()],
@@ -115,7 +115,7 @@ pub(crate) async fn tpch() -> Outcome {
         .build()
         .await?
         .client();
-    let table = Table::new(
+    let table = Report::new(
         "TPC-H at scale 1 on four servers: 6,001,215 records",
         &COLUMNS,
     );
@@ -137,7 +137,7 @@ pub(crate) async fn tpch() -> Outcome {
 }
 
 async fn race(
-    table: &Table,
+    table: &Report,
     name: &str,
     client: &Client,
     context: &SessionContext,

@@ -9,7 +9,7 @@ use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;
 use pirql::Builder;
-use pirql_benches::{Outcome, Table, bytes, duration};
+use pirql_benches::{Outcome, Report, bytes, duration};
 use pirql_tests::{Oracle, Statement, tpch};
 
 use crate::race::{in_the_clear, portable, repeated, with_peak_heap};
@@ -61,7 +61,7 @@ pub(crate) async fn run() -> Outcome {
         database.description().tables[0].records,
         bytes(database.size())
     );
-    let table = Table::new(&title, &["work", "plan", "time", "server", "peak heap"]);
+    let table = Report::new(&title, &["work", "plan", "time", "server", "peak heap"]);
     table.row(
         "the build, of all 16 columns",
         &[

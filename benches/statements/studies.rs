@@ -6,7 +6,7 @@ use arrow::array::RecordBatch;
 use pirql::Builder;
 use pirql::internal::stored;
 use pirql_benches::data::{self, TWITTER, counts, key, keys, table};
-use pirql_benches::{Outcome, Table, bytes, duration, time};
+use pirql_benches::{Outcome, Report, bytes, duration, time};
 use pirql_build::{IndexMatrix, Stacked};
 use pirql_kernels::{Backend, Cpu, Pages};
 use pirql_math::{Check, Field, Mismatch, Scheme, Selection, ServerId, Slot, decode};
@@ -35,7 +35,7 @@ pub(crate) async fn run() -> Outcome {
         "lookup",
         "positional PIR",
     ];
-    let report = Table::new(
+    let report = Report::new(
         "The paper's case studies, with a server's time for one checked sum",
         &columns,
     );

@@ -10,7 +10,7 @@ pub mod tpch;
 pub use oracle::{Oracle, rows};
 pub use recorder::{Event, Recorder};
 pub use statements::Statement;
-pub use table::{Table, VIEW};
+pub use table::{RandomTable, VIEW};
 
 /// So many numbered items, with a separator between them.
 pub fn joined(count: usize, separator: &str, item: impl Fn(usize) -> String) -> String {

@@ -11,7 +11,7 @@ use datafusion::physical_plan::collect;
 use datafusion::prelude::{SessionConfig, SessionContext};
 use pirql::{Client, QueryResult};
 
-use crate::{Statement, Table, VIEW};
+use crate::{RandomTable, Statement, VIEW};
 
 /// Plaintext tables.
 pub struct Oracle(SessionContext);
@@ -31,7 +31,7 @@ impl Oracle {
     }
 
     /// A random table and its view.
-    pub async fn of(table: &Table) -> Self {
+    pub async fn of(table: &RandomTable) -> Self {
         Self::new(&[("t", table.batch.clone())], VIEW).await
     }
 

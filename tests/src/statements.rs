@@ -3,7 +3,7 @@
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
-use crate::table::{Column, Table};
+use crate::table::{Column, RandomTable};
 
 /// A statement whose result is fully determined.
 #[derive(Clone, Debug)]
@@ -16,12 +16,12 @@ pub struct Statement {
 
 impl Statement {
     /// Any supported statement. Those of one `shape` differ only in their secret constants.
-    pub fn random(table: &Table, shape: u64, secret: u64) -> Self {
+    pub fn random(table: &RandomTable, shape: u64, secret: u64) -> Self {
         Generator::new(table, shape, secret).statement()
     }
 
     /// A statement that filters on the leading columns of `key` alone, in the ways that a lookup serves.
-    pub fn keyed(table: &Table, key: &[&str], shape: u64, secret: u64) -> Self {
+    pub fn keyed(table: &RandomTable, key: &[&str], shape: u64, secret: u64) -> Self {
         Generator::new(table, shape, secret).keyed(key)
     }
 }
@@ -39,13 +39,13 @@ impl From<&str> for Statement {
 }
 
 struct Generator<'a> {
-    table: &'a Table,
+    table: &'a RandomTable,
     shape: StdRng,
     secret: StdRng,
 }
 
 impl<'a> Generator<'a> {
-    fn new(table: &'a Table, shape: u64, secret: u64) -> Self {
+    fn new(table: &'a RandomTable, shape: u64, secret: u64) -> Self {
         Self {
             table,
             shape: StdRng::seed_from_u64(shape),

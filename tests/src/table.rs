@@ -12,7 +12,7 @@ use rand::{RngExt, SeedableRng, rngs::StdRng};
 pub const VIEW: &str = "CREATE VIEW v AS SELECT * FROM t WHERE tiny >= -1;";
 
 /// A table named `t`.
-pub struct Table {
+pub struct RandomTable {
     /// Its records.
     pub batch: RecordBatch,
     pub(crate) columns: Vec<Column>,
@@ -146,13 +146,13 @@ const COLUMNS: [(&str, &str, Draw, &[&str]); 14] = [
     ),
 ];
 
-impl Table {
+impl RandomTable {
     /// Ordinary values with NULLs, and a column `id` that is unique.
     pub fn random(seed: u64, records: usize) -> Self {
         Self::new(seed, records, false)
     }
 
-    /// As [`Table::random`], with the extremes of each type among the values.
+    /// As [`RandomTable::random`], with the extremes of each type among the values.
     pub fn extreme(seed: u64, records: usize) -> Self {
         Self::new(seed, records, true)
     }

@@ -5,7 +5,7 @@
 use std::collections::HashMap;
 
 use pirql::{Backend, Builder, Database, Error};
-use pirql_tests::{Oracle, Recorder, Statement, Table};
+use pirql_tests::{Oracle, RandomTable, Recorder, Statement};
 
 /// Servers, privacy, spare and field bits.
 const SCHEMES: [[u32; 4]; 7] = [
@@ -94,7 +94,7 @@ impl Tried {
 async fn any_statement_on_the_default_indexes_under_every_scheme() {
     let mut tried = Tried::default();
     for (seed, scheme) in (0..).zip(SCHEMES) {
-        let table = Table::random(seed, 90);
+        let table = RandomTable::random(seed, 90);
         let (database, oracle) = (
             with_scheme(table.builder(), scheme).build().await.unwrap(),
             Oracle::of(&table).await,
@@ -114,11 +114,11 @@ async fn any_statement_on_the_default_indexes_under_every_scheme() {
 async fn empty_one_row_and_extreme_tables() {
     let mut tried = Tried::default();
     for (seed, table) in (10..).zip([
-        Table::random(0, 0),
-        Table::random(1, 1),
-        Table::extreme(2, 1),
-        Table::extreme(3, 40),
-        Table::extreme(4, 200),
+        RandomTable::random(0, 0),
+        RandomTable::random(1, 1),
+        RandomTable::extreme(2, 1),
+        RandomTable::extreme(3, 40),
+        RandomTable::extreme(4, 200),
     ]) {
         let (database, oracle) = (
             table.builder().build().await.unwrap(),
@@ -145,7 +145,7 @@ async fn empty_one_row_and_extreme_tables() {
 async fn keys_of_every_type_by_lookup_and_by_scan() {
     let mut tried = Tried::default();
     for (seed, scheme) in (20..).zip(SCHEMES) {
-        let table = Table::random(seed, 500);
+        let table = RandomTable::random(seed, 500);
         let (database, oracle) = (
             with_scheme(table.builder(), scheme).build().await.unwrap(),
             Oracle::of(&table).await,
@@ -172,7 +172,7 @@ async fn composite_keys() {
     ];
     let mut tried = Tried::default();
     for (seed, key) in (30..).zip(keys) {
-        let (table, columns) = (Table::random(seed, 700), key.join(","));
+        let (table, columns) = (RandomTable::random(seed, 700), key.join(","));
         let database = table
             .builder()
             .index(&columns)
@@ -204,7 +204,7 @@ async fn batched_keywords_in_slots_and_end_to_end() {
     ];
     let mut tried = Tried::default();
     for (seed, scheme) in (40..).zip(SCHEMES) {
-        let table = Table::random(seed, 200);
+        let table = RandomTable::random(seed, 200);
         let database = with_scheme(table.builder(), scheme)
             .schema(BATCHED)
             .build()
@@ -231,7 +231,7 @@ async fn batched_keywords_in_slots_and_end_to_end() {
 async fn statements_that_are_their_own_examples() {
     let mut tried = Tried::default();
     for seed in 50..54 {
-        let table = Table::random(seed, 300);
+        let table = RandomTable::random(seed, 300);
         let draw = |shape: u64, secret| match shape % 3 {
             0 => Statement::keyed(&table, &["tiny", "name"], shape, secret),
             _ => Statement::random(&table, shape, secret),
@@ -258,7 +258,7 @@ async fn statements_that_are_their_own_examples() {
 #[tokio::test]
 async fn on_the_gpu() {
     for (seed, scheme) in (60..).zip([[4, 1, 1, 64], [3, 1, 0, 256]]) {
-        let table = Table::random(seed, 150);
+        let table = RandomTable::random(seed, 150);
         let database = with_scheme(table.builder(), scheme)
             .schema(BATCHED)
             .build()

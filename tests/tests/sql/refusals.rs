@@ -1,7 +1,7 @@
 //! What is refused, what the message says, and that nothing is sent.
 
 use pirql::{Builder, Database, Error};
-use pirql_tests::{Oracle, Recorder, Table};
+use pirql_tests::{Oracle, RandomTable, Recorder};
 
 use crate::support::{assert_says, batch, flights, hospital, integers, sample, texts};
 
@@ -157,7 +157,7 @@ async fn impossible_builds_name_the_cause_and_the_fix() {
 /// Each refusal's line holds none of the constants, and once it is in the schema the statement is right.
 #[tokio::test]
 async fn adding_the_line_that_a_refusal_prints_makes_the_statement_work() {
-    let table = Table::random(7, 6000);
+    let table = RandomTable::random(7, 6000);
     let (builder, oracle) = (table.builder().index("flag"), Oracle::of(&table).await);
     let database = builder.build().await.unwrap();
     let (small, lookup) = ("SET max_bytes = 60000", "SET plan = 'lookup'");

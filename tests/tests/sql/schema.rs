@@ -1,7 +1,7 @@
 //! The schema file, and the plans that it makes possible.
 
 use pirql::Builder;
-use pirql_tests::{Oracle, Table};
+use pirql_tests::{Oracle, RandomTable};
 
 use crate::support::{assert_says, batch, explained, flights, integers, rows};
 
@@ -74,7 +74,7 @@ async fn views_filter_compute_and_stack() {
         CREATE VIEW moving AS SELECT id, tiny, small / tiny AS speed, upper(name) AS shout FROM t WHERE tiny <> 0;
         CREATE VIEW fast (key, pace) AS SELECT id, speed * 2 FROM moving WHERE speed > 10;
         CREATE VIEW monthly AS SELECT date_trunc('month', moment) AS month, price FROM t;";
-    let table = Table::random(3, 400);
+    let table = RandomTable::random(3, 400);
     let oracle = Oracle::new(&[("t", table.batch.clone())], views).await;
     let indexed = table
         .builder()
@@ -148,7 +148,7 @@ async fn a_measure_that_fails_on_some_record_is_left_out_and_still_answered() {
 
 #[tokio::test]
 async fn an_example_that_must_scan_gets_a_fold_with_the_same_answers() {
-    let table = Table::extreme(5, 3000);
+    let table = RandomTable::extreme(5, 3000);
     let examples = [
         "SELECT kind, SUM(small), AVG(wide), COUNT(name), MAX(tiny) FROM t WHERE tiny > 0 AND flag IS NOT NULL GROUP BY kind",
         "SELECT MEDIAN(tiny), COUNT(*), AVG(natural) FROM v WHERE label < 'ab' AND kind <> 'B'",

@@ -1,7 +1,7 @@
 //! Random statements against DataFusion, over HTTP and over TLS.
 
 use pirql::{Client, Error, Health};
-use pirql_tests::{Oracle, Statement, Table};
+use pirql_tests::{Oracle, RandomTable, Statement};
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
 
 use crate::fleet::{
@@ -50,7 +50,7 @@ impl Authority {
     }
 }
 
-async fn compare(client: &Client, table: &Table, first_shape: u64) {
+async fn compare(client: &Client, table: &RandomTable, first_shape: u64) {
     let (oracle, mut plans) = (Oracle::of(table).await, Vec::new());
     for (shape, field) in
         (first_shape..first_shape + 30).zip(table.batch.schema_ref().fields().iter().cycle())
@@ -88,7 +88,7 @@ async fn compare(client: &Client, table: &Table, first_shape: u64) {
 #[tokio::test]
 async fn over_http() {
     for (seed, [servers, privacy, bits]) in (0..).zip([[4, 1, 64], [2, 1, 64], [5, 2, 256]]) {
-        let table = Table::random(seed, 300);
+        let table = RandomTable::random(seed, 300);
         let fleet = Fleet::start(
             &table
                 .builder()
@@ -104,7 +104,7 @@ async fn over_http() {
 
 #[tokio::test]
 async fn over_tls_with_tokens() {
-    let table = Table::random(7, 300);
+    let table = RandomTable::random(7, 300);
     let mut fleet = Fleet::unstarted(&table.builder()).await;
     let authority = Authority::new(&fleet, "authority");
     for _ in 0..4 {

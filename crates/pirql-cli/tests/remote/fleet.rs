@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use pirql::arrow::array::{Int64Array, RecordBatch};
 use pirql::{Builder, Client, Cluster, Database};
 use pirql_protocol::http::Status;
-use pirql_tests::{Oracle, Table};
+use pirql_tests::{Oracle, RandomTable};
 use tempfile::TempDir;
 
 pub(crate) const PIRQL: &str = env!("CARGO_BIN_EXE_pirql");
@@ -159,7 +159,7 @@ impl Fleet {
 
     /// Of a random table `t`, with privacy 1 and the default spare.
     pub(crate) async fn random(servers: u32) -> (Self, Oracle) {
-        let table = Table::random(1, 200);
+        let table = RandomTable::random(1, 200);
         (
             Self::start(&table.builder().servers(servers), &[]).await,
             Oracle::of(&table).await,
