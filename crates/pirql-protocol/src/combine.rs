@@ -2,92 +2,154 @@
 
 use pirql_math::Packed;
 
+/// A bitmap of pairs is used if it takes no more than this many bits for each record.
+const BITMAP_BITS_A_RECORD: u64 = 32;
+
 /// The distinct combinations of some columns' codes that occur, in ascending order.
 pub struct Combinations {
-    /// Each record's place among them.
+    /// For each record, the place of its combination among all that occur.
     pub ids: Packed,
-    /// How many there are.
+    /// How many combinations occur.
     pub count: u32,
     /// For each column, its code in each combination, as wide as the column's own codes.
     pub labels: Vec<Packed>,
 }
 
 impl Combinations {
-    /// Combines one or more columns, each given as its codes and the number of its keys, all of which occur.
+    /// Combines one or more columns. Each is given as its codes and its number of keys, and every
+    /// one of its keys must occur.
+    ///
+    /// The first column's codes already rank the records. Each further column then breaks the ties
+    /// that are left.
     pub fn of(columns: &[(Packed, u32)]) -> Self {
-        let widest = |codes: &Packed| u32::MAX >> (32 - 8 * codes.width());
-        let (mut ids, mut count) = columns[0].clone();
+        let (first_codes, first_keys) = &columns[0];
         if columns.len() == 1 {
             return Self {
-                labels: vec![Packed::pack(0..count, widest(&ids))],
-                ids,
-                count,
+                ids: first_codes.clone(),
+                count: *first_keys,
+                labels: vec![Packed::pack(0..*first_keys, largest_code(first_codes))],
             };
         }
+
+        let mut ranking = Ranking {
+            ranks: first_codes.clone(),
+            count: *first_keys,
+        };
         for (codes, keys) in &columns[1..] {
-            // Once every record stands alone, later columns cannot change the order.
-            if count as usize != ids.len() {
-                (ids, count) = refine(&ids, count, codes, *keys);
+            // Once no two records tie, later columns cannot change the order.
+            let has_ties = ranking.count as usize != ranking.ranks.len();
+            if has_ties {
+                ranking = ranking.break_ties(codes, *keys);
             }
         }
-        let mut examples = vec![0; count as usize];
-        ids.iter()
-            .zip(0u32..)
-            .for_each(|(id, record)| examples[id as usize] = record);
-        let label = |(codes, _): &(Packed, u32)| {
-            Packed::pack(
-                examples.iter().map(|&record| codes.get(record as usize)),
-                widest(codes),
-            )
-        };
+
+        // Any record of a combination has that combination's codes.
+        let mut examples = vec![0; ranking.count as usize];
+        for (record, rank) in ranking.ranks.iter().enumerate() {
+            examples[rank as usize] = record as u32;
+        }
+        let mut labels = Vec::new();
+        for (codes, _) in columns {
+            let example_codes = examples.iter().map(|&record| codes.get(record as usize));
+            labels.push(Packed::pack(example_codes, largest_code(codes)));
+        }
+
         Self {
-            labels: columns.iter().map(label).collect(),
-            ids,
-            count,
+            ids: ranking.ranks,
+            count: ranking.count,
+            labels,
         }
     }
 }
 
-/// Ranks the pairs of an id and a code.
-fn refine(ids: &Packed, count: u32, codes: &Packed, keys: u32) -> (Packed, u32) {
-    let pair = |record| u64::from(ids.get(record)) * u64::from(keys) + u64::from(codes.get(record));
-    let (records, possible) = (0..ids.len(), u64::from(count) * u64::from(keys));
-    if possible <= 32 * ids.len() as u64 {
-        // A bitmap of the pairs that occur, with a running count, takes less memory than sorting them.
-        let mut seen = vec![0u64; possible.div_ceil(64) as usize];
-        records
-            .clone()
-            .map(pair)
-            .for_each(|pair| seen[(pair / 64) as usize] |= 1 << (pair % 64));
-        let mut total = 0;
-        let before: Vec<u32> = seen
-            .iter()
-            .map(|bits| (total, total += bits.count_ones()).0)
-            .collect();
-        let rank = |pair: u64| {
-            let at = (pair / 64) as usize;
-            before[at] + (seen[at] & ((1 << (pair % 64)) - 1)).count_ones()
-        };
-        return (
-            Packed::pack(records.map(pair).map(rank), total.saturating_sub(1)),
-            total,
-        );
+/// The largest number that fits in the width of these codes.
+fn largest_code(codes: &Packed) -> u32 {
+    u32::MAX >> (32 - 8 * codes.width())
+}
+
+/// The order of the records by some columns. Records that tie have the same rank.
+struct Ranking {
+    /// The rank of each record.
+    ranks: Packed,
+    /// How many ranks there are. Every rank below this occurs.
+    count: u32,
+}
+
+impl Ranking {
+    fn new(ranks: impl Iterator<Item = u32>, count: u32) -> Self {
+        Self {
+            ranks: Packed::pack(ranks, count.saturating_sub(1)),
+            count,
+        }
     }
-    let mut order: Vec<(u32, u32, u32)> = records
-        .map(|at| (ids.get(at), codes.get(at), at as u32))
-        .collect();
-    order.sort_unstable();
-    let (mut ranks, mut total) = (vec![0; order.len()], 0u32);
-    for equal in order.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
-        equal
-            .iter()
-            .for_each(|&(.., record)| ranks[record as usize] = total);
-        total += 1;
+
+    /// Ranks the records anew, by the pair of their present rank and their code in one more column.
+    fn break_ties(&self, codes: &Packed, keys: u32) -> Self {
+        let possible_pairs = u64::from(self.count) * u64::from(keys);
+        if possible_pairs <= BITMAP_BITS_A_RECORD * self.ranks.len() as u64 {
+            self.break_ties_by_bitmap(codes, keys, possible_pairs)
+        } else {
+            self.break_ties_by_sorting(codes)
+        }
     }
-    (
-        Packed::pack(ranks.into_iter(), total.saturating_sub(1)),
-        total,
-    )
+
+    /// Sets a bit for each pair that occurs. A pair's rank is the number of set bits before its
+    /// own. Where few pairs are possible, this takes less memory than sorting.
+    fn break_ties_by_bitmap(&self, codes: &Packed, keys: u32, possible_pairs: u64) -> Self {
+        let pairs = (0..self.ranks.len()).map(|record| {
+            u64::from(self.ranks.get(record)) * u64::from(keys) + u64::from(codes.get(record))
+        });
+
+        let mut bitmap = vec![0u64; possible_pairs.div_ceil(64) as usize];
+        for pair in pairs.clone() {
+            bitmap[(pair / 64) as usize] |= 1 << (pair % 64);
+        }
+
+        let mut ones_before_block = Vec::with_capacity(bitmap.len());
+        let mut count = 0;
+        for block in &bitmap {
+            ones_before_block.push(count);
+            count += block.count_ones();
+        }
+
+        let ranks = pairs.map(|pair| {
+            let block = (pair / 64) as usize;
+            let lower_bits = bitmap[block] & ((1 << (pair % 64)) - 1);
+            ones_before_block[block] + lower_bits.count_ones()
+        });
+        Self::new(ranks, count)
+    }
+
+    /// Sorts the records by their pairs, and numbers the stretches of equal pairs.
+    fn break_ties_by_sorting(&self, codes: &Packed) -> Self {
+        let mut pairs = Vec::with_capacity(self.ranks.len());
+        for record in 0..self.ranks.len() {
+            pairs.push(Pair {
+                rank: self.ranks.get(record),
+                code: codes.get(record),
+                record: record as u32,
+            });
+        }
+        pairs.sort_unstable();
+
+        let mut ranks = vec![0; pairs.len()];
+        let mut count = 0;
+        for tied in pairs.chunk_by(|a, b| a.rank == b.rank && a.code == b.code) {
+            for pair in tied {
+                ranks[pair.record as usize] = count;
+            }
+            count += 1;
+        }
+        Self::new(ranks.into_iter(), count)
+    }
+}
+
+/// One record's rank and code. Pairs sort by their fields in this order.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Pair {
+    rank: u32,
+    code: u32,
+    record: u32,
 }
 
 #[cfg(test)]

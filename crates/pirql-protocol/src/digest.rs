@@ -5,9 +5,12 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Malformed, hex};
+use crate::hex;
+use crate::reader::Malformed;
 
-/// A BLAKE3 hash. A catalog holds the digest of every blob, so its own names the whole database.
+/// A BLAKE3 hash.
+///
+/// A catalog holds the digest of every blob, so the catalog's digest names the whole database.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Digest(#[serde(with = "hex")] pub [u8; 32]);
 
@@ -22,10 +25,11 @@ impl FromStr for Digest {
     type Err = Malformed;
 
     fn from_str(text: &str) -> Result<Self, Malformed> {
-        let bytes = hex::decode(text).and_then(|bytes| bytes.try_into().ok());
-        bytes
-            .map(Self)
-            .ok_or(Malformed("a digest is 64 hexadecimal digits"))
+        const INVALID: Malformed = Malformed("a digest is 64 hexadecimal digits");
+
+        let bytes = hex::decode(text).ok_or(INVALID)?;
+        let bytes = bytes.try_into().map_err(|_| INVALID)?;
+        Ok(Self(bytes))
     }
 }
 

@@ -3,23 +3,31 @@
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serializer};
 
+const DIGITS: &[u8; 16] = b"0123456789abcdef";
+
 pub(crate) fn encode(bytes: &[u8]) -> String {
-    let digit = |nibble: u8| char::from(b"0123456789abcdef"[usize::from(nibble)]);
-    bytes
-        .iter()
-        .flat_map(|byte| [digit(byte >> 4), digit(byte & 15)])
-        .collect()
+    let mut text = String::with_capacity(2 * bytes.len());
+    for &byte in bytes {
+        text.push(char::from(DIGITS[usize::from(byte >> 4)]));
+        text.push(char::from(DIGITS[usize::from(byte & 0xf)]));
+    }
+    text
 }
 
+/// Returns `None` unless the text is an even number of hexadecimal digits, in either case.
 pub(crate) fn decode(text: &str) -> Option<Vec<u8>> {
-    let nibble = |digit: u8| char::from(digit).to_digit(16).map(|value| value as u8);
-    let (pairs, []) = text.as_bytes().as_chunks() else {
+    let (pairs, odd_digit) = text.as_bytes().as_chunks();
+    if !odd_digit.is_empty() {
         return None;
-    };
-    pairs
-        .iter()
-        .map(|&[high, low]| Some(nibble(high)? << 4 | nibble(low)?))
-        .collect()
+    }
+
+    let mut bytes = Vec::with_capacity(pairs.len());
+    for &[high, low] in pairs {
+        let high = char::from(high).to_digit(16)?;
+        let low = char::from(low).to_digit(16)?;
+        bytes.push((16 * high + low) as u8);
+    }
+    Some(bytes)
 }
 
 pub(crate) fn serialize<S: Serializer>(
@@ -32,6 +40,7 @@ pub(crate) fn serialize<S: Serializer>(
 pub(crate) fn deserialize<'de, D: Deserializer<'de>, T: TryFrom<Vec<u8>>>(
     from: D,
 ) -> Result<T, D::Error> {
-    let bytes = decode(&String::deserialize(from)?).and_then(|bytes| bytes.try_into().ok());
+    let text = String::deserialize(from)?;
+    let bytes = decode(&text).and_then(|bytes| bytes.try_into().ok());
     bytes.ok_or_else(|| D::Error::custom("bad hexadecimal text"))
 }

@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::digest::Digest;
 use crate::limits::{MAX_CATALOG_BYTES, MAX_VERSIONS};
-use crate::{Digest, Malformed};
+use crate::reader::Malformed;
 
 /// `GET`: the server's [`Status`].
 pub const STATUS_ROUTE: &str = "/v1/status";
@@ -22,7 +23,7 @@ pub const METRICS_ROUTE: &str = "/metrics";
 pub const STATUS_HEADER: &str = "pirql-status";
 /// On an answer: the microseconds that its passes took.
 pub const TIME_HEADER: &str = "pirql-micros";
-/// On an answer: what computed it.
+/// On an answer: the name of the back end that computed it.
 pub const BACKEND_HEADER: &str = "pirql-backend";
 
 /// The content type of queries, answers and blobs.
@@ -37,9 +38,9 @@ const MAX_TEXT: usize = 240;
 /// Who a server is, and what it answers.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Status {
-    /// Its id.
+    /// The server's id.
     pub server: u32,
-    /// Every version that it still answers, newest first.
+    /// Every version that the server still answers, newest first.
     pub versions: Vec<Version>,
 }
 
@@ -48,7 +49,8 @@ pub struct Status {
 pub struct Version {
     /// The hash of its catalog.
     pub digest: Digest,
-    /// The length of its catalog, so that servers also agree on how much a client reads.
+    /// The length of its catalog. It is part of what servers must agree on, so that one liar cannot
+    /// make a client read more.
     pub catalog_bytes: u64,
 }
 
@@ -56,12 +58,14 @@ impl Status {
     /// Parses untrusted bytes.
     pub fn parse(json: &[u8]) -> Result<Self, Malformed> {
         let status: Self = parse(json).ok_or(Malformed("it is not a pirql status"))?;
-        let possible = (1..=MAX_VERSIONS).contains(&status.versions.len())
-            && status
-                .versions
-                .iter()
-                .all(|version| version.catalog_bytes <= MAX_CATALOG_BYTES);
-        Malformed::unless(possible, "its versions are impossible").map(|()| status)
+
+        let has_allowed_count = (1..=MAX_VERSIONS).contains(&status.versions.len());
+        let mut versions = status.versions.iter();
+        let catalogs_fit = versions.all(|version| version.catalog_bytes <= MAX_CATALOG_BYTES);
+        if !has_allowed_count || !catalogs_fit {
+            return Err(Malformed("its versions are impossible"));
+        }
+        Ok(status)
     }
 
     /// One line of ASCII, fit for a body or a header.
@@ -80,7 +84,7 @@ pub struct Problem {
 }
 
 impl Problem {
-    /// Parses untrusted bytes. Its text is still to be made [`printable`].
+    /// Parses untrusted bytes. Pass the problem's text through [`printable`] before showing it.
     pub fn parse(json: &[u8]) -> Option<Self> {
         parse(json)
     }
@@ -117,17 +121,19 @@ pub enum Code {
 }
 
 impl Code {
-    /// How JSON spells it.
+    /// The code as [`Problem::code`] spells it.
     pub fn name(self) -> &'static str {
-        self.parts().0
+        let (name, _) = self.name_and_status();
+        name
     }
 
-    /// The HTTP status that it travels under.
+    /// The HTTP status of a response with this code.
     pub fn status(self) -> u16 {
-        self.parts().1
+        let (_, status) = self.name_and_status();
+        status
     }
 
-    fn parts(self) -> (&'static str, u16) {
+    fn name_and_status(self) -> (&'static str, u16) {
         match self {
             Code::Malformed => ("malformed", 400),
             Code::Unauthorized => ("unauthorized", 401),
@@ -148,7 +154,8 @@ pub fn is_token(text: &str) -> bool {
     (1..=1024).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_graphic())
 }
 
-/// The start of untrusted text, with only the ASCII that cannot steer a terminal or forge a line.
+/// Makes untrusted text safe to show: cuts it short, and keeps only spaces and visible ASCII, which
+/// cannot steer a terminal or forge a line.
 pub fn printable(text: &str) -> String {
     text.chars()
         .filter(|&each| each == ' ' || each.is_ascii_graphic())
@@ -157,7 +164,8 @@ pub fn printable(text: &str) -> String {
 }
 
 fn parse<'a, T: Deserialize<'a>>(json: &'a [u8]) -> Option<T> {
-    (json.len() as u64 <= MAX_JSON_BYTES)
-        .then(|| serde_json::from_slice(json).ok())
-        .flatten()
+    if json.len() as u64 > MAX_JSON_BYTES {
+        return None;
+    }
+    serde_json::from_slice(json).ok()
 }

@@ -1,4 +1,6 @@
-//! Reads untrusted bytes. Nothing is allocated for a length until that many bytes are seen to be there.
+//! Reads untrusted bytes, and writes the varints and parts that it reads.
+//!
+//! Nothing is allocated for a length until that many bytes are seen to be there.
 
 /// What is wrong with some bytes. The text is fixed, so it cannot quote a share.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -32,14 +34,16 @@ impl<'a> Reader<'a> {
         Malformed::unless(self.is_empty(), "there are bytes past the end")
     }
 
+    /// Reads the next `length` bytes.
     #[inline]
     pub(crate) fn take(&mut self, length: u64) -> Result<&'a [u8], Malformed> {
-        let taken = usize::try_from(length)
-            .ok()
-            .and_then(|length| self.0.split_off(..length));
-        taken.ok_or(ENDS_EARLY)
+        let length = usize::try_from(length).map_err(|_| ENDS_EARLY)?;
+        let (taken, rest) = self.0.split_at_checked(length).ok_or(ENDS_EARLY)?;
+        self.0 = rest;
+        Ok(taken)
     }
 
+    /// Reads the next `N` bytes.
     #[inline]
     pub(crate) fn array<const N: usize>(&mut self) -> Result<[u8; N], Malformed> {
         let (array, rest) = self.0.split_first_chunk().ok_or(ENDS_EARLY)?;
@@ -47,11 +51,12 @@ impl<'a> Reader<'a> {
         Ok(*array)
     }
 
+    /// Reads a little-endian `u32`.
     pub(crate) fn u32(&mut self) -> Result<u32, Malformed> {
         self.array().map(u32::from_le_bytes)
     }
 
-    /// A `u32` count, then that many items.
+    /// Reads a `u32` count, which may not be above `most`, and then that many items.
     pub(crate) fn list<T>(
         &mut self,
         most: usize,
@@ -59,10 +64,16 @@ impl<'a> Reader<'a> {
     ) -> Result<Vec<T>, Malformed> {
         let count = self.u32()?;
         Malformed::unless(count as usize <= most, "a list is longer than its limit")?;
-        (0..count).map(|_| item(self)).collect()
+
+        let mut items = Vec::new();
+        for _ in 0..count {
+            items.push(item(self)?);
+        }
+        Ok(items)
     }
 
-    /// Seven bits a byte, lowest first; the top bit says that more follow.
+    /// Reads a varint of up to 126 bits. A varint has seven bits in each byte, lowest first, and a
+    /// byte's top bit says that more bytes follow.
     #[inline]
     pub(crate) fn wide_varint(&mut self) -> Result<u128, Malformed> {
         let mut number = 0;
@@ -76,12 +87,13 @@ impl<'a> Reader<'a> {
         Err(TOO_LARGE)
     }
 
+    /// Reads a varint of up to 64 bits.
     #[inline]
     pub(crate) fn varint(&mut self) -> Result<u64, Malformed> {
         self.wide_varint()?.try_into().map_err(|_| TOO_LARGE)
     }
 
-    /// A varint length, then that many bytes.
+    /// Reads a part: a varint length, and then that many bytes.
     #[inline]
     pub(crate) fn part(&mut self) -> Result<Reader<'a>, Malformed> {
         let length = self.varint()?;
@@ -92,6 +104,7 @@ impl<'a> Reader<'a> {
 const ENDS_EARLY: Malformed = Malformed("the bytes end early");
 pub(crate) const TOO_LARGE: Malformed = Malformed("a number is too large");
 
+/// Appends what [`Reader::wide_varint`] reads.
 #[inline]
 pub(crate) fn write_varint(out: &mut Vec<u8>, number: impl Into<u128>) {
     let mut number = number.into();
@@ -102,6 +115,7 @@ pub(crate) fn write_varint(out: &mut Vec<u8>, number: impl Into<u128>) {
     out.push(number as u8);
 }
 
+/// Appends what [`Reader::part`] reads.
 pub(crate) fn write_part(out: &mut Vec<u8>, bytes: &[u8]) {
     write_varint(out, bytes.len() as u64);
     out.extend_from_slice(bytes);

@@ -1,9 +1,10 @@
 //! One value of a key, a minimum, a maximum or a top row, apart from its type.
 
-use crate::reader::{TOO_LARGE, write_varint};
-use crate::{Malformed, Reader};
+use crate::reader::{Malformed, Reader, TOO_LARGE, write_varint};
 
-/// Every column type maps to integers or to bytes, keeping its order. Values sort as keys do: NULL last.
+/// A value of any column type, as an integer or as bytes that sort in the same order as it does.
+///
+/// Values sort as keys do, with NULL last.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Value<'a> {
     /// A boolean, number, date or time.
@@ -14,14 +15,17 @@ pub enum Value<'a> {
     Null,
 }
 
+// The kinds of value, as the two lowest bits of an encoded value give them.
 const NULL: u8 = 0;
 const NATURAL: u8 = 1;
 const NEGATIVE: u8 = 2;
 const BYTES: u8 = 3;
 
 impl<'a> Value<'a> {
-    /// Appends the value: a varint whose two low bits are its kind, and whose others are a natural number,
-    /// the complement of a negative one, or the length of the bytes that follow.
+    /// Appends the value as a varint whose two lowest bits are its kind.
+    ///
+    /// The varint's other bits are a number: a natural integer itself, the complement of a negative
+    /// integer, or the length of the bytes that follow.
     #[inline]
     pub fn write(&self, out: &mut Vec<u8>) {
         let (kind, number) = match *self {
@@ -30,8 +34,12 @@ impl<'a> Value<'a> {
             Value::Integer(integer) => (NEGATIVE, !integer as u128),
             Value::Bytes(bytes) => (BYTES, bytes.len() as u128),
         };
+
+        // The kind and the number can take 129 bits together, so the first byte is made apart. It
+        // holds the kind, the number's five lowest bits, and the bit that says that more follow.
+        let low_bits = number as u8 & 0x1f;
         let rest = number >> 5;
-        out.push(kind | (number as u8 & 0x1f) << 2 | u8::from(rest > 0) << 7);
+        out.push(kind | (low_bits << 2) | (u8::from(rest > 0) << 7));
         if rest > 0 {
             write_varint(out, rest);
         }
@@ -49,16 +57,24 @@ impl<'a> Value<'a> {
         } else {
             reader.wide_varint()?
         };
+
+        // With the five bits of the first byte, the number must fit in 127 bits.
         if rest >> 122 != 0 {
             return Err(TOO_LARGE);
         }
-        let number = (rest << 5) as i128 | i128::from(first >> 2 & 0x1f);
-        Ok(match first & 3 {
-            NULL => Value::Null,
-            NATURAL => Value::Integer(number),
-            NEGATIVE => Value::Integer(!number),
-            _ => Value::Bytes(reader.take(number.try_into().map_err(|_| TOO_LARGE)?)?),
-        })
+        let low_bits = (first >> 2) & 0x1f;
+        let number = (rest << 5) as i128 | i128::from(low_bits);
+
+        let kind = first & 3;
+        match kind {
+            NULL => Ok(Value::Null),
+            NATURAL => Ok(Value::Integer(number)),
+            NEGATIVE => Ok(Value::Integer(!number)),
+            _ => {
+                let length = u64::try_from(number).map_err(|_| TOO_LARGE)?;
+                Ok(Value::Bytes(reader.take(length)?))
+            }
+        }
     }
 
     /// Reads this many values.
@@ -80,7 +96,9 @@ mod tests {
             .chain([Value::Bytes(b""), Value::Bytes(&[7; 40]), Value::Null])
             .collect();
         let mut bytes = Vec::new();
-        values.iter().for_each(|value| value.write(&mut bytes));
+        for value in &values {
+            value.write(&mut bytes);
+        }
         assert_eq!(
             Value::read_many(&mut Reader::new(&bytes), values.len()),
             Ok(values)

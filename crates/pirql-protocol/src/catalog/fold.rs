@@ -2,16 +2,19 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Array, ColumnId, WordId};
+use super::blob::Array;
+use super::ids::{ColumnId, WordId};
 
 /// A table's records, summed by some of its columns.
 ///
-/// A scan is linear in the words, so one that reads only these columns and words has the same answer here.
+/// A fold has one record for each combination of its columns' values that occurs in the table. A
+/// scan only adds up words, so if the fold has every column and word that a scan reads, scanning
+/// the fold gives the same answer as scanning the table.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Fold {
-    /// How many combinations of the columns occur. Each array has one number for each.
+    /// How many combinations occur. Each of the fold's arrays has this many numbers.
     pub records: u32,
-    /// The columns.
+    /// The columns by which the table's records are summed.
     pub columns: Vec<FoldedColumn>,
     /// How many of the table's records each combination stands for.
     pub count: FoldedSum,
@@ -20,45 +23,50 @@ pub struct Fold {
 }
 
 impl Fold {
-    pub(super) fn arrays(&self) -> impl Iterator<Item = &Array> {
-        let sums = self.words.iter().map(|word| &word.sum).chain([&self.count]);
-        self.columns
-            .iter()
-            .map(|column| &column.codes)
-            .chain(sums.flat_map(FoldedSum::arrays))
+    /// Every array that stores a part of the fold.
+    pub(super) fn arrays(&self) -> Vec<&Array> {
+        let mut arrays = Vec::new();
+        for column in &self.columns {
+            arrays.push(&column.codes);
+        }
+        for word in &self.words {
+            arrays.extend(word.sum.arrays());
+        }
+        arrays.extend(self.count.arrays());
+        arrays
     }
 }
 
 /// One of the columns of a [`Fold`].
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct FoldedColumn {
-    /// Which.
+    /// The table's column.
     pub column: ColumnId,
-    /// Its code in each combination, as wide as its own codes.
+    /// The column's code in each combination, stored as wide as the table stores its codes.
     pub codes: Array,
 }
 
 /// One of the words of a [`Fold`].
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct FoldedWord {
-    /// Which.
+    /// The table's word.
     pub word: WordId,
-    /// Its sum in each combination.
+    /// The word's sum over the records of each combination.
     pub sum: FoldedSum,
 }
 
-/// Sums of up to 64 bits, as words.
+/// A sum of up to 64 bits for each combination, cut into two 32-bit words.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct FoldedSum {
-    /// Their low halves.
+    /// The low 32 bits of each sum.
     pub low: Array,
-    /// Their high halves, unless all are zero.
+    /// The high 32 bits of each sum. They are left out if every sum fits in 32 bits.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub high: Option<Array>,
 }
 
 impl FoldedSum {
-    /// Its one or two arrays, lowest first.
+    /// The array of low halves, and then that of high halves if there is one.
     pub fn arrays(&self) -> impl Iterator<Item = &Array> {
         [&self.low].into_iter().chain(&self.high)
     }

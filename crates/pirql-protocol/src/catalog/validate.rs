@@ -1,152 +1,225 @@
 //! Checks that a catalog's parts fit together, so that the code that follows its ids cannot panic.
 
-use super::{Array, Catalog, ColumnId, Fold, Keyword, Lookup, Matrix, Table, TableId};
+use super::blob::Array;
+use super::fold::Fold;
+use super::ids::{ColumnId, TableId};
+use super::keyword::{Keyword, Matrix};
+use super::lookup::{Lookup, Section, Top};
+use super::table::{Column, Relation, Table};
 use crate::limits::{MAX_COLUMNS, MAX_RECORDS};
-use crate::{Malformed, Reader, Value};
+use crate::reader::{Malformed, Reader};
+use crate::value::Value;
 
-impl Catalog {
-    pub(super) fn validate(&self) -> Result<(), Malformed> {
-        let table = |id: TableId| {
-            self.tables
-                .get(id.0 as usize)
-                .ok_or(Malformed("a table is missing"))
-        };
-        self.tables.iter().try_for_each(validate_table)?;
-        for relation in &self.relations {
-            let columns = relation.columns.iter().map(|column| column.column);
-            has_columns(table(relation.table)?, columns.chain(relation.filter))?;
-        }
-        self.keywords
-            .iter()
-            .try_for_each(|keyword| validate_keyword(table(keyword.table)?, keyword))
+/// Checks every part of a catalog. Tables come first, since the other checks rely on them.
+pub(super) fn validate(
+    tables: &[Table],
+    relations: &[Relation],
+    keywords: &[Keyword],
+) -> Result<(), Malformed> {
+    for table in tables {
+        validate_table(table)?;
     }
-}
-
-fn validate_table(table: &Table) -> Result<(), Malformed> {
-    Malformed::unless(
-        table.records <= MAX_RECORDS && table.columns.len() <= MAX_COLUMNS,
-        "a table is too large",
-    )?;
-    table
-        .arrays()
-        .try_for_each(|array| has_count(array, Some(table.records)))?;
-    let words = table.words.len() as u64;
-    for column in &table.columns {
-        let measure_fits = column.measure.is_none_or(|measure| {
-            measure.layout.is_valid()
-                && u64::from(measure.first.0) + measure.layout.words() as u64 <= words
-        });
-        let flag_fits = column.present.is_none_or(|word| u64::from(word.0) < words);
-        Malformed::unless(measure_fits && flag_fits, "a word is missing")?;
-        Malformed::unless(
-            column.keys <= table.records,
-            "a column has more keys than records",
-        )?;
+    for relation in relations {
+        validate_relation(find_table(tables, relation.table)?, relation)?;
     }
-    table
-        .folds
-        .iter()
-        .try_for_each(|fold| validate_fold(table, fold))
-}
-
-fn validate_fold(table: &Table, fold: &Fold) -> Result<(), Malformed> {
-    has_columns(table, fold.columns.iter().map(|own| own.column))?;
-    fold.arrays()
-        .try_for_each(|array| has_count(array, Some(fold.records)))?;
-    let as_wide = fold
-        .columns
-        .iter()
-        .all(|own| own.codes.width == table.column(own.column).codes.width);
-    Malformed::unless(
-        as_wide && fold.records <= table.records,
-        "a fold does not fit its table",
-    )
-}
-
-fn validate_keyword(table: &Table, keyword: &Keyword) -> Result<(), Malformed> {
-    Malformed::unless(
-        !keyword.indexes.is_empty() && keyword.arity() > 0,
-        "a keyword has no key",
-    )?;
-    for index in &keyword.indexes {
-        Malformed::unless(
-            index.columns.len() == keyword.arity(),
-            "a keyword's indexes differ in arity",
-        )?;
-        has_columns(table, index.columns.iter().copied().chain(index.filter))?;
-    }
-    let rows = u64::from(keyword.height()) * keyword.indexes.len() as u64;
-    Malformed::unless(rows <= u64::from(u32::MAX), "a keyword has too many keys")?;
-    let count = matches!(keyword.matrix, Matrix::Single(_)).then_some(table.records);
-    keyword
-        .matrix
-        .arrays()
-        .into_iter()
-        .try_for_each(|array| has_count(array, count))?;
-    keyword
-        .lookup
-        .iter()
-        .try_for_each(|lookup| validate_lookup(table, keyword, lookup))
-}
-
-fn validate_lookup(table: &Table, keyword: &Keyword, lookup: &Lookup) -> Result<(), Malformed> {
-    let pages = lookup.pages();
-    let bytes = u128::from(pages) * u128::from(lookup.page_words) * 4;
-    let sized = lookup.page_words > 0
-        && pages <= u64::from(u32::MAX)
-        && bytes == u128::from(lookup.blob.length);
-    Malformed::unless(sized, "a lookup's pages do not fill it")?;
-    let complete =
-        lookup.sections.len() == keyword.indexes.len() && lookup.spans.len() == keyword.arity();
-    Malformed::unless(
-        complete && lookup.spans.iter().all(|&span| u64::from(span) <= pages),
-        "a lookup is ragged",
-    )?;
-    for section in &lookup.sections {
-        let mut reader = Reader::new(&section.fences);
-        let fences = Value::read_many(
-            &mut reader,
-            (section.pages as usize).saturating_mul(keyword.arity()),
-        )?;
-        reader.finish()?;
-        Malformed::unless(
-            fences.chunks(keyword.arity()).is_sorted(),
-            "fences are out of order",
-        )?;
-    }
-    has_columns(table, lookup.summaries.iter().map(|summary| summary.column))?;
-    let summable = lookup
-        .summaries
-        .iter()
-        .all(|each| !each.sum || table.column(each.column).measure.is_some());
-    Malformed::unless(summable, "a lookup sums a column that has no sum")?;
-    for top in &lookup.tops {
-        has_columns(table, top.columns.iter().copied())?;
-        let ordered = !top.order.is_empty()
-            && top
-                .order
-                .iter()
-                .all(|term| top.columns.contains(&term.column));
-        Malformed::unless(ordered && top.rows > 0, "top rows lack their order")?;
+    for keyword in keywords {
+        validate_keyword(find_table(tables, keyword.table)?, keyword)?;
     }
     Ok(())
 }
 
-fn has_columns(
-    table: &Table,
-    mut columns: impl Iterator<Item = ColumnId>,
-) -> Result<(), Malformed> {
-    Malformed::unless(
-        columns.all(|id| (id.0 as usize) < table.columns.len()),
-        "a column is missing",
-    )
+fn validate_table(table: &Table) -> Result<(), Malformed> {
+    if table.records > MAX_RECORDS || table.columns.len() > MAX_COLUMNS {
+        return Err(Malformed("a table is too large"));
+    }
+
+    for array in table.arrays() {
+        check_count(array, table.records)?;
+    }
+    for column in &table.columns {
+        validate_column(table, column)?;
+    }
+    for fold in &table.folds {
+        validate_fold(table, fold)?;
+    }
+    Ok(())
 }
 
-fn has_count(array: &Array, count: Option<u32>) -> Result<(), Malformed> {
-    let whole =
-        matches!(array.width, 1 | 2 | 4) && array.blob.length.is_multiple_of(array.width.into());
-    Malformed::unless(
-        whole && count.is_none_or(|count| array.count() == u64::from(count)),
-        "an array has the wrong size",
-    )
+fn validate_column(table: &Table, column: &Column) -> Result<(), Malformed> {
+    const MISSING_WORD: Malformed = Malformed("a word is missing");
+    let words = table.words.len() as u64;
+
+    if let Some(measure) = column.measure {
+        if !measure.layout.is_valid() {
+            return Err(MISSING_WORD);
+        }
+        let end = u64::from(measure.first.0) + measure.layout.words() as u64;
+        if end > words {
+            return Err(MISSING_WORD);
+        }
+    }
+    if let Some(present) = column.present
+        && u64::from(present.0) >= words
+    {
+        return Err(MISSING_WORD);
+    }
+
+    if column.keys > table.records {
+        return Err(Malformed("a column has more keys than records"));
+    }
+    Ok(())
+}
+
+fn validate_fold(table: &Table, fold: &Fold) -> Result<(), Malformed> {
+    const MISFIT: Malformed = Malformed("a fold does not fit its table");
+
+    check_columns(table, fold.columns.iter().map(|folded| folded.column))?;
+    for array in fold.arrays() {
+        check_count(array, fold.records)?;
+    }
+
+    // An answer's labels must be equally wide whether the table or a fold was scanned.
+    for folded in &fold.columns {
+        if folded.codes.width != table.column(folded.column).codes.width {
+            return Err(MISFIT);
+        }
+    }
+    if fold.records > table.records {
+        return Err(MISFIT);
+    }
+    Ok(())
+}
+
+fn validate_relation(table: &Table, relation: &Relation) -> Result<(), Malformed> {
+    check_columns(table, relation.columns.iter().map(|shown| shown.column))?;
+    check_columns(table, relation.filter)
+}
+
+fn validate_keyword(table: &Table, keyword: &Keyword) -> Result<(), Malformed> {
+    if keyword.indexes.is_empty() || keyword.arity() == 0 {
+        return Err(Malformed("a keyword has no key"));
+    }
+    for index in &keyword.indexes {
+        if index.columns.len() != keyword.arity() {
+            return Err(Malformed("a keyword's indexes differ in arity"));
+        }
+        check_columns(table, index.columns.iter().copied())?;
+        check_columns(table, index.filter)?;
+    }
+
+    let rows = u64::from(keyword.height()) * keyword.indexes.len() as u64;
+    if rows > u64::from(u32::MAX) {
+        return Err(Malformed("a keyword has too many keys"));
+    }
+
+    // The catalog does not say how long a listed matrix's arrays are. Servers check them on use.
+    for array in keyword.matrix.arrays() {
+        match keyword.matrix {
+            Matrix::Single(_) => check_count(array, table.records)?,
+            Matrix::Listed { .. } => check_width(array)?,
+        }
+    }
+
+    if let Some(lookup) = &keyword.lookup {
+        validate_pages(keyword, lookup)?;
+        validate_entries(table, lookup)?;
+    }
+    Ok(())
+}
+
+/// Checks how a lookup is cut into sections and pages.
+fn validate_pages(keyword: &Keyword, lookup: &Lookup) -> Result<(), Malformed> {
+    let pages = lookup.pages();
+    let bytes = u128::from(pages) * u128::from(lookup.page_words) * 4;
+    let pages_fill_blob = bytes == u128::from(lookup.blob.length);
+    if lookup.page_words == 0 || pages > u64::from(u32::MAX) || !pages_fill_blob {
+        return Err(Malformed("a lookup's pages do not fill it"));
+    }
+
+    let has_every_section = lookup.sections.len() == keyword.indexes.len();
+    let has_every_span = lookup.spans.len() == keyword.arity();
+    let spans_fit = lookup.spans.iter().all(|&span| u64::from(span) <= pages);
+    if !has_every_section || !has_every_span || !spans_fit {
+        return Err(Malformed("a lookup is ragged"));
+    }
+
+    for section in &lookup.sections {
+        validate_fences(section, keyword.arity())?;
+    }
+    Ok(())
+}
+
+/// Checks that a section has exactly one fence for each page, and that the fences ascend.
+fn validate_fences(section: &Section, arity: usize) -> Result<(), Malformed> {
+    let count = (section.pages as usize).saturating_mul(arity);
+    let mut reader = Reader::new(&section.fences);
+    let values = Value::read_many(&mut reader, count)?;
+    reader.finish()?;
+
+    if !values.chunks(arity).is_sorted() {
+        return Err(Malformed("fences are out of order"));
+    }
+    Ok(())
+}
+
+/// Checks what a lookup says that its entries store.
+fn validate_entries(table: &Table, lookup: &Lookup) -> Result<(), Malformed> {
+    check_columns(table, lookup.summaries.iter().map(|summary| summary.column))?;
+    for summary in &lookup.summaries {
+        if summary.sum && table.column(summary.column).measure.is_none() {
+            return Err(Malformed("a lookup sums a column that has no sum"));
+        }
+    }
+
+    for top in &lookup.tops {
+        validate_top(table, top)?;
+    }
+    Ok(())
+}
+
+fn validate_top(table: &Table, top: &Top) -> Result<(), Malformed> {
+    check_columns(table, top.columns.iter().copied())?;
+
+    let mut terms = top.order.iter();
+    let stores_its_order = terms.all(|term| top.columns.contains(&term.column));
+    if top.order.is_empty() || !stores_its_order || top.rows == 0 {
+        return Err(Malformed("top rows lack their order"));
+    }
+    Ok(())
+}
+
+fn find_table(tables: &[Table], id: TableId) -> Result<&Table, Malformed> {
+    tables
+        .get(id.0 as usize)
+        .ok_or(Malformed("a table is missing"))
+}
+
+/// Checks that the table has each of these columns.
+fn check_columns(table: &Table, ids: impl IntoIterator<Item = ColumnId>) -> Result<(), Malformed> {
+    for id in ids {
+        if id.0 as usize >= table.columns.len() {
+            return Err(Malformed("a column is missing"));
+        }
+    }
+    Ok(())
+}
+
+const WRONG_SIZE: Malformed = Malformed("an array has the wrong size");
+
+/// Checks that an array holds exactly `count` numbers.
+fn check_count(array: &Array, count: u32) -> Result<(), Malformed> {
+    check_width(array)?;
+    if array.count() != u64::from(count) {
+        return Err(WRONG_SIZE);
+    }
+    Ok(())
+}
+
+/// Checks that an array's bytes divide into numbers of a width that the format allows.
+fn check_width(array: &Array) -> Result<(), Malformed> {
+    let is_allowed = matches!(array.width, 1 | 2 | 4);
+    if !is_allowed || !array.blob.length.is_multiple_of(array.width.into()) {
+        return Err(WRONG_SIZE);
+    }
+    Ok(())
 }

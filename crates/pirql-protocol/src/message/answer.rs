@@ -3,17 +3,18 @@
 use bytes::Bytes;
 use pirql_math::{Field, Packed, Vectors};
 
-use super::request::lookup;
-use super::{ANSWER_MAGIC, Header, Request, Tally, read_vectors, write_u32, write_vectors};
-use crate::catalog::Table;
-use crate::{Catalog, Malformed, Reader};
+use super::header::{ANSWER_MAGIC, Header};
+use super::request::{Request, Tally, lookup};
+use super::wire::{read_vectors, write_u32, write_vectors};
+use crate::catalog::{Catalog, Table};
+use crate::reader::{Malformed, Reader};
 
-/// The query's header, then the sums of each pass in order.
+/// One server's answer: the query's header, and then the sums of each pass in order.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Answer {
-    /// That of the query.
+    /// The header of the query that is answered.
     pub header: Header,
-    /// For each request, one for each of its passes.
+    /// For each of the query's requests, the sums of each of its passes.
     pub requests: Vec<Vec<Sums>>,
 }
 
@@ -27,19 +28,17 @@ pub struct Sums {
 }
 
 impl Answer {
-    /// The bytes on the wire. A tally starts with the number of its groups, and their labels.
+    /// The bytes on the wire, given the requests that are answered.
     pub fn encode<'a>(&self, requests: impl IntoIterator<Item = &'a Request>) -> Bytes {
         let mut out = Vec::new();
         self.header.write(&mut out, ANSWER_MAGIC);
+
         for (request, passes) in requests.into_iter().zip(&self.requests) {
             for sums in passes {
-                if matches!(request, Request::Scan { .. }) {
-                    write_u32(&mut out, sums.labels.first().map_or(1, Packed::len) as u32);
+                match request {
+                    Request::Lookup { .. } => write_vectors(&mut out, &sums.vectors),
+                    Request::Scan { .. } => write_tally(&mut out, sums),
                 }
-                sums.labels
-                    .iter()
-                    .for_each(|codes| out.extend_from_slice(codes.bytes()));
-                write_vectors(&mut out, &sums.vectors);
             }
         }
         out.into()
@@ -52,33 +51,67 @@ impl Answer {
         header: Header,
         requests: impl IntoIterator<Item = &'a Request>,
     ) -> Result<Self, Malformed> {
-        let (mut reader, field) = (Reader::new(message), catalog.scheme.field());
-        Malformed::unless(
-            Header::read(&mut reader, ANSWER_MAGIC)? == header,
-            "it answers another query",
-        )?;
-        let passes = |request: &Request| match request {
-            Request::Lookup { keyword, vectors } => {
-                let words = lookup(catalog, *keyword).page_words.into();
-                let vectors = read_vectors(&mut reader, field, 2 * u64::from(*vectors), words)?;
-                Ok(vec![Sums {
-                    labels: Vec::new(),
-                    vectors,
-                }])
-            }
-            Request::Scan { table, tallies, .. } => {
-                let table = catalog.table(*table);
-                tallies
-                    .iter()
-                    .map(|tally| read_tally(&mut reader, message, field, table, tally))
-                    .collect()
-            }
-        };
-        let requests = requests.into_iter().map(passes).collect::<Result<_, _>>()?;
-        reader.finish().map(|()| Self { header, requests })
+        let mut reader = Reader::new(message);
+        let found = Header::read(&mut reader, ANSWER_MAGIC)?;
+        if found != header {
+            return Err(Malformed("it answers another query"));
+        }
+
+        let mut answered = Vec::new();
+        for request in requests {
+            answered.push(read_passes(&mut reader, message, catalog, request)?);
+        }
+
+        reader.finish()?;
+        Ok(Self {
+            header,
+            requests: answered,
+        })
     }
 }
 
+/// Reads the sums of each pass of one request. `reader` must be reading `message`.
+fn read_passes(
+    reader: &mut Reader<'_>,
+    message: &Bytes,
+    catalog: &Catalog,
+    request: &Request,
+) -> Result<Vec<Sums>, Malformed> {
+    let field = catalog.scheme.field();
+    let mut passes = Vec::new();
+    match request {
+        Request::Lookup { keyword, vectors } => {
+            // Each vector is followed by its check.
+            let count = 2 * u64::from(*vectors);
+            let page_words = lookup(catalog, *keyword).page_words;
+            passes.push(Sums {
+                labels: Vec::new(),
+                vectors: read_vectors(reader, field, count, page_words.into())?,
+            });
+        }
+        Request::Scan { table, tallies, .. } => {
+            let table = catalog.table(*table);
+            for tally in tallies {
+                passes.push(read_tally(reader, message, field, table, tally)?);
+            }
+        }
+    }
+    Ok(passes)
+}
+
+/// Appends a tally's number of groups, their labels, and their sums.
+fn write_tally(out: &mut Vec<u8>, sums: &Sums) {
+    // With no group column, all records form one group.
+    let groups = sums.labels.first().map_or(1, Packed::len);
+    write_u32(out, groups as u32);
+
+    for codes in &sums.labels {
+        out.extend_from_slice(codes.bytes());
+    }
+    write_vectors(out, &sums.vectors);
+}
+
+/// Reads what [`write_tally`] wrote. The labels are slices of `message`, and are not copied.
 fn read_tally(
     reader: &mut Reader<'_>,
     message: &Bytes,
@@ -87,21 +120,26 @@ fn read_tally(
     tally: &Tally,
 ) -> Result<Sums, Malformed> {
     let groups = u64::from(reader.u32()?);
-    let possible = if tally.groups.is_empty() {
+    let is_possible = if tally.groups.is_empty() {
         groups == 1
     } else {
         groups <= tally.most_groups(table)
     };
-    Malformed::unless(possible, "the number of groups is impossible")?;
+    Malformed::unless(is_possible, "the number of groups is impossible")?;
+
     let mut labels = Vec::new();
-    for column in tally.groups.iter().map(|&id| table.column(id)) {
-        let bytes = message.slice_ref(reader.take(groups * u64::from(column.codes.width))?);
-        let codes = Packed::new(bytes, column.codes.width.into())
-            .filter(|codes| codes.is_below(column.keys as usize));
-        labels.push(codes.ok_or(Malformed("a label is not a key"))?);
+    for &id in &tally.groups {
+        let column = table.column(id);
+        let width = column.codes.width;
+        let bytes = reader.take(groups * u64::from(width))?;
+        match Packed::new(message.slice_ref(bytes), width.into()) {
+            Some(codes) if codes.is_below(column.keys as usize) => labels.push(codes),
+            _ => return Err(Malformed("a label is not a key")),
+        }
     }
-    Ok(Sums {
-        labels,
-        vectors: read_vectors(reader, field, 2, groups * (1 + tally.words.len() as u64))?,
-    })
+
+    // There are two vectors, the sums and their check. Each group has its count and its words.
+    let length = groups * (1 + tally.words.len() as u64);
+    let vectors = read_vectors(reader, field, 2, length)?;
+    Ok(Sums { labels, vectors })
 }

@@ -3,26 +3,31 @@
 use bytes::Bytes;
 use pirql_math::Vectors;
 
-use super::{HEADER_BYTES, Header, QUERY_MAGIC, Request, read_vectors, write_u32, write_vectors};
+use super::header::{HEADER_BYTES, Header, QUERY_MAGIC};
+use super::request::Request;
+use super::wire::{read_vectors, write_u32, write_vectors};
+use crate::catalog::Catalog;
 use crate::limits::{MAX_MESSAGE_BYTES, MAX_PASSES};
-use crate::{Catalog, Malformed, Reader};
+use crate::reader::{Malformed, Reader};
 
 /// A header, the number of requests, and each request followed by its shares.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Query {
     /// Which database and server it is for.
     pub header: Header,
-    /// Each with the vectors of [`Request::vector_shapes`].
+    /// Each request with its shares: one run of vectors for each of [`Request::vector_shapes`].
     pub requests: Vec<(Request, Vec<Vectors>)>,
 }
 
 impl Query {
     /// The size of a query with these requests.
     pub fn bytes_up<'a>(catalog: &Catalog, requests: impl IntoIterator<Item = &'a Request>) -> u64 {
-        requests
-            .into_iter()
-            .map(|request| request.bytes_up(catalog))
-            .fold(HEADER_BYTES + 4, u64::saturating_add)
+        // The number of requests follows the header.
+        let mut bytes = HEADER_BYTES + 4;
+        for request in requests {
+            bytes = bytes.saturating_add(request.bytes_up(catalog));
+        }
+        bytes
     }
 
     /// The largest size of an answer to these requests.
@@ -30,10 +35,11 @@ impl Query {
         catalog: &Catalog,
         requests: impl IntoIterator<Item = &'a Request>,
     ) -> u64 {
-        requests
-            .into_iter()
-            .map(|request| request.most_bytes_down(catalog))
-            .fold(HEADER_BYTES, u64::saturating_add)
+        let mut bytes = HEADER_BYTES;
+        for request in requests {
+            bytes = bytes.saturating_add(request.most_bytes_down(catalog));
+        }
+        bytes
     }
 
     /// The bytes on the wire.
@@ -43,41 +49,52 @@ impl Query {
         write_u32(&mut out, self.requests.len() as u32);
         for (request, shares) in &self.requests {
             request.write(&mut out);
-            shares
-                .iter()
-                .for_each(|vectors| write_vectors(&mut out, vectors));
+            for vectors in shares {
+                write_vectors(&mut out, vectors);
+            }
         }
         out.into()
     }
 
-    /// Reads untrusted bytes, against the catalog that their header names. What it returns is within limits.
+    /// Reads untrusted bytes, against the catalog that their header names.
+    ///
+    /// The query that it returns, and the answer to that query, are within the protocol's limits.
     pub fn decode(message: &[u8], catalog: &Catalog) -> Result<Self, Malformed> {
-        Malformed::unless(
-            message.len() as u64 <= MAX_MESSAGE_BYTES,
-            "the query is past the size limit",
-        )?;
+        if message.len() as u64 > MAX_MESSAGE_BYTES {
+            return Err(Malformed("the query is past the size limit"));
+        }
+
         let mut reader = Reader::new(message);
         let header = Header::read(&mut reader, QUERY_MAGIC)?;
         let mut passes = 0;
         let requests = reader.list(MAX_PASSES, |reader| {
             let request = Request::read(reader, catalog)?;
             passes += request.passes();
-            Malformed::unless(passes <= MAX_PASSES, "the query asks for too many passes")?;
-            let vectors =
-                |(count, length)| read_vectors(reader, catalog.scheme.field(), count, length);
-            let shares = request
-                .vector_shapes(catalog)
-                .into_iter()
-                .map(vectors)
-                .collect::<Result<_, _>>()?;
+            if passes > MAX_PASSES {
+                return Err(Malformed("the query asks for too many passes"));
+            }
+            let shares = read_shares(reader, catalog, &request)?;
             Ok((request, shares))
         })?;
         reader.finish()?;
-        let answer = Self::most_bytes_down(catalog, requests.iter().map(|(request, _)| request));
-        Malformed::unless(
-            answer <= MAX_MESSAGE_BYTES,
-            "the answer could pass the size limit",
-        )?;
+
+        let shapes = requests.iter().map(|(request, _)| request);
+        if Self::most_bytes_down(catalog, shapes) > MAX_MESSAGE_BYTES {
+            return Err(Malformed("the answer could pass the size limit"));
+        }
         Ok(Self { header, requests })
     }
+}
+
+/// Reads the runs of vectors that follow a request.
+fn read_shares(
+    reader: &mut Reader<'_>,
+    catalog: &Catalog,
+    request: &Request,
+) -> Result<Vec<Vectors>, Malformed> {
+    let mut shares = Vec::new();
+    for (count, length) in request.vector_shapes(catalog) {
+        shares.push(read_vectors(reader, catalog.scheme.field(), count, length)?);
+    }
+    Ok(shares)
 }

@@ -4,24 +4,28 @@ use std::collections::HashSet;
 use std::fs::File;
 use std::io::{self, ErrorKind, Read};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bytes::Bytes;
 use pirql_math::Packed;
 
-use super::{CATALOG_FILE, StoreError, data_path};
-use crate::catalog::{Array, Blob};
+use super::error::StoreError;
+use super::names::{CATALOG_FILE, data_path};
+use crate::catalog::{Array, Blob, Catalog};
+use crate::digest::Digest;
 use crate::limits::MAX_CATALOG_BYTES;
-use crate::{Catalog, Digest};
 
-/// A catalog and its data, in memory or mapped. A blob is checked against its digest when first used, so
-/// opening reads no data.
+/// A catalog and its data, in memory or mapped.
+///
+/// A blob is checked against its digest when it is first used, so opening reads no data.
 pub struct Database {
     catalog: Arc<Catalog>,
     json: Bytes,
     digest: Digest,
     data: Bytes,
+    /// The data file, which errors name.
     path: PathBuf,
+    /// The blobs that are known to match their digests.
     checked: Mutex<HashSet<Blob>>,
 }
 
@@ -34,58 +38,51 @@ impl Database {
             let path = data_path(folder, Digest::of(&json));
             match map(&path) {
                 Ok(data) => return Self::new(catalog, json, data, path),
-                Err(cause) if cause.kind() != ErrorKind::NotFound => {
-                    return Err(StoreError::Read { path, cause });
-                }
-                // A rebuild may have finished between the two reads.
-                Err(_) => match Self::read_catalog(folder)? {
-                    newer if newer != json => json = newer,
-                    _ => return Err(StoreError::MissingData(path)),
-                },
+                Err(cause) if cause.kind() == ErrorKind::NotFound => {}
+                Err(cause) => return Err(StoreError::Read { path, cause }),
             }
+
+            // A rebuild may have replaced the catalog and removed its data since it was read.
+            let newer = Self::read_catalog(folder)?;
+            if newer == json {
+                return Err(StoreError::MissingData(path));
+            }
+            json = newer;
         }
     }
 
     /// The bytes of the catalog that a folder holds now.
     pub fn read_catalog(folder: &Path) -> Result<Bytes, StoreError> {
-        let (path, mut json) = (folder.join(CATALOG_FILE), Vec::new());
-        match File::open(&path).and_then(|file| file.take(MAX_CATALOG_BYTES).read_to_end(&mut json))
-        {
-            Ok(_) => Ok(json.into()),
-            Err(cause)
-                if matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) =>
-            {
-                Err(StoreError::NotADatabase(folder.to_owned()))
+        let path = folder.join(CATALOG_FILE);
+        read_up_to(&path, MAX_CATALOG_BYTES).map_err(|cause| match cause.kind() {
+            ErrorKind::NotFound | ErrorKind::NotADirectory => {
+                StoreError::NotADatabase(folder.to_owned())
             }
-            Err(cause) => Err(StoreError::Read { path, cause }),
-        }
+            _ => StoreError::Read { path, cause },
+        })
     }
 
-    /// A database that this process has just written, so that no blob needs checking.
+    /// A database that this process has just written to memory, so that no blob needs checking.
     pub(super) fn fresh(json: Bytes, data: Bytes) -> Result<Self, StoreError> {
         let path = PathBuf::from("(memory)");
-        let mut database = Self::new(parse(&json, &path)?, json, data, path)?;
-        database.checked = Mutex::new(database.catalog.blobs().copied().collect());
+        let catalog = parse(&json, &path)?;
+        let database = Self::new(catalog, json, data, path)?;
+        database.checked().extend(database.catalog.blobs());
         Ok(database)
     }
 
     fn new(catalog: Catalog, json: Bytes, data: Bytes, path: PathBuf) -> Result<Self, StoreError> {
-        let end = catalog
-            .blobs()
-            .map(|blob| blob.offset.saturating_add(blob.length))
-            .max()
-            .unwrap_or(0);
-        if end > data.len() as u64 {
-            return Err(StoreError::Damaged {
-                path,
-                what: "it is shorter than its catalog says",
-            });
+        for blob in catalog.blobs() {
+            if blob.offset.saturating_add(blob.length) > data.len() as u64 {
+                let what = "it is shorter than its catalog says";
+                return Err(StoreError::Damaged { path, what });
+            }
         }
-        let digest = Digest::of(&json);
+
         Ok(Self {
             catalog: Arc::new(catalog),
+            digest: Digest::of(&json),
             json,
-            digest,
             data,
             path,
             checked: Mutex::default(),
@@ -112,32 +109,34 @@ impl Database {
         (self.json.len() + self.data.len()) as u64
     }
 
-    /// One of the catalog's blobs.
+    /// The bytes of one of the catalog's blobs.
     pub fn blob(&self, blob: &Blob) -> Result<Bytes, StoreError> {
-        let bytes = self
-            .data
-            .slice(blob.offset as usize..(blob.offset + blob.length) as usize);
-        let checked = || self.checked.lock().unwrap_or_else(PoisonError::into_inner);
-        if !checked().contains(blob) {
+        let start = blob.offset as usize;
+        let bytes = self.data.slice(start..start + blob.length as usize);
+
+        // The lock is not held while hashing, so that other threads can use other blobs meanwhile.
+        let is_checked = self.checked().contains(blob);
+        if !is_checked {
             if Digest::of(&bytes) != blob.digest {
                 return Err(self.damaged("some of it does not match its checksum"));
             }
-            checked().insert(*blob);
+            self.checked().insert(*blob);
         }
         Ok(bytes)
     }
 
-    /// One of the catalog's arrays.
+    /// The numbers of one of the catalog's arrays.
     pub fn array(&self, array: &Array) -> Result<Packed, StoreError> {
-        Packed::new(self.blob(&array.blob)?, array.width.into())
-            .ok_or_else(|| self.damaged("an array is ragged"))
+        let bytes = self.blob(&array.blob)?;
+        Packed::new(bytes, array.width.into()).ok_or_else(|| self.damaged("an array is ragged"))
     }
 
-    /// Checks every blob.
+    /// Checks every blob against its digest.
     pub fn verify(&self) -> Result<(), StoreError> {
-        self.catalog
-            .blobs()
-            .try_for_each(|blob| self.blob(blob).map(drop))
+        for blob in self.catalog.blobs() {
+            self.blob(blob)?;
+        }
+        Ok(())
     }
 
     /// The error for data that is not what the catalog describes.
@@ -147,6 +146,16 @@ impl Database {
             what,
         }
     }
+
+    fn checked(&self) -> MutexGuard<'_, HashSet<Blob>> {
+        self.checked.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+fn read_up_to(path: &Path, most_bytes: u64) -> io::Result<Bytes> {
+    let mut bytes = Vec::new();
+    File::open(path)?.take(most_bytes).read_to_end(&mut bytes)?;
+    Ok(bytes.into())
 }
 
 fn parse(json: &[u8], folder: &Path) -> Result<Catalog, StoreError> {
@@ -159,7 +168,8 @@ fn parse(json: &[u8], folder: &Path) -> Result<Catalog, StoreError> {
 #[allow(unsafe_code)]
 fn map(path: &Path) -> io::Result<Bytes> {
     let file = File::open(path)?;
-    // SAFETY: a data file is written under another name and never changed after it takes this one. A rebuild
-    // only unlinks it, which leaves the mapping whole.
-    Ok(Bytes::from_owner(unsafe { memmap2::Mmap::map(&file)? }))
+    // SAFETY: a data file is written under another name, and never changed after it takes this one.
+    // A rebuild only unlinks it, which leaves the mapping whole.
+    let mapping = unsafe { memmap2::Mmap::map(&file)? };
+    Ok(Bytes::from_owner(mapping))
 }

@@ -4,13 +4,12 @@ use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use super::{CATALOG_FILE, Database, StoreError, data_path};
-use crate::Digest;
-
-/// Locked during a build. It also marks a folder whose first build died as ours.
-const LOCK_FILE: &str = "pirql.lock";
-const NEW_DATA_FILE: &str = "pirql-data.partial";
-const NEW_CATALOG_FILE: &str = "pirql-catalog.partial";
+use super::database::Database;
+use super::error::StoreError;
+use super::names::{
+    CATALOG_FILE, LOCK_FILE, NEW_CATALOG_FILE, NEW_DATA_FILE, data_path, is_data_path,
+};
+use crate::digest::Digest;
 
 /// A locked folder, and the data file that is growing in it.
 pub(super) struct Staging {
@@ -20,22 +19,21 @@ pub(super) struct Staging {
 }
 
 impl Staging {
+    /// Makes the folder if need be, locks it against other builds, and starts an empty data file.
     pub(super) fn begin(folder: &Path) -> Result<Self, StoreError> {
-        let failed = write_error(folder);
-        fs::create_dir_all(folder).map_err(&failed)?;
-        if !is_ours(folder).map_err(&failed)? {
+        fs::create_dir_all(folder).map_err(write_error(folder))?;
+        if !is_ours(folder).map_err(write_error(folder))? {
             return Err(StoreError::NotOurs(folder.to_owned()));
         }
-        let lock = File::options()
-            .create(true)
-            .append(true)
-            .open(folder.join(LOCK_FILE))
-            .map_err(&failed)?;
-        lock.try_lock().map_err(|error| match error {
-            TryLockError::WouldBlock => StoreError::Busy(folder.to_owned()),
-            TryLockError::Error(cause) => failed(cause),
-        })?;
-        let data = File::create(folder.join(NEW_DATA_FILE)).map_err(&failed)?;
+
+        let lock = open_lock_file(folder).map_err(write_error(folder))?;
+        match lock.try_lock() {
+            Ok(()) => {}
+            Err(TryLockError::WouldBlock) => return Err(StoreError::Busy(folder.to_owned())),
+            Err(TryLockError::Error(cause)) => return Err(write_error(folder)(cause)),
+        }
+
+        let data = File::create(folder.join(NEW_DATA_FILE)).map_err(write_error(folder))?;
         Ok(Self {
             folder: folder.to_owned(),
             data,
@@ -43,43 +41,50 @@ impl Staging {
         })
     }
 
+    /// Appends to the new data file.
     pub(super) fn append(&mut self, bytes: &[u8]) -> Result<(), StoreError> {
         self.data
             .write_all(bytes)
             .map_err(write_error(&self.folder))
     }
 
+    /// Replaces the folder's database by the new data under this catalog, and opens the result.
     pub(super) fn publish(self, json: &[u8]) -> Result<Database, StoreError> {
         let data = data_path(&self.folder, Digest::of(json));
         self.swap(json, &data).map_err(write_error(&self.folder))?;
-        // The new database is in place. An old data file that cannot be removed now goes with the next build.
-        for entry in fs::read_dir(&self.folder).into_iter().flatten().flatten() {
-            let digest = entry
-                .path()
-                .file_stem()
-                .and_then(|stem| stem.to_str()?.parse().ok());
-            if digest.is_some_and(|digest| data_path(&self.folder, digest) == entry.path())
-                && entry.path() != data
-            {
-                _ = fs::remove_file(entry.path());
-            }
-        }
+        self.remove_data_files_except(&data);
         Database::open(&self.folder)
     }
 
-    /// Everything that the new catalog needs is durable before the rename that shows it.
+    /// Renames the data file into place, and then the catalog.
+    ///
+    /// Readers see the new database from the moment that the catalog is renamed. Everything else is
+    /// on disk before that, so a crash at any point leaves one whole database.
     fn swap(&self, json: &[u8], data: &Path) -> io::Result<()> {
-        let mut catalog = File::create(self.folder.join(NEW_CATALOG_FILE))?;
+        let new_catalog = self.folder.join(NEW_CATALOG_FILE);
+        let mut catalog = File::create(&new_catalog)?;
         catalog.write_all(json)?;
         catalog.sync_all()?;
+
         self.data.sync_all()?;
         fs::rename(self.folder.join(NEW_DATA_FILE), data)?;
         sync_folder(&self.folder)?;
-        fs::rename(
-            self.folder.join(NEW_CATALOG_FILE),
-            self.folder.join(CATALOG_FILE),
-        )?;
+
+        fs::rename(new_catalog, self.folder.join(CATALOG_FILE))?;
         sync_folder(&self.folder)
+    }
+
+    /// Removes earlier databases' data files. One that cannot be removed is left to the next build.
+    fn remove_data_files_except(&self, current: &Path) {
+        let Ok(entries) = fs::read_dir(&self.folder) else {
+            return;
+        };
+        for entry in entries.flatten() {
+            let path = entry.path();
+            if is_data_path(&self.folder, &path) && path != current {
+                _ = fs::remove_file(path);
+            }
+        }
     }
 }
 
@@ -93,15 +98,26 @@ impl Drop for Staging {
     }
 }
 
-/// Whether the folder is empty or was written by a build. Another program's `catalog.json` is not ours.
+/// Whether the folder is empty or was written by a build.
 fn is_ours(folder: &Path) -> io::Result<bool> {
-    let empty = fs::read_dir(folder)?.next().is_none();
-    let has_catalog = || {
-        Database::read_catalog(folder).is_ok_and(|json| json.starts_with(br#"{"pirql_format":"#))
-    };
-    Ok(empty || folder.join(LOCK_FILE).exists() || has_catalog())
+    let is_empty = fs::read_dir(folder)?.next().is_none();
+    if is_empty || folder.join(LOCK_FILE).exists() {
+        return Ok(true);
+    }
+
+    // A copied database may lack the lock file, and other programs write `catalog.json` too.
+    let json = Database::read_catalog(folder);
+    Ok(json.is_ok_and(|json| json.starts_with(br#"{"pirql_format":"#)))
 }
 
+fn open_lock_file(folder: &Path) -> io::Result<File> {
+    File::options()
+        .create(true)
+        .append(true)
+        .open(folder.join(LOCK_FILE))
+}
+
+/// Makes the renames in a folder durable. Only Unix can open a folder as a file to do that.
 fn sync_folder(folder: &Path) -> io::Result<()> {
     if cfg!(unix) {
         File::open(folder)?.sync_all()

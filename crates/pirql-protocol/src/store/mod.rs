@@ -1,50 +1,16 @@
-//! The stored format: a folder with `catalog.json` and one data file, named by the catalog's digest.
+//! The stored format: a folder with `catalog.json`, and a data file named by the catalog's digest.
 //!
-//! The data file holds every blob, each starting on a 64-byte boundary, and is never changed. A build writes
-//! a new one and then renames a new catalog into place, so a reader sees the old database or the new.
+//! The data file holds every blob, each starting on a 64-byte boundary, and is never changed. A
+//! build writes a new data file and then renames a new catalog into place, so a reader sees either
+//! the old database or the new one.
 
 mod database;
+mod error;
 mod folder;
+mod names;
 mod writer;
 
-use std::io;
-use std::path::{Path, PathBuf};
-
 pub use self::database::Database;
+pub use self::error::StoreError;
+pub use self::names::CATALOG_FILE;
 pub use self::writer::Writer;
-use crate::Digest;
-use crate::catalog::CatalogError;
-
-/// The catalog's name in a database's folder.
-pub const CATALOG_FILE: &str = "catalog.json";
-
-/// Why a database cannot be read or written.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-#[allow(missing_docs, reason = "each message documents its variant")]
-pub enum StoreError {
-    #[error("{} is not a pirql database: it has no {CATALOG_FILE}; make one with `pirql build FILE --out DIR`", .0.display())]
-    NotADatabase(PathBuf),
-    #[error("cannot use {}: {cause}", path.display())]
-    Catalog { path: PathBuf, cause: CatalogError },
-    #[error("{} is missing: it was not copied, or {CATALOG_FILE} was altered; copy or build the database again", .0.display())]
-    MissingData(PathBuf),
-    #[error("{} is damaged: {what}; copy or build the database again", path.display())]
-    Damaged { path: PathBuf, what: &'static str },
-    #[error("{} holds files that are not a pirql database, and was left as it is; give --out a new or empty folder", .0.display())]
-    NotOurs(PathBuf),
-    #[error("another build is writing to {}; wait for it, or give --out another folder", .0.display())]
-    Busy(PathBuf),
-    #[error(
-        "the catalog would take {0} bytes, past its limit; index fewer columns, or ones with shorter keys"
-    )]
-    CatalogTooLarge(usize),
-    #[error("cannot read {}: {cause}; check the path and its permissions", path.display())]
-    Read { path: PathBuf, cause: io::Error },
-    #[error("cannot write {}: {cause}; check its permissions and the free space", path.display())]
-    Write { path: PathBuf, cause: io::Error },
-}
-
-fn data_path(folder: &Path, digest: Digest) -> PathBuf {
-    folder.join(format!("{digest}.data"))
-}

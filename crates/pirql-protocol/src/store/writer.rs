@@ -6,17 +6,20 @@ use std::path::Path;
 use bytes::Bytes;
 use pirql_math::Packed;
 
+use super::database::Database;
+use super::error::StoreError;
 use super::folder::Staging;
-use super::{Database, StoreError};
-use crate::catalog::{Array, Blob};
+use crate::catalog::{Array, Blob, Catalog};
+use crate::digest::Digest;
 use crate::limits::MAX_CATALOG_BYTES;
-use crate::{Catalog, Digest};
 
+/// Every blob starts at a multiple of this many bytes, which is a cache line.
 const ALIGNMENT: u64 = 64;
 
 /// A database being written. Dropping it leaves its folder's database as it was.
 pub struct Writer {
     sink: Sink,
+    /// How many bytes the sink holds.
     length: u64,
     written: HashMap<Digest, Blob>,
 }
@@ -36,7 +39,7 @@ impl Writer {
         }
     }
 
-    /// Writes to a folder that is new, empty or a database, and keeps other builds out of it meanwhile.
+    /// Writes to a folder that is new, empty or a database. Other builds are locked out meanwhile.
     pub fn in_folder(folder: &Path) -> Result<Self, StoreError> {
         Ok(Self {
             sink: Sink::Folder(Staging::begin(folder)?),
@@ -44,22 +47,18 @@ impl Writer {
         })
     }
 
-    /// Stores bytes, once however often they are given.
+    /// Stores bytes. Bytes that were stored before are not stored again, and get the same blob.
     pub fn blob(&mut self, bytes: &[u8]) -> Result<Blob, StoreError> {
         let digest = Digest::of(bytes);
         if let Some(blob) = self.written.get(&digest) {
             return Ok(*blob);
         }
+
         let offset = self.length.next_multiple_of(ALIGNMENT);
-        for part in [
-            &[0; ALIGNMENT as usize][..(offset - self.length) as usize],
-            bytes,
-        ] {
-            match &mut self.sink {
-                Sink::Memory(data) => data.extend_from_slice(part),
-                Sink::Folder(staging) => staging.append(part)?,
-            }
-        }
+        let padding = (offset - self.length) as usize;
+        self.sink.append(&[0; ALIGNMENT as usize][..padding])?;
+        self.sink.append(bytes)?;
+
         let blob = Blob {
             offset,
             length: bytes.len() as u64,
@@ -91,12 +90,25 @@ impl Writer {
     }
 }
 
-/// Moves data to start on a cache line, as a mapped file does.
+impl Sink {
+    fn append(&mut self, bytes: &[u8]) -> Result<(), StoreError> {
+        match self {
+            Sink::Memory(data) => data.extend_from_slice(bytes),
+            Sink::Folder(staging) => staging.append(bytes)?,
+        }
+        Ok(())
+    }
+}
+
+/// Moves data within its buffer so that it starts on a cache line, as a mapped file does.
 fn aligned(mut data: Vec<u8>) -> Bytes {
+    // Resizing can move the buffer, so the room to shift in is made before its address is read.
     let length = data.len();
     data.resize(length + ALIGNMENT as usize, 0);
     data.shrink_to_fit();
-    let start = data.as_ptr().addr().wrapping_neg() % ALIGNMENT as usize;
+
+    let address = data.as_ptr().addr();
+    let start = address.next_multiple_of(ALIGNMENT as usize) - address;
     data.copy_within(..length, start);
     Bytes::from(data).slice(start..start + length)
 }

@@ -1,0 +1,128 @@
+//! The catalog as a whole: its JSON document, and the ways to find its parts.
+
+use pirql_math::Scheme;
+use serde::{Deserialize, Serialize};
+
+use super::blob::{Array, Blob};
+use super::ids::{KeywordId, TableId};
+use super::keyword::Keyword;
+use super::table::{Relation, Table};
+use super::validate::validate;
+use crate::reader::Malformed;
+
+/// The version of the catalog and of everything that it describes.
+pub const FORMAT: u32 = 1;
+
+/// The public description of a database. Once parsed, every id in it is in range.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Catalog {
+    /// Always [`FORMAT`].
+    pub pirql_format: u32,
+    /// The field, servers, privacy and spare.
+    pub scheme: Scheme,
+    /// The stored records.
+    pub tables: Vec<Table>,
+    /// The tables and views that statements name.
+    pub relations: Vec<Relation>,
+    /// The indexes, under the names by which requests ask for them.
+    pub keywords: Vec<Keyword>,
+}
+
+impl Catalog {
+    /// Parses and validates untrusted bytes.
+    pub fn parse(json: &[u8]) -> Result<Self, CatalogError> {
+        let catalog = match serde_json::from_slice::<Catalog>(json) {
+            Ok(catalog) => catalog,
+            Err(cause) => {
+                // A later format may have other fields. Its version is then the error to report.
+                let versioned = serde_json::from_slice::<Versioned>(json)?;
+                check_format(versioned.pirql_format)?;
+                return Err(cause.into());
+            }
+        };
+
+        check_format(catalog.pirql_format)?;
+        validate(&catalog.tables, &catalog.relations, &catalog.keywords)?;
+        Ok(catalog)
+    }
+
+    /// The bytes that are stored, served and hashed.
+    pub fn to_json(&self) -> Vec<u8> {
+        serde_json::to_vec(self).expect("a catalog has only text keys")
+    }
+
+    /// The table with this id.
+    pub fn table(&self, id: TableId) -> &Table {
+        &self.tables[id.0 as usize]
+    }
+
+    /// The keyword with this id.
+    pub fn keyword(&self, id: KeywordId) -> &Keyword {
+        &self.keywords[id.0 as usize]
+    }
+
+    /// The keywords of one table, with their ids.
+    pub fn keywords_of(&self, table: TableId) -> impl Iterator<Item = (KeywordId, &Keyword)> {
+        let ids = (0..).map(KeywordId);
+        ids.zip(&self.keywords)
+            .filter(move |(_, keyword)| keyword.table == table)
+    }
+
+    /// The blobs that clients may download: the keys of columns and keywords, and lookups' pages.
+    pub fn downloads(&self) -> impl Iterator<Item = &Blob> {
+        let columns = self.tables.iter().flat_map(|table| &table.columns);
+        let lookups = self.keywords.iter().flat_map(|keyword| &keyword.lookup);
+
+        let column_keys = columns.map(|column| &column.key_blob);
+        let keyword_keys = self.keywords.iter().map(|keyword| &keyword.key_blob);
+        let pages = lookups.map(|lookup| &lookup.blob);
+        column_keys.chain(keyword_keys).chain(pages)
+    }
+
+    /// Every blob that the catalog names. A blob that several parts share comes once for each.
+    pub fn blobs(&self) -> impl Iterator<Item = &Blob> {
+        let mut arrays: Vec<&Array> = Vec::new();
+        for table in &self.tables {
+            arrays.extend(table.arrays());
+            for fold in &table.folds {
+                arrays.extend(fold.arrays());
+            }
+        }
+        for keyword in &self.keywords {
+            arrays.extend(keyword.matrix.arrays());
+        }
+
+        let for_servers_only = arrays.into_iter().map(|array| &array.blob);
+        self.downloads().chain(for_servers_only)
+    }
+}
+
+/// Why a catalog cannot be used.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum CatalogError {
+    /// The catalog was written by a later release.
+    #[error(
+        "it has format version {0}, and this pirql reads version {FORMAT}; install a newer pirql"
+    )]
+    Format(u32),
+    /// The bytes are not a catalog's JSON.
+    #[error("it is not a pirql catalog ({0}); build the database again")]
+    Json(#[from] serde_json::Error),
+    /// The catalog's parts do not fit together.
+    #[error("it is inconsistent ({0}); build the database again")]
+    Inconsistent(#[from] Malformed),
+}
+
+/// The one field that a catalog of any format version has.
+#[derive(Deserialize)]
+struct Versioned {
+    pirql_format: u32,
+}
+
+fn check_format(format: u32) -> Result<(), CatalogError> {
+    if format != FORMAT {
+        return Err(CatalogError::Format(format));
+    }
+    Ok(())
+}
