@@ -56,7 +56,7 @@ pub(crate) struct ServeArgs {
     grace: u64,
     /// How much to log; debug adds a line for every request
     #[arg(long, value_name = "LEVEL", default_value = "info")]
-    #[arg(value_parser = PossibleValuesParser::new(["error", "warn", "info", "debug"]).try_map(|name| name.parse::<Level>()))]
+    #[arg(value_parser = log_level())]
     log: Level,
     #[command(flatten)]
     limits: LimitArgs,
@@ -91,10 +91,19 @@ struct LimitArgs {
 }
 
 pub(crate) async fn run(args: ServeArgs) -> Result<()> {
-    // Other crates' detailed events have not been checked for the bytes of requests.
+    start_log(args.log);
+    let server = Server::bind(&args.into_config())?;
+    let stop = stop_signal().map_err(Failure::io("listen for signals"))?;
+    server.run(stop).await;
+    Ok(())
+}
+
+/// Writes each event at this level or above to standard error, as one line of JSON.
+fn start_log(level: Level) {
+    // Other crates log only warnings and errors, since their details could quote a request's bytes.
     let targets = Targets::new()
-        .with_target("pirql", args.log)
-        .with_default(args.log.min(Level::WARN));
+        .with_target("pirql", level)
+        .with_default(level.min(Level::WARN));
     let lines = tracing_subscriber::fmt::layer()
         .json()
         .flatten_event(true)
@@ -103,11 +112,6 @@ pub(crate) async fn run(args: ServeArgs) -> Result<()> {
         .with(lines.with_writer(io::stderr))
         .with(targets)
         .try_init();
-    let server = Server::bind(&args.into_config())?;
-    server
-        .run(stop_signal().map_err(Failure::io("listen for signals"))?)
-        .await;
-    Ok(())
 }
 
 impl ServeArgs {
@@ -120,11 +124,13 @@ impl ServeArgs {
             connections: self.limits.max_connections,
             time: Duration::from_secs(self.limits.timeout),
         };
+        let tls = match (self.tls_cert, self.tls_key) {
+            (Some(certificate), Some(key)) => Some(Tls { certificate, key }),
+            _ => None,
+        };
+
         Config {
-            tls: self
-                .tls_cert
-                .zip(self.tls_key)
-                .map(|(certificate, key)| Tls { certificate, key }),
+            tls,
             allow_unencrypted: self.allow_unencrypted,
             token_file: self.token_file,
             backend: match self.backend {
@@ -139,25 +145,28 @@ impl ServeArgs {
     }
 }
 
-/// Where a name has both kinds of address, as `localhost` does, the IPv4 one.
-fn socket_address(text: &str) -> std::result::Result<SocketAddr, String> {
-    let found = text
-        .to_socket_addrs()
-        .ok()
-        .and_then(|all| all.min_by_key(SocketAddr::is_ipv6));
-    found
-        .ok_or_else(|| "write a host of this machine and a port, such as 127.0.0.1:7100".to_owned())
+fn log_level() -> impl TypedValueParser<Value = Level> {
+    PossibleValuesParser::new(["error", "warn", "info", "debug"])
+        .try_map(|name| name.parse::<Level>())
 }
 
-/// The handlers are in place when this returns, so before the log says that the server listens.
+/// Resolves a host and port. Of a name with both kinds of address, like `localhost`, it takes IPv4.
+fn socket_address(text: &str) -> std::result::Result<SocketAddr, &'static str> {
+    const ADVICE: &str = "write a host of this machine and a port, such as 127.0.0.1:7100";
+
+    let addresses = text.to_socket_addrs().map_err(|_| ADVICE)?;
+    addresses.min_by_key(SocketAddr::is_ipv6).ok_or(ADVICE)
+}
+
+/// Returns a future that completes on SIGINT or SIGTERM.
+///
+/// The handlers are installed at once, so they are in place when the log says "listening".
 #[cfg(unix)]
 fn stop_signal() -> io::Result<impl Future<Output = ()>> {
     use tokio::signal::unix::{SignalKind, signal};
 
-    let (mut interrupt, mut terminate) = (
-        signal(SignalKind::interrupt())?,
-        signal(SignalKind::terminate())?,
-    );
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    let mut terminate = signal(SignalKind::terminate())?;
     Ok(async move {
         tokio::select! {
             _ = interrupt.recv() => {}

@@ -3,55 +3,34 @@
 use std::sync::{Arc, OnceLock};
 
 use bytes::Bytes;
-use pirql_kernels::{Backend, Columns, Factor, Index, KernelError, Pages, Scan};
+use pirql_kernels::{Backend, Columns, Factor, Index, Pages, Scan};
 use pirql_math::{ServerId, Vectors, slot_weights};
+use pirql_protocol::Digest;
 use pirql_protocol::catalog::{KeywordId, Matrix, TableId};
 use pirql_protocol::message::{self, Answer, Arrangement, Header, Query, Request, Sums, Tally};
 use pirql_protocol::store::{Database, StoreError};
-use pirql_protocol::{Digest, Malformed};
 
+use crate::error::AnswerError;
 use crate::folded::FoldedScan;
 use crate::grouping::Groupings;
+use crate::interleave;
 
-/// One database, ready to answer as any of its servers. Between queries it keeps only public groups.
+/// One database, ready to answer as any of its servers.
+///
+/// It keeps nothing of a query's shares. What it caches depends only on the public data.
 pub struct Engine {
     database: Arc<Database>,
     backend: Arc<dyn Backend>,
-    /// One for each keyword, checked when first used.
+    /// Each keyword's matrix, which is loaded and checked when a scan first uses it.
     indexes: Vec<OnceLock<Index>>,
     groupings: Groupings,
-}
-
-/// Why a query gets no answer.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-#[allow(missing_docs, reason = "each message documents its variant")]
-pub enum AnswerError {
-    #[error("the query is malformed: {0}")]
-    Malformed(#[from] Malformed),
-    #[error(
-        "the query was planned for database {0}, which is not served here; fetch the catalog again"
-    )]
-    UnknownDigest(Digest),
-    #[error(
-        "the query is for {wanted}, and this is {own}; list the servers in the order of their ids"
-    )]
-    WrongServer { wanted: ServerId, own: ServerId },
-    #[error(transparent)]
-    Store(#[from] StoreError),
-    #[error(transparent)]
-    Kernel(#[from] KernelError),
 }
 
 impl Engine {
     /// Serves a database on a back end.
     pub fn new(database: Arc<Database>, backend: Arc<dyn Backend>) -> Self {
-        let indexes = database
-            .catalog()
-            .keywords
-            .iter()
-            .map(|_| OnceLock::new())
-            .collect();
+        let keywords = &database.catalog().keywords;
+        let indexes = keywords.iter().map(|_| OnceLock::new()).collect();
         Self {
             database,
             backend,
@@ -65,7 +44,7 @@ impl Engine {
         &self.database
     }
 
-    /// What does the work.
+    /// The back end that computes the products.
     pub fn backend(&self) -> &Arc<dyn Backend> {
         &self.backend
     }
@@ -73,35 +52,26 @@ impl Engine {
     /// Answers untrusted bytes as server `own`.
     pub fn answer(&self, own: ServerId, message: &[u8]) -> Result<Bytes, AnswerError> {
         let query = self.decode(own, message)?;
-        let answer = |(request, shares): &(Request, Vec<Vectors>)| match request {
-            Request::Lookup { keyword, .. } => self.lookups(*keyword, &[&shares[0]]),
-            Request::Scan {
-                table,
-                factors,
-                tallies,
-            } => tallies
-                .iter()
-                .map(|tally| self.tally(own, *table, factors, shares, tally))
-                .collect(),
-        };
-        Ok(encode(
-            &query,
-            query
-                .requests
-                .iter()
-                .map(answer)
-                .collect::<Result<_, _>>()?,
-        ))
+
+        let mut requests = Vec::new();
+        for (request, shares) in &query.requests {
+            let mut passes = Vec::new();
+            for pass in 0..request.passes() {
+                passes.push(self.pass(own, request, shares, pass)?);
+            }
+            requests.push(passes);
+        }
+        Ok(encode(&query, requests))
     }
 
-    /// The keys or pages with this digest, if the catalog has them.
+    /// The keys or pages with this digest, if the catalog offers them for download.
     pub fn download(&self, digest: Digest) -> Result<Option<Bytes>, StoreError> {
-        let blob = self
-            .database
-            .catalog()
-            .downloads()
-            .find(|blob| blob.digest == digest);
-        blob.map(|blob| self.database.blob(blob)).transpose()
+        for blob in self.database.catalog().downloads() {
+            if blob.digest == digest {
+                return self.database.blob(blob).map(Some);
+            }
+        }
+        Ok(None)
     }
 
     /// Reads untrusted bytes as a query to server `own` of this database.
@@ -109,13 +79,33 @@ impl Engine {
         let header = Header::of_query(message)?;
         if header.digest != self.database.digest() {
             return Err(AnswerError::UnknownDigest(header.digest));
-        } else if header.server != own {
-            return Err(AnswerError::WrongServer {
-                wanted: header.server,
-                own,
-            });
+        }
+        if header.server != own {
+            let wanted = header.server;
+            return Err(AnswerError::WrongServer { wanted, own });
         }
         Ok(Query::decode(message, self.database.catalog())?)
+    }
+
+    /// Makes one of a request's passes over the data. A lookup has one, and a scan one a tally.
+    pub(crate) fn pass(
+        &self,
+        own: ServerId,
+        request: &Request,
+        shares: &[Vectors],
+        pass: usize,
+    ) -> Result<Sums, AnswerError> {
+        match request {
+            Request::Lookup { keyword, .. } => {
+                let mut answers = self.lookups(*keyword, &[&shares[0]])?;
+                Ok(answers.remove(0))
+            }
+            Request::Scan {
+                table,
+                factors,
+                tallies,
+            } => self.tally(own, *table, factors, shares, &tallies[pass]),
+        }
     }
 
     /// Answers one or more lookups of a keyword, in one pass over its pages.
@@ -124,28 +114,26 @@ impl Engine {
         keyword: KeywordId,
         shares: &[&Vectors],
     ) -> Result<Vec<Sums>, AnswerError> {
-        let lookup = self.database.catalog().keyword(keyword).lookup.as_ref();
-        let lookup = lookup.expect("a decoded lookup names a keyword that has one");
-        let pages = Pages::new(
-            self.database.blob(&lookup.blob)?,
-            lookup.page_words as usize,
-        );
-        let pages = pages.ok_or_else(|| self.database.damaged("a lookup's pages are ragged"))?;
+        let pages = self.pages(keyword)?;
         let products = match shares {
             [alone] => vec![self.backend.dense(&pages, alone)?],
-            _ => split(&self.backend.dense(&pages, &join(shares))?, shares),
+            _ => {
+                let product = self.backend.dense(&pages, &interleave::join(shares))?;
+                interleave::split(&product, shares)
+            }
         };
-        Ok(products
-            .into_iter()
-            .map(|vectors| Sums {
-                labels: Vec::new(),
-                vectors,
-            })
-            .collect())
+
+        let mut answers = Vec::new();
+        for vectors in products {
+            let labels = Vec::new();
+            answers.push(Sums { labels, vectors });
+        }
+        Ok(answers)
     }
 
-    /// Makes one pass of a scan.
-    pub(crate) fn tally(
+    /// Makes one pass of a scan: weighs each record by the product of its keys' shares, and sums
+    /// the tally's words by group. `shares` has one run for each of the `named` factors.
+    fn tally(
         &self,
         own: ServerId,
         id: TableId,
@@ -156,138 +144,115 @@ impl Engine {
         if let Some(folded) = FoldedScan::find(&self.database, id, named, tally) {
             return folded.run(&*self.backend, &self.groupings, shares);
         }
-        let catalog = self.database.catalog();
-        let table = catalog.table(id);
-        let bucket = |factor: &message::Factor| {
-            let slots = catalog.keyword(factor.keyword).indexes.len() as u32;
-            (factor.arrangement == Arrangement::Slots)
-                .then(|| slot_weights(catalog.scheme.field(), slots, own))
-        };
-        let weights: Vec<Option<Vectors>> = named.iter().map(bucket).collect();
-        let everything =
-            Index::new(1, table.records as usize, Columns::All).expect("one row is a matrix");
+        let table = self.database.catalog().table(id);
+
+        let mut weights = Vec::new();
+        for factor in named {
+            weights.push(self.bucket_weights(own, factor));
+        }
         let mut factors = Vec::new();
-        for (nth, vectors) in shares.iter().enumerate() {
-            let index = named
-                .get(nth)
-                .map_or(Ok(&everything), |factor| self.index(factor.keyword))?;
+        for (nth, factor) in named.iter().enumerate() {
             factors.push(Factor {
-                index,
-                weights: weights.get(nth).and_then(Option::as_ref),
-                vectors,
+                index: self.index(factor.keyword)?,
+                weights: weights[nth].as_ref(),
+                vectors: &shares[nth],
             });
         }
-        let words = tally
-            .words
-            .iter()
-            .map(|word| self.database.array(&table.words[word.0 as usize]));
-        let words: &[_] = &words.collect::<Result<Vec<_>, _>>()?;
-        let columns = tally
-            .groups
-            .iter()
-            .map(|&id| (table.column(id).codes, table.column(id).keys));
-        let grouping = self
-            .groupings
-            .get(&self.database, &columns.collect::<Vec<_>>())?;
-        let groups = grouping.as_ref().map(|grouping| &grouping.groups);
+
+        // A scan that names no factor still has one run, over a single key that every record has.
+        let all_records = Index::new(1, table.records as usize, Columns::All);
+        let all_records = all_records.expect("one row is a matrix");
+        if named.is_empty() {
+            factors.push(Factor {
+                index: &all_records,
+                weights: None,
+                vectors: &shares[0],
+            });
+        }
+
+        let mut words = Vec::new();
+        for word in &tally.words {
+            words.push(self.database.array(&table.words[word.0 as usize])?);
+        }
+
+        let mut group_columns = Vec::new();
+        for &id in &tally.groups {
+            let column = table.column(id);
+            group_columns.push((column.codes, column.keys));
+        }
+        let grouping = self.groupings.get(&self.database, &group_columns)?;
+
         let vectors = self.backend.scan(&Scan {
             factors: &factors,
-            groups,
-            words,
+            groups: grouping.as_ref().map(|grouping| &grouping.groups),
+            words: &words,
         })?;
-        Ok(Sums {
-            labels: grouping
-                .map(|grouping| grouping.labels.clone())
-                .unwrap_or_default(),
-            vectors,
-        })
+        let labels = match grouping {
+            Some(grouping) => grouping.labels.clone(),
+            None => Vec::new(),
+        };
+        Ok(Sums { labels, vectors })
     }
 
+    /// For a factor in slots, the weight that each of its indexes has in server `own`'s bucket.
+    fn bucket_weights(&self, own: ServerId, factor: &message::Factor) -> Option<Vectors> {
+        if factor.arrangement != Arrangement::Slots {
+            return None;
+        }
+        let catalog = self.database.catalog();
+        let slots = catalog.keyword(factor.keyword).indexes.len() as u32;
+        Some(slot_weights(catalog.scheme.field(), slots, own))
+    }
+
+    /// The pages of a keyword's lookup.
+    fn pages(&self, id: KeywordId) -> Result<Pages, StoreError> {
+        let lookup = self.database.catalog().keyword(id).lookup.as_ref();
+        let lookup = lookup.expect("a decoded lookup names a keyword that has one");
+
+        let bytes = self.database.blob(&lookup.blob)?;
+        Pages::new(bytes, lookup.page_words as usize)
+            .ok_or_else(|| self.database.damaged("a lookup's pages are ragged"))
+    }
+
+    /// A keyword's matrix, loaded on first use.
     fn index(&self, id: KeywordId) -> Result<&Index, StoreError> {
         let cell = &self.indexes[id.0 as usize];
         if let Some(index) = cell.get() {
             return Ok(index);
         }
-        let (database, keyword) = (&self.database, self.database.catalog().keyword(id));
-        let columns = match &keyword.matrix {
-            Matrix::Single(rows) => Columns::Single(database.array(rows)?),
-            Matrix::Listed {
-                records,
-                starts,
-                rows,
-            } => Columns::Listed {
-                records: database.array(records)?,
-                starts: database.array(starts)?,
-                rows: database.array(rows)?,
-            },
-        };
-        let height = keyword.height() as usize * keyword.indexes.len();
-        let index = Index::new(
-            height,
-            database.catalog().table(keyword.table).records as usize,
-            columns,
-        );
-        let index =
-            index.ok_or_else(|| database.damaged("an index is not a matrix of its keys"))?;
+        let index = load_index(&self.database, id)?;
         Ok(cell.get_or_init(|| index))
     }
 }
 
-/// The bytes of the answer to a query, given the sums of each of its requests.
+/// The bytes of the answer to a query, given the sums of each pass of each of its requests.
 pub(crate) fn encode(query: &Query, requests: Vec<Vec<Sums>>) -> Bytes {
-    Answer {
+    let answer = Answer {
         header: query.header,
         requests,
-    }
-    .encode(query.requests.iter().map(|(request, _)| request))
-}
-
-/// Interleaves runs of vectors of one length into a single run.
-fn join(runs: &[&Vectors]) -> Vectors {
-    let field = runs[0].field();
-    let mut limbs = Vec::with_capacity(runs.iter().map(|run| run.limbs().len()).sum());
-    for position in 0..runs[0].length() {
-        for run in runs {
-            let width = run.count() * field.limbs();
-            limbs.extend_from_slice(&run.limbs()[position * width..][..width]);
-        }
-    }
-    Vectors::new(field, runs.iter().map(|run| run.count()).sum(), limbs)
-        .expect("each run was whole")
-}
-
-/// Gives each of the runs that were joined its own part of their product.
-fn split(product: &Vectors, runs: &[&Vectors]) -> Vec<Vectors> {
-    let (field, mut start) = (product.field(), 0);
-    let part = |run: &&Vectors| {
-        let own = start..start + run.count() * field.limbs();
-        start = own.end;
-        let mut limbs = Vec::with_capacity(product.length() * own.len());
-        for position in product.limbs().chunks(product.count() * field.limbs()) {
-            limbs.extend_from_slice(&position[own.clone()]);
-        }
-        Vectors::new(field, run.count(), limbs).expect("the product was whole")
     };
-    runs.iter().map(part).collect()
+    answer.encode(query.requests.iter().map(|(request, _)| request))
 }
 
-#[cfg(test)]
-mod tests {
-    use pirql_math::Field;
+/// Maps a keyword's matrix, and checks that its rows and records are in range.
+fn load_index(database: &Database, id: KeywordId) -> Result<Index, StoreError> {
+    let catalog = database.catalog();
+    let keyword = catalog.keyword(id);
+    let columns = match &keyword.matrix {
+        Matrix::Single(rows) => Columns::Single(database.array(rows)?),
+        Matrix::Listed {
+            records,
+            starts,
+            rows,
+        } => Columns::Listed {
+            records: database.array(records)?,
+            starts: database.array(starts)?,
+            rows: database.array(rows)?,
+        },
+    };
 
-    use super::*;
-
-    #[test]
-    fn joined_runs_interleave_and_split_back() {
-        for field in Field::ALL {
-            let run = |count: usize| {
-                let limbs = (0..3 * count * field.limbs()).map(|limb| (1000 * count + limb) as u64);
-                Vectors::new(field, count, limbs.collect()).unwrap()
-            };
-            let runs = [run(2), run(6), run(4)];
-            let joined = join(&runs.each_ref());
-            assert_eq!(joined.element(2, 9), runs[2].element(2, 1));
-            assert_eq!(split(&joined, &runs.each_ref()), runs);
-        }
-    }
+    let height = keyword.height() as usize * keyword.indexes.len();
+    let records = catalog.table(keyword.table).records as usize;
+    Index::new(height, records, columns)
+        .ok_or_else(|| database.damaged("an index is not a matrix of its keys"))
 }

@@ -3,9 +3,13 @@
 //! This crate makes no promise of compatibility. Depend on `pirql` instead. It never links SQL.
 
 mod engine;
+mod error;
 mod folded;
 mod grouping;
 #[cfg(feature = "http")]
 pub mod http;
+mod interleave;
+mod lock;
 
-pub use engine::{AnswerError, Engine};
+pub use engine::Engine;
+pub use error::AnswerError;

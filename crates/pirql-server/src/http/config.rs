@@ -1,13 +1,11 @@
-//! What an operator chooses, and why a server may refuse to start.
+//! What an operator chooses.
 
-use std::io;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use pirql_kernels::{BackendChoice, KernelError};
+use pirql_kernels::BackendChoice;
 use pirql_protocol::limits::MAX_MESSAGE_BYTES;
-use pirql_protocol::store::StoreError;
 
 /// How to serve one database as one server.
 #[derive(Clone, Debug)]
@@ -18,17 +16,17 @@ pub struct Config {
     pub id: u32,
     /// Where to listen.
     pub listen: SocketAddr,
-    /// Without it, links are unencrypted.
+    /// The server's certificate and key. Without them, links are unencrypted.
     pub tls: Option<Tls>,
     /// Whether unencrypted links may come from beyond loopback, as from a proxy that ends TLS.
     pub allow_unencrypted: bool,
-    /// Holds the token that callers must send.
+    /// A file that holds the token that callers must send. Without one, anyone may call.
     pub token_file: Option<PathBuf>,
     /// Where to compute.
     pub backend: BackendChoice,
     /// How long a version is still answered after a newer one has replaced it.
     pub grace: Duration,
-    /// What requests may take.
+    /// The size, work, memory and time that requests may take.
     pub limits: Limits,
 }
 
@@ -55,9 +53,9 @@ impl Config {
 /// A server's identity, in PEM files.
 #[derive(Clone, Debug)]
 pub struct Tls {
-    /// Its certificate, then any intermediates.
+    /// The server's certificate, followed by any intermediate ones.
     pub certificate: PathBuf,
-    /// Its private key.
+    /// The certificate's private key.
     pub key: PathBuf,
 }
 
@@ -68,7 +66,7 @@ pub struct Limits {
     pub message_bytes: u64,
     /// The most work in a query, as `Request::work` counts it.
     pub work: u64,
-    /// The bytes for all queries and answers together.
+    /// The most bytes of memory for all queries and answers together.
     pub memory_bytes: u64,
     /// The most queries that wait or run.
     pub queries: u32,
@@ -79,7 +77,7 @@ pub struct Limits {
 }
 
 impl Limits {
-    /// Room for two of the largest queries at once, or thousands of usual ones.
+    /// Limits that leave room for two of the largest queries at once, or thousands of usual ones.
     pub const DEFAULT: Self = Self {
         message_bytes: MAX_MESSAGE_BYTES,
         work: 50_000_000_000,
@@ -88,45 +86,4 @@ impl Limits {
         connections: 4096,
         time: Duration::from_secs(30),
     };
-}
-
-/// Why a server cannot start, or cannot take up a rebuilt database.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-#[allow(missing_docs, reason = "each message documents its variant")]
-pub enum ServeError {
-    #[error(
-        "{0} can be reached from other machines, and links would be unencrypted; give --tls-cert and --tls-key, \
-         or --allow-unencrypted behind a proxy that ends TLS"
-    )]
-    Unencrypted(SocketAddr),
-    #[error("cannot listen on {listen}: {cause}; give --listen a free address of this machine")]
-    Listen {
-        listen: SocketAddr,
-        cause: io::Error,
-    },
-    #[error("the database is built for {servers} servers, so there is no id {id}; give --id from 0 to {}", servers - 1)]
-    NoSuchId { id: u32, servers: u32 },
-    #[error("cannot read {}: {cause}; check the path and its permissions", path.display())]
-    Read { path: PathBuf, cause: io::Error },
-    #[error("{} does not hold {wanted} in PEM form; check {flag}", path.display())]
-    NotPem {
-        path: PathBuf,
-        wanted: &'static str,
-        flag: &'static str,
-    },
-    #[error(
-        "cannot use the certificate with this key: {0}; check that --tls-cert and --tls-key are a pair"
-    )]
-    Tls(#[from] rustls::Error),
-    #[error(
-        "{} must hold this server's token alone: one line of up to 1024 visible ASCII characters; make one with \
-         `openssl rand -hex 32`",
-        .0.display()
-    )]
-    Token(PathBuf),
-    #[error(transparent)]
-    Store(#[from] StoreError),
-    #[error(transparent)]
-    Kernel(#[from] KernelError),
 }

@@ -7,9 +7,11 @@ use pirql_protocol::http::Code;
 
 use super::refusal::Refusal;
 
-/// A lease past this size is large. Large ones leave a quarter of the budget, so they cannot starve the rest.
+/// A lease of more bytes than this is large. Large leases must leave a quarter of the budget free,
+/// so that they cannot starve small ones.
 const SMALL_BYTES: u64 = 1 << 20;
 
+/// The budget, in bytes.
 pub(super) struct Memory {
     total: u64,
     used: AtomicU64,
@@ -33,6 +35,7 @@ impl Memory {
         self.used.load(Relaxed)
     }
 
+    /// Starts a lease of no bytes.
     pub(super) fn lease(self: &Arc<Self>) -> Lease {
         Lease {
             memory: Arc::clone(self),
@@ -42,43 +45,40 @@ impl Memory {
 }
 
 impl Lease {
-    /// Never waits: queries that each held a part and waited for more would block each other.
+    /// Takes more bytes from the budget, or refuses at once.
+    ///
+    /// It never waits, since queries that each held a part and waited for more would deadlock.
     pub(super) fn grow(&self, more: u64) -> Result<(), Refusal> {
-        let (total, bytes) = (
-            self.memory.total,
-            self.bytes.load(Relaxed).saturating_add(more),
-        );
-        let ceiling = if bytes > SMALL_BYTES {
+        let total = self.memory.total;
+        let grown = self.bytes.load(Relaxed).saturating_add(more);
+        let ceiling = if grown > SMALL_BYTES {
             total - total / 4
         } else {
             total
         };
-        if bytes > ceiling {
-            let message = "the query needs more memory than this server gives one; ask for less, or raise --max-memory";
+        if grown > ceiling {
+            let message = "the query needs more memory than this server gives one; ask for less, \
+                           or raise --max-memory";
             return Err(Refusal::new(Code::TooLarge, message));
         }
-        let take = |used: u64| used.checked_add(more).filter(|&used| used <= ceiling);
-        if self
-            .memory
-            .used
-            .fetch_update(Relaxed, Relaxed, take)
-            .is_err()
-        {
-            return Err(Refusal::new(
-                Code::Busy,
-                "other queries hold this server's memory; try again",
-            ));
+
+        let taken = self.memory.used.fetch_update(Relaxed, Relaxed, |used| {
+            used.checked_add(more).filter(|&used| used <= ceiling)
+        });
+        if taken.is_err() {
+            let message = "other queries hold this server's memory; try again";
+            return Err(Refusal::new(Code::Busy, message));
         }
+
         self.bytes.fetch_add(more, Relaxed);
         Ok(())
     }
 
     /// Gives back all but this many bytes.
     pub(super) fn shrink_to(&self, bytes: u64) {
-        self.memory.used.fetch_sub(
-            self.bytes.fetch_min(bytes, Relaxed).saturating_sub(bytes),
-            Relaxed,
-        );
+        let held = self.bytes.fetch_min(bytes, Relaxed);
+        let freed = held.saturating_sub(bytes);
+        self.memory.used.fetch_sub(freed, Relaxed);
     }
 }
 

@@ -16,9 +16,9 @@ pub(super) struct Metrics {
     query_seconds: Histogram,
     pub(super) bytes_up: Counter,
     pub(super) bytes_down: Counter,
-    pub(super) lookups: Counter,
-    pub(super) lookup_passes: Counter,
-    pub(super) scan_passes: Counter,
+    lookups: Counter,
+    lookup_passes: Counter,
+    scan_passes: Counter,
     pub(super) updates: Counter,
     pub(super) update_failures: Counter,
     pub(super) versions: Gauge,
@@ -70,15 +70,31 @@ impl Metrics {
         }
     }
 
-    pub(super) fn responded(&self, route: &'static str, outcome: &'static str, time: Duration) {
-        self.requests
-            .get_or_create(&[("route", route), ("outcome", outcome)])
-            .inc();
-        if (route, outcome) == ("query", "ok") {
+    /// Counts a response. Its outcome is `ok`, or the name of an error's code.
+    pub(super) fn count_response(
+        &self,
+        route: &'static str,
+        outcome: &'static str,
+        time: Duration,
+    ) {
+        let labels = [("route", route), ("outcome", outcome)];
+        self.requests.get_or_create(&labels).inc();
+        if route == "query" && outcome == "ok" {
             self.query_seconds.observe(time.as_secs_f64());
         }
     }
 
+    /// Counts one pass that answers this many lookups.
+    pub(super) fn count_lookup_pass(&self, lookups: usize) {
+        self.lookups.inc_by(lookups as u64);
+        self.lookup_passes.inc();
+    }
+
+    pub(super) fn count_scan_pass(&self) {
+        self.scan_passes.inc();
+    }
+
+    /// The body of a response to `GET /metrics`.
     pub(super) fn to_text(&self) -> String {
         let mut text = String::new();
         prometheus_client::encoding::text::encode(&mut text, &self.registry)
@@ -87,6 +103,7 @@ impl Metrics {
     }
 }
 
+/// Registers a new metric, and returns a handle to it.
 fn add<M: Metric + Clone + Default>(registry: &mut Registry, name: &str, help: &str) -> M {
     let metric = M::default();
     registry.register(name, help, metric.clone());

@@ -1,7 +1,10 @@
-//! Runs passes over data on a few threads apart from the async ones.
+//! Runs passes over data on a few worker threads, apart from those that serve the network.
 //!
-//! Each pass queues anew, so a long query takes turns with short ones, and one that is abandoned stops after
-//! the pass that it is in. Lookups that wait for the same keyword are joined into one pass.
+//! Each pass queues for a worker by itself. So a long query takes turns with short ones, and a
+//! query that is abandoned stops after its current pass.
+//!
+//! Small lookups of one keyword wait in a *lane*. All that have gathered there by the time that a
+//! worker is free are answered by one pass, which reads the keyword's pages only once.
 
 use std::collections::hash_map::Entry;
 use std::collections::{HashMap, VecDeque};
@@ -15,210 +18,247 @@ use pirql_protocol::limits::MAX_MESSAGE_BYTES;
 use pirql_protocol::message::{Request, Sums};
 use tokio::sync::{Semaphore, oneshot};
 
-use super::locked;
+use super::job::Job;
 use super::metrics::Metrics;
-use super::query::Job;
 use super::refusal::Refusal;
+use crate::lock::locked;
 
-/// The most vectors, checks included, in a joined pass. Past a few dozen, arithmetic outweighs reading.
+/// The most vectors, checks included, in a joined pass. Joining more would save little: past a few
+/// dozen vectors, the arithmetic takes longer than reading the pages.
 const JOINED_VECTORS: usize = 128;
 
-/// A result, and how long its pass took.
-type Timed<T> = Result<(T, Duration), Refusal>;
-
+/// The workers, and the lookups that wait for them.
 pub(super) struct Passes {
+    /// Each running pass holds one of these permits.
     workers: Arc<Semaphore>,
-    /// A keyword has an entry exactly while a task is draining it.
-    lanes: Mutex<HashMap<(Digest, KeywordId), VecDeque<Waiting>>>,
+    /// A lane is in this map exactly as long as a task is draining it.
+    lanes: Mutex<HashMap<Lane, VecDeque<Waiting>>>,
     metrics: Arc<Metrics>,
 }
 
+/// What was computed, and how long that took, not counting the wait for a worker.
+pub(super) struct Timed<T> {
+    pub(super) value: T,
+    pub(super) time: Duration,
+}
+
+/// Lookups can share a pass if they name the same keyword of the same version.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Lane {
+    version: Digest,
+    keyword: KeywordId,
+}
+
+/// A lookup in a lane.
 struct Waiting {
     job: Arc<Job>,
+    /// Which of the job's requests the lookup is.
     nth: usize,
-    reply: oneshot::Sender<Timed<Sums>>,
+    reply: oneshot::Sender<Result<Timed<Sums>, Refusal>>,
 }
 
 impl Passes {
     pub(super) fn new(metrics: Arc<Metrics>) -> Arc<Self> {
-        // With a second worker, one long pass cannot hold up all others even on one core.
-        let workers = std::thread::available_parallelism()
-            .map_or(1, usize::from)
-            .max(2);
+        // Even one core gets two workers, so that one long pass cannot hold up all others.
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
         Arc::new(Self {
-            workers: Semaphore::new(workers).into(),
+            workers: Arc::new(Semaphore::new(cores.max(2))),
             lanes: Mutex::default(),
             metrics,
         })
     }
 
-    /// The sums of each of a query's requests.
-    pub(super) async fn run(self: &Arc<Self>, job: &Arc<Job>) -> Timed<Vec<Vec<Sums>>> {
-        let (mut requests, mut total) = (Vec::new(), Duration::ZERO);
-        for (nth, (request, shares)) in job.query.requests.iter().enumerate() {
+    /// Makes all of a job's passes, one after another. Returns each request's sums, pass by pass.
+    pub(super) async fn run(
+        self: &Arc<Self>,
+        job: &Arc<Job>,
+    ) -> Result<Timed<Vec<Vec<Sums>>>, Refusal> {
+        let mut requests = Vec::new();
+        let mut time = Duration::ZERO;
+        for (nth, (request, _)) in job.query.requests.iter().enumerate() {
             let mut passes = Vec::new();
             for pass in 0..request.passes() {
-                let (sums, time) = match request {
-                    Request::Lookup { keyword, .. } if shares[0].count() <= JOINED_VECTORS / 2 => {
-                        self.joined(job, nth, *keyword).await?
-                    }
-                    _ => self.alone(job, nth, pass).await?,
+                let sums = match Lane::of(job, nth) {
+                    Some(lane) => self.pass_in_lane(lane, job, nth).await?,
+                    None => self.pass_alone(job, nth, pass).await?,
                 };
-                passes.push(sums);
-                total += time;
+                passes.push(sums.value);
+                time += sums.time;
             }
             requests.push(passes);
         }
-        Ok((requests, total))
-    }
 
-    async fn alone(&self, job: &Arc<Job>, nth: usize, pass: usize) -> Timed<Sums> {
-        let (job, metrics) = (Arc::clone(job), Arc::clone(&self.metrics));
-        self.on_worker(move || match &job.query.requests[nth] {
-            (Request::Lookup { keyword, .. }, shares) => {
-                metrics.lookups.inc();
-                metrics.lookup_passes.inc();
-                Ok(job.engine.lookups(*keyword, &[&shares[0]])?.remove(0))
-            }
-            (
-                Request::Scan {
-                    table,
-                    factors,
-                    tallies,
-                },
-                shares,
-            ) => {
-                metrics.scan_passes.inc();
-                Ok(job.engine.tally(
-                    job.query.header.server,
-                    *table,
-                    factors,
-                    shares,
-                    &tallies[pass],
-                )?)
-            }
+        Ok(Timed {
+            value: requests,
+            time,
         })
-        .await
     }
 
-    async fn joined(
-        self: &Arc<Self>,
+    /// Makes one pass of a job's nth request, and shares it with no other.
+    async fn pass_alone(
+        &self,
         job: &Arc<Job>,
         nth: usize,
-        keyword: KeywordId,
-    ) -> Timed<Sums> {
+        pass: usize,
+    ) -> Result<Timed<Sums>, Refusal> {
+        let job = Arc::clone(job);
+        let metrics = Arc::clone(&self.metrics);
+        self.on_worker(move || {
+            let request = job.request(nth);
+            match request {
+                Request::Lookup { .. } => metrics.count_lookup_pass(1),
+                Request::Scan { .. } => metrics.count_scan_pass(),
+            }
+
+            let own = job.query.header.server;
+            let start = Instant::now();
+            let value = job.engine.pass(own, request, job.shares(nth), pass)?;
+            let time = start.elapsed();
+            Ok(Timed { value, time })
+        })
+        .await?
+    }
+
+    /// Puts a job's nth request in its lane, and waits for the pass that answers it.
+    async fn pass_in_lane(
+        self: &Arc<Self>,
+        lane: Lane,
+        job: &Arc<Job>,
+        nth: usize,
+    ) -> Result<Timed<Sums>, Refusal> {
         let (reply, replied) = oneshot::channel();
-        let (lane, waiting) = (
-            (job.query.header.digest, keyword),
-            Waiting {
-                job: Arc::clone(job),
-                nth,
-                reply,
-            },
-        );
+        let waiting = Waiting {
+            job: Arc::clone(job),
+            nth,
+            reply,
+        };
+
         match locked(&self.lanes).entry(lane) {
             Entry::Occupied(mut entry) => entry.get_mut().push_back(waiting),
             Entry::Vacant(entry) => {
-                entry.insert([waiting].into());
+                entry.insert(VecDeque::from([waiting]));
                 tokio::spawn(Arc::clone(self).drain(lane));
             }
         }
+
         replied
             .await
             .map_err(|_| Refusal::internal("a pass stopped"))?
     }
 
-    /// Makes one pass at a time over a keyword, for all that arrived meanwhile. A lone lookup never waits.
-    async fn drain(self: Arc<Self>, lane: (Digest, KeywordId)) {
+    /// Makes one pass after another for a lane, until it is empty.
+    ///
+    /// Each pass takes the lookups that arrived meanwhile. None is ever held back to wait for more.
+    async fn drain(self: Arc<Self>, lane: Lane) {
         loop {
-            let passes = Arc::clone(&self);
             // A pass that panics drops its replies, which fails those lookups and no others.
-            _ = self
-                .on_worker(move || {
-                    let batch = locked(&passes.lanes)
-                        .get_mut(&lane)
-                        .map(take_batch)
-                        .unwrap_or_default();
-                    passes.answer(lane.1, batch);
-                    Ok(())
-                })
-                .await;
-            if let Entry::Occupied(entry) = locked(&self.lanes).entry(lane)
-                && entry.get().is_empty()
-            {
-                entry.remove();
+            let passes = Arc::clone(&self);
+            _ = self.on_worker(move || passes.answer_batch(lane)).await;
+
+            let mut lanes = locked(&self.lanes);
+            if lanes.get(&lane).is_none_or(VecDeque::is_empty) {
+                lanes.remove(&lane);
                 return;
             }
         }
     }
 
-    fn answer(&self, keyword: KeywordId, batch: Vec<Waiting>) {
-        let Some(first) = batch.first() else { return };
-        self.metrics.lookups.inc_by(batch.len() as u64);
-        self.metrics.lookup_passes.inc();
-        let (start, shares): (_, Vec<_>) =
-            (Instant::now(), batch.iter().map(Waiting::shares).collect());
-        match first
-            .job
-            .engine
-            .lookups(keyword, &shares)
-            .map_err(Refusal::from)
-        {
-            Ok(all) => {
-                let time = start.elapsed();
-                batch
-                    .into_iter()
-                    .zip(all)
-                    .for_each(|(waiting, sums)| _ = waiting.reply.send(Ok((sums, time))));
+    /// Answers the lookups at the front of a lane with one pass.
+    fn answer_batch(&self, lane: Lane) {
+        let batch = match locked(&self.lanes).get_mut(&lane) {
+            Some(queue) => take_batch(queue),
+            None => Vec::new(),
+        };
+        let Some(first) = batch.first() else {
+            return;
+        };
+        self.metrics.count_lookup_pass(batch.len());
+
+        let start = Instant::now();
+        let shares: Vec<&Vectors> = batch.iter().map(Waiting::shares).collect();
+        let answers = first.job.engine.lookups(lane.keyword, &shares);
+        let time = start.elapsed();
+
+        // A reply cannot be sent if its query has been abandoned, and is then not needed.
+        match answers {
+            Ok(answers) => {
+                for (waiting, value) in batch.into_iter().zip(answers) {
+                    _ = waiting.reply.send(Ok(Timed { value, time }));
+                }
             }
-            Err(refusal) => batch
-                .into_iter()
-                .for_each(|waiting| _ = waiting.reply.send(Err(refusal.clone()))),
+            Err(error) => {
+                let refusal = Refusal::from(error);
+                for waiting in batch {
+                    _ = waiting.reply.send(Err(refusal.clone()));
+                }
+            }
         }
     }
 
-    /// The worker is held until the work ends, even if this future is dropped.
+    /// Waits for a worker, and does work on it. Fails only if the work panics.
+    ///
+    /// The worker stays taken until the work ends, even if this future is dropped.
     async fn on_worker<T: Send + 'static>(
         &self,
-        work: impl FnOnce() -> Result<T, Refusal> + Send + 'static,
-    ) -> Timed<T> {
-        let worker = Arc::clone(&self.workers)
-            .acquire_owned()
-            .await
-            .map_err(Refusal::internal)?;
-        let timed = move || {
-            let (_worker, start) = (worker, Instant::now());
-            work().map(|done| (done, start.elapsed()))
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Result<T, Refusal> {
+        let worker = Arc::clone(&self.workers).acquire_owned().await;
+        let worker = worker.map_err(Refusal::internal)?;
+
+        let task = tokio::task::spawn_blocking(move || {
+            let _worker = worker;
+            work()
+        });
+        task.await.map_err(Refusal::internal)
+    }
+}
+
+impl Lane {
+    /// The lane of a job's nth request, if that is a lookup small enough to share a pass.
+    fn of(job: &Job, nth: usize) -> Option<Self> {
+        let Request::Lookup { keyword, .. } = job.request(nth) else {
+            return None;
         };
-        tokio::task::spawn_blocking(timed)
-            .await
-            .map_err(Refusal::internal)?
+        if job.shares(nth)[0].count() > JOINED_VECTORS / 2 {
+            return None;
+        }
+        Some(Self {
+            version: job.query.header.digest,
+            keyword: *keyword,
+        })
     }
 }
 
 impl Waiting {
+    /// The lookup's one run of vectors.
     fn shares(&self) -> &Vectors {
-        &self.job.query.requests[self.nth].1[0]
+        &self.job.shares(self.nth)[0]
     }
 
+    /// The bytes of the lookup and of its answer.
     fn bytes(&self) -> u64 {
-        let (request, catalog) = (
-            &self.job.query.requests[self.nth].0,
-            self.job.engine.database().catalog(),
-        );
+        let request = self.job.request(self.nth);
+        let catalog = self.job.catalog();
         request.bytes_up(catalog) + request.most_bytes_down(catalog)
     }
 }
 
-/// The oldest lookups that are still wanted: at least one, and together no larger than one message.
-fn take_batch(lane: &mut VecDeque<Waiting>) -> Vec<Waiting> {
-    lane.retain(|waiting| !waiting.reply.is_closed());
-    let (mut vectors, mut bytes) = (0, 0);
-    let fits = |waiting: &&Waiting| {
+/// Takes the oldest lookups that are still wanted, as many as fit in one pass and in the size of
+/// one message. The first is taken even if it does not fit.
+fn take_batch(queue: &mut VecDeque<Waiting>) -> Vec<Waiting> {
+    queue.retain(|waiting| !waiting.reply.is_closed());
+
+    let mut count = 0;
+    let mut vectors = 0;
+    let mut bytes = 0;
+    for waiting in queue.iter() {
         vectors += waiting.shares().count();
         bytes += waiting.bytes();
-        vectors <= JOINED_VECTORS && bytes <= MAX_MESSAGE_BYTES
-    };
-    let count = lane.iter().take_while(fits).count().max(1).min(lane.len());
-    lane.drain(..count).collect()
+        let fits = vectors <= JOINED_VECTORS && bytes <= MAX_MESSAGE_BYTES;
+        if !fits && count > 0 {
+            break;
+        }
+        count += 1;
+    }
+    queue.drain(..count).collect()
 }

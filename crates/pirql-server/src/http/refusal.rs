@@ -7,9 +7,9 @@ use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use pirql_protocol::http::{Code, Problem};
 
-use crate::AnswerError;
+use crate::error::AnswerError;
 
-/// Its message is logged too, so it never quotes a share or a token.
+/// An error response. Its message is also logged, so it must never quote a share or a token.
 #[derive(Clone, Debug)]
 pub(super) struct Refusal {
     pub(super) code: Code,
@@ -24,7 +24,7 @@ impl Refusal {
         }
     }
 
-    /// The cause can name the server's files, so it goes only to the log.
+    /// A failure of the server itself. The cause can name the server's files, so it is only logged.
     pub(super) fn internal(cause: impl fmt::Display) -> Self {
         tracing::error!(%cause, "a request failed");
         Self::new(Code::Internal, "the server failed; its log says why")
@@ -56,11 +56,16 @@ impl IntoResponse for Refusal {
             (CACHE_CONTROL, "no-store"),
         ];
         let mut response = (status, headers, problem.to_json()).into_response();
-        response.headers_mut().extend(match self.code {
-            Code::Unauthorized => Some((WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"))),
-            Code::Busy => Some((RETRY_AFTER, HeaderValue::from_static("1"))),
-            _ => None,
-        });
+
+        let headers = response.headers_mut();
+        if self.code == Code::Unauthorized {
+            headers.insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+        }
+        if self.code == Code::Busy {
+            headers.insert(RETRY_AFTER, HeaderValue::from_static("1"));
+        }
+
+        // The refusal travels with its response, to be logged and counted on the way out.
         response.extensions_mut().insert(self);
         response
     }

@@ -1,7 +1,7 @@
-//! The routes, and what happens around each: the token, the status header, the metrics and the log.
+//! The routes, and what happens around each: the token, the status header, metrics and the log.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use axum::extract::rejection::PathRejection;
 use axum::extract::{Path, Request, State};
@@ -17,13 +17,24 @@ use pirql_protocol::http::{
     STATUS_HEADER, STATUS_ROUTE,
 };
 
-use super::connections::Connection;
+use super::connection::Connection;
 use super::refusal::Refusal;
-use super::{Service, metrics, query};
+use super::service::Service;
+use super::{metrics, query};
 
 const JSON: &str = "application/json";
-/// Private, since a shared cache would hand it out without the token.
+/// Lets a client cache a response for good. A shared cache may not, as it would ask for no token.
 const IMMUTABLE: &str = "private, max-age=31536000, immutable";
+
+/// The name of each route in the log and the metrics.
+const ROUTE_NAMES: [(&str, &str); 6] = [
+    (QUERY_ROUTE, "query"),
+    (STATUS_ROUTE, "status"),
+    (CATALOG_ROUTE, "catalog"),
+    (BLOB_ROUTE, "blob"),
+    (HEALTH_ROUTE, "healthz"),
+    (METRICS_ROUTE, "metrics"),
+];
 
 type Shared = State<Arc<Service>>;
 
@@ -36,79 +47,80 @@ pub(super) fn router(service: &Arc<Service>) -> Router {
         .route(QUERY_ROUTE, post(query::answer))
         .route(HEALTH_ROUTE, get(async || "ok\n"))
         .route(METRICS_ROUTE, get(report))
-        .fallback(async || {
-            Refusal::new(
-                Code::NotFound,
-                "there is no such route; check the server's URL",
-            )
-        })
-        .method_not_allowed_fallback(async || {
-            Refusal::new(Code::WrongMethod, "POST a query, and GET all else")
-        })
+        .fallback(no_such_route)
+        .method_not_allowed_fallback(wrong_method)
         .layer(middleware::from_fn_with_state(Arc::clone(service), guard))
         .with_state(Arc::clone(service))
 }
 
+/// Runs around every handler: checks the token, adds the server's status, and records the outcome.
 async fn guard(
     State(service): Shared,
     Extension(connection): Extension<Arc<Connection>>,
     request: Request,
     next: Next,
 ) -> Response {
-    let (start, route) = (Instant::now(), route_name(request.uri().path()));
-    let admitted = service
-        .token
-        .as_ref()
-        .is_none_or(|token| token.admits(request.headers()));
-    let mut response = if admitted || request.uri().path() == HEALTH_ROUTE {
+    let start = Instant::now();
+    let route = route_name(request.uri().path());
+    let is_admitted = match &service.token {
+        Some(token) => token.admits(request.headers()),
+        None => true,
+    };
+
+    let mut response = if is_admitted || request.uri().path() == HEALTH_ROUTE {
         next.run(request).await
     } else {
         let message = "the token is missing or wrong; get this server's token from its operator";
         Refusal::new(Code::Unauthorized, message).into_response()
     };
-    if admitted {
-        let status =
-            HeaderValue::try_from(service.versions.status().to_json()).expect("a status is ASCII");
+
+    if is_admitted {
+        let status = service.versions.status().to_json();
+        let status = HeaderValue::try_from(status).expect("a status is ASCII");
         response.headers_mut().insert(STATUS_HEADER, status);
     }
-    let (refusal, time) = (response.extensions().get::<Refusal>(), start.elapsed());
-    let (outcome, micros) = (
-        refusal.map_or("ok", |refusal| refusal.code.name()),
-        time.as_micros() as u64,
-    );
-    service.metrics.responded(route, outcome, time);
-    match refusal {
-        Some(Refusal {
-            message: reason, ..
-        }) => {
-            tracing::warn!(peer = %connection.peer, route, outcome, micros, reason, "refused");
-        }
-        None => tracing::debug!(peer = %connection.peer, route, outcome, micros, "answered"),
-    }
+
+    record(&service, &connection, route, &response, start.elapsed());
     response
 }
 
-/// A caller can put anything in a path, so only these names are recorded.
+/// Counts a response in the metrics, and logs it.
+fn record(
+    service: &Service,
+    connection: &Connection,
+    route: &'static str,
+    response: &Response,
+    time: Duration,
+) {
+    let refusal = response.extensions().get::<Refusal>();
+    let outcome = refusal.map_or("ok", |refusal| refusal.code.name());
+    service.metrics.count_response(route, outcome, time);
+
+    let peer = connection.peer;
+    let micros = time.as_micros() as u64;
+    match refusal {
+        Some(refusal) => {
+            let reason = &refusal.message;
+            tracing::warn!(%peer, route, outcome, micros, reason, "refused");
+        }
+        None => tracing::debug!(%peer, route, outcome, micros, "answered"),
+    }
+}
+
+/// The name under which a request is recorded. A caller can put anything in a path, even a secret,
+/// so the path itself is never recorded.
 fn route_name(path: &str) -> &'static str {
-    let names = [
-        (QUERY_ROUTE, "query"),
-        (STATUS_ROUTE, "status"),
-        (CATALOG_ROUTE, "catalog"),
-        (BLOB_ROUTE, "blob"),
-        (HEALTH_ROUTE, "healthz"),
-        (METRICS_ROUTE, "metrics"),
-    ];
-    names
-        .into_iter()
-        .find(|(route, _)| path.starts_with(route))
-        .map_or("other", |(_, name)| name)
+    for (route, name) in ROUTE_NAMES {
+        if path.starts_with(route) {
+            return name;
+        }
+    }
+    "other"
 }
 
 async fn status(State(service): Shared) -> impl IntoResponse {
-    (
-        [(CONTENT_TYPE, JSON), (CACHE_CONTROL, "no-store")],
-        service.versions.status().to_json(),
-    )
+    let json = service.versions.status().to_json();
+    ([(CONTENT_TYPE, JSON), (CACHE_CONTROL, "no-store")], json)
 }
 
 async fn newest_catalog(State(service): Shared) -> impl IntoResponse {
@@ -120,51 +132,51 @@ async fn catalog(
     State(service): Shared,
     path: Result<Path<Digest>, PathRejection>,
 ) -> Result<Response, Refusal> {
-    let json = service
-        .versions
-        .get(digests(path)?)?
-        .database()
-        .catalog_json()
-        .clone();
+    let Path(database) = path.map_err(bad_digest)?;
+    let engine = service.versions.get(database)?;
+
+    let json = engine.database().catalog_json().clone();
     Ok(([(CONTENT_TYPE, JSON), (CACHE_CONTROL, IMMUTABLE)], json).into_response())
 }
 
-/// A blob is a slice of the mapped file, checked when it was opened, so sending it takes no memory or work.
+/// Sends keys or pages. They are a slice of the mapped file, and were checked when it was opened,
+/// so this needs no lease of memory and no worker.
 async fn blob(
     State(service): Shared,
     path: Result<Path<(Digest, Digest)>, PathRejection>,
 ) -> Result<Response, Refusal> {
-    let (database, blob) = digests(path)?;
-    let bytes = service
-        .versions
-        .get(database)?
-        .download(blob)
-        .map_err(Refusal::internal)?;
-    let bytes = bytes
-        .ok_or_else(|| Refusal::new(Code::NotFound, "the catalog names no such keys or pages"))?;
+    let Path((database, blob)) = path.map_err(bad_digest)?;
+    let engine = service.versions.get(database)?;
+
+    let Some(bytes) = engine.download(blob).map_err(Refusal::internal)? else {
+        let message = "the catalog names no such keys or pages";
+        return Err(Refusal::new(Code::NotFound, message));
+    };
     Ok(([(CONTENT_TYPE, BINARY), (CACHE_CONTROL, IMMUTABLE)], bytes).into_response())
 }
 
+/// Brings the gauges up to date, and sends all the metrics.
 async fn report(State(service): Shared) -> impl IntoResponse {
-    let Service {
-        metrics,
-        memory,
-        limits,
-        places,
-        versions,
-        ..
-    } = &*service;
-    metrics.memory_bytes.set(memory.used() as i64);
-    metrics
-        .queries
-        .set(i64::from(limits.queries) - places.available_permits() as i64);
-    metrics
-        .versions
-        .set(versions.status().versions.len() as i64);
+    let free_places = service.places.available_permits() as i64;
+    let queries = i64::from(service.limits.queries) - free_places;
+    let versions = service.versions.status().versions.len();
+
+    let metrics = &service.metrics;
+    metrics.memory_bytes.set(service.memory.used() as i64);
+    metrics.queries.set(queries);
+    metrics.versions.set(versions as i64);
     ([(CONTENT_TYPE, metrics::CONTENT_TYPE)], metrics.to_text())
 }
 
-fn digests<T>(path: Result<Path<T>, PathRejection>) -> Result<T, Refusal> {
-    path.map(|path| path.0)
-        .map_err(|_| Refusal::new(Code::Malformed, "a digest is 64 hexadecimal digits"))
+async fn no_such_route() -> Refusal {
+    let message = "there is no such route; check the server's URL";
+    Refusal::new(Code::NotFound, message)
+}
+
+async fn wrong_method() -> Refusal {
+    Refusal::new(Code::WrongMethod, "POST a query, and GET all else")
+}
+
+fn bad_digest(_: PathRejection) -> Refusal {
+    Refusal::new(Code::Malformed, "a digest is 64 hexadecimal digits")
 }

@@ -4,7 +4,6 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use bytes::Bytes;
 use pirql_kernels::Backend;
 use pirql_math::ServerId;
 use pirql_protocol::Digest;
@@ -12,45 +11,45 @@ use pirql_protocol::http::{Status, Version};
 use pirql_protocol::limits::MAX_VERSIONS;
 use pirql_protocol::store::Database;
 
-use super::metrics::Metrics;
-use super::{Config, ServeError, Service, locked};
-use crate::{AnswerError, Engine};
+use super::config::Config;
+use super::error::ServeError;
+use crate::engine::Engine;
+use crate::error::AnswerError;
+use crate::lock::locked;
 
-/// How often the folder's catalog is read.
-const POLL: Duration = Duration::from_millis(500);
-/// A database that failed, as one that is still being copied does, is tried again at doubling waits up to this.
-const LONGEST_RETRY: Duration = Duration::from_secs(30);
-
+/// The versions that one server answers, each with its engine.
 pub(super) struct Versions {
     pub(super) id: ServerId,
-    folder: PathBuf,
+    pub(super) folder: PathBuf,
+    /// The back end that all versions share.
+    pub(super) backend: Arc<dyn Backend>,
+    /// How long a version is still answered after it has been replaced.
     grace: Duration,
-    backend: Arc<dyn Backend>,
-    /// Newest first, and never empty.
+    /// The newest version is first. The list is never empty.
     served: Mutex<Vec<Served>>,
-    metrics: Arc<Metrics>,
 }
 
 struct Served {
     engine: Arc<Engine>,
+    /// When a newer version replaced this one, if one has.
     replaced: Option<Instant>,
 }
 
 impl Versions {
-    pub(super) fn open(config: &Config, metrics: Arc<Metrics>) -> Result<Self, ServeError> {
-        let (id, backend) = (ServerId(config.id), pirql_kernels::open(config.backend)?);
-        let served = vec![Served {
+    /// Opens the back end, and the one version that the folder holds now.
+    pub(super) fn open(config: &Config) -> Result<Self, ServeError> {
+        let id = ServerId(config.id);
+        let backend = pirql_kernels::open(config.backend)?;
+        let first = Served {
             engine: load(&config.folder, id, &backend)?,
             replaced: None,
-        }]
-        .into();
+        };
         Ok(Self {
             id,
             folder: config.folder.clone(),
-            grace: config.grace,
             backend,
-            served,
-            metrics,
+            grace: config.grace,
+            served: Mutex::new(vec![first]),
         })
     }
 
@@ -58,143 +57,70 @@ impl Versions {
         Arc::clone(&locked(&self.served)[0].engine)
     }
 
+    /// The engine of the version with this digest, if that version is answered.
     pub(super) fn get(&self, digest: Digest) -> Result<Arc<Engine>, AnswerError> {
-        let served = locked(&self.served);
-        let found = served
-            .iter()
-            .find(|served| served.engine.database().digest() == digest);
-        found
-            .map(|served| Arc::clone(&served.engine))
-            .ok_or(AnswerError::UnknownDigest(digest))
+        for served in locked(&self.served).iter() {
+            if served.digest() == digest {
+                return Ok(Arc::clone(&served.engine));
+            }
+        }
+        Err(AnswerError::UnknownDigest(digest))
     }
 
+    /// What the server tells clients of itself.
     pub(super) fn status(&self) -> Status {
-        let version = |Served { engine, .. }: &Served| Version {
-            digest: engine.database().digest(),
-            catalog_bytes: engine.database().catalog_json().len() as u64,
-        };
+        let mut versions = Vec::new();
+        for served in locked(&self.served).iter().take(MAX_VERSIONS) {
+            versions.push(Version {
+                digest: served.digest(),
+                catalog_bytes: served.engine.database().catalog_json().len() as u64,
+            });
+        }
         Status {
             server: self.id.0,
-            versions: locked(&self.served)
-                .iter()
-                .take(MAX_VERSIONS)
-                .map(version)
-                .collect(),
+            versions,
         }
     }
 
-    /// Makes this the newest version. It may be an earlier one, put back.
-    fn promote(&self, engine: Arc<Engine>) {
-        let (digest, mut served) = (engine.database().digest(), locked(&self.served));
-        served[0].replaced = Some(Instant::now());
-        served.retain(|other| other.engine.database().digest() != digest);
-        served.insert(
-            0,
-            Served {
-                engine,
-                replaced: None,
-            },
-        );
-        self.metrics.updates.inc();
-        tracing::info!(%digest, "serving a new version");
+    /// Opens and checks what the folder holds now, without serving it yet.
+    pub(super) fn load(&self) -> Result<Arc<Engine>, ServeError> {
+        load(&self.folder, self.id, &self.backend)
     }
-}
 
-/// Follows the folder for as long as the server runs.
-pub(super) async fn follow(service: Arc<Service>) {
-    let mut follower = Follower::default();
-    loop {
-        tokio::time::sleep(POLL).await;
-        let service = Arc::clone(&service);
-        let step = move || {
-            follower.take_up(&service.versions);
-            follower.retire(&service.versions);
-            follower
+    /// Makes this the newest version. It may be an earlier version that has been put back.
+    pub(super) fn promote(&self, engine: Arc<Engine>) {
+        let newest = Served {
+            engine,
+            replaced: None,
         };
-        follower = tokio::task::spawn_blocking(step).await.unwrap_or_default();
+
+        let mut served = locked(&self.served);
+        served[0].replaced = Some(Instant::now());
+        served.retain(|other| other.digest() != newest.digest());
+        served.insert(0, newest);
+    }
+
+    /// Stops answering the versions whose grace is over, and the oldest of too many. Returns them.
+    pub(super) fn remove_expired(&self) -> Vec<Arc<Engine>> {
+        let mut served = locked(&self.served);
+        let first_expired = served.iter().position(|old| old.has_outlived(self.grace));
+        let kept = first_expired.unwrap_or(served.len()).min(MAX_VERSIONS);
+        served.drain(kept..).map(|old| old.engine).collect()
     }
 }
 
-#[derive(Default)]
-struct Follower {
-    failure: Option<Failure>,
-    /// No longer answered, but perhaps still used by a query that began in time.
-    retired: Vec<Arc<Engine>>,
-}
-
-struct Failure {
-    /// The catalog that failed, if it could be read.
-    json: Option<Bytes>,
-    at: Instant,
-    wait: Duration,
-}
-
-impl Follower {
-    fn take_up(&mut self, versions: &Versions) {
-        let json = Database::read_catalog(&versions.folder).ok();
-        self.failure.take_if(|failure| failure.json != json);
-        let too_soon = self
-            .failure
-            .as_ref()
-            .is_some_and(|failure| failure.at.elapsed() < failure.wait);
-        if too_soon || json.as_ref() == Some(versions.newest().database().catalog_json()) {
-            return;
-        }
-        // A version that is put back during its grace has been checked already.
-        let known = json
-            .as_ref()
-            .and_then(|json| versions.get(Digest::of(json)).ok());
-        match known.map_or_else(
-            || load(&versions.folder, versions.id, &versions.backend),
-            Ok,
-        ) {
-            Ok(engine) => {
-                self.failure = None;
-                versions.promote(engine);
-            }
-            Err(cause) => {
-                versions.metrics.update_failures.inc();
-                tracing::warn!(%cause, "cannot serve what the folder now holds; keeping the last version");
-                let wait = self
-                    .failure
-                    .as_ref()
-                    .map_or(POLL, |failure| LONGEST_RETRY.min(2 * failure.wait));
-                self.failure = Some(Failure {
-                    json,
-                    at: Instant::now(),
-                    wait,
-                });
-            }
-        }
+impl Served {
+    fn digest(&self) -> Digest {
+        self.engine.database().digest()
     }
 
-    fn retire(&mut self, versions: &Versions) {
-        let mut served = locked(&versions.served);
-        let in_grace =
-            |each: &&Served| each.replaced.is_none_or(|at| at.elapsed() < versions.grace);
-        let kept = served
-            .iter()
-            .take(MAX_VERSIONS)
-            .take_while(in_grace)
-            .count();
-        for Served { engine, .. } in served.drain(kept..) {
-            tracing::info!(digest = %engine.database().digest(), "no longer serving an old version");
-            self.retired.push(engine);
-        }
-        drop(served);
-        // Releasing sooner would let a running query hand the old data to the back end again.
-        if self
-            .retired
-            .extract_if(.., |engine| Arc::strong_count(engine) == 1)
-            .count()
-            > 0
-        {
-            versions.backend.release();
-        }
+    fn has_outlived(&self, grace: Duration) -> bool {
+        self.replaced.is_some_and(|at| at.elapsed() >= grace)
     }
 }
 
-/// Reads all of the data, so that a damaged or half-copied database is never named to clients.
+/// Opens a folder's database and checks all of its data, so that a damaged or half-copied database
+/// is never named to clients.
 fn load(
     folder: &Path,
     id: ServerId,
@@ -205,6 +131,8 @@ fn load(
     if id.0 >= servers {
         return Err(ServeError::NoSuchId { id: id.0, servers });
     }
+
     database.verify()?;
-    Ok(Engine::new(database.into(), Arc::clone(backend)).into())
+    let engine = Engine::new(Arc::new(database), Arc::clone(backend));
+    Ok(Arc::new(engine))
 }

@@ -1,0 +1,70 @@
+//! Why a server may refuse to start.
+
+use std::io;
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+
+use pirql_kernels::KernelError;
+use pirql_protocol::store::StoreError;
+
+/// Why a server cannot start, or cannot take up a rebuilt database.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each message documents its variant")]
+pub enum ServeError {
+    #[error(
+        "{0} can be reached from other machines, and links would be unencrypted; give --tls-cert \
+         and --tls-key, or --allow-unencrypted behind a proxy that ends TLS"
+    )]
+    Unencrypted(SocketAddr),
+
+    #[error("cannot listen on {listen}: {cause}; give --listen a free address of this machine")]
+    Listen {
+        listen: SocketAddr,
+        cause: io::Error,
+    },
+
+    #[error(
+        "the database is built for {servers} servers, so there is no id {id}; give --id from 0 \
+         to {}",
+        servers - 1
+    )]
+    NoSuchId { id: u32, servers: u32 },
+
+    #[error("cannot read {}: {cause}; check the path and its permissions", path.display())]
+    Read { path: PathBuf, cause: io::Error },
+
+    #[error("{} does not hold {wanted} in PEM form; check {flag}", path.display())]
+    NotPem {
+        path: PathBuf,
+        wanted: &'static str,
+        flag: &'static str,
+    },
+
+    #[error(
+        "cannot use the certificate with this key: {0}; check that --tls-cert and --tls-key are a \
+         pair"
+    )]
+    Tls(#[from] rustls::Error),
+
+    #[error(
+        "{} must hold this server's token alone: one line of up to 1024 visible ASCII characters; \
+         make one with `openssl rand -hex 32`",
+        .0.display()
+    )]
+    Token(PathBuf),
+
+    #[error(transparent)]
+    Store(#[from] StoreError),
+
+    #[error(transparent)]
+    Kernel(#[from] KernelError),
+}
+
+/// Reads a file that the operator named.
+pub(super) fn read_file(path: &Path) -> Result<Vec<u8>, ServeError> {
+    std::fs::read(path).map_err(|cause| ServeError::Read {
+        path: path.to_owned(),
+        cause,
+    })
+}

@@ -1,0 +1,69 @@
+//! A query that has been decoded and admitted.
+
+use std::sync::Arc;
+
+use pirql_math::Vectors;
+use pirql_protocol::Catalog;
+use pirql_protocol::message::{Query, Request};
+use tokio::sync::OwnedSemaphorePermit;
+
+use super::memory::Lease;
+use crate::engine::Engine;
+
+/// An admitted query.
+///
+/// Each of its passes holds the job, so its place and its memory stay taken until the last pass has
+/// ended, even if the caller has gone.
+pub(super) struct Job {
+    /// The engine of the version that the query names.
+    pub(super) engine: Arc<Engine>,
+    pub(super) query: Query,
+    /// The most bytes that the answer can take.
+    pub(super) most_bytes_down: u64,
+    pub(super) lease: Arc<Lease>,
+    _place: OwnedSemaphorePermit,
+}
+
+impl Job {
+    pub(super) fn new(
+        engine: Arc<Engine>,
+        query: Query,
+        lease: Arc<Lease>,
+        place: OwnedSemaphorePermit,
+    ) -> Self {
+        let requests = query.requests.iter().map(|(request, _)| request);
+        let most_bytes_down = Query::most_bytes_down(engine.database().catalog(), requests);
+        Self {
+            engine,
+            query,
+            most_bytes_down,
+            lease,
+            _place: place,
+        }
+    }
+
+    pub(super) fn catalog(&self) -> &Catalog {
+        self.engine.database().catalog()
+    }
+
+    /// The public shape of the query's nth request.
+    pub(super) fn request(&self, nth: usize) -> &Request {
+        let (request, _) = &self.query.requests[nth];
+        request
+    }
+
+    /// The runs of vectors of the query's nth request.
+    pub(super) fn shares(&self, nth: usize) -> &[Vectors] {
+        let (_, shares) = &self.query.requests[nth];
+        shares
+    }
+
+    /// The estimated steps of work in all of the query's requests.
+    pub(super) fn work(&self) -> u64 {
+        let mut work = 0u64;
+        for (request, _) in &self.query.requests {
+            work = work.saturating_add(request.work(self.catalog()));
+        }
+        work
+    }
+}

@@ -1,0 +1,8 @@
+//! Locks a mutex without caring whether it is poisoned.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// Locks a mutex. No panic in this crate can leave guarded data half changed, so poison is ignored.
+pub(crate) fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
