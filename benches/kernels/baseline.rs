@@ -8,7 +8,7 @@ use arrow::array::RecordBatch;
 use pirql_benches::data::{self, TWITTER};
 use pirql_benches::{Outcome, Report, duration, ratio, time};
 use pirql_build::Spill;
-use pirql_build::design::{Aggregates, Contents, Definition, IndexDesign, TableDesign};
+use pirql_build::design::{Aggregates, Contents, IndexDesign, SummaryDesign, TableDesign};
 use pirql_kernels::{Backend, Cpu, InstructionSet};
 use pirql_math::{
     Check, Field, Mismatch, Scheme, Selection, ServerId, Slot, Vectors, decode, with_field,
@@ -17,6 +17,7 @@ use pirql_protocol::catalog::{ColumnId, KeywordId, TableId};
 use pirql_protocol::message::{Answer, Arrangement, Factor, Header, Query, Request, Tally};
 use pirql_protocol::store::{Database, Writer};
 use pirql_server::Engine;
+use pirql_values::Definition;
 use sprs::{CsMat, TriMat};
 
 use crate::operands::elements;
@@ -225,13 +226,13 @@ impl Asked {
 }
 
 fn build(tweets: &RecordBatch, field: Field) -> Outcome<Database> {
-    let summaries = vec![(
-        Definition::of_column("like_count"),
-        Aggregates {
+    let summaries = vec![SummaryDesign {
+        column: Definition::of_column("like_count"),
+        aggregates: Aggregates {
             sum: true,
             extremes: false,
         },
-    )];
+    }];
     let contents = Contents {
         summaries,
         tops: Vec::new(),

@@ -4,25 +4,15 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch};
 use arrow::datatypes::{DataType, SchemaRef};
+use pirql_values::{Definition, values};
 
-use crate::{BuildError, values};
+use crate::error::BuildError;
 
 /// A table's batches, in order.
 pub type Batches = Box<dyn Iterator<Item = Result<RecordBatch, BuildError>> + Send>;
 
 /// Computes a column from a batch of the input, or says why it cannot.
 pub type Evaluate = Arc<dyn Fn(&RecordBatch) -> Result<ArrayRef, String> + Send + Sync>;
-
-/// A column's structure as text. Equal definitions give equal values.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Definition(pub String);
-
-impl Definition {
-    /// The definition of a column of the input.
-    pub fn of_column(name: &str) -> Self {
-        Self(format!("\"{}\"", name.replace('"', "\"\"")))
-    }
-}
 
 /// One table, and all that is derived from its records.
 pub struct TableDesign {
@@ -47,15 +37,14 @@ pub struct TableDesign {
 impl TableDesign {
     /// A table with its columns and nothing more.
     pub fn new(name: String, schema: SchemaRef, batches: Batches) -> Self {
-        let (computed, views, indexes, folds) = Default::default();
         Self {
             name,
             schema,
             batches,
-            computed,
-            views,
-            indexes,
-            folds,
+            computed: Vec::new(),
+            views: Vec::new(),
+            indexes: Vec::new(),
+            folds: Vec::new(),
             default_lookups: false,
         }
     }
@@ -83,8 +72,19 @@ pub struct View {
     pub name: String,
     /// The boolean column that is true for its records.
     pub filter: Option<Definition>,
-    /// Each column's name and definition, and whether it may be NULL.
-    pub columns: Vec<(String, Definition, bool)>,
+    /// Its columns, in order.
+    pub columns: Vec<ViewColumn>,
+}
+
+/// One column of a [`View`].
+#[derive(Clone, Debug)]
+pub struct ViewColumn {
+    /// What statements call it.
+    pub name: String,
+    /// The stored column that it shows.
+    pub definition: Definition,
+    /// Whether it may be NULL.
+    pub nullable: bool,
 }
 
 /// An index and its lookup.
@@ -115,9 +115,18 @@ pub struct FoldDesign {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Contents {
     /// Aggregates of columns. A column may be listed more than once.
-    pub summaries: Vec<(Definition, Aggregates)>,
+    pub summaries: Vec<SummaryDesign>,
     /// Top rows.
     pub tops: Vec<TopDesign>,
+}
+
+/// The aggregates that entries hold of one column.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct SummaryDesign {
+    /// The column.
+    pub column: Definition,
+    /// Which of its aggregates.
+    pub aggregates: Aggregates,
 }
 
 /// Which aggregates of a column are kept beside its count.
@@ -142,10 +151,21 @@ impl Aggregates {
 /// The first records of each key in some order.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct TopDesign {
-    /// Each term's column, whether it descends, and whether NULL comes first.
-    pub order: Vec<(Definition, bool, bool)>,
+    /// The order.
+    pub order: Vec<OrderDesign>,
     /// The other columns to keep.
     pub columns: Vec<Definition>,
     /// How many records to keep.
     pub rows: u32,
+}
+
+/// One term of the order of a [`TopDesign`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct OrderDesign {
+    /// What is compared.
+    pub column: Definition,
+    /// Whether larger values come first.
+    pub descending: bool,
+    /// Whether NULL comes before all values.
+    pub nulls_first: bool,
 }

@@ -1,15 +1,30 @@
-//! Internal to pirql: reads files, builds and folds indexes, writes a database.
+//! Internal to pirql: builds and folds indexes, and writes a database.
 //!
 //! This crate makes no promise of compatibility. Depend on `pirql` instead.
 //!
-//! [`read`] turns files into Arrow batches. A [`design::TableDesign`] says what to store of them, and
+//! A [`design::TableDesign`] holds a table's Arrow batches and says what to store of them, and
 //! [`build()`] stores it. Records are held only as codes into each column's sorted keys, and
 //! [`Spill`] moves those to disk past a budget.
 
-mod build;
+mod coder;
+mod column;
+mod database;
 pub mod design;
-pub mod read;
-pub mod text;
-pub mod values;
+mod entry;
+mod error;
+mod fold;
+mod index;
+mod keywords;
+mod load;
+mod merge;
+mod paging;
+mod progress;
+mod spill;
+mod table;
+mod transpose;
 
-pub use build::{BuildError, Built, IndexMatrix, Progress, Spill, Stacked, build};
+pub use self::database::{Built, build};
+pub use self::error::BuildError;
+pub use self::index::{IndexMatrix, Stacked};
+pub use self::progress::Progress;
+pub use self::spill::Spill;

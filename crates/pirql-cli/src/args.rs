@@ -7,7 +7,7 @@ use clap::{
     Arg, ArgAction, ArgMatches, Args, FromArgMatches, Parser, Subcommand, ValueEnum, ValueHint,
 };
 use pirql::{Backend, Builder};
-use pirql_build::read::{OPTIONS, OptionHelp, ReadOptions};
+use pirql_read::{OPTIONS, OptionHelp, ReadOptions};
 
 use crate::remote::RemoteOptions;
 use crate::render::Format;

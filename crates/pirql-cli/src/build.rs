@@ -3,10 +3,8 @@
 use std::path::Path;
 use std::time::Instant;
 
-use pirql::internal::with_progress;
-use pirql::{Builder, Database};
-use pirql_build::Progress;
-use pirql_build::text::counted;
+use pirql::{Builder, Database, Progress};
+use pirql_values::wording::counted;
 
 use crate::args::BuildArgs;
 use crate::failure::Result;
@@ -34,7 +32,7 @@ pub(crate) async fn run(args: BuildArgs) -> Result<()> {
 pub(crate) async fn with_spinner(builder: Builder, folder: Option<&Path>) -> Result<Database> {
     let spinner = Spinner::start("Inspecting the files");
     let bar = spinner.0.clone();
-    let builder = with_progress(builder, move |progress| match progress {
+    let builder = builder.progress(move |progress| match progress {
         Progress::Reading { table, records, .. } => {
             bar.set_message(format!(
                 "Reading {}: {}",

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use pirql::arrow::array::{ArrayRef, RecordBatch, StringArray, UInt64Array};
 use pirql::{Description, KeywordDescription, ServerStatus, TableDescription};
-use pirql_build::text::counted;
+use pirql_values::wording::counted;
 
 use crate::render::type_name;
 use crate::text::{size, visible};

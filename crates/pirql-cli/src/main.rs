@@ -34,6 +34,7 @@ use crate::output::Output;
 const STACK_BYTES: usize = 16 << 20;
 
 fn main() -> ExitCode {
+    silence_decoder_panics();
     let cli = match Cli::try_parse() {
         Ok(cli) => cli,
         // clap quotes arguments as they are, and a glob can put anybody's file name there.
@@ -54,6 +55,16 @@ fn main() -> ExitCode {
             failure.exit_code()
         }
     }
+}
+
+/// A decoder's panic on a damaged file is reported as an error, so it need not be printed too.
+fn silence_decoder_panics() {
+    let earlier = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !pirql_read::is_decoding() {
+            earlier(panic);
+        }
+    }));
 }
 
 fn run(command: Command) -> Result<()> {

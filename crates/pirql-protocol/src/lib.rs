@@ -3,6 +3,7 @@
 //! This crate makes no promise of compatibility. Depend on `pirql` instead.
 
 pub mod catalog;
+pub mod client;
 pub mod combine;
 mod digest;
 mod hex;

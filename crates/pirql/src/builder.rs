@@ -5,17 +5,17 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
-use pirql_build::read::ReadOptions;
-use pirql_build::{BuildError, Progress, Spill};
-use pirql_math::{Field, Scheme};
+use pirql_build::{BuildError, Built, Progress, Spill};
+use pirql_compiler::stack::with_room;
+use pirql_error::{Error, Result, raise};
+use pirql_math::{Field, Scheme, SchemeError};
 use pirql_protocol::store::Writer;
+use pirql_read::ReadOptions;
+use pirql_schema::{Declarations, Finished, Input, Runner};
 use tokio::runtime::Handle;
 use tokio::task::{JoinError, JoinHandle, spawn_blocking};
 
-use crate::error::OrError;
-use crate::schema::{Input, Runner, Schema};
-use crate::stack::with_room;
-use crate::{Database, Error, Result};
+use crate::database::Database;
 
 /// Builds a [`Database`] from files, Arrow batches and SQL. Nothing is checked or read until it builds.
 ///
@@ -72,8 +72,8 @@ impl Builder {
 
     /// Adds a file, folder or glob as a table named after its stem.
     ///
-    /// The first read of Parquet or Arrow wraps the process's panic hook, to silence the panics of their
-    /// decoders on damaged files, which become errors. Every other panic still reaches the hook.
+    /// The decoders of Parquet and Arrow can panic on a damaged file. Such a panic is caught and
+    /// becomes an error, but the program's panic hook sees it first.
     pub fn file(mut self, path: impl Into<PathBuf>) -> Self {
         self.files.push(path.into());
         self
@@ -205,12 +205,44 @@ impl Builder {
         }
     }
 
+    /// Has the build report what it is doing. The reports come from other threads.
+    ///
+    /// ```
+    /// # #[tokio::main]
+    /// # async fn main() -> pirql::Result<()> {
+    /// let builder = pirql::Builder::new().schema("CREATE TABLE t AS SELECT 1 AS k");
+    /// let builder = builder.progress(|progress| {
+    ///     if let pirql::Progress::Reading { table, records, .. } = progress {
+    ///         eprintln!("{records} records of {table}");
+    ///     }
+    /// });
+    /// builder.build().await?;
+    /// # Ok(()) }
+    /// ```
+    pub fn progress(mut self, report: impl Fn(Progress<'_>) + Send + Sync + 'static) -> Self {
+        self.progress = Some(Arc::new(report));
+        self
+    }
+
     /// Builds the database in memory.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Configuration`](crate::Error::Configuration) if an option or the schema is not
+    ///   valid. A name that does not exist, in an index, gives
+    ///   [`Error::UnknownName`](crate::Error::UnknownName).
+    /// - [`Error::Input`](crate::Error::Input) if a file or a batch cannot be used.
+    /// - [`Error::Storage`](crate::Error::Storage) if the build cannot spill to disk.
     pub async fn build(&self) -> Result<Database> {
         self.spawn(None).await.map_err(stopped)?
     }
 
     /// Builds the database in a folder that is new, empty or a database, which it replaces atomically.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Builder::build`], and [`Error::Storage`](crate::Error::Storage) if the folder cannot
+    /// be written, holds other things, or is in use by another build. It is then left as it was.
     pub async fn build_into(&self, folder: impl AsRef<Path>) -> Result<Database> {
         self.spawn(Some(folder.as_ref().to_owned()))
             .await
@@ -218,90 +250,119 @@ impl Builder {
     }
 
     fn spawn(&self, folder: Option<PathBuf>) -> JoinHandle<Result<Database>> {
-        let (builder, runtime) = (self.clone(), Handle::current());
+        let builder = self.clone();
+        let runtime = Handle::current();
         spawn_blocking(move || with_room(usize::MAX, || builder.run(folder.as_deref(), runtime)))
     }
 
-    fn run(self, folder: Option<&Path>, runtime: Handle) -> Result<Database> {
-        let (servers, privacy) = (self.servers.unwrap_or(4), self.privacy.unwrap_or(1));
-        let spare = self
-            .spare
-            .unwrap_or(u32::from(servers.saturating_sub(1) > privacy));
-        let field = self
-            .field_bits
-            .map_or(Ok(Field::default()), Field::try_from)
-            .or_error()?;
-        let scheme = Scheme::new(field, servers, privacy, spare).or_error()?;
+    fn run(&self, folder: Option<&Path>, runtime: Handle) -> Result<Database> {
+        let scheme = self.scheme().map_err(raise::configuration)?;
+        let schema = self.declare()?;
 
-        let mut options = ReadOptions::default();
-        self.read_options
-            .iter()
-            .try_for_each(|(name, value)| options.set(name, value))
-            .map_err(Error::configuration)?;
-        let mut schema = Schema::new(options);
-        self.files
-            .iter()
-            .try_for_each(|path| schema.add_file(path))?;
-        self.tables.into_iter().try_for_each(|(name, batches)| {
-            schema.add_table(name.clone(), Input::of_batches(&name, batches)?)
-        })?;
-        for text in &self.schemas {
-            match text {
-                SchemaText::Given(sql) => schema.apply(sql, None)?,
-                SchemaText::File(path) => schema.apply_file(path)?,
-            }
-        }
-        self.indexes
-            .iter()
-            .try_for_each(|columns| schema.add_index_flag(columns))?;
-        let schema = schema.finish(&self.examples)?;
-
-        let quarter =
-            (self.memory_mib.unwrap_or(DEFAULT_MEMORY_MIB) as usize).saturating_mul(1 << 20) / 4;
-        let report =
-            |progress: Progress<'_>| self.progress.iter().for_each(|report| report(progress));
-        let attempt = |memory| {
-            let writer = folder.map_or_else(|| Ok(Writer::in_memory()), Writer::in_folder)?;
-            let spill = Spill::new(
-                3 * quarter,
-                folder.map_or_else(std::env::temp_dir, Path::to_owned),
-            );
-            let designs = schema.designs(&Runner {
-                runtime: runtime.clone(),
-                memory,
-            });
-            pirql_build::build(designs, scheme, writer, &spill, &report)
+        // DataFusion's queries get a quarter of the memory, and the builder's columns the rest.
+        let mebibytes = self.memory_mib.unwrap_or(DEFAULT_MEMORY_MIB) as usize;
+        let quarter = mebibytes.saturating_mul(1 << 20) / 4;
+        let attempt = Attempt {
+            schema: &schema,
+            scheme,
+            folder,
+            column_memory: 3 * quarter,
+            progress: self.progress.as_deref(),
         };
+
         let mut notes = schema.notes.clone();
-        let built = match attempt(quarter) {
+        let mut runner = Runner {
+            runtime,
+            memory: quarter,
+        };
+        let built = match attempt.run(&runner) {
             // DataFusion cannot spill everything that it offers to, such as one group's median.
             Err(failure @ BuildError::QuerySpill { .. }) => {
                 notes.push(format!(
                     "{failure}, so the build began again and ran its queries in memory"
                 ));
-                attempt(usize::MAX)
+                runner.memory = usize::MAX;
+                attempt.run(&runner)?
             }
-            first => first,
+            first => first?,
         };
-        let built = built.or_error()?;
         notes.extend(built.notes);
         Database::new(built.database, notes)
+    }
+
+    fn scheme(&self) -> Result<Scheme, SchemeError> {
+        let field = match self.field_bits {
+            Some(bits) => Field::try_from(bits)?,
+            None => Field::default(),
+        };
+        let servers = self.servers.unwrap_or(4);
+        let privacy = self.privacy.unwrap_or(1);
+        let has_room_for_spare = servers.saturating_sub(1) > privacy;
+        let spare = self.spare.unwrap_or(u32::from(has_room_for_spare));
+        Scheme::new(field, servers, privacy, spare)
+    }
+
+    /// Opens the files, and applies the schemas, indexes and examples.
+    fn declare(&self) -> Result<Finished> {
+        let mut options = ReadOptions::default();
+        for (name, value) in &self.read_options {
+            options.set(name, value).map_err(raise::configuration)?;
+        }
+
+        let mut schema = Declarations::new(options);
+        for path in &self.files {
+            schema.add_file(path)?;
+        }
+        for (name, batches) in &self.tables {
+            schema.add_table(name.clone(), Input::of_batches(name, batches.clone())?)?;
+        }
+        for text in &self.schemas {
+            match text {
+                SchemaText::Given(sql) => pirql_schema::apply(&mut schema, sql, None)?,
+                SchemaText::File(path) => pirql_schema::apply_file(&mut schema, path)?,
+            }
+        }
+        for columns in &self.indexes {
+            pirql_schema::add_index_flag(&mut schema, columns)?;
+        }
+        for sql in &self.examples {
+            pirql_schema::add_optional_example(&mut schema, sql);
+        }
+        schema.finish()
+    }
+}
+
+/// All that one try at a build needs, but for the runner of its queries.
+struct Attempt<'a> {
+    schema: &'a Finished,
+    scheme: Scheme,
+    /// Where the database goes. With no folder, it stays in memory.
+    folder: Option<&'a Path>,
+    column_memory: usize,
+    progress: Option<&'a Report>,
+}
+
+impl Attempt<'_> {
+    fn run(&self, runner: &Runner) -> Result<Built, BuildError> {
+        let writer = match self.folder {
+            Some(folder) => Writer::in_folder(folder)?,
+            None => Writer::in_memory(),
+        };
+        let spill_folder = self.folder.map_or_else(std::env::temp_dir, Path::to_owned);
+        let spill = Spill::new(self.column_memory, spill_folder);
+        let progress = self.progress.unwrap_or(&|_| ());
+        pirql_build::build(
+            self.schema.designs(runner),
+            self.scheme,
+            writer,
+            &spill,
+            progress,
+        )
     }
 }
 
 fn stopped(error: JoinError) -> Error {
-    Error::input(format_args!("the build stopped: {error}"))
-}
-
-/// Has a builder report its progress, from other threads.
-pub fn with_progress(
-    builder: Builder,
-    report: impl Fn(Progress<'_>) + Send + Sync + 'static,
-) -> Builder {
-    Builder {
-        progress: Some(Arc::new(report)),
-        ..builder
-    }
+    raise::input(format_args!("the build stopped: {error}"))
 }
 
 /// Leaves out the examples, which may hold secret constants.

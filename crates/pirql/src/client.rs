@@ -1,37 +1,30 @@
-//! Takes one statement through every stage: bind, cut, plan, select, exchange, finish.
+//! The client: runs statements, and holds their settings.
 
 use std::fmt;
-use std::panic::AssertUnwindSafe;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::Schema;
 use datafusion::common::ScalarValue;
-use datafusion::sql::sqlparser::ast;
 use futures::FutureExt;
 use futures::future::BoxFuture;
+use pirql_compiler::Snapshot;
+use pirql_compiler::settings::{self, Settings};
+use pirql_compiler::stack::with_room_async;
+use pirql_compiler::syntax::{self, Statement};
+#[cfg(doc)]
+use pirql_error::Error;
+use pirql_error::{Fault, Result, raise};
+use pirql_exchange::{Remote, ServerStatus, Simulated, Transport};
+use pirql_protocol::client::KnownVersion;
 use pirql_protocol::{Catalog, Digest};
 
-use crate::bind::{self, Statement};
-use crate::cut::{self, Pieces};
-use crate::error::OrError;
-use crate::evaluate::{Evaluator, guarded, panicked};
-use crate::exchange::{self, Transport};
-use crate::finish::{self, Finisher};
+use crate::description::Description;
 use crate::lock::locked;
-use crate::plan::{self, Plan, Refusal};
-use crate::remote::Remote;
-use crate::settings::Settings;
-use crate::snapshot::Snapshot;
-use crate::stack::with_room_async;
-use crate::{
-    Description, Error, Fault, Health, Param, QueryResult, Result, ServerStatus, Stats, schema,
-    select,
-};
-
-/// The most times that a statement is tried again, each time on another version of the database.
-const RETRIES: usize = 2;
+use crate::param::Param;
+use crate::query::Query;
+use crate::result::QueryResult;
 
 /// Asks a database's servers for the results of SQL statements, without showing them the constants.
 ///
@@ -62,19 +55,25 @@ pub struct Client {
 #[derive(Clone)]
 enum Servers {
     /// In this process, with one version for good.
-    Simulated(Arc<dyn Transport>, Arc<Snapshot>),
-    Remote(Arc<Remote>),
+    Simulated {
+        transport: Arc<dyn Transport>,
+        snapshot: Arc<Snapshot>,
+    },
+    Remote(Arc<Remote<Snapshot>>),
 }
 
 impl Client {
     pub(crate) fn new(transport: Arc<dyn Transport>, snapshot: Arc<Snapshot>) -> Self {
         Self {
-            servers: Servers::Simulated(transport, snapshot),
+            servers: Servers::Simulated {
+                transport,
+                snapshot,
+            },
             settings: Mutex::default(),
         }
     }
 
-    pub(crate) fn remote(remote: Remote) -> Self {
+    pub(crate) fn remote(remote: Remote<Snapshot>) -> Self {
         Self {
             servers: Servers::Remote(remote.into()),
             settings: Mutex::default(),
@@ -82,13 +81,71 @@ impl Client {
     }
 
     /// Runs one `SELECT`, `EXPLAIN` or `SET`.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Client::query_with`].
     pub async fn query(&self, sql: &str) -> Result<QueryResult> {
         self.query_with(sql, &[]).await
     }
 
     /// Runs one statement, with a value for each of its parameters `$1`, `$2` and so on.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Sql`], [`Error::UnknownName`] or [`Error::Refused`] if it is not sent.
+    /// - [`Error::Servers`] if too few servers give answers that verify.
+    /// - [`Error::Configuration`] or [`Error::Storage`] if the servers have moved to a version of
+    ///   the database that this client cannot use.
+    /// - An error for which [`Error::is_after_exchange`] holds, if the servers answered and no
+    ///   result can be made of that.
+    ///
+    /// ```
+    /// # #[tokio::main]
+    /// # async fn main() -> pirql::Result<()> {
+    /// let builder = pirql::Builder::new().schema("CREATE TABLE t AS SELECT 1 AS k, 6 AS x");
+    /// let client = builder.build().await?.client();
+    /// let miss = client.query("SELECT 1 / COUNT(*) FROM t WHERE k = 2").await.unwrap_err();
+    /// assert!(miss.is_after_exchange());
+    ///
+    /// client.query("SET plan = 'lookup'").await?;
+    /// let refusal = client.query("SELECT SUM(x * x) FROM t WHERE k = 1").await.unwrap_err();
+    /// assert!(!refusal.is_after_exchange());
+    /// assert_eq!(refusal.schema_line(), Some("SELECT SUM(x * x) FROM t WHERE k = ?;"));
+    /// # Ok(()) }
+    /// ```
     pub async fn query_with(&self, sql: &str, params: &[Param]) -> Result<QueryResult> {
         self.start(sql, params).await
+    }
+
+    /// The settings that this client's statements are planned with.
+    pub fn settings(&self) -> Settings {
+        *locked(&self.settings)
+    }
+
+    /// Replaces all of this client's settings, as `SET` replaces one.
+    ///
+    /// ```
+    /// # #[tokio::main]
+    /// # async fn main() -> pirql::Result<()> {
+    /// # let builder = pirql::Builder::new().schema("CREATE TABLE t AS SELECT 1 AS k");
+    /// # let client = builder.build().await?.client();
+    /// let mut settings = client.settings();
+    /// settings.plan = pirql::PlanChoice::Scan;
+    /// client.set_settings(settings)?;
+    ///
+    /// let result = client.query("SELECT COUNT(*) FROM t WHERE k = 1").await?;
+    /// assert_eq!(result.stats().plan_kinds, [pirql::PlanKind::Scan]);
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Configuration`] if a setting is past its limit. None is changed then.
+    pub fn set_settings(&self, settings: Settings) -> Result<()> {
+        settings::check(&settings).map_err(raise::configuration)?;
+        *locked(&self.settings) = settings;
+        Ok(())
     }
 
     /// Boxed, so that the stages are compiled here once, and not again in each crate that awaits them.
@@ -103,30 +160,33 @@ impl Client {
     async fn execute(&self, sql: &str, params: &[Param]) -> Result<QueryResult> {
         let start = Instant::now();
         let params: Vec<ScalarValue> = params.iter().map(|param| param.0.clone()).collect();
-        let settings = *locked(&self.settings);
-        let mut result = match bind::parse(sql)? {
-            Statement::Query(query) => match &self.servers {
-                Servers::Simulated(transport, snapshot) => {
-                    Prepared::guarded(&query, &params, snapshot, &settings)?
-                        .run(&**transport)
-                        .await?
+        let settings = self.settings();
+        let mut result = match syntax::parse(sql)? {
+            Statement::Query(tree) => {
+                let query = Query {
+                    tree: &tree,
+                    params: &params,
+                    settings,
+                };
+                match &self.servers {
+                    Servers::Simulated {
+                        transport,
+                        snapshot,
+                    } => query.run(snapshot, &**transport).await?,
+                    Servers::Remote(remote) => query.run_remotely(remote).await?,
                 }
-                Servers::Remote(remote) => run_remotely(remote, &query, &params, &settings).await?,
-            },
-            Statement::Explain(query) => {
-                let snapshot = self.snapshot();
-                let plan = Prepared::guarded(&query, &params, &snapshot, &settings)?.plan;
-                local_result(
-                    plan::explain(&plan, &snapshot.catalog, &settings)?,
-                    plan.name(),
-                )
             }
-            Statement::Set(name, value) => {
-                locked(&self.settings).set(&name, value.as_deref())?;
-                local_result(
-                    RecordBatch::new_empty(Schema::empty().into()),
-                    "none".to_owned(),
-                )
+            Statement::Explain(tree) => {
+                let query = Query {
+                    tree: &tree,
+                    params: &params,
+                    settings,
+                };
+                query.explain(&self.snapshot())?
+            }
+            Statement::Set { name, value } => {
+                settings::set(&mut locked(&self.settings), &name, value.as_deref())?;
+                QueryResult::new(RecordBatch::new_empty(Schema::empty().into()), Vec::new())
             }
         };
         result.stats.total_time = start.elapsed();
@@ -152,15 +212,10 @@ impl Client {
     /// ```
     pub async fn servers(&self) -> Vec<ServerStatus> {
         match &self.servers {
-            Servers::Simulated(_, snapshot) => {
-                let status = |id| ServerStatus {
-                    id,
-                    address: "simulated".to_owned(),
-                    health: Health::Healthy,
-                };
-                (0..snapshot.catalog.scheme.servers()).map(status).collect()
+            Servers::Simulated { snapshot, .. } => {
+                Simulated::statuses(snapshot.catalog().scheme.servers())
             }
-            Servers::Remote(remote) => remote.links.statuses(remote.snapshot().digest).await,
+            Servers::Remote(remote) => remote.statuses().await,
         }
     }
 
@@ -182,17 +237,17 @@ impl Client {
     /// ```
     pub async fn flush(&self) -> Vec<Fault> {
         match &self.servers {
-            Servers::Simulated(..) => Vec::new(),
+            Servers::Simulated { .. } => Vec::new(),
             Servers::Remote(remote) => {
-                remote.links.flush().await;
-                remote.links.take_faults()
+                remote.flush().await;
+                remote.take_faults()
             }
         }
     }
 
     fn snapshot(&self) -> Arc<Snapshot> {
         match &self.servers {
-            Servers::Simulated(_, snapshot) => Arc::clone(snapshot),
+            Servers::Simulated { snapshot, .. } => Arc::clone(snapshot),
             Servers::Remote(remote) => remote.snapshot(),
         }
     }
@@ -202,7 +257,7 @@ impl Clone for Client {
     fn clone(&self) -> Self {
         Self {
             servers: self.servers.clone(),
-            settings: Mutex::new(*locked(&self.settings)),
+            settings: Mutex::new(self.settings()),
         }
     }
 }
@@ -210,7 +265,7 @@ impl Clone for Client {
 impl fmt::Debug for Client {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Client")
-            .field("digest", &self.snapshot().digest)
+            .field("digest", &self.snapshot().digest())
             .finish_non_exhaustive()
     }
 }
@@ -223,185 +278,11 @@ pub fn client_over(
 ) -> Result<Client> {
     Ok(Client::new(
         transport,
-        Arc::new(Snapshot::new(digest, catalog)?),
+        Arc::new(Snapshot::new(KnownVersion::new(digest, catalog))?),
     ))
 }
 
 /// The catalog that a client plans against.
 pub fn catalog_of(client: &Client) -> Arc<Catalog> {
-    Arc::clone(&client.snapshot().catalog)
-}
-
-/// Only a failure of the servers is retried, and it comes before anything that depends on a secret constant.
-/// Each try is bound, planned and shared anew.
-async fn run_remotely(
-    remote: &Remote,
-    query: &ast::Query,
-    params: &[ScalarValue],
-    settings: &Settings,
-) -> Result<QueryResult> {
-    let (mut snapshot, mut retries) = (remote.latest().await, 0);
-    let mut result = loop {
-        let outcome = Prepared::guarded(query, params, &snapshot, settings)?
-            .run(&*remote.links)
-            .await;
-        match outcome {
-            Err(error @ Error::Servers { .. }) if retries < RETRIES => {
-                snapshot = remote.recover(&snapshot).await?.ok_or(error)?;
-                retries += 1;
-            }
-            outcome => break outcome?,
-        }
-    };
-    let faults = &mut result.stats.faults;
-    faults.extend(remote.links.take_faults());
-    faults.sort_by_key(|fault| fault.server);
-    faults.dedup_by_key(|fault| fault.server);
-    Ok(result)
-}
-
-fn local_result(batch: RecordBatch, plan: String) -> QueryResult {
-    QueryResult {
-        batch,
-        stats: Stats {
-            plan,
-            ..Stats::default()
-        },
-        messages: Vec::new(),
-    }
-}
-
-/// A statement that will be sent. Nothing that fails from here on can stop that.
-struct Prepared<'a> {
-    query: &'a ast::Query,
-    params: &'a [ScalarValue],
-    snapshot: &'a Snapshot,
-    renamed: bool,
-    pieces: Pieces,
-    plan: Plan,
-}
-
-impl<'a> Prepared<'a> {
-    fn guarded(
-        query: &'a ast::Query,
-        params: &'a [ScalarValue],
-        snapshot: &'a Snapshot,
-        settings: &Settings,
-    ) -> Result<Self> {
-        let prepared = guarded(|| Self::new(query, params, snapshot, settings));
-        // Nothing has been sent, which an error of evaluation would deny.
-        prepared.map_err(|error| {
-            if let Error::Evaluation { message } = error {
-                Error::sql(message)
-            } else {
-                error
-            }
-        })
-    }
-
-    fn new(
-        query: &'a ast::Query,
-        params: &'a [ScalarValue],
-        snapshot: &'a Snapshot,
-        settings: &Settings,
-    ) -> Result<Self> {
-        let bound = bind::bind(query, &snapshot.namespace, params)?;
-        let pieces = cut::cut(bound.plan)?;
-        let plan = plan::plan(&pieces.questions, &snapshot.catalog, settings).map_err(
-            |Refusal { reason, question }| Error::Refused {
-                reason,
-                schema_line: question
-                    .and_then(|question| schema::advice(query, question, snapshot, settings)),
-            },
-        )?;
-        Ok(Self {
-            query,
-            params,
-            snapshot,
-            renamed: bound.renamed,
-            pieces,
-            plan,
-        })
-    }
-
-    async fn run(self, transport: &dyn Transport) -> Result<QueryResult> {
-        let Self {
-            snapshot,
-            pieces,
-            plan,
-            ..
-        } = &self;
-        let blobs = plan
-            .steps
-            .iter()
-            .flat_map(|step| step.method.downloads(&snapshot.catalog))
-            .collect();
-        let bytes_downloaded = exchange::download(transport, snapshot, blobs).await?;
-        let evaluator = &Evaluator::new();
-        let selected = select::select(plan, &pieces.secrets, snapshot, evaluator);
-        let exchanged = exchange::exchange(transport, snapshot, &selected.asks).await?;
-        if let Some(failure) = selected.failure {
-            return Err(failure);
-        }
-        let finish = async {
-            let cuts = Finisher {
-                snapshot,
-                evaluator,
-                pieces,
-                plan,
-            }
-            .cuts(&selected.receipts, exchanged.verified)?;
-            self.name_as_written(finish::run(evaluator, &pieces.remainder, &cuts).await?)
-        };
-        let batch = match AssertUnwindSafe(finish)
-            .catch_unwind()
-            .await
-            .unwrap_or_else(|_| Err(panicked()))
-        {
-            Err(Error::PastTopRows { stored, .. }) => {
-                return Err(Error::PastTopRows {
-                    stored,
-                    schema_line: Some(schema::example_line(self.query)),
-                });
-            }
-            other => other?,
-        };
-        let stats = Stats {
-            plan: plan.name(),
-            bytes_up: exchanged
-                .messages
-                .first()
-                .map_or(0, |message| message.len() as u64),
-            bytes_down: exchanged.bytes_down,
-            bytes_downloaded,
-            server_time: exchanged.server_time,
-            backend: exchanged.backend,
-            faults: exchanged.faults,
-            ..Stats::default()
-        };
-        Ok(QueryResult {
-            batch,
-            stats,
-            messages: exchanged.messages,
-        })
-    }
-
-    fn name_as_written(&self, batch: RecordBatch) -> Result<RecordBatch> {
-        if !self.renamed {
-            return Ok(batch);
-        }
-        // It fails if two columns' names are equal, and so can fail by their constants.
-        let written =
-            bind::bind_as_written(self.query.clone(), &self.snapshot.namespace, self.params)
-                .map_err(Error::evaluation)?;
-        let fields = batch
-            .schema_ref()
-            .fields()
-            .iter()
-            .zip(written.schema().fields());
-        let fields: Vec<_> = fields
-            .map(|(field, written)| field.as_ref().clone().with_name(written.name()))
-            .collect();
-        RecordBatch::try_new(Schema::new(fields).into(), batch.columns().to_vec()).or_error()
-    }
+    Arc::clone(client.snapshot().catalog())
 }

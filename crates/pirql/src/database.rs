@@ -4,14 +4,16 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
+use pirql_compiler::Snapshot;
+use pirql_error::{Result, raise};
+use pirql_exchange::Simulated;
 use pirql_kernels::BackendChoice;
+use pirql_protocol::client::KnownVersion;
 use pirql_protocol::store;
 use pirql_server::Engine;
 
-use crate::error::OrError;
-use crate::exchange::Simulated;
-use crate::snapshot::Snapshot;
-use crate::{Client, Description, Error, Result};
+use crate::client::Client;
+use crate::description::Description;
 
 /// What every server holds: the tables, their indexes and the catalog. Clones share it.
 ///
@@ -55,15 +57,23 @@ impl Database {
     /// Opens a folder that [`Builder::build_into`](crate::Builder::build_into) or `pirql build` wrote.
     ///
     /// The data is mapped, not read. Each part is checked against its checksum when it is first used.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Storage`](crate::Error::Storage) if the folder cannot be read, holds no database, or
+    /// holds one that is damaged or of a later format.
     pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
         Self::new(
-            store::Database::open(folder.as_ref()).or_error()?,
+            store::Database::open(folder.as_ref()).map_err(raise::store)?,
             Vec::new(),
         )
     }
 
     pub(crate) fn new(stored: store::Database, notes: Vec<String>) -> Result<Self> {
-        let snapshot = Snapshot::new(stored.digest(), Arc::clone(stored.catalog()))?;
+        let snapshot = Snapshot::new(KnownVersion::new(
+            stored.digest(),
+            Arc::clone(stored.catalog()),
+        ))?;
         Ok(Self {
             stored: stored.into(),
             snapshot: snapshot.into(),
@@ -78,6 +88,11 @@ impl Database {
     }
 
     /// As [`Database::client`], with the servers on this back end.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Configuration`](crate::Error::Configuration) if [`Backend::Gpu`] is asked for and no
+    /// adapter can be used.
     pub fn client_on(&self, backend: Backend) -> Result<Client> {
         let choice = match backend {
             Backend::Auto => BackendChoice::Auto,
@@ -86,7 +101,7 @@ impl Database {
         };
         let engine = Engine::new(
             Arc::clone(&self.stored),
-            pirql_kernels::open(choice).map_err(Error::configuration)?,
+            pirql_kernels::open(choice).map_err(raise::configuration)?,
         );
         Ok(Client::new(
             Arc::new(Simulated(engine.into())),
@@ -110,8 +125,12 @@ impl Database {
     }
 
     /// Reads all of the data, and checks it against its checksums.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Storage`](crate::Error::Storage) if any part is damaged.
     pub fn verify(&self) -> Result<()> {
-        self.stored.verify().or_error()
+        self.stored.verify().map_err(raise::store)
     }
 }
 

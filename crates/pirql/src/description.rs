@@ -1,10 +1,9 @@
 //! The catalog, as people read it.
 
 use arrow::datatypes::SchemaRef;
+use pirql_compiler::Snapshot;
 use pirql_protocol::Catalog;
-use pirql_protocol::catalog::{ColumnId, Keyword, Order, Summary};
-
-use crate::snapshot::Snapshot;
+use pirql_protocol::catalog::{ColumnId, Keyword, Summary, Table, Top};
 
 /// What a database holds, and how it is shared.
 ///
@@ -85,28 +84,27 @@ pub struct IndexDescription {
 
 impl Description {
     pub(crate) fn of(snapshot: &Snapshot) -> Self {
-        let (catalog, scheme) = (&snapshot.catalog, snapshot.catalog.scheme);
-        let tables = catalog
-            .relations
-            .iter()
-            .zip(&snapshot.namespace.tables)
-            .map(|(relation, (_, source))| {
-                let table = catalog.table(relation.table);
-                let view_of = (table.name != relation.name).then(|| table.name.clone());
-                TableDescription {
-                    name: relation.name.clone(),
-                    view_of,
-                    records: table.records.into(),
-                    schema: source.schema(),
-                }
+        let catalog = snapshot.catalog();
+        let mut tables = Vec::new();
+        for (relation, schema) in catalog.relations.iter().zip(snapshot.schemas()) {
+            let table = catalog.table(relation.table);
+            let is_view = table.name != relation.name;
+            tables.push(TableDescription {
+                name: relation.name.clone(),
+                view_of: is_view.then(|| table.name.clone()),
+                records: table.records.into(),
+                schema,
             });
+        }
+
+        let scheme = catalog.scheme;
         Self {
-            digest: snapshot.digest.to_string(),
+            digest: snapshot.digest().to_string(),
             servers: scheme.servers(),
             privacy: scheme.privacy(),
             spare: scheme.spare(),
             field_bits: scheme.field().bits(),
-            tables: tables.collect(),
+            tables,
             keywords: catalog
                 .keywords
                 .iter()
@@ -118,53 +116,59 @@ impl Description {
 
 fn describe(keyword: &Keyword, catalog: &Catalog) -> KeywordDescription {
     let table = catalog.table(keyword.table);
-    let name = |id: ColumnId| table.column(id).name.clone();
-    let names = |ids: &[ColumnId]| ids.iter().copied().map(name).collect::<Vec<_>>();
-    let indexes = keyword.indexes.iter().map(|index| IndexDescription {
-        name: index.name.clone(),
-        view: index.filter.map(name),
-        columns: names(&index.columns),
-        keys: index.keys.into(),
-    });
-    let summary = |&Summary {
-                       column,
-                       sum,
-                       extremes,
-                   }: &Summary| {
-        format!(
-            "count{}{} of {}",
-            if sum { ", sum" } else { "" },
-            if extremes { ", min, max" } else { "" },
-            name(column)
-        )
-    };
-    let term = |term: &Order| {
-        format!(
-            "{}{}",
-            name(term.column),
-            if term.descending { " DESC" } else { "" }
-        )
-    };
-    let holds = keyword.lookup.iter().flat_map(|lookup| {
-        let tops = lookup.tops.iter().map(|top| {
-            let order: Vec<String> = top.order.iter().map(term).collect();
-            format!(
-                "top {} of {} by {}",
-                top.rows,
-                names(&top.columns).join(", "),
-                order.join(", ")
-            )
+    let mut indexes = Vec::new();
+    for index in &keyword.indexes {
+        indexes.push(IndexDescription {
+            name: index.name.clone(),
+            view: index.filter.map(|id| table.column(id).name.clone()),
+            columns: names(table, &index.columns),
+            keys: index.keys.into(),
         });
-        ["count(*)".to_owned()]
-            .into_iter()
-            .chain(lookup.summaries.iter().map(summary))
-            .chain(tops)
-    });
+    }
+
+    let mut holds = Vec::new();
+    if let Some(lookup) = &keyword.lookup {
+        holds.push("count(*)".to_owned());
+        holds.extend(
+            lookup
+                .summaries
+                .iter()
+                .map(|summary| describe_summary(summary, table)),
+        );
+        holds.extend(lookup.tops.iter().map(|top| describe_top(top, table)));
+    }
+
     KeywordDescription {
         name: keyword.name.clone(),
         table: table.name.clone(),
-        indexes: indexes.collect(),
+        indexes,
         lookup_bytes: keyword.lookup.as_ref().map(|lookup| lookup.blob.length),
-        holds: holds.collect(),
+        holds,
     }
+}
+
+fn describe_summary(summary: &Summary, table: &Table) -> String {
+    let sum = if summary.sum { ", sum" } else { "" };
+    let extremes = if summary.extremes { ", min, max" } else { "" };
+    format!(
+        "count{sum}{extremes} of {}",
+        table.column(summary.column).name
+    )
+}
+
+fn describe_top(top: &Top, table: &Table) -> String {
+    let mut order = Vec::new();
+    for term in &top.order {
+        let direction = if term.descending { " DESC" } else { "" };
+        order.push(format!("{}{direction}", table.column(term.column).name));
+    }
+    let columns = names(table, &top.columns).join(", ");
+    format!("top {} of {columns} by {}", top.rows, order.join(", "))
+}
+
+fn names(table: &Table, columns: &[ColumnId]) -> Vec<String> {
+    columns
+        .iter()
+        .map(|&id| table.column(id).name.clone())
+        .collect()
 }

@@ -18,54 +18,57 @@
 //! # Ok(()) }
 //! ```
 //!
-//! That client's servers are simulated in this process. A [`Cluster`] gives a client of real ones.
+//! [`statements`] splits a script into the statements that a client takes one at a time.
+//!
+//! ```
+//! assert_eq!(pirql::statements("SELECT ';'; -- done\n;SELECT 2"), ["SELECT ';'", "SELECT 2"]);
+//! ```
+//!
+//! The first client's servers are simulated in this process. A [`Cluster`] gives a client of real ones.
 //!
 //! Every `async` function here needs a tokio runtime. The `gpu` feature, which is on by default, adds the
 //! wgpu back end for simulated servers.
 
-mod bind;
 mod builder;
 mod client;
-mod cut;
+mod cluster;
 mod database;
 mod description;
-mod error;
-mod evaluate;
-mod exchange;
-mod finish;
-mod limits;
 mod lock;
 mod param;
-mod plan;
-mod remote;
+mod query;
 mod result;
-mod schema;
-mod select;
-mod settings;
-mod snapshot;
-mod stack;
 
 /// The version of Arrow that tables and results are in.
 pub use arrow;
+#[doc(inline)]
+pub use pirql_build::Progress;
+#[doc(inline)]
+pub use pirql_compiler::{
+    plan::PlanKind,
+    settings::{PlanChoice, Settings},
+    syntax::statements,
+};
+#[doc(inline)]
+pub use pirql_error::{Error, Fault, Position, Result};
+#[doc(inline)]
+pub use pirql_exchange::{Health, ServerStatus};
 
-pub use self::bind::statements;
 pub use self::builder::Builder;
 pub use self::client::Client;
+pub use self::cluster::Cluster;
 pub use self::database::{Backend, Database};
 pub use self::description::{Description, IndexDescription, KeywordDescription, TableDescription};
-pub use self::error::{Error, Position, Result};
-pub use self::exchange::{Fault, Health, ServerStatus};
 pub use self::param::Param;
-pub use self::remote::Cluster;
 pub use self::result::{QueryResult, Stats};
 
 /// What pirql's own command line and tests need beyond the API. Any release may change it.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::builder::with_progress;
+    pub use pirql_exchange::{Audit, Reply, Simulated, Transport};
+    pub use pirql_schema::example_of;
+
     pub use crate::client::{catalog_of, client_over};
     pub use crate::database::stored;
-    pub use crate::exchange::{Audit, Reply, Simulated, Transport};
     pub use crate::result::messages;
-    pub use crate::schema::example_of;
 }

@@ -4,8 +4,7 @@ use std::fmt;
 
 use arrow::array::Array;
 use datafusion::common::ScalarValue;
-
-use crate::{Error, Result};
+use pirql_error::{Result, raise};
 
 /// The value of one parameter. It is as secret as a constant written in its place, and `Debug` hides it.
 ///
@@ -22,16 +21,21 @@ impl Param {
     /// assert!(pirql::Param::from_array(&days, 0).is_ok());
     /// assert!(pirql::Param::from_array(&days, 1).is_err());
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Input`](crate::Error::Input) if the array has no such element, or if SQL has no value
+    /// of its type.
     pub fn from_array(array: &dyn Array, index: usize) -> Result<Self> {
         if index >= array.len() {
-            return Err(Error::input(format!(
+            return Err(raise::input(format!(
                 "an array of {} elements has no element {index}",
                 array.len()
             )));
         }
         ScalarValue::try_from_array(array, index)
             .map(Self)
-            .map_err(|error| Error::input(error.message()))
+            .map_err(|error| raise::input(error.message()))
     }
 }
 

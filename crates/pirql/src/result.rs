@@ -7,8 +7,8 @@ use arrow::array::RecordBatch;
 use arrow::util::display::FormatOptions;
 use arrow::util::pretty::pretty_format_batches_with_options;
 use bytes::Bytes;
-
-use crate::Fault;
+use pirql_compiler::plan::PlanKind;
+use pirql_error::Fault;
 
 /// A statement's rows, and what they cost. `Display` draws the rows as a table.
 ///
@@ -33,6 +33,25 @@ pub struct QueryResult {
 }
 
 impl QueryResult {
+    /// The result of a plan with steps of these kinds, whose costs are still to be filled in.
+    pub(crate) fn new(batch: RecordBatch, plan_kinds: Vec<PlanKind>) -> Self {
+        let names: Vec<String> = plan_kinds.iter().map(PlanKind::to_string).collect();
+        let plan = if names.is_empty() {
+            "none".to_owned()
+        } else {
+            names.join("+")
+        };
+        Self {
+            batch,
+            stats: Stats {
+                plan,
+                plan_kinds,
+                ..Stats::default()
+            },
+            messages: Vec::new(),
+        }
+    }
+
     /// The rows. `SET` gives no columns.
     pub fn batch(&self) -> &RecordBatch {
         &self.batch
@@ -77,6 +96,8 @@ pub struct Stats {
     /// `lookup`, `scan` or `read`, several joined by `+`, or `none` where no private table was read. Later
     /// releases may add kinds.
     pub plan: String,
+    /// The kinds that [`Stats::plan`] names, each once. It is empty for `none`.
+    pub plan_kinds: Vec<PlanKind>,
     /// The bytes of the query to one server.
     pub bytes_up: u64,
     /// The bytes of the answer from one server.

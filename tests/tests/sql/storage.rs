@@ -4,7 +4,6 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 
-use pirql::internal::with_progress;
 use pirql::{Database, Error};
 
 use crate::support::{assert_says, flights, hospital, rows};
@@ -99,7 +98,7 @@ async fn a_second_build_into_one_folder_is_refused_and_readers_see_the_old_datab
     hospital().build_into(&folder).await.unwrap();
     let (sender, steps) = mpsc::sync_channel(0);
     let (paused, path) = (
-        with_progress(flights(), move |_| _ = sender.send(())),
+        flights().progress(move |_| _ = sender.send(())),
         folder.path().to_owned(),
     );
     let first = tokio::spawn(async move { paused.build_into(path).await });

@@ -6,7 +6,7 @@ pub(crate) mod suggest;
 use std::io::{self, Write};
 
 use clap::ValueEnum;
-use pirql_build::text::nearest;
+use pirql_values::wording::nearest;
 
 use crate::failure::{Failure, Result};
 use crate::lexer::{self, Class, unquoted};

@@ -3,10 +3,10 @@
 use pirql::QueryResult;
 use pirql::arrow::array::RecordBatch;
 use pirql::internal::messages;
-use pirql_build::text::counted;
 use pirql_protocol::Catalog;
 use pirql_protocol::catalog::{Column, Table, WordId};
 use pirql_protocol::message::{Arrangement, Query, Request, Tally};
+use pirql_values::wording::counted;
 
 use crate::describe::{listing, numbers, texts};
 use crate::failure::{Failure, Result};

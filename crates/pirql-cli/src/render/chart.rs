@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use nu_ansi_term::{Color, Style};
 use pirql::arrow::array::RecordBatch;
-use pirql_build::text::{counted, grouped};
+use pirql_values::wording::{counted, grouped};
 use unicode_width::UnicodeWidthStr;
 
 use super::Screen;

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use nu_ansi_term::Style;
 use pirql::arrow::array::RecordBatch;
 use pirql::arrow::datatypes::Field;
-use pirql_build::text::{counted, grouped};
+use pirql_values::wording::{counted, grouped};
 use unicode_width::UnicodeWidthStr;
 
 use super::cells::{Cells, type_name};

@@ -7,7 +7,7 @@ mod words;
 
 use std::path::Path;
 
-use pirql_build::text::counted;
+use pirql_values::wording::counted;
 
 use self::editor::Editor;
 use crate::failure::{Failure, Result};

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::path::Path;
 
 use pirql::internal::catalog_of;
-use pirql_build::text::nearest;
+use pirql_values::wording::nearest;
 
 use super::Session;
 use crate::command::received::{self, Received};

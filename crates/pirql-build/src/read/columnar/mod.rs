@@ -1,7 +1,0 @@
-//! Parquet and Arrow IPC files, whose columns have types already.
-
-mod file;
-mod guard;
-mod table;
-
-pub(super) use table::ColumnarTable;

@@ -1,0 +1,123 @@
+//! The tables and functions that a statement can name.
+
+use std::sync::Arc;
+
+use arrow::datatypes::{DataType, SchemaRef};
+use datafusion::common::{DataFusionError, Result, TableReference};
+use datafusion::config::ConfigOptions;
+use datafusion::logical_expr::planner::{ContextProvider, ExprPlanner};
+use datafusion::logical_expr::{AggregateUDF, HigherOrderUDF, ScalarUDF, TableSource, WindowUDF};
+
+use crate::diagnose::MissingTable;
+use crate::session::STATE;
+
+/// Tables by name, in the order in which they were added.
+#[derive(Clone, Default)]
+pub struct Namespace {
+    tables: Vec<NamedTable>,
+}
+
+#[derive(Clone)]
+struct NamedTable {
+    name: String,
+    source: Arc<dyn TableSource>,
+}
+
+impl Namespace {
+    /// Adds a table.
+    pub fn add(&mut self, name: String, source: Arc<dyn TableSource>) {
+        self.tables.push(NamedTable { name, source });
+    }
+
+    /// Keeps only the tables whose names pass a test.
+    pub fn retain(&mut self, keep: impl Fn(&str) -> bool) {
+        self.tables.retain(|table| keep(&table.name));
+    }
+
+    pub(crate) fn schemas(&self) -> impl Iterator<Item = SchemaRef> {
+        self.tables.iter().map(|table| table.source.schema())
+    }
+
+    pub(super) fn find(&self, name: &str) -> Option<&Arc<dyn TableSource>> {
+        resolve(name, self.names()).map(|at| &self.tables[at].source)
+    }
+
+    fn names(&self) -> impl Iterator<Item = &str> + Clone {
+        self.tables.iter().map(|table| table.name.as_str())
+    }
+}
+
+/// The place of `name` among `known`, or else of the only name that differs from it in case alone.
+pub fn resolve<'a>(name: &str, known: impl Iterator<Item = &'a str> + Clone) -> Option<usize> {
+    if let Some(exact) = known.clone().position(|known| known == name) {
+        return Some(exact);
+    }
+
+    let lower = name.to_lowercase();
+    let mut matches = known
+        .enumerate()
+        .filter(|(_, known)| known.to_lowercase() == lower);
+    match (matches.next(), matches.next()) {
+        (Some((only, _)), None) => Some(only),
+        _ => None,
+    }
+}
+
+impl ContextProvider for Namespace {
+    fn get_table_source(&self, name: TableReference) -> Result<Arc<dyn TableSource>> {
+        if name.schema().is_none_or(|schema| schema == "public")
+            && let Some(source) = self.find(name.table())
+        {
+            return Ok(Arc::clone(source));
+        }
+        let missing = MissingTable {
+            name: name.to_string(),
+            known: self.names().map(str::to_owned).collect(),
+        };
+        Err(DataFusionError::External(missing.into()))
+    }
+
+    fn get_expr_planners(&self) -> &[Arc<dyn ExprPlanner>] {
+        STATE.expr_planners()
+    }
+
+    fn get_function_meta(&self, name: &str) -> Option<Arc<ScalarUDF>> {
+        STATE.scalar_functions().get(name).cloned()
+    }
+
+    fn get_higher_order_meta(&self, _: &str) -> Option<Arc<HigherOrderUDF>> {
+        None
+    }
+
+    fn get_aggregate_meta(&self, name: &str) -> Option<Arc<AggregateUDF>> {
+        STATE.aggregate_functions().get(name).cloned()
+    }
+
+    fn get_window_meta(&self, name: &str) -> Option<Arc<WindowUDF>> {
+        STATE.window_functions().get(name).cloned()
+    }
+
+    fn get_variable_type(&self, _: &[String]) -> Option<DataType> {
+        None
+    }
+
+    fn options(&self) -> &ConfigOptions {
+        STATE.config_options()
+    }
+
+    fn udf_names(&self) -> Vec<String> {
+        STATE.scalar_functions().keys().cloned().collect()
+    }
+
+    fn higher_order_function_names(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    fn udaf_names(&self) -> Vec<String> {
+        STATE.aggregate_functions().keys().cloned().collect()
+    }
+
+    fn udwf_names(&self) -> Vec<String> {
+        STATE.window_functions().keys().cloned().collect()
+    }
+}

@@ -1,0 +1,228 @@
+//! Walks down a plan, and cuts out each largest node that questions can answer.
+
+use std::sync::Arc;
+
+use arrow::datatypes::{Field, Schema, SchemaRef};
+use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::common::{Column, DataFusionError, NullEquality};
+use datafusion::logical_expr::logical_plan::builder::table_source;
+use datafusion::logical_expr::{
+    Distinct, Expr, Limit, LogicalPlan, LogicalPlanBuilder, Projection,
+};
+use pirql_error::{Error, Result, raise};
+
+use super::chain::Chain;
+use super::erase;
+use super::expressions::Expressions;
+use super::groups::{self, Grouped};
+use super::needed::Needed;
+use super::pieces::{Cut, Output, Pieces, RowsOutput, cut_name};
+use crate::failure::OrError;
+use crate::question::{ConstantId, Question, Wanted, WantedRows};
+
+/// Cuts a bound plan, or refuses it if it needs a private table in a way that no question gives.
+pub(crate) fn cut(plan: LogicalPlan) -> Result<Pieces> {
+    let mut cutter = Cutter::default();
+    let remainder = cutter.visit(plan, &Needed::All)?;
+    Ok(Pieces {
+        questions: cutter.questions,
+        cuts: cutter.cuts,
+        expressions: cutter.expressions,
+        remainder,
+    })
+}
+
+#[derive(Default)]
+struct Cutter {
+    questions: Vec<Question>,
+    cuts: Vec<Cut>,
+    expressions: Expressions,
+}
+
+impl Cutter {
+    /// Returns the node with everything private in it or under it cut out.
+    fn visit(&mut self, plan: LogicalPlan, needed: &Needed) -> Result<LogicalPlan> {
+        let output = match &plan {
+            LogicalPlan::Aggregate(node) if Chain::is(&node.input) => {
+                self.groups(&plan, &node.input, &node.group_expr, &node.aggr_expr)?
+            }
+            LogicalPlan::Distinct(Distinct::All(input)) if Chain::is(input) => {
+                let columns: Vec<Expr> = input
+                    .schema()
+                    .columns()
+                    .into_iter()
+                    .map(Expr::Column)
+                    .collect();
+                self.groups(&plan, input, &columns, &[])?
+            }
+            LogicalPlan::Limit(limit) if Chain::is(&limit.input) => {
+                self.rows(&limit.input, Some(limit), needed)?
+            }
+            _ if Chain::is(&plan) => self.rows(&plan, None, needed)?,
+            _ => {
+                check_runs_locally(&plan)?;
+                return self.descend(plan, needed);
+            }
+        };
+        self.cuts.push(Cut {
+            schema: cut_schema(&plan, &output),
+            output,
+        });
+        self.stand_in(&plan, self.cuts.len() - 1)
+    }
+
+    /// Visits the subqueries of a node that stays in the remainder, and then its inputs.
+    fn descend(&mut self, plan: LogicalPlan, needed: &Needed) -> Result<LogicalPlan> {
+        let below = needed.below(&plan)?;
+        let plan = plan
+            .map_subqueries(|subquery| self.visit_child(subquery, &below.of_subqueries))
+            .map_err(unwrap_error)?;
+
+        let mut of_inputs = below.of_inputs.iter();
+        let plan = plan
+            .data
+            .map_children(|input| self.visit_child(input, of_inputs.next().unwrap_or(&Needed::All)))
+            .map_err(unwrap_error)?;
+        Ok(plan.data)
+    }
+
+    /// As [`Cutter::visit`], in the form that DataFusion's traversals take.
+    fn visit_child(
+        &mut self,
+        child: LogicalPlan,
+        needed: &Needed,
+    ) -> Result<Transformed<LogicalPlan>, DataFusionError> {
+        match self.visit(child, needed) {
+            Ok(child) => Ok(Transformed::yes(child)),
+            Err(error) => Err(DataFusionError::External(error.into())),
+        }
+    }
+
+    fn groups(
+        &mut self,
+        plan: &LogicalPlan,
+        input: &LogicalPlan,
+        by: &[Expr],
+        calls: &[Expr],
+    ) -> Result<Output> {
+        // The results of the calls are the node's last columns.
+        let fields = plan.schema().fields();
+        let grouped = Grouped {
+            chain: &Chain::of(input)?,
+            by,
+            calls,
+            results: &fields[fields.len() - calls.len()..],
+        };
+        groups::ask(&grouped, &mut self.questions, &mut self.expressions).map(Output::Groups)
+    }
+
+    fn rows(
+        &mut self,
+        input: &LogicalPlan,
+        limit: Option<&Limit>,
+        needed: &Needed,
+    ) -> Result<Output> {
+        let chain = Chain::of(input)?;
+        let mut columns = Vec::new();
+        let mut outputs = Vec::new();
+        for (at, expr) in chain.outputs.iter().enumerate() {
+            if needed.includes(input.schema().field(at).name()) {
+                columns.push(at);
+                outputs.push(chain.term_of(expr.clone())?);
+            }
+        }
+
+        let mut order = Vec::new();
+        for sort in &chain.order {
+            order.push(chain.sort_term_of(sort.clone())?);
+        }
+
+        let skip = self.constant(limit.and_then(|limit| limit.skip.as_deref()));
+        let fetch = self.constant(limit.and_then(|limit| limit.fetch.as_deref()));
+        self.questions.push(Question {
+            relation: Arc::clone(&chain.relation),
+            conditions: erase::conditions_of(&chain, &mut self.expressions)?,
+            wanted: Wanted::Rows(WantedRows {
+                outputs,
+                order,
+                skip,
+                fetch,
+            }),
+        });
+        Ok(Output::Rows(RowsOutput {
+            question: self.questions.len() - 1,
+            columns,
+        }))
+    }
+
+    fn constant(&mut self, expr: Option<&Expr>) -> Option<ConstantId> {
+        Some(self.expressions.add_constant(expr?.clone()))
+    }
+
+    /// A scan of the nth cut's rows, under the column names of the node that it replaces.
+    fn stand_in(&self, plan: &LogicalPlan, nth: usize) -> Result<LogicalPlan> {
+        let schema = &self.cuts[nth].schema;
+        let scan =
+            LogicalPlanBuilder::scan(cut_name(nth), table_source(schema), None).or_error()?;
+
+        let mut renamed = Vec::new();
+        for (own, (qualifier, field)) in schema.fields().iter().zip(plan.schema().iter()) {
+            let column = Expr::Column(Column::new_unqualified(own.name()));
+            renamed.push(column.alias_qualified(qualifier.cloned(), field.name()));
+        }
+        let projection =
+            Projection::try_new(renamed, scan.build().or_error()?.into()).or_error()?;
+        Ok(LogicalPlan::Projection(projection))
+    }
+}
+
+/// The schema of a cut's rows. Its columns are named by their places, since a node's names can
+/// repeat under different tables.
+fn cut_schema(plan: &LogicalPlan, output: &Output) -> SchemaRef {
+    let mut fields = Vec::new();
+    for (at, field) in plan.schema().fields().iter().enumerate() {
+        // A column that nothing reads is filled with NULL.
+        let is_unread = match output {
+            Output::Rows(rows) => rows.columns.binary_search(&at).is_err(),
+            Output::Groups(_) => false,
+        };
+        fields.push(Field::new(
+            format!("c{at}"),
+            field.data_type().clone(),
+            field.is_nullable() || is_unread,
+        ));
+    }
+    Schema::new(fields).into()
+}
+
+/// Refuses a node that cannot stay in the remainder.
+fn check_runs_locally(plan: &LogicalPlan) -> Result<()> {
+    match plan {
+        // EXCEPT and INTERSECT are bound as the only joins in which NULL equals NULL.
+        LogicalPlan::Join(join) if join.null_equality == NullEquality::NullEqualsNull => Ok(()),
+        LogicalPlan::Join(_) | LogicalPlan::AsOfJoin(_)
+            if plan.inputs().into_iter().any(Chain::is) =>
+        {
+            Err(raise::refused(
+                "a private table cannot be joined before it is aggregated; aggregate each side \
+                 first, or join when building, with CREATE TABLE joined AS SELECT ... FROM a JOIN \
+                 b ON ... in the schema file",
+            ))
+        }
+        LogicalPlan::Ddl(_) | LogicalPlan::Dml(_) => Err(raise::refused(
+            "a statement cannot change the database; put CREATE TABLE ... AS in the schema file",
+        )),
+        _ => Ok(()),
+    }
+}
+
+/// Takes back an error that [`Cutter::visit_child`] sent through DataFusion.
+fn unwrap_error(error: DataFusionError) -> Error {
+    match error {
+        DataFusionError::External(inner) => match inner.downcast::<Error>() {
+            Ok(own) => *own,
+            Err(other) => raise::evaluation(other),
+        },
+        other => raise::evaluation(other.find_root().message()),
+    }
+}

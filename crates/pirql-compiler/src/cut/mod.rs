@@ -1,0 +1,24 @@
+//! Cuts a bound plan into questions about private tables, and a remainder to run locally.
+//!
+//! Each aggregate, or each set of rows, over one private table is taken out of the plan. It becomes
+//! a *cut*, which is answered by one or more [questions](crate::question). In the remainder, a scan
+//! of the cut's rows takes its place.
+
+mod aggregate;
+mod casts;
+mod chain;
+mod cutter;
+mod definition;
+mod erase;
+mod expressions;
+mod groups;
+mod needed;
+mod pieces;
+mod sets;
+
+pub use self::chain::Chain;
+pub(crate) use self::cutter::cut;
+pub use self::definition::{column, definition};
+pub(crate) use self::expressions::Expressions;
+pub(crate) use self::pieces::{Cut, GroupsOutput, Output, Pieces, cut_name};
+pub(crate) use self::sets::GroupSet;

@@ -1,0 +1,61 @@
+//! What a statement is cut into.
+
+use arrow::datatypes::SchemaRef;
+use datafusion::logical_expr::LogicalPlan;
+
+use super::expressions::Expressions;
+use super::sets::GroupSet;
+use crate::question::Question;
+
+/// A statement, cut.
+pub(crate) struct Pieces {
+    pub(crate) questions: Vec<Question>,
+    pub(crate) cuts: Vec<Cut>,
+    /// What the handles in the questions stand for.
+    pub(crate) expressions: Expressions,
+    /// The plan with a scan of [`cut_name`] in the place of each cut.
+    pub(crate) remainder: LogicalPlan,
+}
+
+/// The name under which the remainder reads the nth cut.
+pub(crate) fn cut_name(nth: usize) -> String {
+    format!("#cut{nth}")
+}
+
+/// How the answers to questions make the rows of a node that was cut out.
+pub(crate) struct Cut {
+    pub(crate) schema: SchemaRef,
+    pub(crate) output: Output,
+}
+
+pub(crate) enum Output {
+    Groups(GroupsOutput),
+    Rows(RowsOutput),
+}
+
+/// A row for each group: its group columns, the id of its grouping set if there are any such sets,
+/// and then its aggregates.
+pub(crate) struct GroupsOutput {
+    /// The questions, by their place in the statement. They all have the same group terms. The
+    /// aggregates with no `FILTER` share one, and each aggregate with a `FILTER` has its own.
+    pub(crate) questions: Vec<usize>,
+    pub(crate) aggregates: Vec<AggregatePlace>,
+    pub(crate) sets: Option<Vec<GroupSet>>,
+}
+
+/// Where an aggregate of the statement is asked.
+#[derive(Clone, Copy)]
+pub(crate) struct AggregatePlace {
+    /// The place of its question in the statement.
+    pub(crate) question: usize,
+    /// Its place among that question's aggregates.
+    pub(crate) nth: usize,
+}
+
+/// A row for each matching record.
+pub(crate) struct RowsOutput {
+    /// The place of the question in the statement.
+    pub(crate) question: usize,
+    /// The columns that the question's outputs fill, ascending. Nothing reads the other columns.
+    pub(crate) columns: Vec<usize>,
+}

@@ -1,0 +1,34 @@
+//! Internal to pirql: compiles SQL to requests, and their answers to rows. No sockets, no files.
+//!
+//! This crate makes no promise of compatibility. Depend on `pirql` instead.
+//!
+//! A statement goes through these stages, each of which is one folder:
+//!
+//! 1. [`syntax`] parses the text, within limits.
+//! 2. [`bind`] has DataFusion resolve its names and types.
+//! 3. [`cut`] takes out each part that reads a private table, as a [`question`].
+//! 4. [`plan`] chooses a lookup, a scan or a read for each question.
+//! 5. `secret::select` says which keys or pages each of the plan's vectors selects.
+//! 6. `secret::finish` makes the result from the verified answers.
+//!
+//! [`Prepared`] leads a statement through them. Its caller does the exchange with the servers,
+//! between the fifth stage and the sixth.
+
+pub mod batch;
+pub mod bind;
+pub mod cut;
+pub mod diagnose;
+pub mod evaluate;
+pub mod failure;
+mod limits;
+pub mod plan;
+pub mod question;
+mod secret;
+pub mod session;
+pub mod settings;
+mod snapshot;
+pub mod stack;
+pub mod syntax;
+
+pub use self::secret::{Example, Prepared, Selected, Unprepared};
+pub use self::snapshot::Snapshot;

@@ -1,0 +1,92 @@
+//! A condition with its constants erased.
+
+use pirql_values::Definition;
+
+/// One conjunct of a `WHERE` or a `FILTER`.
+#[derive(Clone)]
+pub struct Condition {
+    /// The handle to its expression.
+    pub id: ConditionId,
+    /// The columns that it reads, sorted.
+    pub columns: Vec<Definition>,
+    /// Where the keys that meet it can lie.
+    pub form: Form,
+    /// Whether it is the filter of the view that the statement names.
+    pub is_view: bool,
+}
+
+/// A handle to a condition's expression. It says nothing of the condition's constants.
+#[derive(Clone, Copy, Debug)]
+pub struct ConditionId(pub(crate) usize);
+
+/// A handle to an expression that reads no column. It says nothing of the expression's value.
+#[derive(Clone, Copy, Debug)]
+pub struct ConstantId(pub(crate) usize);
+
+/// As much of a condition as tells a lookup where its keys lie. Only types and operators decide it.
+///
+/// For example, `a = 5 OR a > 9` is `Any` of an `Equal` and an `Above`, each with a handle.
+#[derive(Clone)]
+pub enum Form {
+    /// Every one of these holds.
+    All(Vec<Form>),
+    /// At least one of these holds.
+    Any(Vec<Form>),
+    /// A column is compared with a constant.
+    Comparison(Comparison),
+    /// Anything else, such as `LIKE`. It says nothing of where its keys lie.
+    Opaque,
+}
+
+/// A test of one column's value.
+#[derive(Clone)]
+pub struct Comparison {
+    /// The column.
+    pub column: Definition,
+    /// The test.
+    pub test: Test,
+}
+
+/// A test that the keys of one stretch of a column's order pass, and no others.
+///
+/// A key is first cast to the constant's type. That cast is known to keep the keys in order.
+#[derive(Clone, Copy)]
+pub enum Test {
+    /// The key is NULL.
+    Null,
+    /// The key is not NULL.
+    NotNull,
+    /// The key equals the constant. At most one key does.
+    Equal(ConstantId),
+    /// The key is greater than the constant.
+    Above {
+        /// The constant.
+        bound: ConstantId,
+        /// Whether an equal key passes too.
+        inclusive: bool,
+    },
+    /// The key is less than the constant.
+    Below {
+        /// The constant.
+        bound: ConstantId,
+        /// Whether an equal key passes too.
+        inclusive: bool,
+    },
+}
+
+impl Test {
+    /// Whether at most one key passes.
+    pub fn is_point(self) -> bool {
+        matches!(self, Test::Null | Test::Equal(_))
+    }
+
+    /// The constant that keys are compared with, if there is one.
+    pub fn constant(self) -> Option<ConstantId> {
+        match self {
+            Test::Null | Test::NotNull => None,
+            Test::Equal(bound) | Test::Above { bound, .. } | Test::Below { bound, .. } => {
+                Some(bound)
+            }
+        }
+    }
+}

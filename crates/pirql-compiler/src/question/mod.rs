@@ -1,0 +1,16 @@
+//! The public shape of what a statement asks of one private table.
+//!
+//! Questions are all that the planner is given of a statement. They name conditions and constants
+//! only by handles, which say nothing of their values.
+
+mod aggregate;
+mod condition;
+mod relation;
+mod term;
+mod wanted;
+
+pub use self::aggregate::{Aggregate, AggregateKind};
+pub use self::condition::{Comparison, Condition, ConditionId, ConstantId, Form, Test};
+pub use self::relation::{Relation, RelationColumn};
+pub use self::term::{SortTerm, Term};
+pub use self::wanted::{Question, Wanted, WantedGroups, WantedRows};

@@ -1,0 +1,65 @@
+//! A private table or view, as the binder sees it.
+
+use std::sync::Arc;
+
+use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use datafusion::logical_expr::TableSource;
+use pirql_protocol::catalog::TableId;
+use pirql_values::Definition;
+
+/// A name for stored columns. It has no rows, so nothing can run a plan that still scans one.
+#[derive(Debug)]
+pub struct Relation {
+    /// What statements call it.
+    pub name: String,
+    /// Whose records it shows.
+    pub table: TableId,
+    /// For a filtered view, the boolean column that is true for its records.
+    pub filter: Option<Definition>,
+    /// Its columns, as statements see them.
+    pub schema: SchemaRef,
+    /// The stored column behind each field of the schema.
+    pub definitions: Vec<Definition>,
+}
+
+/// One column of a [`Relation`].
+pub struct RelationColumn {
+    /// What statements call it.
+    pub name: String,
+    /// The stored column that it shows.
+    pub definition: Definition,
+    /// The type of its values.
+    pub data_type: DataType,
+    /// Whether it may be NULL.
+    pub nullable: bool,
+}
+
+impl Relation {
+    /// A table or view with these columns.
+    pub fn new(
+        name: String,
+        table: TableId,
+        filter: Option<Definition>,
+        columns: Vec<RelationColumn>,
+    ) -> Arc<Self> {
+        let mut fields = Vec::new();
+        let mut definitions = Vec::new();
+        for column in columns {
+            fields.push(Field::new(column.name, column.data_type, column.nullable));
+            definitions.push(column.definition);
+        }
+        Arc::new(Self {
+            name,
+            table,
+            filter,
+            schema: Schema::new(fields).into(),
+            definitions,
+        })
+    }
+}
+
+impl TableSource for Relation {
+    fn schema(&self) -> SchemaRef {
+        Arc::clone(&self.schema)
+    }
+}

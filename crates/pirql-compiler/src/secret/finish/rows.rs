@@ -1,0 +1,135 @@
+//! Rebuilds records from their distinct values and counts, in order and up to a limit.
+
+use arrow::array::{ArrayRef, RecordBatch, UInt32Array, new_null_array};
+use arrow::compute::{take, take_record_batch};
+use arrow::datatypes::SchemaRef;
+use pirql_error::{Result, raise};
+
+use super::frame::{Answered, StepContext, Total};
+use super::order::sort_keys;
+use super::weighted::{row_bytes, too_large};
+use crate::batch::typed_batch;
+use crate::failure::OrError;
+use crate::limits::MAX_EXPANDED_BYTES;
+use crate::question::{ConstantId, Wanted};
+
+/// The rows of a node that returns records. The question's outputs fill the `filled` columns.
+pub(super) fn rows(
+    schema: &SchemaRef,
+    filled: &[usize],
+    answered: &Answered<'_>,
+) -> Result<RecordBatch> {
+    let context = &answered.context;
+    let Wanted::Rows(wanted) = &context.question.wanted else {
+        unreachable!("the question of a node that returns records wants rows")
+    };
+    let window = Window {
+        skip: row_count(context, wanted.skip)?.unwrap_or(0),
+        fetch: row_count(context, wanted.fetch)?.unwrap_or(u64::MAX),
+    };
+    check_top_rows(context, window)?;
+
+    let frame = &answered.frames[context.step.sources[0].frame];
+    let mut sorted: Vec<u32> = (0..frame.batch.num_rows() as u32).collect();
+    if let Some(keys) = sort_keys(context.evaluator(), &wanted.order, frame)? {
+        sorted.sort_by_key(|&row| keys.row(row as usize));
+    }
+    let kept = window.apply(&sorted, frame.numbers(Total::Records));
+
+    // Each output is computed once for a row of the frame, and is then repeated.
+    let distinct = take_record_batch(&frame.batch, &UInt32Array::from(kept.rows)).or_error()?;
+    let outputs = context.evaluator().terms(&wanted.outputs, &distinct)?;
+    check_size(&outputs, &kept.repeats, schema.fields().len())?;
+    let mut repeated = Vec::new();
+    for (row, &times) in (0u32..).zip(&kept.repeats) {
+        repeated.extend(std::iter::repeat_n(row, times));
+    }
+    let repeated = UInt32Array::from(repeated);
+
+    let mut columns = Vec::new();
+    for (at, field) in schema.fields().iter().enumerate() {
+        columns.push(match filled.binary_search(&at) {
+            Ok(nth) => take(&outputs[nth], &repeated, None).or_error()?,
+            Err(_) => new_null_array(field.data_type(), repeated.len()),
+        });
+    }
+    typed_batch(schema, repeated.len(), columns)
+}
+
+/// The records that an `OFFSET` and a `LIMIT` leave.
+#[derive(Clone, Copy)]
+struct Window {
+    skip: u64,
+    fetch: u64,
+}
+
+/// The rows of a frame that have records in a window.
+#[derive(Default)]
+struct Kept {
+    rows: Vec<u32>,
+    /// How many of each row's records are in the window.
+    repeats: Vec<usize>,
+}
+
+impl Window {
+    /// Goes through the rows in order, each of which stands for as many records as its count.
+    fn apply(mut self, sorted: &[u32], counts: &[u64]) -> Kept {
+        let mut kept = Kept::default();
+        for &row in sorted {
+            let count = counts[row as usize];
+            let skipped = self.skip.min(count);
+            let taken = self.fetch.min(count - skipped);
+            self.skip -= skipped;
+            self.fetch -= taken;
+            if taken > 0 {
+                kept.rows.push(row);
+                kept.repeats.push(taken as usize);
+            }
+        }
+        kept
+    }
+}
+
+/// The value of a `LIMIT` or an `OFFSET`, or `None` if there is none.
+fn row_count(context: &StepContext<'_>, id: Option<ConstantId>) -> Result<Option<u64>> {
+    match context.secrets.row_count(id)? {
+        None => Ok(None),
+        Some(count @ 0..) => Ok(Some(count as u64)),
+        Some(_) => Err(raise::evaluation(
+            "LIMIT and OFFSET cannot be negative; give 0 or more",
+        )),
+    }
+}
+
+/// A step that uses stored top rows can serve only a window that ends within them.
+fn check_top_rows(context: &StepContext<'_>, window: Window) -> Result<()> {
+    let Some(entries) = context.step.method.entries() else {
+        return Ok(());
+    };
+    let Some(&top) = entries.tops.first() else {
+        return Ok(());
+    };
+
+    let stored = entries.lookup(context.snapshot.catalog()).tops[top].rows;
+    let end = window
+        .skip
+        .saturating_add(window.fetch)
+        .min(context.table().records.into());
+    if end > stored.into() {
+        return Err(raise::past_top_rows(stored));
+    }
+    Ok(())
+}
+
+/// Estimates the memory of the repeated rows, at 8 bytes for each column plus their texts.
+fn check_size(outputs: &[ArrayRef], repeats: &[usize], columns: usize) -> Result<()> {
+    let mut total = 0usize;
+    for (text_bytes, &times) in row_bytes(outputs, repeats.len())?.into_iter().zip(repeats) {
+        let bytes = text_bytes + 8 * columns.max(1);
+        total = total.saturating_add(bytes.saturating_mul(times));
+    }
+    if total > MAX_EXPANDED_BYTES {
+        return Err(too_large("the matching rows"));
+    }
+    Ok(())
+}

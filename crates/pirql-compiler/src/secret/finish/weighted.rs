@@ -1,0 +1,124 @@
+//! An aggregate's input, as rows of argument values that each count for some number of records.
+
+use std::collections::HashSet;
+
+use arrow::array::{Array, ArrayRef};
+use arrow::row::{RowConverter, SortField};
+use pirql_error::{Error, Result, raise};
+use pirql_protocol::Value;
+use pirql_values::values::{self, Values};
+
+use super::frame::{Frame, Total};
+use super::grouping::Grouping;
+use super::order::comparable;
+use crate::evaluate::Evaluator;
+use crate::failure::OrError;
+use crate::limits::MAX_EXPANDED_BYTES;
+use crate::question::Aggregate;
+
+pub(super) struct Weighted<'a> {
+    pub(super) aggregate: &'a Aggregate,
+    /// For each argument, its value in each row.
+    pub(super) arguments: Vec<ArrayRef>,
+    /// How often each row counts.
+    pub(super) weights: Vec<u64>,
+    pub(super) grouping: Grouping<'a>,
+}
+
+/// The places of one group's rows in a frame.
+pub(super) type GroupRows = Vec<u32>;
+
+impl<'a> Weighted<'a> {
+    /// Evaluates an aggregate's arguments on a frame.
+    pub(super) fn new(
+        evaluator: &Evaluator,
+        aggregate: &'a Aggregate,
+        frame: &Frame,
+        grouping: Grouping<'a>,
+    ) -> Result<Self> {
+        let arguments = evaluator.terms(&aggregate.arguments, &frame.batch)?;
+        let weights = if aggregate.distinct {
+            distinct_weights(&arguments, grouping)?
+        } else {
+            frame.numbers(Total::Records).to_vec()
+        };
+        Ok(Self {
+            aggregate,
+            arguments,
+            weights,
+            grouping,
+        })
+    }
+
+    /// Stops counting the rows in which any argument is NULL.
+    pub(super) fn without_nulls(mut self) -> Self {
+        for nulls in self
+            .arguments
+            .iter()
+            .filter_map(|array| array.logical_nulls())
+        {
+            for (weight, is_valid) in self.weights.iter_mut().zip(&nulls) {
+                if !is_valid {
+                    *weight = 0;
+                }
+            }
+        }
+        self
+    }
+
+    /// For each group, the rows that count, in ascending order of a key.
+    pub(super) fn rows_by_group<K: Ord>(&self, key: impl Fn(usize) -> K) -> Vec<GroupRows> {
+        let mut groups = vec![GroupRows::new(); self.grouping.count];
+        for (row, &id) in self.grouping.ids.iter().enumerate() {
+            if self.weights[row] > 0 {
+                groups[id as usize].push(row as u32);
+            }
+        }
+        for rows in &mut groups {
+            rows.sort_by_key(|&row| key(row as usize));
+        }
+        groups
+    }
+}
+
+/// In each group, the first row with some values counts once, and later ones do not count.
+fn distinct_weights(arguments: &[ArrayRef], grouping: Grouping<'_>) -> Result<Vec<u64>> {
+    let fields = arguments
+        .iter()
+        .map(|array| SortField::new(array.data_type().clone()));
+    let converter = RowConverter::new(fields.collect()).or_error()?;
+    let rows = comparable(&converter, arguments)?;
+
+    let mut seen = HashSet::new();
+    let mut weights = Vec::new();
+    for (id, row) in grouping.ids.iter().zip(&rows) {
+        let is_first = seen.insert((id, row));
+        weights.push(u64::from(is_first));
+    }
+    Ok(weights)
+}
+
+/// The bytes of text and binary data in each row of some columns, which have so many rows.
+pub(super) fn row_bytes(columns: &[ArrayRef], rows: usize) -> Result<Vec<usize>> {
+    let mut sizes = vec![0; rows];
+    for column in columns {
+        if !values::is_text_or_binary(column.data_type()) {
+            continue;
+        }
+        let values = Values::of(column).or_error()?;
+        for (size, value) in sizes.iter_mut().zip(values.iter()) {
+            if let Value::Bytes(bytes) = value {
+                *size += bytes.len();
+            }
+        }
+    }
+    Ok(sizes)
+}
+
+/// The error for rows that would take too much memory once each is repeated as often as it counts.
+pub(super) fn too_large(what: &str) -> Error {
+    raise::evaluation(format_args!(
+        "{what} would take more than {} MiB; add a filter or a LIMIT, or aggregate",
+        MAX_EXPANDED_BYTES >> 20
+    ))
+}

@@ -1,0 +1,103 @@
+//! What `SET` changes.
+
+use std::fmt::Display;
+use std::str::FromStr;
+
+use pirql_error::{Error, Result, raise};
+use pirql_protocol::limits::{MAX_MESSAGE_BYTES, MAX_VECTORS};
+
+use crate::diagnose::unknown;
+
+/// How a client plans its statements. Each field is also the name of a setting for `SET`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Settings {
+    /// Which kinds of plan may be chosen.
+    pub plan: PlanChoice,
+    /// Whether a scan returns every stored measure, so that servers cannot tell which was wanted.
+    pub hide_measures: bool,
+    /// The fewest pages that a lookup fetches, up to 4,096.
+    pub pad: u32,
+    /// The most bytes in a query, an answer or a download, up to 64 MiB.
+    pub max_bytes: u64,
+}
+
+/// Which kinds of plan a client may choose.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum PlanChoice {
+    /// The cheapest of all kinds.
+    #[default]
+    Auto,
+    /// Only lookups. A statement that none covers is refused.
+    Lookup,
+    /// Only scans.
+    Scan,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            plan: PlanChoice::Auto,
+            hide_measures: false,
+            pad: 1,
+            max_bytes: MAX_MESSAGE_BYTES,
+        }
+    }
+}
+
+const NAMES: [&str; 4] = ["plan", "hide_measures", "pad", "max_bytes"];
+
+/// Applies `SET name = value`. With no value, it restores the setting's default.
+pub fn set(settings: &mut Settings, name: &str, value: Option<&str>) -> Result<()> {
+    let name = name.to_lowercase();
+    let default = Settings::default();
+    match (name.as_str(), value) {
+        ("plan", None | Some("auto")) => settings.plan = PlanChoice::Auto,
+        ("plan", Some("lookup")) => settings.plan = PlanChoice::Lookup,
+        ("plan", Some("scan")) => settings.plan = PlanChoice::Scan,
+        ("plan", Some(other)) => return Err(takes(&name, "'auto', 'lookup' or 'scan'", other)),
+
+        ("hide_measures", None | Some("false" | "off" | "0")) => settings.hide_measures = false,
+        ("hide_measures", Some("true" | "on" | "1")) => settings.hide_measures = true,
+        ("hide_measures", Some(other)) => return Err(takes(&name, "true or false", other)),
+
+        ("pad", None) => settings.pad = default.pad,
+        ("pad", Some(text)) => settings.pad = number(&name, text, "pages", MAX_VECTORS)?,
+
+        ("max_bytes", None) => settings.max_bytes = default.max_bytes,
+        ("max_bytes", Some(text)) => {
+            settings.max_bytes = number(&name, text, "bytes", MAX_MESSAGE_BYTES)?;
+        }
+
+        _ => return Err(unknown("setting", &name, NAMES.into_iter(), None)),
+    }
+    Ok(())
+}
+
+/// Checks settings that a program filled in, against the limits that `SET` has.
+pub fn check(settings: &Settings) -> Result<()> {
+    let mut scratch = Settings::default();
+    set(&mut scratch, "pad", Some(&settings.pad.to_string()))?;
+    set(
+        &mut scratch,
+        "max_bytes",
+        Some(&settings.max_bytes.to_string()),
+    )
+}
+
+/// Reads a setting's value as a number of `unit` that is at most `most`.
+fn number<T: FromStr + Ord + Display>(name: &str, text: &str, unit: &str, most: T) -> Result<T> {
+    match text.parse() {
+        Ok(number) if number <= most => Ok(number),
+        _ => Err(takes(
+            name,
+            &format!("a number of {unit} up to {most}"),
+            text,
+        )),
+    }
+}
+
+fn takes(name: &str, wanted: &str, given: &str) -> Error {
+    raise::sql(format!("{name} takes {wanted}, not {given}"))
+}

@@ -1,0 +1,216 @@
+//! One version of a database, with its tables and keys in Arrow's terms.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use arrow::array::ArrayRef;
+use arrow::datatypes::{DataType, SchemaRef};
+use bytes::Bytes;
+use pirql_error::{Result, raise};
+use pirql_protocol::catalog::{self, Blob, Column, ColumnId, KeywordId, TableId};
+use pirql_protocol::client::KnownVersion;
+use pirql_protocol::{Catalog, Digest, Reader, Value};
+use pirql_values::{Definition, values};
+
+use crate::bind::Namespace;
+use crate::question::{Relation, RelationColumn};
+
+/// A statement is planned, asked and finished against one snapshot, so versions never mix.
+pub struct Snapshot {
+    version: KnownVersion,
+    namespace: Namespace,
+    /// One for each table of the catalog.
+    types: Vec<ColumnTypes>,
+    /// The downloaded keys that have been parsed.
+    keys: Mutex<HashMap<KeyOwner, Vec<ArrayRef>>>,
+}
+
+/// The type of each column of one table.
+struct ColumnTypes(Vec<DataType>);
+
+/// Whose keys a blob holds.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum KeyOwner {
+    Column(TableId, ColumnId),
+    Keyword(KeywordId),
+}
+
+/// So many keys of one column, which lie together in a blob.
+struct KeyRun {
+    column: ColumnId,
+    count: u32,
+}
+
+impl Snapshot {
+    /// Reads the types of a version's columns. It fails if this release cannot use one of them.
+    pub fn new(version: KnownVersion) -> Result<Self> {
+        let mut types = Vec::new();
+        for table in &version.catalog.tables {
+            let parsed = table
+                .columns
+                .iter()
+                .map(parse_type)
+                .collect::<Result<_>>()?;
+            types.push(ColumnTypes(parsed));
+        }
+
+        let mut namespace = Namespace::default();
+        for relation in &version.catalog.relations {
+            let own_types = &types[relation.table.0 as usize];
+            namespace.add(
+                relation.name.clone(),
+                typed_relation(relation, &version.catalog, own_types),
+            );
+        }
+        Ok(Self {
+            version,
+            namespace,
+            types,
+            keys: Mutex::default(),
+        })
+    }
+
+    /// The hash that names this version.
+    pub fn digest(&self) -> Digest {
+        self.version.digest
+    }
+
+    /// Its catalog.
+    pub fn catalog(&self) -> &Arc<Catalog> {
+        &self.version.catalog
+    }
+
+    /// Its tables and views, as the binder finds them.
+    pub fn namespace(&self) -> &Namespace {
+        &self.namespace
+    }
+
+    /// The schema of each of the catalog's relations, in their order.
+    pub fn schemas(&self) -> impl Iterator<Item = SchemaRef> {
+        self.namespace.schemas()
+    }
+
+    pub(crate) fn data_type(&self, table: TableId, column: ColumnId) -> &DataType {
+        &self.types[table.0 as usize].0[column.0 as usize]
+    }
+
+    /// Some values of a column, as an array of its type.
+    pub(crate) fn array(
+        &self,
+        table: TableId,
+        column: ColumnId,
+        values: &[Value<'_>],
+    ) -> Result<ArrayRef> {
+        values::to_array(self.data_type(table, column), values).map_err(raise::inconsistent)
+    }
+
+    /// The bytes of a blob that is among the plan's downloads.
+    pub(crate) fn blob(&self, blob: &Blob) -> Bytes {
+        self.version
+            .cached(blob)
+            .expect("a plan's blobs are downloaded before they are read")
+    }
+
+    /// A column's sorted keys.
+    pub(crate) fn column_keys(&self, table: TableId, id: ColumnId) -> Result<ArrayRef> {
+        let column = self.catalog().table(table).column(id);
+        let run = KeyRun {
+            column: id,
+            count: column.keys,
+        };
+        let mut arrays = self.keys(KeyOwner::Column(table, id), table, &column.key_blob, &[run])?;
+        Ok(arrays.remove(0))
+    }
+
+    /// The keys of one of a keyword's indexes, with an array for each key column.
+    pub(crate) fn index_keys(&self, id: KeywordId, index: usize) -> Result<Vec<ArrayRef>> {
+        let keyword = self.catalog().keyword(id);
+        let mut runs = Vec::new();
+        for index in &keyword.indexes {
+            for &column in &index.columns {
+                runs.push(KeyRun {
+                    column,
+                    count: index.keys,
+                });
+            }
+        }
+
+        let arrays = self.keys(
+            KeyOwner::Keyword(id),
+            keyword.table,
+            &keyword.key_blob,
+            &runs,
+        )?;
+        let first = index * keyword.arity();
+        Ok(arrays[first..first + keyword.arity()].to_vec())
+    }
+
+    /// Parses a blob of keys into an array for each of its runs, unless that was done before.
+    fn keys(
+        &self,
+        owner: KeyOwner,
+        table: TableId,
+        blob: &Blob,
+        runs: &[KeyRun],
+    ) -> Result<Vec<ArrayRef>> {
+        if let Some(arrays) = self.parsed_keys().get(&owner) {
+            return Ok(arrays.clone());
+        }
+
+        let bytes = self.blob(blob);
+        let mut reader = Reader::new(&bytes);
+        let mut arrays = Vec::new();
+        for run in runs {
+            let keys =
+                Value::read_many(&mut reader, run.count as usize).map_err(raise::inconsistent)?;
+            arrays.push(self.array(table, run.column, &keys)?);
+        }
+        self.parsed_keys().insert(owner, arrays.clone());
+        Ok(arrays)
+    }
+
+    /// A panic cannot leave the map half changed, so a poisoned lock is still used.
+    fn parsed_keys(&self) -> MutexGuard<'_, HashMap<KeyOwner, Vec<ArrayRef>>> {
+        self.keys.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl AsRef<KnownVersion> for Snapshot {
+    fn as_ref(&self) -> &KnownVersion {
+        &self.version
+    }
+}
+
+fn parse_type(column: &Column) -> Result<DataType> {
+    if let Ok(data_type) = column.data_type.parse::<DataType>()
+        && values::is_storable(&data_type)
+        && values::is_summable(&data_type) == column.measure.is_some()
+    {
+        return Ok(data_type);
+    }
+    Err(raise::inconsistent(format_args!(
+        "column {} has an unknown type",
+        column.name
+    )))
+}
+
+fn typed_relation(
+    relation: &catalog::Relation,
+    catalog: &Catalog,
+    types: &ColumnTypes,
+) -> Arc<Relation> {
+    let table = catalog.table(relation.table);
+    let mut columns = Vec::new();
+    for own in &relation.columns {
+        columns.push(RelationColumn {
+            name: own.name.clone(),
+            definition: Definition(table.column(own.column).definition.clone()),
+            data_type: types.0[own.column.0 as usize].clone(),
+            nullable: own.nullable,
+        });
+    }
+    let filter = relation
+        .filter
+        .map(|id| Definition(table.column(id).definition.clone()));
+    Relation::new(relation.name.clone(), relation.table, filter, columns)
+}

@@ -1,0 +1,10 @@
+//! From SQL text to syntax trees, within limits.
+
+mod parse;
+mod size;
+mod split;
+mod walk;
+
+pub use self::parse::{Statement, parse, parse_script};
+pub use self::split::statements;
+pub use self::walk::{Node, constraint, try_walk, walk, walk_expressions};

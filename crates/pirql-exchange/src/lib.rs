@@ -1,0 +1,16 @@
+//! Internal to pirql: sends shares to simulated or remote servers, and verifies their answers.
+//!
+//! This crate makes no promise of compatibility. Depend on `pirql` instead.
+//!
+//! [`download`] and [`exchange`] work over any [`Transport`]. [`Simulated`] is one whose servers
+//! run in this process. [`Remote`] holds one over HTTP, and follows the servers' versions. Nothing
+//! here knows SQL.
+
+mod lock;
+mod remote;
+mod round;
+
+pub use self::remote::{ClusterOptions, Remote};
+pub use self::round::{
+    Audit, Exchanged, Health, Reply, ServerStatus, Simulated, Transport, download, exchange,
+};

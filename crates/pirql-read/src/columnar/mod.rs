@@ -1,0 +1,8 @@
+//! Parquet and Arrow IPC files, whose columns have types already.
+
+mod file;
+mod guard;
+mod table;
+
+pub use guard::is_decoding;
+pub(super) use table::ColumnarTable;

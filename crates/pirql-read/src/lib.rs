@@ -1,0 +1,26 @@
+//! Internal to pirql: reads files into Arrow batches.
+//!
+//! This crate makes no promise of compatibility. Depend on `pirql` instead.
+//!
+//! [`Source::open`] reads its whole input once to settle the schema, and [`Source::batches`] streams
+//! it as often as needed. What a file leaves open is either guessed, with a note that names the
+//! overriding option, or refused with a [`ReadError`] that does.
+
+mod columnar;
+mod error;
+mod format;
+mod input;
+mod listing;
+mod options;
+mod partitions;
+mod source;
+mod text;
+mod union;
+
+pub use columnar::is_decoding;
+pub use error::{Place, ReadError};
+pub use options::{OPTIONS, OptionHelp, ReadOptions};
+pub use source::Source;
+
+/// The batches of one file or table, in order.
+type Batches = Box<dyn Iterator<Item = Result<arrow::array::RecordBatch, ReadError>> + Send>;

@@ -1,0 +1,200 @@
+//! A file, folder or glob as one table.
+
+use std::iter;
+use std::path::Path;
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::{Field, Schema, SchemaRef};
+
+use super::columnar::ColumnarTable;
+use super::error::quoted;
+use super::format::Format;
+use super::input::Input;
+use super::listing::Listing;
+use super::partitions::Partitions;
+use super::text::TextTable;
+use super::{Batches, ReadError, ReadOptions};
+use pirql_values::wording::counted;
+
+/// A file, folder or glob, opened as one table.
+#[derive(Debug)]
+pub struct Source {
+    name: String,
+    notes: Vec<String>,
+    table: Arc<Opened>,
+}
+
+impl Source {
+    /// Opens a file, a folder or a glob, and settles its schema from the whole input.
+    pub fn open(path: &Path, options: &ReadOptions) -> Result<Self, ReadError> {
+        let mut notes = Vec::new();
+        let listing = Listing::new(path, options, &mut notes)?;
+        let inputs = inputs(&listing, options, &mut notes)?;
+        let (files, mut fields) = match inputs[0].format {
+            Format::Csv | Format::Tsv | Format::Json => {
+                let (table, fields) = TextTable::open(&inputs, options, &mut notes)?;
+                (Files::Text(Arc::new(table)), fields)
+            }
+            Format::Parquet | Format::Arrow => {
+                let (table, fields) = ColumnarTable::open(&inputs, options, &mut notes)?;
+                (Files::Columnar(Arc::new(table)), fields)
+            }
+        };
+        if fields.is_empty() {
+            return Err(ReadError::Empty { path: path.into() });
+        }
+        let partitions = if options.ignore_partitions {
+            Partitions::default()
+        } else {
+            let stored: Vec<_> = fields.iter().map(|field| field.name().clone()).collect();
+            Partitions::new(&listing.root, &inputs, &stored, options, &mut notes)?
+        };
+        fields.extend_from_slice(&partitions.fields);
+        check_typed_columns_exist(path, &fields, options)?;
+        let table = Opened {
+            schema: Arc::new(Schema::new(fields)),
+            inputs,
+            files,
+            partitions,
+        };
+        Ok(Self {
+            name: listing.name,
+            notes,
+            table: Arc::new(table),
+        })
+    }
+
+    /// The table's name: a file's stem, a folder's name, or what a glob's file names start with.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The schema of every batch. All columns are nullable.
+    pub fn schema(&self) -> SchemaRef {
+        self.table.schema.clone()
+    }
+
+    /// Each guess worth telling, with the option that overrides it.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    /// Streams the rows, file by file in the order of their paths. It ends after the first error.
+    pub fn batches(&self) -> Box<dyn Iterator<Item = Result<RecordBatch, ReadError>> + Send> {
+        let table = self.table.clone();
+        let mut batches = (0..table.inputs.len()).flat_map(move |file| table.clone().batches(file));
+        let mut failed = false;
+        Box::new(iter::from_fn(move || {
+            if failed {
+                None
+            } else {
+                batches.next().inspect(|batch| failed = batch.is_err())
+            }
+        }))
+    }
+}
+
+#[derive(Debug)]
+struct Opened {
+    schema: SchemaRef,
+    inputs: Vec<Input>,
+    files: Files,
+    partitions: Partitions,
+}
+
+#[derive(Debug)]
+enum Files {
+    Text(Arc<TextTable>),
+    Columnar(Arc<ColumnarTable>),
+}
+
+impl Opened {
+    fn batches(self: Arc<Self>, file: usize) -> Batches {
+        let input = self.inputs[file].clone();
+        let stored = match &self.files {
+            Files::Text(table) => table.clone().batches(&input, file),
+            Files::Columnar(table) => table.clone().batches(&input, file),
+        };
+        let stored = stored.unwrap_or_else(|error| Box::new(iter::once(Err(error))));
+        let whole = stored.map(move |batch| {
+            let (_, mut columns, rows) = batch?.into_parts();
+            let batch = self.partitions.columns(file, rows).and_then(|partitions| {
+                columns.extend(partitions);
+                RecordBatch::try_new(self.schema.clone(), columns)
+            });
+            batch.map_err(|_| self.inputs[file].changed())
+        });
+        Box::new(
+            whole.chain(iter::once_with(move || input.check_unchanged().err().map(Err)).flatten()),
+        )
+    }
+}
+
+/// The files that have content, all of one family of formats. There is at least one.
+fn inputs(
+    listing: &Listing,
+    options: &ReadOptions,
+    notes: &mut Vec<String>,
+) -> Result<Vec<Input>, ReadError> {
+    let all = listing
+        .files
+        .iter()
+        .map(|path| Input::new(path, options))
+        .collect::<Result<Vec<_>, _>>()?;
+    let (empty, inputs): (Vec<_>, Vec<_>) =
+        all.into_iter().partition(|input| input.head.is_empty());
+    let Some(first) = inputs.first() else {
+        return Err(ReadError::Empty {
+            path: listing.files[0].clone(),
+        });
+    };
+    if let Some(example) = empty.first() {
+        let count = counted(empty.len() as u64, "empty file");
+        notes.push(format!(
+            "{}: left out {count}, such as {}",
+            listing.root.display(),
+            example.path.display()
+        ));
+    }
+    match inputs
+        .iter()
+        .find(|input| input.format.family() != first.format.family())
+    {
+        None => Ok(inputs),
+        Some(other) => Err(ReadError::Mismatch {
+            first: first.path.to_path_buf(),
+            second: other.path.to_path_buf(),
+            cause: format!(
+                "one is {} and the other {}",
+                first.format.family(),
+                other.format.family()
+            ),
+            fix: "pick one kind with a glob or with --file-format",
+        }),
+    }
+}
+
+fn check_typed_columns_exist(
+    path: &Path,
+    fields: &[Field],
+    options: &ReadOptions,
+) -> Result<(), ReadError> {
+    let exists = |name: &str| {
+        fields
+            .iter()
+            .any(|field| field.name().to_lowercase() == name.to_lowercase())
+    };
+    match options.types.iter().find(|(name, _)| !exists(name)) {
+        None => Ok(()),
+        Some((name, _)) => Err(ReadError::UnknownColumn {
+            path: path.into(),
+            name: name.clone(),
+            columns: fields
+                .iter()
+                .map(|field| quoted(field.name()))
+                .collect::<Vec<_>>()
+                .join(", "),
+        }),
+    }
+}

@@ -1,0 +1,432 @@
+//! Chooses each column's type from its profile, and words the notes and refusals.
+
+use arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType, TimeUnit};
+
+use super::convert::Column;
+use super::profile::{CellCount, Example, Profile, Reading, Spot};
+use crate::error::{argument, quoted};
+use crate::options::{DateOrder, DecimalMark};
+use crate::{Place, ReadError, ReadOptions};
+use pirql_values::wording::counted;
+
+/// Chooses for all columns at once, since one column's numbers or dates can settle another's.
+pub(in crate::text) fn choose_columns(
+    names: &[String],
+    profiles: &[Profile],
+    delimiters: &[u8],
+    options: &ReadOptions,
+    notes: &mut Vec<String>,
+) -> Result<Vec<Column>, ReadError> {
+    let habits = Habits::new(profiles, delimiters);
+    let columns = names.iter().zip(profiles).map(|(name, profile)| {
+        let column = Column {
+            name: name.clone(),
+            data_type: DataType::Utf8,
+            mark: DecimalMark::Point,
+            order: DateOrder::Dmy,
+        };
+        Choice {
+            column,
+            profile,
+            habits: &habits,
+            options,
+            notes,
+        }
+        .make(options.type_of(name, names))
+    });
+    columns.collect()
+}
+
+/// What the table as a whole shows of its writer's conventions.
+struct Habits {
+    has_decimal_point: bool,
+    has_decimal_comma: bool,
+    has_day_first: bool,
+    has_month_first: bool,
+    /// Semicolons are what spreadsheets fall back on where the comma is the decimal mark.
+    has_semicolons: bool,
+    has_only_commas: bool,
+}
+
+impl Habits {
+    fn new(profiles: &[Profile], delimiters: &[u8]) -> Self {
+        let pure = || profiles.iter().filter(|profile| profile.texts.count == 0);
+        let shows = |own: &Reading, other: &Reading| {
+            own.marked.is_some() && own.misfit.is_none() && other.misfit.is_some()
+        };
+        let numbers = || pure().map(|profile| &profile.number_traits);
+        Self {
+            has_decimal_point: numbers()
+                .any(|traits| shows(&traits.with_point, &traits.with_comma)),
+            has_decimal_comma: numbers()
+                .any(|traits| shows(&traits.with_comma, &traits.with_point)),
+            has_day_first: pure().any(|profile| profile.date_traits.only_dmy.is_some()),
+            has_month_first: pure().any(|profile| profile.date_traits.only_mdy.is_some()),
+            has_semicolons: delimiters.contains(&b';'),
+            has_only_commas: delimiters.iter().all(|&delimiter| delimiter == b','),
+        }
+    }
+}
+
+/// One column while its type is being chosen.
+struct Choice<'a> {
+    column: Column,
+    profile: &'a Profile,
+    habits: &'a Habits,
+    options: &'a ReadOptions,
+    notes: &'a mut Vec<String>,
+}
+
+impl Choice<'_> {
+    fn make(mut self, given: Option<&DataType>) -> Result<Column, ReadError> {
+        let profile = self.profile;
+        let data_type = match given {
+            Some(given) => self.given_type(given)?,
+            None => self.inferred_type()?,
+        };
+        if matches!(data_type, DataType::Utf8 | DataType::Binary) {
+            self.note(
+                &profile.trimmed,
+                "removed the spaces around values such as {}; --trim false keeps them",
+            );
+            let marker = profile
+                .missing
+                .first
+                .as_ref()
+                .filter(|spot| !spot.value.is_empty());
+            if let Some(spot) = marker.filter(|_| given.is_none()) {
+                let option = argument(&spot.value);
+                self.note_at(
+                    spot,
+                    &format!("kept {{}} as text, like the rest; --null {option} makes it NULL"),
+                );
+            }
+        } else {
+            self.note_nulls(&profile.missing);
+            if data_type != DataType::Float64 {
+                self.note_nulls(&profile.not_numbers);
+            }
+        }
+        Ok(Column {
+            data_type,
+            ..self.column
+        })
+    }
+
+    fn given_type(&mut self, given: &DataType) -> Result<DataType, ReadError> {
+        if given.is_numeric() {
+            self.column.mark = self.decimal_mark()?.unwrap_or(DecimalMark::Point);
+        } else if given.is_temporal() {
+            self.column.order = self.date_order()?.unwrap_or(DateOrder::Dmy);
+        }
+        Ok(given.clone())
+    }
+
+    fn inferred_type(&mut self) -> Result<DataType, ReadError> {
+        let profile = self.profile;
+        let Profile {
+            numbers,
+            dates,
+            booleans,
+            not_numbers,
+            infinities,
+            nested,
+            texts,
+            ..
+        } = profile;
+        let values = profile.values();
+        // Outside a column of numbers, NaN is one more way to write "no value".
+        let is_all = |count: u64| values > 0 && count + not_numbers.count == values;
+        if is_all(numbers.count + infinities.count) {
+            return self.number_type();
+        } else if is_all(dates.count) {
+            return self.date_type();
+        } else if is_all(booleans.count) {
+            return Ok(DataType::Boolean);
+        }
+        self.note(&nested.first, "kept nested values such as {} as JSON text");
+        let kinds = [
+            (numbers, "number", "double"),
+            (dates, "date", "date"),
+            (booleans, "Boolean", "boolean"),
+        ];
+        if let Some((most, noun, type_name)) =
+            kinds.into_iter().max_by_key(|(tally, ..)| tally.count)
+            && most.count * 2 >= values
+            && most.count > 0
+        {
+            let others = [texts, nested, numbers, dates, booleans, infinities];
+            let odd = others
+                .into_iter()
+                .filter(|tally| !std::ptr::eq(*tally, most))
+                .find_map(|t| t.first.as_ref());
+            if let Some(odd) = odd {
+                let (count, null) = (counted(most.count, noun), argument(&odd.value));
+                let setting = self.type_option(type_name);
+                self.note_at(
+                    odd,
+                    &format!(
+                        "read the column as text because of {{}}, though it has {count}; --null {null} makes \
+                         that value NULL, and {setting} insists on the type"
+                    ),
+                );
+            }
+        }
+        Ok(DataType::Utf8)
+    }
+
+    fn number_type(&mut self) -> Result<DataType, ReadError> {
+        let profile = self.profile;
+        let traits = &profile.number_traits;
+        let reasons = [
+            (&traits.code, "to keep codes such as {} whole"),
+            (&traits.with_unit, "because of the sign in {}"),
+            (&traits.string, "since {} is a JSON string"),
+        ];
+        if let Some((example, reason)) = reasons.into_iter().find(|(example, _)| example.is_some())
+        {
+            let has_fraction =
+                traits.with_point.marked.is_some() || traits.with_comma.marked.is_some();
+            let setting = self.type_option(if has_fraction { "double" } else { "bigint" });
+            self.note(
+                example,
+                &format!("read the column as text {reason}; {setting} reads numbers"),
+            );
+            return Ok(DataType::Utf8);
+        }
+        let Some(mark) = self.decimal_mark()? else {
+            let misfit = if traits.with_point.misfit.is_some() {
+                &traits.with_point
+            } else {
+                &traits.with_comma
+            };
+            self.note(
+                &misfit.misfit,
+                "read the column as text, since no one decimal mark is sure to fit {} and the rest; \
+                 --decimal names it",
+            );
+            return Ok(DataType::Utf8);
+        };
+        self.column.mark = mark;
+        let reading = traits.reading(mark);
+        if self.options.decimal.is_none() {
+            if mark == DecimalMark::Comma {
+                self.note(
+                    &reading.marked,
+                    "read {} with a decimal comma; --decimal point reads it otherwise",
+                );
+            }
+            let as_text = self.type_option("text");
+            self.note(
+                &reading.grouped,
+                &format!(
+                    "read {{}} with thousands separators; --decimal or {as_text} reads it otherwise"
+                ),
+            );
+        }
+        let has_specials = profile.not_numbers.count + profile.infinities.count > 0;
+        Ok(
+            if reading.marked.is_some() || reading.has_exponent || has_specials {
+                self.fraction_type(reading, has_specials)
+            } else if reading.beyond_i64.is_none() {
+                DataType::Int64
+            } else if reading.beyond_u64.is_none() && !traits.has_negative {
+                DataType::UInt64
+            } else {
+                let setting = self.type_option("decimal(38,0)");
+                self.note(
+                    &reading.beyond_i64,
+                    &format!(
+                        "read the column as text, since {{}} is too long for a 64-bit integer; \
+                     {setting} reads numbers"
+                    ),
+                );
+                DataType::Utf8
+            },
+        )
+    }
+
+    /// A double, unless that would change a whole number and a decimal would not.
+    fn fraction_type(&mut self, reading: &Reading, has_specials: bool) -> DataType {
+        let is_plain = !reading.has_exponent && !has_specials;
+        let digits = reading.whole_digits + reading.fraction_digits;
+        if reading.beyond_f64.is_some() && is_plain && digits <= DECIMAL128_MAX_PRECISION.into() {
+            let setting = self.type_option("double");
+            self.note(
+                &reading.beyond_f64,
+                &format!(
+                    "read the column as decimals, since a double would round {{}}; {setting} allows that"
+                ),
+            );
+            return DataType::Decimal128(DECIMAL128_MAX_PRECISION, reading.fraction_digits as i8);
+        }
+        let (as_text, as_decimal) = (self.type_option("text"), self.type_option("decimal(P,S)"));
+        let rounded = if reading.beyond_f64.is_some() {
+            &reading.beyond_f64
+        } else {
+            &reading.overlong
+        };
+        self.note(
+            rounded,
+            &format!("rounded values such as {{}} to doubles; {as_decimal} or {as_text} keeps every digit"),
+        );
+        DataType::Float64
+    }
+
+    /// The mark that fits all of the column's numbers, if one does.
+    fn decimal_mark(&self) -> Result<Option<DecimalMark>, ReadError> {
+        let (traits, habits) = (&self.profile.number_traits, self.habits);
+        if self.options.decimal.is_some() {
+            return Ok(self.options.decimal);
+        }
+        match (&traits.with_point.misfit, &traits.with_comma.misfit) {
+            (Some(_), Some(_)) => return Ok(None),
+            (None, Some(_)) => return Ok(Some(DecimalMark::Point)),
+            (Some(_), None) => {
+                // With no comma in sight, 192.168.100.200 is an address rather than a number.
+                let is_likely = traits.with_comma.marked.is_some()
+                    || habits.has_semicolons
+                    || habits.has_decimal_comma;
+                return Ok(is_likely.then_some(DecimalMark::Comma));
+            }
+            (None, None) => {}
+        }
+        let Some(open) = traits.open_comma.as_ref().or(traits.open_point.as_ref()) else {
+            return Ok(Some(DecimalMark::Point));
+        };
+        let is_point_usual =
+            habits.has_only_commas || (!habits.has_semicolons && traits.open_comma.is_none());
+        match (
+            habits.has_decimal_point || is_point_usual,
+            habits.has_decimal_comma,
+        ) {
+            (true, false) => Ok(Some(DecimalMark::Point)),
+            (false, true) => Ok(Some(DecimalMark::Comma)),
+            _ => Err(ReadError::AmbiguousNumber {
+                place: self.place(open),
+                value: open.value.clone(),
+            }),
+        }
+    }
+
+    fn date_type(&mut self) -> Result<DataType, ReadError> {
+        let traits = &self.profile.date_traits;
+        let Some(order) = self.date_order()? else {
+            self.note(
+                &traits.only_mdy,
+                "read the column as text, since {} has the month first and other dates the day; \
+                 correct them, or make them NULL with --null",
+            );
+            return Ok(DataType::Utf8);
+        };
+        self.column.order = order;
+        let unit = match traits.fraction_digits {
+            0 => TimeUnit::Second,
+            1..=3 => TimeUnit::Millisecond,
+            4..=6 => TimeUnit::Microsecond,
+            _ => TimeUnit::Nanosecond,
+        };
+        if unit == TimeUnit::Nanosecond && traits.distant.is_some() {
+            let setting = self.type_option("timestamp");
+            self.note(
+                &traits.distant,
+                &format!(
+                    "read the column as text, since nanoseconds cannot reach {{}}; \
+                     {setting} reads microseconds"
+                ),
+            );
+            return Ok(DataType::Utf8);
+        }
+        let as_text = self.type_option("text");
+        self.note(
+            &traits.short_year,
+            &format!(
+                "read two-digit years, as in {{}}, as 1969 to 2068; --date-order ymd or {as_text} \
+                 reads them otherwise"
+            ),
+        );
+        if let Some(spot) = &traits.without_offset
+            && traits.has_offset
+            && self.options.timezone.is_none()
+        {
+            return Err(ReadError::MissingOffset {
+                place: self.place(spot),
+                value: spot.value.clone(),
+            });
+        }
+        let zone = (traits.has_offset || self.options.timezone.is_some()).then(|| "UTC".into());
+        Ok(if traits.has_time {
+            DataType::Timestamp(unit, zone)
+        } else {
+            DataType::Date32
+        })
+    }
+
+    /// The order that fits all of the column's dates, if one does.
+    fn date_order(&mut self) -> Result<Option<DateOrder>, ReadError> {
+        let (traits, habits) = (&self.profile.date_traits, self.habits);
+        let (spot, order, reason) = match (&traits.only_dmy, &traits.only_mdy, &traits.open) {
+            (Some(_), Some(_), _) => return Ok(None),
+            (None, None, None) => return Ok(self.options.date_order.or(Some(DateOrder::Dmy))),
+            (Some(spot), None, _) => (spot, DateOrder::Dmy, "{} shows"),
+            (None, Some(spot), _) => (spot, DateOrder::Mdy, "{} shows"),
+            (None, None, Some(spot)) => match (habits.has_day_first, habits.has_month_first) {
+                (true, false) => (spot, DateOrder::Dmy, "in another column"),
+                (false, true) => (spot, DateOrder::Mdy, "in another column"),
+                (false, false) if !traits.has_undotted_open => {
+                    (spot, DateOrder::Dmy, "is usual for {}")
+                }
+                _ => {
+                    return Err(ReadError::AmbiguousDate {
+                        place: self.place(spot),
+                        value: spot.value.clone(),
+                    });
+                }
+            },
+        };
+        let first = if order == DateOrder::Dmy {
+            "day"
+        } else {
+            "month"
+        };
+        self.note_at(
+            spot,
+            &format!("read dates with the {first} first, as {reason}; --date-order sets the order"),
+        );
+        Ok(Some(order))
+    }
+
+    fn note_nulls(&mut self, tally: &CellCount) {
+        let (count, setting) = (counted(tally.count, "value"), self.type_option("text"));
+        self.note(
+            &tally.first,
+            &format!("read {count} such as {{}} as NULL; {setting} keeps the column as text"),
+        );
+    }
+
+    /// Adds a note if there is an example. Its value replaces the first `{}` of `text`.
+    fn note(&mut self, example: &Example, text: &str) {
+        if let Some(spot) = example {
+            self.note_at(spot, text);
+        }
+    }
+
+    fn note_at(&mut self, spot: &Spot, text: &str) {
+        self.notes.push(format!(
+            "{}: {}",
+            self.place(spot),
+            text.replacen("{}", &quoted(&spot.value), 1)
+        ));
+    }
+
+    fn place(&self, spot: &Spot) -> Place {
+        spot.place.clone().column(&self.column.name)
+    }
+
+    fn type_option(&self, type_name: &str) -> String {
+        format!(
+            "--type {}",
+            argument(&format!("{}={type_name}", self.column.name))
+        )
+    }
+}

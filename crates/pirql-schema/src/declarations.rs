@@ -1,0 +1,160 @@
+//! The tables, views and indexes that have been declared so far.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use datafusion::datasource::provider_as_source;
+use pirql_build::design::TableDesign;
+use pirql_compiler::bind::{Namespace, resolve};
+use pirql_compiler::diagnose::unknown;
+use pirql_compiler::question::Relation;
+use pirql_error::{Result, raise};
+use pirql_protocol::catalog::TableId;
+use pirql_read::{ReadOptions, Source};
+
+use crate::draft::Draft;
+use crate::input::Input;
+use crate::runner::Runner;
+
+/// A schema that is still being declared.
+pub struct Declarations {
+    /// How files are read, unless their own statement says otherwise.
+    pub(crate) options: ReadOptions,
+    /// The tables and views, as views, indexes and examples name them. These have no rows.
+    pub(crate) relations: Vec<Arc<Relation>>,
+    /// The same names with their rows, for `CREATE TABLE ... AS`.
+    pub(crate) plaintext: Namespace,
+    /// The tables, by the ids that relations give them. A dropped table is `None`.
+    drafts: Vec<Option<Draft>>,
+    notes: Vec<String>,
+}
+
+/// A whole schema.
+pub struct Finished {
+    drafts: Vec<Draft>,
+    /// Whether each column gets a lookup, because the schema declares none.
+    default_lookups: bool,
+    /// What the readers guessed.
+    pub notes: Vec<String>,
+}
+
+impl Declarations {
+    /// An empty schema, whose files will be read with these options.
+    pub fn new(options: ReadOptions) -> Self {
+        Self {
+            options,
+            relations: Vec::new(),
+            plaintext: Namespace::default(),
+            drafts: Vec::new(),
+            notes: Vec::new(),
+        }
+    }
+
+    /// Adds a file, folder or glob as a table that is named after it.
+    pub fn add_file(&mut self, path: &Path) -> Result<()> {
+        let source = self.open(path, &self.options.clone())?;
+        self.add_table(source.name().to_owned(), Input::File(source))
+    }
+
+    /// Adds a table under a name that is not yet taken.
+    pub fn add_table(&mut self, name: String, input: Input) -> Result<()> {
+        self.check_is_free(&name)?;
+        let draft = Draft::new(name.clone(), input)?;
+        self.relations
+            .push(draft.relation(TableId(self.drafts.len() as u32)));
+        self.plaintext
+            .add(name, provider_as_source(draft.input.provider()?));
+        self.drafts.push(Some(draft));
+        Ok(())
+    }
+
+    /// Ends the declarations, which must have left a table.
+    pub fn finish(self) -> Result<Finished> {
+        if self.relations.is_empty() {
+            return Err(raise::configuration(
+                "there is no table to build; give a file, or a schema that creates one",
+            ));
+        }
+        let default_lookups = self.drafts().all(|draft| !draft.declares_indexes);
+        Ok(Finished {
+            drafts: self.drafts.into_iter().flatten().collect(),
+            default_lookups,
+            notes: self.notes,
+        })
+    }
+
+    /// Opens a file, and keeps the reader's notes.
+    pub(crate) fn open(&mut self, path: &Path, options: &ReadOptions) -> Result<Arc<Source>> {
+        let source = Source::open(path, options)?;
+        self.notes.extend_from_slice(source.notes());
+        Ok(source.into())
+    }
+
+    /// Drops a table, and its views with it.
+    pub(crate) fn drop_table(&mut self, name: &str) -> Result<()> {
+        let dropped = self.relation(name)?;
+        if self.is_view(&dropped) {
+            return Err(raise::sql(format!(
+                "{name} is a view, not a table; remove its CREATE VIEW"
+            )));
+        }
+        self.drafts[dropped.table.0 as usize] = None;
+        self.relations
+            .retain(|relation| relation.table != dropped.table);
+        self.plaintext
+            .retain(|name| self.relations.iter().any(|relation| relation.name == name));
+        Ok(())
+    }
+
+    pub(crate) fn check_is_free(&self, name: &str) -> Result<()> {
+        if self.relations.iter().any(|relation| relation.name == name) {
+            return Err(raise::configuration(format_args!(
+                "two tables or views are named {name}; rename one, or give a folder or glob to \
+                 read several files as one table"
+            )));
+        }
+        Ok(())
+    }
+
+    /// The table or view with this name.
+    pub(crate) fn relation(&self, name: &str) -> Result<Arc<Relation>> {
+        let names = self.relations.iter().map(|relation| relation.name.as_str());
+        match resolve(name, names.clone()) {
+            Some(place) => Ok(Arc::clone(&self.relations[place])),
+            None => Err(unknown("table", name, names, None)),
+        }
+    }
+
+    pub(crate) fn is_view(&self, relation: &Relation) -> bool {
+        self.drafts().all(|draft| draft.name != relation.name)
+    }
+
+    /// The table whose records a relation shows.
+    pub(crate) fn draft(&mut self, relation: &Relation) -> &mut Draft {
+        let draft = self.drafts[relation.table.0 as usize].as_mut();
+        draft.expect("a table's relations are dropped with it")
+    }
+
+    pub(crate) fn drafts(&self) -> impl Iterator<Item = &Draft> {
+        self.drafts.iter().flatten()
+    }
+
+    /// The relations, for the binder.
+    pub(crate) fn namespace(&self) -> Namespace {
+        let mut namespace = Namespace::default();
+        for relation in &self.relations {
+            namespace.add(relation.name.clone(), relation.clone());
+        }
+        namespace
+    }
+}
+
+impl Finished {
+    /// The designs of all tables, each of which reads its input from the start.
+    pub fn designs(&self, runner: &Runner) -> Vec<TableDesign> {
+        self.drafts
+            .iter()
+            .map(|draft| draft.design(self.default_lookups, runner))
+            .collect()
+    }
+}

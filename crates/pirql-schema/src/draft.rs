@@ -1,0 +1,182 @@
+//! One table, while its computed columns, views and indexes are still being declared.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, RecordBatch};
+use arrow::datatypes::{Field, Schema};
+use datafusion::common::DFSchema;
+use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::logical_expr::{Expr, ident};
+use datafusion::physical_expr::PhysicalExpr;
+use datafusion::sql::unparser::Unparser;
+use pirql_build::design::{Computed, FoldDesign, IndexDesign, TableDesign, View};
+use pirql_compiler::evaluate::Evaluator;
+use pirql_compiler::failure::{OrError, guarded};
+use pirql_compiler::question::{Relation, RelationColumn, Term};
+use pirql_error::{Error, Result, raise};
+use pirql_protocol::catalog::TableId;
+use pirql_values::{Definition, values};
+
+use crate::input::Input;
+use crate::runner::Runner;
+
+pub(crate) struct Draft {
+    pub(crate) name: String,
+    pub(crate) input: Input,
+    pub(crate) views: Vec<View>,
+    pub(crate) indexes: Vec<IndexDesign>,
+    pub(crate) folds: Vec<FoldDesign>,
+    /// Whether an index or one of the schema's examples names this table.
+    pub(crate) declares_indexes: bool,
+    computed: Vec<Computed>,
+    /// The expression of each computed column by its definition, over the input's columns alone.
+    expressions: HashMap<String, Expr>,
+    /// The input's schema, with each column named by its definition.
+    defined: DFSchema,
+}
+
+impl Draft {
+    pub(crate) fn new(name: String, input: Input) -> Result<Self> {
+        let schema = input.schema();
+        let mut names = HashSet::new();
+        let mut fields = Vec::new();
+        for field in schema.fields() {
+            let is_new = names.insert(field.name());
+            if !is_new {
+                return Err(raise::input(format_args!(
+                    "table {name} has two columns named {}; rename one",
+                    field.name()
+                )));
+            }
+            let definition = Definition::of_column(field.name());
+            fields.push(Field::new(definition.0, field.data_type().clone(), true));
+        }
+
+        Ok(Self {
+            name,
+            input,
+            views: Vec::new(),
+            indexes: Vec::new(),
+            folds: Vec::new(),
+            declares_indexes: false,
+            computed: Vec::new(),
+            expressions: HashMap::new(),
+            defined: DFSchema::try_from(Schema::new(fields)).or_error()?,
+        })
+    }
+
+    /// The table itself, with those of its columns that can be stored.
+    pub(crate) fn relation(&self, id: TableId) -> Arc<Relation> {
+        let mut columns = Vec::new();
+        for field in self.input.schema().fields() {
+            if values::is_storable(field.data_type()) {
+                columns.push(RelationColumn {
+                    name: field.name().clone(),
+                    definition: Definition::of_column(field.name()),
+                    data_type: field.data_type().clone(),
+                    nullable: field.is_nullable(),
+                });
+            }
+        }
+        Relation::new(self.name.clone(), id, None, columns)
+    }
+
+    /// Stores a term of a view under a name. The build fails if the term does on some record.
+    pub(crate) fn compute(&mut self, term: &Term, name: &str) -> Result<()> {
+        if let Some(computed) = self.find_or_add(term, Some(name))? {
+            computed.required = true;
+        }
+        Ok(())
+    }
+
+    /// Stores a term of an example. The build leaves it out if it fails on some record.
+    pub(crate) fn compute_if_possible(&mut self, term: &Term) -> Result<()> {
+        self.find_or_add(term, None)?;
+        Ok(())
+    }
+
+    pub(crate) fn design(&self, default_lookups: bool, runner: &Runner) -> TableDesign {
+        TableDesign {
+            name: self.name.clone(),
+            schema: self.input.schema(),
+            batches: self.input.batches(self.name.clone(), runner),
+            computed: self.computed.clone(),
+            views: self.views.clone(),
+            indexes: self.indexes.clone(),
+            folds: self.folds.clone(),
+            default_lookups,
+        }
+    }
+
+    /// The computed column of a term. It is `None` if the term is a column or cannot be stored.
+    fn find_or_add(&mut self, term: &Term, name: Option<&str>) -> Result<Option<&mut Computed>> {
+        let Some(definition) = &term.definition else {
+            return Ok(None);
+        };
+        if matches!(term.expr, Expr::Column(_)) {
+            return Ok(None);
+        }
+        if let Some(place) = self
+            .computed
+            .iter()
+            .position(|known| known.definition == *definition)
+        {
+            return Ok(Some(&mut self.computed[place]));
+        }
+
+        let expr = self.over_input(&term.expr)?;
+        let compiled = Evaluator::starting_now().compile(&expr, &self.defined)?;
+        self.computed.push(Computed {
+            name: name.map_or_else(|| readable(&expr), str::to_owned),
+            definition: definition.clone(),
+            data_type: term.data_type.clone(),
+            evaluate: Arc::new(move |batch| evaluate(&*compiled, batch)),
+            required: false,
+        });
+        self.expressions.insert(definition.0.clone(), expr);
+        Ok(self.computed.last_mut())
+    }
+
+    /// Writes out the computed columns that an expression reads, so that it reads only the input.
+    fn over_input(&self, expr: &Expr) -> Result<Expr> {
+        let expanded = expr.clone().transform_up(|part| match &part {
+            Expr::Column(column) if let Some(own) = self.expressions.get(&column.name) => {
+                Ok(Transformed::yes(own.clone()))
+            }
+            _ => Ok(Transformed::no(part)),
+        });
+        Ok(expanded.or_error()?.data)
+    }
+}
+
+/// Computes a column of one batch, or gives the bare cause of the failure.
+fn evaluate(expr: &dyn PhysicalExpr, batch: &RecordBatch) -> Result<ArrayRef, String> {
+    let values = guarded(|| {
+        expr.evaluate(batch)
+            .or_error()?
+            .into_array(batch.num_rows())
+            .or_error()
+    });
+    values.map_err(|error| match error {
+        Error::Evaluation { message, .. } => message,
+        other => other.to_string(),
+    })
+}
+
+/// An expression as SQL, without the casts that the analyser added or the quotes of definitions.
+fn readable(expr: &Expr) -> String {
+    let plain = expr.clone().transform_up(|part| match part {
+        Expr::Cast(cast) => Ok(Transformed::yes(*cast.expr)),
+        Expr::Column(column) => Ok(Transformed::yes(ident(column.name.trim_matches('"')))),
+        other => Ok(Transformed::no(other)),
+    });
+    if let Ok(plain) = plain
+        && let Ok(sql) = Unparser::default()
+            .with_pretty(true)
+            .expr_to_sql(&plain.data)
+    {
+        return sql.to_string();
+    }
+    expr.human_display().to_string()
+}

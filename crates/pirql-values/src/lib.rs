@@ -1,0 +1,9 @@
+//! Internal to pirql: what both the builder and the client know of columns and their values.
+//!
+//! This crate makes no promise of compatibility. Depend on `pirql` instead.
+
+mod definition;
+pub mod values;
+pub mod wording;
+
+pub use self::definition::Definition;

@@ -1,0 +1,118 @@
+//! Joins the compiler to the exchange, for one query.
+
+use datafusion::common::ScalarValue;
+use datafusion::sql::sqlparser::ast;
+use pirql_compiler::failure::guarded;
+use pirql_compiler::settings::Settings;
+use pirql_compiler::{Prepared, Snapshot, Unprepared};
+use pirql_error::{Error, Result, raise};
+use pirql_exchange::{Remote, Transport, download, exchange};
+
+use crate::result::QueryResult;
+
+/// The most times that a statement is tried again, each time on another version of the database.
+const RETRIES: usize = 2;
+
+/// A parsed query, with all that its caller chose.
+pub(crate) struct Query<'a> {
+    pub(crate) tree: &'a ast::Query,
+    pub(crate) params: &'a [ScalarValue],
+    pub(crate) settings: Settings,
+}
+
+impl Query<'_> {
+    /// The result of `EXPLAIN`, which sends nothing.
+    pub(crate) fn explain(&self, snapshot: &Snapshot) -> Result<QueryResult> {
+        let prepared = self.prepare(snapshot)?;
+        Ok(QueryResult::new(
+            prepared.explain()?,
+            prepared.plan().kinds(),
+        ))
+    }
+
+    /// Runs the query on one version of the database.
+    pub(crate) async fn run(
+        &self,
+        snapshot: &Snapshot,
+        transport: &dyn Transport,
+    ) -> Result<QueryResult> {
+        let prepared = self.prepare(snapshot)?;
+        let blobs = prepared.plan().downloads(snapshot.catalog());
+        let bytes_downloaded = download(transport, snapshot.as_ref(), blobs).await?;
+
+        let selected = prepared.select();
+        let exchanged = exchange(transport, snapshot.as_ref(), selected.asks()).await?;
+        let batch = match selected.finish(exchanged.verified).await {
+            Ok(batch) => batch,
+            Err(error @ Error::PastTopRows { .. }) => {
+                let line = pirql_schema::example_line(self.tree);
+                return Err(raise::with_schema_line(error, Some(line)));
+            }
+            Err(error) => return Err(error),
+        };
+
+        let mut result = QueryResult::new(batch, prepared.plan().kinds());
+        let stats = &mut result.stats;
+        stats.bytes_up = exchanged
+            .messages
+            .first()
+            .map_or(0, |message| message.len() as u64);
+        stats.bytes_down = exchanged.bytes_down;
+        stats.bytes_downloaded = bytes_downloaded;
+        stats.server_time = exchanged.server_time;
+        stats.backend = exchanged.backend;
+        stats.faults = exchanged.faults;
+        result.messages = exchanged.messages;
+        Ok(result)
+    }
+
+    /// Runs the query on the servers' latest version, and again on another if they have moved on.
+    ///
+    /// Only a failure of the servers is tried again, and that comes before anything which depends
+    /// on a secret constant. Each try is bound, planned and shared anew.
+    pub(crate) async fn run_remotely(&self, remote: &Remote<Snapshot>) -> Result<QueryResult> {
+        let mut snapshot = remote.latest().await;
+        let mut retries = 0;
+        let mut result = loop {
+            match self.run(&snapshot, remote.transport()).await {
+                Err(error @ Error::Servers { .. }) if retries < RETRIES => {
+                    let other = remote.recover(Snapshot::as_ref(&snapshot)).await?;
+                    snapshot = other.ok_or(error)?;
+                    retries += 1;
+                }
+                outcome => break outcome?,
+            }
+        };
+
+        let faults = &mut result.stats.faults;
+        faults.extend(remote.take_faults());
+        faults.sort_by_key(|fault| fault.server);
+        faults.dedup_by_key(|fault| fault.server);
+        Ok(result)
+    }
+
+    /// Plans the query. A refusal comes with the line for the schema file that would mend it.
+    fn prepare<'a>(&'a self, snapshot: &'a Snapshot) -> Result<Prepared<'a>> {
+        match Prepared::new(self.tree, self.params, snapshot, self.settings) {
+            Ok(prepared) => Ok(prepared),
+            Err(Unprepared {
+                error,
+                question: None,
+            }) => Err(error),
+            Err(Unprepared {
+                error,
+                question: Some(nth),
+            }) => {
+                let line = guarded(|| {
+                    Ok(pirql_schema::advice(
+                        self.tree,
+                        nth,
+                        snapshot,
+                        &self.settings,
+                    ))
+                });
+                Err(raise::with_schema_line(error, line.unwrap_or_default()))
+            }
+        }
+    }
+}
