@@ -5,6 +5,7 @@
 pub mod catalog;
 pub mod client;
 pub mod combine;
+pub mod cost;
 mod digest;
 mod hex;
 pub mod http;

@@ -2,7 +2,8 @@
 
 use pirql_kernels::{Backend, Columns, Factor, Index, Scan};
 use pirql_math::Vectors;
-use pirql_protocol::catalog::{Array, ColumnId, Fold, FoldedSum, TableId};
+use pirql_protocol::catalog::{Array, Fold, FoldedSum, TableId};
+use pirql_protocol::cost;
 use pirql_protocol::message::{self, Sums, Tally};
 use pirql_protocol::store::Database;
 
@@ -13,110 +14,97 @@ use crate::grouping::Groupings;
 pub(crate) struct FoldedScan<'a> {
     database: &'a Database,
     fold: &'a Fold,
-    /// The codes and the number of keys of each factor's column, and of each group column.
-    factors: Vec<(Array, u32)>,
+    /// The codes of each factor's column.
+    factors: Vec<&'a Array>,
+    /// The codes and the number of keys of each group column.
     groups: Vec<(Array, u32)>,
     /// The count, then each of the tally's words.
     sums: Vec<&'a FoldedSum>,
 }
 
 impl<'a> FoldedScan<'a> {
-    /// Picks the smallest fold that has every column and word of the pass, if any does.
+    /// The pass over the fold that the cost model counts on, if some fold serves the tally.
     pub(crate) fn find(
         database: &'a Database,
         id: TableId,
         factors: &[message::Factor],
         tally: &Tally,
     ) -> Option<Self> {
-        let (catalog, table) = (database.catalog(), database.catalog().table(id));
-        let over = |fold: &'a Fold| {
-            let coded = |id: ColumnId| {
-                let own = fold.columns.iter().find(|own| own.column == id)?;
-                Some((own.codes, table.column(id).keys))
-            };
-            // Only a column's own index has the column's codes for its rows.
-            let factor = |factor: &message::Factor| match &catalog.keyword(factor.keyword).indexes[..]
-            {
-                [index] if index.filter.is_none() && index.columns.len() == 1 => {
-                    coded(index.columns[0]).filter(|&(_, keys)| keys == index.keys)
-                }
-                _ => None,
-            };
-            let word = |id| {
-                fold.words
-                    .iter()
-                    .find(|own| own.word == id)
-                    .map(|own| &own.sum)
-            };
-            Some(Self {
-                database,
-                fold,
-                factors: factors.iter().map(factor).collect::<Option<_>>()?,
-                groups: tally
-                    .groups
-                    .iter()
-                    .copied()
-                    .map(coded)
-                    .collect::<Option<_>>()?,
-                sums: [Some(&fold.count)]
-                    .into_iter()
-                    .chain(tally.words.iter().copied().map(word))
-                    .collect::<Option<_>>()?,
-            })
-        };
-        table
-            .folds
-            .iter()
-            .filter_map(over)
-            .min_by_key(|scan| scan.fold.records)
+        let catalog = database.catalog();
+        let fold = cost::fold_for(catalog, id, factors, tally)?;
+
+        let mut factor_codes = Vec::new();
+        for factor in factors {
+            factor_codes.push(fold.codes(cost::sole_column(catalog, factor.keyword)?)?);
+        }
+        let mut groups = Vec::new();
+        for &column in &tally.groups {
+            groups.push((*fold.codes(column)?, catalog.table(id).column(column).keys));
+        }
+        let mut sums = vec![&fold.count];
+        for &word in &tally.words {
+            sums.push(fold.sum(word)?);
+        }
+        Some(Self {
+            database,
+            fold,
+            factors: factor_codes,
+            groups,
+            sums,
+        })
     }
 
+    /// Makes the pass, with a run of vectors for each factor.
     pub(crate) fn run(
         &self,
         backend: &dyn Backend,
         groupings: &Groupings,
         shares: &[Vectors],
     ) -> Result<Sums, AnswerError> {
-        let (database, mut indexes) = (self.database, Vec::new());
-        for (nth, vectors) in shares.iter().enumerate() {
-            let codes = self
-                .factors
-                .get(nth)
-                .map(|(codes, _)| database.array(codes))
-                .transpose()?;
-            let index = Index::new(
-                vectors.length(),
-                self.fold.records as usize,
-                codes.map_or(Columns::All, Columns::Single),
-            );
-            indexes.push(index.ok_or_else(|| database.damaged("a fold's codes are not its keys"))?);
+        let indexes = self.indexes(shares)?;
+        let mut factors = Vec::new();
+        for (index, vectors) in indexes.iter().zip(shares) {
+            factors.push(Factor {
+                index,
+                weights: None,
+                vectors,
+            });
         }
-        let factor = |(index, vectors)| Factor {
-            index,
-            weights: None,
-            vectors,
-        };
-        let factors: &Vec<_> = &indexes.iter().zip(shares).map(factor).collect();
-        let words: &Vec<_> = &self
-            .sums
-            .iter()
-            .flat_map(|sum| sum.arrays())
-            .map(|array| database.array(array))
-            .collect::<Result<_, _>>()?;
-        let grouping = groupings.get(database, &self.groups)?;
+        let mut words = Vec::new();
+        for array in self.sums.iter().flat_map(|sum| sum.arrays()) {
+            words.push(self.database.array(array)?);
+        }
+        let grouping = groupings.get(self.database, &self.groups)?;
+        let groups = grouping.as_ref().map(|grouping| &grouping.groups);
         let halves = backend.scan(&Scan {
-            factors,
-            groups: grouping.as_ref().map(|grouping| &grouping.groups),
-            words,
+            factors: &factors,
+            groups,
+            words: &words,
         })?;
-        // The constant 1 counted the fold's own records, and is dropped.
+
+        // The kernel's first sum counts the fold's own records, and is dropped. The low and high
+        // halves of each of the other sums are joined.
         let lengths: Vec<usize> = self.sums.iter().map(|sum| sum.arrays().count()).collect();
-        let labels = grouping
-            .map(|grouping| grouping.labels.clone())
-            .unwrap_or_default();
+        let labels = grouping.map(|grouping| grouping.labels.clone());
         Ok(Sums {
-            labels,
+            labels: labels.unwrap_or_default(),
             vectors: halves.join_words(1, &lengths),
         })
+    }
+
+    /// The index of the fold's records for each run. A scan with no factor has one that selects all.
+    fn indexes(&self, shares: &[Vectors]) -> Result<Vec<Index>, AnswerError> {
+        let mut indexes = Vec::new();
+        for (nth, vectors) in shares.iter().enumerate() {
+            let columns = match self.factors.get(nth) {
+                Some(codes) => Columns::Single(self.database.array(codes)?),
+                None => Columns::All,
+            };
+            let index = Index::new(vectors.length(), self.fold.records as usize, columns);
+            indexes.push(
+                index.ok_or_else(|| self.database.damaged("a fold's codes are not its keys"))?,
+            );
+        }
+        Ok(indexes)
     }
 }

@@ -3,11 +3,11 @@
 use std::cmp::Reverse;
 use std::fmt;
 
-use pirql_protocol::Catalog;
 use pirql_protocol::limits::MAX_MESSAGE_BYTES;
 use pirql_protocol::message::{Query, Request};
+use pirql_protocol::{Catalog, cost};
 
-use super::step::Step;
+use super::step::{Method, Step};
 use crate::settings::Settings;
 
 /// A way to ask a question, and what it is judged by.
@@ -18,7 +18,7 @@ pub(super) struct Candidate {
     /// How many conditions go to a batched keyword, so that the servers cannot tell which of its
     /// indexes they ask.
     hidden_conditions: usize,
-    /// Its bytes on the network, plus the bytes that would take as long as a server's work.
+    /// In bytes: its price in the cost model, its downloads, and a surcharge for what it shows.
     cost: u64,
 }
 
@@ -36,15 +36,11 @@ impl Candidate {
     pub(super) fn new(
         step: Step,
         hidden_conditions: usize,
-        work: u64,
         catalog: &Catalog,
         settings: &Settings,
     ) -> Self {
         let requests: Vec<Request> = step.method.request().into_iter().collect();
-        let mut cost = work
-            .saturating_mul(catalog.scheme.field().limbs() as u64)
-            .saturating_add(Query::bytes_up(catalog, &requests))
-            .saturating_add(Query::most_bytes_down(catalog, &requests));
+        let mut cost = cost::price(catalog, &requests).saturating_add(surcharge(&step.method));
 
         // Downloads are priced as if none were cached, so that a plan never shows what came before.
         let mut largest_download = 0;
@@ -77,6 +73,19 @@ impl Candidate {
         } else {
             self
         }
+    }
+}
+
+/// The bytes that a method must save to be worth what it shows the servers.
+///
+/// A read, or a lookup of one vector, shows only its keyword. A longer lookup also hints at the
+/// operators and at the length of a list. A scan shows the group columns and the measures too.
+fn surcharge(method: &Method) -> u64 {
+    match method {
+        Method::Read(_) => 0,
+        Method::Lookup(lookup) if lookup.vectors == 1 => 0,
+        Method::Lookup(_) => 8 << 10,
+        Method::Scan(_) => 16 << 10,
     }
 }
 

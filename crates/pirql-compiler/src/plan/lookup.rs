@@ -51,12 +51,6 @@ pub(super) fn candidates(
                 .written_conditions()
                 .map(|condition| condition.id)
                 .collect();
-            let work = match &method {
-                Method::Lookup(plan) => {
-                    (lookup.blob.length / 4).saturating_mul(2 * u64::from(plan.vectors)) / 64
-                }
-                _ => 0,
-            };
             let step = Step {
                 method,
                 residual,
@@ -67,7 +61,7 @@ pub(super) fn candidates(
             } else {
                 0
             };
-            candidates.push(Candidate::new(step, hidden, work, catalog, settings));
+            candidates.push(Candidate::new(step, hidden, catalog, settings));
         }
     }
     candidates

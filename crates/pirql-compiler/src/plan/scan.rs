@@ -132,11 +132,6 @@ impl Pricer<'_> {
         }
         let Tallies { tallies, sources } = self.needs.tallies(&filtered, spread);
 
-        let steps: usize = tallies
-            .iter()
-            .map(|tally| 1 + 2 * factors.factors.len() + 3 * tally.groups.len() + tally.words.len())
-            .sum();
-        let work = (16 << 10) + u64::from(self.catalog.table(table).records) * steps as u64 / 16;
         let scan = ScanPlan {
             table,
             factors: factors.factors.clone(),
@@ -153,12 +148,6 @@ impl Pricer<'_> {
                 .collect(),
             sources,
         };
-        Candidate::new(
-            step,
-            factors.hidden_conditions,
-            work,
-            self.catalog,
-            self.settings,
-        )
+        Candidate::new(step, factors.hidden_conditions, self.catalog, self.settings)
     }
 }

@@ -23,6 +23,18 @@ pub struct Fold {
 }
 
 impl Fold {
+    /// A column's code in each combination, if the fold has that column.
+    pub fn codes(&self, id: ColumnId) -> Option<&Array> {
+        let own = self.columns.iter().find(|own| own.column == id)?;
+        Some(&own.codes)
+    }
+
+    /// A word's sum in each combination, if the fold has that word.
+    pub fn sum(&self, id: WordId) -> Option<&FoldedSum> {
+        let own = self.words.iter().find(|own| own.word == id)?;
+        Some(&own.sum)
+    }
+
     /// Every array that stores a part of the fold.
     pub(super) fn arrays(&self) -> Vec<&Array> {
         let mut arrays = Vec::new();

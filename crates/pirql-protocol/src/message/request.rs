@@ -56,22 +56,33 @@ pub struct Tally {
 impl Tally {
     /// The most groups that the catalog's figures allow.
     pub fn most_groups(&self, table: &Table) -> u64 {
+        if self.groups.is_empty() {
+            return 1;
+        }
         let keys = self
             .groups
             .iter()
             .map(|&column| u64::from(table.column(column).keys));
-        keys.reduce(u64::saturating_mul)
-            .map_or(1, |product| product.min(table.records.into()))
+        keys.fold(1, u64::saturating_mul).min(table.records.into())
+    }
+
+    /// The most bytes of its part of an answer, where a sum and its check take `pair` bytes.
+    fn most_bytes_down(&self, table: &Table, pair: u64) -> u64 {
+        let widths = self
+            .groups
+            .iter()
+            .map(|&id| u64::from(table.column(id).codes.width));
+        let group = widths.sum::<u64>() + pair * (1 + self.words.len() as u64);
+
+        // The number of groups comes first, in four bytes.
+        self.most_groups(table)
+            .saturating_mul(group)
+            .saturating_add(4)
     }
 }
 
 const LOOKUP: u32 = 0;
 const SCAN: u32 = 1;
-
-/// The dense product runs in vector registers.
-const DENSE_PRODUCTS_A_STEP: u64 = 8;
-/// Each group column may need the records sorted.
-const GROUP_STEPS: usize = 8;
 
 impl Request {
     /// How many passes over data a server makes, and so how many parts its answer has.
@@ -82,7 +93,8 @@ impl Request {
         }
     }
 
-    /// For each run of interleaved vectors that follows the shape: how many, checks included, and how long.
+    /// For each run of interleaved vectors that follows this request in a query: how many vectors
+    /// it has, their checks included, and how long they are.
     pub fn vector_shapes(&self, catalog: &Catalog) -> Vec<(u64, u64)> {
         match self {
             Request::Lookup { keyword, vectors } => {
@@ -90,18 +102,18 @@ impl Request {
             }
             Request::Scan { factors, .. } if factors.is_empty() => vec![(2, 1)],
             Request::Scan { factors, .. } => {
-                let shape = |(nth, factor): (usize, &Factor)| {
+                let mut shapes = Vec::new();
+                for factor in factors {
                     let keyword = catalog.keyword(factor.keyword);
                     let stacked = match factor.arrangement {
                         Arrangement::EndToEnd => keyword.indexes.len() as u64,
                         Arrangement::Slots => 1,
                     };
-                    (
-                        if nth == 0 { 2 } else { 1 },
-                        stacked * u64::from(keyword.height()),
-                    )
-                };
-                factors.iter().enumerate().map(shape).collect()
+                    // Only the first factor has a check vector.
+                    let count = if shapes.is_empty() { 2 } else { 1 };
+                    shapes.push((count, stacked * u64::from(keyword.height())));
+                }
+                shapes
             }
         }
     }
@@ -127,74 +139,37 @@ impl Request {
             }
             Request::Scan { table, tallies, .. } => {
                 let table = catalog.table(*table);
-                let bytes = |tally: &Tally| {
-                    let label: u64 = tally
-                        .groups
-                        .iter()
-                        .map(|&id| u64::from(table.column(id).codes.width))
-                        .sum();
-                    let group = label + pair * (1 + tally.words.len() as u64);
-                    tally
-                        .most_groups(table)
-                        .saturating_mul(group)
-                        .saturating_add(4)
-                };
-                tallies.iter().map(bytes).fold(0, u64::saturating_add)
+                let sizes = tallies
+                    .iter()
+                    .map(|tally| tally.most_bytes_down(table, pair));
+                sizes.fold(0, u64::saturating_add)
             }
         }
     }
 
-    /// An estimate of a server's work, in steps that each cost about as much as adding one record's word.
-    pub fn work(&self, catalog: &Catalog) -> u64 {
-        let steps = match self {
-            Request::Lookup { keyword, vectors } => {
-                let words = lookup(catalog, *keyword).blob.length / 4;
-                words.saturating_mul(2 * u64::from(*vectors)) / DENSE_PRODUCTS_A_STEP
-            }
-            Request::Scan {
-                table,
-                factors,
-                tallies,
-            } => {
-                // A record can lie in every index of a factor's keyword.
-                let indexes: usize = factors
-                    .iter()
-                    .map(|each| catalog.keyword(each.keyword).indexes.len())
-                    .sum();
-                let steps = |tally: &Tally| {
-                    indexes + 1 + tally.words.len() + GROUP_STEPS * tally.groups.len()
-                };
-                let steps = tallies.iter().map(steps).sum::<usize>() as u64;
-                steps.saturating_mul(catalog.table(*table).records.into())
-            }
-        };
-        steps.saturating_mul(catalog.scheme.field().limbs() as u64)
-    }
-
     pub(super) fn write(&self, out: &mut Vec<u8>) {
-        let mut put = |number| write_u32(out, number);
         match self {
             Request::Lookup { keyword, vectors } => {
-                [LOOKUP, keyword.0, *vectors].into_iter().for_each(put)
+                write_u32(out, LOOKUP);
+                write_u32(out, keyword.0);
+                write_u32(out, *vectors);
             }
             Request::Scan {
                 table,
                 factors,
                 tallies,
             } => {
-                [SCAN, table.0, factors.len() as u32]
-                    .into_iter()
-                    .for_each(&mut put);
+                write_u32(out, SCAN);
+                write_u32(out, table.0);
+                write_u32(out, factors.len() as u32);
                 for factor in factors {
-                    put(factor.keyword.0);
-                    put((factor.arrangement == Arrangement::Slots).into());
+                    write_u32(out, factor.keyword.0);
+                    write_u32(out, u32::from(factor.arrangement == Arrangement::Slots));
                 }
-                put(tallies.len() as u32);
+                write_u32(out, tallies.len() as u32);
                 for tally in tallies {
-                    put(tally.groups.len() as u32);
-                    tally.groups.iter().for_each(|column| put(column.0));
-                    put(tally.words.len() as u32);
-                    tally.words.iter().for_each(|word| put(word.0));
+                    write_list(out, tally.groups.iter().map(|column| column.0));
+                    write_list(out, tally.words.iter().map(|word| word.0));
                 }
             }
         }
@@ -241,6 +216,14 @@ pub(super) fn lookup(catalog: &Catalog, keyword: KeywordId) -> &Lookup {
         .lookup
         .as_ref()
         .expect("a lookup names a keyword that has one")
+}
+
+/// Writes how many ids there are, and then each of them.
+fn write_list(out: &mut Vec<u8>, ids: impl ExactSizeIterator<Item = u32>) {
+    write_u32(out, ids.len() as u32);
+    for id in ids {
+        write_u32(out, id);
+    }
 }
 
 fn read_factor(
