@@ -33,8 +33,8 @@ fn labelled(label: &str, color: Color, message: impl Display) {
     } else {
         Style::new()
     };
-    let (label, message) = (format!("{label}:"), visible_lines(&message.to_string()));
-    let message = filled(&format!("{label} {message}"));
+    let label = format!("{label}:");
+    let message = filled(&format!("{label} {}", visible_lines(&message.to_string())));
     let (label, rest) = message.split_at(label.len());
     _ = writeln!(io::stderr(), "{}{rest}", style.paint(label));
 }
@@ -47,7 +47,12 @@ fn filled(message: &str) -> String {
     let mut lines: Vec<String> = Vec::new();
     for line in message.split('\n') {
         // An indented line is SQL, to be copied or pointed at.
-        let mut words = line.splitn(if line.starts_with(' ') { 1 } else { usize::MAX }, ' ');
+        if line.starts_with(' ') {
+            lines.push(line.to_owned());
+            continue;
+        }
+
+        let mut words = line.split(' ');
         let mut filling = words.next().unwrap_or_default().to_owned();
         for word in words {
             if filling.width() + 1 + word.width() > width {
@@ -91,7 +96,7 @@ pub(crate) fn show_warnings() {
         .try_init();
 }
 
-/// Takes each event in one write.
+/// Prints what is written to it as a warning. The subscriber writes each event in one call.
 struct Warning;
 
 impl Write for Warning {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use pirql::arrow::array::{ArrayRef, RecordBatch, StringArray, UInt64Array};
-use pirql::{Description, KeywordDescription, ServerStatus, TableDescription};
+use pirql::{Description, IndexDescription, KeywordDescription, ServerStatus, TableDescription};
 use pirql_values::wording::counted;
 
 use crate::render::type_name;
@@ -22,27 +22,19 @@ pub(crate) fn scheme(description: &Description) -> String {
 }
 
 pub(crate) fn servers(statuses: &[ServerStatus]) -> RecordBatch {
+    let ids = statuses.iter().map(|status| Some(status.id.into()));
+    let addresses = statuses.iter().map(|status| &status.address);
+    let health = statuses.iter().map(|status| status.health.to_string());
     listing([
-        (
-            "server",
-            numbers(statuses.iter().map(|status| Some(status.id.into()))),
-        ),
-        (
-            "address",
-            texts(statuses.iter().map(|status| &status.address)),
-        ),
-        (
-            "health",
-            texts(statuses.iter().map(|status| status.health.to_string())),
-        ),
+        ("server", numbers(ids)),
+        ("address", texts(addresses)),
+        ("health", texts(health)),
     ])
 }
 
 pub(crate) fn title(table: &TableDescription) -> String {
-    let (name, columns) = (
-        visible(&table.name),
-        counted(table.schema.fields().len() as u64, "column"),
-    );
+    let name = visible(&table.name);
+    let columns = counted(table.schema.fields().len() as u64, "column");
     match &table.view_of {
         Some(base) => format!("View {name} of {}: {columns}", visible(base)),
         None => format!(
@@ -52,158 +44,150 @@ pub(crate) fn title(table: &TableDescription) -> String {
     }
 }
 
-/// A filtered view's records are not in the catalog, so no view shows a count.
+/// One row a table or view. The catalog does not count a filtered view's records, so no view shows
+/// a count.
 pub(crate) fn tables(description: &Description) -> RecordBatch {
-    let tables = || description.tables.iter();
-    let kind = |table: &TableDescription| {
-        table
-            .view_of
-            .as_ref()
-            .map_or_else(|| "table".to_owned(), |base| format!("view of {base}"))
-    };
+    let tables = &description.tables;
+    let names = tables.iter().map(|table| &table.name);
+    let kinds = tables.iter().map(|table| match &table.view_of {
+        Some(base) => format!("view of {base}"),
+        None => "table".to_owned(),
+    });
+    let records = tables
+        .iter()
+        .map(|table| table.view_of.is_none().then_some(table.records));
+    let columns = tables
+        .iter()
+        .map(|table| Some(table.schema.fields().len() as u64));
     listing([
-        ("name", texts(tables().map(|table| &table.name))),
-        ("kind", texts(tables().map(kind))),
-        (
-            "records",
-            numbers(tables().map(|table| table.view_of.is_none().then_some(table.records))),
-        ),
-        (
-            "columns",
-            numbers(tables().map(|table| Some(table.schema.fields().len() as u64))),
-        ),
+        ("name", texts(names)),
+        ("kind", texts(kinds)),
+        ("records", numbers(records)),
+        ("columns", numbers(columns)),
     ])
 }
 
 /// A table's columns, with the plans that can filter on each.
 pub(crate) fn columns(description: &Description, table: &TableDescription) -> RecordBatch {
     let base = table.view_of.as_ref().unwrap_or(&table.name);
-    let keywords = description
-        .keywords
-        .iter()
-        .filter(|keyword| keyword.table == *base);
-    let indexes: Vec<_> = keywords
-        .flat_map(|keyword| keyword.indexes.iter().map(move |index| (keyword, index)))
-        .collect();
-    let keys = |column: &String| {
-        let alone = indexes
-            .iter()
-            .find(|(_, index)| index.view.is_none() && index.columns == [column.as_str()]);
-        alone
-            .filter(|_| table.view_of.is_none())
-            .map(|(_, index)| index.keys)
-    };
-    let plans = |column: &String| {
-        let lookups = indexes.iter().filter(|(keyword, index)| {
-            keyword.lookup_bytes.is_some()
-                && index.columns.contains(column)
-                && index.view.as_ref().is_none_or(|view| *view == table.name)
-        });
-        let lookups = lookups.map(|(_, index)| match index.columns.as_slice() {
-            [_] => "lookup".to_owned(),
-            several => format!("lookup ({})", several.join(", ")),
-        });
-        let mut plans: Vec<_> = ["scan".to_owned()].into_iter().chain(lookups).collect();
-        plans.dedup();
-        plans.join(", ")
-    };
-    let fields = || table.schema.fields().iter();
+    let mut indexes = indexes_of(description.keywords.iter());
+    indexes.retain(|each| each.keyword.table == *base);
+
+    let fields = table.schema.fields();
+    let names = fields.iter().map(|field| field.name());
+    let types = fields.iter().map(|field| type_name(field.data_type()));
+    let keys = names.clone().map(|name| keys_of(name, table, &indexes));
+    let plans = names.clone().map(|name| plans_for(name, table, &indexes));
     listing([
-        ("column", texts(fields().map(|field| field.name()))),
-        (
-            "type",
-            texts(fields().map(|field| type_name(field.data_type()))),
-        ),
-        ("keys", numbers(fields().map(|field| keys(field.name())))),
-        (
-            "filter by",
-            texts(fields().map(|field| plans(field.name()))),
-        ),
+        ("column", texts(names)),
+        ("type", texts(types)),
+        ("keys", numbers(keys)),
+        ("filter by", texts(plans)),
     ])
+}
+
+/// An index, and the keyword that it belongs to.
+struct KeywordIndex<'a> {
+    keyword: &'a KeywordDescription,
+    index: &'a IndexDescription,
+}
+
+fn indexes_of<'a>(keywords: impl Iterator<Item = &'a KeywordDescription>) -> Vec<KeywordIndex<'a>> {
+    let mut indexes = Vec::new();
+    for keyword in keywords {
+        for index in &keyword.indexes {
+            indexes.push(KeywordIndex { keyword, index });
+        }
+    }
+    indexes
+}
+
+/// A column's distinct keys, which are those of the index on it alone. A view shows none.
+fn keys_of(column: &str, table: &TableDescription, indexes: &[KeywordIndex<'_>]) -> Option<u64> {
+    if table.view_of.is_some() {
+        return None;
+    }
+    for KeywordIndex { index, .. } in indexes {
+        if index.view.is_none() && index.columns == [column] {
+            return Some(index.keys);
+        }
+    }
+    None
+}
+
+/// A scan, and each lookup of the table or view that has the column in its key.
+fn plans_for(column: &String, table: &TableDescription, indexes: &[KeywordIndex<'_>]) -> String {
+    let mut plans = vec!["scan".to_owned()];
+    for KeywordIndex { keyword, index } in indexes {
+        let serves_table = index.view.as_ref().is_none_or(|view| *view == table.name);
+        if keyword.lookup_bytes.is_some() && serves_table && index.columns.contains(column) {
+            plans.push(match index.columns.as_slice() {
+                [_] => "lookup".to_owned(),
+                several => format!("lookup ({})", several.join(", ")),
+            });
+        }
+    }
+    plans.dedup();
+    plans.join(", ")
 }
 
 /// One row an index.
 pub(crate) fn indexes<'a>(keywords: impl Iterator<Item = &'a KeywordDescription>) -> RecordBatch {
-    let rows: Vec<_> = keywords
-        .flat_map(|keyword| keyword.indexes.iter().map(move |index| (keyword, index)))
-        .collect();
-    let on = rows.iter().map(|(keyword, index)| {
-        format!(
-            "{} ({})",
-            index.view.as_ref().unwrap_or(&keyword.table),
-            index.columns.join(", ")
-        )
+    let rows = indexes_of(keywords);
+    let names = rows.iter().map(|row| &row.keyword.name);
+    let targets = rows.iter().map(|KeywordIndex { keyword, index }| {
+        let table = index.view.as_ref().unwrap_or(&keyword.table);
+        format!("{table} ({})", index.columns.join(", "))
     });
+    let keys = rows.iter().map(|row| Some(row.index.keys));
+    let sizes = rows.iter().map(|row| lookup_size(row.keyword));
     listing([
-        (
-            "keyword",
-            texts(rows.iter().map(|(keyword, _)| &keyword.name)),
-        ),
-        ("index on", texts(on)),
-        (
-            "keys",
-            numbers(rows.iter().map(|(_, index)| Some(index.keys))),
-        ),
-        (
-            "lookup",
-            texts(rows.iter().map(|(keyword, _)| lookup_size(keyword))),
-        ),
+        ("keyword", texts(names)),
+        ("index on", texts(targets)),
+        ("keys", numbers(keys)),
+        ("lookup", texts(sizes)),
     ])
 }
 
 /// One row a keyword.
 pub(crate) fn keywords(keywords: &[&KeywordDescription]) -> RecordBatch {
-    let indexes = |keyword: &KeywordDescription| {
-        keyword
-            .indexes
-            .iter()
-            .map(|index| index.name.as_str())
-            .collect::<Vec<_>>()
-            .join(", ")
-    };
+    let names = keywords.iter().map(|keyword| &keyword.name);
     listing([
-        (
-            "keyword",
-            texts(keywords.iter().map(|keyword| &keyword.name)),
-        ),
-        (
-            "indexes",
-            texts(keywords.iter().map(|keyword| indexes(keyword))),
-        ),
-        (
-            "lookup",
-            texts(keywords.iter().map(|keyword| lookup_size(keyword))),
-        ),
-        (
-            "holds",
-            texts(keywords.iter().map(|keyword| holds(keyword))),
-        ),
+        ("keyword", texts(names)),
+        ("indexes", texts(keywords.iter().copied().map(index_names))),
+        ("lookup", texts(keywords.iter().copied().map(lookup_size))),
+        ("holds", texts(keywords.iter().copied().map(holds))),
     ])
+}
+
+fn index_names(keyword: &KeywordDescription) -> String {
+    let names: Vec<&str> = keyword
+        .indexes
+        .iter()
+        .map(|index| index.name.as_str())
+        .collect();
+    names.join(", ")
 }
 
 fn lookup_size(keyword: &KeywordDescription) -> String {
     keyword.lookup_bytes.map_or_else(|| "none".to_owned(), size)
 }
 
-/// Says `count, sum of` once for all the columns that have just those.
+/// What a lookup holds. Columns with the same aggregates share a phrase: `count, sum of a` and
+/// `count, sum of b` become `count, sum of a, b`.
 fn holds(keyword: &KeywordDescription) -> String {
     let mut phrases: Vec<String> = Vec::new();
     for held in &keyword.holds {
-        let summary = held
-            .split_once(" of ")
-            .filter(|_| held.starts_with("count"));
-        let alike = summary.and_then(|(aggregates, column)| {
-            Some((
-                phrases
-                    .iter()
-                    .position(|phrase| phrase.starts_with(&format!("{aggregates} of ")))?,
-                column,
-            ))
-        });
-        match alike {
-            Some((at, column)) => phrases[at] += &format!(", {column}"),
-            None => phrases.push(held.clone()),
+        if held.starts_with("count")
+            && let Some((aggregates, column)) = held.split_once(" of ")
+        {
+            let start = format!("{aggregates} of ");
+            if let Some(phrase) = phrases.iter_mut().find(|phrase| phrase.starts_with(&start)) {
+                *phrase += &format!(", {column}");
+                continue;
+            }
         }
+        phrases.push(held.clone());
     }
     phrases.join("; ")
 }

@@ -4,7 +4,7 @@ use std::io;
 use std::process::ExitCode;
 
 use crate::console;
-use crate::script::Excerpt;
+use crate::excerpt::Excerpt;
 
 pub(crate) type Result<T> = std::result::Result<T, Failure>;
 

@@ -1,4 +1,4 @@
-//! What was typed at the prompt. It holds the secret constants, so it reaches a file only on request.
+//! What was typed at the prompt. It holds secret constants, so it reaches a file only on request.
 
 use std::fs::{File, OpenOptions};
 use std::io::{self, Read, Write};
@@ -24,39 +24,37 @@ impl History {
             return Ok(());
         }
         self.entries.push(entry.to_owned());
-        self.file
-            .iter()
-            .try_for_each(|file| append(file, entry))
-            .map_err(Failure::io("save the history"))
+        match &self.file {
+            Some(file) => append(file, entry).map_err(Failure::io("save the history")),
+            None => Ok(()),
+        }
     }
 
     /// Takes in the file's entries, adds the present ones to it, and goes on adding.
     pub(crate) fn keep_in(&mut self, path: &Path) -> Result<()> {
-        let merged = open_private(path).and_then(|(file, mut entries)| {
-            let new: Vec<_> = self
-                .entries
-                .iter()
-                .filter(|entry| !entries.contains(entry))
-                .cloned()
-                .collect();
-            new.iter().try_for_each(|entry| append(&file, entry))?;
-            entries.extend(new);
-            Ok(Self {
-                entries,
-                file: Some(file),
-            })
-        });
-        *self = merged.map_err(Failure::io(format!(
-            "keep the history in {}",
-            path.display()
-        )))?;
+        let action = format!("keep the history in {}", path.display());
+        *self = self.merged_with(path).map_err(Failure::io(action))?;
         Ok(())
+    }
+
+    fn merged_with(&self, path: &Path) -> io::Result<Self> {
+        let (file, saved) = open_private(path)?;
+        let mut entries = saved.clone();
+        for entry in &self.entries {
+            if !saved.contains(entry) {
+                append(&file, entry)?;
+                entries.push(entry.clone());
+            }
+        }
+        Ok(Self {
+            entries,
+            file: Some(file),
+        })
     }
 }
 
 /// Opens a history file for its owner alone. Any other file is left as it was.
 fn open_private(path: &Path) -> io::Result<(File, Vec<String>)> {
-    let foreign = || io::Error::other("it is not a pirql history; name a new file");
     let mut options = OpenOptions::new();
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
@@ -74,7 +72,11 @@ fn open_private(path: &Path) -> io::Result<(File, Vec<String>)> {
     Ok((file, entries))
 }
 
-/// In one write, so that shells which share the file cannot mix their lines.
+fn foreign() -> io::Error {
+    io::Error::other("it is not a pirql history; name a new file")
+}
+
+/// Adds an entry in one write, so that shells which share the file cannot mix their lines.
 fn append(mut file: &File, entry: &str) -> io::Result<()> {
     file.write_all(format!("{}\n", json_string(entry)).as_bytes())
 }

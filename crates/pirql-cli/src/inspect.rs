@@ -22,46 +22,35 @@ pub(crate) fn run(args: &InspectArgs) -> Result<()> {
     output.write(|out| writeln!(out, "checksums  all match"))
 }
 
+/// Writes each table's columns, the lookups, and what the whole database takes.
 pub(crate) fn summarize(output: &mut Output, database: &Database) -> Result<()> {
-    let (description, screen) = (database.description(), output.screen());
+    let description = database.description();
+    let screen = output.screen();
+    let mut lookups: Vec<_> = description.keywords.iter().collect();
+    lookups.retain(|keyword| keyword.lookup_bytes.is_some());
+    let lookup_bytes = lookups.iter().filter_map(|keyword| keyword.lookup_bytes);
+    let in_lookups = size(lookup_bytes.sum());
+    let in_all = size(database.size());
+
     output.write(|out| {
         for table in &description.tables {
+            let columns = describe::columns(&description, table);
             writeln!(out, "{}", describe::title(table))?;
-            render::write(
-                out,
-                &describe::columns(&description, table),
-                Kind::Listing,
-                Format::Table,
-                screen,
-            )?;
+            render::write(out, &columns, Kind::Listing, Format::Table, screen)?;
             writeln!(out)?;
         }
-        let lookups: Vec<_> = description
-            .keywords
-            .iter()
-            .filter(|keyword| keyword.lookup_bytes.is_some())
-            .collect();
+
         if !lookups.is_empty() {
+            let indexes = describe::indexes(lookups.into_iter());
             writeln!(out, "Lookups")?;
-            render::write(
-                out,
-                &describe::indexes(lookups.iter().copied()),
-                Kind::Listing,
-                Format::Table,
-                screen,
-            )?;
+            render::write(out, &indexes, Kind::Listing, Format::Table, screen)?;
             writeln!(out)?;
         }
-        let in_lookups = lookups
-            .iter()
-            .filter_map(|keyword| keyword.lookup_bytes)
-            .sum();
+
         writeln!(out, "servers    {}", describe::scheme(&description))?;
         writeln!(
             out,
-            "size       {} on each server, {} of it in lookups",
-            size(database.size()),
-            size(in_lookups)
+            "size       {in_all} on each server, {in_lookups} of it in lookups"
         )?;
         writeln!(out, "digest     {}", description.digest)
     })

@@ -5,7 +5,8 @@ use tokio::sync::{oneshot, watch};
 
 use crate::failure::{Failure, Result};
 
-/// Whether Ctrl-C was pressed since the last prompt. Until [`Interrupt::listen`], it ends the process.
+/// Whether Ctrl-C was pressed since the last prompt. Until [`Interrupt::listen`] is called, a
+/// press ends the process.
 #[derive(Clone, Default)]
 pub(crate) struct Interrupt(watch::Sender<bool>);
 
@@ -38,8 +39,9 @@ impl Interrupt {
         }
     }
 
-    /// As [`Interrupt::or`], for work that may compute for long between awaits. It gets a thread of its own,
-    /// where it holds up neither the prompt nor the next signal, and is dropped at its next await.
+    /// As [`Interrupt::or`], for work that may compute for long between awaits. It gets a thread
+    /// of its own, where it holds up neither the prompt nor the next signal. If it is cancelled, it
+    /// is dropped at its next await.
     pub(crate) async fn or_spawned<T: Send + 'static>(
         &self,
         work: impl Future<Output = T> + Send + 'static,

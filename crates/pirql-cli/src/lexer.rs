@@ -1,5 +1,5 @@
-//! Splits what is being typed into tokens. Unlike the parser's tokenizer, it takes half-finished text and the
-//! shell's commands, and it never fails.
+//! Splits what is being typed into tokens. Unlike the parser's tokenizer, it takes half-finished
+//! text and the shell's commands, and it never fails.
 
 pub(crate) const CURLY_QUOTES: [char; 6] = ['‘', '’', '“', '”', '„', '‚'];
 
@@ -47,9 +47,10 @@ impl Token<'_> {
     }
 }
 
-/// Together, the tokens are the whole text.
+/// Splits text into tokens, which together are the whole of it.
 pub(crate) fn tokens(text: &str) -> impl Iterator<Item = Token<'_>> {
-    let (mut start, mut between_statements) = (0, true);
+    let mut start = 0;
+    let mut between_statements = true;
     std::iter::from_fn(move || {
         let rest = &text[start..];
         let (class, length) = next(rest, between_statements)?;
@@ -60,7 +61,7 @@ pub(crate) fn tokens(text: &str) -> impl Iterator<Item = Token<'_>> {
             open: length.is_none(),
         };
         start = token.end();
-        between_statements = token.is_end() || between_statements && token.is_blank();
+        between_statements = token.is_end() || (between_statements && token.is_blank());
         Some(token)
     })
 }
@@ -83,45 +84,34 @@ pub(crate) fn curly_ending(text: &str) -> Option<usize> {
 
 /// The first token's class, and its length if it is closed.
 fn next(text: &str, between_statements: bool) -> Option<(Class, Option<usize>)> {
-    let run = |keep: fn(char) -> bool| {
-        Some(
-            text.find(|character| !keep(character))
-                .unwrap_or(text.len()),
-        )
-    };
-    let line = || text.split(['\n', '\r']).next().unwrap_or_default();
     let first = text.chars().next()?;
     let after = &text[first.len_utf8()..];
     Some(match first {
-        _ if first.is_whitespace() => (Class::Space, run(char::is_whitespace)),
-        '\\' => (Class::Command, Some(line().len())),
-        '.' if between_statements => (Class::Command, Some(line().len())),
-        '-' if after.starts_with('-') => (Class::Comment, run(|character| character != '\n')),
+        _ if first.is_whitespace() => (Class::Space, Some(run(text, char::is_whitespace))),
+        '\\' => (Class::Command, Some(line(text))),
+        '.' if between_statements => (Class::Command, Some(line(text))),
+        '-' if after.starts_with('-') => (Class::Comment, Some(run(text, |next| next != '\n'))),
         '/' if after.starts_with('*') => (Class::Comment, block_comment(text)),
         '\'' => (Class::Text, quoted(text, false)),
         'e' | 'E' if after.starts_with('\'') => {
             (Class::Text, quoted(after, true).map(|length| length + 1))
         }
         '"' | '`' => (Class::Name, quoted(text, false)),
-        '$' if let Some(tag) = dollar_tag(text) => (
-            Class::Text,
-            text[tag.len()..]
-                .find(tag)
-                .map(|length| length + 2 * tag.len()),
-        ),
+        '$' if let Some(tag) = dollar_tag(text) => {
+            let inside = text[tag.len()..].find(tag);
+            (Class::Text, inside.map(|length| length + 2 * tag.len()))
+        }
         ';' => (Class::Semicolon, Some(1)),
-        '0'..='9' => (
-            Class::Number,
-            run(|character| character.is_ascii_alphanumeric() || character == '.'),
-        ),
+        '0'..='9' => {
+            let length = run(text, |next| next.is_ascii_alphanumeric() || next == '.');
+            (Class::Number, Some(length))
+        }
         _ if first.is_alphabetic() || first == '_' => {
-            let length =
-                run(|character| character.is_alphanumeric() || matches!(character, '_' | '$'))?;
-            let is_command = ["exit", "help", "quit"]
-                .iter()
-                .any(|name| text[..length].eq_ignore_ascii_case(name));
-            if between_statements && is_command {
-                (Class::Command, Some(line().len()))
+            let length = run(text, |next| {
+                next.is_alphanumeric() || matches!(next, '_' | '$')
+            });
+            if between_statements && is_bare_command(&text[..length]) {
+                (Class::Command, Some(line(text)))
             } else {
                 (Class::Word, Some(length))
             }
@@ -130,44 +120,73 @@ fn next(text: &str, between_statements: bool) -> Option<(Class, Option<usize>)> 
     })
 }
 
+/// The length of the longest start of the text whose characters all pass `keep`.
+fn run(text: &str, keep: fn(char) -> bool) -> usize {
+    text.find(|character| !keep(character))
+        .unwrap_or(text.len())
+}
+
+/// The length of the first line.
+fn line(text: &str) -> usize {
+    text.find(['\n', '\r']).unwrap_or(text.len())
+}
+
+/// Whether a word is one of the commands that need no backslash or dot.
+fn is_bare_command(word: &str) -> bool {
+    ["exit", "help", "quit"]
+        .iter()
+        .any(|name| word.eq_ignore_ascii_case(name))
+}
+
+/// The length of the quote that starts the text, if it is closed. A doubled quote does not close.
 fn quoted(text: &str, backslash_escapes: bool) -> Option<usize> {
-    let (bytes, mut at) = (text.as_bytes(), 1);
+    let bytes = text.as_bytes();
+    let quote = bytes[0];
+    let mut at = 1;
     loop {
-        at += match *bytes.get(at)? {
-            b'\\' if backslash_escapes => 2,
-            quote if quote == bytes[0] && bytes.get(at + 1) == Some(&quote) => 2,
-            quote if quote == bytes[0] => return Some(at + 1),
-            _ => 1,
-        };
+        match *bytes.get(at)? {
+            b'\\' if backslash_escapes => at += 2,
+            byte if byte != quote => at += 1,
+            _ if bytes.get(at + 1) == Some(&quote) => at += 2,
+            _ => return Some(at + 1),
+        }
     }
 }
 
+/// The length of the comment that starts the text, if it is closed. Comments nest.
 fn block_comment(text: &str) -> Option<usize> {
-    let (mut depth, mut at) = (1, 2);
+    let mut depth = 1;
+    let mut at = 2;
     while depth > 0 {
-        (depth, at) = match text.as_bytes().get(at..at + 2)? {
-            b"/*" => (depth + 1, at + 2),
-            b"*/" => (depth - 1, at + 2),
-            _ => (depth, at + 1),
-        };
+        match text.as_bytes().get(at..at + 2)? {
+            b"/*" => {
+                depth += 1;
+                at += 2;
+            }
+            b"*/" => {
+                depth -= 1;
+                at += 2;
+            }
+            _ => at += 1,
+        }
     }
     Some(at)
 }
 
+/// The `$tag$` that starts the text, if one does.
 fn dollar_tag(text: &str) -> Option<&str> {
-    let end =
-        1 + text[1..].find(|character: char| !character.is_alphanumeric() && character != '_')?;
+    let end = 1 + run(&text[1..], |next| next.is_alphanumeric() || next == '_');
     text[end..].starts_with('$').then(|| &text[..=end])
 }
 
 /// The text without the quotes around it, if it has any.
 pub(crate) fn unquoted(text: &str) -> String {
-    let inside = |quote: char| {
-        let inside = text.strip_prefix(quote)?.strip_suffix(quote)?;
-        Some(inside.replace(&format!("{quote}{quote}"), &quote.to_string()))
-    };
-    ['"', '\'', '`']
-        .into_iter()
-        .find_map(inside)
-        .unwrap_or_else(|| text.to_owned())
+    for quote in ["\"", "'", "`"] {
+        if let Some(rest) = text.strip_prefix(quote)
+            && let Some(inside) = rest.strip_suffix(quote)
+        {
+            return inside.replace(&quote.repeat(2), quote);
+        }
+    }
+    text.to_owned()
 }

@@ -2,9 +2,11 @@
 
 mod args;
 mod build;
+mod cli;
 mod command;
 mod console;
 mod describe;
+mod excerpt;
 mod failure;
 mod history;
 mod inspect;
@@ -26,7 +28,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 
-use crate::args::{Cli, Command};
+use crate::cli::{Cli, Command};
 use crate::failure::{Failure, Result};
 use crate::output::Output;
 
@@ -38,11 +40,7 @@ fn main() -> ExitCode {
     let cli = match Cli::try_parse() {
         Ok(cli) => cli,
         // clap quotes arguments as they are, and a glob can put anybody's file name there.
-        Err(error)
-            if error.use_stderr()
-                && std::env::args_os()
-                    .any(|word| word.to_string_lossy().contains(text::is_control)) =>
-        {
+        Err(error) if error.use_stderr() && arguments_have_controls() => {
             console::say(error.to_string().trim_end());
             return ExitCode::from(2);
         }
@@ -67,12 +65,16 @@ fn silence_decoder_panics() {
     }));
 }
 
+fn arguments_have_controls() -> bool {
+    std::env::args_os().any(|word| word.to_string_lossy().contains(text::is_control))
+}
+
 fn run(command: Command) -> Result<()> {
     let runtime = tokio::runtime::Builder::new_multi_thread()
         .thread_stack_size(STACK_BYTES)
         .enable_all()
-        .build();
-    let runtime = runtime.map_err(Failure::io("start threads"))?;
+        .build()
+        .map_err(Failure::io("start threads"))?;
     let outcome = runtime.block_on(async {
         match command {
             Command::Build(args) => build::run(args).await,

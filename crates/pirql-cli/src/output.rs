@@ -23,12 +23,13 @@ impl Output {
 
     /// A new or emptied file, or with no path standard output. Ctrl-C stops a write to it.
     pub(crate) fn open(path: Option<&str>, interrupt: &Interrupt) -> Result<Self> {
-        let create = |path: &str| match File::create(path) {
-            Ok(file) => Ok((path.to_owned(), file)),
-            Err(cause) => Err(Failure::io(format!("create {path}"))(cause)),
-        };
+        let mut file = None;
+        if let Some(path) = path {
+            let created = File::create(path).map_err(Failure::io(format!("create {path}")))?;
+            file = Some((path.to_owned(), created));
+        }
         Ok(Self {
-            file: path.map(create).transpose()?,
+            file,
             interrupt: interrupt.clone(),
         })
     }
@@ -53,7 +54,10 @@ impl Output {
                 Some((_, file)) => file,
                 None => &mut io::stdout().lock(),
             };
-            let mut out = BufWriter::new(Interruptible(sink, &self.interrupt));
+            let mut out = BufWriter::new(Interruptible {
+                sink,
+                interrupt: &self.interrupt,
+            });
             write(&mut out).and_then(|()| out.flush())
         };
         written.map_err(|cause| match &self.file {
@@ -75,18 +79,22 @@ fn screen(color: bool) -> Screen {
     }
 }
 
-struct Interruptible<'a>(&'a mut dyn Write, &'a Interrupt);
+/// A writer that fails once Ctrl-C is pressed.
+struct Interruptible<'a> {
+    sink: &'a mut dyn Write,
+    interrupt: &'a Interrupt,
+}
 
 impl Write for Interruptible<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if self.1.is_pressed() {
+        if self.interrupt.is_pressed() {
             Err(io::Error::other("cancelled"))
         } else {
-            self.0.write(bytes)
+            self.sink.write(bytes)
         }
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.0.flush()
+        self.sink.flush()
     }
 }

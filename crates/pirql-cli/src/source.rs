@@ -29,10 +29,10 @@ pub(crate) async fn open(args: &SqlArgs, statements: &[&str]) -> Result<Source> 
             raw_files: None,
         });
     }
-    let (builder, backend) = (args.options.builder(&args.paths), args.backend.into());
+
     let mut raw_files = RawFiles {
-        builder,
-        backend,
+        builder: args.options.builder(&args.paths),
+        backend: args.backend.into(),
         examples: Vec::new(),
         notes: Vec::new(),
     };
@@ -53,7 +53,7 @@ pub(crate) fn check(args: &SqlArgs) -> Result<()> {
     Ok(())
 }
 
-/// Any other folder is a table of several files.
+/// Whether a path is a built database. Any other folder is a table of several files.
 fn is_database(path: &Path) -> bool {
     path.join(CATALOG_FILE).is_file()
 }
@@ -62,23 +62,27 @@ fn open_folder(folder: &Path, args: &SqlArgs) -> Result<Database> {
     let name = folder.display();
     if args.paths.len() > 1 {
         return Err(Failure::Usage(format!(
-            "{name} is a built database, so give it alone; to query several tables, build them together"
+            "{name} is a built database, so give it alone; to query several tables, build them \
+             together"
         )));
     }
-    if let Some(flag) = args.options.given().next() {
+    if let Some(flag) = args.options.flags().first() {
         return Err(Failure::Usage(format!(
-            "--{flag} is a build option, and {name} is already built; leave it out, or run pirql build with it"
+            "--{} is a build option, and {name} is already built; leave it out, or run pirql build \
+             with it",
+            flag.name
         )));
     }
     Ok(Database::open(folder)?)
 }
 
+/// Files that are built in memory, and built again when a statement needs more.
 pub(crate) struct RawFiles {
     builder: Builder,
     backend: Backend,
-    /// Those of the last build that succeeded.
+    /// The statements that served as examples in the last build that succeeded.
     examples: Vec<String>,
-    /// Those that have been shown.
+    /// The notes that have been shown, which a later build does not repeat.
     notes: Vec<String>,
 }
 
@@ -89,21 +93,20 @@ impl RawFiles {
 
     /// Builds for these statements, as well as for those of earlier builds.
     pub(crate) async fn build(&mut self, statements: &[&str]) -> Result<Client> {
-        let examples = self
-            .examples
-            .iter()
-            .map(String::as_str)
-            .chain(statements.iter().copied());
-        let database =
-            build::with_spinner(examples.fold(self.builder.clone(), Builder::example), None)
-                .await?;
-        self.examples
-            .extend(statements.iter().map(|&sql| sql.to_owned()));
-        database
-            .notes()
-            .iter()
-            .filter(|note| !self.notes.contains(note))
-            .for_each(console::note);
+        let mut examples = self.examples.clone();
+        examples.extend(statements.iter().map(|&sql| sql.to_owned()));
+        let mut builder = self.builder.clone();
+        for example in &examples {
+            builder = builder.example(example);
+        }
+        let database = build::with_spinner(builder, None).await?;
+        self.examples = examples;
+
+        for note in database.notes() {
+            if !self.notes.contains(note) {
+                console::note(note);
+            }
+        }
         self.notes = database.notes().to_vec();
         Ok(database.client_on(self.backend)?)
     }

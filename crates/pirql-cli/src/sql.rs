@@ -6,32 +6,45 @@ use crate::args::SqlArgs;
 use crate::failure::Result;
 use crate::script::Script;
 use crate::session::Session;
-use crate::{console, remote, repl, source};
+use crate::{console, repl, source};
 
 pub(crate) async fn run(args: SqlArgs) -> Result<()> {
     console::show_warnings();
     source::check(&args)?;
-    let scripts = match &args.file {
-        Some(path) => vec![Script::from_file(path)?],
-        None if !args.command.is_empty() => args
-            .command
-            .iter()
-            .map(|text| Script::typed(text))
-            .collect(),
-        None if io::stdin().is_terminal() => Vec::new(),
-        None => vec![Script::from_stdin()?],
-    };
+    let scripts = scripts(&args)?;
+
     let statements: Vec<&str> = scripts.iter().flat_map(Script::statements).collect();
     let source = source::open(&args, &statements).await?;
     let client = source.client.clone();
-    let session = Session::start(source, &args).await?;
-    remote::then_flush(&client, run_session(session, &scripts, &args)).await
-}
-
-async fn run_session(mut session: Session, scripts: &[Script], args: &SqlArgs) -> Result<()> {
-    if scripts.is_empty() {
+    let mut session = Session::start(source, &args).await?;
+    let outcome = if scripts.is_empty() {
         repl::run(session, args.history.as_deref()).await
     } else {
-        session.run_scripts(scripts).await.map(drop)
+        session.run_scripts(&scripts).await.map(drop)
+    };
+
+    // However the statements ended, every server gets its queries. One that went without could
+    // infer how they ended.
+    for fault in client.flush().await {
+        console::warn(fault);
     }
+    outcome
+}
+
+/// The scripts to run, or none if the user is to type statements at a prompt.
+fn scripts(args: &SqlArgs) -> Result<Vec<Script>> {
+    if let Some(path) = &args.file {
+        return Ok(vec![Script::from_file(path)?]);
+    }
+    if !args.command.is_empty() {
+        return Ok(args
+            .command
+            .iter()
+            .map(|text| Script::typed(text))
+            .collect());
+    }
+    if io::stdin().is_terminal() {
+        return Ok(Vec::new());
+    }
+    Ok(vec![Script::from_stdin()?])
 }

@@ -8,7 +8,8 @@ use unicode_width::UnicodeWidthStr;
 /// Whether a terminal would obey this character, or reorder its neighbours, rather than draw it.
 pub(crate) fn is_control(character: char) -> bool {
     character.is_control()
-        || matches!(character, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+        || matches!(character, '\u{61c}' | '\u{200e}' | '\u{200f}')
+        || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
 /// The text on one line, with its control characters spelled out: `\n`, `\u{1b}`.
@@ -38,14 +39,16 @@ pub(crate) fn head(text: &str, cells: usize) -> &str {
         return text;
     }
     // Whole prefixes are measured, since an emoji sequence is not as wide as the sum of its parts.
-    let ends = text
-        .char_indices()
-        .map(|(at, character)| at + character.len_utf8());
-    &text[..ends
-        .take_while(|&end| text[..end].width() <= cells)
-        .take(cells.saturating_mul(8))
-        .last()
-        .unwrap_or(0)]
+    // The bound on characters keeps a long run of those with no width from taking quadratic time.
+    let mut fits = "";
+    for (at, character) in text.char_indices().take(cells.saturating_mul(8)) {
+        let longer = &text[..at + character.len_utf8()];
+        if longer.width() > cells {
+            break;
+        }
+        fits = longer;
+    }
+    fits
 }
 
 /// The text in at most this many cells, with `…` where it was cut.
@@ -57,24 +60,16 @@ pub(crate) fn cut(text: &str, cells: usize) -> Cow<'_, str> {
     }
 }
 
-/// Breaks text into at most `most_lines` lines, at spaces or punctuation where it can, and cuts the last.
+/// Breaks text into at most `most_lines` lines, at spaces or punctuation where it can, and cuts
+/// the last.
 pub(crate) fn wrap(mut text: &str, cells: usize, most_lines: usize) -> Vec<Cow<'_, str>> {
     let mut lines = Vec::new();
     while lines.len() + 1 < most_lines && text.width() > cells {
         let fits = head(text, cells);
-        let space = if text[fits.len()..].starts_with(' ') {
-            Some(fits.len())
-        } else {
-            fits.rfind(' ')
-        };
-        let (line, rest) = match space {
-            _ if fits.is_empty() => break,
-            Some(space) if space > 0 => (&text[..space], &text[space + 1..]),
-            _ => text.split_at(
-                fits.rfind(['_', '(', '.', ',', '/'])
-                    .map_or(fits.len(), |at| at + 1),
-            ),
-        };
+        if fits.is_empty() {
+            break;
+        }
+        let (line, rest) = break_line(text, fits);
         lines.push(line.into());
         text = rest;
     }
@@ -82,12 +77,29 @@ pub(crate) fn wrap(mut text: &str, cells: usize, most_lines: usize) -> Vec<Cow<'
     lines
 }
 
-/// `1.50 MiB`.
+/// Splits text at the last space in or just after `fits`, which is its start. With no space, splits
+/// it after punctuation, or else where `fits` ends.
+fn break_line<'a>(text: &'a str, fits: &str) -> (&'a str, &'a str) {
+    let space = if text[fits.len()..].starts_with(' ') {
+        Some(fits.len())
+    } else {
+        fits.rfind(' ')
+    };
+    if let Some(space @ 1..) = space {
+        return (&text[..space], &text[space + 1..]);
+    }
+    match fits.rfind(['_', '(', '.', ',', '/']) {
+        Some(mark) => text.split_at(mark + 1),
+        None => text.split_at(fits.len()),
+    }
+}
+
+/// A size, such as `1.50 MiB`.
 pub(crate) fn size(bytes: u64) -> String {
     indicatif::HumanBytes(bytes).to_string()
 }
 
-/// To the microsecond.
+/// A time in milliseconds, to the microsecond.
 pub(crate) fn milliseconds(time: Duration) -> f64 {
     time.as_micros() as f64 / 1000.0
 }

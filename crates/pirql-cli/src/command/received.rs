@@ -4,15 +4,15 @@ use pirql::QueryResult;
 use pirql::arrow::array::RecordBatch;
 use pirql::internal::messages;
 use pirql_protocol::Catalog;
-use pirql_protocol::catalog::{Column, Table, WordId};
-use pirql_protocol::message::{Arrangement, Query, Request, Tally};
+use pirql_protocol::catalog::Table;
+use pirql_protocol::message::{Arrangement, Factor, Query, Request, Tally};
 use pirql_values::wording::counted;
 
 use crate::describe::{listing, numbers, texts};
 use crate::failure::{Failure, Result};
 use crate::text::size;
 
-/// A longer list would no more fit a line than it would say more.
+/// How many 64-bit limbs of each share are shown, which is as many as fit a line.
 const LIMBS_SHOWN: usize = 3;
 
 pub(crate) struct Received {
@@ -24,21 +24,18 @@ pub(crate) struct Received {
 
 impl Received {
     pub(crate) fn of(result: &QueryResult, catalog: &Catalog) -> Result<Self> {
-        let decoded = messages(result)
-            .iter()
-            .map(|message| Query::decode(message, catalog));
-        let queries = decoded.collect::<std::result::Result<Vec<_>, _>>();
-        let queries = queries
-            .map_err(|cause| Failure::Command(format!("cannot decode the query: {cause}")))?;
-        let mut shape = vec![match queries.first() {
-            Some(query) => format!(
-                "Each server was sent this shape, for database {:.12}…",
-                query.header.digest.to_string()
-            ),
-            None => "The last statement sent no query.".to_owned(),
-        }];
-        let requests = queries.iter().take(1).flat_map(|query| &query.requests);
-        shape.extend(requests.flat_map(|(request, _)| describe(request, catalog)));
+        let messages = messages(result);
+        let mut queries = Vec::new();
+        for message in messages {
+            let query = Query::decode(message, catalog)
+                .map_err(|cause| Failure::Command(format!("cannot decode the query: {cause}")))?;
+            queries.push(query);
+        }
+
+        let mut shape = match queries.first() {
+            Some(query) => describe_query(query, catalog),
+            None => vec!["The last statement sent no query.".to_owned()],
+        };
         let downloaded = result.stats().bytes_downloaded;
         if downloaded > 0 {
             shape.push(format!(
@@ -46,27 +43,16 @@ impl Received {
                 size(downloaded)
             ));
         }
+
+        let servers = queries
+            .iter()
+            .map(|query| Some(query.header.server.0.into()));
+        let bytes = messages.iter().map(|message| Some(message.len() as u64));
+        let elements = queries.iter().map(first_elements);
         let shares = listing([
-            (
-                "server",
-                numbers(
-                    queries
-                        .iter()
-                        .map(|query| Some(query.header.server.0.into())),
-                ),
-            ),
-            (
-                "bytes",
-                numbers(
-                    messages(result)
-                        .iter()
-                        .map(|message| Some(message.len() as u64)),
-                ),
-            ),
-            (
-                "first elements of its share",
-                texts(queries.iter().map(first_elements)),
-            ),
+            ("server", numbers(servers)),
+            ("bytes", numbers(bytes)),
+            ("first elements of its share", texts(elements)),
         ]);
         Ok(Self {
             shape,
@@ -79,31 +65,41 @@ impl Received {
 pub(crate) fn caution(privacy: u32) -> String {
     let servers = counted(privacy.into(), "server");
     format!(
-        "To {servers}, the shares are uniformly random. Those of more than {servers} together are the secret, so keep this listing private."
+        "To {servers}, the shares are uniformly random. Those of more than {servers} together \
+         are the secret, so keep this listing private."
     )
 }
 
-fn describe(request: &Request, catalog: &Catalog) -> Vec<String> {
-    let shapes = request.vector_shapes(catalog);
-    let vectors = |&(count, length): &(u64, u64)| {
-        format!(
+fn describe_query(query: &Query, catalog: &Catalog) -> Vec<String> {
+    let digest = query.header.digest.to_string();
+    let mut lines = vec![format!(
+        "Each server was sent this shape, for database {digest:.12}…"
+    )];
+    for (request, _) in &query.requests {
+        lines.extend(describe_request(request, catalog));
+    }
+    lines
+}
+
+fn describe_request(request: &Request, catalog: &Catalog) -> Vec<String> {
+    let mut shapes = Vec::new();
+    for (count, length) in request.vector_shapes(catalog) {
+        shapes.push(format!(
             "{} of {}",
             counted(count, "vector"),
             counted(length, "element")
-        )
-    };
+        ));
+    }
+
+    let mut lines = Vec::new();
     match request {
         Request::Lookup { keyword, .. } => {
             let name = &catalog.keyword(*keyword).name;
-            shapes
-                .iter()
-                .map(|shape| {
-                    format!(
-                        "  lookup in keyword {name}: {}, checks included",
-                        vectors(shape)
-                    )
-                })
-                .collect()
+            for shape in shapes {
+                lines.push(format!(
+                    "  lookup in keyword {name}: {shape}, checks included"
+                ));
+            }
         }
         Request::Scan {
             table,
@@ -111,88 +107,73 @@ fn describe(request: &Request, catalog: &Catalog) -> Vec<String> {
             tallies,
         } => {
             let table = catalog.table(*table);
-            let mut lines = vec![format!("  scan of {}", table.name)];
+            lines.push(format!("  scan of {}", table.name));
             for (nth, shape) in shapes.iter().enumerate() {
-                let over = factors.get(nth).map_or_else(
-                    || "all records".to_owned(),
-                    |factor| {
-                        let slots = if factor.arrangement == Arrangement::Slots {
-                            ", in slots"
-                        } else {
-                            ""
-                        };
-                        format!("keyword {}{slots}", catalog.keyword(factor.keyword).name)
-                    },
-                );
-                lines.push(format!(
-                    "    select from {over}: {}{}",
-                    vectors(shape),
-                    if nth == 0 { ", check included" } else { "" }
-                ));
+                let source = describe_factor(factors.get(nth), catalog);
+                let check = if nth == 0 { ", check included" } else { "" };
+                lines.push(format!("    select from {source}: {shape}{check}"));
             }
             lines.extend(tallies.iter().map(|tally| describe_tally(tally, table)));
-            lines
         }
+    }
+    lines
+}
+
+/// What a scan's vector selects from. A scan with no factor still has one vector.
+fn describe_factor(factor: Option<&Factor>, catalog: &Catalog) -> String {
+    let Some(factor) = factor else {
+        return "all records".to_owned();
+    };
+    let name = &catalog.keyword(factor.keyword).name;
+    match factor.arrangement {
+        Arrangement::Slots => format!("keyword {name}, in slots"),
+        Arrangement::EndToEnd => format!("keyword {name}"),
     }
 }
 
 fn describe_tally(tally: &Tally, table: &Table) -> String {
-    let measures = table.columns.iter().filter_map(|column: &Column| {
-        let asked = |word: WordId| tally.words.contains(&word);
-        let summed = column
-            .measure
-            .is_some_and(|measure| measure.words().any(asked));
-        let name = &column.name;
-        match (column.present.is_some_and(asked), summed) {
-            (true, true) => Some(format!("count({name}), sum({name})")),
-            (true, false) => Some(format!("count({name})")),
-            (false, true) => Some(format!("sum({name})")),
-            (false, false) => None,
+    let mut measures = vec!["count(*)".to_owned()];
+    for column in &table.columns {
+        if column
+            .present
+            .is_some_and(|word| tally.words.contains(&word))
+        {
+            measures.push(format!("count({})", column.name));
         }
-    });
-    let measures: Vec<_> = ["count(*)".to_owned()]
-        .into_iter()
-        .chain(measures)
-        .collect();
-    let groups: Vec<_> = tally
-        .groups
-        .iter()
-        .map(|&column| table.column(column).name.as_str())
-        .collect();
-    format!(
-        "    return {}{}{}",
-        measures.join(", "),
-        if groups.is_empty() { "" } else { " by " },
-        groups.join(", ")
-    )
+        if let Some(measure) = column.measure
+            && measure.words().any(|word| tally.words.contains(&word))
+        {
+            measures.push(format!("sum({})", column.name));
+        }
+    }
+
+    let mut line = format!("    return {}", measures.join(", "));
+    for (nth, &column) in tally.groups.iter().enumerate() {
+        line += if nth == 0 { " by " } else { ", " };
+        line += &table.column(column).name;
+    }
+    line
 }
 
-/// In hexadecimal, as they follow each other in the message.
+/// The first elements of a query's shares in hexadecimal, in the order of the message.
 fn first_elements(query: &Query) -> String {
     let Some(vectors) = query.requests.iter().flat_map(|(_, shares)| shares).next() else {
         return String::new();
     };
     let limbs = vectors.field().limbs();
-    let hex = |element: &[u64]| {
-        element
-            .iter()
-            .rev()
-            .map(|limb| format!("{limb:016x}"))
-            .collect::<String>()
-    };
-    let shown: Vec<_> = vectors
-        .limbs()
-        .chunks(limbs)
-        .take(LIMBS_SHOWN.div_ceil(limbs))
-        .map(hex)
-        .collect();
-    format!(
-        "{}{}",
-        shown.join(" "),
-        if shown.len() * limbs < vectors.limbs().len() {
-            " …"
-        } else {
-            ""
-        }
-    )
+    let elements = vectors.limbs().chunks(limbs);
+    let most = LIMBS_SHOWN.div_ceil(limbs);
+    let ellipsis = if elements.len() > most { " …" } else { "" };
+
+    let shown: Vec<String> = elements.take(most).map(hexadecimal).collect();
+    shown.join(" ") + ellipsis
+}
+
+/// An element, from its limbs with the least significant first.
+fn hexadecimal(limbs: &[u64]) -> String {
+    limbs
+        .iter()
+        .rev()
+        .map(|limb| format!("{limb:016x}"))
+        .collect()
 }

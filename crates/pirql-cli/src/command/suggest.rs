@@ -1,6 +1,6 @@
 //! `\suggest`: the schema file that would serve the statements so far.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use pirql::internal::example_of;
 
@@ -8,33 +8,29 @@ use crate::args::SqlArgs;
 use crate::failure::{Failure, Result};
 use crate::text::visible;
 
-/// The statements that were answered, or that a schema line would let be, without their secret constants.
+/// The statements that were answered or that asked for a schema line, without secret constants.
 pub(crate) struct Suggestion {
-    /// The arguments that name the raw files and say how to build them, if the data is raw files.
-    build: Option<Vec<String>>,
+    /// The start of the command that builds the data, if the data is raw files.
+    build_command: Option<String>,
     schema: Option<PathBuf>,
     examples: Vec<String>,
 }
 
 impl Suggestion {
     pub(crate) fn new(args: &SqlArgs, on_raw_files: bool) -> Self {
-        let files = args
-            .paths
-            .iter()
-            .map(|path| shell_word(&path.to_string_lossy()));
-        let flags = args.options.flags().filter(|(name, _)| *name != "schema");
-        let flags = flags.map(|(name, value)| format!("--{name} {}", shell_word(&value)));
-        let build = on_raw_files.then(|| files.chain(flags).collect());
         Self {
-            build,
+            build_command: on_raw_files.then(|| build_command(args)),
             schema: args.options.schema.clone(),
             examples: Vec::new(),
         }
     }
 
     pub(crate) fn add(&mut self, sql: &str) {
-        self.examples
-            .extend(example_of(sql).filter(|example| !self.examples.contains(example)));
+        if let Some(example) = example_of(sql)
+            && !self.examples.contains(&example)
+        {
+            self.examples.push(example);
+        }
     }
 
     pub(crate) fn schema_file(&self) -> Result<String> {
@@ -43,39 +39,54 @@ impl Suggestion {
                 "no statement has read a table yet; run some SELECTs first".to_owned(),
             ));
         }
-        let mut lines = vec![match &self.build {
-            Some(arguments) => {
-                let command = [&["pirql build".to_owned()], &arguments[..]]
-                    .concat()
-                    .join(" ");
-                format!(
-                    "-- Save this as schema.sql, then run:\n--   {} --schema schema.sql --out DIR",
-                    visible(&command)
-                )
-            }
+
+        let mut lines = vec![match &self.build_command {
+            Some(command) => format!(
+                "-- Save this as schema.sql, then run:\n--   {} --schema schema.sql --out DIR",
+                visible(command)
+            ),
             None => "-- Add these examples to the schema file, and build again.".to_owned(),
         }];
         if let Some(path) = &self.schema {
-            let given = std::fs::read_to_string(path)
-                .map_err(Failure::io(format!("read the schema {}", path.display())))?;
-            lines.push(format!(
-                "-- Locations are relative to the folder of {}.",
-                visible(&path.to_string_lossy())
-            ));
-            let statements = pirql::statements(given.trim_start_matches('\u{feff}'));
-            // After a comment on its line, a semicolon would be part of the comment.
-            let ends_in_comment =
-                |sql: &str| sql.lines().last().is_some_and(|line| line.contains("--"));
-            lines.extend(
-                statements
-                    .into_iter()
-                    .map(|sql| format!("{sql}{};", if ends_in_comment(sql) { "\n" } else { "" })),
-            );
+            lines.extend(given_schema(path)?);
         }
-        Ok([&lines[..], &self.examples].concat().join("\n"))
+        lines.extend_from_slice(&self.examples);
+        Ok(lines.join("\n"))
     }
 }
 
+/// `pirql build` with the files and flags of this run, but for its schema.
+fn build_command(args: &SqlArgs) -> String {
+    let mut words = vec!["pirql build".to_owned()];
+    for path in &args.paths {
+        words.push(shell_word(&path.to_string_lossy()));
+    }
+    for flag in args.options.flags() {
+        if flag.name != "schema" {
+            words.push(format!("--{} {}", flag.name, shell_word(&flag.value)));
+        }
+    }
+    words.join(" ")
+}
+
+/// The statements of the schema file that this run was given.
+fn given_schema(path: &Path) -> Result<Vec<String>> {
+    let text = std::fs::read_to_string(path)
+        .map_err(Failure::io(format!("read the schema {}", path.display())))?;
+    let mut lines = vec![format!(
+        "-- Locations are relative to the folder of {}.",
+        visible(&path.to_string_lossy())
+    )];
+    for sql in pirql::statements(text.trim_start_matches('\u{feff}')) {
+        // After a comment on its line, a semicolon would be part of the comment.
+        let ends_in_comment = sql.lines().last().is_some_and(|line| line.contains("--"));
+        let ending = if ends_in_comment { "\n;" } else { ";" };
+        lines.push(format!("{sql}{ending}"));
+    }
+    Ok(lines)
+}
+
+/// Quotes a word for a login shell, if it needs that.
 fn shell_word(word: &str) -> String {
     let plain = !word.is_empty()
         && word

@@ -41,7 +41,7 @@ impl<'a> Cells<'a> {
         self.data_type.is_numeric()
     }
 
-    /// `None` for NULL.
+    /// The text of one row, or `None` for NULL.
     pub(super) fn get(&self, row: usize) -> io::Result<Option<String>> {
         if self.nulls.as_ref().is_some_and(|nulls| nulls.is_null(row)) {
             return Ok(None);
@@ -63,24 +63,18 @@ impl<'a> Cells<'a> {
 
 /// The batch without the encodings that would hide a number from the formats.
 pub(super) fn plain(batch: &RecordBatch) -> io::Result<RecordBatch> {
-    let columns = batch
-        .schema_ref()
-        .fields()
-        .iter()
-        .zip(batch.columns())
-        .map(|(field, column)| {
-            let data_type = match column.data_type() {
-                DataType::Dictionary(_, values) => values,
-                DataType::RunEndEncoded(_, values) => values.data_type(),
-                DataType::Float16 => &DataType::Float32,
-                other => other,
-            };
-            Ok((field.name(), cast(column, data_type)?))
-        });
-    columns
-        .collect::<Result<Vec<_>, _>>()
-        .and_then(RecordBatch::try_from_iter)
-        .map_err(io::Error::other)
+    let mut columns = Vec::new();
+    for (field, column) in batch.schema_ref().fields().iter().zip(batch.columns()) {
+        let data_type = match column.data_type() {
+            DataType::Dictionary(_, values) => values,
+            DataType::RunEndEncoded(_, values) => values.data_type(),
+            DataType::Float16 => &DataType::Float32,
+            other => other,
+        };
+        let column = cast(column, data_type).map_err(io::Error::other)?;
+        columns.push((field.name(), column));
+    }
+    RecordBatch::try_from_iter(columns).map_err(io::Error::other)
 }
 
 /// A type as SQL names it.

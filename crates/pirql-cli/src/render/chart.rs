@@ -7,8 +7,8 @@ use pirql::arrow::array::RecordBatch;
 use pirql_values::wording::{counted, grouped};
 use unicode_width::UnicodeWidthStr;
 
-use super::Screen;
 use super::cells::{self, Cells};
+use super::layout::Screen;
 use crate::text::{cut, visible};
 
 const EIGHTHS: [&str; 8] = ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"];
@@ -37,52 +37,52 @@ pub(crate) fn write(
         most_rows: usize::MAX,
         color: false,
     });
-    let (columns, shown) = (Cells::of(&batch)?, batch.num_rows().min(most_rows));
-    let [label, value] = if columns[1].is_numeric() {
-        [0, 1]
-    } else {
-        [1, 0]
-    };
-    let texts = |column: usize| -> io::Result<Vec<String>> {
-        (0..shown)
-            .map(|row| {
-                Ok(visible(columns[column].get(row)?.as_deref().unwrap_or("NULL")).into_owned())
-            })
-            .collect()
-    };
-    let (labels, values) = (texts(label)?, texts(value)?);
-    let widest = |texts: &[String]| texts.iter().map(|text| text.width()).max().unwrap_or(0);
-    let (label_width, value_width) = (widest(&labels).min(width / 3).max(1), widest(&values));
-    // NULL, NaN and the infinities have no length.
-    let numbers = values.iter().map(|text| {
-        text.parse()
-            .ok()
-            .filter(|number: &f64| number.is_finite())
-            .unwrap_or(0.0)
-    });
+    let columns = Cells::of(&batch)?;
+    let shown = batch.num_rows().min(most_rows);
+    let value_column = if columns[1].is_numeric() { 1 } else { 0 };
+    let label_column = 1 - value_column;
+
+    let labels = texts(&columns[label_column], shown)?;
+    let values = texts(&columns[value_column], shown)?;
+    let label_width = widest(&labels).min(width / 3).max(1);
+    let value_width = widest(&values);
+    let numbers: Vec<f64> = values.iter().map(|text| number(text)).collect();
     let bars = bars(
-        &numbers.collect::<Vec<_>>(),
+        &numbers,
         width.saturating_sub(label_width + value_width + 5).max(2),
     );
 
-    let name = |column: usize| visible(batch.schema_ref().field(column).name());
+    let schema = batch.schema_ref();
+    let value_name = visible(schema.field(value_column).name());
+    let label_name = visible(schema.field(label_column).name());
     writeln!(
         out,
         "{}",
-        cut(&format!("{} by {}", name(value), name(label)), width)
+        cut(&format!("{value_name} by {label_name}"), width)
     )?;
-    let [below, above] =
-        [Color::Red, Color::Cyan].map(|hue| if color { hue.normal() } else { Style::new() });
-    for ((label, value), [left, right]) in labels.iter().zip(&values).zip(bars) {
-        let label = cut(label, label_width);
+
+    let negative = if color {
+        Color::Red.normal()
+    } else {
+        Style::new()
+    };
+    let positive = if color {
+        Color::Cyan.normal()
+    } else {
+        Style::new()
+    };
+    for (row, bar) in bars.iter().enumerate() {
+        let label = cut(&labels[row], label_width);
         let padding = " ".repeat(label_width.saturating_sub(label.width()));
+        let value = &values[row];
+        let left = negative.paint(&bar.left);
+        let right = positive.paint(&bar.right);
         writeln!(
             out,
-            "{label}{padding}  {value:>value_width$} {}│{}",
-            below.paint(left),
-            above.paint(right)
+            "{label}{padding}  {value:>value_width$} {left}│{right}"
         )?;
     }
+
     if shown < batch.num_rows() || shown == 0 {
         writeln!(
             out,
@@ -94,30 +94,64 @@ pub(crate) fn write(
     Ok(())
 }
 
-/// For each number, what stands left and right of the axis. Both sides share `cells` and one scale.
-fn bars(numbers: &[f64], cells: usize) -> Vec<[String; 2]> {
-    // Dividing first keeps the span between two huge numbers finite.
-    let largest = numbers.iter().fold(f64::MIN_POSITIVE, |largest, number| {
-        largest.max(number.abs())
-    });
+fn texts(cells: &Cells<'_>, rows: usize) -> io::Result<Vec<String>> {
+    let mut texts = Vec::new();
+    for row in 0..rows {
+        let text = cells.get(row)?;
+        texts.push(visible(text.as_deref().unwrap_or("NULL")).into_owned());
+    }
+    Ok(texts)
+}
+
+fn widest(texts: &[String]) -> usize {
+    texts.iter().map(|text| text.width()).max().unwrap_or(0)
+}
+
+/// The number to draw for a value. NULL, NaN and the infinities are drawn as zero.
+fn number(text: &str) -> f64 {
+    match text.parse::<f64>() {
+        Ok(number) if number.is_finite() => number,
+        _ => 0.0,
+    }
+}
+
+/// What stands on each side of the axis, in one row.
+struct Bar {
+    left: String,
+    right: String,
+}
+
+/// A bar for each number. The two sides of the axis share `cells`, and have one scale.
+fn bars(numbers: &[f64], cells: usize) -> Vec<Bar> {
+    // Dividing by the largest first keeps the span between two huge numbers finite.
+    let magnitudes = numbers.iter().map(|number| number.abs());
+    let largest = magnitudes.fold(f64::MIN_POSITIVE, f64::max);
     let fractions: Vec<f64> = numbers.iter().map(|number| number / largest).collect();
-    let (low, high) = fractions.iter().fold((0.0, 0.0), |(low, high), &next| {
-        (next.min(low), next.max(high))
-    });
+
+    let low = fractions.iter().copied().fold(0.0, f64::min);
+    let high = fractions.iter().copied().fold(0.0, f64::max);
     let scale = (cells - 1) as f64 / (high - low).max(1.0);
     let left_cells = (-low * scale).ceil() as usize;
-    // Only zero has no bar. Unicode has eighths for a bar that grows to the right, and halves for the other.
-    let parts = |fraction: f64, per_cell: f64| match fraction > 0.0 {
-        true => ((fraction * scale * per_cell).round() as usize).max(1),
-        false => 0,
-    };
-    let bar = |&fraction: &f64| {
-        let (halves, eighths) = (parts(-fraction, 2.0), parts(fraction, 8.0));
+
+    // Unicode has eighths of a cell for a bar that grows to the right, and halves for the other.
+    let mut bars = Vec::new();
+    for fraction in fractions {
+        let halves = whole_parts(-fraction * scale * 2.0);
+        let eighths = whole_parts(fraction * scale * 8.0);
         let left = "▐".repeat(halves % 2) + &"█".repeat(halves / 2);
-        [
-            format!("{left:>left_cells$}"),
-            "█".repeat(eighths / 8) + EIGHTHS[eighths % 8],
-        ]
-    };
-    fractions.iter().map(bar).collect()
+        bars.push(Bar {
+            left: format!("{left:>left_cells$}"),
+            right: "█".repeat(eighths / 8) + EIGHTHS[eighths % 8],
+        });
+    }
+    bars
+}
+
+/// Rounds a bar's length, so that every positive length shows.
+fn whole_parts(length: f64) -> usize {
+    if length > 0.0 {
+        (length.round() as usize).max(1)
+    } else {
+        0
+    }
 }

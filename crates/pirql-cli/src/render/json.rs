@@ -1,5 +1,6 @@
-//! JSON, written value by value: a map of parsed numbers would lose repeated names and long decimals.
+//! JSON, written value by value. A map of parsed values would lose repeated names and digits.
 
+use std::collections::HashSet;
 use std::io::{self, Write};
 
 use pirql::arrow::array::{Array, ArrayRef, AsArray, RecordBatch, StructArray};
@@ -19,7 +20,23 @@ pub(super) fn write_array(out: &mut dyn Write, batch: &RecordBatch) -> io::Resul
 pub(super) fn write_lines(out: &mut dyn Write, batch: &RecordBatch) -> io::Result<()> {
     let rows = StructArray::from(batch.clone());
     let encode = encoder(&rows)?;
-    (0..rows.len()).try_for_each(|row| encode(out, row).and_then(|()| writeln!(out)))
+    for row in 0..rows.len() {
+        encode(out, row)?;
+        writeln!(out)?;
+    }
+    Ok(())
+}
+
+/// A name that two columns share, as those of a join may.
+pub(crate) fn repeated_name(batch: &RecordBatch) -> Option<&str> {
+    let mut seen = HashSet::new();
+    for field in batch.schema_ref().fields() {
+        let is_new = seen.insert(field.name());
+        if !is_new {
+            return Some(field.name());
+        }
+    }
+    None
 }
 
 /// JSON text with the control characters that JSON allows raw escaped too. It means the same.
@@ -27,11 +44,15 @@ pub(crate) fn harmless_json(json: String) -> String {
     if !json.contains(is_control) {
         return json;
     }
-    let escaped = |character| match is_control(character) {
-        true => format!("\\u{:04x}", u32::from(character)),
-        false => character.to_string(),
-    };
-    json.chars().map(escaped).collect()
+    let mut escaped = String::new();
+    for character in json.chars() {
+        if is_control(character) {
+            escaped += &format!("\\u{:04x}", u32::from(character));
+        } else {
+            escaped.push(character);
+        }
+    }
+    escaped
 }
 
 fn write_list(out: &mut dyn Write, items: &dyn Array) -> io::Result<()> {
@@ -62,9 +83,10 @@ fn encoder(array: &dyn Array) -> io::Result<Encoder<'_>> {
 }
 
 fn object(array: &StructArray) -> io::Result<Encoder<'_>> {
-    let members = array.fields().iter().zip(array.columns());
-    let members = members.map(|(field, column)| Ok((json_string(field.name()), encoder(column)?)));
-    let members = members.collect::<io::Result<Vec<_>>>()?;
+    let mut members = Vec::new();
+    for (field, column) in array.fields().iter().zip(array.columns()) {
+        members.push((json_string(field.name()), encoder(column)?));
+    }
     Ok(Box::new(move |out, row| {
         write!(out, "{{")?;
         for (nth, (key, encode)) in members.iter().enumerate() {
@@ -80,17 +102,19 @@ fn list<'a>(items: impl Fn(usize) -> ArrayRef + 'a) -> Encoder<'a> {
 }
 
 fn scalar(array: &dyn Array) -> io::Result<Encoder<'_>> {
-    let (cells, boolean) = (Cells::new(array)?, *array.data_type() == DataType::Boolean);
-    Ok(Box::new(move |out, row| match cells.get(row)? {
-        None => write!(out, "null"),
-        // NaN and the infinities end in a letter.
-        Some(text)
-            if boolean
-                || cells.is_numeric() && text.ends_with(|last: char| last.is_ascii_digit()) =>
-        {
+    let cells = Cells::new(array)?;
+    let is_boolean = *array.data_type() == DataType::Boolean;
+    Ok(Box::new(move |out, row| {
+        let Some(text) = cells.get(row)? else {
+            return write!(out, "null");
+        };
+        // NaN and the infinities end in a letter. JSON has no such numbers, so they are strings.
+        let is_number = cells.is_numeric() && text.ends_with(|last: char| last.is_ascii_digit());
+        if is_boolean || is_number {
             write!(out, "{text}")
+        } else {
+            write!(out, "{}", json_string(&text))
         }
-        Some(text) => write!(out, "{}", json_string(&text)),
     }))
 }
 

@@ -9,63 +9,56 @@ use crate::text::visible;
 
 pub(super) fn write(out: &mut dyn Write, batch: &RecordBatch) -> io::Result<()> {
     let columns = Cells::of(batch)?;
-    write_row(
-        out,
-        batch
-            .schema_ref()
-            .fields()
-            .iter()
-            .map(|field| Ok(escaped(field.name()))),
-    )?;
-    write_row(
-        out,
-        columns
-            .iter()
-            .map(|cells| Ok(if cells.is_numeric() { "---:" } else { "---" }.to_owned())),
-    )?;
-    for row in 0..batch.num_rows() {
-        let cell = |cells: &Cells<'_>| {
-            Ok(cells
-                .get(row)?
-                .as_deref()
-                .map_or_else(|| "*NULL*".to_owned(), escaped))
-        };
-        write_row(out, columns.iter().map(cell))?;
+    let mut names = Vec::new();
+    let mut alignments = Vec::new();
+    for (field, cells) in batch.schema_ref().fields().iter().zip(&columns) {
+        names.push(escaped(field.name()));
+        alignments.push(if cells.is_numeric() { "---:" } else { "---" });
     }
+    writeln!(out, "| {} |", names.join(" | "))?;
+    writeln!(out, "| {} |", alignments.join(" | "))?;
+
+    for row in 0..batch.num_rows() {
+        let mut texts = Vec::new();
+        for cells in &columns {
+            texts.push(match cells.get(row)? {
+                Some(text) => escaped(&text),
+                None => "*NULL*".to_owned(),
+            });
+        }
+        writeln!(out, "| {} |", texts.join(" | "))?;
+    }
+
     // Without an empty line, the next table would continue this one.
     writeln!(out)
 }
 
-fn write_row(
-    out: &mut dyn Write,
-    cells: impl Iterator<Item = io::Result<String>>,
-) -> io::Result<()> {
-    writeln!(
-        out,
-        "| {} |",
-        cells.collect::<io::Result<Vec<_>>>()?.join(" | ")
-    )
+fn escaped(text: &str) -> String {
+    let lines: Vec<String> = text.split('\n').map(escaped_line).collect();
+    lines.join("<br>")
 }
 
-fn escaped(text: &str) -> String {
-    let lines = text.split('\n').map(|line| {
-        let characters: Vec<char> = visible(line).chars().collect();
-        let in_word = |at: usize| {
-            characters
-                .get(at)
-                .is_some_and(|character| character.is_alphanumeric())
+fn escaped_line(line: &str) -> String {
+    let characters: Vec<char> = visible(line).chars().collect();
+    let mut escaped = String::new();
+    for (at, &character) in characters.iter().enumerate() {
+        let is_markup = match character {
+            // Column names are full of underscores, and one inside a word cannot start emphasis.
+            '_' => !is_inside_word(&characters, at),
+            _ => "\\`*[]<>|~&$".contains(character),
         };
-        let mut escaped = String::new();
-        for (at, &character) in characters.iter().enumerate() {
-            // An underscore inside a word cannot start emphasis, and column names are full of them.
-            if "\\`*[]<>|~&$".contains(character)
-                || character == '_' && !(at > 0 && in_word(at - 1) && in_word(at + 1))
-            {
-                escaped.push('\\');
-            }
-            escaped.push(character);
+        if is_markup {
+            escaped.push('\\');
         }
-        escaped
-    });
-    lines.collect::<Vec<_>>().join("<br>")
+        escaped.push(character);
+    }
+    escaped
+}
+
+fn is_inside_word(characters: &[char], at: usize) -> bool {
+    at > 0
+        && characters[at - 1].is_alphanumeric()
+        && characters
+            .get(at + 1)
+            .is_some_and(|next| next.is_alphanumeric())
 }

@@ -1,4 +1,5 @@
-//! A boxed table. On a terminal it gives up long text, then middle columns, to fit; never a digit.
+//! A table with borders. To fit a terminal it gives up long text and then middle columns, but
+//! never a digit.
 
 use std::io::{self, Write};
 
@@ -9,13 +10,13 @@ use pirql_values::wording::{counted, grouped};
 use unicode_width::UnicodeWidthStr;
 
 use super::cells::{Cells, type_name};
-use super::{Kind, Screen};
+use super::layout::{Kind, Screen};
 use crate::text::{visible, wrap};
 
 /// Text narrower than this says too little to be worth its column.
 const LEAST_TEXT_WIDTH: usize = 12;
 /// The border and the two spaces that each column adds.
-const FRAME: usize = 3;
+const MARGIN: usize = 3;
 /// The lines that a result may fill by wrapping its text.
 const WRAPPED_LINES: usize = 40;
 
@@ -25,77 +26,99 @@ pub(super) fn write(
     kind: Kind,
     screen: Option<Screen>,
 ) -> io::Result<()> {
-    let most_rows = screen
-        .filter(|_| kind == Kind::Result)
-        .map_or(usize::MAX, |screen| screen.most_rows);
-    let (total, shown) = (batch.num_rows(), batch.num_rows().min(most_rows));
+    let most_rows = match screen {
+        Some(screen) if kind == Kind::Result => screen.most_rows,
+        _ => usize::MAX,
+    };
+    let total = batch.num_rows();
+    let shown = total.min(most_rows);
+
+    // Half of the rows that are shown come from the start, and half from the end.
     let rows: Vec<usize> = (0..shown.div_ceil(2))
         .chain(total - shown / 2..total)
         .collect();
-    let columns = batch.schema_ref().fields().iter().zip(Cells::of(batch)?);
-    let mut columns: Vec<_> = columns
-        .map(|(field, cells)| Column::new(field, &cells, &rows, kind))
-        .collect::<io::Result<_>>()?;
+    let mut columns = Vec::new();
+    for (field, cells) in batch.schema_ref().fields().iter().zip(Cells::of(batch)?) {
+        columns.push(Column::new(field, &cells, &rows, kind)?);
+    }
     let hidden = screen.map_or(0, |screen| fit(&mut columns, screen.width));
 
-    let mut table = Table {
+    let mut grid = Grid {
         out,
         columns,
         color: screen.is_some_and(|screen| screen.color),
     };
-    table.rule(["┌", "┬", "┐"])?;
-    table.row(3, |column| (&column.name, Style::new().bold()))?;
+    grid.rule(["┌", "┬", "┐"])?;
+    grid.row(3, |column| (&column.name, Style::new().bold()))?;
     if kind == Kind::Result {
-        table.row(1, |column| (&column.type_name, Style::new().dimmed()))?;
+        grid.row(1, |column| (&column.type_name, Style::new().dimmed()))?;
     }
-    table.rule(["├", "┼", "┤"])?;
-    let (lines, null) = match kind {
-        Kind::Result => ((WRAPPED_LINES / shown.max(1)).max(1), "NULL"),
-        Kind::Listing => (usize::MAX, ""),
+    grid.rule(["├", "┼", "┤"])?;
+
+    let lines = match kind {
+        Kind::Result => (WRAPPED_LINES / shown.max(1)).max(1),
+        Kind::Listing => usize::MAX,
     };
+    let null = if kind == Kind::Result { "NULL" } else { "" };
     for row in 0..shown {
-        table.row(lines, |column| match &column.cells[row] {
+        grid.row(lines, |column| match &column.cells[row] {
             Some(text) => (text, Style::new()),
             None => (null, Style::new().dimmed()),
         })?;
         if shown < total && row + 1 == shown.div_ceil(2) {
-            table.row(1, |_| ("⋮", Style::new().dimmed()))?;
+            grid.row(1, |_| ("⋮", Style::new().dimmed()))?;
         }
     }
-    table.rule(["└", "┴", "┘"])?;
+    grid.rule(["└", "┴", "┘"])?;
+
     if screen.is_some() && (kind == Kind::Result || hidden > 0) {
-        table.footer(
-            [total, shown],
-            [batch.num_columns(), batch.num_columns() - hidden],
-        )?;
+        let mut footer = count(total, shown, "row");
+        if hidden > 0 {
+            let columns = batch.num_columns();
+            footer += &format!(", {}", count(columns, columns - hidden, "column"));
+        }
+        grid.footer(&footer)?;
     }
     Ok(())
+}
+
+/// How many rows or columns there are, and how many were shown if that is fewer.
+fn count(total: usize, shown: usize, noun: &str) -> String {
+    let all = counted(total as u64, noun);
+    if shown < total {
+        format!("{all} ({} shown)", grouped(shown as u64))
+    } else {
+        all
+    }
 }
 
 struct Column {
     name: String,
     type_name: String,
-    /// Of the rows that are shown. `None` is NULL.
+    /// The text of each row that is shown. `None` is NULL.
     cells: Vec<Option<String>>,
     numeric: bool,
     width: usize,
+    /// The narrowest that it may be made. Numbers and dates are never cut.
     least_width: usize,
 }
 
 impl Column {
     fn new(field: &Field, cells: &Cells<'_>, rows: &[usize], kind: Kind) -> io::Result<Self> {
         let numeric = cells.is_numeric();
-        let cells = rows
-            .iter()
-            .map(|&row| Ok(cells.get(row)?.map(|text| visible(&text).into_owned())));
-        let cells = cells.collect::<io::Result<Vec<_>>>()?;
+        let mut texts = Vec::new();
+        for &row in rows {
+            texts.push(cells.get(row)?.map(|text| visible(&text).into_owned()));
+        }
+
         let name = visible(field.name()).into_owned();
         let type_name = if kind == Kind::Result {
             type_name(field.data_type())
         } else {
             String::new()
         };
-        let widest = cells
+
+        let widest = texts
             .iter()
             .map(|cell| cell.as_deref().unwrap_or("NULL").width())
             .max()
@@ -109,11 +132,16 @@ impl Column {
         Ok(Self {
             name,
             type_name,
-            cells,
+            cells: texts,
             numeric,
             width,
             least_width: width.min(LEAST_TEXT_WIDTH).max(whole),
         })
+    }
+
+    /// Its width if no column's text may be wider than `cap`.
+    fn width_within(&self, cap: usize) -> usize {
+        self.width.min(cap).max(self.least_width)
     }
 
     /// Stands for the columns that are left out.
@@ -133,45 +161,66 @@ impl Column {
 /// Makes the columns fit, and returns how many had to go.
 fn fit(columns: &mut Vec<Column>, screen_width: usize) -> usize {
     let room = screen_width.saturating_sub(1);
-    let needed = |columns: &[Column], cap: usize| -> usize {
-        columns
-            .iter()
-            .map(|column| column.width.min(cap).max(column.least_width) + FRAME)
-            .sum()
-    };
     let mut hidden = 0;
     if needed(columns, 0) > room && columns.len() > 1 {
-        let (mut left, mut right) = (1, columns.len());
-        let mut used = needed(&columns[..1], 0) + 1 + FRAME;
-        while left < right {
-            let from_right = columns.len() - right < left;
-            used += columns[if from_right { right - 1 } else { left }].least_width + FRAME;
-            if used > room {
-                break;
-            }
-            if from_right { right -= 1 } else { left += 1 }
-        }
-        hidden = right - left;
-        let gap = Column::gap(columns[0].cells.len());
-        columns.splice(left..right, [gap]);
+        hidden = hide_middle(columns, room);
     }
+
+    // The widest columns are narrowed first, to the largest cap at which all of them fit.
     let cap = (0..=room)
         .rev()
         .find(|&cap| needed(columns, cap) <= room)
         .unwrap_or(0);
-    columns
-        .iter_mut()
-        .for_each(|column| column.width = column.width.min(cap).max(column.least_width));
+    for column in columns {
+        column.width = column.width_within(cap);
+    }
     hidden
 }
 
-struct Table<'a> {
+/// The cells that columns take, if no column's text may be wider than `cap`.
+fn needed(columns: &[Column], cap: usize) -> usize {
+    columns
+        .iter()
+        .map(|column| column.width_within(cap) + MARGIN)
+        .sum()
+}
+
+/// Keeps the first column, and then columns from each end in turn while they fit. Puts a gap in
+/// the place of the rest, and returns how many those were.
+fn hide_middle(columns: &mut Vec<Column>, room: usize) -> usize {
+    let gap = Column::gap(columns[0].cells.len());
+    let mut used = needed(&columns[..1], 0) + gap.width + MARGIN;
+    let mut hidden = 1..columns.len();
+    while !hidden.is_empty() {
+        let from_right = columns.len() - hidden.end < hidden.start;
+        let next = if from_right {
+            hidden.end - 1
+        } else {
+            hidden.start
+        };
+        used += columns[next].least_width + MARGIN;
+        if used > room {
+            break;
+        }
+        if from_right {
+            hidden.end -= 1;
+        } else {
+            hidden.start += 1;
+        }
+    }
+
+    columns.splice(hidden.clone(), [gap]);
+    hidden.len()
+}
+
+/// Draws the lines of a table whose columns have their final widths.
+struct Grid<'a> {
     out: &'a mut dyn Write,
     columns: Vec<Column>,
     color: bool,
 }
 
-impl Table<'_> {
+impl Grid<'_> {
     fn rule(&mut self, [left, middle, right]: [&str; 3]) -> io::Result<()> {
         let spans: Vec<_> = self
             .columns
@@ -186,58 +235,41 @@ impl Table<'_> {
         )
     }
 
+    /// Draws one row, whose text `cell` gives for each column, wrapped to at most `most_lines`.
     fn row(
         &mut self,
         most_lines: usize,
         cell: impl Fn(&Column) -> (&str, Style),
     ) -> io::Result<()> {
-        let cells = self.columns.iter().map(|column| {
+        let mut wrapped = Vec::new();
+        let mut styles = Vec::new();
+        for column in &self.columns {
             let (text, style) = cell(column);
-            (
-                column,
-                wrap(text, column.width, most_lines),
-                self.styled(style),
-            )
-        });
-        let cells: Vec<_> = cells.collect();
+            wrapped.push(wrap(text, column.width, most_lines));
+            styles.push(self.styled(style));
+        }
+
         let border = self.styled(Style::new().dimmed()).paint("│");
-        for line in 0..cells
-            .iter()
-            .map(|(_, lines, _)| lines.len())
-            .max()
-            .unwrap_or(0)
-        {
-            for (column, lines, style) in &cells {
-                let text = lines.get(line).map_or("", AsRef::as_ref);
+        let height = wrapped.iter().map(Vec::len).max().unwrap_or(0);
+        for line in 0..height {
+            for (nth, column) in self.columns.iter().enumerate() {
+                let text = wrapped[nth].get(line).map_or("", AsRef::as_ref);
                 let padding = " ".repeat(column.width.saturating_sub(text.width()));
-                let (before, after) = if column.numeric {
-                    (padding.as_str(), "")
+                let text = styles[nth].paint(text);
+                if column.numeric {
+                    write!(self.out, "{border} {padding}{text} ")?;
                 } else {
-                    ("", padding.as_str())
-                };
-                write!(self.out, "{border} {before}{}{after} ", style.paint(text))?;
+                    write!(self.out, "{border} {text}{padding} ")?;
+                }
             }
             writeln!(self.out, "{border}")?;
         }
         Ok(())
     }
 
-    /// Each pair is how many there are, and how many were shown.
-    fn footer(&mut self, rows: [usize; 2], columns: [usize; 2]) -> io::Result<()> {
-        let count = |[total, shown]: [usize; 2], noun| match shown < total {
-            true => format!(
-                "{} ({} shown)",
-                counted(total as u64, noun),
-                grouped(shown as u64)
-            ),
-            false => counted(total as u64, noun),
-        };
-        let mut footer = count(rows, "row");
-        if columns[1] < columns[0] {
-            footer += &format!(", {}", count(columns, "column"));
-        }
+    fn footer(&mut self, text: &str) -> io::Result<()> {
         let style = self.styled(Style::new().dimmed());
-        writeln!(self.out, "{}", style.paint(footer))
+        writeln!(self.out, "{}", style.paint(text))
     }
 
     fn styled(&self, style: Style) -> Style {

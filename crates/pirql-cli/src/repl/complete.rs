@@ -1,4 +1,6 @@
-//! What Tab offers. It reads the catalog and asks no server, so it shows them nothing of the typing.
+//! What Tab offers. It reads the catalog and asks no server, so servers see nothing of the typing.
+
+use std::collections::HashSet;
 
 use pirql::{Description, TableDescription};
 use reedline::{Completer, CompletionResult, Span, Suggestion};
@@ -8,207 +10,221 @@ use crate::command::{self, COMMANDS, Spec, Takes};
 use crate::lexer::{self, Class, Token, unquoted};
 use crate::text::is_control;
 
-pub(super) struct Completions(pub(super) Description);
+pub(super) struct Completions {
+    pub(super) description: Description,
+}
+
+/// The text before the cursor that a completion replaces, and all that may stand in its place.
+#[derive(Default)]
+struct Choices<'a> {
+    prefix: &'a str,
+    values: Vec<String>,
+}
 
 impl Completer for Completions {
     fn complete(&mut self, text: &str, cursor: usize) -> CompletionResult {
-        let typed: Vec<Token<'_>> = lexer::tokens(&text[..cursor]).collect();
-        let (prefix, values) = match typed.split_last() {
-            Some((last, _)) if last.class == Class::Command => self.in_command(last.text),
-            Some((last, before))
-                if last.class == Class::Word || last.class == Class::Name && last.open =>
-            {
-                (last.text, self.in_statement(last.text, before, text))
-            }
-            Some((last, _)) if last.class != Class::Space && last.class != Class::Symbol => {
-                ("", Vec::new())
-            }
-            _ => ("", self.in_statement("", &typed, text)),
-        };
-        let bare = |text: &str| text.trim_start_matches('"').to_lowercase();
-        let mut seen = std::collections::HashSet::new();
-        let values = values.into_iter().filter(|value| {
-            bare(value).starts_with(&bare(prefix))
-                && !value.contains(is_control)
-                && seen.insert(value.clone())
-        });
+        let Choices { prefix, values } = self.choices(text, cursor);
         let span = Span::new(cursor - prefix.len(), cursor);
-        CompletionResult::fresh(
-            values
-                .map(|value| Suggestion {
+        let prefix = comparable(prefix);
+
+        let mut seen = HashSet::new();
+        let mut suggestions = Vec::new();
+        for value in values {
+            let is_new = seen.insert(value.clone());
+            if is_new && comparable(&value).starts_with(&prefix) && !value.contains(is_control) {
+                suggestions.push(Suggestion {
                     value,
                     span,
                     ..Suggestion::default()
-                })
-                .collect::<Vec<_>>(),
-        )
+                });
+            }
+        }
+        CompletionResult::fresh(suggestions)
     }
 }
 
 impl Completions {
-    /// The part of the line to replace, and what may stand there.
-    fn in_command<'a>(&self, line: &'a str) -> (&'a str, Vec<String>) {
-        let Some((name, argument)) = line.split_once(' ') else {
-            let sign = if line.starts_with('.') { '.' } else { '\\' };
-            return (
-                line,
-                COMMANDS
-                    .iter()
-                    .flat_map(Spec::names)
-                    .map(|name| format!("{sign}{}", &name[1..]))
-                    .collect(),
-            );
+    fn choices<'a>(&self, text: &'a str, cursor: usize) -> Choices<'a> {
+        let typed: Vec<Token<'_>> = lexer::tokens(&text[..cursor]).collect();
+        let Some((last, before)) = typed.split_last() else {
+            return self.in_statement("", &[], text);
         };
-        let argument = argument.trim_start();
-        let values = match Spec::named(name).map(|spec| spec.takes) {
-            Some(Takes::Table) => self
-                .0
-                .tables
-                .iter()
-                .map(|table| table.name.clone())
-                .collect(),
-            Some(Takes::Keyword) => self
-                .0
-                .keywords
-                .iter()
-                .map(|keyword| keyword.name.clone())
-                .collect(),
-            Some(Takes::Format) => words("table csv json jsonl markdown line"),
-            Some(Takes::Switch) => words("on off"),
-            Some(Takes::File | Takes::MaybeFile) => files(argument),
-            _ => Vec::new(),
-        };
-        (argument, values)
+        match last.class {
+            Class::Command => self.in_command(last.text),
+            Class::Word => self.in_statement(last.text, before, text),
+            Class::Name if last.open => self.in_statement(last.text, before, text),
+            Class::Space | Class::Symbol => self.in_statement("", &typed, text),
+            _ => Choices::default(),
+        }
     }
 
-    /// What may follow `before`. All of `text` tells which tables are meant, since FROM comes after the columns.
-    fn in_statement(&self, prefix: &str, before: &[Token<'_>], text: &str) -> Vec<String> {
+    fn in_command<'a>(&self, line: &'a str) -> Choices<'a> {
+        let Some((name, argument)) = line.split_once(' ') else {
+            let sign = if line.starts_with('.') { '.' } else { '\\' };
+            let names = COMMANDS.iter().flat_map(Spec::names);
+            return Choices {
+                prefix: line,
+                values: names.map(|name| format!("{sign}{}", &name[1..])).collect(),
+            };
+        };
+
+        let prefix = argument.trim_start();
+        let Description {
+            tables, keywords, ..
+        } = &self.description;
+        let values = match Spec::named(name).map(|spec| spec.takes) {
+            Some(Takes::Table) => tables.iter().map(|table| table.name.clone()).collect(),
+            Some(Takes::Keyword) => keywords.iter().map(|each| each.name.clone()).collect(),
+            Some(Takes::Format) => words("table csv json jsonl markdown line"),
+            Some(Takes::Switch) => words("on off"),
+            Some(Takes::File | Takes::MaybeFile) => files(prefix),
+            _ => Vec::new(),
+        };
+        Choices { prefix, values }
+    }
+
+    /// What may follow the tokens `before`. The whole `text` tells which tables are meant, since
+    /// FROM comes after the columns.
+    fn in_statement<'a>(&self, prefix: &'a str, before: &[Token<'_>], text: &str) -> Choices<'a> {
+        // The tokens of this statement, from the last one back.
         let mut before = before
             .iter()
             .rev()
             .filter(|token| !token.is_blank())
             .take_while(|token| !token.is_end());
         let quoted = prefix.starts_with('"');
-        let tables = || {
-            names(
-                self.0.tables.iter().map(|table| table.name.as_str()),
-                quoted,
-            )
-        };
-        let columns = |tables: Vec<&TableDescription>| -> Vec<String> {
-            let of = |table: &TableDescription| {
-                names(
-                    table
-                        .schema
-                        .fields()
-                        .iter()
-                        .map(|field| field.name().as_str()),
-                    quoted,
-                )
-            };
-            tables.into_iter().flat_map(of).collect()
-        };
-        // Keywords follow the letter case that they were begun in.
-        let cased = |list: &str| {
-            words(&if prefix.starts_with(char::is_lowercase) {
-                list.to_owned()
-            } else {
-                list.to_uppercase()
-            })
-        };
-        match before.next() {
-            None => cased("select with explain set reset show describe"),
-            Some(last)
-                if ["from", "join", "describe"]
-                    .iter()
-                    .any(|word| last.is_word(word)) =>
-            {
-                tables()
-            }
-            Some(last) if last.is_word("set") || last.is_word("reset") => words(SETTINGS),
+
+        let values = match before.next() {
+            None => cased("select with explain set reset show describe", prefix),
+            Some(last) if is_one_of(last, "from join describe") => self.table_names(quoted),
+            Some(last) if is_one_of(last, "set reset") => words(SETTINGS),
             Some(last) if last.text == "." => {
                 let qualifier = before.next().map_or("", |token| token.text);
-                columns(
-                    self.named_in(qualifier)
-                        .unwrap_or_else(|| self.meant_by(text)),
-                )
+                let tables = self.named_in(qualifier);
+                column_names(&tables.unwrap_or_else(|| self.meant_by(text)), quoted)
             }
-            Some(_) if prefix.is_empty() => columns(self.meant_by(text)),
-            Some(_) if quoted => [columns(self.meant_by(text)), tables()].concat(),
-            Some(_) => [
-                columns(self.meant_by(text)),
-                tables(),
-                cased(KEYWORDS),
-                cased(FUNCTIONS),
-            ]
-            .concat(),
-        }
+            Some(_) => {
+                let mut values = column_names(&self.meant_by(text), quoted);
+                if !prefix.is_empty() {
+                    values.extend(self.table_names(quoted));
+                    if !quoted {
+                        values.extend(cased(KEYWORDS, prefix));
+                        values.extend(cased(FUNCTIONS, prefix));
+                    }
+                }
+                values
+            }
+        };
+        Choices { prefix, values }
     }
 
+    fn table_names(&self, quoted: bool) -> Vec<String> {
+        let tables = &self.description.tables;
+        let names: Vec<&str> = tables.iter().map(|table| table.name.as_str()).collect();
+        as_written(&names, quoted)
+    }
+
+    /// The tables that the text names, or all of them if it names none.
     fn meant_by(&self, text: &str) -> Vec<&TableDescription> {
         self.named_in(text)
-            .unwrap_or_else(|| self.0.tables.iter().collect())
+            .unwrap_or_else(|| self.description.tables.iter().collect())
     }
 
+    /// The tables that the text names, if it names any.
     fn named_in(&self, text: &str) -> Option<Vec<&TableDescription>> {
-        let names =
-            lexer::tokens(text).filter(|token| matches!(token.class, Class::Word | Class::Name));
-        let names: Vec<_> = names
-            .map(|token| unquoted(token.text).to_lowercase())
-            .collect();
-        let tables: Vec<_> = self
-            .0
-            .tables
-            .iter()
-            .filter(|table| names.contains(&table.name.to_lowercase()))
-            .collect();
+        let mut names = Vec::new();
+        for token in lexer::tokens(text) {
+            if matches!(token.class, Class::Word | Class::Name) {
+                names.push(unquoted(token.text).to_lowercase());
+            }
+        }
+
+        let mut tables: Vec<_> = self.description.tables.iter().collect();
+        tables.retain(|table| names.contains(&table.name.to_lowercase()));
         (!tables.is_empty()).then_some(tables)
     }
+}
+
+/// A name without its opening quote and its letter case, which a prefix need not match.
+fn comparable(name: &str) -> String {
+    name.trim_start_matches('"').to_lowercase()
+}
+
+fn is_one_of(token: &Token<'_>, list: &str) -> bool {
+    list.split(' ').any(|word| token.is_word(word))
 }
 
 fn words(list: &str) -> Vec<String> {
     list.split(' ').map(str::to_owned).collect()
 }
 
-/// Names as a statement must write them.
-fn names<'a>(all: impl Iterator<Item = &'a str> + Clone, always_quoted: bool) -> Vec<String> {
-    let written = |name: &str| {
-        let word = name.starts_with(|first: char| first.is_ascii_alphabetic() || first == '_')
-            && name
-                .chars()
-                .all(|character| character.is_ascii_alphanumeric() || character == '_');
-        let has_twin = || {
-            name.contains(char::is_uppercase)
-                && all
-                    .clone()
-                    .any(|other| other != name && other.eq_ignore_ascii_case(name))
-        };
-        if word && !always_quoted && !is_keyword(name) && !has_twin() {
-            name.to_owned()
-        } else {
-            format!("\"{}\"", name.replace('"', "\"\""))
-        }
-    };
-    all.clone().map(written).collect()
+/// The words of a list, in the letter case that the prefix begins in.
+fn cased(list: &str, prefix: &str) -> Vec<String> {
+    if prefix.starts_with(char::is_lowercase) {
+        words(list)
+    } else {
+        words(&list.to_uppercase())
+    }
 }
 
+fn column_names(tables: &[&TableDescription], quoted: bool) -> Vec<String> {
+    let mut written = Vec::new();
+    for table in tables {
+        let fields = table.schema.fields();
+        let names: Vec<&str> = fields.iter().map(|field| field.name().as_str()).collect();
+        written.extend(as_written(&names, quoted));
+    }
+    written
+}
+
+/// Names as a statement must write them.
+fn as_written(names: &[&str], always_quoted: bool) -> Vec<String> {
+    let mut written = Vec::new();
+    for &name in names {
+        if always_quoted || needs_quotes(name, names) {
+            written.push(format!("\"{}\"", name.replace('"', "\"\"")));
+        } else {
+            written.push(name.to_owned());
+        }
+    }
+    written
+}
+
+/// Whether a name is not a plain word, is a keyword, or would be taken for another of `names`.
+fn needs_quotes(name: &str, names: &[&str]) -> bool {
+    let is_word = name.starts_with(|first: char| first.is_ascii_alphabetic() || first == '_')
+        && name
+            .chars()
+            .all(|character| character.is_ascii_alphanumeric() || character == '_');
+    let has_twin = name.contains(char::is_uppercase)
+        && names
+            .iter()
+            .any(|&other| other != name && other.eq_ignore_ascii_case(name));
+    !is_word || is_keyword(name) || has_twin
+}
+
+/// The entries of the folder that a path has reached. Hidden ones wait for a first character.
 fn files(path: &str) -> Vec<String> {
-    let (folder, begun) = path.split_at(path.rfind(std::path::is_separator).map_or(0, |at| at + 1));
-    let entries = command::file_name(&format!("{folder}."))
-        .ok()
-        .and_then(|folder| std::fs::read_dir(folder).ok());
-    let paths = entries.into_iter().flatten().flatten().filter_map(|entry| {
-        let name = entry
-            .file_name()
-            .into_string()
-            .ok()
-            .filter(|name| !name.starts_with('.') || !begun.is_empty())?;
-        Some(format!(
-            "{folder}{name}{}",
-            if entry.path().is_dir() { "/" } else { "" }
-        ))
-    });
-    let mut paths: Vec<_> = paths.collect();
+    let name_start = path.rfind(std::path::is_separator).map_or(0, |at| at + 1);
+    let (folder, begun) = path.split_at(name_start);
+    let Ok(expanded) = command::file_name(&format!("{folder}.")) else {
+        return Vec::new();
+    };
+    let Ok(entries) = std::fs::read_dir(expanded) else {
+        return Vec::new();
+    };
+
+    let mut paths = Vec::new();
+    for entry in entries.flatten() {
+        let Ok(name) = entry.file_name().into_string() else {
+            continue;
+        };
+        if name.starts_with('.') && begun.is_empty() {
+            continue;
+        }
+        let slash = if entry.path().is_dir() { "/" } else { "" };
+        paths.push(format!("{folder}{name}{slash}"));
+    }
     paths.sort();
     paths
 }

@@ -68,7 +68,8 @@ impl Editor {
         Self::Full(editor.into())
     }
 
-    /// `None` at Ctrl-D. Ctrl-C gives an empty input. Servers may have moved to a new catalog since the last call.
+    /// Reads one input, which is `None` at Ctrl-D and empty at Ctrl-C. It takes the description
+    /// each time, since the servers may have moved to a new catalog.
     pub(super) fn read(
         &mut self,
         description: Description,
@@ -77,8 +78,10 @@ impl Editor {
         let Self::Full(editor) = self else {
             return read_plain(interrupt);
         };
-        **editor = std::mem::replace(&mut **editor, Reedline::create())
-            .with_completer(Box::new(Completions(description)));
+        // The editor takes a completer only by value, so an empty editor stands in for a moment.
+        let previous = std::mem::replace(&mut **editor, Reedline::create());
+        **editor = previous.with_completer(Box::new(Completions { description }));
+
         Ok(match editor.read_line(&Statements)? {
             Signal::Success(text) => Some(text),
             Signal::CtrlD => None,
@@ -90,15 +93,13 @@ impl Editor {
 fn read_plain(interrupt: &Interrupt) -> io::Result<Option<String>> {
     let mut text = String::new();
     loop {
-        _ = write!(
-            io::stderr(),
-            "{}",
-            if text.is_empty() {
-                PROMPT
-            } else {
-                CONTINUATION
-            }
-        );
+        let prompt = if text.is_empty() {
+            PROMPT
+        } else {
+            CONTINUATION
+        };
+        _ = write!(io::stderr(), "{prompt}");
+
         let mut line = Vec::new();
         if io::stdin().lock().read_until(b'\n', &mut line)? == 0 {
             console::say("");
@@ -121,7 +122,8 @@ fn read_plain(interrupt: &Interrupt) -> io::Result<Option<String>> {
     }
 }
 
-/// Waiting for the end of a quote that the user believes to be closed would look like a hang.
+/// Whether the input should run now. That includes one whose quote is closed by a curly quote,
+/// since waiting for a straight one would look like a hang.
 fn is_ready(text: &str) -> bool {
     lexer::is_complete(text)
         || lexer::curly_ending(text).is_some() && text.trim_end().ends_with(';')

@@ -1,17 +1,19 @@
-//! The SQL words that the shell colours and offers. The parser knows a thousand, most of which cannot run here.
+//! The SQL words that the shell colours and offers. The parser knows a thousand, most
+//! of which cannot run here.
 
 pub(super) const KEYWORDS: &str = "\
-    all and as asc between bigint boolean by case cast cross cube current_date current_timestamp date decimal desc \
-    describe distinct double else end escape except exists explain extract false fetch filter first from full group \
-    grouping having ilike in inner integer intersect interval is join last left like limit not null nulls offset on \
-    or order outer over partition qualify reset right rollup select set sets show tables text then timestamp true \
-    union using values varchar when where with";
+    all and as asc between bigint boolean by case cast cross cube current_date current_timestamp \
+    date decimal desc describe distinct double else end escape except exists explain extract \
+    false fetch filter first from full group grouping having ilike in inner integer intersect \
+    interval is join last left like limit not null nulls offset on or order outer over partition \
+    qualify reset right rollup select set sets show tables text then timestamp true union using \
+    values varchar when where with";
 
 pub(super) const FUNCTIONS: &str = "\
-    abs approx_distinct avg bool_and bool_or ceil coalesce concat corr count date_bin date_part date_trunc dense_rank \
-    ends_with floor greatest lag lead least length ln log lower max mean median min nullif percentile_cont power rank \
-    regexp_like replace round row_number split_part sqrt starts_with stddev stddev_pop substr sum to_char trim upper \
-    var_pop var_samp";
+    abs approx_distinct avg bool_and bool_or ceil coalesce concat corr count date_bin date_part \
+    date_trunc dense_rank ends_with floor greatest lag lead least length ln log lower max mean \
+    median min nullif percentile_cont power rank regexp_like replace round row_number split_part \
+    sqrt starts_with stddev stddev_pop substr sum to_char trim upper var_pop var_samp";
 
 pub(super) const SETTINGS: &str = "hide_measures max_bytes pad plan";
 

@@ -1,0 +1,67 @@
+//! The arguments of each subcommand.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueHint};
+
+use super::backend::BackendArg;
+use super::build_options::BuildOptions;
+use super::remote_options::RemoteOptions;
+use crate::render::Format;
+
+#[derive(Args)]
+pub(crate) struct BuildArgs {
+    /// Files, folders or globs; each is a table, named after its stem
+    #[arg(value_name = "FILE", required_unless_present = "schema")]
+    pub(crate) files: Vec<PathBuf>,
+    /// The folder to write: new, empty, or a database to replace
+    #[arg(short, long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    pub(crate) out: PathBuf,
+    #[command(flatten)]
+    pub(crate) options: BuildOptions,
+}
+
+#[derive(Args)]
+pub(crate) struct SqlArgs {
+    /// Files to build in memory, or the folder of a built database
+    #[arg(value_name = "FILE|DIR")]
+    pub(crate) paths: Vec<PathBuf>,
+    /// Run these statements and exit
+    #[arg(
+        short,
+        long,
+        value_name = "SQL",
+        allow_hyphen_values = true,
+        conflicts_with = "file"
+    )]
+    pub(crate) command: Vec<String>,
+    /// Run the statements in this file and exit
+    #[arg(short, long, value_name = "FILE")]
+    pub(crate) file: Option<PathBuf>,
+    /// How to print results
+    #[arg(long, value_enum, default_value_t)]
+    pub(crate) format: Format,
+    /// Use this plan, or fail
+    #[arg(long, default_value = "auto", value_parser = ["auto", "lookup", "scan"])]
+    pub(crate) plan: String,
+    /// Where the simulated servers compute
+    #[arg(long, value_enum, default_value_t)]
+    pub(crate) backend: BackendArg,
+    /// Print each statement's plan, bytes and times as JSON on standard error
+    #[arg(long)]
+    pub(crate) stats: bool,
+    /// Keep the shell's history, with its secret constants, in this file
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["command", "file"])]
+    pub(crate) history: Option<PathBuf>,
+    #[command(flatten)]
+    pub(crate) remote: RemoteOptions,
+    #[command(flatten)]
+    pub(crate) options: BuildOptions,
+}
+
+#[derive(Args)]
+pub(crate) struct InspectArgs {
+    /// A folder that pirql build wrote
+    #[arg(value_name = "DIR", value_hint = ValueHint::DirPath)]
+    pub(crate) folder: PathBuf,
+}
