@@ -56,13 +56,14 @@ impl Failure {
         }
     }
 
-    /// Whether it came after a normal exchange, from a secret constant or a result.
-    pub(crate) fn is_unseen_by_servers(&self) -> bool {
-        use pirql::Error::{Evaluation, Overflow, PastTopRows};
-        matches!(
-            self,
-            Self::Library(Evaluation { .. } | Overflow { .. } | PastTopRows { .. })
-        )
+    /// Whether a statement's failure is known not to come from its result or a secret constant.
+    /// A panic, for one, could have come from either.
+    pub(crate) fn is_independent_of_results(&self) -> bool {
+        match self {
+            Self::Library(error) => !error.is_after_exchange(),
+            Self::Cancelled => true,
+            _ => false,
+        }
     }
 
     pub(crate) fn report(&self) {

@@ -69,6 +69,20 @@ impl Output {
     }
 }
 
+/// Makes a write past `ulimit -f` fail like any other. Its signal would otherwise end the process,
+/// and so let the size of a result decide whether later statements are sent.
+pub(crate) fn survive_file_size_limit() -> Result<()> {
+    #[cfg(unix)]
+    {
+        use tokio::signal::unix::{SignalKind, signal};
+
+        // The handler stays for the life of the process, even once its listener is dropped.
+        let listener = signal(SignalKind::from_raw(libc::SIGXFSZ));
+        drop(listener.map_err(Failure::io("handle signals"))?);
+    }
+    Ok(())
+}
+
 fn screen(color: bool) -> Screen {
     let width =
         terminal_size::terminal_size().map_or(Screen::USUAL_WIDTH, |(width, _)| width.0.into());

@@ -1,6 +1,7 @@
 //! Text to run, and places in it.
 
 use std::io::{self, Read};
+use std::ops::Range;
 use std::path::Path;
 
 use pirql::Position;
@@ -97,8 +98,15 @@ impl Script {
             .collect()
     }
 
-    /// Adds its place to the failure of `piece`, which is a slice of this script.
-    pub(crate) fn locate(&self, mut failure: Failure, piece: &str) -> Failure {
+    /// Where one of this script's pieces lies in it.
+    pub(crate) fn span_of(&self, piece: Piece<'_>) -> Range<usize> {
+        let start = offset_in(&self.text, piece.text());
+        start..start + piece.text().len()
+    }
+
+    /// Adds its place to the failure of the piece that has this span.
+    pub(crate) fn locate(&self, mut failure: Failure, span: Range<usize>) -> Failure {
+        let piece = &self.text[span.clone()];
         let mut offset = None;
         match &failure {
             Failure::Library(_) if let Some(curly) = lexer::curly_ending(piece) => {
@@ -116,7 +124,7 @@ impl Script {
         if offset.is_none() && self.file.is_none() && self.pieces().len() < 2 {
             return failure;
         }
-        let place = offset_in(&self.text, piece) + offset.unwrap_or(0);
+        let place = span.start + offset.unwrap_or(0);
         let excerpt = Excerpt::new(self.file.clone(), &self.text, place, offset.is_some());
         Failure::At(failure.into(), excerpt)
     }

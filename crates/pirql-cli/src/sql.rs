@@ -6,10 +6,11 @@ use crate::args::SqlArgs;
 use crate::failure::Result;
 use crate::script::Script;
 use crate::session::Session;
-use crate::{console, repl, source};
+use crate::{console, output, repl, source};
 
 pub(crate) async fn run(args: SqlArgs) -> Result<()> {
     console::show_warnings();
+    output::survive_file_size_limit()?;
     source::check(&args)?;
     let scripts = scripts(&args)?;
 
@@ -20,7 +21,7 @@ pub(crate) async fn run(args: SqlArgs) -> Result<()> {
     let outcome = if scripts.is_empty() {
         repl::run(session, args.history.as_deref()).await
     } else {
-        session.run_scripts(&scripts).await.map(drop)
+        session.run(scripts).await.outcome
     };
 
     // However the statements ended, every server gets its queries. One that went without could

@@ -6,7 +6,10 @@ use pirql::arrow::array::{Array, RecordBatch};
 use pirql::arrow::buffer::NullBuffer;
 use pirql::arrow::compute::cast;
 use pirql::arrow::datatypes::DataType;
+use pirql::arrow::error::ArrowError;
 use pirql::arrow::util::display::{ArrayFormatter, FormatOptions};
+
+use super::zones;
 
 static OPTIONS: FormatOptions<'static> = FormatOptions::new()
     .with_display_error(false)
@@ -21,6 +24,7 @@ pub(super) struct Cells<'a> {
 
 impl<'a> Cells<'a> {
     pub(super) fn new(array: &'a dyn Array) -> io::Result<Self> {
+        zones::check(array).map_err(unprintable)?;
         let formatter = ArrayFormatter::try_new(array, &OPTIONS).map_err(io::Error::other)?;
         Ok(Self {
             formatter,
@@ -47,8 +51,7 @@ impl<'a> Cells<'a> {
             return Ok(None);
         }
         let text = self.formatter.value(row).try_to_string();
-        let text =
-            text.map_err(|cause| io::Error::other(format!("{cause}; cast the column to BIGINT")))?;
+        let text = text.map_err(unprintable)?;
         Ok(Some(match text.as_str() {
             "inf" if self.is_numeric() => "Infinity".to_owned(),
             "-inf" if self.is_numeric() => "-Infinity".to_owned(),
@@ -59,6 +62,10 @@ impl<'a> Cells<'a> {
             _ => text,
         }))
     }
+}
+
+fn unprintable(cause: ArrowError) -> io::Error {
+    io::Error::other(format!("{cause}; cast the column to BIGINT"))
 }
 
 /// The batch without the encodings that would hide a number from the formats.

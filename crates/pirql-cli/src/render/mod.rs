@@ -9,6 +9,7 @@ mod layout;
 mod line;
 mod markdown;
 mod table;
+mod zones;
 
 pub(crate) use self::cells::type_name;
 pub(crate) use self::format::{Format, write};

@@ -12,11 +12,11 @@ use crate::{console, describe};
 
 pub(crate) async fn run(mut session: Session, history: Option<&Path>) -> Result<()> {
     if let Some(path) = history {
-        session.history.keep_in(path)?;
+        session.history().keep_in(path)?;
     }
     session.interrupt.listen();
     greet(&session);
-    let mut editor = Editor::new(session.history.entries());
+    let mut editor = Editor::new(session.history().entries());
 
     loop {
         let input = editor.read(session.description(), &session.interrupt);
@@ -27,12 +27,20 @@ pub(crate) async fn run(mut session: Session, history: Option<&Path>) -> Result<
             continue;
         }
         session.interrupt.reset();
-        session.history.add(&text).unwrap_or_else(console::warn);
-        match session.run_scripts(&[Script::typed(&text)]).await {
-            Ok(flow) if flow.is_break() => break,
-            Ok(_) => {}
-            Err(Failure::OutputClosed) => return Err(Failure::OutputClosed),
+        session.history().add(&text).unwrap_or_else(console::warn);
+
+        let ending = session.run(vec![Script::typed(&text)]).await;
+        match ending.outcome {
+            Ok(()) => {}
+            Err(Failure::OutputClosed) if session.is_on_raw_files() => break,
+            // A result's size can decide whether this happens, and lines may have been typed ahead.
+            Err(Failure::OutputClosed) => {
+                console::error("the output was closed; name a file with \\o, or leave with \\q");
+            }
             Err(failure) => failure.report(),
+        }
+        if ending.quits {
+            break;
         }
     }
     Ok(())

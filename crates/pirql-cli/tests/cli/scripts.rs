@@ -174,6 +174,49 @@ fn a_failure_that_depends_on_a_constant_does_not_shorten_the_traffic() {
 }
 
 #[test]
+fn only_on_raw_files_can_a_script_run_a_file_that_it_wrote() {
+    let folder = Folder::new();
+    folder
+        .run(&["build", "hospital.csv", "--out", "db"])
+        .output();
+    let script = "\\once made.sql\n\\echo SELECT 42 AS v\n\\i made.sql";
+    assert_eq!(folder.sql("csv", script).output(), "v\n42\n");
+    assert_has(
+        folder.run(&["sql", "db", "-c", script]).failure(1),
+        &["cannot write made.sql and then run it", "separately"],
+    );
+}
+
+#[test]
+fn a_timestamp_whose_local_time_is_outside_the_calendar_is_an_error() {
+    let folder = Folder::new();
+    let last_second = 8_210_266_876_799;
+    let first_second = -8_334_601_228_800;
+    for (ticks, unit, zone) in [
+        (last_second, "Second", "+05:00"),
+        (last_second * 1_000_i64, "Millisecond", "Asia/Tokyo"),
+        (first_second * 1_000_000, "Microsecond", "-05:00"),
+    ] {
+        let sql = format!(
+            "SELECT arrow_cast({ticks} * sign, 'Timestamp({unit}, Some(\"{zone}\"))') AS v \
+             FROM (VALUES (0), (1)) AS signs (sign)"
+        );
+        let nested = format!("SELECT array_agg(v) AS v FROM ({sql})");
+        for (format, sql) in [("table", &sql), ("json", &sql), ("csv", &nested)] {
+            let done = folder.sql(format, sql);
+            assert_has(done.failure(1), &["outside the calendar", zone, "BIGINT"]);
+        }
+    }
+
+    let behind =
+        format!("SELECT arrow_cast({last_second}, 'Timestamp(Second, Some(\"-05:00\"))') AS v");
+    assert_eq!(
+        folder.sql("csv", &behind).output(),
+        "v\n+262142-12-31T18:59:59-05:00\n"
+    );
+}
+
+#[test]
 fn a_long_line_is_cut_around_the_caret() {
     let sql = format!(
         "SELECT '{0}' AS a, nope, '{0}' AS b FROM hospital",

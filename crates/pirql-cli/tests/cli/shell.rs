@@ -245,6 +245,22 @@ fn control_characters_never_reach_the_terminal() {
 }
 
 #[test]
+fn a_line_that_ends_in_quit_leaves_whatever_its_results() {
+    let folder = Folder::new();
+    folder
+        .run(&["build", "hospital.csv", "--out", "db"])
+        .output();
+    for (state, shown) in [("OR", "50"), ("nowhere", "Divide by zero")] {
+        let mut terminal = Terminal::shell(&folder, &["db"]);
+        terminal.press(&format!(
+            "SELECT 100 / count(*) FROM hospital WHERE state = '{state}'; \\q\r"
+        ));
+        assert_eq!(terminal.finish(), 0);
+        assert_has(&terminal.screen().contents(), &[shown]);
+    }
+}
+
+#[test]
 fn a_build_shows_progress_and_clears_it() {
     let folder = Folder::new();
     let mut terminal = Terminal::start(&folder, &["build", "flights.csv", "--out", "db"], &[]);

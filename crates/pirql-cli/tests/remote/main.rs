@@ -8,6 +8,7 @@ mod fleet;
 mod limits;
 mod manual;
 mod proxy;
+mod scripts;
 mod service;
 mod trust;
 mod updates;
