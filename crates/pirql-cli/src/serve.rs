@@ -88,6 +88,10 @@ struct LimitArgs {
     #[arg(long, value_name = "SECONDS", default_value_t = Limits::DEFAULT.time.as_secs())]
     #[arg(value_parser = value_parser!(u64).range(1..=86_400))]
     timeout: u64,
+    /// How long a connection may be idle; keep it above a proxy's time, and above clients' 20
+    #[arg(long, value_name = "SECONDS", default_value_t = Limits::DEFAULT.idle.as_secs())]
+    #[arg(value_parser = value_parser!(u64).range(1..=86_400))]
+    idle_timeout: u64,
 }
 
 pub(crate) async fn run(args: ServeArgs) -> Result<()> {
@@ -123,6 +127,7 @@ impl ServeArgs {
             queries: self.limits.max_queries,
             connections: self.limits.max_connections,
             time: Duration::from_secs(self.limits.timeout),
+            idle: Duration::from_secs(self.limits.idle_timeout),
         };
         let tls = match (self.tls_cert, self.tls_key) {
             (Some(certificate), Some(key)) => Some(Tls { certificate, key }),

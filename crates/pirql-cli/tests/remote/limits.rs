@@ -1,10 +1,13 @@
 //! Requests past the limits are refused, and harm nobody else.
 
+use std::time::Duration;
+
+use futures::FutureExt;
 use futures::future::join_all;
 use pirql_protocol::catalog::{ColumnId, KeywordId, TableId, WordId};
 use pirql_protocol::limits::{MAX_FACTORS, MAX_PASSES, MAX_VECTORS};
 use pirql_protocol::message::{Arrangement, Factor, Request, Tally};
-use tokio::io::AsyncWriteExt;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
 use crate::fleet::{assert_has, counted, eventually};
@@ -192,4 +195,23 @@ async fn idle_connections_give_way_to_new_ones() {
     lone.assert_answers().await;
     assert!(lone.server.metric("pirql_connections").await <= 4);
     assert_eq!(response(idle.remove(0)).await, "");
+}
+
+#[tokio::test]
+async fn an_idle_connection_is_closed_as_soon_as_it_is_no_longer_served() {
+    let lone = Lone::start(&counted(500, 3), &["--idle-timeout", "1"]).await;
+
+    // A server that lingered for two seconds after its time-out would fail every try. A busy
+    // machine can fail only some.
+    eventually(async || {
+        let mut stream = TcpStream::connect(lone.server.socket()).await.unwrap();
+        let request = b"GET /healthz HTTP/1.1\r\nhost: x\r\n\r\n";
+        stream.write_all(request).await.unwrap();
+        tokio::time::sleep(Duration::from_secs(2)).await;
+
+        let mut text = String::new();
+        let is_closed = stream.read_to_string(&mut text).now_or_never().is_some();
+        is_closed && text.contains("200 OK")
+    })
+    .await;
 }

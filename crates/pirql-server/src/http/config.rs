@@ -74,6 +74,9 @@ pub struct Limits {
     pub connections: u32,
     /// The time for a body to arrive, and again for its answer to be computed.
     pub time: Duration,
+    /// The time from a response to the head of the next request, and so how long a connection may
+    /// be idle. A proxy must give up idle connections sooner, or it may send on one as it closes.
+    pub idle: Duration,
 }
 
 impl Limits {
@@ -85,5 +88,7 @@ impl Limits {
         queries: 1024,
         connections: 4096,
         time: Duration::from_secs(30),
+        // Common load balancers keep an idle connection for 60 seconds.
+        idle: Duration::from_secs(75),
     };
 }

@@ -12,7 +12,7 @@ use hyper::service::{Service as _, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use pirql_protocol::limits::MAX_MESSAGE_BYTES;
-use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::sync::watch;
 use tokio::time::timeout;
@@ -24,9 +24,7 @@ use super::connection::Connection;
 
 /// The time for a TLS handshake.
 const HANDSHAKE: Duration = Duration::from_secs(10);
-/// The time from a response to the head of the next request, and so how long a connection may idle.
-const IDLE: Duration = Duration::from_secs(30);
-/// The time for the rest of a refused request to arrive.
+/// The most time that closing takes, in which the rest of a refused request may arrive.
 const LINGER: Duration = Duration::from_secs(2);
 /// The most bytes in a request's head, and in what each connection buffers.
 const BUFFER_BYTES: usize = 32 << 10;
@@ -42,7 +40,9 @@ pub(super) struct Driver {
 
 /// Why a connection serves no more requests.
 enum Ending {
-    /// The peer kept the server waiting too long.
+    /// The peer sent no request in time.
+    Idle,
+    /// The peer stopped reading a response.
     Stalled,
     /// One side chose to close, or a request was not valid HTTP.
     Finished,
@@ -70,8 +70,11 @@ impl Driver {
 
     async fn serve(self, mut stream: impl AsyncRead + AsyncWrite + Unpin) {
         match self.answer_requests(&mut stream).await {
+            // The peer must learn of the close at once, or it would send requests that nobody
+            // answers. Over TLS, the shutdown also tells it that the close is deliberate.
+            Ending::Idle => _ = timeout(LINGER, stream.shutdown()).await,
             Ending::Stalled => {}
-            Ending::Finished => _ = timeout(LINGER, discard_the_rest(stream)).await,
+            Ending::Finished => _ = timeout(LINGER, close_gently(stream)).await,
         }
     }
 
@@ -95,17 +98,20 @@ impl Driver {
 
         let mut http = http1::Builder::new();
         http.timer(TokioTimer::new())
-            .header_read_timeout(IDLE)
+            .header_read_timeout(self.limits.idle)
             .max_buf_size(BUFFER_BYTES);
         let mut served = pin!(http.serve_connection(TokioIo::new(stream), respond));
 
         // After a response is ready, the peer has time to read it, and then time to be idle.
-        let patience = self.limits.time + IDLE;
+        let patience = self.limits.time + self.limits.idle;
         loop {
             tokio::select! {
                 // A request that has already arrived is read before the connection is told to end.
                 biased;
-                _ = &mut served => return Ending::Finished,
+                outcome = &mut served => match outcome {
+                    Err(error) if error.is_timeout() => return Ending::Idle,
+                    _ => return Ending::Finished,
+                },
                 () = self.connection.stalled(patience) => return Ending::Stalled,
                 Ok(()) = self.stopping.changed() => served.as_mut().graceful_shutdown(),
             }
@@ -117,11 +123,15 @@ async fn shake_hands(tls: &TlsAcceptor, stream: TcpStream) -> io::Result<TlsStre
     timeout(HANDSHAKE, tls.accept(stream)).await?
 }
 
-/// Reads and drops whatever the peer still sends, up to the size of one query.
+/// Tells the peer that no more responses will come, and then drops what it still sends, up to the
+/// size of one query.
 ///
 /// A refused query may still be arriving. Closing a socket that has unread bytes resets the
 /// connection, and the peer would then never see the refusal.
-async fn discard_the_rest(stream: impl AsyncRead + Unpin) -> io::Result<u64> {
+async fn close_gently(mut stream: impl AsyncRead + AsyncWrite + Unpin) -> io::Result<u64> {
+    // This can fail because hyper has shut the stream down already.
+    _ = stream.shutdown().await;
+
     let mut rest = stream.take(MAX_MESSAGE_BYTES);
     tokio::io::copy(&mut rest, &mut tokio::io::sink()).await
 }
