@@ -5,6 +5,7 @@ mod comparison;
 mod delivery;
 mod faults;
 mod fleet;
+mod keys;
 mod limits;
 mod manual;
 mod proxy;

@@ -42,9 +42,29 @@ pub enum ServeError {
     },
 
     #[error(
-        "cannot use the certificate with this key: {0}; check that --tls-cert and --tls-key are a \
-         pair"
+        "{} holds {kind}; pirql can use ECDSA keys on P-256 or P-384, Ed25519 keys, and RSA keys \
+         of 2048, 3072 or 4096 bits; make one with `openssl genpkey -algorithm EC -pkeyopt \
+         ec_paramgen_curve:P-256` and get a certificate for it",
+        path.display()
     )]
+    UnusableKey { path: PathBuf, kind: &'static str },
+
+    #[error(
+        "the first certificate in {} is damaged, or is not of X.509 version 3; make it again, with \
+         a subjectAltName",
+        .0.display()
+    )]
+    UnusableCertificate(PathBuf),
+
+    #[error(
+        "the first certificate in {} is not for the key in {}; check that --tls-cert and --tls-key \
+         are a pair, and that the server's own certificate comes first",
+        certificate.display(),
+        key.display()
+    )]
+    NotAPair { certificate: PathBuf, key: PathBuf },
+
+    #[error("cannot set up TLS: {0}; check --tls-cert and --tls-key")]
     Tls(#[from] rustls::Error),
 
     #[error(

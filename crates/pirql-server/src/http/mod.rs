@@ -17,6 +17,7 @@ mod driver;
 mod error;
 mod follower;
 mod job;
+mod key_kind;
 mod memory;
 mod metrics;
 mod passes;

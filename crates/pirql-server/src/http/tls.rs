@@ -4,27 +4,30 @@ use std::path::Path;
 use std::sync::Arc;
 
 use rustls::ServerConfig;
+use rustls::crypto::CryptoProvider;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::TlsAcceptor;
 
 use super::config::Tls;
 use super::error::{ServeError, read_file};
+use super::key_kind;
 
 /// Reads the certificate and its key, and prepares to make TLS handshakes with them.
 pub(super) fn acceptor(files: &Tls) -> Result<TlsAcceptor, ServeError> {
-    let chain = read_chain(&files.certificate)?;
-    let key = read_key(&files.key)?;
-
     #[allow(
         deprecated,
         reason = "rustls deprecates ring only for lacking a post-quantum key exchange"
     )]
     let provider = rustls::crypto::ring::default_provider();
+    let chain = read_chain(&files.certificate)?;
+    let key = read_key(&files.key, &provider)?;
+
     let mut config = ServerConfig::builder_with_provider(provider.into())
         .with_safe_default_protocol_versions()?
         .with_no_client_auth()
-        .with_single_cert(chain, key)?;
+        .with_single_cert(chain, key)
+        .map_err(|error| explain(error, files))?;
     config.alpn_protocols = vec![b"http/1.1".to_vec()];
     Ok(Arc::new(config).into())
 }
@@ -42,13 +45,45 @@ fn read_chain(path: &Path) -> Result<Vec<CertificateDer<'static>>, ServeError> {
     }
 }
 
-fn read_key(path: &Path) -> Result<PrivateKeyDer<'static>, ServeError> {
+/// Reads a private key, and checks that the provider can sign with it.
+fn read_key(path: &Path, provider: &CryptoProvider) -> Result<PrivateKeyDer<'static>, ServeError> {
     let pem = read_file(path)?;
 
     // The parser's own error can quote a line of the key, so it is not passed on.
-    PrivateKeyDer::from_pem_slice(&pem).map_err(|_| ServeError::NotPem {
-        path: path.to_owned(),
-        wanted: "an unencrypted private key",
-        flag: "--tls-key",
-    })
+    let Ok(key) = PrivateKeyDer::from_pem_slice(&pem) else {
+        // The parser skips OpenSSL's older format for DSA keys, as if it were no key.
+        if key_kind::contains(&pem, b"BEGIN DSA PRIVATE KEY") {
+            return Err(ServeError::UnusableKey {
+                path: path.to_owned(),
+                kind: key_kind::DSA,
+            });
+        }
+        return Err(ServeError::NotPem {
+            path: path.to_owned(),
+            wanted: "an unencrypted private key",
+            flag: "--tls-key",
+        });
+    };
+
+    match provider.key_provider.load_private_key(key.clone_key()) {
+        Ok(_) => Ok(key),
+        Err(_) => Err(ServeError::UnusableKey {
+            path: path.to_owned(),
+            kind: key_kind::describe_unusable(&key),
+        }),
+    }
+}
+
+/// Says why a usable key could not be put together with its certificate.
+fn explain(error: rustls::Error, files: &Tls) -> ServeError {
+    match error {
+        rustls::Error::InconsistentKeys(_) => ServeError::NotAPair {
+            certificate: files.certificate.clone(),
+            key: files.key.clone(),
+        },
+        rustls::Error::InvalidCertificate(_) => {
+            ServeError::UnusableCertificate(files.certificate.clone())
+        }
+        other => ServeError::Tls(other),
+    }
 }
