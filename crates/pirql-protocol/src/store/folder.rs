@@ -67,14 +67,22 @@ impl Staging {
         catalog.sync_all()?;
 
         self.data.sync_all()?;
-        fs::rename(self.folder.join(NEW_DATA_FILE), data)?;
+        let new_data = self.folder.join(NEW_DATA_FILE);
+        if let Err(cause) = fs::rename(&new_data, data) {
+            // A build that changes nothing finds its data file there already. Windows may refuse to
+            // replace that file while a server has it mapped, and then it can simply stay.
+            if !have_same_bytes(&new_data, data) {
+                return Err(cause);
+            }
+        }
         sync_folder(&self.folder)?;
 
         fs::rename(new_catalog, self.folder.join(CATALOG_FILE))?;
         sync_folder(&self.folder)
     }
 
-    /// Removes earlier databases' data files. One that cannot be removed is left to the next build.
+    /// Removes earlier databases' data files. One that cannot be removed, as on Windows while a
+    /// server has it mapped, is left to the next build.
     fn remove_data_files_except(&self, current: &Path) {
         let Ok(entries) = fs::read_dir(&self.folder) else {
             return;
@@ -110,11 +118,27 @@ fn is_ours(folder: &Path) -> io::Result<bool> {
     Ok(json.is_ok_and(|json| json.starts_with(br#"{"pirql_format":"#)))
 }
 
+/// Opens the lock file for writing. Windows cannot lock a file that is open only for appending.
 fn open_lock_file(folder: &Path) -> io::Result<File> {
     File::options()
         .create(true)
-        .append(true)
+        .write(true)
+        .truncate(false)
         .open(folder.join(LOCK_FILE))
+}
+
+/// Whether two files can both be read, and hold the same bytes.
+fn have_same_bytes(one: &Path, other: &Path) -> bool {
+    match (hash_file(one), hash_file(other)) {
+        (Ok(one), Ok(other)) => one == other,
+        _ => false,
+    }
+}
+
+fn hash_file(path: &Path) -> io::Result<blake3::Hash> {
+    let mut hasher = blake3::Hasher::new();
+    hasher.update_reader(File::open(path)?)?;
+    Ok(hasher.finalize())
 }
 
 /// Makes the renames in a folder durable. Only Unix can open a folder as a file to do that.
@@ -130,5 +154,37 @@ fn write_error(path: &Path) -> impl Fn(io::Error) -> StoreError {
     |cause| StoreError::Write {
         path: path.to_owned(),
         cause,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Seek;
+
+    use super::*;
+
+    /// Windows locks only a file that is open for reading or for writing in place.
+    #[test]
+    fn the_lock_file_is_not_opened_only_for_appending() {
+        let folder = tempfile::tempdir().unwrap();
+        let mut lock = open_lock_file(folder.path()).unwrap();
+        lock.write_all(b"a").unwrap();
+        lock.rewind().unwrap();
+        lock.write_all(b"b").unwrap();
+        assert_eq!(fs::read(folder.path().join(LOCK_FILE)).unwrap(), b"b");
+    }
+
+    #[test]
+    fn only_a_whole_copy_can_stand_in_for_a_new_data_file() {
+        let folder = tempfile::tempdir().unwrap();
+        let new = folder.path().join("new");
+        let old = folder.path().join("old");
+        fs::write(&new, "data").unwrap();
+        assert!(!have_same_bytes(&new, &old));
+
+        for (bytes, is_whole) in [("data", true), ("dat", false), ("date", false)] {
+            fs::write(&old, bytes).unwrap();
+            assert_eq!(have_same_bytes(&new, &old), is_whole);
+        }
     }
 }
