@@ -6,11 +6,13 @@ mod recorder;
 mod statements;
 mod table;
 pub mod tpch;
+mod twins;
 
 pub use oracle::{Oracle, rows};
 pub use recorder::{Event, Recorder};
 pub use statements::Statement;
 pub use table::{RandomTable, VIEW};
+pub use twins::Twins;
 
 /// So many numbered items, with a separator between them.
 pub fn joined(count: usize, separator: &str, item: impl Fn(usize) -> String) -> String {

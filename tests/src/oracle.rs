@@ -80,6 +80,11 @@ impl Oracle {
         );
     }
 
+    /// Whether DataFusion has a result for a statement.
+    pub async fn answers(&self, sql: &str) -> bool {
+        self.run(sql).await.is_ok()
+    }
+
     async fn run(&self, sql: &str) -> datafusion::error::Result<RecordBatch> {
         let plan = self.0.sql(sql).await?.create_physical_plan().await?;
         Ok(concat_batches(

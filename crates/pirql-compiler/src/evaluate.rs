@@ -58,9 +58,11 @@ impl Evaluator {
             .with_config_options(Arc::clone(self.state.config_options()))
             .with_query_execution_start_time(start)
             .build();
-        ExprSimplifier::new(context)
-            .simplify(expr.clone())
-            .or_error()
+        // A function can choose another encoding for its result once it sees that its arguments
+        // are constants, so the types are matched again.
+        let simplifier = ExprSimplifier::new(context);
+        let coerced = simplifier.coerce(expr.clone(), schema).or_error()?;
+        simplifier.simplify(coerced).or_error()
     }
 
     /// The value of an expression in each row of a batch.

@@ -5,14 +5,15 @@
 //! A statement goes through these stages, each of which is one folder:
 //!
 //! 1. [`syntax`] parses the text, within limits.
-//! 2. [`bind`] has DataFusion resolve its names and types.
-//! 3. [`cut`] takes out each part that reads a private table, as a [`question`].
-//! 4. [`plan`] chooses a lookup, a scan or a read for each question.
-//! 5. `secret::select` says which keys or pages each of the plan's vectors selects.
-//! 6. `secret::finish` makes the result from the verified answers.
+//! 2. `secret::conceal` replaces each secret constant by a placeholder that has only a type.
+//! 3. [`bind`] has DataFusion resolve its names and types.
+//! 4. [`cut`] takes out each part that reads a private table, as a [`question`].
+//! 5. [`plan`] chooses a lookup, a scan or a read for each question.
+//! 6. `secret::select` says which keys or pages each of the plan's vectors selects.
+//! 7. `secret::finish` makes the result from the verified answers.
 //!
 //! [`Prepared`] leads a statement through them. Its caller does the exchange with the servers,
-//! between the fifth stage and the sixth.
+//! between the sixth stage and the seventh.
 
 pub mod batch;
 pub mod bind;

@@ -7,6 +7,9 @@ pub(crate) const MAX_STATEMENT_BYTES: usize = 8 << 20;
 /// its own, and so this bounds the depth of what it builds.
 pub(crate) const MAX_OPERATORS: usize = 8192;
 
+/// The deepest nesting of parentheses, prefixes and subqueries, as the parser counts it.
+pub(crate) const MAX_NESTING: usize = 51;
+
 /// The deepest expression or chain of set operations.
 pub(crate) const MAX_DEPTH: usize = 128;
 

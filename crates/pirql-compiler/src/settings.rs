@@ -14,7 +14,8 @@ use crate::diagnose::unknown;
 pub struct Settings {
     /// Which kinds of plan may be chosen.
     pub plan: PlanChoice,
-    /// Whether a scan returns every stored measure, so that servers cannot tell which was wanted.
+    /// Whether to hide which measures are wanted. A scan then returns every stored measure, and a
+    /// lookup fetches as many pages as any aggregate could need.
     pub hide_measures: bool,
     /// The fewest pages that a lookup fetches, up to 4,096.
     pub pad: u32,

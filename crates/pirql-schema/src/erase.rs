@@ -4,8 +4,9 @@
 //! each `LIMIT` rounded up to a power of ten.
 
 use datafusion::sql::sqlparser::ast::{self, Expr, LimitClause, PipeOperator};
-use pirql_compiler::session::STATE;
-use pirql_compiler::syntax::{Node, constraint, walk, walk_expressions};
+use pirql_compiler::syntax::{
+    Node, constraint, function_name, is_aggregate, walk, walk_expressions,
+};
 
 use crate::derive::DEFAULT_TOP_ROWS;
 
@@ -131,7 +132,7 @@ fn erase(clause: &mut Expr) {
 fn keep_unit(expr: &mut Expr) {
     const TAKE_UNITS: [&str; 4] = ["date_part", "datepart", "date_trunc", "datetrunc"];
     if let Expr::Function(function) = expr
-        && TAKE_UNITS.contains(&function.name.to_string().to_lowercase().as_str())
+        && TAKE_UNITS.contains(&function_name(function).as_str())
         && let ast::FunctionArguments::List(list) = &mut function.args
         && let Some(ast::FunctionArg::Unnamed(ast::FunctionArgExpr::Expr(unit))) =
             list.args.first_mut()
@@ -154,12 +155,4 @@ fn is_constant(expr: &mut Expr) -> bool {
         }
     });
     constant
-}
-
-fn is_aggregate(expr: &Expr) -> bool {
-    let Expr::Function(function) = expr else {
-        return false;
-    };
-    let name = function.name.to_string().to_lowercase();
-    function.over.is_some() || STATE.aggregate_functions().contains_key(&name)
 }

@@ -1,7 +1,9 @@
 //! SQL through the whole stack, on simulated servers.
 
+mod api;
 mod case_studies;
 mod compatibility;
+mod concealment;
 mod exact;
 mod golden;
 mod limits;

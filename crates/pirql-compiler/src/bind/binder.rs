@@ -7,49 +7,54 @@ use datafusion::sql::sqlparser::ast;
 use pirql_error::{Result, raise};
 
 use super::namespace::Namespace;
-use super::{names, tag};
+use super::{dropped, names};
 use crate::diagnose::{invalid, position};
 use crate::session::STATE;
-use crate::syntax::{Node, try_walk, walk};
+use crate::syntax::{Node, param_number, try_walk, walk};
 
-/// A bound statement.
-pub(crate) struct Bound {
-    pub(crate) plan: LogicalPlan,
-    /// Whether the plan's column names differ from those that [`bind_as_written`] gives.
-    pub(crate) renamed: bool,
-}
-
-/// Binds a query so that the plan's structure does not depend on its secret constants.
-pub(crate) fn bind(
-    query: &ast::Query,
-    namespace: &Namespace,
-    params: &[ScalarValue],
-) -> Result<Bound> {
-    let mut tagged = query.clone();
-    let renamed = tag::tag(&mut tagged);
-    match bind_as_written(tagged, namespace, params) {
-        Ok(plan) => Ok(Bound { plan, renamed }),
-        Err(_) if renamed => {
-            bind_as_written(query.clone(), namespace, params)?;
-            Err(raise::refused(
-                "a subquery or FILTER cannot be matched to a copy of itself or by its default \
-                 name, since servers must not learn whether constants are equal; write it once \
-                 with an alias, and use the alias elsewhere",
-            ))
-        }
-        Err(error) => Err(error),
-    }
-}
-
-/// Binds a query as DataFusion would, except that a name may differ from its column in case.
+/// Binds a query with all of its constants in it, as DataFusion would. A name may also differ from
+/// its column in case.
 pub fn bind_as_written(
     mut query: ast::Query,
     namespace: &Namespace,
     params: &[ScalarValue],
 ) -> Result<LogicalPlan> {
+    check_and_tidy(&mut query, params.len())?;
+    walk(&mut query, |node| {
+        if let Node::Query(query) = node {
+            drop_null_limit(query);
+        }
+    });
+    bind_checked(query, namespace, params)
+}
+
+/// Checks a query's clauses and its use of so many parameters, and spells it as the binder needs.
+pub(crate) fn check_and_tidy(query: &mut ast::Query, params: usize) -> Result<()> {
+    check_params(query, params)?;
+    dropped::check(query)?;
+    walk(query, tidy);
+    Ok(())
+}
+
+/// Removes `LIMIT NULL`, which is how SQL spells that there is no limit. Returns whether it did.
+pub(crate) fn drop_null_limit(query: &mut ast::Query) -> bool {
+    if let Some(ast::LimitClause::LimitOffset { limit, .. }) = &mut query.limit_clause
+        && let Some(ast::Expr::Value(written)) = limit
+        && written.value == ast::Value::Null
+    {
+        *limit = None;
+        return true;
+    }
+    false
+}
+
+/// Binds and analyses a query that has passed [`check_and_tidy`].
+pub(crate) fn bind_checked(
+    mut query: ast::Query,
+    namespace: &Namespace,
+    params: &[ScalarValue],
+) -> Result<LogicalPlan> {
     names::match_case(&mut query, namespace);
-    check_params(&mut query, params.len())?;
-    walk(&mut query, tidy);
 
     let config = STATE.config_options();
     let options = ParserOptions::from(&config.sql_parser).with_collect_spans(true);
@@ -65,19 +70,14 @@ pub fn bind_as_written(
         .map_err(invalid)
 }
 
-/// Removes what means nothing, and yet would trouble the binder or the planner.
 fn tidy(node: Node<'_>) {
     match node {
         // In `INTERVAL '90' DAY (3)`, which TPC-H uses, the 3 says only how many digits may come.
         Node::Expr(ast::Expr::Interval(interval)) => interval.leading_precision = None,
-        // `LIMIT NULL` means that there is no limit.
-        Node::Query(query) => {
-            if let Some(ast::LimitClause::LimitOffset { limit, .. }) = &mut query.limit_clause
-                && let Some(ast::Expr::Value(value)) = limit
-                && value.value == ast::Value::Null
-            {
-                *limit = None;
-            }
+        // `FROM t` alone selects every column, where the binder would select none.
+        Node::Select(select) if select.flavor == ast::SelectFlavor::FromFirstNoSelect => {
+            select.flavor = ast::SelectFlavor::Standard;
+            select.projection = vec![ast::SelectItem::Wildcard(Default::default())];
         }
         _ => {}
     }
@@ -90,10 +90,7 @@ fn check_params(query: &mut ast::Query, given: usize) -> Result<()> {
         if let Node::Expr(ast::Expr::Value(value)) = node
             && let ast::Value::Placeholder(name) = &value.value
         {
-            let number = name
-                .strip_prefix('$')
-                .and_then(|number| number.parse().ok());
-            let Some(number @ 1..) = number else {
+            let Some(number) = param_number(name) else {
                 let message =
                     format!("{name} is not a parameter; write a value, or $1, $2 and so on");
                 return Err(raise::sql_at(message, position(value.span.start)));

@@ -1,13 +1,15 @@
 //! From a syntax tree to DataFusion's analysed, unoptimised logical plan.
 //!
-//! The optimiser never runs before the exchange. It would turn `k > 5 AND k < 3` into an empty
-//! plan, and the missing request would tell the servers about the constants.
+//! A statement that will be sent comes here with a placeholder for each secret constant, and the
+//! optimiser does not run before the exchange.
 
 mod binder;
+mod dropped;
 mod names;
 mod namespace;
-mod tag;
+mod placeholder;
 
-pub(crate) use self::binder::bind;
 pub use self::binder::bind_as_written;
+pub(crate) use self::binder::{bind_checked, check_and_tidy, drop_null_limit};
 pub use self::namespace::{Namespace, resolve};
+pub(crate) use self::placeholder::Placeholder;

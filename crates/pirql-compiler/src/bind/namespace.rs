@@ -1,4 +1,4 @@
-//! The tables and functions that a statement can name.
+//! The tables, functions and placeholders that a statement can name.
 
 use std::sync::Arc;
 
@@ -8,6 +8,7 @@ use datafusion::config::ConfigOptions;
 use datafusion::logical_expr::planner::{ContextProvider, ExprPlanner};
 use datafusion::logical_expr::{AggregateUDF, HigherOrderUDF, ScalarUDF, TableSource, WindowUDF};
 
+use super::placeholder::Placeholder;
 use crate::diagnose::MissingTable;
 use crate::session::STATE;
 
@@ -15,6 +16,8 @@ use crate::session::STATE;
 #[derive(Clone, Default)]
 pub struct Namespace {
     tables: Vec<NamedTable>,
+    /// The type of each of one statement's placeholders.
+    placeholders: Vec<DataType>,
 }
 
 #[derive(Clone)]
@@ -32,6 +35,14 @@ impl Namespace {
     /// Keeps only the tables whose names pass a test.
     pub fn retain(&mut self, keep: impl Fn(&str) -> bool) {
         self.tables.retain(|table| keep(&table.name));
+    }
+
+    /// The same tables, for a statement whose placeholders have these types.
+    pub(crate) fn with_placeholders(&self, types: Vec<DataType>) -> Self {
+        Self {
+            tables: self.tables.clone(),
+            placeholders: types,
+        }
     }
 
     pub(crate) fn schemas(&self) -> impl Iterator<Item = SchemaRef> {
@@ -97,8 +108,9 @@ impl ContextProvider for Namespace {
         STATE.window_functions().get(name).cloned()
     }
 
-    fn get_variable_type(&self, _: &[String]) -> Option<DataType> {
-        None
+    fn get_variable_type(&self, path: &[String]) -> Option<DataType> {
+        let [name] = path else { return None };
+        self.placeholders.get(Placeholder::named(name)?.0).cloned()
     }
 
     fn options(&self) -> &ConfigOptions {

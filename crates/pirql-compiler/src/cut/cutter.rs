@@ -1,5 +1,6 @@
 //! Walks down a plan, and cuts out each largest node that questions can answer.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow::datatypes::{Field, Schema, SchemaRef};
@@ -37,38 +38,105 @@ struct Cutter {
     questions: Vec<Question>,
     cuts: Vec<Cut>,
     expressions: Expressions,
+    /// The place of each cut, by what it stands for.
+    known: HashMap<CutKey, usize>,
 }
 
-impl Cutter {
-    /// Returns the node with everything private in it or under it cut out.
-    fn visit(&mut self, plan: LogicalPlan, needed: &Needed) -> Result<LogicalPlan> {
-        let output = match &plan {
-            LogicalPlan::Aggregate(node) if Chain::is(&node.input) => {
-                self.groups(&plan, &node.input, &node.group_expr, &node.aggr_expr)?
-            }
+/// Nodes with the same key have the same rows, and are asked for once.
+#[derive(PartialEq, Eq, Hash)]
+struct CutKey {
+    plan: LogicalPlan,
+    /// For a node that returns records, the places of the columns that are read.
+    columns: Vec<usize>,
+}
+
+/// A node that questions can answer. Its input is a [`Chain`].
+enum PrivateNode<'a> {
+    Groups {
+        input: &'a LogicalPlan,
+        by: Vec<Expr>,
+        calls: &'a [Expr],
+    },
+    Rows {
+        input: &'a LogicalPlan,
+        limit: Option<&'a Limit>,
+    },
+}
+
+impl<'a> PrivateNode<'a> {
+    fn of(plan: &'a LogicalPlan) -> Option<Self> {
+        match plan {
+            LogicalPlan::Aggregate(node) if Chain::is(&node.input) => Some(Self::Groups {
+                input: &node.input,
+                by: node.group_expr.clone(),
+                calls: &node.aggr_expr,
+            }),
             LogicalPlan::Distinct(Distinct::All(input)) if Chain::is(input) => {
-                let columns: Vec<Expr> = input
+                let by = input
                     .schema()
                     .columns()
                     .into_iter()
                     .map(Expr::Column)
                     .collect();
-                self.groups(&plan, input, &columns, &[])?
+                Some(Self::Groups {
+                    input,
+                    by,
+                    calls: &[],
+                })
             }
-            LogicalPlan::Limit(limit) if Chain::is(&limit.input) => {
-                self.rows(&limit.input, Some(limit), needed)?
-            }
-            _ if Chain::is(&plan) => self.rows(&plan, None, needed)?,
-            _ => {
-                check_runs_locally(&plan)?;
-                return self.descend(plan, needed);
-            }
+            LogicalPlan::Limit(limit) if Chain::is(&limit.input) => Some(Self::Rows {
+                input: &limit.input,
+                limit: Some(limit),
+            }),
+            _ if Chain::is(plan) => Some(Self::Rows {
+                input: plan,
+                limit: None,
+            }),
+            _ => None,
+        }
+    }
+
+    /// The places of the needed columns of a node that returns records. Groups are computed whole.
+    fn read_columns(&self, needed: &Needed) -> Vec<usize> {
+        let Self::Rows { input, .. } = self else {
+            return Vec::new();
         };
+        let fields = input.schema().fields();
+        (0..fields.len())
+            .filter(|&at| needed.includes(fields[at].name()))
+            .collect()
+    }
+}
+
+impl Cutter {
+    /// Returns the node with everything private in it or under it cut out.
+    fn visit(&mut self, plan: LogicalPlan, needed: &Needed) -> Result<LogicalPlan> {
+        let Some(node) = PrivateNode::of(&plan) else {
+            check_runs_locally(&plan)?;
+            return self.descend(plan, needed);
+        };
+
+        // The binder copies a subquery or a CTE to each place that names it. Each secret constant
+        // has a placeholder of its own, so whether two nodes are equal depends on no secret.
+        let key = CutKey {
+            plan: plan.clone(),
+            columns: node.read_columns(needed),
+        };
+        if let Some(&nth) = self.known.get(&key) {
+            return self.stand_in(&plan, nth);
+        }
+
+        let output = match node {
+            PrivateNode::Groups { input, by, calls } => self.groups(&plan, input, &by, calls)?,
+            PrivateNode::Rows { input, limit } => self.rows(input, limit, &key.columns)?,
+        };
+        let nth = self.cuts.len();
         self.cuts.push(Cut {
             schema: cut_schema(&plan, &output),
             output,
         });
-        self.stand_in(&plan, self.cuts.len() - 1)
+        self.known.insert(key, nth);
+        self.stand_in(&plan, nth)
     }
 
     /// Visits the subqueries of a node that stays in the remainder, and then its inputs.
@@ -120,16 +188,12 @@ impl Cutter {
         &mut self,
         input: &LogicalPlan,
         limit: Option<&Limit>,
-        needed: &Needed,
+        columns: &[usize],
     ) -> Result<Output> {
         let chain = Chain::of(input)?;
-        let mut columns = Vec::new();
         let mut outputs = Vec::new();
-        for (at, expr) in chain.outputs.iter().enumerate() {
-            if needed.includes(input.schema().field(at).name()) {
-                columns.push(at);
-                outputs.push(chain.term_of(expr.clone())?);
-            }
+        for &at in columns {
+            outputs.push(chain.term_of(chain.outputs[at].clone())?);
         }
 
         let mut order = Vec::new();
@@ -151,7 +215,7 @@ impl Cutter {
         });
         Ok(Output::Rows(RowsOutput {
             question: self.questions.len() - 1,
-            columns,
+            columns: columns.to_vec(),
         }))
     }
 

@@ -4,7 +4,7 @@ use datafusion::logical_expr::Expr;
 
 use crate::question::{ConditionId, ConstantId};
 
-/// The conditions and constants of one statement. The planner is never given them.
+/// The conditions and constants of one statement, with a placeholder for each secret value.
 #[derive(Default)]
 pub(crate) struct Expressions {
     conditions: Vec<Expr>,

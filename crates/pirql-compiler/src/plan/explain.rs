@@ -17,8 +17,15 @@ use crate::settings::{PlanChoice, Settings};
 const ALWAYS_HIDDEN: &str =
     "the constants in WHERE, FILTER, HAVING and LIMIT; whether any record matches, or how many";
 
-/// The rows of `EXPLAIN`. Each has an item and its detail.
-pub(crate) fn explain(plan: &Plan, catalog: &Catalog, settings: &Settings) -> Result<RecordBatch> {
+/// The rows of `EXPLAIN`, each with an item and its detail.
+///
+/// `not_secret` describes what lies in a secret clause of the statement, and yet can change a plan.
+pub(crate) fn explain(
+    plan: &Plan,
+    not_secret: &[String],
+    catalog: &Catalog,
+    settings: &Settings,
+) -> Result<RecordBatch> {
     let mut report = Report {
         catalog,
         settings,
@@ -38,6 +45,9 @@ pub(crate) fn explain(plan: &Plan, catalog: &Catalog, settings: &Settings) -> Re
             "plan",
             "none: the statement reads no private table, and the servers learn nothing",
         );
+    }
+    if !not_secret.is_empty() {
+        report.add("shape, not secret", not_secret.join("; "));
     }
     report.totals(plan);
 
@@ -146,18 +156,40 @@ impl Report<'_> {
         self.quorum(plan.degree);
 
         let pages = counted(plan.pages().into(), "page");
-        self.add(
-            "servers learn",
-            format!("that you fetched {pages} of keyword {}", keyword.name),
-        );
-        let mut hidden = vec![
-            "which pages",
-            ALWAYS_HIDDEN,
-            "which of its measures and aggregates",
-        ];
+        let mut shown = vec![format!(
+            "that you fetched {pages} of keyword {}",
+            keyword.name
+        )];
+        let mut hidden = vec!["which pages", ALWAYS_HIDDEN];
+        if plan.size_shows_needs {
+            shown.push(
+                "from that number of pages, whether a group or an aggregate needs the values of \
+                 the key's later columns (SET hide_measures = true hides that)"
+                    .to_owned(),
+            );
+        }
+
+        // The choice of this keyword over a cheaper one says that the other lacks something.
+        let mut keywords = self.catalog.keywords_of(keyword.table);
+        let has_rival =
+            keywords.any(|(id, other)| id != plan.entries.keyword && other.lookup.is_some());
+        let used = if plan.size_shows_needs {
+            "stored totals"
+        } else {
+            "measures and aggregates"
+        };
+        let caveat = if has_rival {
+            ", except that no cheaper lookup has all you need"
+        } else {
+            ""
+        };
+        let which_used = format!("which of its {used} you use{caveat}");
+        hidden.push(&which_used);
+
         if keyword.is_batched() {
             hidden.push("which index of the keyword");
         }
+        self.add("servers learn", shown.join("; "));
         self.add("servers do not learn", hidden.join("; "));
     }
 

@@ -86,20 +86,44 @@ impl LookupPlanner<'_> {
     /// How to get the entries of an index that covers the question, if there is a sensible way.
     fn method(&self, entries: Entries, seen_columns: usize) -> Option<Method> {
         // With no condition there is no constant to hide, so the pages can simply be downloaded.
-        let is_filtered = self.question.written_conditions().next().is_some();
-        if !is_filtered && self.settings.plan == PlanChoice::Auto {
+        if !self.is_filtered() && self.settings.plan == PlanChoice::Auto {
             return Some(Method::Read(entries));
         }
 
-        // A probe with no prefix that must see each entry would fetch every page. A scan does better.
         let probes = self.probes(&entries, seen_columns);
-        let fetches_all = probes
-            .iter()
-            .any(|probe| probe.prefix.is_empty() && probe.reach == Reach::Entries);
-        if is_filtered && fetches_all {
+        let mut pages = self.pages(&entries, &probes)?;
+
+        // The same conditions can take more or fewer pages for other groups and aggregates.
+        let mut sizes = Vec::new();
+        for other_seen in 0..=entries.key(self.catalog).len() {
+            sizes.extend(self.pages(&entries, &self.probes(&entries, other_seen)));
+        }
+        let mut size_shows_needs = sizes.iter().any(|&size| size != pages);
+        if self.settings.hide_measures {
+            pages = sizes.into_iter().fold(pages, u64::max);
+            size_shows_needs = false;
+        }
+
+        // A vector can select a page in each of several slots, each further one for a degree more.
+        let scheme = &self.catalog.scheme;
+        let most_slots = scheme.max_degree().0 - scheme.privacy() + 1;
+        let vectors = pages.div_ceil(most_slots.into());
+        if vectors > MAX_VECTORS.into() {
             return None;
         }
-        self.fetch(entries, probes).map(Method::Lookup)
+        let slots = pages.div_ceil(vectors) as u32;
+        Some(Method::Lookup(LookupPlan {
+            entries,
+            probes,
+            vectors: vectors as u32,
+            slots,
+            size_shows_needs,
+            degree: scheme.vector_degree(slots),
+        }))
+    }
+
+    fn is_filtered(&self) -> bool {
+        self.question.written_conditions().next().is_some()
     }
 
     /// One probe for each box.
@@ -115,28 +139,19 @@ impl LookupPlanner<'_> {
             .collect()
     }
 
-    /// Makes room for the most pages that the probes can need, and packs those into vectors.
-    fn fetch(&self, entries: Entries, probes: Vec<Probe>) -> Option<LookupPlan> {
-        let spans = &entries.lookup(self.catalog).spans;
-        let needed: u64 = probes.iter().map(|probe| probe.most_pages(spans)).sum();
-
-        // Rounding up hides the exact length of a list.
-        let pages = needed.max(self.settings.pad.into()).next_power_of_two();
-
-        // A vector can select a page in each of several slots. Each further slot adds 1 to its degree.
-        let scheme = &self.catalog.scheme;
-        let most_slots = scheme.max_degree().0 - scheme.privacy() + 1;
-        let vectors = pages.div_ceil(most_slots.into());
-        if vectors > MAX_VECTORS.into() {
+    /// How many pages to fetch, whatever the constants are. It is `None` if a scan would do better.
+    fn pages(&self, entries: &Entries, probes: &[Probe]) -> Option<u64> {
+        // A probe with no prefix that must see each entry would fetch every page.
+        let fetches_all = probes
+            .iter()
+            .any(|probe| probe.prefix.is_empty() && probe.reach == Reach::Entries);
+        if self.is_filtered() && fetches_all {
             return None;
         }
-        let slots = pages.div_ceil(vectors) as u32;
-        Some(LookupPlan {
-            entries,
-            probes,
-            vectors: vectors as u32,
-            slots,
-            degree: scheme.vector_degree(slots),
-        })
+
+        // Rounding up hides the exact length of a list.
+        let spans = &entries.lookup(self.catalog).spans;
+        let needed: u64 = probes.iter().map(|probe| probe.most_pages(spans)).sum();
+        Some(needed.max(self.settings.pad.into()).next_power_of_two())
     }
 }

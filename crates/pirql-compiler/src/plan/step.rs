@@ -104,6 +104,9 @@ pub(crate) struct LookupPlan {
     pub(crate) vectors: u32,
     /// How many pages each vector selects.
     pub(crate) slots: u32,
+    /// Whether the number of pages tells a question that needs only stored totals from one, with
+    /// the same conditions, that needs the values of further key columns.
+    pub(crate) size_shows_needs: bool,
     pub(crate) degree: Degree,
 }
 

@@ -1,8 +1,11 @@
 //! The half of the compiler that handles the values of secret constants, and results.
 //!
-//! `Secrets` is the only way to such a value, and no module outside this one can name it. Nothing
-//! in here can change a plan, and each failure that a secret can cause waits for the exchange.
+//! `conceal` moves those values from a statement into `Constants` before anything else reads it.
+//! That type is private to this module, so the binder, the cutter and the planner cannot name a
+//! secret's value. `select` and `finish` use the values through `Secrets`. They cannot change a
+//! plan, and each failure that a secret can cause waits for the exchange.
 
+mod conceal;
 mod example;
 mod finish;
 mod prepared;

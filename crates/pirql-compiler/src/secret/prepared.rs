@@ -10,10 +10,11 @@ use futures::FutureExt;
 use pirql_error::{Error, Result, raise};
 use pirql_protocol::client::{Ask, Verified};
 
+use super::conceal::{Concealed, Constants, bind_concealed};
 use super::finish::{self, Finisher};
 use super::secrets::Secrets;
 use super::select::{self, Selections};
-use crate::bind;
+use crate::bind::{self, Placeholder};
 use crate::cut::{self, Pieces};
 use crate::evaluate::Evaluator;
 use crate::failure::{OrError, guarded, panicked};
@@ -27,7 +28,8 @@ pub struct Prepared<'a> {
     params: &'a [ScalarValue],
     snapshot: &'a Snapshot,
     settings: Settings,
-    renamed: bool,
+    constants: Constants,
+    not_secret: Vec<String>,
     pieces: Pieces,
     plan: Plan,
 }
@@ -55,30 +57,34 @@ impl<'a> Prepared<'a> {
         snapshot: &'a Snapshot,
         settings: Settings,
     ) -> Result<Self, Unprepared> {
-        let outcome = guarded(|| {
-            let bound = bind::bind(query, snapshot.namespace(), params)?;
-            let pieces = cut::cut(bound.plan)?;
-            let planned = plan::plan(&pieces.questions, snapshot.catalog(), &settings);
-            Ok(planned.map(|plan| Self {
+        // An error of evaluation would tell the caller that the query was sent.
+        let unsent = |error| Unprepared {
+            error: raise::before_exchange(error),
+            question: None,
+        };
+        let concealed = guarded(|| bind_concealed(query, snapshot.namespace(), params));
+        let Concealed {
+            plan: bound,
+            constants,
+            not_secret,
+        } = concealed.map_err(unsent)?;
+        let pieces = guarded(|| cut::cut(bound)).map_err(unsent)?;
+
+        let planned = guarded(|| Ok(plan::plan(&pieces.questions, snapshot.catalog(), &settings)));
+        match planned.map_err(unsent)? {
+            Ok(plan) => Ok(Self {
                 query,
                 params,
                 snapshot,
                 settings,
-                renamed: bound.renamed,
+                constants,
+                not_secret,
                 pieces,
                 plan,
-            }))
-        });
-        match outcome {
-            Ok(Ok(prepared)) => Ok(prepared),
-            Ok(Err(Refusal { reason, question })) => Err(Unprepared {
+            }),
+            Err(Refusal { reason, question }) => Err(Unprepared {
                 error: raise::refused(reason),
                 question,
-            }),
-            // An error of evaluation would tell the caller that the query was sent.
-            Err(error) => Err(Unprepared {
-                error: raise::before_exchange(error),
-                question: None,
             }),
         }
     }
@@ -90,16 +96,18 @@ impl<'a> Prepared<'a> {
 
     /// The rows of `EXPLAIN`.
     pub fn explain(&self) -> Result<RecordBatch> {
-        plan::explain(&self.plan, self.snapshot.catalog(), &self.settings)
+        plan::explain(
+            &self.plan,
+            &self.not_secret,
+            self.snapshot.catalog(),
+            &self.settings,
+        )
     }
 
     /// Fills in the plan's vectors. The plan's downloads must be in the snapshot by now.
     pub fn select(&self) -> Selected<'_> {
         let evaluator = Evaluator::starting_now();
-        let secrets = Secrets {
-            expressions: &self.pieces.expressions,
-            evaluator: &evaluator,
-        };
+        let secrets = self.secrets(&evaluator);
         let selections = select::select(&self.plan, &secrets, self.snapshot);
         Selected {
             prepared: self,
@@ -108,9 +116,19 @@ impl<'a> Prepared<'a> {
         }
     }
 
-    /// Gives a result's columns the names that DataFusion would have given them.
+    fn secrets<'b>(&'b self, evaluator: &'b Evaluator) -> Secrets<'b> {
+        Secrets {
+            expressions: &self.pieces.expressions,
+            constants: &self.constants,
+            evaluator,
+        }
+    }
+
+    /// Gives a result's columns the names that DataFusion would have given them, which spell out
+    /// constants and not placeholders.
     fn name_as_written(&self, batch: RecordBatch) -> Result<RecordBatch> {
-        if !self.renamed {
+        let mut names = batch.schema_ref().fields().iter().map(|field| field.name());
+        if !names.any(|name| Placeholder::occurs_in(name)) {
             return Ok(batch);
         }
 
@@ -147,6 +165,9 @@ impl Selected<'_> {
     }
 
     async fn result(self, answers: Vec<Verified>) -> Result<RecordBatch> {
+        if let Some(failure) = &self.prepared.constants.failure {
+            return Err(raise::evaluation(failure));
+        }
         if let Some(failure) = self.selections.failure {
             return Err(failure);
         }
@@ -157,10 +178,7 @@ impl Selected<'_> {
             plan,
             ..
         } = self.prepared;
-        let secrets = Secrets {
-            expressions: &pieces.expressions,
-            evaluator: &self.evaluator,
-        };
+        let secrets = self.prepared.secrets(&self.evaluator);
         let finisher = Finisher {
             snapshot,
             secrets: &secrets,
@@ -168,7 +186,7 @@ impl Selected<'_> {
             plan,
         };
         let cuts = finisher.cuts(&self.selections.receipts, answers)?;
-        let batch = finish::run_remainder(&self.evaluator, &pieces.remainder, &cuts).await?;
+        let batch = finish::run_remainder(&secrets, &pieces.remainder, &cuts).await?;
         self.prepared.name_as_written(batch)
     }
 }

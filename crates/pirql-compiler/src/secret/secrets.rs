@@ -5,6 +5,7 @@ use arrow::datatypes::{DataType, Int64Type};
 use pirql_error::Result;
 use pirql_values::values;
 
+use super::conceal::Constants;
 use crate::cut::Expressions;
 use crate::evaluate::Evaluator;
 use crate::failure::OrError;
@@ -13,6 +14,7 @@ use crate::question::{ConditionId, ConstantId};
 /// Evaluates a statement's conditions and constants. It has no `Debug`.
 pub(super) struct Secrets<'a> {
     pub(super) expressions: &'a Expressions,
+    pub(super) constants: &'a Constants,
     pub(super) evaluator: &'a Evaluator,
 }
 
@@ -27,16 +29,16 @@ impl Secrets<'_> {
         conditions: &[ConditionId],
     ) -> Result<RecordBatch> {
         for &id in conditions {
-            batch = self
-                .evaluator
-                .filter(&batch, self.expressions.condition(id))?;
+            let condition = self.constants.fill_expr(self.expressions.condition(id))?;
+            batch = self.evaluator.filter(&batch, &condition)?;
         }
         Ok(batch)
     }
 
     /// The value of a constant, as an array of one.
     pub(super) fn constant(&self, id: ConstantId) -> Result<ArrayRef> {
-        self.evaluator.constant(self.expressions.constant(id))
+        let constant = self.constants.fill_expr(self.expressions.constant(id))?;
+        self.evaluator.constant(&constant)
     }
 
     /// The value of a `LIMIT` or an `OFFSET`. It is `None` if there is none, or if it is NULL.

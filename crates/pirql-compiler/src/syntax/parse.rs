@@ -1,5 +1,7 @@
 //! Parses SQL text, and says what kind of statement it is.
 
+use std::collections::BTreeSet;
+
 use datafusion::sql::parser::{DFParserBuilder, ResetStatement, Statement as Parsed};
 use datafusion::sql::sqlparser::ast;
 use datafusion::sql::sqlparser::dialect::GenericDialect;
@@ -7,9 +9,11 @@ use datafusion::sql::sqlparser::parser::ParserError;
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer};
 use pirql_error::{Error, Result, raise};
 
+use super::nodes::{is_signed_number, unsigned};
 use super::size;
+use super::walk::walk_expressions;
 use crate::diagnose::{invalid, position};
-use crate::limits::MAX_STATEMENT_BYTES;
+use crate::limits::{MAX_NESTING, MAX_STATEMENT_BYTES};
 
 /// What a client can be asked to do.
 pub enum Statement {
@@ -76,25 +80,69 @@ pub fn parse_script(sql: &str) -> Result<Vec<Parsed>> {
     check_quotes(&tokens)?;
     size::check_tokens(&tokens)?;
 
-    let mut script = parse_tokens(tokens)?;
-    for mut statement in &mut script {
-        while let Parsed::Explain(explain) = statement {
-            statement = &mut explain.statement;
-        }
-        if let Parsed::Statement(statement) = statement {
-            size::check_tree(statement)?;
-        }
+    let mut script = parse_whatever_the_signs(tokens)?;
+    for statement in script.iter_mut().filter_map(syntax_tree) {
+        size::check_tree(statement)?;
     }
     Ok(script)
 }
 
-fn parse_tokens(tokens: Vec<TokenWithSpan>) -> Result<Vec<Parsed>> {
+/// The tree of a statement, or of the one that it explains. DataFusion's own statements have none.
+fn syntax_tree(statement: &mut Parsed) -> Option<&mut ast::Statement> {
+    match statement {
+        Parsed::Explain(explain) => syntax_tree(&mut explain.statement),
+        Parsed::Statement(statement) => Some(statement),
+        _ => None,
+    }
+}
+
+/// Parses a script if it would be within the parser's limit on nesting with no sign on any number.
+///
+/// The parser counts the sign of `-7` as one more level, but a secret constant must not decide
+/// whether a statement is sent.
+fn parse_whatever_the_signs(tokens: Vec<TokenWithSpan>) -> Result<Vec<Parsed>> {
+    let failure = match parse_tokens(tokens.clone(), MAX_NESTING) {
+        Ok(script) => return Ok(script),
+        Err(failure) => failure,
+    };
+    let Ok(mut script) = parse_tokens(tokens.clone(), MAX_NESTING + 1) else {
+        return Err(failure);
+    };
+
+    let mut signed_numbers = BTreeSet::new();
+    for statement in script.iter_mut().filter_map(syntax_tree) {
+        walk_expressions(statement, |expr| {
+            if is_signed_number(expr)
+                && let ast::Expr::Value(number) = unsigned(expr)
+            {
+                signed_numbers.insert(number.span.start);
+            }
+        });
+    }
+
+    let mut without_signs = Vec::new();
+    for token in tokens {
+        if signed_numbers.contains(&token.span.start) {
+            without_signs.pop();
+        }
+        if !matches!(token.token, Token::Whitespace(_)) {
+            without_signs.push(token);
+        }
+    }
+    parse_tokens(without_signs, MAX_NESTING).map_err(|_| failure)?;
+    Ok(script)
+}
+
+fn parse_tokens(tokens: Vec<TokenWithSpan>, most_nested: usize) -> Result<Vec<Parsed>> {
     let last = tokens
         .iter()
         .rfind(|token| !matches!(token.token, Token::Whitespace(_)));
     let end = last.and_then(|last| position(last.span.end));
 
-    let mut parser = DFParserBuilder::new(tokens).build().map_err(invalid)?;
+    let mut parser = DFParserBuilder::new(tokens)
+        .with_recursion_limit(most_nested)
+        .build()
+        .map_err(invalid)?;
     match parser.parse_statements().map_err(invalid) {
         Ok(script) => Ok(script.into()),
         // The parser gives no position for a statement that stops too soon.

@@ -7,27 +7,37 @@ use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 use pirql_error::{Result, raise};
 
+use super::nodes::is_signed_number;
 use super::walk::{Node, try_walk, walk};
 use crate::limits::{MAX_DEPTH, MAX_OPERATORS, MAX_REFERENCES};
 
 /// Bounds the depth of what the parser would build, by counting each statement's operators.
+///
+/// The count is the same for any constants: `7`, `-7`, `'a'` and `NULL` all count as nothing.
 pub(super) fn check_tokens(tokens: &[TokenWithSpan]) -> Result<()> {
+    let tokens = tokens.iter().map(|spanned| &spanned.token);
+    let tokens: Vec<&Token> = tokens
+        .filter(|token| !matches!(token, Token::Whitespace(_)))
+        .collect();
+
     let mut operators = 0;
     let mut explains = 0;
     let mut previous = &Token::EOF;
-    for TokenWithSpan { token, .. } in tokens {
+    for (nth, &token) in tokens.iter().enumerate() {
+        let is_sign = matches!(token, Token::Minus | Token::Plus) && !ends_operand(previous);
         match token {
-            Token::Whitespace(_) => continue,
             Token::SemiColon => {
                 operators = 0;
                 explains = 0;
             }
             Token::Word(word) if word.keyword == Keyword::EXPLAIN => explains += 1,
-            Token::Number(..) | Token::SingleQuotedString(_) | Token::Placeholder(_) => {}
-            Token::LParen | Token::RParen | Token::Comma => {}
-            Token::Word(word) if word.keyword == Keyword::NoKeyword => {}
+            Token::LParen | Token::Comma => {}
+            _ if ends_operand(token) => {}
+            // A run of signs before a number is bounded by the parser's own limit on nesting.
+            _ if is_sign && signs_lead_to_number(&tokens[nth..]) => {}
             // What starts an item of a list does not lengthen a chain.
-            _ => operators += usize::from(*previous != Token::Comma),
+            _ if *previous == Token::Comma => {}
+            _ => operators += 1,
         }
         if operators > MAX_OPERATORS || explains > MAX_DEPTH {
             return Err(raise::refused(format!(
@@ -38,6 +48,30 @@ pub(super) fn check_tokens(tokens: &[TokenWithSpan]) -> Result<()> {
         previous = token;
     }
     Ok(())
+}
+
+/// Whether a token is a constant, a plain name or a closing parenthesis.
+fn ends_operand(token: &Token) -> bool {
+    match token {
+        Token::Word(word) => matches!(
+            word.keyword,
+            Keyword::NoKeyword | Keyword::NULL | Keyword::TRUE | Keyword::FALSE
+        ),
+        Token::Number(..)
+        | Token::SingleQuotedString(_)
+        | Token::EscapedStringLiteral(_)
+        | Token::DollarQuotedString(_)
+        | Token::HexStringLiteral(_)
+        | Token::Placeholder(_)
+        | Token::RParen => true,
+        _ => false,
+    }
+}
+
+fn signs_lead_to_number(tokens: &[&Token]) -> bool {
+    let mut rest = tokens.iter().take(MAX_DEPTH);
+    let after_signs = rest.find(|token| !matches!(token, Token::Minus | Token::Plus));
+    matches!(after_signs, Some(Token::Number(..)))
 }
 
 /// Bounds the depth of a parsed statement, and how often it reads tables once CTEs are written out.
@@ -56,6 +90,8 @@ pub(super) fn check_tree(statement: &mut ast::Statement) -> Result<()> {
             }
             Node::AfterQuery(query) => check_references(ctes.references(&mut query.body))?,
             Node::Source(_) => sources += 1,
+            // A number is as deep with a sign as without one.
+            Node::Expr(expr) | Node::AfterExpr(expr) if is_signed_number(expr) => {}
             Node::Expr(_) => depth += 1,
             Node::AfterExpr(_) => depth -= 1,
             Node::Select(_) => {}

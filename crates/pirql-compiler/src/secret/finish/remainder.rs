@@ -13,11 +13,11 @@ use pirql_error::Result;
 
 use crate::batch::typed_batch;
 use crate::cut::cut_name;
-use crate::evaluate::Evaluator;
 use crate::failure::OrError;
+use crate::secret::secrets::Secrets;
 
 pub(in crate::secret) async fn run_remainder(
-    evaluator: &Evaluator,
+    secrets: &Secrets<'_>,
     remainder: &LogicalPlan,
     cuts: &[RecordBatch],
 ) -> Result<RecordBatch> {
@@ -25,8 +25,8 @@ pub(in crate::secret) async fn run_remainder(
         return Ok(result);
     }
 
-    let state = &evaluator.state;
-    let logical = with_rows(remainder.clone(), cuts)?;
+    let state = &secrets.evaluator.state;
+    let logical = with_rows(secrets.constants.fill_plan(remainder.clone())?, cuts)?;
     let physical = state.create_physical_plan(&logical).await.or_error()?;
     let batches = collect(Arc::clone(&physical), state.task_ctx())
         .await

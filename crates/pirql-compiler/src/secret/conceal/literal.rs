@@ -1,0 +1,108 @@
+//! Recognises one constant in a syntax tree, and reads its value and type.
+
+use datafusion::common::{DFSchema, ScalarValue};
+use datafusion::logical_expr::Expr as BoundExpr;
+use datafusion::sql::planner::{PlannerContext, SqlToRel};
+use datafusion::sql::sqlparser::ast::{Expr, Value};
+use pirql_error::{Error, Result, raise};
+
+use crate::bind::Namespace;
+use crate::diagnose::invalid;
+use crate::syntax::{param_number, unsigned};
+
+/// The value of a constant.
+pub(super) struct Literal {
+    pub(super) value: ScalarValue,
+    /// Why the constant is not valid, as in `INTERVAL 'soon'`. The value is then a stand-in of the
+    /// type that a valid one would have.
+    pub(super) failure: Option<Error>,
+}
+
+/// Whether a node is one whole constant: a literal with its sign, an interval, or a parameter.
+pub(super) fn is_constant(expr: &Expr) -> bool {
+    match expr {
+        Expr::Interval(interval) => {
+            let mut length = &*interval.value;
+            while let Expr::UnaryOp { expr: operand, .. } = length {
+                length = operand;
+            }
+            matches!(length, Expr::Value(_))
+        }
+        _ => matches!(unsigned(expr), Expr::Value(_)),
+    }
+}
+
+/// Reads a node for which [`is_constant`] holds. It fails only for a kind of constant that is never
+/// supported, whatever its value is.
+pub(super) fn read(expr: &Expr, params: &[ScalarValue]) -> Result<Literal> {
+    if let Expr::Value(written) = expr
+        && let Value::Placeholder(name) = &written.value
+        && let Some(value) = param_number(name).and_then(|number| params.get(number - 1))
+    {
+        return Ok(Literal {
+            value: value.clone(),
+            failure: None,
+        });
+    }
+
+    match bind_alone(expr) {
+        Ok(value) => Ok(Literal {
+            value,
+            failure: None,
+        }),
+        Err(failure) => match bind_alone(&valid_twin(expr)) {
+            Ok(value) => Ok(Literal {
+                value,
+                failure: Some(failure),
+            }),
+            Err(_) => Err(failure),
+        },
+    }
+}
+
+/// Whether a constant is written as an integer, and yet is read as a double since it is so large.
+pub(super) fn is_huge_integer(expr: &Expr, value: &ScalarValue) -> bool {
+    let Expr::Value(written) = unsigned(expr) else {
+        return false;
+    };
+    let Value::Number(digits, _) = &written.value else {
+        return false;
+    };
+    !digits.contains(['.', 'e', 'E']) && value.data_type().is_floating()
+}
+
+/// The value that DataFusion gives a constant. It is bound on its own, away from its statement.
+fn bind_alone(expr: &Expr) -> Result<ScalarValue> {
+    let namespace = Namespace::default();
+    let bound = SqlToRel::new(&namespace).sql_to_expr(
+        expr.clone(),
+        &DFSchema::empty(),
+        &mut PlannerContext::new(),
+    );
+    match bound.map_err(invalid)? {
+        BoundExpr::Literal(value, _) => Ok(value),
+        _ => Err(raise::sql(format!(
+            "{expr} is not a constant; write a value, or $1, $2 and so on"
+        ))),
+    }
+}
+
+/// A constant of the same kind as this one, with a value that is valid.
+fn valid_twin(expr: &Expr) -> Expr {
+    match expr {
+        Expr::Interval(interval) => {
+            let mut twin = interval.clone();
+            *twin.value = Expr::value(Value::SingleQuotedString("0".to_owned()));
+            Expr::Interval(twin)
+        }
+        _ => match unsigned(expr) {
+            Expr::Value(written) if matches!(written.value, Value::HexStringLiteral(_)) => {
+                Expr::value(Value::HexStringLiteral("00".to_owned()))
+            }
+            Expr::Value(written) if matches!(written.value, Value::Number(..)) => {
+                Expr::value(Value::Number("0.0".to_owned(), false))
+            }
+            _ => expr.clone(),
+        },
+    }
+}

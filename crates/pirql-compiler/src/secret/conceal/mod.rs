@@ -1,0 +1,20 @@
+//! Takes the secret constants out of a statement before the binder sees it.
+//!
+//! Each one is replaced by a [placeholder](crate::bind::Placeholder) that has only its type. The
+//! binder, the cutter and the planner work on what is left, so nothing that decides the messages
+//! ever holds a secret's value. The values wait in `Constants` until `select` and `finish`.
+//!
+//! `clauses` finds the constants that are secret, `deciding` the few that must stay, and `literal`
+//! reads each one. `repeats` deals with the statements in which SQL itself demands equal
+//! constants, `subqueries` keeps their names apart, and `concealed` joins it all.
+
+mod clauses;
+mod concealed;
+mod constants;
+mod deciding;
+mod literal;
+mod repeats;
+mod subqueries;
+
+pub(super) use self::concealed::{Concealed, bind_concealed};
+pub(super) use self::constants::Constants;
