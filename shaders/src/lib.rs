@@ -2,8 +2,9 @@
 //!
 //! This crate makes no promise of compatibility. Depend on `pirql` instead.
 //!
-//! Each stage is one file in `wgsl/` and one struct in [`stages`]. The struct lists the stage's buffers and
-//! numbers, and their WGSL declarations are generated from that list, so no layout is written twice.
+//! Each stage is one file in `wgsl/` and one struct in [`stages`]. The struct lists the stage's
+//! buffers and numbers, and their WGSL declarations are generated from that list, so no layout is
+//! written twice.
 
 mod shader;
 pub mod stages;
@@ -11,7 +12,8 @@ pub mod stages;
 use pirql_math::Field;
 pub use shader::{Access, Binding, Shader, Stage};
 
-/// The lanes in a workgroup. A sum for each, in the widest field, fits WebGPU's 16 KiB of workgroup memory.
+/// The lanes in a workgroup. A sum for each, in the widest field, fits WebGPU's 16 KiB of workgroup
+/// memory.
 pub const LANES: usize = 128;
 
 /// The most ones of a column that a lane adds in one dispatch.
@@ -23,8 +25,9 @@ const RECORD_STEPS: usize = 64;
 /// The most pages that a lane sums in one dispatch.
 const PAGE_STEPS: usize = 256;
 
-// Mesa's software adapter gives an invocation 65,535 iterations for all of its loops together, and then ends
-// them silently. A step runs at most four loops over limbs, and half the allowance is left for the rest.
+// Mesa's software adapter gives an invocation 65,535 iterations for all of its loops together, and
+// then ends them silently. A step runs at most four loops over limbs, and half the allowance is
+// left for the rest.
 const _: () = {
     let steps = 65_535 / 2 / (4 * (sum_bytes(Field::Bits512) / 4 + 1));
     assert!(COLUMN_STEPS <= steps);

@@ -18,7 +18,8 @@ pub trait Stage {
     /// How many workgroups cover the work, on each axis. It may be more than one dispatch allows.
     fn workgroups(&self) -> [usize; 3];
 
-    /// The uniform block of the dispatch that starts at workgroup `origin`. Each number takes 32 bits.
+    /// The uniform block of the dispatch that starts at workgroup `origin`. Each number takes 32
+    /// bits.
     fn uniform(&self, origin: [usize; 3]) -> Vec<usize>;
 }
 
@@ -27,7 +28,8 @@ pub trait Stage {
 pub struct Shader {
     /// The stem of its file.
     pub name: &'static str,
-    /// Its storage buffers, at bindings 0, 1, 2, ... of group 0. The uniform block takes the next one.
+    /// Its storage buffers, at bindings 0, 1, 2, ... of group 0. The uniform block takes the next
+    /// one.
     pub bindings: &'static [Binding],
     pub(crate) numbers: &'static [&'static str],
     pub(crate) files: &'static [&'static str],
@@ -52,46 +54,63 @@ pub enum Access {
 }
 
 impl Shader {
-    /// The whole WGSL module for this field.
+    /// The whole WGSL module for this field: generated declarations, and then the shader's files.
     pub fn source(&self, field: Field) -> String {
-        let constants = [
-            ("LIMBS", field.bytes() / 4),
-            ("SUM_LIMBS", sum_bytes(field) / 4),
-            ("GAP", field.gap() as usize),
-            ("LANES", LANES),
-            ("COLUMN_STEPS", COLUMN_STEPS),
-            ("RECORD_STEPS", RECORD_STEPS),
-            ("PAGE_STEPS", PAGE_STEPS),
-        ];
-        let mut parts = constants
-            .map(|(name, value)| format!("const {name} = {value}u;"))
-            .to_vec();
+        let mut lines = declare_constants(field);
+        lines.extend(self.declare_buffers());
+        lines.extend(self.declare_uniform());
+        for &file in self.files {
+            lines.push(file.to_owned());
+        }
+        lines.join("\n")
+    }
+
+    fn declare_buffers(&self) -> Vec<String> {
+        let mut lines = Vec::new();
         for (nth, Binding { access, name, item }) in self.bindings.iter().enumerate() {
-            let access = if *access == Access::Read {
-                "read"
-            } else {
-                "read_write"
+            let access = match access {
+                Access::Read => "read",
+                Access::Write => "read_write",
             };
-            parts.push(format!(
+            lines.push(format!(
                 "@group(0) @binding({nth}) var<storage, {access}> {name}: array<{item}>;"
             ));
         }
-        let members: String = self
-            .numbers
-            .iter()
-            .map(|name| format!(", {name}: u32"))
-            .collect();
-        parts.extend([
-            format!("struct Params {{ x: u32, y: u32, z: u32{members} }}"),
-            format!(
-                "@group(0) @binding({}) var<uniform> params: Params;",
-                self.bindings.len()
-            ),
-            "fn origin() -> vec3<u32> { return vec3(params.x, params.y, params.z); }".to_owned(),
-        ]);
-        parts.extend(self.files.iter().map(|&file| file.to_owned()));
-        parts.join("\n")
+        lines
     }
+
+    /// Declares `params`, with the numbers in the order of [`Stage::uniform`].
+    fn declare_uniform(&self) -> Vec<String> {
+        let mut members = vec!["x: u32, y: u32, z: u32".to_owned()];
+        for name in self.numbers {
+            members.push(format!("{name}: u32"));
+        }
+
+        let binding = self.bindings.len();
+        vec![
+            format!("struct Params {{ {} }}", members.join(", ")),
+            format!("@group(0) @binding({binding}) var<uniform> params: Params;"),
+            "fn origin() -> vec3<u32> { return vec3(params.x, params.y, params.z); }".to_owned(),
+        ]
+    }
+}
+
+fn declare_constants(field: Field) -> Vec<String> {
+    let constants = [
+        ("LIMBS", field.bytes() / 4),
+        ("SUM_LIMBS", sum_bytes(field) / 4),
+        ("GAP", field.gap() as usize),
+        ("LANES", LANES),
+        ("COLUMN_STEPS", COLUMN_STEPS),
+        ("RECORD_STEPS", RECORD_STEPS),
+        ("PAGE_STEPS", PAGE_STEPS),
+    ];
+
+    let mut lines = Vec::new();
+    for (name, value) in constants {
+        lines.push(format!("const {name} = {value}u;"));
+    }
+    lines
 }
 
 /// Declares each stage's struct, its [`Shader`], and the list of all shaders.

@@ -1,8 +1,9 @@
-//! What each stage takes. In WGSL, a buffer goes by its name here and a number by `params.` and its name.
+//! What each stage takes. In WGSL, a buffer goes by its name here and a number by `params.` and its
+//! name.
 //!
-//! A *table* is a window of rows of interleaved vectors. *Planes* hold vectors by vector, then limb, then
-//! position, and *sums* do the same for unreduced sums. A *width* is the bytes in each number of a stored
-//! array, or 0 where there is no array.
+//! A *table* is a window of rows of interleaved vectors. *Planes* hold vectors by vector, then
+//! limb, then position, and *sums* do the same for unreduced sums. A *width* is the bytes in each
+//! number of a stored array, or 0 where there is no array.
 
 use crate::shader::stages;
 use crate::{LANES, PAGE_STEPS, RECORD_STEPS};
@@ -39,7 +40,8 @@ stages! {
         workgroups |stage| [stage.table_rows.div_ceil(LANES), stage.vectors, 1]
     }
 
-    /// The sparse product for columns with a single one. It writes the records whose row is in the table.
+    /// The sparse product for columns with a single one. It writes the records whose row is in the
+    /// table.
     Single in "single" with ["field", "packed", "planes"] {
         buffers {
             /// Each record's row.
@@ -204,7 +206,8 @@ stages! {
     }
 }
 
-/// [`Dense::across`] for pages of this many words. It divides the lanes, and leaves two cells for each word.
+/// [`Dense::across`] for pages of this many words. It divides the lanes, and leaves two cells for
+/// each word.
 pub fn words_across(words: usize) -> usize {
     words.next_power_of_two().min(LANES / 2)
 }

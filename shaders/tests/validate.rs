@@ -5,28 +5,42 @@ use pirql_shaders::stages;
 use wgpu::naga::valid::{Capabilities, ValidationFlags, Validator};
 use wgpu::naga::{AddressSpace, Module, front};
 
-fn variants() -> impl Iterator<Item = (String, String, Module)> {
-    stages::ALL.iter().flat_map(|shader| {
-        Field::ALL.map(|field| {
-            let (name, source) = (
-                format!("{} in {field:?}", shader.name),
-                shader.source(field),
-            );
+/// One shader in one field.
+struct Variant {
+    name: String,
+    source: String,
+    module: Module,
+}
+
+fn variants() -> Vec<Variant> {
+    let mut variants = Vec::new();
+    for shader in stages::ALL {
+        for field in Field::ALL {
+            let name = format!("{} in {field:?}", shader.name);
+            let source = shader.source(field);
             let module = front::wgsl::parse_str(&source)
                 .unwrap_or_else(|error| panic!("{name}: {}", error.emit_to_string(&source)));
-            (name, source, module)
-        })
-    })
+            variants.push(Variant {
+                name,
+                source,
+                module,
+            });
+        }
+    }
+    variants
 }
 
 /// With no capability, 64-bit integers and every other extension are refused.
 #[test]
 fn every_variant_is_standard_wgsl() {
-    for (name, source, module) in variants() {
-        if let Err(error) =
-            Validator::new(ValidationFlags::all(), Capabilities::empty()).validate(&module)
-        {
-            panic!("{name}: {}", error.emit_to_string(&source));
+    for variant in variants() {
+        let mut validator = Validator::new(ValidationFlags::all(), Capabilities::empty());
+        if let Err(error) = validator.validate(&variant.module) {
+            panic!(
+                "{}: {}",
+                variant.name,
+                error.emit_to_string(&variant.source)
+            );
         }
     }
 }
@@ -34,20 +48,28 @@ fn every_variant_is_standard_wgsl() {
 #[test]
 fn every_variant_fits_the_default_limits() {
     let limits = wgpu::Limits::default();
-    for (name, _, module) in variants() {
-        let globals = || module.global_variables.iter().map(|(_, global)| global);
-        let workgroup = globals().filter(|global| global.space == AddressSpace::WorkGroup);
-        let bytes: u32 = workgroup
-            .map(|global| module.types[global.ty].inner.size(module.to_ctx()))
-            .sum();
-        assert!(bytes <= limits.max_compute_workgroup_storage_size, "{name}");
-        let buffers =
-            globals().filter(|global| matches!(global.space, AddressSpace::Storage { .. }));
+    for Variant { name, module, .. } in variants() {
+        let mut workgroup_bytes = 0;
+        let mut buffers = 0;
+        for (_, global) in module.global_variables.iter() {
+            match global.space {
+                AddressSpace::WorkGroup => {
+                    workgroup_bytes += module.types[global.ty].inner.size(module.to_ctx());
+                }
+                AddressSpace::Storage { .. } => buffers += 1,
+                _ => {}
+            }
+        }
+        let lanes: u32 = module.entry_points[0].workgroup_size.iter().product();
+
         assert!(
-            buffers.count() as u32 <= limits.max_storage_buffers_per_shader_stage,
+            workgroup_bytes <= limits.max_compute_workgroup_storage_size,
             "{name}"
         );
-        let lanes: u32 = module.entry_points[0].workgroup_size.iter().product();
+        assert!(
+            buffers <= limits.max_storage_buffers_per_shader_stage,
+            "{name}"
+        );
         assert!(
             lanes <= limits.max_compute_invocations_per_workgroup,
             "{name}"
@@ -57,20 +79,15 @@ fn every_variant_fits_the_default_limits() {
 
 #[test]
 fn every_file_is_a_stage() {
-    let directory = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/wgsl")).unwrap();
-    let mut files: Vec<String> = directory
-        .filter_map(|entry| {
-            Some(
-                entry
-                    .unwrap()
-                    .file_name()
-                    .to_str()?
-                    .strip_suffix(".wgsl")?
-                    .to_owned(),
-            )
-        })
-        .collect();
+    let mut files = Vec::new();
+    for entry in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/wgsl")).unwrap() {
+        let file_name = entry.unwrap().file_name().into_string().unwrap();
+        if let Some(stem) = file_name.strip_suffix(".wgsl") {
+            files.push(stem.to_owned());
+        }
+    }
     let mut names: Vec<&str> = stages::ALL.iter().map(|shader| shader.name).collect();
+
     files.sort();
     names.sort();
     assert_eq!(files, names);

@@ -1,5 +1,5 @@
-// Weighs a copy of the vectors for each stacked index. That moves a bucket's multiplications from its
-// non-zeros to its keys, and leaves a 0/1 matrix. A lane takes one row of one vector.
+// Weighs a copy of the vectors for each stacked index. That moves a bucket's multiplications from
+// its non-zeros to its keys, and leaves a 0/1 matrix. A lane takes one row of one vector.
 
 @compute @workgroup_size(LANES)
 fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
@@ -10,6 +10,7 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) l
     let index = row / params.height - params.first_index;
     let key = row % params.height - params.first_key;
     if nth < params.table_rows && index < params.indexes && key < params.keys {
-        table[nth * params.vectors + block.y] = multiply(weights[index], shares[key * params.vectors + block.y]);
+        let share = shares[key * params.vectors + block.y];
+        table[nth * params.vectors + block.y] = multiply(weights[index], share);
     }
 }

@@ -1,7 +1,8 @@
 // The dense product of two vectors and a strip of pages.
 //
-// A workgroup's lanes stand in rows of `params.across` neighbouring words. Each row takes PAGE_STEPS pages
-// and sums in registers; then the rows meet in cells. Narrow pages make more rows, and so leave few lanes idle.
+// A workgroup's lanes stand in rows of `params.across` neighbouring words. Each row takes
+// PAGE_STEPS pages and sums in registers; then the rows meet in cells. Narrow pages make more rows,
+// and so leave few lanes idle.
 
 @compute @workgroup_size(LANES)
 fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {

@@ -1,4 +1,5 @@
-// Multiplies every vector by one more factor, record by record. A lane takes one record of one vector.
+// Multiplies every vector by one more factor, record by record. A lane takes one record of one
+// vector.
 
 @compute @workgroup_size(LANES)
 fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {

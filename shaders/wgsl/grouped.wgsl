@@ -1,9 +1,9 @@
 // Multiplies the records' shares by one word of the measures, and sums them by group.
 //
-// A workgroup reads LANES * RECORD_STEPS records of one vector, in storage order. A lane sums in registers
-// while the group stays the same, then adds to a cell, and each cell is added to the total once. A group
-// that holds most records thus stays in registers and cells. Only a group that finds its cell taken goes
-// straight to the total, and that is most likely a rare one.
+// A workgroup reads LANES * RECORD_STEPS records of one vector, in storage order. A lane sums in
+// registers while the group stays the same, then adds to a cell, and each cell is added to the
+// total once. A group that holds most records thus stays in registers and cells. Only a group that
+// finds its cell taken goes straight to the total, and that is most likely a rare one.
 
 // For each cell, 0 while it is free, and then 1 + the position that it sums.
 var<workgroup> owners: array<atomic<u32>, LANES>;

@@ -1,5 +1,5 @@
-// The sparse product over compressed columns. A lane takes one listed column of one vector, and adds at
-// most COLUMN_STEPS of its ones to what earlier dispatches found.
+// The sparse product over compressed columns. A lane takes one listed column of one vector, and
+// adds at most COLUMN_STEPS of its ones to what earlier dispatches found.
 
 @compute @workgroup_size(LANES)
 fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
@@ -15,13 +15,12 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) l
     }
     var position = column;
     if params.record_width != 0u {
-        let record = unpack(records[holder(column, params.record_width)], column, params.record_width);
-        position = record - params.first_record;
+        position = record_of(column) - params.first_record;
     }
     var total = load(block.y, position);
     for (var one = start; one < end; one++) {
         // A row before the window wraps, and so fails the same test as one after it.
-        let row = unpack(rows[holder(one, params.row_width)], one, params.row_width) - params.first_row;
+        let row = row_of(one) - params.first_row;
         if row < params.table_rows {
             total = add(total, table[row * params.vectors + block.y]);
         }
@@ -33,4 +32,12 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) l
 fn start_in_window(column: u32) -> u32 {
     let start = unpack(starts[holder(column, params.start_width)], column, params.start_width);
     return min(max(start, params.first_one) - params.first_one, params.ones);
+}
+
+fn record_of(column: u32) -> u32 {
+    return unpack(records[holder(column, params.record_width)], column, params.record_width);
+}
+
+fn row_of(one: u32) -> u32 {
+    return unpack(rows[holder(one, params.row_width)], one, params.row_width);
 }

@@ -2,7 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::{Auto, Backend, Cpu, KernelError};
+use crate::auto::Auto;
+use crate::backend::Backend;
+use crate::cpu::Cpu;
+use crate::error::KernelError;
 
 /// Where a server computes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -21,9 +24,10 @@ pub enum BackendChoice {
 pub fn open(choice: BackendChoice) -> Result<Arc<dyn Backend>, KernelError> {
     let cpu = Arc::new(Cpu::detect());
     match choice {
-        BackendChoice::Auto => Ok(Arc::new(Auto::new(cpu, Auto::LEAST_WORK, move || {
-            open_gpu(choice)
-        }))),
+        BackendChoice::Auto => {
+            let auto = Auto::new(cpu, Auto::LEAST_WORK, move || open_gpu(choice));
+            Ok(Arc::new(auto))
+        }
         BackendChoice::Cpu => Ok(cpu),
         BackendChoice::Gpu => open_gpu(choice),
     }
@@ -31,14 +35,15 @@ pub fn open(choice: BackendChoice) -> Result<Arc<dyn Backend>, KernelError> {
 
 #[cfg(feature = "gpu")]
 fn open_gpu(choice: BackendChoice) -> Result<Arc<dyn Backend>, KernelError> {
-    use crate::{Adapters, Gpu, GpuLimits};
+    use crate::gpu::{Adapters, Gpu, GpuLimits};
 
     let adapters = if choice == BackendChoice::Gpu {
         Adapters::Any
     } else {
         Adapters::Hardware
     };
-    Ok(Arc::new(Gpu::open(adapters, GpuLimits::from_env()?)?))
+    let gpu = Gpu::open(adapters, GpuLimits::from_env()?)?;
+    Ok(Arc::new(gpu))
 }
 
 #[cfg(not(feature = "gpu"))]

@@ -2,22 +2,25 @@
 //!
 //! This crate makes no promise of compatibility. Depend on `pirql` instead.
 //!
-//! Everything that a server computes is one of the products of [`Backend`]. Every back end gives the same
-//! bits as [`Plain`], which is the specification.
+//! Everything that a server computes is one of the products of [`Backend`]. Every back end gives
+//! the same bits as [`Plain`], which is the specification.
 
 mod auto;
 mod backend;
 mod choice;
 mod cpu;
+mod error;
 #[cfg(feature = "gpu")]
 mod gpu;
 mod operands;
 mod plain;
+mod ranges;
 
 pub use auto::Auto;
-pub use backend::{Backend, KernelError};
+pub use backend::Backend;
 pub use choice::{BackendChoice, open};
 pub use cpu::{Cpu, InstructionSet};
+pub use error::KernelError;
 #[cfg(feature = "gpu")]
 pub use gpu::{Adapters, Gpu, GpuLimits, GpuUsage};
 pub use operands::{Columns, Factor, Groups, Index, Pages, Scan};

@@ -26,7 +26,7 @@ pub enum Columns {
         records: Packed,
         /// Where each column's ones start in `rows`, and then where the last column's end.
         starts: Packed,
-        /// The row of each one.
+        /// The row of each of the ones, column after column.
         rows: Packed,
     },
 }
@@ -42,16 +42,21 @@ impl Index {
                 starts,
                 rows,
             } => {
-                let ascends = |array: &Packed| array.iter().is_sorted_by(|a, b| a < b);
-                starts.len() == listed.len() + 1
-                    && (starts.get(0), starts.get(listed.len()) as usize) == (0, rows.len())
+                let starts_span_rows = starts.len() == listed.len() + 1
+                    && starts.get(0) == 0
+                    && starts.get(listed.len()) as usize == rows.len();
+                starts_span_rows
                     && ascends(listed)
                     && ascends(starts)
                     && listed.is_below(records)
                     && rows.is_below(height)
             }
         };
-        (valid && u32::try_from(records).is_ok()).then_some(Self {
+        if !valid || u32::try_from(records).is_err() {
+            return None;
+        }
+
+        Some(Self {
             height,
             records,
             columns,
@@ -76,10 +81,35 @@ impl Index {
         }
     }
 
+    /// How many columns before this record's are not all zero.
+    pub(crate) fn nonzero_columns_before(&self, record: usize) -> usize {
+        let Columns::Listed { records, .. } = &self.columns else {
+            return record;
+        };
+
+        // The listed records ascend, so a binary search finds the first that is not before it.
+        let mut low = 0;
+        let mut high = records.len();
+        while low < high {
+            let middle = low.midpoint(high);
+            if (records.get(middle) as usize) < record {
+                low = middle + 1;
+            } else {
+                high = middle;
+            }
+        }
+        low
+    }
+
     /// Where the ones are.
     pub fn columns(&self) -> &Columns {
         &self.columns
     }
+}
+
+/// Whether each number is greater than the one before it.
+fn ascends(array: &Packed) -> bool {
+    array.iter().is_sorted_by(|a, b| a < b)
 }
 
 /// Vectors, and the index or bucket that they multiply.
@@ -87,8 +117,8 @@ impl Index {
 pub struct Factor<'a> {
     /// The 0/1 matrix.
     pub index: &'a Index,
-    /// For a bucket, one vector with a weight for each stacked index. The bucket is the weighted sum of
-    /// those indexes, and so as high as one of them.
+    /// For a bucket, one vector with a weight for each stacked index. The bucket is the weighted
+    /// sum of those indexes, so it has as many rows as one of them.
     pub weights: Option<&'a Vectors>,
     /// One position for each row of the index or bucket.
     pub vectors: &'a Vectors,
@@ -103,10 +133,9 @@ impl Factor<'_> {
             self.index.height,
             "vectors fit their index"
         );
-        assert!(
-            self.weights
-                .is_none_or(|weights| weights.field() == self.vectors.field())
-        );
+        if let Some(weights) = self.weights {
+            assert_eq!(weights.field(), self.vectors.field());
+        }
     }
 }
 
@@ -137,7 +166,8 @@ impl Groups {
 /// The operands of [`Backend::scan`](crate::Backend::scan), all over the same records.
 #[derive(Clone, Copy, Debug)]
 pub struct Scan<'a> {
-    /// At least one. The first may have any number of vectors, and each of the others has one.
+    /// There is at least one factor. The first may have any number of vectors, and each of the
+    /// others has one.
     pub factors: &'a [Factor<'a>],
     /// Without groups, all records are one group.
     pub groups: Option<&'a Groups>,
@@ -151,29 +181,37 @@ impl Scan<'_> {
         self.groups.map_or(1, Groups::count)
     }
 
+    /// How many positions each group has in the result: one for the constant 1, and one a word.
+    pub(crate) fn group_positions(&self) -> usize {
+        1 + self.words.len()
+    }
+
+    /// How many records the sparsest factor has a one for. No other record adds to the result.
+    pub(crate) fn visited_records(&self) -> usize {
+        let indexes = self.factors.iter().map(|factor| factor.index);
+        indexes.map(Index::nonzero_columns).min().unwrap_or(0)
+    }
+
     /// Panics unless the operands fit each other.
     pub(crate) fn assert_shape(&self) {
-        let (records, field) = (
-            self.factors[0].index.records,
-            self.factors[0].vectors.field(),
-        );
+        let records = self.factors[0].index.records;
+        let field = self.factors[0].vectors.field();
+
         for (nth, factor) in self.factors.iter().enumerate() {
             factor.assert_shape();
-            assert_eq!(
-                (factor.index.records, factor.vectors.field()),
-                (records, field)
-            );
+            assert_eq!(factor.index.records, records);
+            assert_eq!(factor.vectors.field(), field);
             assert!(
                 nth == 0 || factor.vectors.count() == 1,
                 "only the first factor has several vectors"
             );
         }
-        assert!(
-            self.words
-                .iter()
-                .chain(self.groups.map(Groups::ids))
-                .all(|array| array.len() == records)
-        );
+        for words in self.words {
+            assert_eq!(words.len(), records);
+        }
+        if let Some(groups) = self.groups {
+            assert_eq!(groups.ids.len(), records);
+        }
     }
 }
 
@@ -187,8 +225,11 @@ pub struct Pages {
 impl Pages {
     /// Pages of this many words. `None` if the bytes are not a whole number of them.
     pub fn new(bytes: Bytes, words: usize) -> Option<Self> {
-        (words > 0 && bytes.len().is_multiple_of(words.checked_mul(4)?))
-            .then_some(Self { bytes, words })
+        let page_bytes = words.checked_mul(4)?;
+        if words == 0 || !bytes.len().is_multiple_of(page_bytes) {
+            return None;
+        }
+        Some(Self { bytes, words })
     }
 
     /// Every page, end to end.

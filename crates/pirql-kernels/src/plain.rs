@@ -2,9 +2,11 @@
 
 use ark_ff::PrimeField;
 use pirql_math::field::{from_limbs, push_limbs};
-use pirql_math::{Field, Vectors, with_field};
+use pirql_math::{Vectors, with_field};
 
-use crate::{Backend, Columns, Factor, KernelError, Pages, Scan};
+use crate::backend::Backend;
+use crate::error::KernelError;
+use crate::operands::{Columns, Factor, Index, Pages, Scan};
 
 /// The slow, plain back end that the others are tested against.
 #[derive(Clone, Copy, Debug)]
@@ -17,112 +19,127 @@ impl Backend for Plain {
 
     fn sparse(&self, factor: &Factor<'_>) -> Result<Vectors, KernelError> {
         factor.assert_shape();
-        let (field, count) = (factor.vectors.field(), factor.vectors.count());
-        Ok(
-            with_field!(field, F => gather(field, count, product::<F>(factor).into_iter().flatten().flatten())),
-        )
+        Ok(with_field!(factor.vectors.field(), F => sparse_in::<F>(factor)))
     }
 
     fn scan(&self, scan: &Scan<'_>) -> Result<Vectors, KernelError> {
         scan.assert_shape();
-        let first = scan.factors[0].vectors;
-        Ok(
-            with_field!(first.field(), F => gather(first.field(), first.count(), scan_in::<F>(scan))),
-        )
+        Ok(with_field!(scan.factors[0].vectors.field(), F => scan_in::<F>(scan)))
     }
 
     fn dense(&self, pages: &Pages, vectors: &Vectors) -> Result<Vectors, KernelError> {
         assert_eq!(vectors.length(), pages.count());
-        Ok(
-            with_field!(vectors.field(), F => gather(vectors.field(), vectors.count(), dense_in::<F>(pages, vectors))),
-        )
+        Ok(with_field!(vectors.field(), F => dense_in::<F>(pages, vectors)))
     }
 }
 
-/// For each record, each vector's product with its column; `None` where the column is all zero.
-fn product<F: PrimeField>(factor: &Factor<'_>) -> Vec<Option<Vec<F>>> {
-    let (vectors, records) = (factor.vectors, factor.index.records());
-    let ones: Vec<(usize, u32)> = match factor.index.columns() {
-        Columns::All => (0..records).map(|record| (record, 0)).collect(),
-        Columns::Single(rows) => rows.iter().enumerate().collect(),
+/// Each vector's product with each column that is not all zero.
+fn sparse_in<F: PrimeField>(factor: &Factor<'_>) -> Vectors {
+    let mut elements = Vec::new();
+    for record in 0..factor.index.records() {
+        let rows = rows_of_ones(factor.index, record);
+        if rows.is_empty() {
+            continue;
+        }
+        for vector in 0..factor.vectors.count() {
+            elements.push(times_column::<F>(factor, vector, &rows));
+        }
+    }
+    answer_to(factor.vectors, elements)
+}
+
+/// Adds each record's product of shares, times 1 and times each of its words, to its group.
+fn scan_in<F: PrimeField>(scan: &Scan<'_>) -> Vectors {
+    let first = &scan.factors[0];
+    let vectors = first.vectors.count();
+    let positions = scan.group_positions();
+    let mut sums = vec![F::zero(); scan.group_count() * positions * vectors];
+
+    for record in 0..first.index.records() {
+        let mut other_shares = F::one();
+        for other in &scan.factors[1..] {
+            other_shares *= times_column::<F>(other, 0, &rows_of_ones(other.index, record));
+        }
+
+        let group = match scan.groups {
+            Some(groups) => groups.ids().get(record) as usize,
+            None => 0,
+        };
+        let mut words = vec![F::one()];
+        for array in scan.words {
+            words.push(F::from(array.get(record)));
+        }
+
+        let rows = rows_of_ones(first.index, record);
+        for vector in 0..vectors {
+            let share = times_column::<F>(first, vector, &rows) * other_shares;
+            for (position, word) in words.iter().enumerate() {
+                sums[(group * positions + position) * vectors + vector] += share * word;
+            }
+        }
+    }
+    answer_to(first.vectors, sums)
+}
+
+/// Adds up the pages, each times its share, for each vector.
+fn dense_in<F: PrimeField>(pages: &Pages, vectors: &Vectors) -> Vectors {
+    let mut sums = vec![F::zero(); pages.words() * vectors.count()];
+
+    let (all_words, _) = pages.bytes().as_chunks();
+    for (page, words) in all_words.chunks(pages.words()).enumerate() {
+        for vector in 0..vectors.count() {
+            let share: F = from_limbs(vectors.element(page, vector));
+            for (position, &word) in words.iter().enumerate() {
+                let word = F::from(u32::from_le_bytes(word));
+                sums[position * vectors.count() + vector] += share * word;
+            }
+        }
+    }
+    answer_to(vectors, sums)
+}
+
+/// The rows in which a record's column has a one.
+fn rows_of_ones(index: &Index, record: usize) -> Vec<u32> {
+    match index.columns() {
+        Columns::All => vec![0],
+        Columns::Single(rows) => vec![rows.get(record)],
         Columns::Listed {
             records,
             starts,
             rows,
-        } => (0..records.len())
-            .flat_map(|nth| (starts.get(nth)..starts.get(nth + 1)).map(move |one| (nth, one)))
-            .map(|(nth, one)| (records.get(nth) as usize, rows.get(one as usize)))
-            .collect(),
-    };
-    let mut columns = vec![None; records];
-    for (record, row) in ones {
-        let (stacked, key) = (
-            row as usize / vectors.length(),
-            row as usize % vectors.length(),
-        );
-        let entry = factor
-            .weights
-            .map_or(F::one(), |weights| from_limbs(weights.element(stacked, 0)));
-        let sums = columns[record].get_or_insert_with(|| vec![F::zero(); vectors.count()]);
-        for (vector, sum) in sums.iter_mut().enumerate() {
-            *sum += entry * from_limbs::<F>(vectors.element(key, vector));
-        }
-    }
-    columns
-}
-
-fn scan_in<F: PrimeField>(scan: &Scan<'_>) -> Vec<F> {
-    let (count, width) = (scan.factors[0].vectors.count(), 1 + scan.words.len());
-    let products: Vec<_> = scan.factors.iter().map(product::<F>).collect();
-    let mut sums = vec![F::zero(); scan.group_count() * width * count];
-    for (record, first) in products[0].iter().enumerate() {
-        let others: F = products[1..]
-            .iter()
-            .map(|other| other[record].as_ref().map_or(F::zero(), |x| x[0]))
-            .product();
-        let group = scan
-            .groups
-            .map_or(0, |groups| groups.ids().get(record) as usize);
-        let words = [1]
-            .into_iter()
-            .chain(scan.words.iter().map(|words| words.get(record)));
-        for (position, word) in words.enumerate() {
-            for (vector, share) in first.iter().flatten().enumerate() {
-                sums[(group * width + position) * count + vector] += others * share * F::from(word);
+        } => {
+            let column = index.nonzero_columns_before(record);
+            if column == records.len() || records.get(column) as usize != record {
+                return Vec::new();
             }
+            let ones = starts.get(column)..starts.get(column + 1);
+            ones.map(|one| rows.get(one as usize)).collect()
         }
     }
-    sums
 }
 
-fn dense_in<F: PrimeField>(pages: &Pages, vectors: &Vectors) -> Vec<F> {
-    let mut sums = vec![F::zero(); pages.words() * vectors.count()];
-    for (page, words) in pages
-        .bytes()
-        .as_chunks()
-        .0
-        .chunks(pages.words())
-        .enumerate()
-    {
-        for vector in 0..vectors.count() {
-            let share: F = from_limbs(vectors.element(page, vector));
-            for (position, &word) in words.iter().enumerate() {
-                sums[position * vectors.count() + vector] +=
-                    share * F::from(u32::from_le_bytes(word));
-            }
-        }
+/// One vector's product with a column that has ones in these rows. In a bucket, each of those ones
+/// stands for the weight of its stacked index.
+fn times_column<F: PrimeField>(factor: &Factor<'_>, vector: usize, rows: &[u32]) -> F {
+    let keys = factor.vectors.length();
+    let mut sum = F::zero();
+    for &row in rows {
+        let stacked_index = row as usize / keys;
+        let key = row as usize % keys;
+        let weight = match factor.weights {
+            Some(weights) => from_limbs(weights.element(stacked_index, 0)),
+            None => F::one(),
+        };
+        sum += weight * from_limbs::<F>(factor.vectors.element(key, vector));
     }
-    sums
+    sum
 }
 
-fn gather<F: PrimeField>(
-    field: Field,
-    count: usize,
-    elements: impl IntoIterator<Item = F>,
-) -> Vectors {
+/// Wraps elements as an answer with the request's field and number of vectors.
+fn answer_to<F: PrimeField>(request: &Vectors, elements: Vec<F>) -> Vectors {
     let mut limbs = Vec::new();
-    elements
-        .into_iter()
-        .for_each(|element| push_limbs(element, &mut limbs));
-    Vectors::new(field, count, limbs).expect("field elements are reduced")
+    for element in elements {
+        push_limbs(element, &mut limbs);
+    }
+    Vectors::new(request.field(), request.count(), limbs).expect("field elements are reduced")
 }

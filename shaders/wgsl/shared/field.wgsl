@@ -71,7 +71,8 @@ fn reduce(sum: Sum) -> Element {
     return settle(lower, carry);
 }
 
-// Modulo 2^64 - 2^32 + 1, 2^64 is 2^32 - 1 and 2^96 is -1, so four limbs reduce with no multiplication.
+// Modulo 2^64 - 2^32 + 1, 2^64 is 2^32 - 1 and 2^96 is -1, so four limbs reduce with no
+// multiplication.
 fn reduce_64(first: u32, second: u32, third: u32, fourth: u32) -> Element {
     var lower: Element;
     lower[0] = first;
@@ -87,7 +88,8 @@ fn reduce_64(first: u32, second: u32, third: u32, fourth: u32) -> Element {
     return add(add(lower, shifted), negated);
 }
 
-// Reduces value + overflow * 2^(32 LIMBS), which must be below 2p. To subtract p is to add GAP and wrap.
+// Reduces value + overflow * 2^(32 LIMBS), which must be below 2p. To subtract p is to add GAP and
+// wrap.
 fn settle(value: Element, overflow: u32) -> Element {
     var wrapped: Element;
     var carry = GAP;
@@ -101,8 +103,9 @@ fn settle(value: Element, overflow: u32) -> Element {
     return value;
 }
 
-// The low and high limbs of a * b + c + d, which is below 2^64. WGSL has no widening product, so this
-// works in 16-bit digits: each line adds at most two digits to a product of two, and so fits 32 bits.
+// The low and high limbs of a * b + c + d, which is below 2^64. WGSL has no widening product, so
+// this works in 16-bit digits: each line adds at most two digits to a product of two, and so fits
+// 32 bits.
 fn multiply_add(a: u32, b: u32, c: u32, d: u32) -> vec2<u32> {
     let low = (a & 0xffffu) * (b & 0xffffu) + (c & 0xffffu) + (d & 0xffffu);
     let left = (a >> 16u) * (b & 0xffffu) + (low >> 16u) + (c >> 16u);

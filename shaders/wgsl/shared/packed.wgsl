@@ -1,4 +1,5 @@
-// Stored arrays hold numbers of 1, 2 or 4 bytes. A width of 0 stands for an absent array, and reads as 0.
+// Stored arrays hold numbers of 1, 2 or 4 bytes. A width of 0 stands for an absent array, and reads
+// as 0.
 
 // Which 32 bits of the array hold this number.
 fn holder(index: u32, width: u32) -> u32 {

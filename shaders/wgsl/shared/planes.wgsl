@@ -1,5 +1,5 @@
-// `planes` holds vectors of `params.length` elements: by vector, then limb, then position. Neighbouring
-// lanes thus touch neighbouring addresses, whatever the field.
+// `planes` holds vectors of `params.length` elements: by vector, then limb, then position.
+// Neighbouring lanes thus touch neighbouring addresses, whatever the field.
 
 fn load(vector: u32, position: u32) -> Element {
     var element: Element;

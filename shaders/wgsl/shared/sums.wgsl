@@ -1,7 +1,8 @@
-// Sums that many lanes add to: cells in workgroup memory, and the `params.positions` totals in `sums`.
+// Sums that many lanes add to: cells in workgroup memory, and the `params.positions` totals in
+// `sums`.
 //
-// An atomic addition returns the old limb, so the lane that wraps a limb knows it and carries. Once every
-// lane is done, the limbs are the exact integer sum, in whatever order the additions came.
+// An atomic addition returns the old limb, so the lane that wraps a limb knows it and carries. Once
+// every lane is done, the limbs are the exact integer sum, in whatever order the additions came.
 
 // One cell for each lane, by limb.
 var<workgroup> cells: array<atomic<u32>, LANES * SUM_LIMBS>;

@@ -2,8 +2,11 @@
 //!
 //! No fixed threshold fits both an integrated GPU beside many cores and a large card beside two.
 
-/// How many timings of each side count. The CPU's come first, so one statement on four simulated servers never
-/// pays for opening a device. The best counts, since a first run pays for page faults, uploads and compiling.
+/// How many timings of each side count.
+///
+/// The CPU's are taken first, so one statement on four simulated servers never pays for opening a
+/// device. Only a side's best timing is compared, since a first run pays for page faults, uploads
+/// and compiling.
 const TRIALS: usize = 4;
 
 /// One product in this many goes to the slower side, which may have been timed under load.
@@ -15,40 +18,52 @@ pub(super) enum Side {
     Gpu,
 }
 
+/// The latest timings of one class of products. A *pace* is a product's seconds over its steps.
 #[derive(Default)]
 pub(super) struct Race {
+    /// How many products have been given a side.
     products: usize,
-    /// For each side, the seconds a step of its latest products.
-    paces: [Vec<f64>; 2],
+    cpu_paces: Vec<f64>,
+    gpu_paces: Vec<f64>,
 }
 
 impl Race {
-    /// Which side takes the next product.
-    pub(super) fn next(&mut self) -> Side {
+    /// Chooses the side for the next product: each side in turn until it has had its trials, and
+    /// from then on the faster one, except for a retry now and then.
+    pub(super) fn choose_side(&mut self) -> Side {
         self.products += 1;
-        let paces = |side: Side| &self.paces[side as usize];
-        if let Some(untried) = [Side::Cpu, Side::Gpu]
-            .into_iter()
-            .find(|&side| paces(side).len() < TRIALS)
-        {
-            return untried;
+        if self.cpu_paces.len() < TRIALS {
+            return Side::Cpu;
         }
-        let best = |side| paces(side).iter().copied().fold(f64::INFINITY, f64::min);
-        let gpu_leads = best(Side::Gpu) < best(Side::Cpu);
-        if gpu_leads != self.products.is_multiple_of(RETRY) {
-            Side::Gpu
+        if self.gpu_paces.len() < TRIALS {
+            return Side::Gpu;
+        }
+
+        let gpu_is_faster = best(&self.gpu_paces) < best(&self.cpu_paces);
+        let is_retry = self.products.is_multiple_of(RETRY);
+        let use_gpu = if is_retry {
+            !gpu_is_faster
         } else {
-            Side::Cpu
-        }
+            gpu_is_faster
+        };
+        if use_gpu { Side::Gpu } else { Side::Cpu }
     }
 
+    /// Notes a product's pace, in place of that side's oldest.
     pub(super) fn record(&mut self, side: Side, pace: f64) {
-        let paces = &mut self.paces[side as usize];
+        let paces = match side {
+            Side::Cpu => &mut self.cpu_paces,
+            Side::Gpu => &mut self.gpu_paces,
+        };
         if paces.len() == TRIALS {
             paces.remove(0);
         }
         paces.push(pace);
     }
+}
+
+fn best(paces: &[f64]) -> f64 {
+    paces.iter().copied().fold(f64::INFINITY, f64::min)
 }
 
 #[cfg(test)]
@@ -57,12 +72,17 @@ mod tests {
 
     /// Runs products at these paces, and returns how many the GPU took.
     fn on_gpu(race: &mut Race, products: usize, cpu: f64, gpu: f64) -> usize {
-        let mut run = || {
-            let side = race.next();
-            race.record(side, if side == Side::Gpu { gpu } else { cpu });
-            side
-        };
-        (0..products).filter(|_| run() == Side::Gpu).count()
+        let mut taken = 0;
+        for _ in 0..products {
+            match race.choose_side() {
+                Side::Cpu => race.record(Side::Cpu, cpu),
+                Side::Gpu => {
+                    race.record(Side::Gpu, gpu);
+                    taken += 1;
+                }
+            }
+        }
+        taken
     }
 
     #[test]

@@ -2,24 +2,32 @@
 
 use pirql_math::{Field, Vectors};
 
-use crate::{Columns, Factor, Pages, Scan};
+use crate::operands::{Columns, Factor, Pages, Scan};
 
 /// A limb that crosses to or from a device costs about as much as this many steps on the CPU.
 const STEPS_A_TRANSFER: usize = 16;
 
+/// The kind and the size of one product.
 pub(super) struct Work {
     /// Multiplications or additions of a 64-bit limb that the CPU would do.
     pub(super) steps: usize,
-    /// Limbs of vectors in and of the answer out.
+    /// Limbs that would cross to a device as vectors, or back from it as the answer.
     transfers: usize,
     kind: Kind,
     field: Field,
     vectors: usize,
 }
 
-/// Products that are alike enough for one's timing to predict another's: sizes agree to a factor of two.
+/// Products that are alike enough for one's timing to predict another's. Their sizes have the same
+/// base-2 logarithms, and so agree to a factor of two.
 #[derive(PartialEq, Eq, Hash)]
-pub(super) struct Class(Kind, Field, [Option<u32>; 3]);
+pub(super) struct Class {
+    kind: Kind,
+    field: Field,
+    log_steps: Option<u32>,
+    log_transfers: Option<u32>,
+    log_vectors: Option<u32>,
+}
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Kind {
@@ -35,51 +43,33 @@ impl Work {
             Columns::All | Columns::Single(_) => columns,
             Columns::Listed { rows, .. } => rows.len(),
         };
-        Self::new(
-            Kind::Sparse,
-            factor.vectors,
-            ones,
-            factor.vectors.length() + columns,
-        )
+        let transfers = factor.vectors.length() + columns;
+        Self::new(Kind::Sparse, factor.vectors, ones, transfers)
     }
 
     pub(super) fn scan(scan: &Scan<'_>) -> Self {
-        // The CPU visits only the records of the sparsest factor.
-        let records = scan
-            .factors
-            .iter()
-            .map(|factor| factor.index.nonzero_columns())
-            .min()
-            .unwrap_or(0);
-        let (factors, words) = (scan.factors.len(), 1 + scan.words.len());
-        let keys: usize = scan
-            .factors
-            .iter()
-            .map(|factor| factor.vectors.length())
-            .sum();
-        Self::new(
-            Kind::Scan {
-                grouped: scan.groups.is_some(),
-                factors,
-            },
-            scan.factors[0].vectors,
-            records.saturating_mul(factors + words),
-            scan.group_count()
-                .saturating_mul(words)
-                .saturating_add(keys),
-        )
+        let kind = Kind::Scan {
+            grouped: scan.groups.is_some(),
+            factors: scan.factors.len(),
+        };
+
+        let steps_a_record = scan.factors.len() + scan.group_positions();
+        let steps = scan.visited_records().saturating_mul(steps_a_record);
+
+        let mut transfers = scan.group_count().saturating_mul(scan.group_positions());
+        for factor in scan.factors {
+            transfers = transfers.saturating_add(factor.vectors.length());
+        }
+        Self::new(kind, scan.factors[0].vectors, steps, transfers)
     }
 
     pub(super) fn dense(pages: &Pages, vectors: &Vectors) -> Self {
-        Self::new(
-            Kind::Dense,
-            vectors,
-            pages.count() * pages.words(),
-            pages.count() + pages.words(),
-        )
+        let steps = pages.count() * pages.words();
+        let transfers = pages.count() + pages.words();
+        Self::new(Kind::Dense, vectors, steps, transfers)
     }
 
-    /// Takes the steps and transfers of one vector, in elements.
+    /// Scales the steps and transfers of one vector, counted in elements, to all vectors' limbs.
     fn new(kind: Kind, vectors: &Vectors, steps: usize, transfers: usize) -> Self {
         let limbs = vectors.count() * vectors.field().limbs();
         Self {
@@ -91,16 +81,18 @@ impl Work {
         }
     }
 
-    /// Whether a GPU is worth trying.
-    pub(super) fn could_gain(&self, least: usize) -> bool {
-        self.steps >= least.max(1) && self.steps / STEPS_A_TRANSFER >= self.transfers
+    /// Whether a GPU is worth trying: there are enough steps, and they outweigh the transfers.
+    pub(super) fn could_gain(&self, least_steps: usize) -> bool {
+        self.steps >= least_steps.max(1) && self.steps / STEPS_A_TRANSFER >= self.transfers
     }
 
     pub(super) fn class(&self) -> Class {
-        Class(
-            self.kind,
-            self.field,
-            [self.steps, self.transfers, self.vectors].map(usize::checked_ilog2),
-        )
+        Class {
+            kind: self.kind,
+            field: self.field,
+            log_steps: self.steps.checked_ilog2(),
+            log_transfers: self.transfers.checked_ilog2(),
+            log_vectors: self.vectors.checked_ilog2(),
+        }
     }
 }

@@ -4,28 +4,22 @@ use std::ops::Range;
 
 use pirql_math::Packed;
 
-/// How many columns are worked on together. Their planes stay in the first-level cache.
+/// How many records are worked on together. Their planes stay in the first-level cache.
 pub(super) const BLOCK: usize = 512;
 
-/// One limb of one vector's product with each column of a block.
+/// One limb of an element for each record of a block. One vector's elements take N planes.
 pub(super) type Plane = [u64; BLOCK];
 
 /// The records of a block, ascending.
 #[derive(Clone)]
 pub(super) enum Records<'a> {
+    /// Consecutive records.
     Run(Range<usize>),
+    /// Records that may have gaps between them.
     Listed(&'a [u32]),
 }
 
 impl Records<'_> {
-    /// Cuts a run into blocks.
-    #[inline(always)]
-    pub(super) fn blocks(run: Range<usize>) -> impl Iterator<Item = Range<usize>> {
-        run.clone()
-            .step_by(BLOCK)
-            .map(move |start| start..run.end.min(start + BLOCK))
-    }
-
     #[inline(always)]
     pub(super) fn len(&self) -> usize {
         match self {
@@ -34,7 +28,7 @@ impl Records<'_> {
         }
     }
 
-    /// These records' numbers in an array.
+    /// Unpacks these records' numbers from an array into `buffer`, and returns them.
     #[inline(always)]
     pub(super) fn read<'a>(&self, array: &Packed, buffer: &'a mut Vec<u32>) -> &'a [u32] {
         buffer.resize(self.len(), 0);
@@ -46,14 +40,21 @@ impl Records<'_> {
     }
 }
 
+/// Planes of zeros for this many vectors.
 #[inline(always)]
-pub(super) fn put<const N: usize>(planes: &mut [Plane; N], nth: usize, element: [u64; N]) {
-    planes
-        .iter_mut()
-        .zip(element)
-        .for_each(|(plane, limb)| plane[nth] = limb);
+pub(super) fn zero_planes<const N: usize>(vectors: usize) -> Vec<[Plane; N]> {
+    vec![[[0; BLOCK]; N]; vectors]
 }
 
+/// Stores the element of a block's `nth` record, one limb in each plane.
+#[inline(always)]
+pub(super) fn put<const N: usize>(planes: &mut [Plane; N], nth: usize, element: [u64; N]) {
+    for (plane, limb) in planes.iter_mut().zip(element) {
+        plane[nth] = limb;
+    }
+}
+
+/// The element of a block's `nth` record.
 #[inline(always)]
 pub(super) fn get<const N: usize>(planes: &[Plane; N], nth: usize) -> [u64; N] {
     std::array::from_fn(|limb| planes[limb][nth])

@@ -1,194 +1,120 @@
-//! The scan, fused: each block of records is selected, multiplied and summed while it is in cache.
+//! The scan, which first takes what factors it can out of the loop over records.
+//!
+//! Records with the same keys have the same shares. So a factor with few keys can be treated as one
+//! more group column: the loop sums by *cell*, a combination of a group and such keys, and only the
+//! cells' sums are multiplied by the shares. If every factor goes that way, no record costs any
+//! field arithmetic.
 
-use pirql_math::Packed;
-
-use super::InstructionSet;
-use super::arithmetic::{DIGIT_SUMMANDS, digits, join_digits, multiply};
-use super::block::{BLOCK, Plane, Records, get, put};
+use super::arithmetic::{add_limbs, multiply, reduce};
 use super::cells::Cells;
-use super::parts::{Parts, sum_in_parts};
-use super::simd::Vectorised;
-use super::table::{Scratch, Table};
-use crate::{Columns, Factor};
+use super::instruction_set::InstructionSet;
+use super::{share_sums, word_sums};
+use crate::operands::{Columns, Factor, Scan};
 
-const _: () = assert!(BLOCK <= DIGIT_SUMMANDS);
+/// The most sums in all cells, which keeps them in a core's own cache.
+const MOST_SUMS: usize = 1 << 17;
 
-/// Below this many records, waking another core costs more than it saves.
-pub(super) const LEAST_PART: usize = 1 << 15;
-pub(super) const MOST_PART: usize = 1 << 16;
+/// Taking a factor out gains only if the cells average at least this many records.
+const LEAST_RECORDS: usize = 16;
 
-/// The unreduced product of the factors with the constant 1 and the words: by cell, then word, then plane.
-pub(super) fn sums<const N: usize>(
-    instructions: InstructionSet,
-    factors: &[Factor<'_>],
-    cells: &Cells<'_>,
-    words: &[Packed],
+/// The scan's unreduced result, ordered by group, then word, then plane.
+pub(super) fn sums<const N: usize>(instructions: InstructionSet, scan: &Scan<'_>) -> Vec<u128> {
+    let records = scan.visited_records();
+    let most_cells = (MOST_SUMS / scan.group_positions()).min(records / LEAST_RECORDS);
+    let mut cells = Cells::of_groups(scan.groups);
+
+    // Only the first factor has several vectors. If it stays in the loop, so do all those vectors,
+    // and taking out other factors would gain little.
+    let first = &scan.factors[0];
+    if !can_take_out(first, &cells, most_cells) {
+        return share_sums::by_cell::<N>(instructions, scan.factors, &cells, scan.words);
+    }
+
+    let mut taken_out = Vec::new();
+    let mut in_loop = Vec::new();
+    for factor in scan.factors {
+        if !can_take_out(factor, &cells, most_cells) {
+            in_loop.push(*factor);
+            continue;
+        }
+        // A factor with a single row of ones has the same share in every cell.
+        if let Columns::Single(rows) = factor.index.columns() {
+            cells.split(rows, factor.index.height());
+        }
+        taken_out.push(*factor);
+    }
+
+    let cell_sums: Vec<[u64; N]> = if in_loop.is_empty() {
+        let sums = word_sums::by_cell(instructions, records, &cells, scan.words);
+        sums.into_iter().map(small_element).collect()
+    } else {
+        let sums = share_sums::by_cell::<N>(instructions, &in_loop, &cells, scan.words);
+        let (elements, _) = sums.as_chunks();
+        elements.iter().map(reduce).collect()
+    };
+    add_cells_to_groups(scan, &cell_sums, &combined_shares(&taken_out))
+}
+
+/// Whether each record has one share of this factor, and splitting the cells by the factor's keys
+/// leaves at most `most_cells`.
+fn can_take_out(factor: &Factor<'_>, cells: &Cells<'_>, most_cells: usize) -> bool {
+    let has_one_key_a_record = matches!(factor.index.columns(), Columns::All | Columns::Single(_));
+    let split_cells = cells.count().saturating_mul(factor.index.height());
+    has_one_key_a_record && factor.weights.is_none() && (1..=most_cells).contains(&split_cells)
+}
+
+/// A sum of plain words as an element. Fewer than 2^32 words sum to less than any modulus.
+fn small_element<const N: usize>(sum: u128) -> [u64; N] {
+    let mut element = [0; N];
+    element[0] = sum as u64;
+    element
+}
+
+/// The product of the factors' shares for every combination of their keys, ordered as the cells of
+/// one group are, and then by vector of the first factor.
+fn combined_shares<const N: usize>(factors: &[Factor<'_>]) -> Vec<[u64; N]> {
+    let vectors = factors[0].vectors.count();
+    let (first_shares, _) = factors[0].vectors.limbs().as_chunks();
+    let mut combined = first_shares.to_vec();
+
+    // Each further factor splits every combination so far by its own keys.
+    for factor in &factors[1..] {
+        let (key_shares, _) = factor.vectors.limbs().as_chunks();
+        let mut split = Vec::with_capacity(combined.len() * key_shares.len());
+        for combination in combined.chunks(vectors) {
+            for key_share in key_shares {
+                for share in combination {
+                    split.push(multiply(share, key_share));
+                }
+            }
+        }
+        combined = split;
+    }
+    combined
+}
+
+/// Multiplies each cell's sums by the cell's shares, and adds up the cells of each group.
+///
+/// `cell_sums` is ordered by cell and then word, and `shares` as [`combined_shares`] returns them.
+fn add_cells_to_groups<const N: usize>(
+    scan: &Scan<'_>,
+    cell_sums: &[[u64; N]],
+    shares: &[[u64; N]],
 ) -> Vec<u128> {
-    let tables: &Vec<Table<N>> = &factors
-        .iter()
-        .map(|factor| Table::new(instructions, factor))
-        .collect();
-    // The factor with the fewest listed columns leads, and the records that it skips are never read.
-    let rank = |&nth: &usize| {
-        (
-            !matches!(factors[nth].index.columns(), Columns::Listed { .. }),
-            factors[nth].index.nonzero_columns(),
-        )
-    };
-    let leader = (0..tables.len()).min_by_key(rank).unwrap_or(0);
-    // Each core has sums for all cells, so many cells call for few cores.
-    let least = LEAST_PART.max(4 * cells.count);
-    let part = |parts: &Parts| {
-        instructions.run(Loop {
-            tables,
-            leader,
-            cells,
-            words,
-            parts,
-        })
-    };
-    sum_in_parts(
-        factors[leader].index.nonzero_columns(),
-        least,
-        MOST_PART,
-        part,
-    )
-}
+    let vectors = scan.factors[0].vectors.count();
+    let positions = scan.group_positions();
+    let cells_a_group = shares.len() / vectors;
 
-struct Loop<'a, const N: usize> {
-    tables: &'a [Table<'a, N>],
-    leader: usize,
-    cells: &'a Cells<'a>,
-    words: &'a [Packed],
-    /// Of the leader's columns that are not all zero.
-    parts: &'a Parts,
-}
-
-impl<const N: usize> Vectorised for Loop<'_, N> {
-    type Output = Vec<u128>;
-
-    #[inline(always)]
-    fn run(self) -> Vec<u128> {
-        let count = self.tables[0].count;
-        let mut totals = vec![0; self.cells.count * (1 + self.words.len()) * count * N];
-        let (mut products, mut other) = (vec![[[0; BLOCK]; N]; count], vec![[[0; BLOCK]; N]]);
-        let (mut scratch, mut listed, mut cells, mut words) = (
-            Scratch::default(),
-            Vec::new(),
-            Default::default(),
-            Vec::new(),
-        );
-        for run in self.parts.flat_map(Records::blocks) {
-            let records = match self.tables[self.leader].columns {
-                Columns::Listed { records, .. } => {
-                    Records::Listed(Records::Run(run.clone()).read(records, &mut listed))
-                }
-                _ => Records::Run(run.clone()),
-            };
-            for (nth, table) in self.tables.iter().enumerate() {
-                let out = if nth == 0 { &mut products } else { &mut other };
-                if nth == self.leader {
-                    table.nonzero(run.clone(), &mut scratch, out);
-                } else {
-                    table.at(&records, &mut scratch, out);
-                }
-                if nth > 0 {
-                    for planes in &mut products {
-                        multiply_block(planes, &other[0], run.len());
-                    }
+    let mut totals = vec![[0u128; N]; scan.group_count() * positions * vectors];
+    let groups = cell_sums.chunks(cells_a_group * positions);
+    for (group, group_totals) in groups.zip(totals.chunks_mut(positions * vectors)) {
+        for (cell, cell_shares) in group.chunks(positions).zip(shares.chunks(vectors)) {
+            for (word_totals, word_sum) in group_totals.chunks_mut(vectors).zip(cell) {
+                for (total, share) in word_totals.iter_mut().zip(cell_shares) {
+                    add_limbs(&multiply(word_sum, share), total);
                 }
             }
-            let cells = self.cells.read(&records, &mut cells).unwrap_or(&[0]);
-            self.add(
-                &records,
-                cells,
-                products.as_flattened(),
-                &mut words,
-                &mut totals,
-            );
-        }
-        totals
-    }
-}
-
-impl<const N: usize> Loop<'_, N> {
-    #[inline(always)]
-    fn add(
-        &self,
-        records: &Records<'_>,
-        cells: &[u32],
-        planes: &[Plane],
-        buffer: &mut Vec<u32>,
-        totals: &mut [u128],
-    ) {
-        let stride = (1 + self.words.len()) * planes.len();
-        // Where records are sorted by cell, most blocks lie in one, and sum as fast as with no groups.
-        let one_cell = cells
-            .iter()
-            .fold(0, |differs, cell| differs | cell ^ cells[0])
-            == 0;
-        // With one plane, the constant and the first word share a cache line, and are added together.
-        let mut first = 0;
-        if let ([plane], [words, ..], false) = (planes, self.words, one_cell) {
-            for ((&element, &word), &cell) in
-                plane.iter().zip(records.read(words, buffer)).zip(cells)
-            {
-                let totals = &mut totals[cell as usize * stride..][..2];
-                totals[0] = totals[0].wrapping_add(element.into());
-                totals[1] = totals[1].wrapping_add(u128::from(element) * u128::from(word));
-            }
-            first = 2;
-        }
-        for position in first..=self.words.len() {
-            let words = match position.checked_sub(1) {
-                Some(stored) => records.read(&self.words[stored], buffer),
-                None => &[1; BLOCK][..records.len()],
-            };
-            let totals = &mut totals[position * planes.len()..];
-            match planes {
-                _ if one_cell => {
-                    for (total, plane) in
-                        totals[cells[0] as usize * stride..].iter_mut().zip(planes)
-                    {
-                        *total += dot(plane, words);
-                    }
-                }
-                // With their lengths known, the usual cases unroll.
-                [_] => scatter(&planes[..1], words, cells, stride, totals),
-                [_, _] => scatter(&planes[..2], words, cells, stride, totals),
-                _ => scatter(planes, words, cells, stride, totals),
-            }
         }
     }
-}
-
-#[inline(always)]
-fn multiply_block<const N: usize>(planes: &mut [Plane; N], by: &[Plane; N], length: usize) {
-    for nth in 0..length.min(BLOCK) {
-        let product = multiply(&get(planes, nth), &get(by, nth));
-        put(planes, nth, product);
-    }
-}
-
-#[inline(always)]
-fn dot(plane: &Plane, words: &[u32]) -> u128 {
-    let mut sums = [0u64; 3];
-    for (&element, &word) in plane.iter().zip(words) {
-        for (sum, digit) in sums.iter_mut().zip(digits(element)) {
-            *sum = sum.wrapping_add(u64::from(digit) * u64::from(word));
-        }
-    }
-    join_digits(sums)
-}
-
-#[inline(always)]
-fn scatter(planes: &[Plane], words: &[u32], cells: &[u32], stride: usize, totals: &mut [u128]) {
-    for (nth, (&word, &cell)) in words.iter().zip(cells).enumerate().take(BLOCK) {
-        for (total, plane) in totals[cell as usize * stride..][..planes.len()]
-            .iter_mut()
-            .zip(planes)
-        {
-            *total = total.wrapping_add(u128::from(plane[nth]) * u128::from(word));
-        }
-    }
+    totals.into_flattened()
 }

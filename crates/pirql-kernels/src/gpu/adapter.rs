@@ -2,7 +2,7 @@
 
 use wgpu::{Adapter, DeviceType, Instance, InstanceDescriptor, InstanceFlags};
 
-use crate::KernelError;
+use crate::error::KernelError;
 
 /// Which adapters will do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,28 +14,34 @@ pub enum Adapters {
 }
 
 impl Adapters {
+    /// The best adapter of these kinds that offers the [`required_limits`].
     pub(super) fn find(self) -> Result<Adapter, KernelError> {
         // wgpu panics on a platform for which it has no driver interface at all.
         if Instance::enabled_backend_features().is_empty() {
             return Err(KernelError::NoAdapter);
         }
-        let flags = InstanceFlags::empty();
+
         let wanted = InstanceDescriptor {
-            flags,
+            flags: InstanceFlags::empty(),
             ..InstanceDescriptor::new_without_display_handle()
         }
         .with_env();
         let backends = wanted.backends;
-        pollster::block_on(Instance::new(wanted).enumerate_adapters(backends))
+        let mut adapters = pollster::block_on(Instance::new(wanted).enumerate_adapters(backends));
+
+        adapters.retain(|adapter| self.accepts(adapter));
+        adapters
             .into_iter()
-            .filter(|adapter| required_limits().check_limits(&adapter.limits()))
-            .filter_map(|adapter| Some((self.rank(adapter.get_info().device_type)?, adapter)))
-            .min_by_key(|&(rank, _)| rank)
-            .map(|(_, adapter)| adapter)
+            .min_by_key(|adapter| self.rank(adapter.get_info().device_type))
             .ok_or(KernelError::NoAdapter)
     }
 
-    /// Lower is better, and `None` will not do.
+    fn accepts(self, adapter: &Adapter) -> bool {
+        let kind = adapter.get_info().device_type;
+        self.rank(kind).is_some() && required_limits().check_limits(&adapter.limits())
+    }
+
+    /// Ranks a kind of adapter, with 0 the best. It is `None` for a kind that is not accepted.
     fn rank(self, kind: DeviceType) -> Option<u8> {
         match kind {
             DeviceType::DiscreteGpu => Some(0),
@@ -47,7 +53,8 @@ impl Adapters {
     }
 }
 
-/// WebGPU's default limits for buffers and dispatches, and lower ones for what the shaders do not use.
+/// WebGPU's default limits for buffers and dispatches, and lower ones for what the shaders do not
+/// use.
 pub(super) fn required_limits() -> wgpu::Limits {
     let max_storage_buffers_per_shader_stage =
         wgpu::Limits::default().max_storage_buffers_per_shader_stage;
@@ -57,6 +64,7 @@ pub(super) fn required_limits() -> wgpu::Limits {
     }
 }
 
+/// The back end's name when it runs on this adapter.
 pub(super) fn describe(adapter: &Adapter) -> String {
     let info = adapter.get_info();
     let software = if info.device_type == DeviceType::Cpu {

@@ -1,47 +1,33 @@
 //! Runs one product at a time on a device, and replaces the device when it fails.
 
-use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex, MutexGuard};
-use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use pirql_math::Vectors;
 
-use super::adapter::describe;
+use super::adapter::{Adapters, describe};
 use super::device::Device;
 use super::job::Job;
+use super::limits::GpuLimits;
 use super::resident::Resident;
-use super::{Adapters, GpuLimits, dense, scan, sparse};
-use crate::{Backend, Factor, KernelError, Pages, Scan};
+use super::sweeper::Sweeper;
+use super::usage::GpuUsage;
+use super::{dense, scan, sparse};
+use crate::backend::Backend;
+use crate::error::KernelError;
+use crate::operands::{Factor, Pages, Scan};
 
 /// Computes in shaders, on a Vulkan, Metal or DirectX 12 adapter.
 pub struct Gpu {
-    /// An adapter opens one device, so a new one is found after a failure.
+    /// Where to look again after a failure, since a wgpu adapter opens only one device.
     adapters: Adapters,
     name: String,
     limits: GpuLimits,
-    /// Held for a whole product. The device has one queue anyway, and so no product can read a copy whose
-    /// upload is about to fail in another.
+    /// Locked for a whole product, so that no product can read a copy whose upload is about to fail
+    /// in another. The device has only one queue anyway.
     state: Arc<Mutex<State>>,
-    /// Dropping the sender ends the thread.
-    sweeper: Option<(Sender<()>, JoinHandle<()>)>,
-}
-
-/// What a [`Gpu`] has done since it was opened, and what it holds.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct GpuUsage {
-    /// Submissions to the device's queue.
-    pub submissions: usize,
-    /// Dispatches of a shader.
-    pub dispatches: usize,
-    /// Bytes of indexes, groups, words and pages that went to the device.
-    pub stored_bytes: usize,
-    /// Bytes of vectors and weights that went to the device.
-    pub request_bytes: usize,
-    /// Bytes that came back.
-    pub answer_bytes: usize,
-    /// Bytes of stored operands that are on the device now.
-    pub resident_bytes: usize,
+    /// Evicts idle operands even if no product ever comes again.
+    _sweeper: Sweeper,
 }
 
 struct State {
@@ -54,19 +40,24 @@ struct State {
 impl Gpu {
     /// Opens the best of these adapters.
     pub fn open(adapters: Adapters, limits: GpuLimits) -> Result<Self, KernelError> {
-        let (adapter, limits) = (adapters.find()?, limits.clamped());
+        let adapter = adapters.find()?;
+        let limits = limits.clamped();
         let state = Arc::new(Mutex::new(State {
             device: Some(Device::open(&adapter)?),
             resident: Resident::new(&limits),
             usage: GpuUsage::default(),
         }));
-        let sweeper = Some(start_sweeper(Arc::clone(&state), limits.idle)?);
+
+        let swept = Arc::clone(&state);
+        let period = (limits.idle / 10).max(Duration::from_millis(10));
+        let sweeper = Sweeper::start(period, move || lock(&swept).resident.sweep())?;
+
         Ok(Self {
             adapters,
             name: describe(&adapter),
             limits,
             state,
-            sweeper,
+            _sweeper: sweeper,
         })
     }
 
@@ -86,31 +77,36 @@ impl Gpu {
         }
     }
 
-    /// Runs what `record` records. The answer has `length` positions, and is otherwise shaped like `model`.
+    /// Runs the commands that `record` gives a job. The answer has `length` positions, and the same
+    /// field and number of vectors as `request`.
     fn compute(
         &self,
-        model: &Vectors,
+        request: &Vectors,
         length: usize,
         record: impl FnOnce(&mut Job<'_>) -> Result<(), KernelError>,
     ) -> Result<Vectors, KernelError> {
         // Shaders count in 32 bits, and a sum has room for fewer than 2^32 terms.
-        if u32::try_from(length.max(model.length())).is_err() {
+        if u32::try_from(length.max(request.length())).is_err() {
             return Err(KernelError::GpuTooLarge);
         }
+
+        // The device is taken out of the state, and only a product that succeeds puts it back.
         let state = &mut *lock(&self.state);
-        let mut device = state
-            .device
-            .take()
-            .map_or_else(|| Device::open(&self.adapters.find()?), Ok)?;
+        let mut device = match state.device.take() {
+            Some(device) => device,
+            None => Device::open(&self.adapters.find()?)?,
+        };
         state.resident.sweep();
+
         let mut job = Job::new(
             &mut device,
             &mut state.resident,
             &mut state.usage,
             self.limits,
-            model.field(),
+            request.field(),
         );
-        let answer = record(&mut job).and_then(|()| job.finish(model.count(), length));
+        let answer = record(&mut job).and_then(|()| job.finish(request.count(), length));
+
         match answer {
             Ok(_) => state.device = Some(device),
             // An upload may have been dropped, so nothing on this device is trusted again.
@@ -134,7 +130,7 @@ impl Backend for Gpu {
 
     fn scan(&self, scan: &Scan<'_>) -> Result<Vectors, KernelError> {
         scan.assert_shape();
-        let length = scan.group_count().saturating_mul(1 + scan.words.len());
+        let length = scan.group_count().saturating_mul(scan.group_positions());
         self.compute(scan.factors[0].vectors, length, |job| {
             scan::record(job, scan)
         })
@@ -152,43 +148,15 @@ impl Backend for Gpu {
     }
 }
 
-impl Drop for Gpu {
-    /// Waits for the sweeper, so that it is not left closing the device while the process exits.
-    fn drop(&mut self) {
-        if let Some((stop, sweeper)) = self.sweeper.take() {
-            drop(stop);
-            sweeper.join().ok();
+/// Locks the state. If a product panicked, its device is gone, so the copies on it are dropped too.
+fn lock(state: &Mutex<State>) -> MutexGuard<'_, State> {
+    match state.lock() {
+        Ok(guard) => guard,
+        Err(poisoned) => {
+            state.clear_poison();
+            let mut guard = poisoned.into_inner();
+            guard.resident.clear();
+            guard
         }
     }
-}
-
-/// Evicts idle operands even if no product ever comes again.
-fn start_sweeper(
-    state: Arc<Mutex<State>>,
-    idle: Duration,
-) -> Result<(Sender<()>, JoinHandle<()>), KernelError> {
-    let (stop, stopped) = mpsc::channel();
-    let period = (idle / 10).max(Duration::from_millis(10));
-    let sweep = move || {
-        while stopped.recv_timeout(period) == Err(RecvTimeoutError::Timeout) {
-            lock(&state).resident.sweep();
-        }
-    };
-    let sweeper = thread::Builder::new()
-        .name("pirql-gpu-sweeper".to_owned())
-        .spawn(sweep);
-    Ok((
-        stop,
-        sweeper.map_err(|error| KernelError::GpuFailed(error.to_string()))?,
-    ))
-}
-
-/// A product that panicked took its device with it, so the copies on that device go too.
-fn lock(state: &Mutex<State>) -> MutexGuard<'_, State> {
-    state.lock().unwrap_or_else(|poisoned| {
-        state.clear_poison();
-        let mut state = poisoned.into_inner();
-        state.resident.clear();
-        state
-    })
 }

@@ -4,24 +4,29 @@ use std::collections::HashMap;
 use std::sync::{Arc, OnceLock};
 
 use pirql_math::Field;
-use pirql_shaders::{Access, Shader};
-use wgpu::{
-    BindGroupLayout, Buffer, BufferBindingType, BufferUsages, CommandBuffer, ComputePipeline,
-    DeviceLostReason,
-};
+use pirql_shaders::Shader;
+use wgpu::{Buffer, BufferUsages, CommandBuffer, DeviceLostReason};
 
 use super::adapter::required_limits;
-use crate::KernelError;
+use super::pipeline::Pipeline;
+use crate::error::KernelError;
 
 pub(super) struct Device {
     pub(super) raw: wgpu::Device,
     pub(super) queue: wgpu::Queue,
-    /// Bound where a shader is told that an array is absent.
+    /// A placeholder to bind where a shader is told that an array is absent.
     pub(super) absent: Buffer,
-    pipelines: HashMap<(&'static str, Field), (ComputePipeline, BindGroupLayout)>,
-    /// The first error. Those that follow are its consequences.
+    pipelines: HashMap<PipelineKey, Pipeline>,
+    /// The first error that wgpu reported. Those that follow are its consequences.
     failure: Arc<OnceLock<KernelError>>,
+    /// Why the device was lost, once it is.
     loss: Arc<OnceLock<KernelError>>,
+}
+
+#[derive(PartialEq, Eq, Hash)]
+struct PipelineKey {
+    shader: &'static str,
+    field: Field,
 }
 
 impl Device {
@@ -33,24 +38,8 @@ impl Device {
         let (raw, queue) = pollster::block_on(adapter.request_device(&wanted))
             .map_err(|error| KernelError::GpuFailed(error.to_string()))?;
 
-        // Left to itself, wgpu panics on an error. Its messages name objects and sizes, never contents.
-        let (failure, loss) = (Arc::new(OnceLock::new()), Arc::new(OnceLock::new()));
-        let (on_error, on_loss) = (Arc::clone(&failure), Arc::clone(&loss));
-        raw.on_uncaptured_error(Arc::new(move |error| {
-            on_error.get_or_init(|| match error {
-                wgpu::Error::OutOfMemory { .. } => KernelError::GpuOutOfMemory,
-                error => KernelError::GpuFailed(error.to_string()),
-            });
-        }));
-        raw.set_device_lost_callback(move |reason, message| {
-            let reason = if reason == DeviceLostReason::Destroyed {
-                "it was destroyed".to_owned()
-            } else {
-                message
-            };
-            on_loss.get_or_init(|| KernelError::GpuLost(reason));
-        });
-
+        let failure = watch_for_failure(&raw);
+        let loss = watch_for_loss(&raw);
         let absent = create_buffer(&raw, 4, BufferUsages::STORAGE);
         Ok(Self {
             raw,
@@ -62,24 +51,26 @@ impl Device {
         })
     }
 
-    /// The cause of the errors so far, if there were any.
+    /// Fails if wgpu has reported anything. A loss comes first, since it causes other errors.
     pub(super) fn check(&self) -> Result<(), KernelError> {
         if let Some(KernelError::GpuFailed(_)) = self.failure.get() {
-            // A lost device hands out invalid objects, and may admit the loss only when it is waited for.
+            // A lost device hands out invalid objects, and may admit the loss only when it is
+            // waited for.
             self.wait().ok();
         }
-        self.loss
-            .get()
-            .or(self.failure.get())
-            .cloned()
-            .map_or(Ok(()), Err)
+
+        match self.loss.get().or(self.failure.get()) {
+            Some(error) => Err(error.clone()),
+            None => Ok(()),
+        }
     }
 
-    /// The error to report for a symptom: its cause, if that is known.
+    /// The error to report for a symptom: its cause if wgpu reported one, or else the symptom.
     pub(super) fn blame(&self, symptom: impl ToString) -> KernelError {
-        self.check()
-            .err()
-            .unwrap_or_else(|| KernelError::GpuFailed(symptom.to_string()))
+        match self.check() {
+            Err(cause) => cause,
+            Ok(()) => KernelError::GpuFailed(symptom.to_string()),
+        }
     }
 
     /// A buffer of zeros.
@@ -90,6 +81,7 @@ impl Device {
     /// A storage buffer that holds these bytes from the next submission on.
     pub(super) fn upload(&self, bytes: &[u8]) -> Buffer {
         let buffer = self.buffer(bytes.len(), BufferUsages::STORAGE | BufferUsages::COPY_DST);
+
         // Copies move whole multiples of four bytes.
         let (whole, ragged) = bytes.split_at(bytes.len() / 4 * 4);
         self.queue.write_buffer(&buffer, 0, whole);
@@ -110,25 +102,57 @@ impl Device {
         self.check()
     }
 
-    /// `wgpu::Device::poll` panics when the device is lost. The layer under it returns the error.
+    /// Waits until the device is idle. It calls the layer under `wgpu::Device::poll`, because that
+    /// method panics when the device is lost.
     fn wait(&self) -> Result<(), String> {
         let core = self.raw.as_core().ok_or("the device is not a native one")?;
-        core.poll(wgpu::wgt::PollType::wait_indefinitely())
-            .map(drop)
-            .map_err(|error| error.to_string())
+        match core.poll(wgpu::wgt::PollType::wait_indefinitely()) {
+            Ok(_) => Ok(()),
+            Err(error) => Err(error.to_string()),
+        }
     }
 
-    /// Compiles a shader when it is first used in a field.
-    pub(super) fn pipeline(
-        &mut self,
-        shader: &Shader,
-        field: Field,
-    ) -> (ComputePipeline, BindGroupLayout) {
+    /// A shader's pipeline, which is compiled when it is first used in a field.
+    pub(super) fn pipeline(&mut self, shader: &Shader, field: Field) -> Pipeline {
+        let key = PipelineKey {
+            shader: shader.name,
+            field,
+        };
         self.pipelines
-            .entry((shader.name, field))
-            .or_insert_with(|| compile(&self.raw, shader, field))
+            .entry(key)
+            .or_insert_with(|| Pipeline::compile(&self.raw, shader, field))
             .clone()
     }
+}
+
+/// Has wgpu store its first error in the returned cell. Left to itself, it would panic.
+///
+/// Its messages name objects and sizes, never contents.
+fn watch_for_failure(device: &wgpu::Device) -> Arc<OnceLock<KernelError>> {
+    let failure = Arc::new(OnceLock::new());
+    let cell = Arc::clone(&failure);
+    device.on_uncaptured_error(Arc::new(move |error| {
+        cell.get_or_init(|| match error {
+            wgpu::Error::OutOfMemory { .. } => KernelError::GpuOutOfMemory,
+            error => KernelError::GpuFailed(error.to_string()),
+        });
+    }));
+    failure
+}
+
+/// Has wgpu store the reason in the returned cell if the device is lost.
+fn watch_for_loss(device: &wgpu::Device) -> Arc<OnceLock<KernelError>> {
+    let loss = Arc::new(OnceLock::new());
+    let cell = Arc::clone(&loss);
+    device.set_device_lost_callback(move |reason, message| {
+        let reason = if reason == DeviceLostReason::Destroyed {
+            "it was destroyed".to_owned()
+        } else {
+            message
+        };
+        cell.get_or_init(|| KernelError::GpuLost(reason));
+    });
+    loss
 }
 
 fn create_buffer(device: &wgpu::Device, bytes: usize, usage: BufferUsages) -> Buffer {
@@ -139,53 +163,4 @@ fn create_buffer(device: &wgpu::Device, bytes: usize, usage: BufferUsages) -> Bu
         usage,
         mapped_at_creation: false,
     })
-}
-
-fn compile(
-    device: &wgpu::Device,
-    shader: &Shader,
-    field: Field,
-) -> (ComputePipeline, BindGroupLayout) {
-    let label = Some(shader.name);
-    let storage = shader
-        .bindings
-        .iter()
-        .map(|binding| binding.access == Access::Read);
-    let kinds = storage.map(|read_only| BufferBindingType::Storage { read_only });
-    let entry = |(ty, binding)| wgpu::BindGroupLayoutEntry {
-        binding,
-        visibility: wgpu::ShaderStages::COMPUTE,
-        ty: wgpu::BindingType::Buffer {
-            ty,
-            has_dynamic_offset: false,
-            min_binding_size: None,
-        },
-        count: None,
-    };
-    let entries: &Vec<_> = &kinds
-        .chain([BufferBindingType::Uniform])
-        .zip(0..)
-        .map(entry)
-        .collect();
-    let bindings =
-        device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label, entries });
-    let layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
-        label,
-        bind_group_layouts: &[Some(&bindings)],
-        immediate_size: 0,
-    });
-    let source = wgpu::ShaderSource::Wgsl(shader.source(field).into());
-    let pipeline = device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
-        label,
-        layout: Some(&layout),
-        module: &device.create_shader_module(wgpu::ShaderModuleDescriptor { label, source }),
-        entry_point: Some("main"),
-        // The shaders clear their cells with all lanes at once, where wgpu may use one lane.
-        compilation_options: wgpu::PipelineCompilationOptions {
-            zero_initialize_workgroup_memory: false,
-            ..Default::default()
-        },
-        cache: None,
-    });
-    (pipeline, bindings)
 }

@@ -6,9 +6,11 @@ use std::time::Duration;
 use pirql_math::{Field, Vectors};
 use pirql_shaders::sum_bytes;
 
-use crate::KernelError;
+use crate::error::KernelError;
+use crate::ranges::cut;
 
-/// Holds a tile of sums in the widest field, and is a power of two.
+/// The room that a buffer leaves for each item of a tile: enough for a sum in the widest field,
+/// rounded up to a power of two.
 const TILE_ITEM_BYTES: usize = sum_bytes(Field::Bits512).next_power_of_two();
 
 /// What the GPU back end stays within.
@@ -56,17 +58,22 @@ impl GpuLimits {
         })
     }
 
+    /// These limits, each brought within the range that its field documents.
     pub(super) fn clamped(self) -> Self {
         let most = Self::default();
+        let buffer_bytes = self.buffer_bytes.clamp(TILE_ITEM_BYTES, most.buffer_bytes);
         Self {
-            buffer_bytes: self.buffer_bytes.clamp(TILE_ITEM_BYTES, most.buffer_bytes) / 4 * 4,
+            // Shaders read whole multiples of four bytes.
+            buffer_bytes: buffer_bytes / 4 * 4,
             workgroups: self.workgroups.clamp(1, most.workgroups),
             ..self
         }
     }
 
-    /// The most records, pages or words in a part. It does not depend on the request, so every request
-    /// cuts a stored operand in the same places and finds the same pieces resident.
+    /// The most records, pages or words in a *tile*, which is worked on at one time.
+    ///
+    /// It does not depend on the request, so every request cuts a stored operand in the same places
+    /// and finds the same pieces resident.
     pub(super) fn tile(&self) -> usize {
         self.buffer_bytes / TILE_ITEM_BYTES
     }
@@ -76,25 +83,16 @@ impl GpuLimits {
         self.buffer_bytes / bytes
     }
 
-    /// Cuts vectors into batches, each of which fits a buffer at `length` sums a vector, up to a tile.
+    /// Cuts vectors into batches whose sums fit one buffer. Each vector has `length` sums, of which
+    /// a buffer holds at most one tile.
     pub(super) fn batches(
         &self,
         vectors: &Vectors,
         length: usize,
     ) -> impl Iterator<Item = Range<usize>> + use<> {
-        cut(
-            0..vectors.count(),
-            self.fit(length.clamp(1, self.tile()) * sum_bytes(vectors.field())),
-        )
+        let bytes_a_vector = length.clamp(1, self.tile()) * sum_bytes(vectors.field());
+        cut(0..vectors.count(), self.fit(bytes_a_vector))
     }
-}
-
-/// Consecutive parts of a range, each of at most `most` items.
-pub(super) fn cut(range: Range<usize>, most: usize) -> impl Iterator<Item = Range<usize>> {
-    let end = range.end;
-    range
-        .step_by(most)
-        .map(move |start| start..end.min(start + most))
 }
 
 #[cfg(test)]
@@ -114,7 +112,8 @@ mod tests {
 
     #[test]
     fn the_defaults_are_what_the_device_is_asked_for() {
-        let (ours, asked) = (GpuLimits::default(), crate::gpu::adapter::required_limits());
+        let ours = GpuLimits::default();
+        let asked = crate::gpu::adapter::required_limits();
         assert_eq!(
             ours.buffer_bytes as u64,
             asked.max_storage_buffer_binding_size

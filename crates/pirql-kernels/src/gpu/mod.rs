@@ -1,19 +1,25 @@
 //! The GPU back end, through wgpu.
 //!
-//! `sparse`, `scan` and `dense` cut a product into dispatches that fit the [`GpuLimits`], and record them in a
-//! `Job`. The job takes stored operands from `resident`, submits once, and reads the answer back.
+//! `sparse`, `scan` and `dense` cut a product into stages that fit the `limits`, and give them to a
+//! `job`. The job takes stored operands from `resident`, records the stages in a `submission` to
+//! the `device`, and reads the answer back. `backend` runs one job at a time.
 
 mod adapter;
 mod backend;
 mod dense;
 mod device;
+mod device_vectors;
 mod job;
 mod limits;
+mod pipeline;
 mod resident;
 mod scan;
 mod sparse;
-mod table;
+mod submission;
+mod sweeper;
+mod usage;
 
 pub use adapter::Adapters;
-pub use backend::{Gpu, GpuUsage};
+pub use backend::Gpu;
 pub use limits::GpuLimits;
+pub use usage::GpuUsage;

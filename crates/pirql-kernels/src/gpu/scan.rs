@@ -1,4 +1,5 @@
-//! The scan: each tile of records is selected, multiplied, and added to sums that stay on the device.
+//! The scan: each tile of records is selected, multiplied, and added to sums that stay on the
+//! device.
 
 use std::ops::Range;
 
@@ -6,58 +7,69 @@ use pirql_shaders::stages::{Factors, Grouped};
 use pirql_shaders::sum_bytes;
 use wgpu::Buffer;
 
+use super::device_vectors::DeviceVectors;
 use super::job::{Job, Part};
-use super::limits::cut;
 use super::sparse::{Positions, Tile};
-use super::table::Table;
-use crate::{Groups, KernelError, Scan};
+use crate::error::KernelError;
+use crate::operands::{Groups, Scan};
+use crate::ranges::cut;
 
+/// Records the scan, with one pass over the records for each batch of the first factor's vectors.
 pub(super) fn record(job: &mut Job<'_>, scan: &Scan<'_>) -> Result<(), KernelError> {
-    let (first, others) = (&scan.factors[0], &scan.factors[1..]);
-    let (records, positions) = (
-        first.index.records(),
-        scan.group_count() * (1 + scan.words.len()),
-    );
-    let longest = records.min(job.limits.tile());
-    let others: Vec<Table> = others
-        .iter()
-        .map(|factor| Table::of(job, factor, &(0..1)))
-        .collect::<Result<_, _>>()?;
-    let factor = job.elements(if others.is_empty() { 0 } else { longest });
+    let first = &scan.factors[0];
+    let record_count = first.index.records();
+    let longest_tile = record_count.min(job.limits.tile());
+    let position_count = scan.group_count() * scan.group_positions();
 
-    for batch in job.limits.batches(first.vectors, records) {
-        let (table, vectors) = (Table::of(job, first, &batch)?, batch.len());
-        let planes = job.elements(vectors * longest);
-        let windows = cut(0..positions, job.limits.fit(vectors * sum_bytes(job.field)));
-        let sums: Vec<Part> = windows
-            .map(|positions| job.sums(batch.clone(), positions))
-            .collect();
-        for records in cut(0..records, job.limits.tile()) {
-            let tiles: Vec<Tile> = scan
-                .factors
-                .iter()
-                .map(|factor| Tile::new(factor.index, records.clone()))
-                .collect();
+    // Each of the other factors has one vector, which serves every batch. They take turns in one
+    // buffer of planes.
+    let mut others = Vec::new();
+    for factor in &scan.factors[1..] {
+        others.push(DeviceVectors::of_factor(job, factor, &(0..1))?);
+    }
+    let other_planes = job.elements(if others.is_empty() { 0 } else { longest_tile });
+
+    for batch in job.limits.batches(first.vectors, record_count) {
+        let shares = DeviceVectors::of_factor(job, first, &batch)?;
+        let planes = job.elements(batch.len() * longest_tile);
+
+        let window_positions = job.limits.fit(batch.len() * sum_bytes(job.field));
+        let mut sums = Vec::new();
+        for positions in cut(0..position_count, window_positions) {
+            sums.push(job.sums(batch.clone(), positions));
+        }
+
+        for records in cut(0..record_count, job.limits.tile()) {
+            let mut tiles = Vec::new();
+            for factor in scan.factors {
+                tiles.push(Tile::new(factor.index, records.clone()));
+            }
             if tiles.iter().any(Tile::is_zero) {
                 continue;
             }
-            tiles[0].multiply(job, &table, Positions::All, &planes)?;
-            for (tile, table) in tiles[1..].iter().zip(&others) {
-                tile.multiply(job, table, Positions::All, &factor)?;
+
+            // Give each record the first factor's shares, times its share of every other factor.
+            tiles[0].multiply(job, &shares, Positions::All, &planes)?;
+            for (tile, other) in tiles[1..].iter().zip(&others) {
+                tile.multiply(job, other, Positions::All, &other_planes)?;
                 job.run(&Factors {
-                    factor: &factor,
+                    factor: &other_planes,
                     planes: &planes,
-                    vectors,
+                    vectors: batch.len(),
                     length: records.len(),
                 })?;
             }
             add_to_groups(job, scan, &records, &planes, &sums)?;
         }
-        sums.into_iter().try_for_each(|sums| job.reduce(sums))?;
+
+        for window in sums {
+            job.reduce(window)?;
+        }
     }
     Ok(())
 }
 
+/// Adds a tile's shares, times the constant 1 and times each word, to every window of the sums.
 fn add_to_groups(
     job: &mut Job<'_>,
     scan: &Scan<'_>,
@@ -65,25 +77,29 @@ fn add_to_groups(
     planes: &Buffer,
     sums: &[Part],
 ) -> Result<(), KernelError> {
-    let (ids, id_width) = job.packed(scan.groups.map(Groups::ids), records)?;
-    for (word, words) in [None]
-        .into_iter()
-        .chain(scan.words.iter().map(Some))
-        .enumerate()
-    {
-        let (words, word_width) = job.packed(words, records)?;
+    let ids = job.packed(scan.groups.map(Groups::ids), records)?;
+
+    for word in 0..scan.group_positions() {
+        // Where there is no array of words, the shader multiplies by the constant 1.
+        let array = if word == 0 {
+            None
+        } else {
+            Some(&scan.words[word - 1])
+        };
+        let words = job.packed(array, records)?;
+
         for window in sums {
             job.run(&Grouped {
                 planes,
-                ids: &ids,
-                words: &words,
+                ids: &ids.buffer,
+                words: &words.buffer,
                 sums: &window.buffer,
                 vectors: window.vectors.len(),
                 length: records.len(),
-                id_width,
-                word_width,
+                id_width: ids.width,
+                word_width: words.width,
                 groups: scan.group_count(),
-                group_positions: 1 + scan.words.len(),
+                group_positions: scan.group_positions(),
                 word,
                 first_position: window.positions.start,
                 positions: window.positions.len(),

@@ -80,7 +80,8 @@ impl Subscriber for Warnings {
 /// Checks some dense products of 20,000 steps, and returns the warnings that they gave.
 pub(crate) fn run(auto: &Auto, products: usize) -> Vec<String> {
     let mut make = Maker::new(Field::Bits64, Fill::Uniform);
-    let (pages, warnings) = (make.pages(100, 100), Arc::new(Warnings::default()));
+    let pages = make.pages(100, 100);
+    let warnings = Arc::new(Warnings::default());
     tracing::subscriber::with_default(Arc::clone(&warnings), || {
         for _ in 0..products {
             let vectors = make.vectors(2, 100);
@@ -111,25 +112,22 @@ fn small_work_never_looks_for_an_adapter() {
 #[test]
 fn a_scan_is_tried_on_the_gpu_unless_it_is_mostly_transfer() {
     let mut make = Maker::new(Field::Bits64, Fill::Uniform);
-    let (index, vectors) = (make.single(3, 10_000), make.vectors(2, 3));
+    let index = make.single(3, 10_000);
+    let vectors = make.vectors(2, 3);
     let factors = &[Factor {
         index: &index,
         weights: None,
         vectors: &vectors,
     }];
     for (groups, tried) in [(10, 4), (10_000, 0)] {
-        let (gpu, groups) = (
-            Failing::after(8, KernelError::GpuOutOfMemory),
-            make.groups(groups, 10_000),
-        );
-        let (auto, scan) = (
-            auto_with(gpu.clone()),
-            Scan {
-                factors,
-                groups: Some(&groups),
-                words: &[],
-            },
-        );
+        let gpu = Failing::after(8, KernelError::GpuOutOfMemory);
+        let groups = make.groups(groups, 10_000);
+        let auto = auto_with(gpu.clone());
+        let scan = Scan {
+            factors,
+            groups: Some(&groups),
+            words: &[],
+        };
         for _ in 0..8 {
             assert_eq!(auto.scan(&scan).unwrap(), Plain.scan(&scan).unwrap());
         }

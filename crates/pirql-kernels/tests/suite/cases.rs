@@ -34,10 +34,8 @@ pub(crate) fn sparse(backends: &Backends) {
             (5, 1031, 3),
         ] {
             let case = format!("{keys} keys, {records} records, {make:?}");
-            let (single, stacked) = (
-                make.single(keys, records),
-                make.stacked(3, keys, records, 0.4),
-            );
+            let single = make.single(keys, records);
+            let stacked = make.stacked(3, keys, records, 0.4);
             let all = Index::new(1, records, Columns::All).unwrap();
             let weights = make.vectors(1, 3);
             let lagrange = slot_weights(weights.field(), 3, ServerId(63));
@@ -89,7 +87,8 @@ pub(crate) fn scan(backends: &Backends) {
                 make.stacked(2, 9, records, 0.6),
                 make.stacked(1, 9, records, 0.3),
             ];
-            let (weights, groups) = (make.vectors(1, 2), make.groups(groups, records));
+            let weights = make.vectors(1, 2);
+            let groups = make.groups(groups, records);
             let words = [1, 300, u32::MAX].map(|largest| make.words(records, largest));
             for product in products {
                 let vectors: Vec<Vectors> = (0..product.len())
@@ -143,13 +142,15 @@ pub(crate) fn dense(backends: &Backends) {
             (2100, 16, 2),
         ] {
             let case = format!("{count} pages of {words} words, {make:?}");
-            let (pages, vectors) = (make.pages(count, words), make.vectors(vectors, count));
+            let pages = make.pages(count, words);
+            let vectors = make.vectors(vectors, count);
             agree(backends, &case, |backend| backend.dense(&pages, &vectors));
         }
     }
 }
 
-/// Past 65,535 entries in a row, a column, a group and a page, and large enough to use several cores.
+/// Past 65,535 entries in a row, a column, a group and a page, and large enough to use several
+/// cores.
 pub(crate) fn long(backends: &Backends) {
     const LONG: usize = 70_001;
     for field in Field::ALL {
@@ -162,16 +163,12 @@ pub(crate) fn long(backends: &Backends) {
             },
         );
         let case = format!("long operands, {make:?}");
-        let (row, wide, column) = (
-            make.single(1, LONG),
-            make.single(LONG, LONG),
-            make.stacked(LONG, 1, 2, 1.0),
-        );
-        let (short, long, weights) = (
-            make.vectors(2, 1),
-            make.vectors(1, LONG),
-            make.vectors(1, LONG),
-        );
+        let row = make.single(1, LONG);
+        let wide = make.single(LONG, LONG);
+        let column = make.stacked(LONG, 1, 2, 1.0);
+        let short = make.vectors(2, 1);
+        let long = make.vectors(1, LONG);
+        let weights = make.vectors(1, LONG);
         let bucket = Factor {
             index: &column,
             weights: Some(&weights),
@@ -200,7 +197,8 @@ pub(crate) fn long(backends: &Backends) {
             });
         }
         for (count, words) in [(LONG, 16), (2, LONG)] {
-            let (pages, vectors) = (make.pages(count, words), make.vectors(1, count));
+            let pages = make.pages(count, words);
+            let vectors = make.vectors(1, count);
             agree(backends, &case, |backend| backend.dense(&pages, &vectors));
         }
     }

@@ -86,9 +86,11 @@ fn every_operand_splits_under_the_least_limits() {
     };
     for field in [Field::Bits64, Field::Bits512] {
         let mut make = Maker::new(field, Fill::Edges);
-        let (index, tall) = (make.stacked(3, 5, 4, 0.7), make.stacked(140, 1, 2, 1.0));
-        let (weights, vectors, other) =
-            (make.vectors(1, 3), make.vectors(9, 5), make.vectors(1, 140));
+        let index = make.stacked(3, 5, 4, 0.7);
+        let tall = make.stacked(140, 1, 2, 1.0);
+        let weights = make.vectors(1, 3);
+        let vectors = make.vectors(9, 5);
+        let other = make.vectors(1, 140);
         let bucket = Factor {
             index: &index,
             weights: Some(&weights),
@@ -104,7 +106,8 @@ fn every_operand_splits_under_the_least_limits() {
         ] {
             assert_eq!(gpu.sparse(&factor).unwrap(), Plain.sparse(&factor).unwrap());
         }
-        let (groups, words) = (make.groups(3, 4), [make.words(4, u32::MAX)]);
+        let groups = make.groups(3, 4);
+        let words = [make.words(4, u32::MAX)];
         let scan = Scan {
             factors: &[bucket],
             groups: Some(&groups),
@@ -124,7 +127,8 @@ fn pages_past_the_real_buffer_limit_match() {
     let Some(gpu) = open(GpuLimits::default()) else {
         return;
     };
-    let (count, words) = (8_300, 4_099);
+    let count = 8_300;
+    let words = 4_099;
     let numbers: Vec<u32> = (0..count * words)
         .map(|nth| (nth as u32).wrapping_mul(0x9e37_79b9))
         .collect();
@@ -147,7 +151,8 @@ fn work_past_the_real_workgroup_limit_matches() {
         return;
     };
     let mut make = uniform();
-    let (index, vectors) = (make.single(2, 3), make.vectors(65_537, 2));
+    let index = make.single(2, 3);
+    let vectors = make.vectors(65_537, 2);
     let factor = Factor {
         index: &index,
         weights: None,
@@ -163,7 +168,8 @@ fn hundreds_of_vectors_take_one_submission() {
         return;
     };
     let mut make = uniform();
-    let (pages, vectors) = (make.pages(70, 131), make.vectors(301, 70));
+    let pages = make.pages(70, 131);
+    let vectors = make.vectors(301, 70);
     assert_eq!(
         gpu.dense(&pages, &vectors).unwrap(),
         Plain.dense(&pages, &vectors).unwrap()
@@ -186,11 +192,9 @@ fn a_group_that_holds_most_records_matches() {
         (Field::Bits512, Fill::Largest),
     ] {
         let mut make = Maker::new(field, fill);
-        let (index, vectors, words) = (
-            make.single(2, RECORDS),
-            make.vectors(2, 2),
-            make.words(RECORDS, u32::MAX),
-        );
+        let index = make.single(2, RECORDS);
+        let vectors = make.vectors(2, 2);
+        let words = make.words(RECORDS, u32::MAX);
         let ids =
             (0..RECORDS as u32).map(|record| if record % 11 == 0 { record % 5_000 } else { 77 });
         let groups = Groups::new(Packed::pack(ids, 4_999), 5_000).unwrap();
@@ -216,11 +220,9 @@ fn the_longest_loops_are_not_cut_short() {
         return;
     };
     let mut make = Maker::new(Field::Bits512, Fill::Uniform);
-    let (index, vectors, words) = (
-        make.single(5, RECORDS),
-        make.vectors(1, 5),
-        make.words(RECORDS, u32::MAX),
-    );
+    let index = make.single(5, RECORDS);
+    let vectors = make.vectors(1, 5);
+    let words = make.words(RECORDS, u32::MAX);
     let factors = &[Factor {
         index: &index,
         weights: None,
@@ -240,12 +242,11 @@ fn a_second_request_moves_only_its_vectors_and_its_answer() {
         return;
     };
     let mut make = uniform();
-    let (stacked, single) = (make.stacked(2, 9, 3_000, 0.5), make.single(7, 3_000));
-    let (groups, words, pages) = (
-        make.groups(5, 3_000),
-        [make.words(3_000, u32::MAX)],
-        make.pages(300, 200),
-    );
+    let stacked = make.stacked(2, 9, 3_000, 0.5);
+    let single = make.single(7, 3_000);
+    let groups = make.groups(5, 3_000);
+    let words = [make.words(3_000, u32::MAX)];
+    let pages = make.pages(300, 200);
     let mut request = |count| {
         let [weights, first, second, third] = [(1, 2), (count, 9), (1, 7), (count, 300)]
             .map(|(count, length)| make.vectors(count, length));
@@ -273,7 +274,8 @@ fn a_second_request_moves_only_its_vectors_and_its_answer() {
         );
         gpu.usage()
     };
-    let (cold, warm) = (request(2), request(3));
+    let cold = request(2);
+    let warm = request(3);
     assert_eq!(
         (warm.stored_bytes, warm.resident_bytes),
         (cold.stored_bytes, cold.stored_bytes)
@@ -335,7 +337,8 @@ fn temporary_operands_are_neither_confused_nor_kept() {
     }
 }
 
-/// Uses and drops pages that have an owner, as a memory map has. Returns a test of whether they are still held.
+/// Uses and drops pages that have an owner, as a memory map has. Returns a test of whether they are
+/// still held.
 fn use_mapped_pages(gpu: &Gpu) -> impl Fn() -> bool + use<> {
     let memory: Arc<[u8]> = vec![7; 4_000].into();
     check_dense(
@@ -365,7 +368,8 @@ fn a_dropped_database_is_let_go_with_no_further_call() {
     }) else {
         return;
     };
-    let (is_held, started) = (use_mapped_pages(&gpu), Instant::now());
+    let is_held = use_mapped_pages(&gpu);
+    let started = Instant::now();
     while is_held() {
         assert!(started.elapsed() < Duration::from_secs(30));
         thread::sleep(Duration::from_millis(10));
@@ -378,7 +382,8 @@ fn threads_share_one_copy() {
     let Some(gpu) = open(GpuLimits::default()) else {
         return;
     };
-    let (gpu, pages) = (&gpu, &uniform().pages(50, 70));
+    let gpu = &gpu;
+    let pages = &uniform().pages(50, 70);
     thread::scope(|scope| {
         for fill in [Fill::Uniform, Fill::Largest, Fill::Edges] {
             let mut make = Maker::new(Field::Bits64, fill);
@@ -441,7 +446,8 @@ fn gpu_takes_any_adapter_and_auto_only_hardware() {
 
     let auto = pirql_kernels::open(BackendChoice::Auto).unwrap();
     let mut make = uniform();
-    let (pages, vectors) = (make.pages(1_024, 1_024), make.vectors(16, 1_024));
+    let pages = make.pages(1_024, 1_024);
+    let vectors = make.vectors(16, 1_024);
     let expected = Cpu::detect().dense(&pages, &vectors).unwrap();
     for _ in 0..5 {
         assert_eq!(auto.dense(&pages, &vectors).unwrap(), expected);

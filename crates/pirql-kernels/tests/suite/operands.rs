@@ -102,7 +102,9 @@ impl Maker {
         records: usize,
         density: f64,
     ) -> Index {
-        let (mut listed, mut starts, mut rows) = (Vec::new(), vec![0], Vec::new());
+        let mut listed = Vec::new();
+        let mut starts = vec![0];
+        let mut rows = Vec::new();
         for record in 0..records as u32 {
             for index in 0..indexes {
                 if self.rng.random_bool(density) {
