@@ -1,12 +1,36 @@
+//! The CPU back end, in every instruction set that this processor has.
+
+use std::io::Write;
+use std::thread;
+
 use pirql_kernels::{Backend, Cpu, InstructionSet};
 
 use crate::cases;
 
+/// The names of all instruction sets that have a kernel, on any processor.
+const ALL_SETS: [&str; 4] = ["AVX-512 IFMA", "AVX-512", "AVX2", "portable"];
+
+/// A back end for each instruction set that this processor has. It says which ones are missing.
 fn backends() -> Vec<Box<dyn Backend>> {
-    InstructionSet::available()
-        .into_iter()
-        .map(|set| Box::new(Cpu::with(set)) as _)
-        .collect()
+    let mut missing = ALL_SETS.to_vec();
+    let mut backends: Vec<Box<dyn Backend>> = Vec::new();
+    for set in InstructionSet::available() {
+        let name = set.to_string();
+        assert!(missing.contains(&name.as_str()), "add {name} to ALL_SETS");
+        missing.retain(|other| *other != name);
+        backends.push(Box::new(Cpu::with(set)));
+    }
+
+    if !missing.is_empty() {
+        let test = thread::current().name().unwrap_or("a test").to_owned();
+        let notice = format!(
+            "\nSOME CPU KERNELS WERE NOT TESTED: this processor lacks {} for {test}\n",
+            missing.join(", ")
+        );
+        // The harness would capture `eprintln!`.
+        std::io::stderr().write_all(notice.as_bytes()).unwrap();
+    }
+    backends
 }
 
 #[test]
