@@ -1,15 +1,12 @@
-//! Where a server is, and whether two servers are in the same place.
+//! A server's URL, and the hosts and ports that it stands for.
 
 use std::collections::HashSet;
 use std::fmt;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
-use std::sync::Mutex;
 
-use pirql_error::{Result, raise};
+use pirql_error::{Error, Result, raise};
 use pirql_math::ServerId;
 use reqwest::Url;
-
-use crate::lock::locked;
 
 /// What `localhost` means, whatever a resolver says.
 pub(super) const LOCALHOST: [IpAddr; 2] = [
@@ -20,7 +17,7 @@ pub(super) const LOCALHOST: [IpAddr; 2] = [
 /// A URL that shares may be sent to. It holds no credentials, so it can be shown.
 pub(super) struct Address(Url);
 
-/// A host and port, under one spelling.
+/// A host and port, in a form that is equal for all spellings of them.
 #[derive(PartialEq, Eq, Hash)]
 pub(super) enum Place {
     Socket(SocketAddr),
@@ -28,27 +25,28 @@ pub(super) enum Place {
 }
 
 impl Address {
+    /// Checks the URL that is given for server `id`.
     pub(super) fn parse(id: ServerId, text: &str, allow_unencrypted: bool) -> Result<Self> {
-        // Text that is refused may hold a password, so it is not quoted.
-        let refuse = |why: &str| raise::configuration(format_args!("the URL of {id} {why}"));
-        let url = Url::parse(text)
-            .ok()
-            .filter(|url| matches!(url.scheme(), "http" | "https") && url.has_host());
-        let url = url.ok_or_else(|| refuse("is not valid; write it as https://HOST:PORT"))?;
-        if !url.username().is_empty()
-            || url.password().is_some()
-            || url.query().or(url.fragment()).is_some()
-        {
-            return Err(refuse(
-                "has a user, query or fragment; write it as https://HOST:PORT, and give a token apart",
-            ));
+        let url = match Url::parse(text) {
+            Ok(url) if matches!(url.scheme(), "http" | "https") && url.has_host() => url,
+            _ => return Err(bad_url(id, "is not valid; write it as https://HOST:PORT")),
+        };
+
+        let has_user = !url.username().is_empty() || url.password().is_some();
+        if has_user || url.query().is_some() || url.fragment().is_some() {
+            let why = "has a user, query or fragment; write it as https://HOST:PORT, and give a \
+                       token apart";
+            return Err(bad_url(id, why));
         }
+
         let address = Self(url);
         if !address.is_encrypted() && !address.is_loopback() && !allow_unencrypted {
-            return Err(refuse(&format!(
-                "({address}) is unencrypted, and whoever sees the links to several servers sees the query; use https, \
-                 or --allow-unencrypted on a network that encrypts them itself"
-            )));
+            let why = format!(
+                "({address}) is unencrypted, and whoever sees the links to several servers sees \
+                 the query; use https, or --allow-unencrypted on a network that encrypts them \
+                 itself"
+            );
+            return Err(bad_url(id, why));
         }
         Ok(address)
     }
@@ -67,47 +65,46 @@ impl Address {
         format!("{self}{route}")
     }
 
-    /// Its places, as far as they are known without a resolver.
+    /// The server's places, as far as they can be known without resolving a name.
     pub(super) fn spelled_places(&self) -> HashSet<Place> {
-        match self.known_ips() {
-            Some(ips) => ips.into_iter().map(|ip| self.socket(ip)).collect(),
-            None => [Place::Name(
-                self.host().trim_end_matches('.').to_owned(),
-                self.port(),
-            )]
-            .into(),
+        if let Some(ips) = self.known_ips() {
+            return ips.into_iter().map(|ip| self.place_at(ip)).collect();
         }
+        let name = self.host().trim_end_matches('.').to_owned();
+        HashSet::from([Place::Name(name, self.port())])
     }
 
-    /// Those, and what its name resolves to. Behind a proxy, a name may resolve to nothing here.
-    pub(super) async fn places(&self) -> HashSet<Place> {
+    /// The server's spelled places, and those that its name resolves to.
+    ///
+    /// A name that does not resolve is no error, since a proxy may be able to resolve it.
+    pub(super) async fn resolved_places(&self) -> HashSet<Place> {
         let mut places = self.spelled_places();
         if self.known_ips().is_none()
             && let Ok(sockets) = tokio::net::lookup_host((self.host(), self.port())).await
         {
-            places.extend(sockets.map(|socket| self.socket(socket.ip())));
+            for socket in sockets {
+                places.insert(self.place_at(socket.ip()));
+            }
         }
         places
     }
 
+    /// The host's IP addresses, if it is `localhost` or is written as an IP address.
     fn known_ips(&self) -> Option<Vec<IpAddr>> {
-        match self.host() {
-            "localhost" => Some(LOCALHOST.to_vec()),
-            host => host
-                .trim_matches(['[', ']'])
-                .parse::<IpAddr>()
-                .ok()
-                .map(|ip| vec![ip.to_canonical()]),
+        if self.host() == "localhost" {
+            return Some(LOCALHOST.to_vec());
         }
+        let ip: IpAddr = self.host().trim_matches(['[', ']']).parse().ok()?;
+        Some(vec![ip.to_canonical()])
     }
 
-    fn socket(&self, ip: IpAddr) -> Place {
+    /// The place that this URL's port has at an IP address.
+    fn place_at(&self, ip: IpAddr) -> Place {
         // A connection to the unspecified address goes to loopback.
-        let ip = ip.to_canonical();
-        let ip = if ip.is_unspecified() {
-            LOCALHOST[usize::from(ip.is_ipv6())]
-        } else {
-            ip
+        let ip = match ip.to_canonical() {
+            IpAddr::V4(Ipv4Addr::UNSPECIFIED) => IpAddr::V4(Ipv4Addr::LOCALHOST),
+            IpAddr::V6(Ipv6Addr::UNSPECIFIED) => IpAddr::V6(Ipv6Addr::LOCALHOST),
+            other => other,
         };
         Place::Socket(SocketAddr::new(ip, self.port()))
     }
@@ -127,28 +124,9 @@ impl fmt::Display for Address {
     }
 }
 
-/// The places of each server. Whoever holds one place could claim a different id under each of its names.
-pub(super) struct Places(Mutex<Vec<HashSet<Place>>>);
-
-impl Places {
-    pub(super) fn new(servers: usize) -> Self {
-        Self(Mutex::new((0..servers).map(|_| HashSet::new()).collect()))
-    }
-
-    /// Records a server's places, unless one is another server's. The error is the reason, said of this one.
-    pub(super) fn claim(&self, id: ServerId, own: HashSet<Place>) -> Result<(), String> {
-        let mut all = locked(&self.0);
-        if let Some(other) =
-            (0..all.len()).find(|&other| other != id.0 as usize && !all[other].is_disjoint(&own))
-        {
-            return Err(format!(
-                "it has the address of server {other}, and the same server under two ids would see two shares; \
-                 list each server once"
-            ));
-        }
-        all[id.0 as usize] = own;
-        Ok(())
-    }
+/// The error for a server's URL. It does not quote the URL, which may hold a password.
+fn bad_url(id: ServerId, why: impl fmt::Display) -> Error {
+    raise::configuration(format_args!("the URL of {id} {why}"))
 }
 
 #[cfg(test)]
@@ -191,34 +169,5 @@ mod tests {
         ] {
             assert!(!parse(text, true).unwrap_err().contains("hush"));
         }
-    }
-
-    #[test]
-    fn spellings_of_one_place_collide() {
-        let collide = |urls: [&str; 2]| {
-            let places = Places::new(2);
-            (0..).map(ServerId).zip(urls).any(|(id, url)| {
-                places
-                    .claim(id, Address::parse(id, url, true).unwrap().spelled_places())
-                    .is_err()
-            })
-        };
-        assert!(collide([
-            "https://A.example",
-            "https://a.example.:443/other"
-        ]));
-        for other in [
-            "localhost:1",
-            "127.1:1",
-            "0x7f000001:1",
-            "[::ffff:127.0.0.1]:1",
-            "0.0.0.0:1",
-        ] {
-            assert!(
-                collide(["http://127.0.0.1:1", &format!("http://{other}")]),
-                "{other}"
-            );
-        }
-        assert!(!collide(["http://127.0.0.1:1", "http://127.0.0.1:2"]));
     }
 }

@@ -1,8 +1,10 @@
-//! The connections to one server, and what it last said of itself.
+//! The HTTP requests to one server, and what that server last said of itself.
+//!
+//! A server is *identified* once its status has shown the right id, at a place that is no other
+//! server's. Only then is it sent shares. If it fails in a way that suggests that something else
+//! may now be at its address, it must be identified again.
 
-use std::error::Error as _;
-use std::fmt;
-use std::net::SocketAddr;
+use std::fmt::Display;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -13,39 +15,48 @@ use pirql_error::{Fault, Result, raise};
 use pirql_math::ServerId;
 use pirql_protocol::http::{self, Code, MAX_JSON_BYTES, Problem, Status, Version};
 use reqwest::header::{CONTENT_TYPE, HeaderMap};
-use reqwest::{Body, RequestBuilder, Response, StatusCode, redirect, retry};
+use reqwest::{Body, RequestBuilder, Response, StatusCode};
 use tokio::time::{Instant, timeout};
 
-use super::address::{Address, LOCALHOST, Places};
-use super::delivery::Deliveries;
+use super::address::Address;
+use super::places::Places;
+use super::{diagnosis, http_client};
 use crate::lock::locked;
 use crate::round::Reply;
 
-/// Below the 30 seconds after which a server closes an idle connection, so that no query races the close.
-const KEEP_ALIVE: Duration = Duration::from_secs(20);
-
+/// The way to one server.
 pub(super) struct Link {
     pub(super) id: ServerId,
     pub(super) address: Address,
-    pub(super) deliveries: Deliveries,
-    /// Its own, so that no connection or token can go to another server.
+    /// Each link has a client of its own, so that no connection or token can go to another server.
     http: reqwest::Client,
     token: Option<String>,
+    /// How long one request may take.
     timeout: Duration,
+    /// The places of all the servers, which every link shares.
     places: Arc<Places>,
     state: Mutex<State>,
 }
 
 #[derive(Default)]
 struct State {
-    /// Empty unless the server has shown that it has this id, and has not failed since.
+    /// The versions that the server last named. This is empty unless the server is identified.
     versions: Vec<Version>,
-    /// The latest request for its status, and when that began.
-    probe: Option<(Probe, Instant)>,
+    latest_probe: Option<Probe>,
 }
 
-type Probe = Shared<BoxFuture<'static, Result<Vec<Version>, Failure>>>;
+/// A request for a server's status, which several callers may wait for.
+struct Probe {
+    outcome: SharedOutcome,
+    began: Instant,
+}
 
+/// The versions that a server names, newest first, or why it gave no status.
+pub(super) type Probed = Result<Vec<Version>, Failure>;
+
+type SharedOutcome = Shared<BoxFuture<'static, Probed>>;
+
+/// Why a request to a server failed.
 #[derive(Clone)]
 pub(super) struct Failure {
     pub(super) fault: Fault,
@@ -62,83 +73,56 @@ impl Link {
         timeout: Duration,
         places: Arc<Places>,
     ) -> Result<Arc<Self>> {
-        // Another crate in the program can turn on reqwest's decompression, which would defeat the caps.
-        let builder = reqwest::Client::builder()
-            .no_gzip()
-            .no_brotli()
-            .no_zstd()
-            .no_deflate();
-        let builder = builder
-            .tls_backend_preconfigured(tls)
-            .http1_only()
-            .redirect(redirect::Policy::none())
-            .retry(retry::never())
-            .resolve_to_addrs("localhost", &LOCALHOST.map(|ip| SocketAddr::new(ip, 0)))
-            .connect_timeout(timeout)
-            .pool_idle_timeout(KEEP_ALIVE);
-        #[cfg(target_os = "linux")]
-        let builder = builder.tcp_user_timeout(timeout);
-        // reqwest takes proxies from the environment, even for loopback. One would see every unencrypted share.
-        let builder = if address.is_encrypted() && !address.is_loopback() {
-            builder
-        } else {
-            builder.no_proxy()
-        };
-        let http = builder
-            .build()
-            .map_err(|error| raise::configuration(raise::fault(id, describe(&error))))?;
-        let (deliveries, state) = Default::default();
+        let http = http_client::build(&address, tls, timeout).map_err(|error| {
+            raise::configuration(raise::fault(id, diagnosis::root_cause(&error)))
+        })?;
         Ok(Arc::new(Self {
             id,
             address,
-            deliveries,
             http,
             token,
             timeout,
             places,
-            state,
+            state: Mutex::default(),
         }))
     }
 
-    /// The versions that the server last named, newest first. Empty if it is not known to be up.
+    /// The versions that the server last named, newest first. Empty if it is not identified.
     pub(super) fn named(&self) -> Vec<Version> {
         locked(&self.state).versions.clone()
     }
 
-    /// Since when a request for its status has gone unanswered, if one has.
+    /// When the probe that the server has not yet answered began, if there is such a probe.
     pub(super) fn unanswered_since(&self) -> Option<Instant> {
         let state = locked(&self.state);
-        state
-            .probe
-            .as_ref()
-            .filter(|(probe, _)| probe.peek().is_none())
-            .map(|&(_, since)| since)
+        state.unanswered_probe().map(|probe| probe.began)
     }
 
-    /// Asks for the server's status. Callers share one request, which runs on without them.
-    pub(super) fn probe(self: &Arc<Self>) -> Probe {
+    /// Asks for the server's status, or joins the request for it that is under way.
+    ///
+    /// The request runs on even if every caller stops waiting for it.
+    pub(super) fn probe(self: &Arc<Self>) -> SharedOutcome {
         let mut state = locked(&self.state);
-        if let Some((probe, _)) = state
-            .probe
-            .as_ref()
-            .filter(|(probe, _)| probe.peek().is_none())
-        {
-            return probe.clone();
+        if let Some(probe) = state.unanswered_probe() {
+            return probe.outcome.clone();
         }
-        let (link, lost) = (
-            Arc::clone(self),
-            self.failure("the runtime that asked for its status has stopped"),
-        );
-        let task = tokio::spawn(async move { link.in_time(link.identify()).await });
-        let probe = task
-            .map(|joined| joined.unwrap_or(Err(lost)))
-            .boxed()
-            .shared();
-        tokio::spawn(probe.clone());
-        state.probe.insert((probe, Instant::now())).0.clone()
+
+        let link = Arc::clone(self);
+        let task = tokio::spawn(async move { link.identify().await });
+        let stopped = self.failure("the runtime that asked for its status has stopped");
+        let outcome = task.map(|joined| joined.unwrap_or(Err(stopped)));
+        let outcome = outcome.boxed().shared();
+
+        // A shared future shows as finished only if something polls it.
+        tokio::spawn(outcome.clone());
+        state.latest_probe = Some(Probe {
+            outcome: outcome.clone(),
+            began: Instant::now(),
+        });
+        outcome
     }
 
-    /// Posts a query. The body is not read unless the server has first shown that it has this id.
+    /// Posts a query. Not a byte of it is sent until the server has been identified.
     pub(super) async fn post(
         self: &Arc<Self>,
         query: Body,
@@ -148,110 +132,75 @@ impl Link {
             if self.named().is_empty() {
                 self.probe().await?;
             }
-            let request = self
-                .http
-                .post(self.address.join(http::QUERY_ROUTE))
-                .header(CONTENT_TYPE, http::BINARY);
-            let response = self.send(request.body(query)).await?;
-            let text = |name| {
-                response
-                    .headers()
-                    .get(name)
-                    .and_then(|value| value.to_str().ok())
-            };
-            let micros = text(http::TIME_HEADER)
-                .and_then(|micros| micros.parse().ok())
-                .unwrap_or(0);
-            let time = Duration::from_micros(micros).min(self.timeout);
-            let backend = text(http::BACKEND_HEADER).map(|name| self.quote(name));
-            Ok(Reply {
-                server: self.id,
-                time,
-                backend,
-                answer: self.read(response, most_bytes).await?,
-            })
+
+            let request = self.http.post(self.address.join(http::QUERY_ROUTE));
+            let request = request.header(CONTENT_TYPE, http::BINARY).body(query);
+            let response = self.send(request).await?;
+            self.read_reply(response, most_bytes).await
         };
         self.in_time(post).await.map_err(|failure| failure.fault)
     }
 
-    /// Gets a catalog or a blob.
+    /// Downloads a catalog or a blob.
     pub(super) async fn get(&self, route: &str, most_bytes: u64) -> Result<Bytes, Fault> {
-        let get = async {
-            self.read(
-                self.send(self.http.get(self.address.join(route))).await?,
-                most_bytes,
-            )
-            .await
-        };
+        let get = self.get_body(route, most_bytes);
         self.in_time(get).await.map_err(|failure| failure.fault)
     }
 
-    async fn identify(&self) -> Result<Vec<Version>, Failure> {
-        let places = self.address.places().await;
-        self.places
-            .claim(self.id, places)
-            .map_err(|reason| self.misplaced(reason))?;
-        let response = self
-            .send(self.http.get(self.address.join(http::STATUS_ROUTE)))
-            .await?;
-        let status = Status::parse(&self.read(response, MAX_JSON_BYTES).await?);
-        let status = status.map_err(|cause| {
-            self.lost(format_args!(
-                "its status is malformed: {cause}; check its URL"
-            ))
-        })?;
-        self.check_id(&status)?;
-        locked(&self.state).versions.clone_from(&status.versions);
-        Ok(status.versions)
-    }
-
-    async fn send(&self, request: RequestBuilder) -> Result<Response, Failure> {
-        let request = self.token.iter().fold(request, RequestBuilder::bearer_auth);
-        let response = request.send().await.map_err(|error| self.broken(&error))?;
-        self.hear(response.headers())?;
-        let status = response.status();
-        if status == StatusCode::OK {
-            return Ok(response);
-        } else if status.is_redirection() {
-            return Err(self.lost(
-                "it redirects, and redirects are never followed; list the server's own URL",
-            ));
-        }
-        let problem = self
-            .read(response, MAX_JSON_BYTES)
-            .await
-            .ok()
-            .and_then(|json| Problem::parse(&json));
-        Err(match problem {
-            _ if status == StatusCode::UNAUTHORIZED && self.token.is_none() => self
-                .lost("it wants a token; get one from its operator, and give it with --token-file"),
-            _ if status == StatusCode::UNAUTHORIZED => {
-                self.lost("it refused the token; check that it is this server's")
+    /// Checks the server's place, and then the id in its status.
+    async fn identify(&self) -> Probed {
+        let identify = async {
+            let places = self.address.resolved_places().await;
+            if let Err(reason) = self.places.claim(self.id, places) {
+                return Err(self.misplaced(reason));
             }
-            Some(problem) if problem.code == Code::UnknownDigest.name() => {
-                self.failure("it is stale: it does not serve this version of the database")
-            }
-            Some(problem) => self.failure(format_args!(
-                "it said ({}): {}",
-                status.as_u16(),
-                self.quote(&problem.message)
-            )),
-            None => self.lost(format_args!("it gave HTTP status {status}; check its URL")),
-        })
-    }
 
-    /// Every response carries the server's status, so a busy client learns of new versions without asking.
-    fn hear(&self, headers: &HeaderMap) -> Result<(), Failure> {
-        if let Some(Ok(status)) = headers
-            .get(http::STATUS_HEADER)
-            .map(|value| Status::parse(value.as_bytes()))
-        {
+            let json = self.get_body(http::STATUS_ROUTE, MAX_JSON_BYTES).await?;
+            let status = Status::parse(&json).map_err(|cause| {
+                self.lost(format!("its status is malformed: {cause}; check its URL"))
+            })?;
             self.check_id(&status)?;
-            // Only `identify` admits a server, since it also checks the address.
-            let mut state = locked(&self.state);
-            if !state.versions.is_empty() {
-                state.versions = status.versions;
-            }
+
+            locked(&self.state).versions.clone_from(&status.versions);
+            Ok(status.versions)
+        };
+        self.in_time(identify).await
+    }
+
+    async fn get_body(&self, route: &str, most_bytes: u64) -> Result<Bytes, Failure> {
+        let request = self.http.get(self.address.join(route));
+        let response = self.send(request).await?;
+        self.read_body(response, most_bytes).await
+    }
+
+    /// Sends a request with the token. Returns the response only if it is a success.
+    async fn send(&self, mut request: RequestBuilder) -> Result<Response, Failure> {
+        if let Some(token) = &self.token {
+            request = request.bearer_auth(token);
+        }
+
+        let response = request.send().await.map_err(|error| self.broken(&error))?;
+        self.note_status_header(response.headers())?;
+        if response.status() != StatusCode::OK {
+            return Err(self.refusal(response).await);
+        }
+        Ok(response)
+    }
+
+    /// Every response carries the server's status, so a client learns of new versions unasked.
+    fn note_status_header(&self, headers: &HeaderMap) -> Result<(), Failure> {
+        let Some(header) = headers.get(http::STATUS_HEADER) else {
+            return Ok(());
+        };
+        let Ok(status) = Status::parse(header.as_bytes()) else {
+            return Ok(());
+        };
+        self.check_id(&status)?;
+
+        // A header cannot identify a server, because the server's place must be checked too.
+        let mut state = locked(&self.state);
+        if !state.versions.is_empty() {
+            state.versions = status.versions;
         }
         Ok(())
     }
@@ -261,99 +210,131 @@ impl Link {
             return Ok(());
         }
         Err(self.misplaced(format_args!(
-            "{} says that it is server {}, and the same server under two ids would see two shares; list each \
-             server once, in the order of their ids",
+            "{} says that it is server {}, and the same server under two ids would see two shares; \
+             list each server once, in the order of their ids",
             self.address, status.server
         )))
     }
 
-    /// Memory grows only with the bytes that arrive, and only up to the cap.
-    async fn read(&self, mut response: Response, most_bytes: u64) -> Result<Bytes, Failure> {
-        let too_long = || {
-            self.failure(format_args!(
-                "it sent more than the {most_bytes} bytes that were due"
-            ))
+    /// Explains a response that is not a success.
+    async fn refusal(&self, response: Response) -> Failure {
+        let status = response.status();
+        if status.is_redirection() {
+            let reason =
+                "it redirects, and redirects are never followed; list the server's own URL";
+            return self.lost(reason);
+        }
+
+        let body = self.read_body(response, MAX_JSON_BYTES).await;
+        if status == StatusCode::UNAUTHORIZED {
+            return self.lost(if self.token.is_some() {
+                "it refused the token; check that it is this server's"
+            } else {
+                "it wants a token; get one from its operator, and give it with --token-file"
+            });
+        }
+
+        let Some(problem) = body.ok().and_then(|json| Problem::parse(&json)) else {
+            return self.lost(diagnosis::foreign_status(status));
         };
-        if response
-            .content_length()
-            .is_some_and(|length| length > most_bytes)
-        {
-            return Err(too_long());
+        if problem.code == Code::UnknownDigest.name() {
+            return self.failure("it is stale: it does not serve this version of the database");
         }
-        let mut bytes = Vec::new();
-        while let Some(chunk) = response
-            .chunk()
-            .await
-            .map_err(|error| self.broken(&error))?
-        {
-            if (bytes.len() + chunk.len()) as u64 > most_bytes {
-                return Err(too_long());
-            }
-            bytes.extend_from_slice(&chunk);
-        }
-        Ok(bytes.into())
+        let message = self.quote(&problem.message);
+        self.failure(format_args!("it said ({}): {message}", status.as_u16()))
     }
 
+    /// Reads the answer to a query, and what its headers say of how it was computed.
+    async fn read_reply(&self, response: Response, most_bytes: u64) -> Result<Reply, Failure> {
+        let micros = header_text(&response, http::TIME_HEADER);
+        let micros = micros.and_then(|text| text.parse().ok()).unwrap_or(0);
+        let backend = header_text(&response, http::BACKEND_HEADER).map(|name| self.quote(name));
+
+        Ok(Reply {
+            server: self.id,
+            answer: self.read_body(response, most_bytes).await?,
+            // No true time can be longer than the client waited.
+            time: Duration::from_micros(micros).min(self.timeout),
+            backend,
+        })
+    }
+
+    /// Reads a body of at most `most_bytes`. Memory is taken only for the bytes that arrive.
+    async fn read_body(&self, mut response: Response, most_bytes: u64) -> Result<Bytes, Failure> {
+        if let Some(claimed) = response.content_length() {
+            self.check_length(claimed, most_bytes)?;
+        }
+
+        let mut bytes = Vec::new();
+        loop {
+            let chunk = response.chunk().await;
+            let Some(chunk) = chunk.map_err(|error| self.broken(&error))? else {
+                return Ok(bytes.into());
+            };
+            self.check_length((bytes.len() + chunk.len()) as u64, most_bytes)?;
+            bytes.extend_from_slice(&chunk);
+        }
+    }
+
+    fn check_length(&self, length: u64, most_bytes: u64) -> Result<(), Failure> {
+        if length > most_bytes {
+            let reason = format!("it sent more than the {most_bytes} bytes that were due");
+            return Err(self.failure(reason));
+        }
+        Ok(())
+    }
+
+    /// Runs a request, and gives up on it after the link's time-out.
     async fn in_time<T>(
         &self,
         request: impl Future<Output = Result<T, Failure>>,
     ) -> Result<T, Failure> {
-        let late = |_| {
-            self.lost(format_args!(
+        match timeout(self.timeout, request).await {
+            Ok(outcome) => outcome,
+            Err(_) => Err(self.lost(format_args!(
                 "it timed out after {:?}; check it, or raise the time-out",
                 self.timeout
-            ))
-        };
-        timeout(self.timeout, request).await.map_err(late)?
+            ))),
+        }
     }
 
-    /// A server's own text, made safe to show. It could echo the token.
+    /// Makes a server's own text safe to show, and takes the token out if the server echoed it.
     fn quote(&self, text: &str) -> String {
-        let text: String = text
-            .chars()
-            .filter(|each| each.is_ascii() && !each.is_control())
-            .collect();
-        http::printable(
-            &self
-                .token
-                .iter()
-                .fold(text, |text, token| text.replace(token, "(token)")),
-        )
+        // Characters that are never shown go first, so that they cannot disguise the token.
+        let mut text = text.to_owned();
+        text.retain(|character| character.is_ascii() && !character.is_control());
+        if let Some(token) = &self.token {
+            text = text.replace(token, "(token)");
+        }
+        http::printable(&text)
     }
 
+    /// The failure for a connection that could not be made, or that broke.
     fn broken(&self, error: &reqwest::Error) -> Failure {
-        let cause = self.quote(&describe(error));
-        let (what, fix) = match error.is_connect() {
-            true if cause.contains("certificate") => {
-                ("cannot verify", "check its name, and --tls-ca")
-            }
-            true if cause.contains("open files") => (
-                "cannot connect to",
-                "raise `ulimit -n`, or run fewer statements at once",
-            ),
-            true => ("cannot connect to", "check its URL, and that it is running"),
-            false => (
-                "lost the connection to",
-                "check that it is running, and whether it speaks http or https",
-            ),
-        };
-        self.lost(format_args!("{what} {}: {cause}; {fix}", self.address))
+        let cause = self.quote(&diagnosis::root_cause(error));
+        if error.is_connect() {
+            self.lost(diagnosis::no_connection(&self.address, &cause))
+        } else {
+            self.lost(diagnosis::lost_connection(&self.address, &cause))
+        }
     }
 
-    fn misplaced(&self, reason: impl fmt::Display) -> Failure {
+    /// The failure for a URL that leads to a server of another id.
+    fn misplaced(&self, reason: impl Display) -> Failure {
         Failure {
             is_misplaced: true,
             ..self.lost(reason)
         }
     }
 
-    /// A failure after which the server must say who it is again: another may have taken its address.
-    fn lost(&self, reason: impl fmt::Display) -> Failure {
+    /// A failure after which the server must be identified again.
+    fn lost(&self, reason: impl Display) -> Failure {
         locked(&self.state).versions.clear();
         self.failure(reason)
     }
 
-    fn failure(&self, reason: impl fmt::Display) -> Failure {
+    /// A failure that leaves the server identified, if it was.
+    fn failure(&self, reason: impl Display) -> Failure {
         Failure {
             fault: raise::fault(self.id, reason),
             is_misplaced: false,
@@ -361,10 +342,13 @@ impl Link {
     }
 }
 
-/// The innermost cause, which is the one that says what happened.
-fn describe(error: &reqwest::Error) -> String {
-    let causes = std::iter::successors(error.source(), |&cause| cause.source());
-    causes
-        .last()
-        .map_or_else(|| error.to_string(), ToString::to_string)
+impl State {
+    fn unanswered_probe(&self) -> Option<&Probe> {
+        let latest = self.latest_probe.as_ref();
+        latest.filter(|probe| probe.outcome.peek().is_none())
+    }
+}
+
+fn header_text<'a>(response: &'a Response, name: &str) -> Option<&'a str> {
+    response.headers().get(name)?.to_str().ok()
 }

@@ -1,32 +1,31 @@
-//! All of a database's servers as one transport: a query goes to each, and a download to whichever is quick.
+//! All of a database's servers as one transport: a query goes to each, and a download to any one.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use bytes::Bytes;
+use futures::StreamExt;
 use futures::future::{BoxFuture, join_all};
 use futures::stream::{BoxStream, FuturesUnordered};
-use futures::{FutureExt, StreamExt};
-use pirql_error::{Fault, Result, raise};
+use pirql_error::{Fault, Result};
 use pirql_protocol::Digest;
 use pirql_protocol::catalog::Blob;
 use pirql_protocol::http::{BLOB_ROUTE, CATALOG_ROUTE, Version};
-use tokio::time::{Instant, sleep, timeout};
+use tokio::time::{Instant, timeout};
 
-use super::delivery::{self, STALL};
+use super::courier::{Courier, STALL};
+use super::fetch::{Wanted, fetch};
 use super::link::Link;
+use super::trust::{Claims, lists};
 use crate::lock::locked;
 use crate::round::{Audit, Health, Reply, ServerStatus, Transport};
 
-/// A download also asks the next server after this long, plus the time for its bytes at [`HEDGE_RATE`].
-const HEDGE: Duration = Duration::from_millis(250);
-/// Bytes a second.
-const HEDGE_RATE: f64 = 16e6;
-
-pub(crate) struct Links {
-    links: Vec<Arc<Link>>,
-    /// The server that last won a download, which is asked first for the next.
+/// The links to all of a database's servers.
+pub(super) struct Links {
+    /// Each server's courier, which holds its link, in the order of their ids.
+    couriers: Vec<Arc<Courier>>,
+    /// The id of the server that won the last download. It is asked first for the next.
     quickest: AtomicUsize,
     last_asked: Mutex<Instant>,
 }
@@ -34,124 +33,82 @@ pub(crate) struct Links {
 impl Links {
     pub(super) fn new(links: Vec<Arc<Link>>) -> Self {
         Self {
-            links,
-            quickest: 0.into(),
-            last_asked: Instant::now().into(),
+            couriers: links.into_iter().map(Courier::new).collect(),
+            quickest: AtomicUsize::new(0),
+            last_asked: Mutex::new(Instant::now()),
         }
     }
 
-    /// Asks each server whether it serves this version.
-    pub(crate) async fn statuses(&self, digest: Digest) -> Vec<ServerStatus> {
-        let status = |link: &Arc<Link>| {
-            let (id, address) = (link.id.0, link.address.to_string());
-            timeout(STALL, link.probe()).map(move |probed| {
-                let health = match probed {
-                    Ok(Ok(versions)) if versions.iter().any(|each| each.digest == digest) => {
-                        Health::Healthy
-                    }
-                    Ok(Ok(_)) => Health::Stale,
-                    Ok(Err(failure)) => Health::Failed {
-                        reason: failure.fault.reason,
-                    },
-                    Err(_) => Health::Failed {
-                        reason: format!("it gave no status in {STALL:?}"),
-                    },
-                };
-                ServerStatus {
-                    id,
-                    address,
-                    health,
-                }
-            })
-        };
-        join_all(self.iter().map(status)).await
+    /// How many servers there are.
+    pub(super) fn count(&self) -> usize {
+        self.couriers.len()
     }
 
-    /// Waits until every query has been sent to every server that is taking it.
-    pub(crate) async fn flush(&self) {
-        join_all(self.iter().map(|link| delivery::flush(link))).await;
-    }
-
-    /// The faults that no statement has named: those of downloads, and those that came after enough answers.
-    pub(crate) fn take_faults(&self) -> Vec<Fault> {
-        self.iter()
-            .filter_map(|link| link.deliveries.take_fault())
-            .collect()
-    }
-
-    pub(super) fn iter(&self) -> std::slice::Iter<'_, Arc<Link>> {
-        self.links.iter()
+    /// Each server's link, in the order of their ids.
+    pub(super) fn iter(&self) -> impl Iterator<Item = &Arc<Link>> {
+        self.couriers.iter().map(|courier| &courier.link)
     }
 
     /// The versions that each server last named.
-    pub(super) fn named(&self) -> Vec<Vec<Version>> {
-        self.iter().map(|link| link.named()).collect()
+    pub(super) fn claims(&self) -> Claims {
+        Claims(self.iter().map(|link| link.named()).collect())
     }
 
-    /// Whether the servers have not been asked for this long. It is true for one caller, who is to ask them.
+    /// Whether the servers have not been asked for this long. It is true for only one caller.
     pub(super) fn claim_idle(&self, idle: Duration) -> bool {
         let mut last_asked = locked(&self.last_asked);
-        (last_asked.elapsed() > idle)
-            .then(|| *last_asked = Instant::now())
-            .is_some()
-    }
-
-    pub(super) async fn catalog(&self, version: Version) -> Result<Bytes, Vec<Fault>> {
-        let Version {
-            digest,
-            catalog_bytes,
-        } = version;
-        self.fetch(
-            digest,
-            &format!("{CATALOG_ROUTE}/{digest}"),
-            digest,
-            catalog_bytes,
-        )
-        .await
-    }
-
-    /// Asks one server after another without giving up on any, and takes the first bytes that hash to `digest`.
-    async fn fetch(
-        &self,
-        database: Digest,
-        route: &str,
-        digest: Digest,
-        length: u64,
-    ) -> Result<Bytes, Vec<Fault>> {
-        let mut order: Vec<&Link> = self.iter().map(|link| &**link).collect();
-        order.rotate_left(self.quickest.load(Relaxed));
-        order.sort_by_cached_key(|link| {
-            link.named()
-                .iter()
-                .all(|version| version.digest != database)
-        });
-        let (mut order, mut asked, mut faults) =
-            (order.into_iter(), FuturesUnordered::new(), Vec::new());
-        loop {
-            asked.extend(
-                order
-                    .next()
-                    .map(|link| checked(link, route, digest, length)),
-            );
-            let fetched = tokio::select! {
-                fetched = asked.next() => fetched,
-                () = sleep(HEDGE + Duration::from_secs_f64(length as f64 / HEDGE_RATE)), if order.len() > 0 => continue,
-            };
-            match fetched {
-                Some(Ok((server, bytes))) => {
-                    self.quickest.store(server, Relaxed);
-                    faults.into_iter().for_each(|fault: Fault| {
-                        self.links[fault.server as usize].deliveries.report(fault)
-                    });
-                    return Ok(bytes);
-                }
-                Some(Err(fault)) => faults.push(fault),
-                None => {
-                    faults.sort_by_key(|fault| fault.server);
-                    return Err(faults);
-                }
-            }
+        let is_idle = last_asked.elapsed() > idle;
+        if is_idle {
+            *last_asked = Instant::now();
         }
+        is_idle
+    }
+
+    /// Asks each server whether it serves the version with this digest.
+    pub(super) async fn statuses(&self, digest: Digest) -> Vec<ServerStatus> {
+        join_all(self.iter().map(|link| status_of(link, digest))).await
+    }
+
+    /// Waits until every query has been sent to every server that is taking it.
+    pub(super) async fn flush(&self) {
+        join_all(self.couriers.iter().map(|courier| courier.flush())).await;
+    }
+
+    /// The faults that no statement has named: those of downloads, and those of late replies.
+    pub(super) fn take_faults(&self) -> Vec<Fault> {
+        let couriers = self.couriers.iter();
+        couriers
+            .filter_map(|courier| courier.take_fault())
+            .collect()
+    }
+
+    /// Downloads a version's catalog, and checks it against the version's digest.
+    pub(super) async fn catalog(&self, version: Version) -> Result<Bytes, Vec<Fault>> {
+        let wanted = Wanted {
+            route: format!("{CATALOG_ROUTE}/{}", version.digest),
+            digest: version.digest,
+            length: version.catalog_bytes,
+        };
+        self.fetch_part(version.digest, wanted).await
+    }
+
+    /// Downloads a part of the version whose digest is `database`.
+    async fn fetch_part(&self, database: Digest, wanted: Wanted) -> Result<Bytes, Vec<Fault>> {
+        // Begin with the last winner, but leave the servers that do not name the version till last.
+        let mut order: Vec<&Link> = self.iter().map(Arc::as_ref).collect();
+        order.rotate_left(self.quickest.load(Relaxed));
+        order.sort_by_cached_key(|link| !lists(&link.named(), database));
+
+        let fetched = fetch(order, &wanted).await;
+        let Some((winner, bytes)) = fetched.winner else {
+            return Err(fetched.faults);
+        };
+
+        self.quickest.store(winner.0 as usize, Relaxed);
+        for fault in fetched.faults {
+            self.couriers[fault.server as usize].report(fault);
+        }
+        Ok(bytes)
     }
 }
 
@@ -163,32 +120,38 @@ impl Transport for Links {
         audit: &Audit,
     ) -> BoxStream<'static, Result<Reply, Fault>> {
         *locked(&self.last_asked) = Instant::now();
-        let reply = |(link, message)| delivery::deliver(link, message, most_bytes, audit.clone());
-        self.iter()
-            .zip(messages)
-            .map(reply)
-            .collect::<FuturesUnordered<_>>()
-            .boxed()
+        let replies = FuturesUnordered::new();
+        for (courier, message) in self.couriers.iter().zip(messages) {
+            replies.push(courier.deliver(message, most_bytes, audit.clone()));
+        }
+        replies.boxed()
     }
 
     fn download(&self, database: Digest, blob: Blob) -> BoxFuture<'_, Result<Bytes, Vec<Fault>>> {
-        let route = format!("{BLOB_ROUTE}/{database}/{}", blob.digest);
-        async move { self.fetch(database, &route, blob.digest, blob.length).await }.boxed()
+        let wanted = Wanted {
+            route: format!("{BLOB_ROUTE}/{database}/{}", blob.digest),
+            digest: blob.digest,
+            length: blob.length,
+        };
+        Box::pin(self.fetch_part(database, wanted))
     }
 }
 
-async fn checked(
-    link: &Link,
-    route: &str,
-    digest: Digest,
-    length: u64,
-) -> Result<(usize, Bytes), Fault> {
-    let bytes = link.get(route, length).await?;
-    if bytes.len() as u64 != length || Digest::of(&bytes) != digest {
-        return Err(raise::fault(
-            link.id,
-            "it lied: a download from it does not match its digest",
-        ));
+/// Asks one server whether it serves the version with this digest.
+async fn status_of(link: &Arc<Link>, digest: Digest) -> ServerStatus {
+    let health = match timeout(STALL, link.probe()).await {
+        Ok(Ok(versions)) if lists(&versions, digest) => Health::Healthy,
+        Ok(Ok(_)) => Health::Stale,
+        Ok(Err(failure)) => Health::Failed {
+            reason: failure.fault.reason,
+        },
+        Err(_) => Health::Failed {
+            reason: format!("it gave no status in {STALL:?}"),
+        },
+    };
+    ServerStatus {
+        id: link.id.0,
+        address: link.address.to_string(),
+        health,
     }
-    Ok((link.id.0 as usize, bytes))
 }

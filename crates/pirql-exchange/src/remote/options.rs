@@ -1,18 +1,20 @@
 //! Where a database's servers are, and how far to trust them.
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
 use pirql_error::{Result, raise};
 use pirql_math::{MAX_SERVERS, ServerId};
-use pirql_protocol::http;
+use pirql_protocol::{Digest, http};
 
-use super::address::{Address, Places};
+use super::address::Address;
 use super::link::Link;
+use super::links::Links;
+use super::places::Places;
 use super::tls::{self, Roots};
-use super::{Links, Trust, file};
+use super::trust::Trust;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 /// A longer time-out is cut to this, so that no deadline overflows.
@@ -25,11 +27,11 @@ pub struct ClusterOptions {
     pub urls: Vec<String>,
     /// How many of them may collude.
     pub privacy: u32,
-    /// The only version to use, in hexadecimal.
+    /// The digest, in hexadecimal, of the only version to use.
     pub digest: Option<String>,
     /// A PEM file of authorities to trust in place of the system's.
     pub authority: Option<PathBuf>,
-    /// Such a file for one server alone, by its id.
+    /// PEM files of authorities that are trusted for one server alone, by that server's id.
     pub own_authorities: BTreeMap<u32, PathBuf>,
     /// Each server's bearer token, by its id.
     pub tokens: BTreeMap<u32, String>,
@@ -54,77 +56,86 @@ impl ClusterOptions {
         }
     }
 
-    /// Reads a cluster file, and the token files that it names.
-    pub fn from_file(path: &Path) -> Result<Self> {
-        file::cluster(path)
-    }
-
+    /// Checks the options that do not concern a single server, and returns the rule of trust.
     pub(super) fn trust(&self) -> Result<Trust> {
-        let (servers, privacy) = (self.urls.len(), self.privacy);
-        let pinned = self.digest.as_deref().map(str::parse).transpose();
-        let problem = match pinned {
-            Err(cause) => format!("cannot pin that digest: {cause}; copy it from `pirql inspect`"),
-            _ if privacy == 0 => {
-                "privacy 0 would show each server the query; set privacy to 1 or more".to_owned()
-            }
-            _ if servers <= privacy as usize || servers > MAX_SERVERS as usize => format!(
-                "privacy {privacy} takes from {} to {MAX_SERVERS} servers, not {servers}; list all of the database's \
-                 servers, in the order of their ids",
-                u64::from(privacy) + 1
-            ),
-            _ if self.timeout.is_zero() => {
-                "a time-out of zero leaves no time to answer; raise it".to_owned()
-            }
-            Ok(pinned) => return Ok(Trust { privacy, pinned }),
-        };
-        Err(raise::configuration(problem))
-    }
-
-    /// Opens no connection.
-    pub(super) fn links(&self) -> Result<Links> {
+        let pinned = self.pinned_digest()?;
         let servers = self.urls.len();
-        if let Some(id) = self
-            .tokens
-            .keys()
-            .chain(self.own_authorities.keys())
-            .find(|&&id| id as usize >= servers)
-        {
+        let privacy = self.privacy;
+
+        if privacy == 0 {
+            let message = "privacy 0 would show each server the query; set privacy to 1 or more";
+            return Err(raise::configuration(message));
+        }
+        if servers <= privacy as usize || servers > MAX_SERVERS as usize {
+            let least = u64::from(privacy) + 1;
             return Err(raise::configuration(format_args!(
-                "a token or authority is set for server {id}, and {servers} servers are listed; ids start at 0"
+                "privacy {privacy} takes from {least} to {MAX_SERVERS} servers, not {servers}; \
+                 list all of the database's servers, in the order of their ids"
             )));
         }
-        let places = Arc::new(Places::new(servers));
-        let link = |(id, url): (ServerId, &String)| {
-            let address = Address::parse(id, url, self.allow_unencrypted)?;
-            places
-                .claim(id, address.spelled_places())
-                .map_err(|why| raise::configuration(raise::fault(id, why)))?;
-            let token = self.tokens.get(&id.0).cloned();
-            if token.as_deref().is_some_and(|token| !http::is_token(token)) {
+        if self.timeout.is_zero() {
+            let message = "a time-out of zero leaves no time to answer; raise it";
+            return Err(raise::configuration(message));
+        }
+        Ok(Trust { privacy, pinned })
+    }
+
+    /// Checks each server's options, and makes its link. No connection is opened yet.
+    pub(super) fn links(&self) -> Result<Links> {
+        let servers = self.urls.len();
+        for &id in self.tokens.keys().chain(self.own_authorities.keys()) {
+            if id as usize >= servers {
                 return Err(raise::configuration(format_args!(
-                    "the token of {id} is not one line of up to 1024 visible ASCII characters; copy it again"
+                    "a token or authority is set for server {id}, and {servers} servers are \
+                     listed; ids start at 0"
                 )));
             }
-            let roots = match self.own_authorities.get(&id.0).or(self.authority.as_ref()) {
-                Some(path) => Roots::File(path),
-                None if address.is_encrypted() => Roots::System,
-                None => Roots::None,
-            };
-            Link::new(
-                id,
-                address,
-                token,
-                tls::config(roots)?,
-                self.timeout.min(LONGEST_TIMEOUT),
-                Arc::clone(&places),
-            )
+        }
+
+        let places = Arc::new(Places::new(servers));
+        let mut links = Vec::new();
+        for (id, url) in (0..).zip(&self.urls) {
+            links.push(self.link(ServerId(id), url, &places)?);
+        }
+        Ok(Links::new(links))
+    }
+
+    fn pinned_digest(&self) -> Result<Option<Digest>> {
+        let Some(text) = &self.digest else {
+            return Ok(None);
         };
-        Ok(Links::new(
-            (0..)
-                .map(ServerId)
-                .zip(&self.urls)
-                .map(link)
-                .collect::<Result<_>>()?,
-        ))
+        match text.parse() {
+            Ok(digest) => Ok(Some(digest)),
+            Err(cause) => Err(raise::configuration(format_args!(
+                "cannot pin that digest: {cause}; copy it from `pirql inspect`"
+            ))),
+        }
+    }
+
+    fn link(&self, id: ServerId, url: &str, places: &Arc<Places>) -> Result<Arc<Link>> {
+        let address = Address::parse(id, url, self.allow_unencrypted)?;
+        if let Err(reason) = places.claim(id, address.spelled_places()) {
+            return Err(raise::configuration(raise::fault(id, reason)));
+        }
+
+        let token = self.tokens.get(&id.0).cloned();
+        if let Some(token) = &token
+            && !http::is_token(token)
+        {
+            return Err(raise::configuration(format_args!(
+                "the token of {id} is not one line of up to 1024 visible ASCII characters; copy it \
+                 again"
+            )));
+        }
+
+        let authority = self.own_authorities.get(&id.0).or(self.authority.as_ref());
+        let tls = tls::config(match authority {
+            Some(path) => Roots::File(path),
+            None if address.is_encrypted() => Roots::System,
+            None => Roots::None,
+        })?;
+
+        let timeout = self.timeout.min(LONGEST_TIMEOUT);
+        Link::new(id, address, token, tls, timeout, Arc::clone(places))
     }
 }

@@ -1,4 +1,6 @@
-//! Whose certificates a link accepts. The process's default crypto provider is neither used nor set.
+//! Whose certificates a link accepts.
+//!
+//! The process's default crypto provider belongs to the program, and is neither used nor set here.
 
 use std::path::Path;
 
@@ -8,13 +10,15 @@ use rustls::pki_types::pem::PemObject;
 use rustls::{ClientConfig, RootCertStore};
 use rustls_platform_verifier::BuilderVerifierExt;
 
-use super::file;
+use super::text_file;
 
+/// The certificate authorities that a link trusts.
 pub(super) enum Roots<'a> {
-    /// For an unencrypted link, which must work on a machine that has no roots.
+    /// No authority. An unencrypted link needs none, and must work on a machine that has none.
     None,
+    /// The authorities that the operating system trusts.
     System,
-    /// Only those in this PEM file.
+    /// Only the authorities in this PEM file.
     File(&'a Path),
 }
 
@@ -27,6 +31,7 @@ pub(super) fn config(roots: Roots<'_>) -> Result<ClientConfig> {
     let builder = ClientConfig::builder_with_provider(provider.into())
         .with_safe_default_protocol_versions()
         .map_err(raise::configuration)?;
+
     let builder = match roots {
         Roots::None => builder.with_root_certificates(RootCertStore::empty()),
         Roots::File(path) => builder.with_root_certificates(read_roots(path)?),
@@ -36,6 +41,7 @@ pub(super) fn config(roots: Roots<'_>) -> Result<ClientConfig> {
             ))
         })?,
     };
+
     let mut config = builder.with_no_client_auth();
     config.alpn_protocols = vec![b"http/1.1".to_vec()];
     // A resumed session would tie a client's connections together, even from another address.
@@ -44,14 +50,21 @@ pub(super) fn config(roots: Roots<'_>) -> Result<ClientConfig> {
 }
 
 fn read_roots(path: &Path) -> Result<RootCertStore> {
-    let (text, mut roots) = (file::read(path)?, RootCertStore::empty());
-    let all_added = CertificateDer::pem_slice_iter(text.as_bytes())
-        .all(|each| each.is_ok_and(|each| roots.add(each).is_ok()));
-    if !all_added || roots.is_empty() {
-        return Err(raise::configuration(format_args!(
-            "{} does not hold certificates in PEM form; give the certificate of the servers' authority",
+    let text = text_file::read(path)?;
+    parse_roots(&text).ok_or_else(|| {
+        raise::configuration(format_args!(
+            "{} does not hold certificates in PEM form; give the certificate of the servers' \
+             authority",
             path.display()
-        )));
+        ))
+    })
+}
+
+/// Returns `None` if the text holds no certificate, or any that is malformed.
+fn parse_roots(pem: &str) -> Option<RootCertStore> {
+    let mut roots = RootCertStore::empty();
+    for certificate in CertificateDer::pem_slice_iter(pem.as_bytes()) {
+        roots.add(certificate.ok()?).ok()?;
     }
-    Ok(roots)
+    if roots.is_empty() { None } else { Some(roots) }
 }

@@ -1,81 +1,123 @@
-//! Which version to believe, given what each server names, newest first.
+//! Which version to believe, given the versions that each server names.
+//!
+//! Up to `privacy` servers may lie. So whatever more than `privacy` servers say, at least one
+//! honest server says too.
 
 use std::cmp::Reverse;
 
 use pirql_protocol::Digest;
 use pirql_protocol::http::Version;
 
+/// For each server, the versions that it names, newest first. A server that is down names none.
+pub(super) struct Claims(pub(super) Vec<Vec<Version>>);
+
+/// The client's rule for believing servers.
 #[derive(Clone, Copy)]
 pub(super) struct Trust {
     /// How many servers may be lying.
     pub(super) privacy: u32,
-    /// The only version to use, whoever names it.
+    /// The only version to use, whoever names it, if the user chose one.
     pub(super) pinned: Option<Digest>,
 }
 
 impl Trust {
-    /// The trusted version that most servers answer, and of those the one that they call newest.
-    pub(super) fn best(self, named: &[Vec<Version>]) -> Option<Version> {
-        let least = if self.pinned.is_some() {
-            1
-        } else {
-            self.privacy as usize + 1
-        };
-        let trusted = self
-            .candidates(named)
-            .filter(|version| ranks(named, version).count() >= least);
-        trusted.max_by_key(|version| {
-            (
-                ranks(named, version).count(),
-                Reverse(ranks(named, version).sum::<usize>()),
-            )
-        })
+    /// How many servers must name a version before the client uses it.
+    pub(super) fn names_needed(self) -> usize {
+        match self.pinned {
+            Some(_) => 1,
+            None => self.privacy as usize + 1,
+        }
     }
 
-    /// Whether some honest server is among those that name one version.
-    pub(super) fn is_settled(self, named: &[Vec<Version>]) -> bool {
-        self.candidates(named)
-            .any(|version| ranks(named, &version).count() > self.privacy as usize)
+    /// The version to start on: of those that enough servers name, the one that most servers name.
+    /// A tie goes to the version that the servers call newer.
+    pub(super) fn best(self, claims: &Claims) -> Option<Version> {
+        let mut trusted = self.candidates(claims);
+        trusted.retain(|&version| claims.names(version) >= self.names_needed());
+        trusted
+            .into_iter()
+            .max_by_key(|&version| (claims.names(version), Reverse(claims.age(version))))
     }
 
-    /// A version to leave a working one for.
+    /// Whether some usable version is named by so many servers that one of them is honest.
+    pub(super) fn is_settled(self, claims: &Claims) -> bool {
+        let mut candidates = self.candidates(claims).into_iter();
+        candidates.any(|version| claims.names(version) > self.privacy as usize)
+    }
+
+    /// The newest version that so many servers prefer to `current` that the client should move.
     ///
-    /// All but `spare` servers must put it first, so that every plan has enough answers. And any two such sets of
-    /// servers must share an honest one, so that liars cannot move a client back and forth.
-    pub(super) fn successor(
-        self,
-        named: &[Vec<Version>],
-        current: Digest,
-        spare: u32,
-    ) -> Option<Version> {
-        let least =
-            (named.len() - spare as usize).max((named.len() + self.privacy as usize) / 2 + 1);
-        let prefers = |own: &[Version], version: &Version| {
-            own.iter()
-                .take_while(|each| each.digest != current)
-                .any(|each| each == version)
-        };
-        let preferred =
-            |version: &Version| named.iter().filter(|own| prefers(own, version)).count() >= least;
-        self.candidates(named)
-            .filter(preferred)
-            .min_by_key(|version| ranks(named, version).sum::<usize>())
+    /// Two conditions set how many that is. All but `spare` servers must have the version, so that
+    /// every plan gets enough answers. And any two sets of that many servers must share an honest
+    /// one, so that liars cannot move a client back and forth.
+    pub(super) fn successor(self, claims: &Claims, current: Digest, spare: u32) -> Option<Version> {
+        let servers = claims.0.len();
+        let for_every_plan = servers - spare as usize;
+        let for_an_honest_overlap = (servers + self.privacy as usize) / 2 + 1;
+        let needed = for_every_plan.max(for_an_honest_overlap);
+
+        let mut preferred = self.candidates(claims);
+        preferred.retain(|&version| claims.preferences(version, current) >= needed);
+        preferred
+            .into_iter()
+            .min_by_key(|&version| claims.age(version))
     }
 
-    fn candidates(self, named: &[Vec<Version>]) -> impl Iterator<Item = Version> {
-        named
-            .iter()
-            .flatten()
-            .copied()
-            .filter(move |each| self.pinned.is_none_or(|digest| each.digest == digest))
+    /// The versions that any server names, unless another is pinned. A version may come repeatedly.
+    fn candidates(self, claims: &Claims) -> Vec<Version> {
+        let mut versions = claims.0.concat();
+        if let Some(pinned) = self.pinned {
+            versions.retain(|version| version.digest == pinned);
+        }
+        versions
     }
 }
 
-/// Its place in the list of each server that names it. A server counts once, however often it does.
-fn ranks(named: &[Vec<Version>], version: &Version) -> impl Iterator<Item = usize> {
-    named
-        .iter()
-        .filter_map(move |own| own.iter().position(|each| each == version))
+impl Claims {
+    /// How many servers name any version.
+    pub(super) fn servers_heard(&self) -> usize {
+        self.0.iter().filter(|named| !named.is_empty()).count()
+    }
+
+    /// Whether some server is up, and does not name the version with this digest.
+    pub(super) fn any_lacks(&self, digest: Digest) -> bool {
+        let mut servers = self.0.iter();
+        servers.any(|named| !named.is_empty() && !lists(named, digest))
+    }
+
+    /// How many servers name this version. A server counts once, however often it repeats it.
+    fn names(&self, version: Version) -> usize {
+        let servers = self.0.iter();
+        servers.filter(|named| named.contains(&version)).count()
+    }
+
+    /// The sum of a version's places in the servers' lists. It is 0 if all of them call it newest.
+    fn age(&self, version: Version) -> usize {
+        let mut age = 0;
+        for named in &self.0 {
+            if let Some(place) = named.iter().position(|&other| other == version) {
+                age += place;
+            }
+        }
+        age
+    }
+
+    /// How many servers list this version before `current`, or list it and not `current`.
+    fn preferences(&self, version: Version, current: Digest) -> usize {
+        let mut count = 0;
+        for named in &self.0 {
+            let mut before_current = named.iter().take_while(|other| other.digest != current);
+            if before_current.any(|&other| other == version) {
+                count += 1;
+            }
+        }
+        count
+    }
+}
+
+/// Whether one server's list has the version with this digest.
+pub(super) fn lists(named: &[Version], digest: Digest) -> bool {
+    named.iter().any(|version| version.digest == digest)
 }
 
 #[cfg(test)]
@@ -94,12 +136,24 @@ mod tests {
         }
     }
 
-    /// A word a server, and a letter a version.
-    fn named(servers: &str) -> Vec<Vec<Version>> {
-        servers
-            .split(' ')
-            .map(|own| own.bytes().map(version).collect())
-            .collect()
+    /// Each word stands for a server's list, and each letter for a version.
+    fn named(servers: &str) -> Claims {
+        let words = servers.split(' ');
+        Claims(
+            words
+                .map(|word| word.bytes().map(version).collect())
+                .collect(),
+        )
+    }
+
+    fn step(servers: &str, from: u8, spare: u32) -> Option<Version> {
+        TRUST.successor(&named(servers), version(from).digest, spare)
+    }
+
+    /// Whether one more server can say anything that moves a client away from version `from`.
+    fn a_liar_can_move(honest: &str, from: u8, spare: u32) -> bool {
+        let mut lies = ["a", "b", "ab", "ba"].into_iter();
+        lies.any(|lie| step(&format!("{honest} {lie}"), from, spare).is_some())
     }
 
     #[test]
@@ -133,21 +187,14 @@ mod tests {
 
     #[test]
     fn no_claim_of_one_liar_leads_both_forward_and_back() {
-        let step = |servers: &str, from: u8, spare| {
-            TRUST.successor(&named(servers), version(from).digest, spare)
-        };
         assert_eq!(step("ba ba a a", b'a', 1), None);
         assert_eq!(step("ba ba ba a", b'a', 1), Some(version(b'b')));
-        for (honest, spare) in ["a a a", "ba a a", "ba ba a", "b ba ba"]
-            .into_iter()
-            .flat_map(|all| [(all, 1), (all, 2)])
-        {
-            let moves = |from| {
-                ["a", "b", "ab", "ba"]
-                    .iter()
-                    .any(|lie| step(&format!("{honest} {lie}"), from, spare).is_some())
-            };
-            assert!(!(moves(b'a') && moves(b'b')), "{honest}");
+        for honest in ["a a a", "ba a a", "ba ba a", "b ba ba"] {
+            for spare in [1, 2] {
+                let forward = a_liar_can_move(honest, b'a', spare);
+                let back = a_liar_can_move(honest, b'b', spare);
+                assert!(!(forward && back), "{honest}");
+            }
         }
     }
 }

@@ -2,107 +2,76 @@
 
 use std::sync::{Arc, OnceLock};
 
-use pirql_error::{Fault, Result, raise};
-use pirql_math::{ServerId, Vectors, agrees};
-use pirql_protocol::message::{Answer, Header, Request, Sums};
+use pirql_error::{Fault, raise};
+use pirql_math::{ServerId, agrees};
+use pirql_protocol::message::{Answer, Request, Sums};
 use pirql_protocol::{Catalog, Digest};
 
-use super::Reply;
+use super::reply::{AnswerSet, Arrival, Reply, have_same_labels};
 
-/// Learns what verified in one exchange, if anything does. Clones share it.
+/// Judges the late replies of one exchange, by the answers that verified in it.
+///
+/// It is handed out before any answer has come. Every clone learns of those that verify.
 #[derive(Clone, Default)]
 pub struct Audit(Arc<OnceLock<Witness>>);
 
-/// Answers that verified, which fix what every other server should have said.
+/// The answers that verified in an exchange. They fix what every other server should have said.
 pub(super) struct Witness {
     pub(super) digest: Digest,
     pub(super) catalog: Arc<Catalog>,
-    pub(super) arrivals: Vec<(Reply, Answer)>,
-    /// Each request, and the arrivals that verified for it.
-    pub(super) requests: Vec<(Request, Vec<usize>)>,
+    /// Every well-formed answer that came before the exchange ended.
+    pub(super) arrivals: Vec<Arrival>,
+    pub(super) requests: Vec<Witnessed>,
+}
+
+/// One request, and the set of answers that verified for it.
+pub(super) struct Witnessed {
+    pub(super) request: Request,
+    /// The places of the set's members in [`Witness::arrivals`].
+    pub(super) places: Vec<usize>,
 }
 
 impl Audit {
-    /// Judges a reply that the exchange did not read. It passes if nothing has verified.
+    /// Judges a reply that the exchange did not read. If nothing has verified, any reply passes.
     pub(crate) fn examine(&self, reply: &Reply) -> Result<(), Fault> {
         let Some(witness) = self.0.get() else {
             return Ok(());
         };
-        let requests = witness.requests.iter().map(|(request, _)| request);
-        witness.judge(
-            reply.server,
-            &parse(reply, witness.digest, &witness.catalog, requests)?,
-        )
+
+        let requests = witness.requests.iter().map(|witnessed| &witnessed.request);
+        let answer = reply.decode(witness.digest, &witness.catalog, requests)?;
+        witness.judge(reply.server, &answer)
     }
 
+    /// Gives the audit the answers to judge by.
     pub(super) fn begin(&self, witness: Witness) {
         _ = self.0.set(witness);
     }
 }
 
 impl Witness {
+    /// Checks that a server's answer to each request fits the set that verified for that request.
     pub(super) fn judge(&self, server: ServerId, answer: &Answer) -> Result<(), Fault> {
-        let is_consistent = |(nth, (_, set)): (usize, &(Request, Vec<usize>))| {
-            let (trusted, own) = (members(&self.arrivals, set, nth), &answer.requests[nth]);
-            let fits = |(pass, sums): (usize, &Sums)| {
-                agrees(&shares(&trusted, pass), server, &sums.vectors)
-            };
-            trusted.iter().any(|&(member, _)| member == server)
-                || have_same_labels(own, trusted[0].1) && own.iter().enumerate().all(fits)
-        };
-        if self.requests.iter().enumerate().all(is_consistent) {
-            return Ok(());
+        for (nth, witnessed) in self.requests.iter().enumerate() {
+            let verified = AnswerSet::new(&self.arrivals, &witnessed.places, nth);
+            if !verified.includes(server) && !fits(&verified, server, &answer.requests[nth]) {
+                let reason = "it lied: its answer disagrees with those that verified";
+                return Err(raise::fault(server, reason));
+            }
         }
-        Err(raise::fault(
-            server,
-            "it lied: its answer disagrees with those that verified",
-        ))
+        Ok(())
     }
 }
 
-pub(super) fn parse<'a>(
-    reply: &Reply,
-    digest: Digest,
-    catalog: &Catalog,
-    requests: impl Iterator<Item = &'a Request>,
-) -> Result<Answer, Fault> {
-    Answer::decode(
-        &reply.answer,
-        catalog,
-        Header {
-            digest,
-            server: reply.server,
-        },
-        requests,
-    )
-    .map_err(|cause| {
-        raise::fault(
-            reply.server,
-            format_args!("its answer is malformed: {cause}"),
-        )
-    })
-}
-
-/// Some arrivals' answers to the nth request.
-pub(super) fn members<'a>(
-    arrivals: &'a [(Reply, Answer)],
-    set: &[usize],
-    nth: usize,
-) -> Vec<(ServerId, &'a [Sums])> {
-    set.iter()
-        .map(|&at| (arrivals[at].0.server, &arrivals[at].1.requests[nth][..]))
-        .collect()
-}
-
-pub(super) fn shares<'a>(
-    set: &[(ServerId, &'a [Sums])],
-    pass: usize,
-) -> Vec<(ServerId, &'a Vectors)> {
-    set.iter()
-        .map(|&(server, passes)| (server, &passes[pass].vectors))
-        .collect()
-}
-
-pub(super) fn have_same_labels(a: &[Sums], b: &[Sums]) -> bool {
-    a.iter().zip(b).all(|(a, b)| a.labels == b.labels)
+/// Whether a server's passes have a verified set's labels, and lie on that set's polynomials.
+fn fits(verified: &AnswerSet<'_>, server: ServerId, passes: &[Sums]) -> bool {
+    if !have_same_labels(passes, verified.first()) {
+        return false;
+    }
+    for (pass, sums) in passes.iter().enumerate() {
+        if !agrees(&verified.shares(pass), server, &sums.vectors) {
+            return false;
+        }
+    }
+    true
 }

@@ -1,4 +1,4 @@
-//! Servers in this process. They get the encoded messages, and share nothing else with the client.
+//! Servers in this process. They get the encoded messages, and nothing else of the client's.
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -13,7 +13,10 @@ use pirql_protocol::Digest;
 use pirql_protocol::catalog::Blob;
 use pirql_server::Engine;
 
-use super::{Audit, Reply, ServerStatus, Transport};
+use super::audit::Audit;
+use super::reply::Reply;
+use super::status::ServerStatus;
+use super::transport::Transport;
 
 /// All of a database's servers, over one copy of its public data.
 pub struct Simulated(pub Arc<Engine>);
@@ -26,46 +29,50 @@ impl Simulated {
 }
 
 impl Transport for Simulated {
-    /// The servers answer one after another, so that each one's time is its own.
     fn send(
         &self,
         messages: Vec<Bytes>,
-        _: u64,
-        _: &Audit,
+        _most_bytes: u64,
+        _audit: &Audit,
     ) -> BoxStream<'static, Result<Reply, Fault>> {
         let engine = Arc::clone(&self.0);
-        let answer = move |(server, message): (ServerId, Bytes)| {
-            let start = Instant::now();
-            let answer = engine
-                .answer(server, &message)
-                .map_err(|error| raise::fault(server, error))?;
-            Ok(Reply {
-                server,
-                answer,
-                time: start.elapsed(),
-                backend: Some(engine.backend().name()),
-            })
+        let task = tokio::task::spawn_blocking(move || answer_all(&engine, messages));
+
+        let replies = async move {
+            match task.await {
+                Ok(replies) => stream::iter(replies),
+                Err(error) => stream::iter(vec![Err(raise::fault(ServerId(0), error))]),
+            }
         };
-        let replies = tokio::task::spawn_blocking(|| {
-            (0..)
-                .map(ServerId)
-                .zip(messages)
-                .map(answer)
-                .collect::<Vec<_>>()
-        });
-        let replies = replies.map(|replies| {
-            replies.unwrap_or_else(|error| vec![Err(raise::fault(ServerId(0), error))])
-        });
-        replies.map(stream::iter).flatten_stream().boxed()
+        replies.flatten_stream().boxed()
     }
 
-    fn download(&self, _: Digest, blob: Blob) -> BoxFuture<'_, Result<Bytes, Vec<Fault>>> {
-        async move {
-            self.0
-                .database()
-                .blob(&blob)
-                .map_err(|error| vec![raise::fault(ServerId(0), error)])
-        }
-        .boxed()
+    fn download(&self, _database: Digest, blob: Blob) -> BoxFuture<'_, Result<Bytes, Vec<Fault>>> {
+        Box::pin(async move {
+            let bytes = self.0.database().blob(&blob);
+            bytes.map_err(|error| vec![raise::fault(ServerId(0), error)])
+        })
+    }
+}
+
+/// Answers as each server in turn. They do not run at once, so that each one's time is its own.
+fn answer_all(engine: &Engine, messages: Vec<Bytes>) -> Vec<Result<Reply, Fault>> {
+    let mut replies = Vec::new();
+    for (id, message) in (0..).zip(messages) {
+        replies.push(answer_as(engine, ServerId(id), &message));
+    }
+    replies
+}
+
+fn answer_as(engine: &Engine, server: ServerId, message: &[u8]) -> Result<Reply, Fault> {
+    let start = Instant::now();
+    match engine.answer(server, message) {
+        Ok(answer) => Ok(Reply {
+            server,
+            answer,
+            time: start.elapsed(),
+            backend: Some(engine.backend().name()),
+        }),
+        Err(error) => Err(raise::fault(server, error)),
     }
 }

@@ -1,0 +1,201 @@
+//! Holds the version that statements are planned against, and follows the servers to new ones.
+
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use pirql_error::{Fault, Result};
+use pirql_protocol::Digest;
+use pirql_protocol::client::KnownVersion;
+use pirql_protocol::http::Version;
+use tokio::time::{Instant, timeout};
+
+use super::links::Links;
+use super::load::load;
+use super::options::ClusterOptions;
+use super::survey::{STRAGGLERS, first_version, survey};
+use super::trust::Trust;
+use crate::lock::locked;
+use crate::round::{ServerStatus, Transport};
+
+/// A client that has sent nothing for this long asks for news before its next statement.
+const IDLE: Duration = Duration::from_secs(10);
+/// The least time between tries at a newer version that could not be used.
+const ADVANCE_PAUSE: Duration = Duration::from_secs(10);
+
+/// The links to a database's servers, and the version that statements are planned against.
+///
+/// `S` is the caller's snapshot of a version, which may hold more than a [`KnownVersion`] does.
+pub struct Remote<S> {
+    links: Links,
+    /// Makes the snapshot of a version, or says why the caller cannot use it.
+    open: fn(KnownVersion) -> Result<S>,
+    pinned: Option<Digest>,
+    held: Mutex<Held<S>>,
+    /// This is locked while the version changes, so that only one statement downloads a catalog.
+    changing: tokio::sync::Mutex<Option<Instant>>,
+}
+
+struct Held<S> {
+    current: Arc<S>,
+    /// The version before, kept so that servers which go back and forth cause no new downloads.
+    previous: Option<Arc<S>>,
+}
+
+impl<S: AsRef<KnownVersion>> Remote<S> {
+    /// Checks who the servers are, and has `open` make a snapshot of the version they agree on.
+    pub async fn connect(
+        options: &ClusterOptions,
+        open: fn(KnownVersion) -> Result<S>,
+    ) -> Result<Self> {
+        let trust = options.trust()?;
+        let links = options.links()?;
+
+        let version = first_version(&links, trust).await?;
+        let known = load(&links, version, trust.privacy).await?;
+        let held = Held {
+            current: Arc::new(open(known)?),
+            previous: None,
+        };
+        let remote = Self {
+            links,
+            open,
+            pinned: trust.pinned,
+            held: Mutex::new(held),
+            changing: tokio::sync::Mutex::default(),
+        };
+
+        // During an update, most servers name the old version, but enough may have the new one.
+        remote.advance().await;
+        Ok(remote)
+    }
+
+    /// The way to reach the servers.
+    pub fn transport(&self) -> &dyn Transport {
+        &self.links
+    }
+
+    /// Asks every server how it is.
+    pub async fn statuses(&self) -> Vec<ServerStatus> {
+        self.links.statuses(self.digest()).await
+    }
+
+    /// Waits until the queries of earlier statements have been sent.
+    pub async fn flush(&self) {
+        self.links.flush().await;
+    }
+
+    /// The faults that were seen after their statements had returned. Each is given once.
+    pub fn take_faults(&self) -> Vec<Fault> {
+        self.links.take_faults()
+    }
+
+    /// The version in use.
+    pub fn snapshot(&self) -> Arc<S> {
+        Arc::clone(&locked(&self.held).current)
+    }
+
+    /// The version to plan a new statement against.
+    pub async fn latest(&self) -> Arc<S> {
+        if self.pinned.is_none() && self.links.claim_idle(IDLE) {
+            _ = timeout(2 * STRAGGLERS, survey(&self.links, self.trust())).await;
+        }
+        self.advance().await;
+        self.snapshot()
+    }
+
+    /// Looks for another version on which to try a statement that the servers have failed.
+    ///
+    /// Returns `None` if no server has dropped the `failed` version, or no other can be trusted.
+    pub async fn recover(&self, failed: &KnownVersion) -> Result<Option<Arc<S>>> {
+        if self.pinned.is_some() || !self.links.claims().any_lacks(failed.digest) {
+            return Ok(None);
+        }
+
+        // Other statements may have failed too. At each step, one may already have moved on.
+        if self.digest() == failed.digest {
+            survey(&self.links, self.trust()).await;
+        }
+        let _changing = self.changing.lock().await;
+        if self.digest() == failed.digest {
+            match self.trust().best(&self.links.claims()) {
+                Some(best) if best.digest != failed.digest => self.change_to(best).await?,
+                _ => return Ok(None),
+            }
+        }
+        Ok(Some(self.snapshot()))
+    }
+
+    /// Moves to a version that enough servers prefer to the current one, if there is one.
+    ///
+    /// The current version still works, so other statements use it meanwhile, and do not wait.
+    async fn advance(&self) {
+        let snapshot = self.snapshot();
+        let current = known(&snapshot);
+        let spare = current.catalog.scheme.spare();
+        let claims = self.links.claims();
+        let Some(successor) = self.trust().successor(&claims, current.digest, spare) else {
+            return;
+        };
+
+        let Ok(mut last_failure) = self.changing.try_lock() else {
+            return;
+        };
+        if self.digest() != current.digest {
+            return;
+        }
+        if last_failure.is_some_and(|at| at.elapsed() <= ADVANCE_PAUSE) {
+            return;
+        }
+
+        if let Err(error) = self.change_to(successor).await {
+            tracing::warn!(%error, "cannot move to the servers' new version");
+            *last_failure = Some(Instant::now());
+        }
+    }
+
+    /// Makes this the version in use. The caller must hold `self.changing`.
+    async fn change_to(&self, version: Version) -> Result<()> {
+        let privacy = self.trust().privacy;
+        let next = match self.previous_if_usable(version, privacy) {
+            Some(previous) => previous,
+            None => {
+                let known = load(&self.links, version, privacy).await?;
+                Arc::new((self.open)(known)?)
+            }
+        };
+
+        let mut held = locked(&self.held);
+        known(&next).inherit_blobs(known(&held.current));
+        let replaced = std::mem::replace(&mut held.current, next);
+        held.previous = Some(replaced);
+        Ok(())
+    }
+
+    /// The previous snapshot, if it is of this version and has at least this privacy.
+    fn previous_if_usable(&self, version: Version, least_privacy: u32) -> Option<Arc<S>> {
+        let previous = locked(&self.held).previous.clone()?;
+        let is_wanted = known(&previous).digest == version.digest;
+        let is_private_enough = known(&previous).catalog.scheme.privacy() >= least_privacy;
+        (is_wanted && is_private_enough).then_some(previous)
+    }
+
+    /// The digest of the version in use.
+    fn digest(&self) -> Digest {
+        known(&self.snapshot()).digest
+    }
+
+    /// The rule for believing servers now.
+    ///
+    /// It takes the privacy of the version in use, which is at least the user's own. So no later
+    /// version can lower a connected client's privacy.
+    fn trust(&self) -> Trust {
+        Trust {
+            privacy: known(&self.snapshot()).catalog.scheme.privacy(),
+            pinned: self.pinned,
+        }
+    }
+}
+
+fn known<S: AsRef<KnownVersion>>(snapshot: &Arc<S>) -> &KnownVersion {
+    S::as_ref(snapshot)
+}
