@@ -5,7 +5,7 @@ use std::process::Command;
 
 use pirql_server::http::{Config, Tls};
 
-use crate::fleet::{Fleet, POINT, Server, assert_has, cluster, counted};
+use crate::fleet::{Fleet, POINT, Server, assert_has, cluster, counted, refusal};
 
 pub(crate) const P_256: &str = "-algorithm EC -pkeyopt ec_paramgen_curve:P-256";
 pub(crate) const P_521: &str = "-algorithm EC -pkeyopt ec_paramgen_curve:P-521";
@@ -166,4 +166,31 @@ fn a_usable_key_with_the_wrong_certificate_is_told_apart() {
         &complaint(folder, "one.pem", "locked.key"),
         "an unencrypted private key",
     );
+}
+
+#[tokio::test]
+async fn an_authoritys_key_that_clients_cannot_use_is_named() {
+    let folder = tempfile::tempdir().unwrap();
+    let authority = make_identity(folder.path(), "authority", P_521);
+    let own = make_identity(folder.path(), "own", P_256);
+    openssl(
+        folder.path(),
+        "x509 -in own.pem -CA authority.pem -CAkey authority.key -out signed.pem",
+    );
+
+    let mut fleet = Fleet::unstarted(&counted(50, 3).servers(2)).await;
+    let signed = folder.path().join("signed.pem");
+    let flags = [
+        "--tls-cert",
+        signed.to_str().unwrap(),
+        "--tls-key",
+        own.key.to_str().unwrap(),
+    ];
+    for id in 0..2 {
+        let server = Server::start(&fleet.folder(0), id, &flags).await;
+        fleet.servers.push(server);
+    }
+
+    let cluster = cluster(&fleet.urls()).tls_ca(authority.certificate);
+    assert_has(&refusal(cluster).await, "such as P-521");
 }

@@ -8,6 +8,7 @@ mod fleet;
 mod keys;
 mod limits;
 mod manual;
+mod nginx;
 mod proxy;
 mod scripts;
 mod service;

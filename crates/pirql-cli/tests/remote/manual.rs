@@ -6,10 +6,10 @@ use std::process::Command;
 
 use crate::fleet::{PIRQL, run};
 
-const DEPLOY: &str = include_str!("../../../../docs/deploy.md");
+pub(crate) const DEPLOY: &str = include_str!("../../../../docs/deploy.md");
 
 /// The fenced blocks of one language, joined.
-fn blocks(page: &str, language: &str) -> String {
+pub(crate) fn blocks(page: &str, language: &str) -> String {
     page.split("```")
         .skip(1)
         .step_by(2)
