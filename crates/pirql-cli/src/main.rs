@@ -12,6 +12,7 @@ mod history;
 mod inspect;
 mod interrupt;
 mod lexer;
+mod outdated;
 mod output;
 mod remote;
 mod render;

@@ -19,9 +19,11 @@ use crate::failure::{Failure, Result};
 pub(crate) const EXAMPLES: &str = "\
 Examples:
   pirql serve flights.db --id 0 --listen 127.0.0.1:7100
-  pirql serve flights.db --id 1 --listen 0.0.0.0:7100 --tls-cert cert.pem --tls-key key.pem --token-file token
+  pirql serve flights.db --id 1 --listen 0.0.0.0:7100 --tls-cert cert.pem --tls-key key.pem \
+--token-file token
 
-The log is one JSON object a line, on standard error. A rebuild into DIR is served with no restart.";
+The log is one JSON object a line, on standard error. A rebuild into DIR is served with no \
+restart.";
 
 const MIB: u64 = 1 << 20;
 

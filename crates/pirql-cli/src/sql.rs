@@ -6,7 +6,7 @@ use crate::args::SqlArgs;
 use crate::failure::Result;
 use crate::script::Script;
 use crate::session::Session;
-use crate::{console, output, repl, source};
+use crate::{console, outdated, output, repl, source};
 
 pub(crate) async fn run(args: SqlArgs) -> Result<()> {
     console::show_warnings();
@@ -28,6 +28,11 @@ pub(crate) async fn run(args: SqlArgs) -> Result<()> {
     // infer how they ended.
     for fault in client.flush().await {
         console::warn(fault);
+    }
+
+    // A slow server's news can come after the last result, and a failed statement shows none.
+    if let Some(newer) = client.newer_version() {
+        outdated::warn_once(&newer);
     }
     outcome
 }

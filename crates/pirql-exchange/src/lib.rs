@@ -10,7 +10,7 @@ mod lock;
 mod remote;
 mod round;
 
-pub use self::remote::{ClusterOptions, Remote};
+pub use self::remote::{ClusterOptions, NewerVersion, Remote};
 pub use self::round::{
     Audit, Exchanged, Health, Reply, ServerStatus, Simulated, Transport, download, exchange,
 };

@@ -16,7 +16,7 @@ use pirql_compiler::syntax::{self, Statement};
 #[cfg(doc)]
 use pirql_error::Error;
 use pirql_error::{Fault, Result, raise};
-use pirql_exchange::{Remote, ServerStatus, Simulated, Transport};
+use pirql_exchange::{NewerVersion, Remote, ServerStatus, Simulated, Transport};
 use pirql_protocol::client::KnownVersion;
 use pirql_protocol::{Catalog, Digest};
 
@@ -242,6 +242,17 @@ impl Client {
                 remote.flush().await;
                 remote.take_faults()
             }
+        }
+    }
+
+    /// Tells whether more than `privacy` servers have a newer version of the database than the one
+    /// in use, going by what they last said. It sends nothing; [`Client::servers`] asks them anew.
+    ///
+    /// Each result has the same warning in [`Stats::newer_version`](crate::Stats::newer_version).
+    pub fn newer_version(&self) -> Option<NewerVersion> {
+        match &self.servers {
+            Servers::Simulated { .. } => None,
+            Servers::Remote(remote) => remote.newer_than(Snapshot::as_ref(&remote.snapshot())),
         }
     }
 

@@ -52,7 +52,7 @@ pub use pirql_compiler::{
 #[doc(inline)]
 pub use pirql_error::{Error, Fault, Position, Result};
 #[doc(inline)]
-pub use pirql_exchange::{Health, ServerStatus};
+pub use pirql_exchange::{Health, NewerVersion, ServerStatus};
 
 pub use self::builder::Builder;
 pub use self::client::Client;

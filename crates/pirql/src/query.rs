@@ -1,8 +1,11 @@
 //! Joins the compiler to the exchange, for one query.
 
+use std::sync::Arc;
+
 use datafusion::common::ScalarValue;
 use datafusion::sql::sqlparser::ast;
 use pirql_compiler::failure::guarded;
+use pirql_compiler::plan::PlanKind;
 use pirql_compiler::settings::Settings;
 use pirql_compiler::{Prepared, Snapshot, Unprepared};
 use pirql_error::{Error, Result, raise};
@@ -37,6 +40,16 @@ impl Query<'_> {
         transport: &dyn Transport,
     ) -> Result<QueryResult> {
         let prepared = self.prepare(snapshot)?;
+        self.run_prepared(prepared, snapshot, transport).await
+    }
+
+    /// Runs a plan that was made for this version of the database.
+    async fn run_prepared(
+        &self,
+        prepared: Prepared<'_>,
+        snapshot: &Snapshot,
+        transport: &dyn Transport,
+    ) -> Result<QueryResult> {
         let blobs = prepared.plan().downloads(snapshot.catalog());
         let bytes_downloaded = download(transport, snapshot.as_ref(), blobs).await?;
 
@@ -71,19 +84,35 @@ impl Query<'_> {
     /// Only a failure of the servers is tried again, and that comes before anything which depends
     /// on a secret constant. Each try is bound, planned and shared anew.
     pub(crate) async fn run_remotely(&self, remote: &Remote<Snapshot>) -> Result<QueryResult> {
-        let mut snapshot = remote.latest().await;
+        let mut latest = remote.latest().await;
         let mut retries = 0;
         let mut result = loop {
-            match self.run(&snapshot, remote.transport()).await {
+            let snapshot = Arc::clone(&latest);
+            let version = Snapshot::as_ref(&snapshot);
+            let prepared = self.prepare(&snapshot);
+
+            if retries == 0
+                && would_bring_no_news(&prepared)
+                && let Some(newer) = remote.refresh(version).await
+            {
+                latest = newer;
+                retries += 1;
+                continue;
+            }
+
+            match self
+                .run_prepared(prepared?, &snapshot, remote.transport())
+                .await
+            {
                 Err(error @ Error::Servers { .. }) if retries < RETRIES => {
-                    let other = remote.recover(Snapshot::as_ref(&snapshot)).await?;
-                    snapshot = other.ok_or(error)?;
+                    latest = remote.recover(version).await?.ok_or(error)?;
                     retries += 1;
                 }
                 outcome => break outcome?,
             }
         };
 
+        result.stats.newer_version = remote.newer_than(Snapshot::as_ref(&latest));
         let faults = &mut result.stats.faults;
         faults.extend(remote.take_faults());
         faults.sort_by_key(|fault| fault.server);
@@ -114,5 +143,16 @@ impl Query<'_> {
                 Err(raise::with_schema_line(error, line.unwrap_or_default()))
             }
         }
+    }
+}
+
+/// Whether a statement depends on the database's version, and yet has no query to send.
+///
+/// A client hears of new versions in the answers to its queries. One that only read its cache, or
+/// only asked for a table that a new version has added, would never hear, so such statements ask.
+fn would_bring_no_news(prepared: &Result<Prepared<'_>>) -> bool {
+    match prepared {
+        Ok(prepared) => prepared.plan().kinds() == [PlanKind::Read],
+        Err(_) => true,
     }
 }

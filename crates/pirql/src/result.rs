@@ -9,6 +9,7 @@ use arrow::util::pretty::pretty_format_batches_with_options;
 use bytes::Bytes;
 use pirql_compiler::plan::PlanKind;
 use pirql_error::Fault;
+use pirql_exchange::NewerVersion;
 
 /// A statement's rows, and what they cost. `Display` draws the rows as a table.
 ///
@@ -113,4 +114,7 @@ pub struct Stats {
     /// The servers that were seen to fail or lie. A fault that comes after enough others have answered is
     /// named by the next statement, or by [`Client::flush`](crate::Client::flush).
     pub faults: Vec<Fault>,
+    /// Set if the result may be out of date, because more than `privacy` servers have a newer
+    /// version of the database than the one that it came from.
+    pub newer_version: Option<NewerVersion>,
 }

@@ -16,7 +16,7 @@ use crate::interrupt::Interrupt;
 use crate::output::Output;
 use crate::render::{self, Format, Kind, Screen, chart};
 use crate::text::{milliseconds, size};
-use crate::{console, lexer};
+use crate::{console, lexer, outdated};
 
 /// Prints results and runs local commands, until one of them fails.
 ///
@@ -93,6 +93,9 @@ impl Printer {
         let stats = result.stats();
         for fault in &stats.faults {
             console::warn(fault);
+        }
+        if let Some(newer) = &stats.newer_version {
+            outdated::warn_once(newer);
         }
 
         if batch.num_columns() > 0 {

@@ -5,6 +5,7 @@ mod comparison;
 mod delivery;
 mod faults;
 mod fleet;
+mod freshness;
 mod keys;
 mod limits;
 mod manual;

@@ -64,7 +64,7 @@ async fn a_stale_client_retries_with_new_shares_and_keeps_unchanged_keys() {
     let (proxies, urls) = Proxy::all(&fleet).await;
     let client = connect(&urls).await;
     client.query("SET plan = 'scan'").await.unwrap();
-    // A client that has been idle asks for news first, so these servers give it none until a query fails.
+    // These servers give the client no news until a query has failed.
     let old = fleet.servers[0].status().await.versions;
     assert!(client.query(POINT).await.unwrap().stats().bytes_downloaded > 0);
     eventually(async || proxies.iter().all(|proxy| proxy.queries().len() == 1)).await;

@@ -11,12 +11,13 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use bytes::Bytes;
-use futures::future::join_all;
+use futures::future::{BoxFuture, join_all};
 use pirql_error::{Fault, Result, raise};
+use pirql_protocol::http::MAX_JSON_BYTES;
 use tokio::sync::{Semaphore, SemaphorePermit, oneshot, watch};
 use tokio::time::timeout_at;
 
-use super::link::Link;
+use super::link::{Link, Probed};
 use super::upload::{self, Progress, Stage, Tracker};
 use crate::lock::locked;
 use crate::round::{Audit, Reply};
@@ -79,6 +80,17 @@ impl Courier {
                 Err(_) => Err(raise::fault(id, "the runtime stopped before it answered")),
             }
         }
+    }
+
+    /// Starts a status request for a statement, and returns a future of its outcome.
+    ///
+    /// Like a query, it is sent even if an earlier one is unanswered, and a flush waits for it. So
+    /// the number of requests does not depend on how quickly statements follow each other. Only a
+    /// server that has used up the budget of unanswered requests is sent fewer.
+    pub(super) fn ask_status(self: &Arc<Self>) -> BoxFuture<'static, Probed> {
+        let ticket = Ticket::new(self);
+        let task = tokio::spawn(see_out_status(ticket));
+        self.link.outcome_of(task)
     }
 
     /// Waits until each request under way has been sent, or the server has stalled.
@@ -175,6 +187,15 @@ async fn see_out(
     if let Some(_reserved) = reserve(&courier.unwanted, most_bytes) {
         // Dropping the envelope audits the reply.
         drop(post.await);
+    }
+}
+
+/// The task of one status request.
+async fn see_out_status(ticket: Ticket) -> Probed {
+    let courier = &ticket.courier;
+    match reserve(&courier.unwanted, MAX_JSON_BYTES) {
+        Some(_reserved) => courier.link.identify().await,
+        None => courier.link.probe().await,
     }
 }
 

@@ -1,26 +1,21 @@
 //! Holds the version that statements are planned against, and follows the servers to new ones.
 
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
 
 use pirql_error::{Fault, Result};
 use pirql_protocol::Digest;
 use pirql_protocol::client::KnownVersion;
 use pirql_protocol::http::Version;
-use tokio::time::{Instant, timeout};
 
+use super::backoff::Backoff;
 use super::links::Links;
 use super::load::load;
+use super::newer::NewerVersion;
 use super::options::ClusterOptions;
-use super::survey::{STRAGGLERS, first_version, survey};
+use super::survey::{ask_for_news, first_version, survey};
 use super::trust::Trust;
 use crate::lock::locked;
 use crate::round::{ServerStatus, Transport};
-
-/// A client that has sent nothing for this long asks for news before its next statement.
-const IDLE: Duration = Duration::from_secs(10);
-/// The least time between tries at a newer version that could not be used.
-const ADVANCE_PAUSE: Duration = Duration::from_secs(10);
 
 /// The links to a database's servers, and the version that statements are planned against.
 ///
@@ -32,7 +27,7 @@ pub struct Remote<S> {
     pinned: Option<Digest>,
     held: Mutex<Held<S>>,
     /// This is locked while the version changes, so that only one statement downloads a catalog.
-    changing: tokio::sync::Mutex<Option<Instant>>,
+    changing: tokio::sync::Mutex<Backoff>,
 }
 
 struct Held<S> {
@@ -94,13 +89,30 @@ impl<S: AsRef<KnownVersion>> Remote<S> {
         Arc::clone(&locked(&self.held).current)
     }
 
-    /// The version to plan a new statement against.
+    /// The version to plan a new statement against, going by what the servers last said.
+    ///
+    /// It asks for no news, however long the client has been idle. The answers to a query bring
+    /// news, and a statement that has no query to send calls [`Remote::refresh`].
     pub async fn latest(&self) -> Arc<S> {
-        if self.pinned.is_none() && self.links.claim_idle(IDLE) {
-            _ = timeout(2 * STRAGGLERS, survey(&self.links, self.trust())).await;
-        }
         self.advance().await;
         self.snapshot()
+    }
+
+    /// Asks every server for news. Returns the version in use, if that is no longer `planned_on`.
+    pub async fn refresh(&self, planned_on: &KnownVersion) -> Option<Arc<S>> {
+        if self.pinned.is_some() {
+            return None;
+        }
+
+        ask_for_news(&self.links, self.trust(), planned_on.digest).await;
+        let latest = self.latest().await;
+        (known(&latest).digest != planned_on.digest).then_some(latest)
+    }
+
+    /// Reports a newer version than this one, if enough servers last said that they have one.
+    pub fn newer_than(&self, version: &KnownVersion) -> Option<NewerVersion> {
+        let claims = self.links.claims();
+        self.trust().newer_version(&claims, version.digest)
     }
 
     /// Looks for another version on which to try a statement that the servers have failed.
@@ -137,19 +149,19 @@ impl<S: AsRef<KnownVersion>> Remote<S> {
             return;
         };
 
-        let Ok(mut last_failure) = self.changing.try_lock() else {
+        let Ok(mut backoff) = self.changing.try_lock() else {
             return;
         };
         if self.digest() != current.digest {
             return;
         }
-        if last_failure.is_some_and(|at| at.elapsed() <= ADVANCE_PAUSE) {
+        if !backoff.take_turn(successor.digest) {
             return;
         }
 
         if let Err(error) = self.change_to(successor).await {
             tracing::warn!(%error, "cannot move to the servers' new version");
-            *last_failure = Some(Instant::now());
+            backoff.note_failure(successor.digest);
         }
     }
 

@@ -7,8 +7,10 @@ use reqwest::{Client, redirect, retry};
 
 use super::address::{Address, LOCALHOST};
 
-/// How long an idle connection is kept. This is below the 30 seconds after which a server closes
-/// one, so that no query is sent on a connection just as it closes.
+/// How long an idle connection is kept. It must be below the time after which a server closes one,
+/// so that no query is sent just as its connection closes. Servers of release 0.1 wait 30 seconds.
+///
+/// This decides only which connection carries a request. A new connection causes no extra request.
 const KEEP_ALIVE: Duration = Duration::from_secs(20);
 
 pub(super) fn build(

@@ -16,6 +16,7 @@ use pirql_math::ServerId;
 use pirql_protocol::http::{self, Code, MAX_JSON_BYTES, Problem, Status, Version};
 use reqwest::header::{CONTENT_TYPE, HeaderMap};
 use reqwest::{Body, RequestBuilder, Response, StatusCode};
+use tokio::task::JoinHandle;
 use tokio::time::{Instant, timeout};
 
 use super::address::Address;
@@ -109,9 +110,7 @@ impl Link {
 
         let link = Arc::clone(self);
         let task = tokio::spawn(async move { link.identify().await });
-        let stopped = self.failure("the runtime that asked for its status has stopped");
-        let outcome = task.map(|joined| joined.unwrap_or(Err(stopped)));
-        let outcome = outcome.boxed().shared();
+        let outcome = self.outcome_of(task).shared();
 
         // A shared future shows as finished only if something polls it.
         tokio::spawn(outcome.clone());
@@ -120,6 +119,12 @@ impl Link {
             began: Instant::now(),
         });
         outcome
+    }
+
+    /// The outcome of a task that asks for the server's status.
+    pub(super) fn outcome_of(&self, task: JoinHandle<Probed>) -> BoxFuture<'static, Probed> {
+        let stopped = self.failure("the runtime that asked for its status has stopped");
+        task.map(|joined| joined.unwrap_or(Err(stopped))).boxed()
     }
 
     /// Posts a query. Not a byte of it is sent until the server has been identified.
@@ -147,8 +152,8 @@ impl Link {
         self.in_time(get).await.map_err(|failure| failure.fault)
     }
 
-    /// Checks the server's place, and then the id in its status.
-    async fn identify(&self) -> Probed {
+    /// Checks the server's place, and then asks for its status and checks the id in that.
+    pub(super) async fn identify(&self) -> Probed {
         let identify = async {
             let places = self.address.resolved_places().await;
             if let Err(reason) = self.places.claim(self.id, places) {

@@ -1,8 +1,7 @@
 //! All of a database's servers as one transport: a query goes to each, and a download to any one.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
-use std::time::Duration;
 
 use bytes::Bytes;
 use futures::StreamExt;
@@ -12,13 +11,12 @@ use pirql_error::{Fault, Result};
 use pirql_protocol::Digest;
 use pirql_protocol::catalog::Blob;
 use pirql_protocol::http::{BLOB_ROUTE, CATALOG_ROUTE, Version};
-use tokio::time::{Instant, timeout};
+use tokio::time::timeout;
 
 use super::courier::{Courier, STALL};
 use super::fetch::{Wanted, fetch};
-use super::link::Link;
+use super::link::{Link, Probed};
 use super::trust::{Claims, lists};
-use crate::lock::locked;
 use crate::round::{Audit, Health, Reply, ServerStatus, Transport};
 
 /// The links to all of a database's servers.
@@ -27,7 +25,6 @@ pub(super) struct Links {
     couriers: Vec<Arc<Courier>>,
     /// The id of the server that won the last download. It is asked first for the next.
     quickest: AtomicUsize,
-    last_asked: Mutex<Instant>,
 }
 
 impl Links {
@@ -35,7 +32,6 @@ impl Links {
         Self {
             couriers: links.into_iter().map(Courier::new).collect(),
             quickest: AtomicUsize::new(0),
-            last_asked: Mutex::new(Instant::now()),
         }
     }
 
@@ -54,14 +50,9 @@ impl Links {
         Claims(self.iter().map(|link| link.named()).collect())
     }
 
-    /// Whether the servers have not been asked for this long. It is true for only one caller.
-    pub(super) fn claim_idle(&self, idle: Duration) -> bool {
-        let mut last_asked = locked(&self.last_asked);
-        let is_idle = last_asked.elapsed() > idle;
-        if is_idle {
-            *last_asked = Instant::now();
-        }
-        is_idle
+    /// Sends every server a status request of its own. Returns their outcomes, in the order of ids.
+    pub(super) fn ask_statuses(&self) -> Vec<BoxFuture<'static, Probed>> {
+        self.couriers.iter().map(Courier::ask_status).collect()
     }
 
     /// Asks each server whether it serves the version with this digest.
@@ -119,7 +110,6 @@ impl Transport for Links {
         most_bytes: u64,
         audit: &Audit,
     ) -> BoxStream<'static, Result<Reply, Fault>> {
-        *locked(&self.last_asked) = Instant::now();
         let replies = FuturesUnordered::new();
         for (courier, message) in self.couriers.iter().zip(messages) {
             replies.push(courier.deliver(message, most_bytes, audit.clone()));

@@ -8,9 +8,12 @@
 //! - `trust` says which version to believe, given what a `survey` of the servers found.
 //! - `follow` holds the version in use, and moves it on as the servers are updated.
 //!
-//! Nothing here can reach a secret constant or a result.
+//! Nothing here can reach a secret constant or a result. Nor does the time between statements
+//! decide whether a request is sent, since a result can stretch that time. Clocks only limit how
+//! long a server may take, and how long an idle connection is kept.
 
 mod address;
+mod backoff;
 mod cluster_file;
 mod courier;
 mod diagnosis;
@@ -20,6 +23,7 @@ mod http_client;
 mod link;
 mod links;
 mod load;
+mod newer;
 mod options;
 mod places;
 mod survey;
@@ -29,4 +33,5 @@ mod trust;
 mod upload;
 
 pub use self::follow::Remote;
+pub use self::newer::NewerVersion;
 pub use self::options::ClusterOptions;

@@ -2,18 +2,21 @@
 
 use std::time::Duration;
 
-use futures::StreamExt;
+use futures::future::BoxFuture;
 use futures::stream::FuturesUnordered;
+use futures::{FutureExt, StreamExt};
 use pirql_error::{Error, Result, raise};
+use pirql_protocol::Digest;
 use pirql_protocol::http::Version;
-use tokio::time::{Instant, timeout_at};
+use tokio::time::{Instant, timeout, timeout_at};
 
-use super::link::Failure;
+use super::courier::STALL;
+use super::link::{Failure, Probed};
 use super::links::Links;
 use super::trust::{Claims, Trust};
 
 /// How long a survey waits for the other servers, once enough have agreed.
-pub(super) const STRAGGLERS: Duration = Duration::from_millis(300);
+const STRAGGLERS: Duration = Duration::from_millis(300);
 
 /// Surveys the servers, and picks the version that a new client starts on.
 pub(super) async fn first_version(links: &Links, trust: Trust) -> Result<Version> {
@@ -29,39 +32,60 @@ pub(super) async fn first_version(links: &Links, trust: Trust) -> Result<Version
 }
 
 /// Asks every server for its status, which its link then remembers. Returns the failures it saw.
-///
-/// It waits until enough servers agree, or one is misplaced, and then briefly for the others.
 pub(super) async fn survey(links: &Links, trust: Trust) -> Vec<Failure> {
-    let mut probes = FuturesUnordered::new();
-    for (id, link) in links.iter().enumerate() {
-        probes.push(async move { (id, link.probe().await) });
+    let probes = links.iter().map(|link| link.probe().boxed()).collect();
+    let mut failures = wait_for(probes, trust, None).await;
+    failures.sort_by_key(|failure| failure.fault.server);
+    failures
+}
+
+/// Asks every server for its status, to learn whether the `current` version has been replaced.
+///
+/// The caller can do without the news, so this gives up on servers that stall.
+pub(super) async fn ask_for_news(links: &Links, trust: Trust, current: Digest) {
+    let news = wait_for(links.ask_statuses(), trust, Some(current));
+    _ = timeout(STALL, news).await;
+}
+
+/// Waits for one status request to each server, and returns the failures among them.
+///
+/// It waits until enough servers agree, or one is misplaced, and then briefly for the others. It
+/// stops at once when the replies show that the `current` version, if given, is still the newest.
+async fn wait_for(
+    requests: Vec<BoxFuture<'static, Probed>>,
+    trust: Trust,
+    current: Option<Digest>,
+) -> Vec<Failure> {
+    // Only what the servers say now can end the wait, and not what the links remember.
+    let mut heard = Claims(vec![Vec::new(); requests.len()]);
+    let mut unanswered = FuturesUnordered::new();
+    for (id, request) in requests.into_iter().enumerate() {
+        unanswered.push(request.map(move |outcome| (id, outcome)));
     }
 
-    // Only what the servers say now can end the wait, and not what the links remember.
-    let mut heard = Claims(vec![Vec::new(); links.count()]);
     let mut failures: Vec<Failure> = Vec::new();
     let mut deadline = None;
     loop {
-        let probed = match deadline {
-            Some(deadline) => timeout_at(deadline, probes.next()).await.unwrap_or(None),
-            None => probes.next().await,
+        let next = match deadline {
+            Some(deadline) => timeout_at(deadline, unanswered.next())
+                .await
+                .unwrap_or(None),
+            None => unanswered.next().await,
         };
-        match probed {
+        match next {
             Some((id, Ok(versions))) => heard.0[id] = versions,
             Some((_, Err(failure))) => failures.push(failure),
-            None => return failures_by_id(failures),
+            None => return failures,
         }
 
+        if current.is_some_and(|current| trust.is_still_newest(&heard, current)) {
+            return failures;
+        }
         let any_misplaced = failures.iter().any(|failure| failure.is_misplaced);
         if deadline.is_none() && (trust.is_settled(&heard) || any_misplaced) {
             deadline = Some(Instant::now() + STRAGGLERS);
         }
     }
-}
-
-fn failures_by_id(mut failures: Vec<Failure>) -> Vec<Failure> {
-    failures.sort_by_key(|failure| failure.fault.server);
-    failures
 }
 
 /// The error for servers that do not agree enough on any version. It says what each one did.

@@ -8,6 +8,8 @@ use std::cmp::Reverse;
 use pirql_protocol::Digest;
 use pirql_protocol::http::Version;
 
+use super::newer::NewerVersion;
+
 /// For each server, the versions that it names, newest first. A server that is down names none.
 pub(super) struct Claims(pub(super) Vec<Vec<Version>>);
 
@@ -63,6 +65,49 @@ impl Trust {
             .min_by_key(|&version| claims.age(version))
     }
 
+    /// Whether all but `privacy` servers call `current` their newest version. The others are then
+    /// too few to move the client, or to make it warn.
+    pub(super) fn is_still_newest(self, claims: &Claims, current: Digest) -> bool {
+        let newest = claims.0.iter().filter_map(|named| named.first());
+        let agreeing = newest.filter(|version| version.digest == current).count();
+        agreeing + self.privacy as usize >= claims.0.len()
+    }
+
+    /// Reports a newer version than `current`, if more than `privacy` servers may have one.
+    ///
+    /// Versions carry no date. A server that lists `current` after another version says that it has
+    /// a newer one. A server that does not list `current` may be ahead or behind. It counts too,
+    /// unless an honest server must be among those that call its version older.
+    pub(super) fn newer_version(self, claims: &Claims, current: Digest) -> Option<NewerVersion> {
+        let privacy = self.privacy as usize;
+        let mut servers = Vec::new();
+        let mut surely_ahead = 0;
+        for (id, named) in (0..).zip(&claims.0) {
+            let Some(newest) = named.first() else {
+                continue;
+            };
+            if newest.digest == current {
+                continue;
+            }
+
+            if lists(named, current) {
+                surely_ahead += 1;
+                servers.push(id);
+            } else if claims.call_older(newest.digest, current) <= privacy {
+                servers.push(id);
+            }
+        }
+
+        if servers.len() <= privacy {
+            return None;
+        }
+        Some(NewerVersion {
+            digest_in_use: current.to_string(),
+            servers,
+            is_certain: surely_ahead > privacy,
+        })
+    }
+
     /// The versions that any server names, unless another is pinned. A version may come repeatedly.
     fn candidates(self, claims: &Claims) -> Vec<Version> {
         let mut versions = claims.0.concat();
@@ -100,6 +145,18 @@ impl Claims {
             }
         }
         age
+    }
+
+    /// How many servers list the version `old` somewhere after the version `new`.
+    fn call_older(&self, old: Digest, new: Digest) -> usize {
+        let mut count = 0;
+        for named in &self.0 {
+            let mut from_new = named.iter().skip_while(|version| version.digest != new);
+            if from_new.any(|version| version.digest == old) {
+                count += 1;
+            }
+        }
+        count
     }
 
     /// How many servers list this version before `current`, or list it and not `current`.
@@ -183,6 +240,25 @@ mod tests {
     fn the_best_version_is_the_most_served_and_then_the_newest() {
         assert_eq!(TRUST.best(&named("ba ba a a")), Some(version(b'a')));
         assert_eq!(TRUST.best(&named("ba ba ba ab")), Some(version(b'b')));
+    }
+
+    /// The servers that a client on version `a` warns of, and whether it is certain.
+    fn warning(servers: &str) -> Option<(Vec<u32>, bool)> {
+        let newer = TRUST.newer_version(&named(servers), version(b'a').digest)?;
+        Some((newer.servers, newer.is_certain))
+    }
+
+    #[test]
+    fn a_warning_needs_more_servers_ahead_than_there_are_liars() {
+        assert_eq!(warning("ba a a"), None);
+        assert_eq!(warning("x a  "), None);
+        assert_eq!(warning("ba a ba"), Some((vec![0, 2], true)));
+        assert_eq!(warning("cba ba a"), Some((vec![0, 1], true)));
+
+        // Once their grace is over, updated servers look like stale ones, unless others tell.
+        assert_eq!(warning("b b a a a"), Some((vec![0, 1], false)));
+        assert_eq!(warning("b b ab ab a"), None);
+        assert_eq!(warning("b b ab a a"), Some((vec![0, 1], false)));
     }
 
     #[test]
