@@ -3,6 +3,7 @@
 mod columnar;
 mod encodings;
 mod folders;
+mod fuzz;
 mod json;
 mod layouts;
 mod options;
