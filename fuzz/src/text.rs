@@ -24,6 +24,8 @@ const BINARY_STARTS: [&[u8]; 5] = [
 struct Case {
     files: Vec<Vec<u8>>,
     options: ReadOptions,
+    /// The names that the `columns` option gives. The table must have each of them.
+    given_names: Vec<String>,
     /// Whether an option can make a value unfit for its column. No inferred type may.
     may_refuse_values: bool,
 }
@@ -42,7 +44,7 @@ pub(crate) fn check_text(extension: &str, input: &[u8]) -> bool {
         fs::write(path, content).unwrap();
     }
 
-    let Err(error) = read_all(folder.path(), &case.options, input.len()) else {
+    let Err(error) = read_all(folder.path(), &case, input.len()) else {
         return true;
     };
     assert_fit_to_print(&error.to_string(), folder.path());
@@ -59,6 +61,7 @@ impl Case {
         let mut case = Self {
             files: vec![Vec::new()],
             options: ReadOptions::default(),
+            given_names: Vec::new(),
             may_refuse_values: false,
         };
 
@@ -82,9 +85,15 @@ impl Case {
             return;
         }
 
+        if self.options.set(name, value).is_err() {
+            return;
+        }
+
         // A time zone refuses the times that its clocks skip or repeat.
-        if self.options.set(name, value).is_ok() {
-            self.may_refuse_values |= name.ends_with("type") || name.ends_with("timezone");
+        self.may_refuse_values |= name.ends_with("type") || name.ends_with("timezone");
+        if name.ends_with("columns") {
+            let names = value.split(',').map(|name| name.trim().to_owned());
+            self.given_names = names.collect();
         }
     }
 }
@@ -94,8 +103,11 @@ fn is_binary(content: &[u8]) -> bool {
 }
 
 /// Opens a table, and drains and checks its batches. Each row takes at least one byte of input.
-fn read_all(folder: &Path, options: &ReadOptions, input_bytes: usize) -> Result<(), ReadError> {
-    let source = Source::open(folder, options)?;
+fn read_all(folder: &Path, case: &Case, input_bytes: usize) -> Result<(), ReadError> {
+    let source = Source::open(folder, &case.options)?;
+    for name in &case.given_names {
+        assert!(source.schema().index_of(name).is_ok(), "{name} is lost");
+    }
     for note in source.notes() {
         assert_fit_to_print(note, folder);
     }

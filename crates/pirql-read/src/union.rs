@@ -55,6 +55,12 @@ pub(super) fn final_names(
         Some(given) => given.clone(),
         None => own,
     };
+    check_distinct(&names, place)?;
+    Ok(names)
+}
+
+/// Refuses a name that occurs twice. Columns are lined up by name, so one of the two would be lost.
+pub(super) fn check_distinct(names: &[String], place: &Place) -> Result<(), ReadError> {
     let mut seen = Union::default();
     for (position, name) in names.iter().enumerate() {
         let first = seen.position(name, place)?;
@@ -67,7 +73,7 @@ pub(super) fn final_names(
             });
         }
     }
-    Ok(names)
+    Ok(())
 }
 
 /// Refuses two files with different columns: more often than not they are different tables.

@@ -172,6 +172,19 @@ fn a_name_used_twice_is_refused() {
     );
 }
 
+/// The delimiter at each row's end makes a third column, which is called `column_3`.
+#[test]
+fn a_given_name_that_an_unnamed_column_also_gets_is_refused() {
+    let text = "a,b,\n1,2,\n";
+    assert_refused(
+        csv(text, &[("columns", "x,column_3")]),
+        &["column_3", "2 and 3", "--columns"],
+    );
+
+    let table = csv(text, &[("columns", "x,column_3,z")]).unwrap();
+    assert_eq!(table.columns()[..2], ["x Int64: 1", "column_3 Int64: 2"]);
+}
+
 #[test]
 fn a_header_among_the_rows_is_refused() {
     let joined = format!("{TEXT}\u{feff}{TEXT}");

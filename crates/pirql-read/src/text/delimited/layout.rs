@@ -7,7 +7,7 @@ use crate::format::Format;
 use crate::text::block::BLOCK_BYTES;
 use crate::text::decode::Window;
 use crate::text::types::{Look, look};
-use crate::union::{MAX_COLUMNS, final_names};
+use crate::union::{MAX_COLUMNS, check_distinct, final_names};
 use crate::{ReadError, ReadOptions};
 use pirql_values::wording::counted;
 
@@ -97,6 +97,8 @@ impl Layout {
             }
         });
         let names = [final_names(own, &place, options)?, past_names].concat();
+        // A name that was given can also be the one that was made up for a column past them.
+        check_distinct(&names, &place)?;
         let first_line = if has_header { top.next_line } else { top.line };
         Ok(Some(Self {
             names,
