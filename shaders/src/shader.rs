@@ -2,7 +2,9 @@
 
 use pirql_math::Field;
 
-use crate::{COLUMN_STEPS, LANES, PAGE_STEPS, RECORD_STEPS, sum_bytes};
+use crate::{
+    COLUMN_STEPS, HASH_MULTIPLIER, LANES, PAGE_STEPS, RECORD_STEPS, WORD_STEPS, sum_bytes,
+};
 
 /// The arguments of one run of a shader, over buffers of any type.
 pub trait Stage {
@@ -18,9 +20,13 @@ pub trait Stage {
     /// How many workgroups cover the work, on each axis. It may be more than one dispatch allows.
     fn workgroups(&self) -> [usize; 3];
 
-    /// The uniform block of the dispatch that starts at workgroup `origin`. Each number takes 32
-    /// bits.
-    fn uniform(&self, origin: [usize; 3]) -> Vec<usize>;
+    /// An estimate of the most work that one lane does, whatever the buffers hold. Reading, writing
+    /// or multiplying a 32-bit number counts as 1.
+    fn lane_work(&self, field: Field) -> usize;
+
+    /// The uniform block of the dispatch that starts at workgroup `origin`, and whose workgroups
+    /// sign the receipt with `token`. Each number takes 32 bits.
+    fn uniform(&self, origin: [usize; 3], token: u32) -> Vec<usize>;
 }
 
 /// A compute shader, whose entry point is `main`.
@@ -28,8 +34,8 @@ pub trait Stage {
 pub struct Shader {
     /// The stem of its file.
     pub name: &'static str,
-    /// Its storage buffers, at bindings 0, 1, 2, ... of group 0. The uniform block takes the next
-    /// one.
+    /// Its storage buffers, at bindings 0, 1, 2, ... of group 0. The receipt takes the next
+    /// binding, and the uniform block the one after that.
     pub bindings: &'static [Binding],
     pub(crate) numbers: &'static [&'static str],
     pub(crate) files: &'static [&'static str],
@@ -76,21 +82,25 @@ impl Shader {
                 "@group(0) @binding({nth}) var<storage, {access}> {name}: array<{item}>;"
             ));
         }
+
+        let binding = self.bindings.len();
+        lines.push(format!(
+            "@group(0) @binding({binding}) var<storage, read_write> receipt: Receipt;"
+        ));
         lines
     }
 
     /// Declares `params`, with the numbers in the order of [`Stage::uniform`].
     fn declare_uniform(&self) -> Vec<String> {
-        let mut members = vec!["x: u32, y: u32, z: u32".to_owned()];
+        let mut members = vec!["x: u32, y: u32, z: u32, token: u32".to_owned()];
         for name in self.numbers {
             members.push(format!("{name}: u32"));
         }
 
-        let binding = self.bindings.len();
+        let binding = self.bindings.len() + 1;
         vec![
             format!("struct Params {{ {} }}", members.join(", ")),
             format!("@group(0) @binding({binding}) var<uniform> params: Params;"),
-            "fn origin() -> vec3<u32> { return vec3(params.x, params.y, params.z); }".to_owned(),
         ]
     }
 }
@@ -104,6 +114,8 @@ fn declare_constants(field: Field) -> Vec<String> {
         ("COLUMN_STEPS", COLUMN_STEPS),
         ("RECORD_STEPS", RECORD_STEPS),
         ("PAGE_STEPS", PAGE_STEPS),
+        ("WORD_STEPS", WORD_STEPS),
+        ("HASH_MULTIPLIER", HASH_MULTIPLIER as usize),
     ];
 
     let mut lines = Vec::new();
@@ -120,7 +132,8 @@ macro_rules! stages {
         $stage:ident in $file:literal with [$($shared:literal),*] {
             buffers { $($(#[$buffer_doc:meta])* $buffer:ident: $access:ident $item:literal,)* }
             numbers { $($(#[$number_doc:meta])* $number:ident,)* }
-            workgroups |$this:ident| $workgroups:expr
+            workgroups |$this:ident| $workgroups:expr;
+            lane_work |$worker:pat_param, $limbs:pat_param| $lane_work:expr;
         }
     )*) => {
         /// The shader of every stage.
@@ -147,6 +160,7 @@ macro_rules! stages {
                     files: &[
                         $(include_str!(concat!("../wgsl/shared/", $shared, ".wgsl")),)*
                         include_str!(concat!("../wgsl/", $file, ".wgsl")),
+                        include_str!("../wgsl/shared/entry.wgsl"),
                     ],
                 };
 
@@ -159,8 +173,14 @@ macro_rules! stages {
                     $workgroups
                 }
 
-                fn uniform(&self, [x, y, z]: [usize; 3]) -> Vec<usize> {
-                    vec![x, y, z, $(self.$number),*]
+                fn lane_work(&self, field: pirql_math::Field) -> usize {
+                    let $worker = self;
+                    let $limbs = field.bytes() / 4;
+                    $lane_work
+                }
+
+                fn uniform(&self, [x, y, z]: [usize; 3], token: u32) -> Vec<usize> {
+                    vec![x, y, z, token as usize, $(self.$number),*]
                 }
             }
         )*

@@ -6,7 +6,7 @@
 //! number of a stored array, or 0 where there is no array.
 
 use crate::shader::stages;
-use crate::{LANES, PAGE_STEPS, RECORD_STEPS};
+use crate::{LANES, PAGE_STEPS, RECORD_STEPS, WORD_STEPS};
 
 stages! {
     /// Fills those rows of a bucket's table whose weight and key are both bound.
@@ -37,7 +37,8 @@ stages! {
             /// How many rows `table` has.
             table_rows,
         }
-        workgroups |stage| [stage.table_rows.div_ceil(LANES), stage.vectors, 1]
+        workgroups |stage| [stage.table_rows.div_ceil(LANES), stage.vectors, 1];
+        lane_work |_, limbs| limbs * limbs + 4 * limbs;
     }
 
     /// The sparse product for columns with a single one. It writes the records whose row is in the
@@ -63,7 +64,8 @@ stages! {
             /// How many rows `table` has.
             table_rows,
         }
-        workgroups |stage| [stage.length.div_ceil(LANES), stage.vectors, 1]
+        workgroups |stage| [stage.length.div_ceil(LANES), stage.vectors, 1];
+        lane_work |_, limbs| 2 * limbs + 1;
     }
 
     /// The sparse product for compressed columns. It adds the ones that are bound and in the table.
@@ -101,12 +103,15 @@ stages! {
             ones,
             /// How many of each column's bound ones are added already.
             skipped,
+            /// How many more of each column's ones to add: at most [`crate::COLUMN_STEPS`].
+            taken,
             /// Where `table` starts.
             first_row,
             /// How many rows `table` has.
             table_rows,
         }
-        workgroups |stage| [stage.columns.div_ceil(LANES), stage.vectors, 1]
+        workgroups |stage| [stage.columns.div_ceil(LANES), stage.vectors, 1];
+        lane_work |stage, limbs| stage.taken * (2 * limbs + 1) + 2 * limbs;
     }
 
     /// The product of two factors, record by record.
@@ -123,7 +128,8 @@ stages! {
             /// How many records there are.
             length,
         }
-        workgroups |stage| [stage.length.div_ceil(LANES), stage.vectors, 1]
+        workgroups |stage| [stage.length.div_ceil(LANES), stage.vectors, 1];
+        lane_work |_, limbs| limbs * limbs + 4 * limbs;
     }
 
     /// Adds the records' shares times one word to the sums of their groups.
@@ -158,7 +164,12 @@ stages! {
             /// The positions in `sums`.
             positions,
         }
-        workgroups |stage| [stage.length.div_ceil(LANES * RECORD_STEPS), stage.vectors, 1]
+        workgroups |stage| [stage.length.div_ceil(LANES * RECORD_STEPS), stage.vectors, 1];
+        lane_work |stage, limbs| {
+            // At worst, every record is in another group than the last, and goes to its total.
+            let records = stage.length.div_ceil(LANES).min(RECORD_STEPS);
+            records * (3 * limbs + 5) + 3 * (limbs + 2)
+        };
     }
 
     /// Adds the dense product of vectors and pages to the sums.
@@ -185,7 +196,11 @@ stages! {
             stage.positions.div_ceil(stage.across),
             stage.page_count.div_ceil(LANES / stage.across * PAGE_STEPS),
             stage.vectors.div_ceil(2),
-        ]
+        ];
+        lane_work |stage, limbs| {
+            let pages = stage.page_count.div_ceil(LANES / stage.across).min(PAGE_STEPS);
+            pages * (4 * limbs + 1) + 5 * (limbs + 2)
+        };
     }
 
     /// Reduces sums to field elements.
@@ -202,7 +217,38 @@ stages! {
             /// The positions in each.
             length,
         }
-        workgroups |stage| [stage.length.div_ceil(LANES), stage.vectors, 1]
+        workgroups |stage| [stage.length.div_ceil(LANES), stage.vectors, 1];
+        lane_work |_, limbs| 4 * (limbs + 2);
+    }
+
+    /// Fills a buffer with zeros.
+    Clear in "clear" with [] {
+        buffers {
+            /// The buffer.
+            words: Write "u32",
+        }
+        numbers {
+            /// How many words it has.
+            length,
+        }
+        workgroups |stage| [stage.length.div_ceil(LANES * WORD_STEPS), 1, 1];
+        lane_work |stage, _| stage.length.div_ceil(LANES).min(WORD_STEPS);
+    }
+
+    /// Adds the checksum of a buffer's first words to the receipt.
+    Checksum in "checksum" with [] {
+        buffers {
+            /// The buffer.
+            words: Read "u32",
+        }
+        numbers {
+            /// How many words to sum.
+            length,
+            /// Goes into the hash of each word.
+            seed,
+        }
+        workgroups |stage| [stage.length.div_ceil(LANES * WORD_STEPS), 1, 1];
+        lane_work |stage, _| 4 * stage.length.div_ceil(LANES).min(WORD_STEPS);
     }
 }
 

@@ -1,9 +1,7 @@
 // Weighs a copy of the vectors for each stacked index. That moves a bucket's multiplications from
 // its non-zeros to its keys, and leaves a 0/1 matrix. A lane takes one row of one vector.
 
-@compute @workgroup_size(LANES)
-fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
-    let block = origin() + id;
+fn run_lane(block: vec3<u32>, lane: u32) {
     let nth = block.x * LANES + lane;
     let row = params.first_row + nth;
     // An index or key before its window wraps, and so fails the same test as one after it.

@@ -4,9 +4,7 @@
 // PAGE_STEPS pages and sums in registers; then the rows meet in cells. Narrow pages make more rows,
 // and so leave few lanes idle.
 
-@compute @workgroup_size(LANES)
-fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
-    let block = origin() + id;
+fn run_lane(block: vec3<u32>, lane: u32) {
     clear_cell(lane);
     workgroupBarrier();
 

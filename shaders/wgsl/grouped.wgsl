@@ -8,9 +8,7 @@
 // For each cell, 0 while it is free, and then 1 + the position that it sums.
 var<workgroup> owners: array<atomic<u32>, LANES>;
 
-@compute @workgroup_size(LANES)
-fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
-    let block = origin() + id;
+fn run_lane(block: vec3<u32>, lane: u32) {
     clear_cell(lane);
     atomicStore(&owners[lane], 0u);
     workgroupBarrier();

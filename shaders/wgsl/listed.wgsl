@@ -1,15 +1,13 @@
 // The sparse product over compressed columns. A lane takes one listed column of one vector, and
 // adds at most COLUMN_STEPS of its ones to what earlier dispatches found.
 
-@compute @workgroup_size(LANES)
-fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
-    let block = origin() + id;
+fn run_lane(block: vec3<u32>, lane: u32) {
     let column = block.x * LANES + lane;
     if column >= params.columns {
         return;
     }
     let start = start_in_window(column) + params.skipped;
-    let end = min(start_in_window(column + 1u), start + COLUMN_STEPS);
+    let end = min(start_in_window(column + 1u), start + min(params.taken, COLUMN_STEPS));
     if start >= end {
         return;
     }

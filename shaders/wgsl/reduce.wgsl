@@ -1,8 +1,6 @@
 // Turns finished sums into field elements. A lane takes one position of one vector.
 
-@compute @workgroup_size(LANES)
-fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
-    let block = origin() + id;
+fn run_lane(block: vec3<u32>, lane: u32) {
     let position = block.x * LANES + lane;
     if position >= params.length {
         return;

@@ -1,9 +1,7 @@
 // The sparse product where each column has a single one. A lane takes one record of one vector, so
 // it does not matter how the records are spread over the keys.
 
-@compute @workgroup_size(LANES)
-fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
-    let block = origin() + id;
+fn run_lane(block: vec3<u32>, lane: u32) {
     let record = block.x * LANES + lane;
     if record >= params.length {
         return;

@@ -7,9 +7,12 @@ use pirql_math::Vectors;
 
 use super::adapter::{Adapters, describe};
 use super::device::Device;
+#[cfg(test)]
+use super::faults::Faults;
 use super::job::Job;
 use super::limits::GpuLimits;
 use super::resident::Resident;
+use super::runner::{Bounds, Runner, SUBMISSION_WORK};
 use super::sweeper::Sweeper;
 use super::usage::GpuUsage;
 use super::{dense, scan, sparse};
@@ -23,6 +26,7 @@ pub struct Gpu {
     adapters: Adapters,
     name: String,
     limits: GpuLimits,
+    bounds: Bounds,
     /// Locked for a whole product, so that no product can read a copy whose upload is about to fail
     /// in another. The device has only one queue anyway.
     state: Arc<Mutex<State>>,
@@ -56,6 +60,10 @@ impl Gpu {
             adapters,
             name: describe(&adapter),
             limits,
+            bounds: Bounds {
+                workgroups: limits.workgroups,
+                work: SUBMISSION_WORK,
+            },
             state,
             _sweeper: sweeper,
         })
@@ -98,13 +106,8 @@ impl Gpu {
         };
         state.resident.sweep();
 
-        let mut job = Job::new(
-            &mut device,
-            &mut state.resident,
-            &mut state.usage,
-            self.limits,
-            request.field(),
-        );
+        let runner = Runner::new(&mut device, &mut state.usage, request.field(), self.bounds);
+        let mut job = Job::new(runner, &mut state.resident, self.limits);
         let answer = record(&mut job).and_then(|()| job.finish(request.count(), length));
 
         match answer {
@@ -113,6 +116,24 @@ impl Gpu {
             Err(_) => state.resident.clear(),
         }
         answer
+    }
+}
+
+#[cfg(test)]
+impl Gpu {
+    /// Sets another bound on the work in a submission.
+    pub(super) fn with_submission_work(mut self, work: usize) -> Self {
+        self.bounds.work = work;
+        self
+    }
+
+    /// Gives these faults to the device that runs the next product, and returns those that it had.
+    pub(super) fn replace_faults(&self, faults: Faults) -> Faults {
+        let mut state = lock(&self.state);
+        let device = state
+            .device
+            .get_or_insert_with(|| Device::open(&self.adapters.find().unwrap()).unwrap());
+        std::mem::replace(&mut device.faults, faults)
     }
 }
 

@@ -30,10 +30,10 @@ pub(super) fn record(
     // A batch's sums must fit a buffer, and so must its shares for one piece.
     let longest = words.max(pages_a_piece.min(pages.count()));
     for batch in job.limits.batches(vectors, longest) {
-        let shares = DeviceVectors::upload(job, vectors, &batch, pages_a_piece);
+        let shares = DeviceVectors::upload(job, vectors, &batch, pages_a_piece)?;
 
         for positions in cut(0..words, tile) {
-            let sums = job.sums(batch.clone(), positions.clone());
+            let sums = job.sums(batch.clone(), positions.clone())?;
             for Window { rows, buffer } in &shares.windows {
                 let start = rows.start * words + positions.start;
                 let end = (rows.end - 1) * words + positions.end;

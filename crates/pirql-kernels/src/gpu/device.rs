@@ -5,9 +5,11 @@ use std::sync::{Arc, OnceLock};
 
 use pirql_math::Field;
 use pirql_shaders::Shader;
-use wgpu::{Buffer, BufferUsages, CommandBuffer, DeviceLostReason};
+use wgpu::{Buffer, BufferUsages, BufferView, DeviceLostReason};
 
 use super::adapter::required_limits;
+#[cfg(test)]
+use super::faults::{Fault, Faults};
 use super::pipeline::Pipeline;
 use crate::error::KernelError;
 
@@ -21,6 +23,8 @@ pub(super) struct Device {
     failure: Arc<OnceLock<KernelError>>,
     /// Why the device was lost, once it is.
     loss: Arc<OnceLock<KernelError>>,
+    #[cfg(test)]
+    pub(super) faults: Faults,
 }
 
 #[derive(PartialEq, Eq, Hash)]
@@ -48,6 +52,8 @@ impl Device {
             pipelines: HashMap::new(),
             failure,
             loss,
+            #[cfg(test)]
+            faults: Faults::default(),
         })
     }
 
@@ -81,6 +87,11 @@ impl Device {
     /// A storage buffer that holds these bytes from the next submission on.
     pub(super) fn upload(&self, bytes: &[u8]) -> Buffer {
         let buffer = self.buffer(bytes.len(), BufferUsages::STORAGE | BufferUsages::COPY_DST);
+        #[cfg(test)]
+        let bytes = {
+            let faults = &self.faults;
+            &bytes[..faults.bytes_moved(bytes.len(), Fault::SkippedUpload, Fault::ShortUpload)]
+        };
 
         // Copies move whole multiples of four bytes.
         let (whole, ragged) = bytes.split_at(bytes.len() / 4 * 4);
@@ -94,10 +105,16 @@ impl Device {
         buffer
     }
 
-    /// Submits commands, and returns when the device has run them and mapped what they map.
-    pub(super) fn run(&self, commands: CommandBuffer) -> Result<(), KernelError> {
-        self.check()?;
-        self.queue.submit([commands]);
+    /// The bytes of a buffer that is mapped for the host.
+    pub(super) fn read(&self, buffer: &Buffer) -> Result<BufferView, KernelError> {
+        buffer
+            .get_mapped_range(..)
+            .map_err(|error| self.blame(error))
+    }
+
+    /// Returns when wgpu says that every submission is over, and every mapping is made. That is no
+    /// proof that the submissions ran.
+    pub(super) fn wait_until_idle(&self) -> Result<(), KernelError> {
         self.wait().map_err(|error| self.blame(error))?;
         self.check()
     }

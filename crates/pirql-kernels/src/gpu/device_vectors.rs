@@ -34,7 +34,7 @@ impl DeviceVectors {
         vectors: &Vectors,
         batch: &Range<usize>,
         window_rows: usize,
-    ) -> Self {
+    ) -> Result<Self, KernelError> {
         let element_limbs = vectors.field().limbs();
         let row_limbs = vectors.count() * element_limbs;
         let batch_limbs = batch.start * element_limbs..batch.end * element_limbs;
@@ -43,21 +43,21 @@ impl DeviceVectors {
         for rows in cut(0..vectors.length(), window_rows) {
             let limbs = &vectors.limbs()[rows.start * row_limbs..rows.end * row_limbs];
             let buffer = if batch.len() == vectors.count() {
-                job.upload(limbs)
+                job.upload(limbs)?
             } else {
                 let mut picked = Vec::with_capacity(rows.len() * batch_limbs.len());
                 for row in limbs.chunks(row_limbs) {
                     picked.extend_from_slice(&row[batch_limbs.clone()]);
                 }
-                job.upload(&picked)
+                job.upload(&picked)?
             };
             windows.push(Window { rows, buffer });
         }
 
-        Self {
+        Ok(Self {
             count: batch.len(),
             windows,
-        }
+        })
     }
 
     /// A batch of a factor's vectors, with a row for each row of its 0/1 matrix.
@@ -70,11 +70,11 @@ impl DeviceVectors {
         batch: &Range<usize>,
     ) -> Result<Self, KernelError> {
         let window_rows = job.limits.fit(batch.len() * job.field.bytes());
-        let shares = Self::upload(job, factor.vectors, batch, window_rows);
+        let shares = Self::upload(job, factor.vectors, batch, window_rows)?;
         let Some(weights) = factor.weights else {
             return Ok(shares);
         };
-        let weights = Self::upload(job, weights, &(0..1), window_rows);
+        let weights = Self::upload(job, weights, &(0..1), window_rows)?;
 
         let height = factor.vectors.length();
         let mut windows = Vec::new();

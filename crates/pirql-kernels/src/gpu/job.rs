@@ -9,27 +9,28 @@ use pirql_shaders::stages::Reduce;
 use pirql_shaders::{Stage, sum_bytes};
 use wgpu::{Buffer, BufferUsages};
 
-use super::device::Device;
 use super::limits::GpuLimits;
 use super::resident::{Piece, Resident, Span};
-use super::submission::Submission;
-use super::usage::GpuUsage;
+use super::runner::Runner;
 use crate::error::KernelError;
-use crate::ranges::cut;
 
 /// A product that is being recorded.
 pub(super) struct Job<'a> {
     pub(super) limits: GpuLimits,
     pub(super) field: Field,
-    device: &'a mut Device,
+    runner: Runner<'a>,
     resident: &'a mut Resident,
-    usage: &'a mut GpuUsage,
     started: Instant,
-    submission: Submission,
-    /// Bytes of stored operands that wait for the next submission.
+    /// Bytes of stored operands that were uploaded since the job last waited for the device.
     staged_bytes: usize,
-    /// The parts of the answer, in buffers that the host can read.
-    downloads: Vec<Part>,
+    /// Where each of the runner's downloads belongs.
+    places: Vec<Place>,
+}
+
+/// Some positions of some vectors of the answer.
+struct Place {
+    vectors: Range<usize>,
+    positions: Range<usize>,
 }
 
 /// A buffer of planes or sums, and its place in the answer.
@@ -47,23 +48,15 @@ pub(super) struct PackedBuffer {
 }
 
 impl<'a> Job<'a> {
-    pub(super) fn new(
-        device: &'a mut Device,
-        resident: &'a mut Resident,
-        usage: &'a mut GpuUsage,
-        limits: GpuLimits,
-        field: Field,
-    ) -> Self {
+    pub(super) fn new(runner: Runner<'a>, resident: &'a mut Resident, limits: GpuLimits) -> Self {
         Self {
             limits,
-            field,
-            submission: Submission::new(device),
-            device,
+            field: runner.field,
+            runner,
             resident,
-            usage,
             started: Instant::now(),
             staged_bytes: 0,
-            downloads: Vec::new(),
+            places: Vec::new(),
         }
     }
 
@@ -74,19 +67,20 @@ impl<'a> Job<'a> {
         }
 
         // Until its submission has run, an upload holds a staging copy in memory, and a piece that
-        // is not resident holds its buffer. Submitting now and then bounds that memory.
+        // is not resident holds its buffer. Waiting now and then bounds that memory.
         if self.staged_bytes >= 2 * self.limits.buffer_bytes {
-            self.submit()?;
+            self.runner.wait()?;
+            self.staged_bytes = 0;
         }
 
         let bytes = span.bytes();
         let stays = self.resident.make_room(bytes.len(), self.started);
         let piece = Arc::new(Piece {
-            buffer: self.device.upload(bytes),
+            buffer: self.runner.upload(bytes)?,
             longest_column: OnceLock::new(),
         });
         self.staged_bytes += bytes.len();
-        self.usage.stored_bytes += bytes.len();
+        self.runner.usage.stored_bytes += bytes.len();
         if stays {
             self.resident.insert(span, Arc::clone(&piece));
         }
@@ -101,7 +95,7 @@ impl<'a> Job<'a> {
     ) -> Result<PackedBuffer, KernelError> {
         let Some(array) = array else {
             return Ok(PackedBuffer {
-                buffer: self.device.absent.clone(),
+                buffer: self.runner.device.absent.clone(),
                 width: 0,
             });
         };
@@ -114,47 +108,41 @@ impl<'a> Job<'a> {
     }
 
     /// Uploads limbs of the request.
-    pub(super) fn upload(&mut self, limbs: &[u64]) -> Buffer {
-        self.usage.request_bytes += size_of_val(limbs);
-        self.device.upload(bytemuck::cast_slice(limbs))
+    pub(super) fn upload(&mut self, limbs: &[u64]) -> Result<Buffer, KernelError> {
+        self.runner.usage.request_bytes += size_of_val(limbs);
+        self.runner.upload(bytemuck::cast_slice(limbs))
     }
 
-    /// Room for this many elements, all zero.
+    /// Room for this many elements. The caller must write or clear each before it is read.
     pub(super) fn elements(&self, count: usize) -> Buffer {
-        let usage = BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
-        self.device.buffer(count * self.field.bytes(), usage)
+        let usage = BufferUsages::STORAGE | BufferUsages::COPY_SRC;
+        self.runner.device.buffer(count * self.field.bytes(), usage)
     }
 
     /// Room for the sums of a part of the answer, all zero.
-    pub(super) fn sums(&self, vectors: Range<usize>, positions: Range<usize>) -> Part {
+    pub(super) fn sums(
+        &mut self,
+        vectors: Range<usize>,
+        positions: Range<usize>,
+    ) -> Result<Part, KernelError> {
         let bytes = vectors.len() * positions.len() * sum_bytes(self.field);
-        Part {
-            buffer: self.device.buffer(bytes, BufferUsages::STORAGE),
+        let buffer = self.runner.device.buffer(bytes, BufferUsages::STORAGE);
+        self.clear(&buffer)?;
+        Ok(Part {
+            buffer,
             vectors,
             positions,
-        }
+        })
     }
 
     /// Fills a buffer with zeros at this point of the job.
-    pub(super) fn clear(&mut self, buffer: &Buffer) {
-        self.submission.clear(buffer);
+    pub(super) fn clear(&mut self, buffer: &Buffer) -> Result<(), KernelError> {
+        self.runner.clear(buffer)
     }
 
-    /// Records a stage, in as many dispatches as its workgroups need.
+    /// Runs a stage at this point of the job.
     pub(super) fn run<S: Stage<Buffer = Buffer>>(&mut self, stage: &S) -> Result<(), KernelError> {
-        let [across, down, deep] = stage.workgroups();
-        let most = self.limits.workgroups;
-
-        for z in cut(0..deep, most) {
-            for y in cut(0..down, most) {
-                for x in cut(0..across, most) {
-                    self.submission
-                        .dispatch(self.device, self.field, stage, [&x, &y, &z])?;
-                    self.usage.dispatches += 1;
-                }
-            }
-        }
-        self.device.check()
+        self.runner.run(stage)
     }
 
     /// Reduces finished sums, and makes them part of the answer.
@@ -172,52 +160,43 @@ impl<'a> Job<'a> {
         self.download(Part {
             buffer: planes,
             ..sums
+        })
+    }
+
+    /// Makes planes, as they are at this point of the job, part of the answer.
+    pub(super) fn download(&mut self, planes: Part) -> Result<(), KernelError> {
+        let bytes = planes.vectors.len() * planes.positions.len() * self.field.bytes();
+        self.runner.download(&planes.buffer, bytes)?;
+        self.runner.usage.answer_bytes += bytes;
+        self.places.push(Place {
+            vectors: planes.vectors,
+            positions: planes.positions,
         });
         Ok(())
     }
 
-    /// Makes planes, as they are at this point of the job, part of the answer.
-    pub(super) fn download(&mut self, planes: Part) {
-        let bytes = planes.vectors.len() * planes.positions.len() * self.field.bytes();
-        let buffer = self.submission.copy_out(self.device, &planes.buffer, bytes);
-        self.usage.answer_bytes += bytes;
-        self.downloads.push(Part { buffer, ..planes });
-    }
-
     /// Waits for the device, and joins the parts into `count` vectors of `length` positions.
     pub(super) fn finish(&mut self, count: usize, length: usize) -> Result<Vectors, KernelError> {
-        self.submit()?;
+        let downloads = self.runner.finish()?;
 
         let mut limbs = vec![0u64; length * count * self.field.limbs()];
-        for part in &self.downloads {
-            let mapped = part
-                .buffer
-                .get_mapped_range(..)
-                .map_err(|error| self.device.blame(error))?;
-            interleave(part, &mapped, self.field, count, &mut limbs);
+        for (place, planes) in self.places.iter().zip(&downloads) {
+            interleave(place, planes, self.field, count, &mut limbs);
         }
 
         Vectors::new(self.field, count, limbs)
-            .ok_or_else(|| self.device.blame("its answer is not reduced"))
-    }
-
-    /// Runs the commands so far, and starts a new submission.
-    fn submit(&mut self) -> Result<(), KernelError> {
-        let full = std::mem::replace(&mut self.submission, Submission::new(self.device));
-        self.staged_bytes = 0;
-        self.usage.submissions += 1;
-        full.run(self.device)
+            .ok_or_else(|| self.runner.device.blame("its answer is not reduced"))
     }
 }
 
-/// Writes a part's planes to their places in an answer of `count` vectors.
+/// Writes downloaded planes to their place in an answer of `count` vectors.
 ///
 /// The planes are ordered by vector, then 32-bit limb, then position. The answer is ordered by
 /// position, then vector, then 64-bit limb.
-fn interleave(part: &Part, planes: &[u8], field: Field, count: usize, answer: &mut [u64]) {
-    let length = part.positions.len();
+fn interleave(place: &Place, planes: &[u8], field: Field, count: usize, answer: &mut [u64]) {
+    let length = place.positions.len();
     let limbs_a_position = count * field.limbs();
-    let first_limb = part.positions.start * limbs_a_position + part.vectors.start * field.limbs();
+    let first_limb = place.positions.start * limbs_a_position + place.vectors.start * field.limbs();
 
     // Two planes of 32-bit limbs make one of 64-bit limbs.
     let (halves, _) = planes.as_chunks();

@@ -70,13 +70,14 @@ impl Pipeline {
     }
 }
 
-/// Describes a shader's storage buffers, and then its uniform block.
+/// Describes a shader's storage buffers, then the receipt, and then its uniform block.
 fn layout_entries(shader: &Shader) -> Vec<BindGroupLayoutEntry> {
     let mut kinds = Vec::new();
     for binding in shader.bindings {
         let read_only = binding.access == Access::Read;
         kinds.push(BufferBindingType::Storage { read_only });
     }
+    kinds.push(BufferBindingType::Storage { read_only: false });
     kinds.push(BufferBindingType::Uniform);
 
     let mut entries = Vec::new();

@@ -36,7 +36,8 @@ pub(super) fn record(job: &mut Job<'_>, scan: &Scan<'_>) -> Result<(), KernelErr
         let window_positions = job.limits.fit(batch.len() * sum_bytes(job.field));
         let mut sums = Vec::new();
         for positions in cut(0..position_count, window_positions) {
-            sums.push(job.sums(batch.clone(), positions));
+            let window = job.sums(batch.clone(), positions)?;
+            sums.push(window);
         }
 
         for records in cut(0..record_count, job.limits.tile()) {

@@ -33,7 +33,7 @@ pub(super) fn record(job: &mut Job<'_>, factor: &Factor<'_>) -> Result<(), Kerne
                 buffer: planes.clone(),
                 vectors: batch.clone(),
                 positions: tile.nonzero,
-            });
+            })?;
         }
     }
     Ok(())
@@ -146,11 +146,11 @@ impl<'a> Tile<'a> {
             .longest_column
             .get_or_init(|| longest_column(starts, columns));
 
-        job.clear(planes);
+        job.clear(planes)?;
         let all_ones = starts.get(columns.start) as usize..starts.get(columns.end) as usize;
         for ones in cut(all_ones, job.limits.fit(rows.width())) {
             let rows = job.packed(Some(rows), &ones)?;
-            for skipped in (0..longest.min(ones.len())).step_by(COLUMN_STEPS) {
+            for column_ones in cut(0..longest.min(ones.len()), COLUMN_STEPS) {
                 for window in &shares.windows {
                     job.run(&Listed {
                         records: &records.buffer,
@@ -167,7 +167,8 @@ impl<'a> Tile<'a> {
                         row_width: rows.width,
                         first_one: ones.start,
                         ones: ones.len(),
-                        skipped,
+                        skipped: column_ones.start,
+                        taken: column_ones.len(),
                         first_row: window.rows.start,
                         table_rows: window.rows.len(),
                     })?;

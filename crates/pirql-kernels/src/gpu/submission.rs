@@ -7,6 +7,9 @@ use pirql_shaders::Stage;
 use wgpu::{BindingResource, Buffer, BufferUsages, CommandEncoder, ComputePass};
 
 use super::device::Device;
+#[cfg(test)]
+use super::faults::Fault;
+use super::receipt::{RECEIPT_BYTES, Receipt, fresh_token};
 use crate::error::KernelError;
 
 /// The room for one dispatch's uniform block: WebGPU's default alignment for it.
@@ -21,6 +24,13 @@ pub(super) struct Submission {
     pass: Option<ComputePass<'static>>,
     encoder: CommandEncoder,
     uniforms: Vec<UniformBuffer>,
+    /// The buffers that the commands copy to, for the host to read.
+    copies: Vec<Buffer>,
+    /// The buffer to which each workgroup adds `token` when it is done.
+    receipt: Buffer,
+    token: u32,
+    /// How many workgroups the dispatches have so far.
+    workgroups: u32,
 }
 
 /// A buffer, and the uniform blocks that are written to it just before the submission.
@@ -37,10 +47,15 @@ struct UniformPlace {
 
 impl Submission {
     pub(super) fn new(device: &Device) -> Self {
+        let usage = BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
         Self {
             pass: None,
             encoder: device.raw.create_command_encoder(&Default::default()),
             uniforms: Vec::new(),
+            copies: Vec::new(),
+            receipt: device.buffer(RECEIPT_BYTES, usage),
+            token: fresh_token(),
+            workgroups: 0,
         }
     }
 
@@ -53,12 +68,13 @@ impl Submission {
         workgroups: [&Range<usize>; 3],
     ) -> Result<(), KernelError> {
         let origin = workgroups.map(|axis| axis.start);
-        let uniform = self.push_uniform(device, &stage.uniform(origin))?;
+        let uniform = self.push_uniform(device, &stage.uniform(origin, self.token))?;
 
         let mut resources = Vec::new();
         for buffer in stage.buffers() {
             resources.push(buffer.as_entire_binding());
         }
+        resources.push(self.receipt.as_entire_binding());
         resources.push(BindingResource::Buffer(wgpu::BufferBinding {
             buffer: &uniform.buffer,
             offset: uniform.offset,
@@ -68,6 +84,10 @@ impl Submission {
         let bindings = pipeline.bind(&device.raw, resources);
 
         let [x, y, z] = workgroups.map(|axis| axis.len() as u32);
+        self.workgroups += x * y * z;
+        #[cfg(test)]
+        let x = device.faults.workgroups_run(x);
+
         let pass = self.open_pass();
         pass.set_pipeline(&pipeline.raw);
         pass.set_bind_group(0, &bindings, &[]);
@@ -75,31 +95,57 @@ impl Submission {
         Ok(())
     }
 
-    /// Records a command that fills a buffer with zeros.
-    pub(super) fn clear(&mut self, buffer: &Buffer) {
-        self.pass = None;
-        self.encoder.clear_buffer(buffer, 0, None);
-    }
-
     /// Records a copy of a buffer's first bytes to a new buffer that the host can read.
     pub(super) fn copy_out(&mut self, device: &Device, source: &Buffer, bytes: usize) -> Buffer {
         let copy = device.buffer(bytes, BufferUsages::MAP_READ | BufferUsages::COPY_DST);
+        #[cfg(test)]
+        let bytes = device
+            .faults
+            .bytes_moved(bytes, Fault::SkippedCopy, Fault::ShortCopy);
+
         self.pass = None;
         self.encoder
             .copy_buffer_to_buffer(source, 0, &copy, 0, bytes as u64);
-        // If the mapping fails, that shows when its range is asked for.
-        self.encoder
-            .map_buffer_on_submit(&copy, wgpu::MapMode::Read, .., drop);
+        self.copies.push(copy.clone());
         copy
     }
 
-    /// Submits the commands, and waits until they have run.
-    pub(super) fn run(mut self, device: &Device) -> Result<(), KernelError> {
-        self.pass = None;
+    /// Submits the commands without waiting for them. Their last one copies the receipt out.
+    pub(super) fn send(mut self, device: &Device) -> Result<Receipt, KernelError> {
+        let receipt = self.receipt.clone();
+        let copy = self.copy_out(device, &receipt, RECEIPT_BYTES);
+
+        // These writes reach the device ahead of the commands. Since the receipt starts as the
+        // token, not even a submission without workgroups can pass as zeros.
         for UniformBuffer { buffer, blocks } in &self.uniforms {
+            #[cfg(test)]
+            if device.faults.happens(Fault::SkippedUniforms) {
+                continue;
+            }
             device.queue.write_buffer(buffer, 0, blocks);
         }
-        device.run(self.encoder.finish())
+        let first_numbers = [self.token, 0].map(u32::to_le_bytes);
+        device
+            .queue
+            .write_buffer(&receipt, 0, first_numbers.as_flattened());
+
+        #[cfg(test)]
+        if device.faults.happens(Fault::SkippedSubmission) {
+            self.encoder = device.raw.create_command_encoder(&Default::default());
+        }
+        let commands = self.encoder.finish();
+        device.check()?;
+        device.queue.submit([commands]);
+
+        // If a mapping fails, that shows when its buffer is read.
+        for buffer in &self.copies {
+            buffer.map_async(wgpu::MapMode::Read, .., drop);
+        }
+        Ok(Receipt {
+            copy,
+            token: self.token,
+            workgroups: self.workgroups,
+        })
     }
 
     fn open_pass(&mut self) -> &mut ComputePass<'static> {

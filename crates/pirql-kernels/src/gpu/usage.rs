@@ -5,7 +5,7 @@
 pub struct GpuUsage {
     /// Submissions to the device's queue.
     pub submissions: usize,
-    /// Dispatches of a shader.
+    /// Dispatches of a shader, including those that clear a buffer or check a transfer.
     pub dispatches: usize,
     /// Bytes of indexes, groups, words and pages that went to the device.
     pub stored_bytes: usize,

@@ -143,6 +143,8 @@ fn pages_past_the_real_buffer_limit_match() {
         gpu.dense(&pages, &vectors).unwrap(),
         Cpu::detect().dense(&pages, &vectors).unwrap()
     );
+    // So many pages are also past the real bound on a submission's work.
+    assert!(gpu.usage().submissions > 2);
 }
 
 #[test]
@@ -159,7 +161,8 @@ fn work_past_the_real_workgroup_limit_matches() {
         vectors: &vectors,
     };
     assert_eq!(gpu.sparse(&factor).unwrap(), Plain.sparse(&factor).unwrap());
-    assert_eq!(gpu.usage().dispatches, 2);
+    // The product takes two dispatches, and the checksums of its three transfers one each.
+    assert_eq!(gpu.usage().dispatches, 2 + 3);
 }
 
 #[test]
