@@ -169,7 +169,7 @@ async fn explain_names_what_is_shape_in_a_secret_clause() {
     for (clauses, note) in [
         (
             "WHERE flight = -9223372036854775809",
-            "makes its type double",
+            "does not fit in a bigint",
         ),
         ("LIMIT NULL", "no limit"),
         (
@@ -325,5 +325,63 @@ async fn a_clause_that_the_binder_would_drop_is_refused_unsent() {
     assert_eq!(
         rows(&database.client(), "FROM (SELECT 1, 2)").await,
         ["1|2"]
+    );
+}
+
+#[tokio::test]
+async fn concealing_changes_no_meaning() {
+    let table = RandomTable::random(71, 200);
+    let database = table.builder().build().await.unwrap();
+    let oracle = Oracle::of(&table).await;
+    let counts = "WITH c AS (SELECT flag, COUNT(*) AS n FROM t GROUP BY flag)";
+    for sql in [
+        "SELECT tiny / 2 AS h, tiny, COUNT(*) FROM t GROUP BY ROLLUP (tiny / 2, tiny) HAVING tiny / 2 = 1",
+        "SELECT COUNT(*) FROM t GROUP BY GROUPING SETS ((tiny / 2), (tiny)) HAVING (t.tiny / 2) IS NULL",
+        "SELECT SUM(COUNT(*)) FILTER (WHERE tiny / 2 = 1) OVER () AS s FROM t GROUP BY CUBE (tiny / 2, tiny)",
+        "SELECT COUNT(*) FROM t GROUP BY substring(name FOR 1) HAVING substr(name, 1, 1) = 'a'",
+        "SELECT small::BIGINT / 100 AS h, COUNT(*) FROM t GROUP BY h HAVING CAST(small AS BIGINT) / 100 > 1",
+        "SELECT COUNT(*) FROM t WHERE moment < TIMESTAMP '2024-04-10' + -INTERVAL '1 month 2 days'",
+        "SELECT COUNT(*) FROM t WHERE small > -7::BIGINT",
+        &format!(
+            "{counts}, top AS (SELECT * FROM c ORDER BY n DESC, flag LIMIT 1) \
+                  SELECT flag, (SELECT n FROM top WHERE top.flag = c.flag) AS best FROM c"
+        ),
+        &format!(
+            "{counts} SELECT n FROM c WHERE flag IN (SELECT true UNION ALL BY NAME SELECT true)"
+        ),
+    ] {
+        oracle.check(&database.client(), sql).await;
+    }
+
+    let filtered = "(SELECT COUNT(*) FILTER (WHERE tiny = 1) FROM t)";
+    let natural = format!("SELECT * FROM {filtered} a NATURAL JOIN {filtered} b");
+    let refusal = database.client().query(&natural).await.unwrap_err();
+    assert_says(refusal, &["by its default name"]);
+}
+
+#[tokio::test]
+async fn no_chance_equality_of_two_constants_shows() {
+    let database = flights().build().await.unwrap();
+    for template in [
+        "SELECT 1 WHERE 6 IN (SELECT day + month + 6 FROM flights) \
+         OR 7 IN (SELECT day + month + # FROM flights)",
+        "SELECT month / 6 AS h, SUM(COUNT(*)) FILTER (WHERE COUNT(*) > #) OVER (), \
+         SUM(COUNT(*)) FILTER (WHERE COUNT(*) > #) OVER () FROM flights \
+         WHERE dest = 'SFO' GROUP BY month / 6 HAVING month / 6 >= 0",
+    ] {
+        let events = seen(&database, &template.replace('#', "6")).await;
+        assert!(!events.is_empty(), "{template}");
+        assert_eq!(
+            events,
+            seen(&database, &template.replace('#', "7")).await,
+            "{template}"
+        );
+    }
+
+    let cast =
+        |constant| format!("SELECT COUNT(*) FROM flights WHERE flight = {constant}::INT UNSIGNED");
+    assert_eq!(
+        seen(&database, &cast("3")).await,
+        seen(&database, &cast("-3")).await
     );
 }

@@ -1,7 +1,7 @@
 //! Calls DataFusion's binder and analyser.
 
-use datafusion::common::ScalarValue;
-use datafusion::logical_expr::LogicalPlan;
+use datafusion::common::{DataFusionError, ScalarValue};
+use datafusion::logical_expr::{InvariantLevel, LogicalPlan};
 use datafusion::sql::planner::{ParserOptions, SqlToRel};
 use datafusion::sql::sqlparser::ast;
 use pirql_error::{Result, raise};
@@ -64,10 +64,22 @@ pub(crate) fn bind_checked(
     if !params.is_empty() {
         plan = plan.with_param_values(params.to_vec()).map_err(invalid)?;
     }
-    STATE
-        .analyzer()
-        .execute_and_check(plan, config, |_, _| ())
-        .map_err(invalid)
+    analyse(plan).map_err(invalid)
+}
+
+/// Runs DataFusion's analyser, and all of its checks but one.
+///
+/// That a correlated subquery has at most one row can rest on the value of its `LIMIT`, which is
+/// concealed. It is checked when the remainder is planned, after the exchange.
+fn analyse(mut plan: LogicalPlan) -> Result<LogicalPlan, DataFusionError> {
+    plan.check_invariants(InvariantLevel::Always)?;
+    for rule in &STATE.analyzer().rules {
+        plan = rule.analyze(plan, STATE.config_options())?;
+    }
+    match plan.check_invariants(InvariantLevel::Executable) {
+        Err(error) if !error.message().contains("at most one row") => Err(error),
+        _ => Ok(plan),
+    }
 }
 
 fn tidy(node: Node<'_>) {

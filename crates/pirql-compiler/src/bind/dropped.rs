@@ -5,8 +5,8 @@
 //! does not compile until its new fields have been looked at.
 
 use datafusion::sql::sqlparser::ast::{
-    self, Distinct, Expr, FunctionArguments, GroupByExpr, PipeOperator, SelectItem, TableFactor,
-    VisitMut, WindowType,
+    self, Distinct, Expr, FunctionArg, FunctionArgExpr, FunctionArguments, GroupByExpr,
+    PipeOperator, SelectItem, TableFactor, VisitMut, WindowType,
 };
 use pirql_error::{Result, raise};
 
@@ -20,6 +20,18 @@ pub(super) fn check(query: &mut ast::Query) -> Result<()> {
         Node::Select(select) => check_select(select),
         Node::Source(source) => check_source(source),
         Node::Expr(Expr::Function(function)) => check_function(function),
+        Node::Expr(Expr::Trim {
+            trim_where,
+            trim_characters: Some(characters),
+            ..
+        }) => {
+            let is_ambiguous = trim_where.is_some() || characters.len() > 1;
+            refuse_if(
+                is_ambiguous,
+                "this form of TRIM",
+                "write TRIM(BOTH 'xy' FROM text), or use ltrim or rtrim",
+            )
+        }
         _ => Ok(()),
     })
 }
@@ -273,7 +285,9 @@ fn check_function(function: &ast::Function) -> Result<()> {
         FunctionArguments::None => (false, false),
     };
 
-    if STATE.scalar_functions().contains_key(&name) {
+    let takes_only_arguments = STATE.scalar_functions().contains_key(&name)
+        || ["unnest", "unnest_outer", "grouping"].contains(&name.as_str());
+    if takes_only_arguments {
         let clauses = [
             (filter.is_some(), "FILTER"),
             (over.is_some(), "OVER"),
@@ -289,6 +303,15 @@ fn check_function(function: &ast::Function) -> Result<()> {
                 "remove it",
             )?;
         }
+    }
+    if let FunctionArguments::List(list) = args
+        && let [FunctionArg::Unnamed(FunctionArgExpr::Wildcard)] = list.args[..]
+    {
+        refuse_if(
+            is_distinct,
+            &format!("{name}(DISTINCT *)"),
+            "name the columns",
+        )?;
     }
     let is_window_function = over.is_some() && STATE.window_functions().contains_key(&name);
     refuse_if(

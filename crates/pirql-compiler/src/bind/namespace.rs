@@ -1,5 +1,6 @@
 //! The tables, functions and placeholders that a statement can name.
 
+use std::any::Any;
 use std::sync::Arc;
 
 use arrow::datatypes::{DataType, SchemaRef};
@@ -10,6 +11,7 @@ use datafusion::logical_expr::{AggregateUDF, HigherOrderUDF, ScalarUDF, TableSou
 
 use super::placeholder::Placeholder;
 use crate::diagnose::MissingTable;
+use crate::question::Relation;
 use crate::session::STATE;
 
 /// Tables by name, in the order in which they were added.
@@ -79,7 +81,12 @@ impl ContextProvider for Namespace {
         if name.schema().is_none_or(|schema| schema == "public")
             && let Some(source) = self.find(name.table())
         {
-            return Ok(Arc::clone(source));
+            // Each reference to a private table gets a copy of its own, by which it is known later.
+            let any: &dyn Any = &**source;
+            return Ok(match any.downcast_ref::<Relation>() {
+                Some(relation) => Arc::new(relation.clone()),
+                None => Arc::clone(source),
+            });
         }
         let missing = MissingTable {
             name: name.to_string(),

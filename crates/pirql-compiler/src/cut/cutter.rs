@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow::datatypes::{Field, Schema, SchemaRef};
-use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::common::{Column, DataFusionError, NullEquality};
 use datafusion::logical_expr::logical_plan::builder::table_source;
 use datafusion::logical_expr::{
@@ -18,6 +18,7 @@ use super::expressions::Expressions;
 use super::groups::{self, Grouped};
 use super::needed::Needed;
 use super::pieces::{Cut, Output, Pieces, RowsOutput, cut_name};
+use crate::bind::Placeholder;
 use crate::failure::OrError;
 use crate::question::{ConstantId, Question, Wanted, WantedRows};
 
@@ -46,6 +47,8 @@ struct Cutter {
 #[derive(PartialEq, Eq, Hash)]
 struct CutKey {
     plan: LogicalPlan,
+    /// Keeps apart equal nodes that were written separately.
+    reference: Option<usize>,
     /// For a node that returns records, the places of the columns that are read.
     columns: Vec<usize>,
 }
@@ -116,10 +119,10 @@ impl Cutter {
             return self.descend(plan, needed);
         };
 
-        // The binder copies a subquery or a CTE to each place that names it. Each secret constant
-        // has a placeholder of its own, so whether two nodes are equal depends on no secret.
+        // The binder copies a subquery or a CTE to each place that names it.
         let key = CutKey {
             plan: plan.clone(),
+            reference: reference_of(&plan),
             columns: node.read_columns(needed),
         };
         if let Some(&nth) = self.known.get(&key) {
@@ -237,6 +240,24 @@ impl Cutter {
         let projection =
             Projection::try_new(renamed, scan.build().or_error()?.into()).or_error()?;
         Ok(LogicalPlan::Projection(projection))
+    }
+}
+
+/// Tells which written reference to a table a private node reads, by the address of the copy of the
+/// table that the reference was bound to.
+///
+/// It is `None` if the node has a placeholder, which says as well where the node was written. That
+/// also serves for a named window, whose text is bound anew for each use.
+fn reference_of(plan: &LogicalPlan) -> Option<usize> {
+    let mut has_placeholder = false;
+    _ = plan.apply_expressions(|expr| {
+        has_placeholder |= expr.exists(|part| Ok(Placeholder::of_expr(part).is_some()))?;
+        Ok(TreeNodeRecursion::Continue)
+    });
+    match plan {
+        _ if has_placeholder => None,
+        LogicalPlan::TableScan(scan) => Some(Arc::as_ptr(&scan.source).addr()),
+        _ => reference_of(plan.inputs().first()?),
     }
 }
 

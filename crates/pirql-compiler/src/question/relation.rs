@@ -8,7 +8,7 @@ use pirql_protocol::catalog::TableId;
 use pirql_values::Definition;
 
 /// A name for stored columns. It has no rows, so nothing can run a plan that still scans one.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Relation {
     /// What statements call it.
     pub name: String,

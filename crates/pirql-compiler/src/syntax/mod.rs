@@ -7,7 +7,7 @@ mod split;
 mod walk;
 
 pub use self::nodes::{function_name, is_aggregate};
-pub(crate) use self::nodes::{param_number, unsigned};
+pub(crate) use self::nodes::{is_signed_number, param_number, unsigned};
 pub use self::parse::{Statement, parse, parse_script};
 pub use self::split::statements;
 pub use self::walk::{Node, constraint, try_walk, walk, walk_expressions};

@@ -1,6 +1,8 @@
 //! What several stages ask of single nodes of a syntax tree.
 
-use datafusion::sql::sqlparser::ast::{Expr, Function, UnaryOperator, Value};
+use datafusion::sql::sqlparser::ast::{
+    CastKind, Expr, Function, UnaryOperator, Value, ValueWithSpan,
+};
 
 use crate::session::STATE;
 
@@ -40,9 +42,33 @@ pub(crate) fn unsigned(expr: &Expr) -> &Expr {
     expr
 }
 
-/// Whether a node is a number with a sign.
+/// Whether a node is a sign before a number, which may be cast as in `-7::INT`.
 pub(crate) fn is_signed_number(expr: &Expr) -> bool {
-    !std::ptr::eq(unsigned(expr), expr)
+    number_after_sign(expr).is_some()
+}
+
+/// The number in a node for which [`is_signed_number`] holds.
+pub(super) fn number_after_sign(expr: &Expr) -> Option<&ValueWithSpan> {
+    let Expr::UnaryOp {
+        op: UnaryOperator::Minus | UnaryOperator::Plus,
+        expr: operand,
+    } = expr
+    else {
+        return None;
+    };
+    let mut operand = &**operand;
+    while let Expr::Cast {
+        kind: CastKind::DoubleColon,
+        expr: inner,
+        ..
+    } = operand
+    {
+        operand = inner;
+    }
+    match operand {
+        Expr::Value(written) if matches!(written.value, Value::Number(..)) => Some(written),
+        _ => None,
+    }
 }
 
 /// The number of a parameter that is written as `$1`, `$2` and so on.

@@ -9,7 +9,7 @@ use datafusion::sql::sqlparser::parser::ParserError;
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer};
 use pirql_error::{Error, Result, raise};
 
-use super::nodes::{is_signed_number, unsigned};
+use super::nodes::number_after_sign;
 use super::size;
 use super::walk::walk_expressions;
 use crate::diagnose::{invalid, position};
@@ -112,9 +112,7 @@ fn parse_whatever_the_signs(tokens: Vec<TokenWithSpan>) -> Result<Vec<Parsed>> {
     let mut signed_numbers = BTreeSet::new();
     for statement in script.iter_mut().filter_map(syntax_tree) {
         walk_expressions(statement, |expr| {
-            if is_signed_number(expr)
-                && let ast::Expr::Value(number) = unsigned(expr)
-            {
+            if let Some(number) = number_after_sign(expr) {
                 signed_numbers.insert(number.span.start);
             }
         });

@@ -13,31 +13,17 @@ use datafusion::sql::sqlparser::ast::{
 use pirql_error::Result;
 
 use super::constants::Constants;
+use super::groups::GroupExpressions;
 use super::{deciding, literal};
-use crate::bind::{Placeholder, drop_null_limit};
+use crate::bind::drop_null_limit;
 use crate::syntax::{Node, constraint, is_aggregate, try_walk, walk};
 
 /// What was taken out of a query.
 #[derive(Default)]
 pub(super) struct Taken {
     pub(super) constants: Constants,
-    /// The constants that may have to repeat a group expression, as they were written.
-    pub(super) after_grouping: Vec<Written>,
     /// For `EXPLAIN`: what is in a secret clause, and yet can change the plan.
     pub(super) not_secret: BTreeSet<String>,
-}
-
-/// A constant as it was written, and the placeholder that took its place.
-pub(super) struct Written {
-    pub(super) placeholder: Placeholder,
-    pub(super) expr: Expr,
-}
-
-/// Whether a clause applies to records or to the groups that were made of them.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Stage {
-    Records,
-    Groups,
 }
 
 /// Replaces the secret constants of a query. `params` has the values of `$1`, `$2` and so on.
@@ -46,21 +32,34 @@ pub(super) fn take_secrets(query: &mut ast::Query, params: &[ScalarValue]) -> Re
         params,
         taken: Taken::default(),
     };
+    let no_groups = GroupExpressions::default();
+
+    // For each query that the walk is inside, the groups of the `SELECT` that it met last.
+    let mut open_queries: Vec<GroupExpressions> = Vec::new();
     try_walk(query, |node| match node {
-        Node::Query(query) => taker.query(query),
-        Node::Select(select) => taker.select(select),
+        Node::Query(query) => {
+            open_queries.push(GroupExpressions::default());
+            taker.query(query)
+        }
+        Node::AfterQuery(_) => {
+            open_queries.pop();
+            Ok(())
+        }
+        Node::Select(select) => {
+            let groups = GroupExpressions::of(select);
+            taker.select(select, &groups)?;
+            open_queries.pop();
+            open_queries.push(groups);
+            Ok(())
+        }
         Node::Source(ast::TableFactor::NestedJoin {
             table_with_joins, ..
         }) => taker.joins(&mut table_with_joins.joins),
-        Node::Expr(Expr::Function(function)) => {
-            // The filter of a window function can name group expressions.
-            let stage = if function.over.is_some() {
-                Stage::Groups
-            } else {
-                Stage::Records
-            };
-            taker.clause(&mut function.filter, stage)
-        }
+        // The filter of a window function applies to groups, and that of an aggregate to records.
+        Node::Expr(Expr::Function(function)) => match open_queries.last() {
+            Some(groups) if function.over.is_some() => taker.clause(&mut function.filter, groups),
+            _ => taker.clause(&mut function.filter, &no_groups),
+        },
         _ => Ok(()),
     })?;
     Ok(taker.taken)
@@ -76,12 +75,12 @@ impl Taker<'_> {
         if drop_null_limit(query) {
             self.note("that LIMIT is NULL, which means that there is no limit");
         }
-        self.clause(&mut query.limit_clause, Stage::Records)?;
+        self.ungrouped_clause(&mut query.limit_clause)?;
 
         for operator in &mut query.pipe_operators {
             match operator {
                 PipeOperator::Where { .. } | PipeOperator::Limit { .. } => {
-                    self.clause(operator, Stage::Records)?
+                    self.ungrouped_clause(operator)?
                 }
                 PipeOperator::Join(join) => self.joins(std::slice::from_mut(join))?,
                 _ => {}
@@ -90,13 +89,13 @@ impl Taker<'_> {
         Ok(())
     }
 
-    fn select(&mut self, select: &mut ast::Select) -> Result<()> {
+    fn select(&mut self, select: &mut ast::Select, groups: &GroupExpressions) -> Result<()> {
         for from in &mut select.from {
             self.joins(&mut from.joins)?;
         }
-        self.clause(&mut select.selection, Stage::Records)?;
-        self.clause(&mut select.having, Stage::Groups)?;
-        self.clause(&mut select.qualify, Stage::Groups)
+        self.ungrouped_clause(&mut select.selection)?;
+        self.clause(&mut select.having, groups)?;
+        self.clause(&mut select.qualify, groups)
     }
 
     fn joins(&mut self, joins: &mut [ast::Join]) -> Result<()> {
@@ -105,42 +104,64 @@ impl Taker<'_> {
                 match_condition, ..
             } = &mut join.join_operator
             {
-                self.clause(match_condition, Stage::Records)?;
+                self.ungrouped_clause(match_condition)?;
             }
             if let Some(JoinConstraint::On(condition)) = constraint(join) {
-                self.clause(condition, Stage::Records)?;
+                self.ungrouped_clause(condition)?;
             }
         }
         Ok(())
     }
 
-    /// Takes the constants of one secret clause.
+    fn ungrouped_clause(&mut self, clause: &mut impl VisitMut) -> Result<()> {
+        self.clause(clause, &GroupExpressions::default())
+    }
+
+    /// Takes the constants of one secret clause, in which these group expressions may be repeated.
     ///
-    /// The clauses of its subqueries are left for the walk to reach. What a subquery selects is
-    /// taken here if it cannot be a measure or a group, as in `HAVING n > (SELECT AVG(x) + 5 ...)`.
-    fn clause(&mut self, clause: &mut impl VisitMut, stage: Stage) -> Result<()> {
-        self.own_constants(clause, stage)?;
+    /// The secret clauses of its subqueries are left for the walk to reach.
+    fn clause(&mut self, clause: &mut impl VisitMut, groups: &GroupExpressions) -> Result<()> {
+        self.own_constants(clause, groups)?;
         try_walk(clause, |node| match node {
-            Node::Query(query) => match &mut *query.body {
-                SetExpr::Values(values) => self.own_constants(values, Stage::Records),
-                _ => Ok(()),
-            },
-            Node::Select(select) => {
-                for item in &mut select.projection {
-                    if select.from.is_empty() || has_own_aggregate(item) {
-                        self.own_constants(item, Stage::Groups)?;
-                    }
-                }
-                Ok(())
+            Node::Expr(Expr::Subquery(subquery) | Expr::InSubquery { subquery, .. }) => {
+                self.selected_value(subquery)
             }
+            Node::Query(query) => self.listed_values(&mut query.body),
             _ => Ok(()),
         })
     }
 
-    /// Takes the constants of a tree that are inside none of its subqueries and aggregates.
-    fn own_constants(&mut self, tree: &mut impl VisitMut, stage: Stage) -> Result<()> {
+    /// Takes the constants of the one value that a subquery selects, as the 5 is in
+    /// `HAVING n > (SELECT AVG(x) + 5 FROM t)`. A value of each record is left, like a measure.
+    fn selected_value(&mut self, subquery: &mut ast::Query) -> Result<()> {
+        let SetExpr::Select(select) = &mut *subquery.body else {
+            return Ok(());
+        };
+        let groups = GroupExpressions::of(select);
+        for item in &mut select.projection {
+            if select.from.is_empty() || has_own_aggregate(item) {
+                self.own_constants(item, &groups)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes the constants of each `VALUES` in the body of a query.
+    fn listed_values(&mut self, body: &mut SetExpr) -> Result<()> {
+        match body {
+            SetExpr::Values(values) => self.own_constants(values, &GroupExpressions::default()),
+            SetExpr::SetOperation { left, right, .. } => {
+                self.listed_values(left)?;
+                self.listed_values(right)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Takes the constants of a tree that are inside no subquery, aggregate or group expression.
+    fn own_constants(&mut self, tree: &mut impl VisitMut, groups: &GroupExpressions) -> Result<()> {
         let mut skipped = Skipped::default();
-        // The constants that must stay, by their addresses. Each is noted before the walk reaches it.
+        // The addresses of the constants that must stay. Each is noted before the walk reaches it.
         let mut staying = HashSet::new();
         try_walk(tree, |node| match node {
             Node::Expr(expr) if !skipped.is_inside() && !is_aggregate(expr) => {
@@ -148,11 +169,16 @@ impl Taker<'_> {
                     skipped.enter();
                     return Ok(());
                 }
+                if groups.contains(expr) {
+                    self.note("the constants of an expression that repeats one in GROUP BY");
+                    skipped.enter();
+                    return Ok(());
+                }
                 for kept in deciding::operands_of(expr) {
                     staying.insert(std::ptr::from_ref(kept.constant));
                     self.note(kept.description);
                 }
-                self.take_if_constant(expr, stage)
+                self.take_if_constant(expr)
             }
             other => {
                 skipped.follow(&other);
@@ -161,7 +187,9 @@ impl Taker<'_> {
         })
     }
 
-    fn take_if_constant(&mut self, expr: &mut Expr, stage: Stage) -> Result<()> {
+    fn take_if_constant(&mut self, expr: &mut Expr) -> Result<()> {
+        literal::move_sign_inside_casts(expr);
+
         // `DATE '2013-01-01'` is the cast of a text, which the walk goes on to take.
         if let Expr::TypedString(typed) = expr
             && let Some(text) = typed.value.clone().into_string()
@@ -179,7 +207,7 @@ impl Taker<'_> {
 
         let read = literal::read(expr, self.params)?;
         if literal::is_huge_integer(expr, &read.value) {
-            self.note("that an integer does not fit in 64 bits, which makes its type double");
+            self.note("that an integer does not fit in a bigint, which gives it another type");
         }
         let constants = &mut self.taken.constants;
         let placeholder = constants.add(read.value);
@@ -187,13 +215,7 @@ impl Taker<'_> {
             constants.failure = read.failure;
         }
 
-        let written = std::mem::replace(expr, placeholder.to_syntax());
-        if stage == Stage::Groups {
-            self.taken.after_grouping.push(Written {
-                placeholder,
-                expr: written,
-            });
-        }
+        *expr = placeholder.to_syntax();
         Ok(())
     }
 

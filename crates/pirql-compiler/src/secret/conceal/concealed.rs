@@ -5,15 +5,11 @@ use datafusion::logical_expr::LogicalPlan;
 use datafusion::sql::sqlparser::ast;
 use pirql_error::{Result, raise};
 
-use super::clauses::{self, Taken, Written};
 use super::constants::Constants;
-use super::{repeats, subqueries};
-use crate::bind::{self, Namespace};
+use super::{clauses, orders, subqueries};
+use crate::bind::{self, Namespace, Placeholder};
 use crate::failure::guarded;
-use crate::syntax::{param_number, walk_expressions};
-
-/// The most constants that are tried one by one, to see whether they need to be shown.
-const MOST_TRIALS: usize = 64;
+use crate::syntax::{Node, constraint, param_number, walk, walk_expressions};
 
 /// A bound query, and what was kept from the binder.
 pub(in crate::secret) struct Concealed {
@@ -45,10 +41,14 @@ pub(in crate::secret) fn bind_concealed(
         namespace: namespace.with_placeholders(types),
         params,
     };
-    let plan = match binder.bind(tree.clone()) {
-        Ok(plan) => Some(plan),
-        Err(_) => binder.bind_with_repeats(tree, &mut taken),
-    };
+    let mut plan = binder.bind(tree.clone()).ok();
+    if plan.is_none() {
+        orders::tie_orders(&mut tree, &mut taken.constants);
+        plan = binder.bind(tree.clone()).ok();
+    }
+    if matches_placeholders_by_name(&mut tree) {
+        plan = None;
+    }
 
     let Some(plan) = plan else {
         // The statement is not sent either way. Its own spelling gives the better message.
@@ -89,35 +89,54 @@ impl Binder<'_> {
         }
         guarded(|| bind::bind_checked(tree, &self.namespace, &public))
     }
+}
 
-    /// Binds a tree in which some constants must equal others, if that is all that is wrong with it.
-    fn bind_with_repeats(&self, mut tree: ast::Query, taken: &mut Taken) -> Option<LogicalPlan> {
-        repeats::tie_orders(&mut tree, &mut taken.constants);
-
-        // Only a constant that equals a public one can be part of a repeated group expression.
-        let mut shown = repeats::equal_to_public(
-            &taken.after_grouping,
-            &taken.constants,
-            &mut tree,
-            self.params,
-        );
-        let mut plan = self.bind(repeats::with_shown(&tree, &shown)).ok()?;
-
-        // Some are equal only by chance, as the last 10 is in `HAVING x / 10 > 10`. Conceal again
-        // each one that the statement binds without.
-        for candidate in shown.clone().into_iter().take(MOST_TRIALS) {
-            let mut fewer: Vec<&Written> = shown.clone();
-            fewer.retain(|written| written.placeholder != candidate.placeholder);
-            if let Ok(bound) = self.bind(repeats::with_shown(&tree, &fewer)) {
-                plan = bound;
-                shown = fewer;
+/// Whether a query matches columns by their names, and the name of some column has a placeholder in
+/// it. Such a column would silently match no other, where it may match one as it is written.
+fn matches_placeholders_by_name(tree: &mut ast::Query) -> bool {
+    let mut found = false;
+    walk(tree, |node| match node {
+        Node::Query(query) if is_by_name(&query.body) => {
+            found |= has_concealed_name(&mut query.body)
+        }
+        Node::Select(select) => {
+            let mut joins = select.from.iter_mut().flat_map(|from| &mut from.joins);
+            if joins.any(|join| matches!(constraint(join), Some(ast::JoinConstraint::Natural))) {
+                found |= has_concealed_name(&mut select.from);
             }
         }
+        _ => {}
+    });
+    found
+}
 
-        if !shown.is_empty() {
-            let note = "the constants of an expression that repeats one in GROUP BY";
-            taken.not_secret.insert(note.to_owned());
+fn is_by_name(body: &ast::SetExpr) -> bool {
+    use ast::SetQuantifier::{AllByName, ByName, DistinctByName};
+
+    let ast::SetExpr::SetOperation {
+        left,
+        right,
+        set_quantifier,
+        ..
+    } = body
+    else {
+        return false;
+    };
+    matches!(set_quantifier, ByName | AllByName | DistinctByName)
+        || is_by_name(left)
+        || is_by_name(right)
+}
+
+/// Whether some select list in a tree has a placeholder in an item that has no alias.
+fn has_concealed_name(tree: &mut impl ast::VisitMut) -> bool {
+    let mut found = false;
+    walk(tree, |node| {
+        let Node::Select(select) = node else { return };
+        for item in &mut select.projection {
+            if let ast::SelectItem::UnnamedExpr(expr) = item {
+                walk_expressions(expr, |part| found |= Placeholder::of_syntax(part).is_some());
+            }
         }
-        Some(plan)
-    }
+    });
+    found
 }

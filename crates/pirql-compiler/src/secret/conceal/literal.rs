@@ -3,12 +3,12 @@
 use datafusion::common::{DFSchema, ScalarValue};
 use datafusion::logical_expr::Expr as BoundExpr;
 use datafusion::sql::planner::{PlannerContext, SqlToRel};
-use datafusion::sql::sqlparser::ast::{Expr, Value};
+use datafusion::sql::sqlparser::ast::{CastKind, Expr, UnaryOperator, Value};
 use pirql_error::{Error, Result, raise};
 
 use crate::bind::Namespace;
 use crate::diagnose::invalid;
-use crate::syntax::{param_number, unsigned};
+use crate::syntax::{is_signed_number, param_number, unsigned};
 
 /// The value of a constant.
 pub(super) struct Literal {
@@ -21,6 +21,10 @@ pub(super) struct Literal {
 /// Whether a node is one whole constant: a literal with its sign, an interval, or a parameter.
 pub(super) fn is_constant(expr: &Expr) -> bool {
     match expr {
+        Expr::UnaryOp {
+            op: UnaryOperator::Minus,
+            expr: operand,
+        } if matches!(**operand, Expr::Interval(_)) => is_constant(operand),
         Expr::Interval(interval) => {
             let mut length = &*interval.value;
             while let Expr::UnaryOp { expr: operand, .. } = length {
@@ -30,6 +34,31 @@ pub(super) fn is_constant(expr: &Expr) -> bool {
         }
         _ => matches!(unsigned(expr), Expr::Value(_)),
     }
+}
+
+/// Rewrites `-7::INT`, which is parsed as `-(7::INT)`, so that the sign is part of the constant.
+pub(super) fn move_sign_inside_casts(expr: &mut Expr) {
+    if !is_signed_number(expr) {
+        return;
+    }
+    let Expr::UnaryOp { op, expr: operand } = expr else {
+        return;
+    };
+    let mut casts = (**operand).clone();
+    let mut innermost = &mut casts;
+    while let Expr::Cast {
+        kind: CastKind::DoubleColon,
+        expr: inner,
+        ..
+    } = innermost
+    {
+        innermost = inner;
+    }
+    *innermost = Expr::UnaryOp {
+        op: *op,
+        expr: innermost.clone().into(),
+    };
+    *expr = casts;
 }
 
 /// Reads a node for which [`is_constant`] holds. It fails only for a kind of constant that is never
@@ -60,7 +89,7 @@ pub(super) fn read(expr: &Expr, params: &[ScalarValue]) -> Result<Literal> {
     }
 }
 
-/// Whether a constant is written as an integer, and yet is read as a double since it is so large.
+/// Whether a constant is written as an integer, and is too large to be read as a bigint.
 pub(super) fn is_huge_integer(expr: &Expr, value: &ScalarValue) -> bool {
     let Expr::Value(written) = unsigned(expr) else {
         return false;
@@ -68,7 +97,7 @@ pub(super) fn is_huge_integer(expr: &Expr, value: &ScalarValue) -> bool {
     let Value::Number(digits, _) = &written.value else {
         return false;
     };
-    !digits.contains(['.', 'e', 'E']) && value.data_type().is_floating()
+    !digits.contains(['.', 'e', 'E']) && !matches!(value, ScalarValue::Int64(_))
 }
 
 /// The value that DataFusion gives a constant. It is bound on its own, away from its statement.
@@ -90,6 +119,9 @@ fn bind_alone(expr: &Expr) -> Result<ScalarValue> {
 /// A constant of the same kind as this one, with a value that is valid.
 fn valid_twin(expr: &Expr) -> Expr {
     match expr {
+        Expr::UnaryOp { expr: operand, .. } if matches!(**operand, Expr::Interval(_)) => {
+            valid_twin(operand)
+        }
         Expr::Interval(interval) => {
             let mut twin = interval.clone();
             *twin.value = Expr::value(Value::SingleQuotedString("0".to_owned()));

@@ -4,16 +4,17 @@
 //! binder, the cutter and the planner work on what is left, so nothing that decides the messages
 //! ever holds a secret's value. The values wait in `Constants` until `select` and `finish`.
 //!
-//! `clauses` finds the constants that are secret, `deciding` the few that must stay, and `literal`
-//! reads each one. `repeats` deals with the statements in which SQL itself demands equal
-//! constants, `subqueries` keeps their names apart, and `concealed` joins it all.
+//! `clauses` finds the constants that are secret, and `literal` reads each one. `deciding` and
+//! `groups` recognise the few that must stay. `subqueries` and `orders` mend what distinct
+//! placeholders would break, and `concealed` joins it all.
 
 mod clauses;
 mod concealed;
 mod constants;
 mod deciding;
+mod groups;
 mod literal;
-mod repeats;
+mod orders;
 mod subqueries;
 
 pub(super) use self::concealed::{Concealed, bind_concealed};

@@ -1,61 +1,14 @@
-//! The two places where SQL demands that a constant equal another one.
+//! Lets the `ORDER BY` of a `SELECT DISTINCT` repeat a selected call that has a `FILTER`.
 //!
-//! With distinct placeholders such a statement does not bind, and only then is this module used.
-//!
-//! - `GROUP BY x / 10 HAVING x / 10 > 3` repeats a group expression. Its constants are public in
-//!   `GROUP BY`, so their repeats are put back into the statement.
-//! - The `ORDER BY` of a `SELECT DISTINCT` must repeat what is selected, `FILTER` and all. Both
-//!   copies are secret, so they are assumed to be equal, which is checked after the exchange.
+//! SQL demands that the two be equal, and with distinct placeholders they are not. Both copies are
+//! secret, so they are assumed to be equal, and that is checked after the exchange.
 
-use std::collections::{HashMap, HashSet};
-
-use datafusion::common::ScalarValue;
 use datafusion::sql::sqlparser::ast::{self, Distinct, Expr, SetExpr, VisitMut};
 use pirql_error::raise;
 
-use super::clauses::Written;
 use super::constants::Constants;
-use super::literal;
 use crate::bind::Placeholder;
 use crate::syntax::{Node, walk, walk_expressions};
-
-/// Those of some secret constants whose values are also among a concealed query's public ones.
-pub(super) fn equal_to_public<'a>(
-    candidates: &'a [Written],
-    constants: &Constants,
-    query: &mut ast::Query,
-    params: &[ScalarValue],
-) -> Vec<&'a Written> {
-    let mut public = HashSet::new();
-    walk_expressions(query, |expr| {
-        if let Expr::TypedString(typed) = expr {
-            public.insert(ScalarValue::Utf8(typed.value.clone().into_string()));
-        } else if literal::is_constant(expr)
-            && let Ok(read) = literal::read(expr, params)
-        {
-            public.insert(read.value);
-        }
-    });
-    let is_public = |written: &&Written| public.contains(&constants.values[written.placeholder.0]);
-    candidates.iter().filter(is_public).collect()
-}
-
-/// A copy of a concealed query, with these constants back in their places.
-pub(super) fn with_shown(query: &ast::Query, shown: &[&Written]) -> ast::Query {
-    let by_placeholder: HashMap<_, _> = shown
-        .iter()
-        .map(|written| (written.placeholder, &written.expr))
-        .collect();
-    let mut query = query.clone();
-    walk_expressions(&mut query, |expr| {
-        if let Some(placeholder) = Placeholder::of_syntax(expr)
-            && let Some(&written) = by_placeholder.get(&placeholder)
-        {
-            *expr = written.clone();
-        }
-    });
-    query
-}
 
 /// In each `SELECT DISTINCT`, replaces a filtered call in `ORDER BY` by the selected call that
 /// differs from it in nothing but its placeholders, if there is exactly one.
