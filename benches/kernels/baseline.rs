@@ -63,9 +63,11 @@ pub(crate) fn run() -> Outcome {
             Request::Scan {
                 table: TableId(0),
                 factors,
+                sliced: Vec::new(),
                 tallies: vec![Tally {
                     groups: Vec::new(),
                     words,
+                    ..Tally::default()
                 }],
             },
             USER,

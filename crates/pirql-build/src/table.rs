@@ -44,6 +44,7 @@ pub(super) fn add(
         columns: Vec::new(),
         words: Vec::new(),
         folds: Vec::new(),
+        pairs: Vec::new(),
     };
     for column in &loaded {
         write_column(column, &mut table, writer)?;
@@ -116,6 +117,7 @@ fn write_column(column: &Loaded, table: &mut Table, writer: &mut Writer) -> Resu
             .measure
             .as_ref()
             .map(|&(layout, _)| Measure { layout, first }),
+        profile: None,
     });
     Ok(())
 }

@@ -4,6 +4,9 @@ use num_bigint::{BigInt, BigUint, Sign};
 use num_traits::{ToPrimitive, Zero};
 use serde::{Deserialize, Serialize};
 
+/// The most bits in the magnitude of a product.
+const MOST_PRODUCT_BITS: u32 = 511;
+
 /// A value of a measure, exactly.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Number {
@@ -126,6 +129,28 @@ impl Layout {
             exponent,
             special,
         }
+    }
+
+    /// The layout that holds every product of numbers with these layouts. With none, it holds 1.
+    ///
+    /// It is `None` if a factor can be infinite or NaN, or if the product would be too wide.
+    pub fn of_product(factors: &[Layout]) -> Option<Self> {
+        if factors.iter().any(|factor| factor.special) {
+            return None;
+        }
+        let signed_factors = factors.iter().filter(|factor| factor.signed).count();
+
+        // The product of −2^a and −2^b is 2^(a + b), which takes one more bit.
+        let needs_spare_bit = signed_factors >= 2 || factors.is_empty();
+        let bits =
+            factors.iter().map(|factor| factor.bits).sum::<u32>() + u32::from(needs_spare_bit);
+        let exponent = factors.iter().map(|factor| factor.exponent).sum();
+        (bits <= MOST_PRODUCT_BITS).then_some(Self {
+            bits,
+            signed: signed_factors > 0,
+            exponent,
+            special: false,
+        })
     }
 
     /// Whether [`Layout::covering`] could have made this: no wider than the whole range of `f64`.

@@ -4,7 +4,8 @@
 //! record in the 64-bit field, which is somewhat under a nanosecond.
 
 use crate::catalog::{Catalog, ColumnId, Fold, KeywordId, TableId};
-use crate::message::{Factor, Query, Request, Tally};
+use crate::message::{Factor, Fetch, HEADER_BYTES, Query, Request, Tally};
+use crate::slices::Slicing;
 
 /// A server does about this many steps while one byte crosses a link of 100 Mbit/s.
 const STEPS_PER_BYTE: u64 = 128;
@@ -23,11 +24,13 @@ impl Request {
             Request::Scan {
                 table,
                 factors,
+                sliced,
                 tallies,
             } => tallies
                 .iter()
-                .map(|tally| tally_steps(catalog, *table, factors, tally))
+                .map(|tally| tally_steps(catalog, *table, factors, sliced, tally))
                 .fold(0, u64::saturating_add),
+            Request::Fetch(fetch) => fetch_steps(catalog, fetch),
         };
         steps.saturating_mul(catalog.scheme.field().limbs() as u64)
     }
@@ -41,8 +44,26 @@ pub fn price(catalog: &Catalog, requests: &[Request]) -> u64 {
         .map(|request| request.work(catalog))
         .fold(0, u64::saturating_add);
     Query::bytes_up(catalog, requests)
-        .saturating_add(Query::most_bytes_down(catalog, requests))
+        .saturating_add(likely_bytes_down(catalog, requests))
         .saturating_add(steps / STEPS_PER_BYTE)
+}
+
+/// An estimate of the size of the answer. It is the largest possible size, but for fetched values.
+pub fn likely_bytes_down(catalog: &Catalog, requests: &[Request]) -> u64 {
+    let pair = 2 * catalog.scheme.field().bytes() as u64;
+    let mut bytes = HEADER_BYTES;
+    for request in requests {
+        let Request::Fetch(fetch) = request else {
+            bytes = bytes.saturating_add(request.most_bytes_down(catalog));
+            continue;
+        };
+        for field in &fetch.fields {
+            let words = field.likely_words(catalog.table(fetch.table), fetch.slicing.bits);
+            let own = words.saturating_mul(pair * u64::from(fetch.vectors));
+            bytes = bytes.saturating_add(own).saturating_add(4);
+        }
+    }
+    bytes
 }
 
 /// The fold that a server scans for this tally in the place of the table's records: the shortest
@@ -51,8 +72,13 @@ pub fn fold_for<'a>(
     catalog: &'a Catalog,
     table: TableId,
     factors: &[Factor],
+    sliced: &[Slicing],
     tally: &Tally,
 ) -> Option<&'a Fold> {
+    // A fold has no order of records to slice, and no single values to multiply.
+    if !sliced.is_empty() || !tally.derived.is_empty() || !tally.products.is_empty() {
+        return None;
+    }
     let mut columns = tally.groups.clone();
     for factor in factors {
         columns.push(sole_column(catalog, factor.keyword)?);
@@ -86,11 +112,32 @@ fn lookup_steps(catalog: &Catalog, keyword: KeywordId, vectors: u32) -> u64 {
     words.saturating_mul(2 * u64::from(vectors)) / LOOKUP_WORDS_PER_STEP
 }
 
+/// Each field is put in the order of the slices, and then met by the vectors as a lookup's pages are.
+fn fetch_steps(catalog: &Catalog, fetch: &Fetch) -> u64 {
+    let table = catalog.table(fetch.table);
+    let slices = u64::from(fetch.slicing.of(table).count());
+    let mut steps = 0u64;
+    for field in &fetch.fields {
+        let words = field
+            .likely_words(table, fetch.slicing.bits)
+            .saturating_mul(slices);
+        let products = words.saturating_mul(2 * u64::from(fetch.vectors)) / LOOKUP_WORDS_PER_STEP;
+        steps = steps.saturating_add(words).saturating_add(products);
+    }
+    steps
+}
+
 /// A tally is one pass over the records of the table, or over those of a fold.
-fn tally_steps(catalog: &Catalog, table: TableId, factors: &[Factor], tally: &Tally) -> u64 {
+fn tally_steps(
+    catalog: &Catalog,
+    table: TableId,
+    factors: &[Factor],
+    sliced: &[Slicing],
+    tally: &Tally,
+) -> u64 {
     let mut records = catalog.table(table).records;
-    let mut words = tally.words.len();
-    if let Some(fold) = fold_for(catalog, table, factors, tally) {
+    let mut words = tally.sums(catalog.table(table)) - 1;
+    if let Some(fold) = fold_for(catalog, table, factors, sliced, tally) {
         // A fold stores its counts too, and a sum in it can take two words.
         let sums = tally
             .words
@@ -106,6 +153,12 @@ fn tally_steps(catalog: &Catalog, table: TableId, factors: &[Factor], tally: &Ta
         .iter()
         .map(|factor| catalog.keyword(factor.keyword).indexes.len())
         .sum();
-    let steps_per_record = indexes + 1 + words + GROUP_STEPS * tally.groups.len();
+    let multiplied: usize = tally
+        .products
+        .iter()
+        .map(|product| product.columns.len())
+        .sum();
+    let groups = tally.groups.len() + tally.derived.len();
+    let steps_per_record = indexes + sliced.len() + 1 + words + multiplied + GROUP_STEPS * groups;
     (steps_per_record as u64).saturating_mul(records.into())
 }

@@ -13,6 +13,7 @@ pub mod limits;
 pub mod message;
 pub mod page;
 mod reader;
+pub mod slices;
 pub mod store;
 mod value;
 

@@ -23,3 +23,18 @@ pub const MAX_COLUMNS: usize = 4096;
 
 /// The most records in a table. Sums of fewer than 2^32 words cannot wrap the field.
 pub const MAX_RECORDS: u32 = u32::MAX - 1;
+
+/// The widest slices have 2 to this power records.
+pub const MAX_SLICE_BITS: u8 = 24;
+
+/// The most derived group columns in one tally.
+pub const MAX_DERIVED: usize = 16;
+
+/// The most cuts in one column's bins.
+pub const MAX_CUTS: usize = 1 << 16;
+
+/// The most products in one tally.
+pub const MAX_PRODUCTS: usize = 64;
+
+/// The most columns that one product multiplies.
+pub const MAX_MULTIPLIED: usize = 4;

@@ -152,6 +152,7 @@ impl Sample {
         let grouped = Tally {
             groups: vec![ColumnId(0), ColumnId(1)],
             words: vec![WordId(1)],
+            ..Tally::default()
         };
         let factors = vec![
             factor(0, Arrangement::Slots),
@@ -165,11 +166,13 @@ impl Sample {
             Request::Scan {
                 table: TableId(0),
                 factors,
+                sliced: Vec::new(),
                 tallies: vec![grouped, Tally::default()],
             },
             Request::Scan {
                 table: TableId(0),
                 factors: Vec::new(),
+                sliced: Vec::new(),
                 tallies: vec![Tally::default()],
             },
         ];

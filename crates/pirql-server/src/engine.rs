@@ -104,7 +104,9 @@ impl Engine {
                 table,
                 factors,
                 tallies,
+                ..
             } => self.tally(own, *table, factors, shares, &tallies[pass]),
+            Request::Fetch(_) => unreachable!("no catalog has slices yet"),
         }
     }
 

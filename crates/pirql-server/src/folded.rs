@@ -31,7 +31,7 @@ impl<'a> FoldedScan<'a> {
         tally: &Tally,
     ) -> Option<Self> {
         let catalog = database.catalog();
-        let fold = cost::fold_for(catalog, id, factors, tally)?;
+        let fold = cost::fold_for(catalog, id, factors, &[], tally)?;
 
         let mut factor_codes = Vec::new();
         for factor in factors {

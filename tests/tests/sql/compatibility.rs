@@ -82,9 +82,11 @@ fn a_query_is_laid_out_as_the_protocol_page_says() {
     let scan = Request::Scan {
         table: TableId(5),
         factors,
+        sliced: Vec::new(),
         tallies: vec![Tally {
             groups: vec![ColumnId(7)],
             words: vec![WordId(8), WordId(9)],
+            ..Tally::default()
         }],
     };
     let shares = || vec![Vectors::new(Field::Bits64, 2, vec![0x0b_0000_000a, 12]).unwrap()];

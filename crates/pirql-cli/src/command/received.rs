@@ -101,10 +101,12 @@ fn describe_request(request: &Request, catalog: &Catalog) -> Vec<String> {
                 ));
             }
         }
+        Request::Fetch(_) => {}
         Request::Scan {
             table,
             factors,
             tallies,
+            ..
         } => {
             let table = catalog.table(*table);
             lines.push(format!("  scan of {}", table.name));

@@ -17,10 +17,12 @@ fn scan(tallies: usize, groups: &[ColumnId]) -> Request {
     let tally = Tally {
         groups: groups.to_vec(),
         words: vec![WordId(0)],
+        ..Tally::default()
     };
     Request::Scan {
         table: TableId(0),
         factors: Vec::new(),
+        sliced: Vec::new(),
         tallies: vec![tally; tallies],
     }
 }
@@ -174,6 +176,7 @@ async fn work_that_runs_out_of_time_is_given_up() {
         &[Request::Scan {
             table: TableId(0),
             factors: vec![factor; MAX_FACTORS],
+            sliced: Vec::new(),
             tallies,
         }],
         1,

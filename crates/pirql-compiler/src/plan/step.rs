@@ -178,6 +178,7 @@ impl ScanPlan {
         Request::Scan {
             table: self.table,
             factors: self.factors.iter().map(|factor| factor.public).collect(),
+            sliced: Vec::new(),
             tallies: self.tallies.clone(),
         }
     }

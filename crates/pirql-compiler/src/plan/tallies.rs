@@ -103,6 +103,7 @@ impl Needs {
             tallies.push(Tally {
                 groups: shared.clone(),
                 words: self.every_word.clone().unwrap_or_default(),
+                ..Tally::default()
             });
         }
 
@@ -170,6 +171,7 @@ fn find_or_add(tallies: &mut Vec<Tally>, groups: Vec<ColumnId>) -> usize {
     tallies.push(Tally {
         groups,
         words: Vec::new(),
+        ..Tally::default()
     });
     tallies.len() - 1
 }

@@ -68,15 +68,35 @@ impl Catalog {
             .filter(move |(_, keyword)| keyword.table == table)
     }
 
-    /// The blobs that clients may download: the keys of columns and keywords, and lookups' pages.
+    /// The blobs that clients may download: the keys of columns and keywords, the pages of lookups,
+    /// and the fences and chunks of columns.
     pub fn downloads(&self) -> impl Iterator<Item = &Blob> {
         let columns = self.tables.iter().flat_map(|table| &table.columns);
         let lookups = self.keywords.iter().flat_map(|keyword| &keyword.lookup);
 
+        let mut profiled = Vec::new();
+        for profile in columns.clone().flat_map(|column| &column.profile) {
+            profiled.push(&profile.fences);
+            profiled.extend(profile.chunks.iter().map(|chunk| &chunk.blob));
+        }
+
         let column_keys = columns.map(|column| &column.key_blob);
         let keyword_keys = self.keywords.iter().map(|keyword| &keyword.key_blob);
         let pages = lookups.map(|lookup| &lookup.blob);
-        column_keys.chain(keyword_keys).chain(pages)
+        column_keys.chain(keyword_keys).chain(pages).chain(profiled)
+    }
+
+    /// The same catalog without what servers of release 0.1 cannot use: slices, reads, products and
+    /// bounds on groups. A plan that is made from it suits those servers.
+    pub fn without_profiles(&self) -> Catalog {
+        let mut catalog = self.clone();
+        for table in &mut catalog.tables {
+            table.pairs.clear();
+            for column in &mut table.columns {
+                column.profile = None;
+            }
+        }
+        catalog
     }
 
     /// Every blob that the catalog names. A blob that several parts share comes once for each.

@@ -9,6 +9,7 @@ mod fold;
 mod ids;
 mod keyword;
 mod lookup;
+mod profile;
 mod table;
 mod validate;
 
@@ -18,4 +19,5 @@ pub use self::fold::{Fold, FoldedColumn, FoldedSum, FoldedWord};
 pub use self::ids::{ColumnId, KeywordId, TableId, WordId};
 pub use self::keyword::{Index, Keyword, Matrix};
 pub use self::lookup::{Lookup, Order, Section, Summary, Top};
+pub use self::profile::{Chunk, Pair, Profile};
 pub use self::table::{Column, Measure, Relation, RelationColumn, Table};

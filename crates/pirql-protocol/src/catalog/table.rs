@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::blob::{Array, Blob};
 use super::fold::Fold;
 use super::ids::{ColumnId, TableId, WordId};
+use super::profile::{Pair, Profile};
 
 /// Records, stored column by column.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -21,6 +22,9 @@ pub struct Table {
     /// The table summed by some of its columns, which a server can scan in the table's place.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub folds: Vec<Fold>,
+    /// The pairs of columns that have few combinations, fewest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub pairs: Vec<Pair>,
 }
 
 impl Table {
@@ -34,6 +38,43 @@ impl Table {
         let mut columns = self.columns.iter();
         let place = columns.position(|column| column.definition == definition)?;
         Some(ColumnId(place as u32))
+    }
+
+    /// An upper bound on how many combinations of these columns' keys occur.
+    ///
+    /// Each known pair among them counts as its combinations, and each other column as its keys.
+    pub fn most_combinations(&self, columns: &[ColumnId]) -> u64 {
+        let mut bound = 1u64;
+        let mut unpaired = columns.to_vec();
+        for pair in &self.pairs {
+            if pair.columns.iter().all(|id| unpaired.contains(id)) {
+                unpaired.retain(|id| !pair.columns.contains(id));
+                bound = bound.saturating_mul(pair.combinations.into());
+            }
+        }
+        for id in unpaired {
+            // A column that a listed column determines adds no combination.
+            if !self.is_determined(id, columns) {
+                bound = bound.saturating_mul(self.column(id).keys.into());
+            }
+        }
+        bound.min(self.records.into())
+    }
+
+    /// Whether the key of one of the `others` fixes the key of a column that has fewer keys.
+    fn is_determined(&self, id: ColumnId, others: &[ColumnId]) -> bool {
+        self.pairs.iter().any(|pair| {
+            let other = match pair.columns {
+                [first, second] if first == id => second,
+                [first, second] if second == id => first,
+                _ => return false,
+            };
+            // Of two columns that fix each other, only the later one counts as determined.
+            let keys = self.column(other).keys;
+            others.contains(&other)
+                && pair.combinations == keys
+                && (keys > self.column(id).keys || other < id)
+        })
     }
 
     /// The arrays that have one number for each record: every column's codes, and every word.
@@ -67,6 +108,9 @@ pub struct Column {
     /// The words that hold the values for summing. A type that has no sum, like text, has none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub measure: Option<Measure>,
+    /// What it takes to slice the column and to read it. A database of release 0.1 has none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub profile: Option<Profile>,
 }
 
 impl Column {

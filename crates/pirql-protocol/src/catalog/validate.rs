@@ -5,8 +5,9 @@ use super::fold::Fold;
 use super::ids::{ColumnId, TableId};
 use super::keyword::{Keyword, Matrix};
 use super::lookup::{Lookup, Section, Top};
+use super::profile::Profile;
 use super::table::{Column, Relation, Table};
-use crate::limits::{MAX_COLUMNS, MAX_RECORDS};
+use crate::limits::{MAX_COLUMNS, MAX_RECORDS, MAX_SLICE_BITS};
 use crate::reader::{Malformed, Reader};
 use crate::value::Value;
 
@@ -39,6 +40,11 @@ fn validate_table(table: &Table) -> Result<(), Malformed> {
     for column in &table.columns {
         validate_column(table, column)?;
     }
+    for pair in &table.pairs {
+        check_columns(table, pair.columns)?;
+        let [first, second] = pair.columns;
+        Malformed::unless(first != second, "a pair has one column twice")?;
+    }
     for fold in &table.folds {
         validate_fold(table, fold)?;
     }
@@ -67,7 +73,26 @@ fn validate_column(table: &Table, column: &Column) -> Result<(), Malformed> {
     if column.keys > table.records {
         return Err(Malformed("a column has more keys than records"));
     }
-    Ok(())
+    match &column.profile {
+        Some(profile) => validate_profile(table, column, profile),
+        None => Ok(()),
+    }
+}
+
+fn validate_profile(table: &Table, column: &Column, profile: &Profile) -> Result<(), Malformed> {
+    profile.integer_range()?;
+    let chunked: u64 = profile
+        .chunks
+        .iter()
+        .map(|chunk| u64::from(chunk.records))
+        .sum();
+    let fits = profile.values <= table.records
+        && (profile.values < table.records) == column.present.is_some()
+        && profile.most_per_key <= profile.values
+        && profile.slice_bits <= MAX_SLICE_BITS
+        && !profile.longest.is_empty()
+        && chunked == u64::from(table.records);
+    Malformed::unless(fits, "a column's profile does not fit its table")
 }
 
 fn validate_fold(table: &Table, fold: &Fold) -> Result<(), Malformed> {

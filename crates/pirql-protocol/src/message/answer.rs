@@ -4,7 +4,8 @@ use bytes::Bytes;
 use pirql_math::{Field, Packed, Vectors};
 
 use super::header::{ANSWER_MAGIC, Header};
-use super::request::{Request, Tally, lookup};
+use super::request::{Request, lookup};
+use super::tally::{Label, Tally};
 use super::wire::{read_vectors, write_u32, write_vectors};
 use crate::catalog::{Catalog, Table};
 use crate::reader::{Malformed, Reader};
@@ -38,6 +39,10 @@ impl Answer {
                 match request {
                     Request::Lookup { .. } => write_vectors(&mut out, &sums.vectors),
                     Request::Scan { .. } => write_tally(&mut out, sums),
+                    Request::Fetch(_) => {
+                        write_u32(&mut out, sums.vectors.length() as u32);
+                        write_vectors(&mut out, &sums.vectors);
+                    }
                 }
             }
         }
@@ -95,6 +100,22 @@ fn read_passes(
                 passes.push(read_tally(reader, message, field, table, tally)?);
             }
         }
+        Request::Fetch(fetch) => {
+            let table = catalog.table(fetch.table);
+            for own in &fetch.fields {
+                let words = u64::from(reader.u32()?);
+                let most = own.most_words(table, fetch.slicing.bits);
+                let least = if own.label(table).is_some() { most } else { 1 };
+                Malformed::unless(
+                    (least..=most).contains(&words),
+                    "the size of a page is impossible",
+                )?;
+                passes.push(Sums {
+                    labels: Vec::new(),
+                    vectors: read_vectors(reader, field, 2 * u64::from(fetch.vectors), words)?,
+                });
+            }
+        }
     }
     Ok(passes)
 }
@@ -120,7 +141,7 @@ fn read_tally(
     tally: &Tally,
 ) -> Result<Sums, Malformed> {
     let groups = u64::from(reader.u32()?);
-    let is_possible = if tally.groups.is_empty() {
+    let is_possible = if tally.groups.is_empty() && tally.derived.is_empty() {
         groups == 1
     } else {
         groups <= tally.most_groups(table)
@@ -128,18 +149,20 @@ fn read_tally(
     Malformed::unless(is_possible, "the number of groups is impossible")?;
 
     let mut labels = Vec::new();
-    for &id in &tally.groups {
-        let column = table.column(id);
-        let width = column.codes.width;
+    for Label {
+        codes: bound,
+        width,
+    } in tally.labels(table)
+    {
         let bytes = reader.take(groups * u64::from(width))?;
         match Packed::new(message.slice_ref(bytes), width.into()) {
-            Some(codes) if codes.is_below(column.keys as usize) => labels.push(codes),
+            Some(codes) if codes.is_below(bound as usize) => labels.push(codes),
             _ => return Err(Malformed("a label is not a key")),
         }
     }
 
-    // There are two vectors, the sums and their check. Each group has its count and its words.
-    let length = groups * (1 + tally.words.len() as u64);
+    // There are two vectors, the sums and their check. Each has all the sums of each group.
+    let length = groups * tally.sums(table) as u64;
     let vectors = read_vectors(reader, field, 2, length)?;
     Ok(Sums { labels, vectors })
 }

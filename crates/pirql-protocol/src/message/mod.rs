@@ -4,13 +4,17 @@
 //! everything else. So no vector's length is sent, and a decoder knows how many bytes to expect.
 
 mod answer;
+mod fetch;
 mod header;
 mod query;
 mod request;
+mod shape;
+mod tally;
 mod wire;
 
 pub use self::answer::{Answer, Sums};
+pub use self::fetch::{Fetch, RowField};
 pub use self::header::{HEADER_BYTES, Header};
 pub use self::query::Query;
-pub use self::request::{Arrangement, Factor, Request, Tally};
-use self::wire::write_u32;
+pub use self::request::{Arrangement, Factor, Request};
+pub use self::tally::{Bins, Derived, Label, Product, Tally};

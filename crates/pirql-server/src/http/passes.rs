@@ -106,7 +106,7 @@ impl Passes {
         self.on_worker(move || {
             let request = job.request(nth);
             match request {
-                Request::Lookup { .. } => metrics.count_lookup_pass(1),
+                Request::Lookup { .. } | Request::Fetch(_) => metrics.count_lookup_pass(1),
                 Request::Scan { .. } => metrics.count_scan_pass(),
             }
 
