@@ -153,6 +153,21 @@ impl Layout {
         })
     }
 
+    /// Every mantissa is at least −2^bits, and less than 2^bits.
+    pub fn bits(&self) -> u32 {
+        self.bits
+    }
+
+    /// Whether a mantissa can be negative, so that the words hold it plus 2^bits.
+    pub fn is_signed(&self) -> bool {
+        self.signed
+    }
+
+    /// A number is its mantissa times 2 to this power.
+    pub fn exponent(&self) -> i32 {
+        self.exponent
+    }
+
     /// Whether [`Layout::covering`] could have made this: no wider than the whole range of `f64`.
     pub fn is_valid(&self) -> bool {
         self.bits <= 2098 && (-1074..=1023).contains(&self.exponent)
