@@ -10,6 +10,7 @@ mod decode;
 pub mod field;
 mod packed;
 mod polynomial;
+pub mod product;
 mod scheme;
 mod share;
 mod vectors;

@@ -3,27 +3,32 @@
 use std::sync::{Arc, OnceLock};
 
 use bytes::Bytes;
-use pirql_kernels::{Backend, Columns, Factor, Index, Pages, Scan};
+use pirql_kernels::{Backend, Columns, Factor, Index, Pages};
 use pirql_math::{ServerId, Vectors, slot_weights};
 use pirql_protocol::Digest;
 use pirql_protocol::catalog::{KeywordId, Matrix, TableId};
-use pirql_protocol::message::{self, Answer, Arrangement, Header, Query, Request, Sums, Tally};
+use pirql_protocol::message::{
+    self, Answer, Arrangement, Fetch, Header, Query, Request, Sums, Tally,
+};
+use pirql_protocol::slices::Slicing;
 use pirql_protocol::store::{Database, StoreError};
 
+use crate::derived::Deriver;
 use crate::error::AnswerError;
 use crate::folded::FoldedScan;
-use crate::grouping::Groupings;
 use crate::interleave;
+use crate::scan::{BATCH_BYTES, TableScan};
 
 /// One database, ready to answer as any of its servers.
 ///
-/// It keeps nothing of a query's shares. What it caches depends only on the public data.
+/// It keeps nothing of a query's shares. What it caches depends only on the public data and on the
+/// shapes of requests.
 pub struct Engine {
     database: Arc<Database>,
     backend: Arc<dyn Backend>,
     /// Each keyword's matrix, which is loaded and checked when a scan first uses it.
     indexes: Vec<OnceLock<Index>>,
-    groupings: Groupings,
+    deriver: Deriver,
 }
 
 impl Engine {
@@ -32,10 +37,10 @@ impl Engine {
         let keywords = &database.catalog().keywords;
         let indexes = keywords.iter().map(|_| OnceLock::new()).collect();
         Self {
+            deriver: Deriver::new(Arc::clone(&database)),
             database,
             backend,
             indexes,
-            groupings: Groupings::default(),
         }
     }
 
@@ -49,7 +54,8 @@ impl Engine {
         &self.backend
     }
 
-    /// Answers untrusted bytes as server `own`.
+    /// Answers untrusted bytes as server `own`. It waits for work on rayon's threads, and so must
+    /// not be called on one of them.
     pub fn answer(&self, own: ServerId, message: &[u8]) -> Result<Bytes, AnswerError> {
         let query = self.decode(own, message)?;
 
@@ -87,7 +93,8 @@ impl Engine {
         Ok(Query::decode(message, self.database.catalog())?)
     }
 
-    /// Makes one of a request's passes over the data. A lookup has one, and a scan one a tally.
+    /// Makes one of a request's passes over the data. A lookup has one, a scan has one for each
+    /// tally, and a fetch has one for each field.
     pub(crate) fn pass(
         &self,
         own: ServerId,
@@ -103,10 +110,10 @@ impl Engine {
             Request::Scan {
                 table,
                 factors,
+                sliced,
                 tallies,
-                ..
-            } => self.tally(own, *table, factors, shares, &tallies[pass]),
-            Request::Fetch(_) => unreachable!("no catalog has slices yet"),
+            } => self.tally(own, *table, factors, sliced, shares, &tallies[pass]),
+            Request::Fetch(fetch) => self.fetch(fetch, pass, &shares[0]),
         }
     }
 
@@ -133,20 +140,31 @@ impl Engine {
         Ok(answers)
     }
 
-    /// Makes one pass of a scan: weighs each record by the product of its keys' shares, and sums
-    /// the tally's words by group. `shares` has one run for each of the `named` factors.
+    /// Makes one pass of a fetch: multiplies the vectors by the pages of one of its fields.
+    fn fetch(&self, fetch: &Fetch, pass: usize, shares: &Vectors) -> Result<Sums, AnswerError> {
+        let pages = self
+            .deriver
+            .pages(fetch.table, fetch.slicing, fetch.fields[pass])?;
+        Ok(Sums {
+            labels: Vec::new(),
+            vectors: self.backend.dense(&pages, shares)?,
+        })
+    }
+
+    /// Makes one pass of a scan. `shares` has a run for each of the `named` factors, and then one for
+    /// each of the `sliced`.
     fn tally(
         &self,
         own: ServerId,
         id: TableId,
         named: &[message::Factor],
+        sliced: &[Slicing],
         shares: &[Vectors],
         tally: &Tally,
     ) -> Result<Sums, AnswerError> {
-        if let Some(folded) = FoldedScan::find(&self.database, id, named, tally) {
-            return folded.run(&*self.backend, &self.groupings, shares);
+        if let Some(folded) = FoldedScan::find(&self.database, id, named, sliced, tally) {
+            return folded.run(&*self.backend, &self.deriver, shares);
         }
-        let table = self.database.catalog().table(id);
 
         let mut weights = Vec::new();
         for factor in named {
@@ -161,10 +179,22 @@ impl Engine {
             });
         }
 
-        // A scan that names no factor still has one run, over a single key that every record has.
-        let all_records = Index::new(1, table.records as usize, Columns::All);
-        let all_records = all_records.expect("one row is a matrix");
-        if named.is_empty() {
+        let mut slice_columns = Vec::new();
+        for &slicing in sliced {
+            slice_columns.push(self.deriver.slices(id, slicing)?);
+        }
+        for (column, vectors) in slice_columns.iter().zip(&shares[named.len()..]) {
+            factors.push(Factor {
+                index: &column.index,
+                weights: None,
+                vectors,
+            });
+        }
+
+        // A scan that has no factor still has one run, over a single key that every record has.
+        let records = self.database.catalog().table(id).records as usize;
+        let all_records = Index::new(1, records, Columns::All).expect("one row is a matrix");
+        if factors.is_empty() {
             factors.push(Factor {
                 index: &all_records,
                 weights: None,
@@ -172,28 +202,15 @@ impl Engine {
             });
         }
 
-        let mut words = Vec::new();
-        for word in &tally.words {
-            words.push(self.database.array(&table.words[word.0 as usize])?);
-        }
-
-        let mut group_columns = Vec::new();
-        for &id in &tally.groups {
-            let column = table.column(id);
-            group_columns.push((column.codes, column.keys));
-        }
-        let grouping = self.groupings.get(&self.database, &group_columns)?;
-
-        let vectors = self.backend.scan(&Scan {
+        let scan = TableScan {
+            database: &self.database,
+            backend: &*self.backend,
+            deriver: &self.deriver,
+            table: id,
             factors: &factors,
-            groups: grouping.as_ref().map(|grouping| &grouping.groups),
-            words: &words,
-        })?;
-        let labels = match grouping {
-            Some(grouping) => grouping.labels.clone(),
-            None => Vec::new(),
+            batch_bytes: BATCH_BYTES,
         };
-        Ok(Sums { labels, vectors })
+        scan.run(tally)
     }
 
     /// For a factor in slots, the weight that each of its indexes has in server `own`'s bucket.

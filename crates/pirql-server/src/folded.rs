@@ -5,19 +5,21 @@ use pirql_math::Vectors;
 use pirql_protocol::catalog::{Array, Fold, FoldedSum, TableId};
 use pirql_protocol::cost;
 use pirql_protocol::message::{self, Sums, Tally};
+use pirql_protocol::slices::Slicing;
 use pirql_protocol::store::Database;
 
 use crate::AnswerError;
-use crate::grouping::Groupings;
+use crate::derived::{Deriver, StoredCodes};
 
 /// What one pass of a scan reads of a fold.
 pub(crate) struct FoldedScan<'a> {
     database: &'a Database,
+    table: TableId,
     fold: &'a Fold,
     /// The codes of each factor's column.
     factors: Vec<&'a Array>,
-    /// The codes and the number of keys of each group column.
-    groups: Vec<(Array, u32)>,
+    /// The codes of each group column.
+    groups: Vec<StoredCodes>,
     /// The count, then each of the tally's words.
     sums: Vec<&'a FoldedSum>,
 }
@@ -28,10 +30,11 @@ impl<'a> FoldedScan<'a> {
         database: &'a Database,
         id: TableId,
         factors: &[message::Factor],
+        sliced: &[Slicing],
         tally: &Tally,
     ) -> Option<Self> {
         let catalog = database.catalog();
-        let fold = cost::fold_for(catalog, id, factors, &[], tally)?;
+        let fold = cost::fold_for(catalog, id, factors, sliced, tally)?;
 
         let mut factor_codes = Vec::new();
         for factor in factors {
@@ -39,7 +42,10 @@ impl<'a> FoldedScan<'a> {
         }
         let mut groups = Vec::new();
         for &column in &tally.groups {
-            groups.push((*fold.codes(column)?, catalog.table(id).column(column).keys));
+            groups.push(StoredCodes {
+                array: *fold.codes(column)?,
+                keys: catalog.table(id).column(column).keys,
+            });
         }
         let mut sums = vec![&fold.count];
         for &word in &tally.words {
@@ -47,6 +53,7 @@ impl<'a> FoldedScan<'a> {
         }
         Some(Self {
             database,
+            table: id,
             fold,
             factors: factor_codes,
             groups,
@@ -58,7 +65,7 @@ impl<'a> FoldedScan<'a> {
     pub(crate) fn run(
         &self,
         backend: &dyn Backend,
-        groupings: &Groupings,
+        deriver: &Deriver,
         shares: &[Vectors],
     ) -> Result<Sums, AnswerError> {
         let indexes = self.indexes(shares)?;
@@ -74,7 +81,7 @@ impl<'a> FoldedScan<'a> {
         for array in self.sums.iter().flat_map(|sum| sum.arrays()) {
             words.push(self.database.array(array)?);
         }
-        let grouping = groupings.get(self.database, &self.groups)?;
+        let grouping = deriver.grouping(self.table, &self.groups, &[])?;
         let groups = grouping.as_ref().map(|grouping| &grouping.groups);
         let halves = backend.scan(&Scan {
             factors: &factors,

@@ -2,14 +2,15 @@
 //!
 //! This crate makes no promise of compatibility. Depend on `pirql` instead. It never links SQL.
 
+mod derived;
 mod engine;
 mod error;
 mod folded;
-mod grouping;
 #[cfg(feature = "http")]
 pub mod http;
 mod interleave;
 mod lock;
+mod scan;
 
 pub use engine::Engine;
 pub use error::AnswerError;

@@ -4,8 +4,11 @@ use pirql::QueryResult;
 use pirql::arrow::array::RecordBatch;
 use pirql::internal::messages;
 use pirql_protocol::Catalog;
-use pirql_protocol::catalog::Table;
-use pirql_protocol::message::{Arrangement, Factor, Query, Request, Tally};
+use pirql_protocol::catalog::{ColumnId, Table};
+use pirql_protocol::message::{
+    Arrangement, Derived, Factor, Product, Query, Request, RowField, Tally,
+};
+use pirql_protocol::slices::Slicing;
 use pirql_values::wording::counted;
 
 use crate::describe::{listing, numbers, texts};
@@ -101,17 +104,44 @@ fn describe_request(request: &Request, catalog: &Catalog) -> Vec<String> {
                 ));
             }
         }
-        Request::Fetch(_) => {}
+        Request::Fetch(fetch) => {
+            let table = catalog.table(fetch.table);
+            lines.push(format!("  fetch from {}", table.name));
+            let source = describe_slicing(fetch.slicing, table);
+            for shape in shapes {
+                lines.push(format!(
+                    "    select from {source}: {shape}, checks included"
+                ));
+            }
+
+            let mut fields = Vec::new();
+            for &field in &fetch.fields {
+                fields.push(describe_field(field, table));
+            }
+            lines.push(format!("    return each record's {}", fields.join(", ")));
+        }
         Request::Scan {
             table,
             factors,
+            sliced,
             tallies,
-            ..
         } => {
             let table = catalog.table(*table);
             lines.push(format!("  scan of {}", table.name));
-            for (nth, shape) in shapes.iter().enumerate() {
-                let source = describe_factor(factors.get(nth), catalog);
+
+            let mut sources = Vec::new();
+            for factor in factors {
+                sources.push(describe_factor(factor, catalog));
+            }
+            for &slicing in sliced {
+                sources.push(describe_slicing(slicing, table));
+            }
+
+            // A scan with no factor still has one vector.
+            if sources.is_empty() {
+                sources.push("all records".to_owned());
+            }
+            for (nth, (source, shape)) in sources.iter().zip(&shapes).enumerate() {
                 let check = if nth == 0 { ", check included" } else { "" };
                 lines.push(format!("    select from {source}: {shape}{check}"));
             }
@@ -121,15 +151,27 @@ fn describe_request(request: &Request, catalog: &Catalog) -> Vec<String> {
     lines
 }
 
-/// What a scan's vector selects from. A scan with no factor still has one vector.
-fn describe_factor(factor: Option<&Factor>, catalog: &Catalog) -> String {
-    let Some(factor) = factor else {
-        return "all records".to_owned();
-    };
+/// The keyword that one of a scan's vectors selects from.
+fn describe_factor(factor: &Factor, catalog: &Catalog) -> String {
     let name = &catalog.keyword(factor.keyword).name;
     match factor.arrangement {
         Arrangement::Slots => format!("keyword {name}, in slots"),
         Arrangement::EndToEnd => format!("keyword {name}"),
+    }
+}
+
+/// As in `slices of price (1,024 records each)`.
+fn describe_slicing(slicing: Slicing, table: &Table) -> String {
+    let name = &table.column(slicing.column).name;
+    let size = counted(slicing.of(table).size().into(), "record");
+    format!("slices of {name} ({size} each)")
+}
+
+fn describe_field(field: RowField, table: &Table) -> String {
+    match field {
+        RowField::Code(id) => format!("code of {}", table.column(id).name),
+        RowField::Value(id) => format!("value of {}", table.column(id).name),
+        RowField::Slice(slicing) => format!("place among {}", describe_slicing(slicing, table)),
     }
 }
 
@@ -148,13 +190,59 @@ fn describe_tally(tally: &Tally, table: &Table) -> String {
             measures.push(format!("sum({})", column.name));
         }
     }
+    for product in &tally.products {
+        measures.push(describe_product(product, table));
+    }
+
+    let mut groups = Vec::new();
+    for &column in &tally.groups {
+        groups.push(table.column(column).name.clone());
+    }
+    for derived in &tally.derived {
+        groups.push(describe_derived(derived, table));
+    }
 
     let mut line = format!("    return {}", measures.join(", "));
-    for (nth, &column) in tally.groups.iter().enumerate() {
-        line += if nth == 0 { " by " } else { ", " };
-        line += &table.column(column).name;
+    if !groups.is_empty() {
+        line += " by ";
+        line += &groups.join(", ");
     }
     line
+}
+
+/// As in `sum(price * tax)`, or `sum(price if tax is not NULL)` where a column only leaves out
+/// records.
+fn describe_product(product: &Product, table: &Table) -> String {
+    let mut term = names(&product.columns, table).join(" * ");
+    if product.columns.is_empty() {
+        term = "1".to_owned();
+    }
+
+    let mut masks = product.present.clone();
+    masks.retain(|id| !product.columns.contains(id));
+    for (nth, name) in names(&masks, table).into_iter().enumerate() {
+        term += if nth == 0 { " if " } else { " and " };
+        term += &format!("{name} is not NULL");
+    }
+    format!("sum({term})")
+}
+
+fn describe_derived(derived: &Derived, table: &Table) -> String {
+    match derived {
+        Derived::Slices(slicing) => describe_slicing(*slicing, table),
+        Derived::Bins(bins) => {
+            let name = &table.column(bins.column).name;
+            let cuts = counted(bins.cuts.len() as u64, "value");
+            format!("bins of {name} (cut at {cuts})")
+        }
+    }
+}
+
+fn names<'a>(columns: &[ColumnId], table: &'a Table) -> Vec<&'a str> {
+    columns
+        .iter()
+        .map(|&id| table.column(id).name.as_str())
+        .collect()
 }
 
 /// The first elements of a query's shares in hexadecimal, in the order of the message.

@@ -1,0 +1,218 @@
+//! Gives each derived thing by its public shape, from the cache if it is there.
+
+use std::sync::Arc;
+
+use pirql_kernels::Pages;
+use pirql_math::Packed;
+use pirql_protocol::catalog::{ColumnId, Table, TableId};
+use pirql_protocol::message::{Bins, Derived, Product, RowField};
+use pirql_protocol::slices::Slicing;
+use pirql_protocol::store::{Database, StoreError};
+
+use super::bins::BinColumn;
+use super::cache::{Cache, Weigh};
+use super::codes::StoredCodes;
+use super::grouping::{GroupColumn, Grouping};
+use super::keys::Keys;
+use super::order::Order;
+use super::pages::Paging;
+use super::products::ProductWords;
+use super::slices::SliceColumn;
+use crate::error::AnswerError;
+
+/// The most bytes that cached things take together, unless a single one is larger.
+const CACHE_BYTES: usize = 1 << 30;
+
+/// Derives public data from one database. Every argument must come from a decoded request.
+///
+/// While a thing is cached, all callers get the same memory, so a GPU finds its copy by address.
+pub(crate) struct Deriver {
+    database: Arc<Database>,
+    cache: Cache<Key>,
+}
+
+/// Names a derived thing.
+#[derive(Clone, PartialEq)]
+enum Key {
+    Order(TableId, ColumnId),
+    Keys(TableId, ColumnId),
+    Slices(TableId, Slicing),
+    Bins(TableId, Bins),
+    Grouping(TableId, Vec<StoredCodes>, Vec<Derived>),
+    Product(TableId, Product),
+    Pages(TableId, Slicing, RowField),
+}
+
+impl Deriver {
+    pub(crate) fn new(database: Arc<Database>) -> Self {
+        Self {
+            database,
+            cache: Cache::new(CACHE_BYTES),
+        }
+    }
+
+    /// The slice of each record.
+    pub(crate) fn slices(
+        &self,
+        id: TableId,
+        slicing: Slicing,
+    ) -> Result<Arc<SliceColumn>, StoreError> {
+        self.cache.get(&Key::Slices(id, slicing), || {
+            let order = self.order(id, slicing.column)?;
+            Ok(SliceColumn::new(&order, slicing.of(self.table(id))))
+        })
+    }
+
+    /// The grouping by stored columns and then by derived ones. It is `None` if there is no column.
+    ///
+    /// The stored codes may be those of one of the table's folds, if no column is derived.
+    pub(crate) fn grouping(
+        &self,
+        id: TableId,
+        stored: &[StoredCodes],
+        derived: &[Derived],
+    ) -> Result<Option<Arc<Grouping>>, StoreError> {
+        if stored.is_empty() && derived.is_empty() {
+            return Ok(None);
+        }
+
+        let key = Key::Grouping(id, stored.to_vec(), derived.to_vec());
+        let grouping = self.cache.get(&key, || {
+            let mut columns = Vec::new();
+            for codes in stored {
+                columns.push(GroupColumn {
+                    ranks: codes.load(&self.database)?,
+                    count: codes.keys,
+                    codes: None,
+                });
+            }
+            for own in derived {
+                columns.push(self.group_column(id, own)?);
+            }
+            Grouping::new(&columns)
+                .ok_or_else(|| self.database.damaged("a column's codes are not its keys"))
+        })?;
+        Ok(Some(grouping))
+    }
+
+    /// The words of a product.
+    pub(crate) fn product(
+        &self,
+        id: TableId,
+        product: &Product,
+    ) -> Result<Arc<ProductWords>, StoreError> {
+        self.cache.get(&Key::Product(id, product.clone()), || {
+            ProductWords::new(&self.database, self.table(id), product)
+        })
+    }
+
+    /// One field of all records, with a page for each slice.
+    pub(crate) fn pages(
+        &self,
+        id: TableId,
+        slicing: Slicing,
+        field: RowField,
+    ) -> Result<Arc<Pages>, AnswerError> {
+        self.cache.get(&Key::Pages(id, slicing, field), || {
+            self.lay_out(id, slicing, field)
+        })
+    }
+
+    fn lay_out(
+        &self,
+        id: TableId,
+        slicing: Slicing,
+        field: RowField,
+    ) -> Result<Pages, AnswerError> {
+        let table = self.table(id);
+        let order = self.order(id, slicing.column)?;
+        let paging = Paging {
+            order: &order,
+            slices: slicing.of(table),
+        };
+        let most_words = field.most_words(table, slicing.bits);
+
+        match field {
+            RowField::Code(column) => Ok(paging.of_numbers(&self.codes(id, column)?, most_words)?),
+            RowField::Slice(other) => {
+                Ok(paging.of_numbers(&self.slices(id, other)?.codes, most_words)?)
+            }
+            RowField::Value(column) => {
+                let codes = self.codes(id, column)?;
+                let keys = self.keys(id, column)?;
+                let words = paging.words_for_values(&codes, &keys);
+                if words > most_words {
+                    let what = "a column's values are longer than its catalog says";
+                    return Err(self.database.damaged(what).into());
+                }
+                Ok(paging.of_values(&codes, &keys, words)?)
+            }
+        }
+    }
+
+    fn group_column(&self, id: TableId, derived: &Derived) -> Result<GroupColumn, StoreError> {
+        let codes = derived.codes(self.table(id));
+        match derived {
+            // No slice is empty, so each is its own rank.
+            Derived::Slices(slicing) => Ok(GroupColumn {
+                ranks: self.slices(id, *slicing)?.codes.clone(),
+                count: codes,
+                codes: None,
+            }),
+            Derived::Bins(bins) => {
+                let column = self.bins(id, bins)?;
+                Ok(GroupColumn {
+                    ranks: column.ranks.clone(),
+                    count: column.occurring.len() as u32,
+                    codes: Some(Packed::pack(column.occurring.iter().copied(), codes - 1)),
+                })
+            }
+        }
+    }
+
+    fn bins(&self, id: TableId, bins: &Bins) -> Result<Arc<BinColumn>, StoreError> {
+        self.cache.get(&Key::Bins(id, bins.clone()), || {
+            BinColumn::new(&self.database, self.table(id).column(bins.column), bins)
+        })
+    }
+
+    fn order(&self, id: TableId, column: ColumnId) -> Result<Arc<Order>, StoreError> {
+        self.cache.get(&Key::Order(id, column), || {
+            Order::of(&self.database, self.table(id).column(column))
+        })
+    }
+
+    fn keys(&self, id: TableId, column: ColumnId) -> Result<Arc<Keys>, StoreError> {
+        self.cache.get(&Key::Keys(id, column), || {
+            Keys::of(&self.database, self.table(id).column(column))
+        })
+    }
+
+    fn codes(&self, id: TableId, column: ColumnId) -> Result<Packed, StoreError> {
+        StoredCodes::of(self.table(id).column(column)).load(&self.database)
+    }
+
+    fn table(&self, id: TableId) -> &Table {
+        self.database.catalog().table(id)
+    }
+}
+
+/// A key counts against the budget, since a request can make its lists long.
+impl Weigh for Key {
+    fn weight(&self) -> usize {
+        match self {
+            Key::Bins(_, bins) => size_of_val(&bins.cuts[..]),
+            Key::Grouping(_, stored, derived) => {
+                let mut bytes = size_of_val(&stored[..]);
+                for own in derived {
+                    if let Derived::Bins(bins) = own {
+                        bytes += size_of_val(&bins.cuts[..]);
+                    }
+                }
+                bytes
+            }
+            Key::Product(_, product) => size_of_val(&product.present[..]),
+            Key::Order(..) | Key::Keys(..) | Key::Slices(..) | Key::Pages(..) => 0,
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! The words of a product of stored numbers.
+
+use pirql_math::Packed;
+use pirql_math::product::{Operand, largest_word, product_words};
+use pirql_protocol::catalog::{Table, WordId};
+use pirql_protocol::message::Product;
+use pirql_protocol::store::{Database, StoreError};
+
+use super::cache::Weigh;
+
+/// An array for each of a product's words, lowest first.
+pub(crate) struct ProductWords(pub(crate) Vec<Packed>);
+
+impl ProductWords {
+    /// Multiplies the columns of a product that was decoded against this table.
+    pub(super) fn new(
+        database: &Database,
+        table: &Table,
+        product: &Product,
+    ) -> Result<Self, StoreError> {
+        let mut layouts = Vec::new();
+        let mut stored = Vec::new();
+        for &id in &product.columns {
+            let measure = table.column(id).measure;
+            let measure = measure.expect("a decoded product multiplies only measures");
+
+            let mut words = Vec::new();
+            for (index, word) in measure.words().enumerate() {
+                let largest = largest_word(measure.layout, index);
+                words.push(load_word(database, table, word, largest)?);
+            }
+            layouts.push(measure.layout);
+            stored.push(words);
+        }
+        let mut operands = Vec::new();
+        for (&layout, words) in layouts.iter().zip(&stored) {
+            operands.push(Operand { layout, words });
+        }
+
+        let mut present = Vec::new();
+        for word in product
+            .present
+            .iter()
+            .flat_map(|&id| table.column(id).present)
+        {
+            present.push(load_word(database, table, word, 1)?);
+        }
+        Ok(Self(product_words(
+            &operands,
+            &present,
+            table.records as usize,
+        )))
+    }
+}
+
+impl Weigh for ProductWords {
+    fn weight(&self) -> usize {
+        self.0.iter().map(|array| array.bytes().len()).sum()
+    }
+}
+
+/// Maps a word, and checks that it is at most `largest`. A larger one would make a product wrap.
+fn load_word(
+    database: &Database,
+    table: &Table,
+    id: WordId,
+    largest: u32,
+) -> Result<Packed, StoreError> {
+    let array = database.array(&table.words[id.0 as usize])?;
+    if largest < u32::MAX && !array.is_below(largest as usize + 1) {
+        return Err(database.damaged("a column's words do not fit their layout"));
+    }
+    Ok(array)
+}

@@ -1,0 +1,100 @@
+//! Sums a tally over a table's own records: its stored words, and then the words of its products.
+
+use pirql_kernels::{Backend, Factor, Scan};
+use pirql_math::{Packed, Vectors};
+use pirql_protocol::catalog::TableId;
+use pirql_protocol::message::{Sums, Tally};
+use pirql_protocol::store::Database;
+
+use crate::derived::{Deriver, Grouping, StoredCodes};
+use crate::error::AnswerError;
+
+/// The products of a tally are scanned as soon as their words take this many bytes, and then let
+/// go. All of them at once could take more memory than the server has.
+pub(crate) const BATCH_BYTES: usize = 1 << 30;
+
+/// What the passes of a scan have in common.
+pub(crate) struct TableScan<'a> {
+    pub(crate) database: &'a Database,
+    pub(crate) backend: &'a dyn Backend,
+    pub(crate) deriver: &'a Deriver,
+    pub(crate) table: TableId,
+    pub(crate) factors: &'a [Factor<'a>],
+    /// See [`BATCH_BYTES`].
+    pub(crate) batch_bytes: usize,
+}
+
+impl TableScan<'_> {
+    /// Weighs each record by the product of its factors' shares, and sums the tally's words by group.
+    pub(crate) fn run(&self, tally: &Tally) -> Result<Sums, AnswerError> {
+        let table = self.database.catalog().table(self.table);
+
+        let mut stored = Vec::new();
+        for &id in &tally.groups {
+            stored.push(StoredCodes::of(table.column(id)));
+        }
+        let grouping = self.deriver.grouping(self.table, &stored, &tally.derived)?;
+        let grouping = grouping.as_deref();
+
+        let mut words = Vec::new();
+        for word in &tally.words {
+            words.push(self.database.array(&table.words[word.0 as usize])?);
+        }
+
+        let mut batches = Vec::new();
+        let mut derived_bytes = 0;
+        for product in &tally.products {
+            if derived_bytes >= self.batch_bytes {
+                batches.push(self.scan(grouping, &words)?);
+                words.clear();
+                derived_bytes = 0;
+            }
+            for array in &self.deriver.product(self.table, product)?.0 {
+                derived_bytes += array.bytes().len();
+                words.push(array.clone());
+            }
+        }
+        batches.push(self.scan(grouping, &words)?);
+
+        Ok(match grouping {
+            Some(grouping) => Sums {
+                labels: grouping.labels.clone(),
+                vectors: join_batches(batches, grouping.groups.count()),
+            },
+            None => Sums {
+                labels: Vec::new(),
+                vectors: join_batches(batches, 1),
+            },
+        })
+    }
+
+    fn scan(&self, grouping: Option<&Grouping>, words: &[Packed]) -> Result<Vectors, AnswerError> {
+        Ok(self.backend.scan(&Scan {
+            factors: self.factors,
+            groups: grouping.map(|grouping| &grouping.groups),
+            words,
+        })?)
+    }
+}
+
+/// Joins scans that differ only in their words, into what one scan of all those words would give.
+///
+/// In each batch, a group has its count and then its sums. Only the first batch's count is kept.
+fn join_batches(mut batches: Vec<Vectors>, groups: usize) -> Vectors {
+    if batches.len() == 1 {
+        return batches.remove(0);
+    }
+    let field = batches[0].field();
+    let count = batches[0].count();
+
+    let mut limbs = Vec::new();
+    for group in 0..groups {
+        for (nth, batch) in batches.iter().enumerate() {
+            let group_limbs = batch.limbs().len() / groups;
+            let own = &batch.limbs()[group * group_limbs..][..group_limbs];
+            let skipped = if nth == 0 { 0 } else { count * field.limbs() };
+            limbs.extend_from_slice(&own[skipped..]);
+        }
+    }
+    Vectors::new(field, count, limbs).expect("each batch was whole")
+}
