@@ -15,6 +15,7 @@
 //! [`Prepared`] leads a statement through them. Its caller does the exchange with the servers,
 //! between the sixth stage and the seventh.
 
+pub mod algebra;
 pub mod batch;
 pub mod bind;
 pub mod cut;

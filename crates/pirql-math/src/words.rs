@@ -254,6 +254,15 @@ impl Total {
             magnitude
         }
     }
+
+    /// The number `mantissa` × 2^`exponent`.
+    pub fn scaled(mantissa: BigInt, exponent: i32) -> Self {
+        Self {
+            mantissa,
+            exponent,
+            special: None,
+        }
+    }
 }
 
 /// numerator / divisor × 2^exponent.

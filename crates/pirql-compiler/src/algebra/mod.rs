@@ -1,0 +1,19 @@
+//! Computes measures that nobody declared, from sums of products of stored columns.
+//!
+//! A server can sum the exact product of up to four of a record's numbers. An expression such as
+//! `price * (1 - discount)` multiplies out to `price - price * discount`, so its sum follows from
+//! two such sums. A variance or a correlation follows from the sums of its arguments, of their
+//! squares and of their product.
+//!
+//! `expand` turns an expression into a `polynomial`, and refuses it if DataFusion's arithmetic
+//! could leave one of its `types`. `statistic` holds each aggregate's formula, which is worked out
+//! as an exact `fraction`. `moments` joins these. All that they see is public shape.
+
+mod expand;
+mod fraction;
+mod moments;
+mod polynomial;
+mod statistic;
+mod types;
+
+pub use self::moments::Moments;
