@@ -18,6 +18,7 @@
 pub mod algebra;
 pub mod batch;
 pub mod bind;
+pub mod bins;
 pub mod cut;
 pub mod diagnose;
 pub mod evaluate;
