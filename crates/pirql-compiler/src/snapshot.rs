@@ -8,7 +8,7 @@ use arrow::datatypes::{DataType, SchemaRef};
 use bytes::Bytes;
 use pirql_error::{Result, raise};
 use pirql_protocol::catalog::{self, Blob, Column, ColumnId, KeywordId, TableId};
-use pirql_protocol::client::KnownVersion;
+use pirql_protocol::client::{KnownVersion, spool_failure};
 use pirql_protocol::{Catalog, Digest, Reader, Value};
 use pirql_values::{Definition, values};
 
@@ -105,10 +105,11 @@ impl Snapshot {
     }
 
     /// The bytes of a blob that is among the plan's downloads.
-    pub(crate) fn blob(&self, blob: &Blob) -> Bytes {
-        self.version
-            .cached(blob)
-            .expect("a plan's blobs are downloaded before they are read")
+    pub(crate) fn blob(&self, blob: &Blob) -> Result<Bytes> {
+        let cached = self.version.cached(blob).map_err(|cause| {
+            raise::with_source(raise::storage(spool_failure(&cause)), Some(cause))
+        })?;
+        Ok(cached.expect("a plan's blobs are downloaded before they are read"))
     }
 
     /// A column's sorted keys.
@@ -157,7 +158,7 @@ impl Snapshot {
             return Ok(arrays.clone());
         }
 
-        let bytes = self.blob(blob);
+        let bytes = self.blob(blob)?;
         let mut reader = Reader::new(&bytes);
         let mut arrays = Vec::new();
         for run in runs {

@@ -3,8 +3,8 @@
 //! The compiler fills one [`Ask`] for each request of a round. The exchange shares and sends them,
 //! and gives back one [`Verified`] for each. Both work on the same [`KnownVersion`].
 
-use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::io;
+use std::sync::Arc;
 
 use bytes::Bytes;
 use pirql_math::{Degree, Opened, Packed, Selection, Slot};
@@ -12,6 +12,10 @@ use pirql_math::{Degree, Opened, Packed, Selection, Slot};
 use crate::catalog::{Blob, Catalog};
 use crate::digest::Digest;
 use crate::message::Request;
+use crate::spool::Spool;
+
+/// How many bytes of downloads one version holds in memory.
+const MEMORY_BYTES: usize = 64 << 20;
 
 /// One request, and the secrets to share for it.
 pub struct Ask {
@@ -54,7 +58,7 @@ pub struct KnownVersion {
     pub digest: Digest,
     /// The catalog.
     pub catalog: Arc<Catalog>,
-    blobs: Mutex<HashMap<Digest, Bytes>>,
+    blobs: Spool,
 }
 
 impl KnownVersion {
@@ -63,33 +67,41 @@ impl KnownVersion {
         Self {
             digest,
             catalog,
-            blobs: Mutex::default(),
+            blobs: Spool::new(MEMORY_BYTES),
         }
     }
 
-    /// A blob, if it has been downloaded.
-    pub fn cached(&self, blob: &Blob) -> Option<Bytes> {
-        self.blobs().get(&blob.digest).cloned()
+    /// Whether a blob has been downloaded. This reads nothing.
+    pub fn has(&self, blob: &Blob) -> bool {
+        self.blobs.has(blob)
+    }
+
+    /// A blob, if it has been downloaded. It fails if the temporary file cannot be read.
+    pub fn cached(&self, blob: &Blob) -> io::Result<Option<Bytes>> {
+        self.blobs.read(blob)
     }
 
     /// Keeps bytes that were checked against the blob's digest.
-    pub fn keep(&self, blob: &Blob, bytes: Bytes) {
-        self.blobs().insert(blob.digest, bytes);
+    ///
+    /// The first 64 MiB stay in memory. The rest go to a temporary file, which can fail.
+    pub fn keep(&self, blob: &Blob, bytes: Bytes) -> io::Result<()> {
+        self.blobs.keep(blob, bytes)
     }
 
-    /// Takes over the blobs that were downloaded for another version, and that this one has too.
+    /// Shares the blobs that were downloaded for another version, and that this one has too.
     pub fn inherit_blobs(&self, other: &KnownVersion) {
         for blob in self.catalog.downloads() {
-            if let Some(bytes) = other.cached(blob)
-                && bytes.len() as u64 == blob.length
-            {
-                self.keep(blob, bytes);
-            }
+            self.blobs.share_from(&other.blobs, blob);
         }
     }
+}
 
-    /// A panic cannot leave the map half changed, so a poisoned lock is still used.
-    fn blobs(&self) -> MutexGuard<'_, HashMap<Digest, Bytes>> {
-        self.blobs.lock().unwrap_or_else(PoisonError::into_inner)
-    }
+/// The message for a failure of [`KnownVersion::keep`] or [`KnownVersion::cached`].
+pub fn spool_failure(cause: &io::Error) -> String {
+    let variable = if cfg!(windows) { "TMP" } else { "TMPDIR" };
+    format!(
+        "cannot keep downloads in the temporary folder {}: {cause}; \
+         free some space there, or set {variable} to another folder",
+        std::env::temp_dir().display()
+    )
 }

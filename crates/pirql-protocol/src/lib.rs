@@ -14,6 +14,7 @@ pub mod message;
 pub mod page;
 mod reader;
 pub mod slices;
+mod spool;
 pub mod store;
 mod value;
 

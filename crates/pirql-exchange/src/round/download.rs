@@ -3,7 +3,7 @@
 use futures::future::try_join_all;
 use pirql_error::{Result, raise};
 use pirql_protocol::catalog::Blob;
-use pirql_protocol::client::KnownVersion;
+use pirql_protocol::client::{KnownVersion, spool_failure};
 
 use super::transport::Transport;
 
@@ -15,7 +15,7 @@ pub async fn download(
 ) -> Result<u64> {
     blobs.sort_by_key(|blob| blob.digest);
     blobs.dedup();
-    blobs.retain(|blob| version.cached(blob).is_none());
+    blobs.retain(|blob| !version.has(blob));
 
     let mut downloads = Vec::new();
     let mut bytes = 0u64;
@@ -30,7 +30,9 @@ pub async fn download(
 async fn download_one(transport: &dyn Transport, version: &KnownVersion, blob: Blob) -> Result<()> {
     match transport.download(version.digest, blob).await {
         Ok(bytes) => {
-            version.keep(&blob, bytes);
+            version.keep(&blob, bytes).map_err(|cause| {
+                raise::with_source(raise::storage(spool_failure(&cause)), Some(cause))
+            })?;
             Ok(())
         }
         Err(faults) => {

@@ -44,7 +44,7 @@ pub(super) fn read_frames(context: &StepContext<'_>, entries: &Entries) -> Resul
     };
 
     // The blob has the pages of each of the keyword's indexes in turn.
-    let blob = context.snapshot.blob(&reader.lookup.blob);
+    let blob = context.snapshot.blob(&reader.lookup.blob)?;
     let start = reader.lookup.first_page(entries.index) as usize * reader.page_bytes();
     reader.frames(
         &pages,
