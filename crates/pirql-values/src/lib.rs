@@ -2,6 +2,7 @@
 //!
 //! This crate makes no promise of compatibility. Depend on `pirql` instead.
 
+pub mod chunks;
 mod definition;
 pub mod values;
 pub mod wording;

@@ -15,7 +15,7 @@ use pirql_protocol::Value;
 
 /// How the values of a type are kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Kind {
+pub(crate) enum Kind {
     Null,
     Boolean,
     Signed,
@@ -27,7 +27,7 @@ enum Kind {
     Bytes,
 }
 
-fn kind(data_type: &DataType) -> Option<Kind> {
+pub(crate) fn kind(data_type: &DataType) -> Option<Kind> {
     use DataType::*;
     Some(match data_type {
         Null => Kind::Null,
@@ -68,6 +68,11 @@ pub fn is_summable(data_type: &DataType) -> bool {
 /// Whether values of this type can be of any length.
 pub fn is_text_or_binary(data_type: &DataType) -> bool {
     kind(data_type) == Some(Kind::Bytes)
+}
+
+/// Whether values of this type are [`Value::Bytes`]. Those of other types are [`Value::Integer`]s.
+pub fn is_kept_as_bytes(data_type: &DataType) -> bool {
+    matches!(kind(data_type), Some(Kind::Bytes | Kind::Decimal256))
 }
 
 /// A value of a summable type, as an exact number. `None` for NULL.
@@ -294,7 +299,7 @@ fn ordered(float: &f64) -> i128 {
     (if bits < 0 { bits ^ i64::MAX } else { bits }).into()
 }
 
-fn float(ordered: i128) -> f64 {
+pub(crate) fn float(ordered: i128) -> f64 {
     let bits = ordered as i64;
     f64::from_bits((if bits < 0 { bits ^ i64::MAX } else { bits }) as u64)
 }
