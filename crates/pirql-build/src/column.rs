@@ -67,6 +67,44 @@ impl Coded {
             Value::Null
         }
     }
+
+    /// The keys of some codes. All are located before any is read, so that waits for memory overlap.
+    pub(super) fn keys_of(&self, codes: &[u32]) -> Vec<Value<'_>> {
+        let starts: Vec<usize> = codes.iter().map(|&code| self.key_start(code)).collect();
+        starts
+            .into_iter()
+            .map(|start| self.keys.at(start))
+            .collect()
+    }
+
+    /// How many bytes [`Value::write`] takes for a key, which may be NULL.
+    #[inline]
+    pub(super) fn key_bytes(&self, code: u32) -> u64 {
+        (self.key_start(code + 1) - self.key_start(code)) as u64
+    }
+
+    /// Where a key starts in the blob of keys. The code after the last key's gives the blob's end.
+    #[inline]
+    fn key_start(&self, code: u32) -> usize {
+        match self.keys.starts.as_chunks().0.get(code as usize) {
+            Some(&start) => u64::from_le_bytes(start) as usize,
+            // NULL is one byte, at the end of the blob.
+            None if code < self.key_count() => self.keys.blob.len() - 1,
+            None => self.keys.blob.len(),
+        }
+    }
+
+    /// Calls `visit` with the code of each record in turn.
+    pub(super) fn for_each_code(&self, mut visit: impl FnMut(u32)) {
+        let mut buffer = [0; 1024];
+        for start in (0..self.codes.len()).step_by(buffer.len()) {
+            let length = buffer.len().min(self.codes.len() - start);
+            self.codes.read(start, &mut buffer[..length]);
+            for &code in &buffer[..length] {
+                visit(code);
+            }
+        }
+    }
 }
 
 /// A column's keys, ascending.
@@ -93,7 +131,12 @@ impl SortedKeys {
     #[inline]
     fn get(&self, code: u32) -> Value<'_> {
         let start = u64::from_le_bytes(self.starts.as_chunks().0[code as usize]);
-        read_key(&mut Reader::new(&self.blob[start as usize..]))
+        self.at(start as usize)
+    }
+
+    #[inline]
+    fn at(&self, start: usize) -> Value<'_> {
+        read_key(&mut Reader::new(&self.blob[start..]))
     }
 }
 

@@ -4,7 +4,7 @@ use pirql_math::Scheme;
 use pirql_protocol::catalog::{Catalog, FORMAT};
 use pirql_protocol::store::{Database, Writer};
 
-use crate::design::TableDesign;
+use crate::design::{Grain, TableDesign};
 use crate::error::BuildError;
 use crate::progress::Progress;
 use crate::spill::Spill;
@@ -23,6 +23,18 @@ pub struct Built {
 pub fn build(
     designs: Vec<TableDesign>,
     scheme: Scheme,
+    writer: Writer,
+    spill: &Spill,
+    progress: &(dyn Fn(Progress<'_>) + Sync),
+) -> Result<Built, BuildError> {
+    build_with_grain(designs, None, scheme, writer, spill, progress)
+}
+
+/// As [`build()`], but a grain replaces the sizes of slices and chunks that suit each table.
+pub fn build_with_grain(
+    designs: Vec<TableDesign>,
+    grain: Option<Grain>,
+    scheme: Scheme,
     mut writer: Writer,
     spill: &Spill,
     progress: &(dyn Fn(Progress<'_>) + Sync),
@@ -38,6 +50,7 @@ pub fn build(
     for design in designs {
         table::add(
             design,
+            grain,
             &mut catalog,
             &mut writer,
             spill,

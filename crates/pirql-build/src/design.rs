@@ -34,6 +34,15 @@ pub struct TableDesign {
     pub default_lookups: bool,
 }
 
+/// How finely a table's columns are cut.
+#[derive(Clone, Copy, Debug)]
+pub struct Grain {
+    /// The narrowest slices have 2 to this power records.
+    pub slice_bits: u8,
+    /// The most records in a chunk.
+    pub chunk_records: u32,
+}
+
 impl TableDesign {
     /// A table with its columns and nothing more.
     pub fn new(name: String, schema: SchemaRef, batches: Batches) -> Self {

@@ -6,6 +6,7 @@
 //! [`build()`] stores it. Records are held only as codes into each column's sorted keys, and
 //! [`Spill`] moves those to disk past a budget.
 
+mod chunking;
 mod coder;
 mod column;
 mod database;
@@ -18,12 +19,14 @@ mod keywords;
 mod load;
 mod merge;
 mod paging;
+mod pairs;
+mod profile;
 mod progress;
 mod spill;
 mod table;
 mod transpose;
 
-pub use self::database::{Built, build};
+pub use self::database::{Built, build, build_with_grain};
 pub use self::error::BuildError;
 pub use self::index::{IndexMatrix, Stacked};
 pub use self::progress::Progress;

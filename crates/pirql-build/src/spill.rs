@@ -42,6 +42,11 @@ impl Spill {
         self.memory / 3
     }
 
+    /// How many tasks that each take this many bytes fit in the working memory. One always does.
+    pub(super) fn tasks_at_once(&self, task_bytes: usize) -> usize {
+        (self.working_memory() / task_bytes.max(1)).max(1)
+    }
+
     /// Starts an array of at most this many bytes.
     pub(super) fn buffer(&self, most: usize) -> Result<Buffer<'_>, BuildError> {
         let budget = self.memory - self.working_memory();

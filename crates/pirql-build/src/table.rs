@@ -7,18 +7,19 @@ use pirql_protocol::catalog::{
 use pirql_protocol::store::Writer;
 
 use crate::column::Coded;
-use crate::design::{TableDesign, View, ViewColumn};
+use crate::design::{Grain, TableDesign, View, ViewColumn};
 use crate::entry::Folder;
 use crate::index::{Keyed, Stacked};
 use crate::keywords::{self, KeywordPlan};
 use crate::load::{Loaded, load};
 use crate::paging::{self, Entries};
-use crate::{BuildError, Progress, Spill, fold};
+use crate::{BuildError, Progress, Spill, fold, pairs, profile};
 use pirql_values::Definition;
 use pirql_values::values;
 
 pub(super) fn add(
     design: TableDesign,
+    grain: Option<Grain>,
     catalog: &mut Catalog,
     writer: &mut Writer,
     spill: &Spill,
@@ -48,6 +49,10 @@ pub(super) fn add(
     };
     for column in &loaded {
         write_column(column, &mut table, writer)?;
+    }
+    let profiles = profile::write_all(&loaded, records, grain, spill, writer)?;
+    for (column, profile) in table.columns.iter_mut().zip(profiles) {
+        column.profile = Some(profile);
     }
 
     let stored = schema
@@ -79,6 +84,7 @@ pub(super) fn add(
     );
 
     let coded: Vec<Coded> = loaded.into_iter().map(|column| column.coded).collect();
+    table.pairs = pairs::find(&coded, records, spill);
     let total = plans.len();
     for (done, plan) in plans.into_iter().enumerate() {
         progress(Progress::Indexing {

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
+use pirql_build::design::Grain;
 use pirql_build::{BuildError, Built, Progress, Spill};
 use pirql_compiler::stack::with_room;
 use pirql_error::{Error, Result, raise};
@@ -51,6 +52,7 @@ pub struct Builder {
     spare: Option<u32>,
     field_bits: Option<u32>,
     memory_mib: Option<u32>,
+    grain: Option<Grain>,
     progress: Option<Arc<Report>>,
 }
 
@@ -267,6 +269,7 @@ impl Builder {
             scheme,
             folder,
             column_memory: 3 * quarter,
+            grain: self.grain,
             progress: self.progress.as_deref(),
         };
 
@@ -332,6 +335,16 @@ impl Builder {
     }
 }
 
+/// Forces slices of 2^`slice_bits` records and chunks of at most `chunk_records` on every table, so
+/// that a small table has many of each. A size beyond the format's limits becomes the limit.
+pub fn with_slices(mut builder: Builder, slice_bits: u8, chunk_records: u32) -> Builder {
+    builder.grain = Some(Grain {
+        slice_bits,
+        chunk_records,
+    });
+    builder
+}
+
 /// All that one try at a build needs, but for the runner of its queries.
 struct Attempt<'a> {
     schema: &'a Finished,
@@ -339,6 +352,7 @@ struct Attempt<'a> {
     /// Where the database goes. With no folder, it stays in memory.
     folder: Option<&'a Path>,
     column_memory: usize,
+    grain: Option<Grain>,
     progress: Option<&'a Report>,
 }
 
@@ -351,8 +365,9 @@ impl Attempt<'_> {
         let spill_folder = self.folder.map_or_else(std::env::temp_dir, Path::to_owned);
         let spill = Spill::new(self.column_memory, spill_folder);
         let progress = self.progress.unwrap_or(&|_| ());
-        pirql_build::build(
+        pirql_build::build_with_grain(
             self.schema.designs(runner),
+            self.grain,
             self.scheme,
             writer,
             &spill,

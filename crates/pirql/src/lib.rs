@@ -68,6 +68,7 @@ pub mod internal {
     pub use pirql_exchange::{Audit, Reply, Simulated, Transport};
     pub use pirql_schema::example_of;
 
+    pub use crate::builder::with_slices;
     pub use crate::client::{catalog_of, client_over};
     pub use crate::database::stored;
     pub use crate::result::messages;

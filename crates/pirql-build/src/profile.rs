@@ -1,0 +1,194 @@
+//! Gives each column its profile: the fences of its slices, the sizes of its values, and its chunks.
+
+use std::collections::BTreeMap;
+
+use pirql_protocol::Value;
+use pirql_protocol::catalog::Profile;
+use pirql_protocol::limits::MAX_SLICE_BITS;
+use pirql_protocol::store::Writer;
+use pirql_values::chunks::MAX_CHUNK_RECORDS;
+use pirql_values::values;
+use rayon::prelude::*;
+
+use crate::chunking::{self, Chunking};
+use crate::column::Coded;
+use crate::design::Grain;
+use crate::error::BuildError;
+use crate::load::Loaded;
+use crate::spill::Spill;
+
+/// For text, a profile has the longest values of up to 2 to this power slices' worth of records.
+const LONGEST_PAST_SLICE_BITS: u8 = 3;
+
+/// Stores the fences and chunks of a table's columns, and returns a profile for each column.
+///
+/// Columns are studied side by side, as many as the memory allows. Their blobs are written in the
+/// order of the columns, so neither the memory nor the threads change the bytes.
+pub(super) fn write_all(
+    columns: &[Loaded],
+    records: u32,
+    forced: Option<Grain>,
+    spill: &Spill,
+    writer: &mut Writer,
+) -> Result<Vec<Profile>, BuildError> {
+    let grain = grain_for(records, forced);
+    let count_bytes = size_of::<u32>() * records as usize;
+    let at_once = spill.tasks_at_once(count_bytes.max(chunking::TASK_BYTES));
+
+    let mut profiles = Vec::new();
+    for group in columns.chunks(at_once) {
+        let drafts: Vec<Draft<'_>> = group
+            .par_iter()
+            .with_max_len(1)
+            .map(|column| Draft::of(column, grain))
+            .collect();
+        for draft in drafts {
+            profiles.push(draft.write(spill, writer)?);
+        }
+    }
+    Ok(profiles)
+}
+
+/// Unless a grain is forced, slices are as wide as they can be within half the root of the records.
+fn grain_for(records: u32, forced: Option<Grain>) -> Grain {
+    match forced {
+        Some(grain) => Grain {
+            slice_bits: grain.slice_bits.min(MAX_SLICE_BITS),
+            chunk_records: grain.chunk_records.clamp(1, MAX_CHUNK_RECORDS),
+        },
+        None => Grain {
+            slice_bits: (records.isqrt() / 2).max(1).ilog2() as u8,
+            chunk_records: MAX_CHUNK_RECORDS,
+        },
+    }
+}
+
+/// A column's profile, before any of its blobs is stored.
+struct Draft<'a> {
+    column: &'a Coded,
+    slice_bits: u8,
+    order: Order,
+    sizes: Sizes,
+    range: Vec<u8>,
+    chunking: Chunking<'a>,
+}
+
+impl<'a> Draft<'a> {
+    fn of(loaded: &'a Loaded, grain: Grain) -> Self {
+        let column = &loaded.coded;
+        let mut counts = vec![0_u32; column.key_count() as usize];
+        column.for_each_code(|code| counts[code as usize] += 1);
+
+        let last_place = if values::is_kept_as_bytes(&loaded.data_type) {
+            grain.slice_bits + LONGEST_PAST_SLICE_BITS
+        } else {
+            0
+        };
+        let sizes = Sizes::of(column, &counts, last_place);
+        let order = Order::of(column, &counts, grain.slice_bits);
+        drop(counts);
+
+        Self {
+            column,
+            slice_bits: grain.slice_bits,
+            order,
+            range: integer_range(column),
+            chunking: Chunking::choose(loaded, grain.chunk_records, sizes.longest[0]),
+            sizes,
+        }
+    }
+
+    fn write(self, spill: &Spill, writer: &mut Writer) -> Result<Profile, BuildError> {
+        let mut fences = Vec::new();
+        for &code in &self.order.fences {
+            self.column.key(code).write(&mut fences);
+        }
+        let fences = writer.blob(&fences)?;
+        let chunks = self.chunking.write(spill, writer)?;
+
+        Ok(Profile {
+            values: self.order.values,
+            most_per_key: self.order.most_per_key,
+            range: self.range,
+            value_bytes: self.sizes.total,
+            longest: self.sizes.longest,
+            slice_bits: self.slice_bits,
+            fences,
+            coded: self.chunking.is_coded(),
+            chunks,
+        })
+    }
+}
+
+/// How the records that are not NULL lie in key order.
+struct Order {
+    values: u32,
+    most_per_key: u32,
+    /// The code of each slice's first record.
+    fences: Vec<u32>,
+}
+
+impl Order {
+    /// Each key's records take the next places, so a key is the fence of every slice that begins
+    /// among those places. `counts` has the number of records for each code.
+    fn of(column: &Coded, counts: &[u32], slice_bits: u8) -> Self {
+        let mut order = Order {
+            values: 0,
+            most_per_key: 0,
+            fences: Vec::new(),
+        };
+        for (code, &count) in (0..column.value_count()).zip(counts) {
+            order.values += count;
+            order.most_per_key = order.most_per_key.max(count);
+            while (order.fences.len() as u64) << slice_bits < u64::from(order.values) {
+                order.fences.push(code);
+            }
+        }
+        order
+    }
+}
+
+/// The bytes that the records' values take, NULL included.
+struct Sizes {
+    total: u64,
+    /// At place i, the bytes of the 2^i longest records, or of all records if there are fewer.
+    longest: Vec<u64>,
+}
+
+impl Sizes {
+    fn of(column: &Coded, counts: &[u32], last_place: u8) -> Self {
+        let mut records_by_size: BTreeMap<u64, u64> = BTreeMap::new();
+        for (code, &count) in (0..column.key_count()).zip(counts) {
+            *records_by_size.entry(column.key_bytes(code)).or_default() += u64::from(count);
+        }
+
+        let mut longest = Vec::new();
+        for place in 0..=last_place {
+            longest.push(bytes_of_longest(&records_by_size, 1 << place));
+        }
+        Self {
+            total: bytes_of_longest(&records_by_size, u64::MAX),
+            longest,
+        }
+    }
+}
+
+fn bytes_of_longest(records_by_size: &BTreeMap<u64, u64>, mut wanted: u64) -> u64 {
+    let mut bytes = 0;
+    for (&size, &records) in records_by_size.iter().rev() {
+        let taken = records.min(wanted);
+        bytes += size * taken;
+        wanted -= taken;
+    }
+    bytes
+}
+
+/// The least and the greatest value, written out. It is empty unless they are integers.
+fn integer_range(column: &Coded) -> Vec<u8> {
+    let mut range = Vec::new();
+    if let least @ Value::Integer(_) = column.key(0) {
+        least.write(&mut range);
+        column.key(column.value_count() - 1).write(&mut range);
+    }
+    range
+}
