@@ -7,7 +7,7 @@ use pirql_math::{ServerId, agrees};
 use pirql_protocol::message::{Answer, Request, Sums};
 use pirql_protocol::{Catalog, Digest};
 
-use super::reply::{AnswerSet, Arrival, Reply, have_same_labels};
+use super::reply::{AnswerSet, Arrival, Reply, have_same_shape};
 
 /// Judges the late replies of one exchange, by the answers that verified in it.
 ///
@@ -63,9 +63,9 @@ impl Witness {
     }
 }
 
-/// Whether a server's passes have a verified set's labels, and lie on that set's polynomials.
+/// Whether a server's passes have a verified set's shape, and lie on that set's polynomials.
 fn fits(verified: &AnswerSet<'_>, server: ServerId, passes: &[Sums]) -> bool {
-    if !have_same_labels(passes, verified.first()) {
+    if !have_same_shape(passes, verified.first()) {
         return false;
     }
     for (pass, sums) in passes.iter().enumerate() {

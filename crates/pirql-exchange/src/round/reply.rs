@@ -74,10 +74,10 @@ impl<'a> AnswerSet<'a> {
         self.members[0].passes
     }
 
-    /// Whether all members name the same groups in every pass.
-    pub(super) fn agrees_on_labels(&self) -> bool {
+    /// Whether all members' answers have the same shape, so that their shares can be combined.
+    pub(super) fn agrees_on_shape(&self) -> bool {
         let mut members = self.members.iter();
-        members.all(|member| have_same_labels(member.passes, self.first()))
+        members.all(|member| have_same_shape(member.passes, self.first()))
     }
 
     /// Each member's shares of one pass.
@@ -90,8 +90,12 @@ impl<'a> AnswerSet<'a> {
     }
 }
 
-/// Whether two answers to one request name the same groups in every pass.
-pub(super) fn have_same_labels(one: &[Sums], other: &[Sums]) -> bool {
+/// Whether two answers to one request have the same groups and length of vectors in every pass.
+///
+/// The request fixes the rest of an answer's shape. These two each server states for itself.
+pub(super) fn have_same_shape(one: &[Sums], other: &[Sums]) -> bool {
     let mut passes = one.iter().zip(other);
-    passes.all(|(one, other)| one.labels == other.labels)
+    passes.all(|(one, other)| {
+        one.labels == other.labels && one.vectors.length() == other.vectors.length()
+    })
 }

@@ -207,9 +207,9 @@ impl Pending<'_> {
         None
     }
 
-    /// Opens a set, if its labels are identical and every one of its words passes the check.
+    /// Opens a set, if its members agree in shape and every one of its words passes the check.
     fn open(&mut self, set: &AnswerSet<'_>) -> Option<Verified> {
-        if !set.agrees_on_labels() {
+        if !set.agrees_on_shape() {
             return None;
         }
 
