@@ -29,6 +29,10 @@ pub const BACKEND_HEADER: &str = "pirql-backend";
 /// The content type of queries, answers and blobs.
 pub const BINARY: &str = "application/octet-stream";
 
+/// In [`Status::supports`]: the server answers every request that uses a column's profile, and
+/// serves the fences and chunks that profiles name.
+pub const PROFILES: &str = "profiles";
+
 /// The most bytes in a [`Status`] or a [`Problem`].
 pub const MAX_JSON_BYTES: u64 = 4096;
 
@@ -42,6 +46,9 @@ pub struct Status {
     pub server: u32,
     /// Every version that the server still answers, newest first.
     pub versions: Vec<Version>,
+    /// What it can do beyond release 0.1, such as [`PROFILES`]. Later servers may add other names.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub supports: Vec<String>,
 }
 
 /// One build of a database.
@@ -65,7 +72,15 @@ impl Status {
         if !has_allowed_count || !catalogs_fit {
             return Err(Malformed("its versions are impossible"));
         }
+        if !status.supports.iter().all(|name| is_token(name)) {
+            return Err(Malformed("it supports something that has no plain name"));
+        }
         Ok(status)
+    }
+
+    /// Whether the server says that it supports [`PROFILES`].
+    pub fn supports_profiles(&self) -> bool {
+        self.supports.iter().any(|name| name == PROFILES)
     }
 
     /// One line of ASCII, fit for a body or a header.

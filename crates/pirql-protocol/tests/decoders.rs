@@ -478,6 +478,7 @@ fn statuses_problems_and_digests() {
             };
             2
         ],
+        supports: vec![pirql_protocol::http::PROFILES.to_owned()],
     };
     assault(status.to_json().as_bytes(), |bytes| {
         Status::parse(bytes).is_ok_and(|status| status.to_json().is_ascii())

@@ -13,7 +13,7 @@ use pirql_exchange::{Remote, Transport, download, exchange};
 
 use crate::result::QueryResult;
 
-/// The most times that a statement is tried again, each time on another version of the database.
+/// The most times that a statement is tried again, each time on another snapshot.
 const RETRIES: usize = 2;
 
 /// A parsed query, with all that its caller chose.
@@ -88,24 +88,29 @@ impl Query<'_> {
         let mut retries = 0;
         let mut result = loop {
             let snapshot = Arc::clone(&latest);
-            let version = Snapshot::as_ref(&snapshot);
             let prepared = self.prepare(&snapshot);
 
             if retries == 0
                 && would_bring_no_news(&prepared)
-                && let Some(newer) = remote.refresh(version).await
+                && let Some(newer) = remote.refresh(&snapshot).await
             {
                 latest = newer;
                 retries += 1;
                 continue;
             }
 
+            let prepared = match prepared {
+                Err(error) if remote.withholds_profiles(&snapshot) => {
+                    return Err(blame_old_servers(error));
+                }
+                other => other?,
+            };
             match self
-                .run_prepared(prepared?, &snapshot, remote.transport())
+                .run_prepared(prepared, &snapshot, remote.transport())
                 .await
             {
                 Err(error @ Error::Servers { .. }) if retries < RETRIES => {
-                    latest = remote.recover(version).await?.ok_or(error)?;
+                    latest = remote.recover(&snapshot).await?.ok_or(error)?;
                     retries += 1;
                 }
                 outcome => break outcome?,
@@ -144,6 +149,17 @@ impl Query<'_> {
             }
         }
     }
+}
+
+/// Adds to a refusal that the statement was planned without the catalog's profiles.
+fn blame_old_servers(mut error: Error) -> Error {
+    if let Error::Refused { reason, .. } = &mut error {
+        reason.push_str(
+            ". Slices and reads of columns were not considered, because too many servers are down \
+             or run release 0.1",
+        );
+    }
+    error
 }
 
 /// Whether a statement depends on the database's version, and yet has no query to send.

@@ -12,8 +12,9 @@ use super::links::Links;
 use super::load::load;
 use super::newer::NewerVersion;
 use super::options::ClusterOptions;
-use super::survey::{ask_for_news, first_version, survey};
+use super::survey::{ask_for_news, first_version, survey, wait_for_support};
 use super::trust::Trust;
+use super::views::{Views, known};
 use crate::lock::locked;
 use crate::round::{ServerStatus, Transport};
 
@@ -31,9 +32,9 @@ pub struct Remote<S> {
 }
 
 struct Held<S> {
-    current: Arc<S>,
+    current: Arc<Views<S>>,
     /// The version before, kept so that servers which go back and forth cause no new downloads.
-    previous: Option<Arc<S>>,
+    previous: Option<Arc<Views<S>>>,
 }
 
 impl<S: AsRef<KnownVersion>> Remote<S> {
@@ -46,9 +47,13 @@ impl<S: AsRef<KnownVersion>> Remote<S> {
         let links = options.links()?;
 
         let version = first_version(&links, trust).await?;
-        let known = load(&links, version, trust.privacy).await?;
+        let views = Views::new(load(&links, version, trust.privacy).await?, open)?;
+        if views.has_profiles() {
+            wait_for_support(&links, views.version().catalog.scheme.spare()).await;
+        }
+
         let held = Held {
-            current: Arc::new(open(known)?),
+            current: Arc::new(views),
             previous: None,
         };
         let remote = Self {
@@ -84,9 +89,21 @@ impl<S: AsRef<KnownVersion>> Remote<S> {
         self.links.take_faults()
     }
 
-    /// The version in use.
+    /// The version in use. It has no profiles unless all but the spare servers support them.
     pub fn snapshot(&self) -> Arc<S> {
-        Arc::clone(&locked(&self.held).current)
+        let views = self.views();
+        let spare = views.version().catalog.scheme.spare();
+        if self.links.support_profiles(spare) {
+            Arc::clone(&views.whole)
+        } else {
+            Arc::clone(&views.plain)
+        }
+    }
+
+    /// Whether this snapshot goes without the profiles that the version in use has.
+    pub fn withholds_profiles(&self, snapshot: &Arc<S>) -> bool {
+        let views = self.views();
+        views.has_profiles() && Arc::ptr_eq(snapshot, &views.plain)
     }
 
     /// The version to plan a new statement against, going by what the servers last said.
@@ -98,15 +115,15 @@ impl<S: AsRef<KnownVersion>> Remote<S> {
         self.snapshot()
     }
 
-    /// Asks every server for news. Returns the version in use, if that is no longer `planned_on`.
-    pub async fn refresh(&self, planned_on: &KnownVersion) -> Option<Arc<S>> {
+    /// Asks every server for news. Returns the snapshot in use, if that is no longer `planned_on`.
+    pub async fn refresh(&self, planned_on: &Arc<S>) -> Option<Arc<S>> {
         if self.pinned.is_some() {
             return None;
         }
 
-        ask_for_news(&self.links, self.trust(), planned_on.digest).await;
+        ask_for_news(&self.links, self.trust(), known(planned_on).digest).await;
         let latest = self.latest().await;
-        (known(&latest).digest != planned_on.digest).then_some(latest)
+        (!Arc::ptr_eq(&latest, planned_on)).then_some(latest)
     }
 
     /// Reports a newer version than this one, if enough servers last said that they have one.
@@ -115,10 +132,17 @@ impl<S: AsRef<KnownVersion>> Remote<S> {
         self.trust().newer_version(&claims, version.digest)
     }
 
-    /// Looks for another version on which to try a statement that the servers have failed.
+    /// Looks for another snapshot on which to try a statement that the servers have failed.
     ///
-    /// Returns `None` if no server has dropped the `failed` version, or no other can be trusted.
-    pub async fn recover(&self, failed: &KnownVersion) -> Result<Option<Arc<S>>> {
+    /// There is one if the servers now say that they support something else. Otherwise it returns
+    /// `None` if no server has dropped the `failed` version, or no other can be trusted.
+    pub async fn recover(&self, failed: &Arc<S>) -> Result<Option<Arc<S>>> {
+        let in_use = self.snapshot();
+        if known(&in_use).digest == known(failed).digest && !Arc::ptr_eq(&in_use, failed) {
+            return Ok(Some(in_use));
+        }
+
+        let failed = known(failed);
         if self.pinned.is_some() || !self.links.claims().any_lacks(failed.digest) {
             return Ok(None);
         }
@@ -141,8 +165,8 @@ impl<S: AsRef<KnownVersion>> Remote<S> {
     ///
     /// The current version still works, so other statements use it meanwhile, and do not wait.
     async fn advance(&self) {
-        let snapshot = self.snapshot();
-        let current = known(&snapshot);
+        let views = self.views();
+        let current = views.version();
         let spare = current.catalog.scheme.spare();
         let claims = self.links.claims();
         let Some(successor) = self.trust().successor(&claims, current.digest, spare) else {
@@ -172,28 +196,33 @@ impl<S: AsRef<KnownVersion>> Remote<S> {
             Some(previous) => previous,
             None => {
                 let known = load(&self.links, version, privacy).await?;
-                Arc::new((self.open)(known)?)
+                Arc::new(Views::new(known, self.open)?)
             }
         };
 
         let mut held = locked(&self.held);
-        known(&next).inherit_blobs(known(&held.current));
+        next.inherit_blobs(&held.current);
         let replaced = std::mem::replace(&mut held.current, next);
         held.previous = Some(replaced);
         Ok(())
     }
 
-    /// The previous snapshot, if it is of this version and has at least this privacy.
-    fn previous_if_usable(&self, version: Version, least_privacy: u32) -> Option<Arc<S>> {
+    /// The previous version, if it is this one and has at least this privacy.
+    fn previous_if_usable(&self, version: Version, least_privacy: u32) -> Option<Arc<Views<S>>> {
         let previous = locked(&self.held).previous.clone()?;
-        let is_wanted = known(&previous).digest == version.digest;
-        let is_private_enough = known(&previous).catalog.scheme.privacy() >= least_privacy;
+        let is_wanted = previous.version().digest == version.digest;
+        let is_private_enough = previous.version().catalog.scheme.privacy() >= least_privacy;
         (is_wanted && is_private_enough).then_some(previous)
+    }
+
+    /// Both views of the version in use.
+    fn views(&self) -> Arc<Views<S>> {
+        Arc::clone(&locked(&self.held).current)
     }
 
     /// The digest of the version in use.
     fn digest(&self) -> Digest {
-        known(&self.snapshot()).digest
+        self.views().version().digest
     }
 
     /// The rule for believing servers now.
@@ -202,12 +231,8 @@ impl<S: AsRef<KnownVersion>> Remote<S> {
     /// version can lower a connected client's privacy.
     fn trust(&self) -> Trust {
         Trust {
-            privacy: known(&self.snapshot()).catalog.scheme.privacy(),
+            privacy: self.views().version().catalog.scheme.privacy(),
             pinned: self.pinned,
         }
     }
-}
-
-fn known<S: AsRef<KnownVersion>>(snapshot: &Arc<S>) -> &KnownVersion {
-    S::as_ref(snapshot)
 }

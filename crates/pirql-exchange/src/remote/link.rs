@@ -43,6 +43,9 @@ pub(super) struct Link {
 struct State {
     /// The versions that the server last named. This is empty unless the server is identified.
     versions: Vec<Version>,
+    /// Whether the server last said that it supports profiles. A failure does not undo this, so
+    /// that a brief outage changes no plan.
+    supports_profiles: bool,
     latest_probe: Option<Probe>,
 }
 
@@ -91,6 +94,17 @@ impl Link {
     /// The versions that the server last named, newest first. Empty if it is not identified.
     pub(super) fn named(&self) -> Vec<Version> {
         locked(&self.state).versions.clone()
+    }
+
+    /// Whether the server last said that it supports profiles. It is false until it is first heard.
+    pub(super) fn supports_profiles(&self) -> bool {
+        locked(&self.state).supports_profiles
+    }
+
+    /// The outcome of the probe that the server has not yet answered, if there is such a probe.
+    pub(super) fn awaited_status(&self) -> Option<SharedOutcome> {
+        let state = locked(&self.state);
+        state.unanswered_probe().map(|probe| probe.outcome.clone())
     }
 
     /// When the probe that the server has not yet answered began, if there is such a probe.
@@ -166,7 +180,7 @@ impl Link {
             })?;
             self.check_id(&status)?;
 
-            locked(&self.state).versions.clone_from(&status.versions);
+            locked(&self.state).note(&status);
             Ok(status.versions)
         };
         self.in_time(identify).await
@@ -205,7 +219,7 @@ impl Link {
         // A header cannot identify a server, because the server's place must be checked too.
         let mut state = locked(&self.state);
         if !state.versions.is_empty() {
-            state.versions = status.versions;
+            state.note(&status);
         }
         Ok(())
     }
@@ -246,6 +260,11 @@ impl Link {
             return self.failure("it is stale: it does not serve this version of the database");
         }
         let message = self.quote(&problem.message);
+        if problem.code == Code::Malformed.name() && !self.supports_profiles() {
+            return self.failure(format_args!(
+                "its release of pirql is too old for this query; have it updated. It said: {message}"
+            ));
+        }
         self.failure(format_args!("it said ({}): {message}", status.as_u16()))
     }
 
@@ -348,6 +367,11 @@ impl Link {
 }
 
 impl State {
+    fn note(&mut self, status: &Status) {
+        self.versions.clone_from(&status.versions);
+        self.supports_profiles = status.supports_profiles();
+    }
+
     fn unanswered_probe(&self) -> Option<&Probe> {
         let latest = self.latest_probe.as_ref();
         latest.filter(|probe| probe.outcome.peek().is_none())

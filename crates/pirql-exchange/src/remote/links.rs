@@ -50,6 +50,12 @@ impl Links {
         Claims(self.iter().map(|link| link.named()).collect())
     }
 
+    /// Whether all but `spare` servers last said that they support profiles.
+    pub(super) fn support_profiles(&self, spare: u32) -> bool {
+        let others = self.iter().filter(|link| !link.supports_profiles());
+        others.count() <= spare as usize
+    }
+
     /// Sends every server a status request of its own. Returns their outcomes, in the order of ids.
     pub(super) fn ask_statuses(&self) -> Vec<BoxFuture<'static, Probed>> {
         self.couriers.iter().map(Courier::ask_status).collect()
@@ -86,9 +92,12 @@ impl Links {
     /// Downloads a part of the version whose digest is `database`.
     async fn fetch_part(&self, database: Digest, wanted: Wanted) -> Result<Bytes, Vec<Fault>> {
         // Begin with the last winner, but leave the servers that do not name the version till last.
+        // Those that do not support profiles lack some blobs, so they come just before them.
         let mut order: Vec<&Link> = self.iter().map(Arc::as_ref).collect();
         order.rotate_left(self.quickest.load(Relaxed));
-        order.sort_by_cached_key(|link| !lists(&link.named(), database));
+        order.sort_by_cached_key(|link| {
+            (!lists(&link.named(), database), !link.supports_profiles())
+        });
 
         let fetched = fetch(order, &wanted).await;
         let Some((winner, bytes)) = fetched.winner else {

@@ -6,6 +6,7 @@
 //! - A `courier` sees each query out over its link, whatever becomes of the statement.
 //! - `links` holds every server's courier. It is the transport of queries and downloads.
 //! - `trust` says which version to believe, given what a `survey` of the servers found.
+//! - `views` shows a version with or without what old servers cannot answer.
 //! - `follow` holds the version in use, and moves it on as the servers are updated.
 //!
 //! Nothing here can reach a secret constant or a result. Nor does the time between statements
@@ -31,6 +32,7 @@ mod text_file;
 mod tls;
 mod trust;
 mod upload;
+mod views;
 
 pub use self::follow::Remote;
 pub use self::newer::NewerVersion;

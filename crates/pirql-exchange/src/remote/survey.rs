@@ -47,6 +47,22 @@ pub(super) async fn ask_for_news(links: &Links, trust: Trust, current: Digest) {
     _ = timeout(STALL, news).await;
 }
 
+/// Waits for the statuses that a survey left unanswered, until all but `spare` servers have said
+/// that they support profiles. It sends nothing, and gives up on servers that stall.
+///
+/// A client that did not wait for distant servers would plan its first statements without profiles.
+pub(super) async fn wait_for_support(links: &Links, spare: u32) {
+    let awaited = links.iter().filter_map(|link| link.awaited_status());
+    let mut unanswered: FuturesUnordered<_> = awaited.collect();
+
+    let deadline = Instant::now() + STALL;
+    while !links.support_profiles(spare) {
+        let Ok(Some(_)) = timeout_at(deadline, unanswered.next()).await else {
+            return;
+        };
+    }
+}
+
 /// Waits for one status request to each server, and returns the failures among them.
 ///
 /// It waits until enough servers agree, or one is misplaced, and then briefly for the others. It
