@@ -14,7 +14,7 @@ use pirql_protocol::http::{BLOB_ROUTE, CATALOG_ROUTE, Version};
 use tokio::time::timeout;
 
 use super::courier::{Courier, STALL};
-use super::fetch::{Wanted, fetch};
+use super::fetch::{Stretch, Wanted, fetch};
 use super::link::{Link, Probed};
 use super::trust::{Claims, lists};
 use crate::round::{Audit, Health, Reply, ServerStatus, Transport};
@@ -25,6 +25,7 @@ pub(super) struct Links {
     couriers: Vec<Arc<Courier>>,
     /// The id of the server that won the last download. It is asked first for the next.
     quickest: AtomicUsize,
+    stretch: Stretch,
 }
 
 impl Links {
@@ -32,6 +33,7 @@ impl Links {
         Self {
             couriers: links.into_iter().map(Courier::new).collect(),
             quickest: AtomicUsize::new(0),
+            stretch: Stretch::new(),
         }
     }
 
@@ -99,7 +101,7 @@ impl Links {
             (!lists(&link.named(), database), !link.supports_profiles())
         });
 
-        let fetched = fetch(order, &wanted).await;
+        let fetched = fetch(order, &wanted, &self.stretch).await;
         let Some((winner, bytes)) = fetched.winner else {
             return Err(fetched.faults);
         };
