@@ -17,3 +17,8 @@ mod statistic;
 mod types;
 
 pub use self::moments::Moments;
+
+#[cfg(test)]
+pub(crate) mod fixture;
+#[cfg(test)]
+mod tests;

@@ -16,3 +16,6 @@ mod parts;
 mod sampler;
 
 pub use self::cuts::cuts;
+
+#[cfg(test)]
+mod tests;
