@@ -2,9 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, RecordBatch};
-use arrow::compute::filter_record_batch;
-use arrow::datatypes::DataType;
+use arrow::array::{ArrayRef, RecordBatch};
 use datafusion::common::DFSchema;
 use datafusion::common::tree_node::TreeNode;
 use datafusion::execution::SessionState;
@@ -102,12 +100,5 @@ impl Evaluator {
             Expr::Literal(value, _) => value.to_array().or_error(),
             _ => self.evaluate(expr, &batch(1, Vec::new())?),
         }
-    }
-
-    /// The rows of a batch for which a condition is true.
-    pub(crate) fn filter(&self, batch: &RecordBatch, condition: &Expr) -> Result<RecordBatch> {
-        let passes =
-            values::cast(&self.evaluate(condition, batch)?, &DataType::Boolean).or_error()?;
-        filter_record_batch(batch, passes.as_boolean()).or_error()
     }
 }

@@ -12,8 +12,8 @@
 //! 6. `secret::select` says which keys or pages each of the plan's vectors selects.
 //! 7. `secret::finish` makes the result from the verified answers.
 //!
-//! [`Prepared`] leads a statement through them. Its caller does the exchange with the servers,
-//! between the sixth stage and the seventh.
+//! [`Prepared`] takes a statement through the first five. [`Run`] does the last two, round by
+//! round, and its caller does each round's exchange with the servers.
 
 pub mod algebra;
 pub mod batch;
@@ -33,5 +33,5 @@ mod snapshot;
 pub mod stack;
 pub mod syntax;
 
-pub use self::secret::{Example, Prepared, Selected, Unprepared};
+pub use self::secret::{Example, Prepared, Run, Unprepared};
 pub use self::snapshot::Snapshot;

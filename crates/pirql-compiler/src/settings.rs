@@ -21,6 +21,17 @@ pub struct Settings {
     pub pad: u32,
     /// The most bytes in a query, an answer or a download, up to 64 MiB.
     pub max_bytes: u64,
+    /// The most rounds of queries in one statement, from 1 up to 64.
+    pub max_rounds: u32,
+    /// How many rows a plan may assume that a statement returns, or a subquery feeds to a filter.
+    /// If more are needed, the statement fails after its last round. With `None`, every plan has
+    /// room for the worst case.
+    pub max_rows: Option<u32>,
+    /// The most bytes of columns that one statement may read whole.
+    pub max_download: u64,
+    /// For pirql's own tests: a seed that scrambles the costs of plans. Any release may remove it.
+    #[doc(hidden)]
+    pub scramble: Option<u64>,
 }
 
 /// Which kinds of plan a client may choose.
@@ -32,8 +43,10 @@ pub enum PlanChoice {
     Auto,
     /// Only lookups. A statement that none covers is refused.
     Lookup,
-    /// Only scans.
+    /// Only scans, which include fetches of rows.
     Scan,
+    /// Only reads of whole columns.
+    Read,
 }
 
 impl Default for Settings {
@@ -43,11 +56,27 @@ impl Default for Settings {
             hide_measures: false,
             pad: 1,
             max_bytes: MAX_MESSAGE_BYTES,
+            max_rounds: 8,
+            max_rows: None,
+            max_download: 1 << 30,
+            scramble: None,
         }
     }
 }
 
-const NAMES: [&str; 4] = ["plan", "hide_measures", "pad", "max_bytes"];
+/// The most that `max_rounds` can be.
+const MOST_ROUNDS: u32 = 64;
+
+/// The name of each setting.
+pub const NAMES: [&str; 7] = [
+    "plan",
+    "hide_measures",
+    "pad",
+    "max_bytes",
+    "max_rounds",
+    "max_rows",
+    "max_download",
+];
 
 /// Applies `SET name = value`. With no value, it restores the setting's default.
 pub fn set(settings: &mut Settings, name: &str, value: Option<&str>) -> Result<()> {
@@ -57,7 +86,10 @@ pub fn set(settings: &mut Settings, name: &str, value: Option<&str>) -> Result<(
         ("plan", None | Some("auto")) => settings.plan = PlanChoice::Auto,
         ("plan", Some("lookup")) => settings.plan = PlanChoice::Lookup,
         ("plan", Some("scan")) => settings.plan = PlanChoice::Scan,
-        ("plan", Some(other)) => return Err(takes(&name, "'auto', 'lookup' or 'scan'", other)),
+        ("plan", Some("read")) => settings.plan = PlanChoice::Read,
+        ("plan", Some(other)) => {
+            return Err(takes(&name, "'auto', 'lookup', 'scan' or 'read'", other));
+        }
 
         ("hide_measures", None | Some("false" | "off" | "0")) => settings.hide_measures = false,
         ("hide_measures", Some("true" | "on" | "1")) => settings.hide_measures = true,
@@ -71,6 +103,21 @@ pub fn set(settings: &mut Settings, name: &str, value: Option<&str>) -> Result<(
             settings.max_bytes = number(&name, text, "bytes", MAX_MESSAGE_BYTES)?;
         }
 
+        ("max_rounds", None) => settings.max_rounds = default.max_rounds,
+        ("max_rounds", Some(text)) => {
+            settings.max_rounds = positive(&name, text, "rounds", MOST_ROUNDS)?
+        }
+
+        ("max_rows", None | Some("null")) => settings.max_rows = None,
+        ("max_rows", Some(text)) => {
+            settings.max_rows = Some(positive(&name, text, "rows", u32::MAX)?)
+        }
+
+        ("max_download", None) => settings.max_download = default.max_download,
+        ("max_download", Some(text)) => {
+            settings.max_download = number(&name, text, "bytes", u64::MAX)?
+        }
+
         _ => return Err(unknown("setting", &name, NAMES.into_iter(), None)),
     }
     Ok(())
@@ -80,6 +127,13 @@ pub fn set(settings: &mut Settings, name: &str, value: Option<&str>) -> Result<(
 pub fn check(settings: &Settings) -> Result<()> {
     let mut scratch = Settings::default();
     set(&mut scratch, "pad", Some(&settings.pad.to_string()))?;
+    set(
+        &mut scratch,
+        "max_rounds",
+        Some(&settings.max_rounds.to_string()),
+    )?;
+    let max_rows = settings.max_rows.map(|rows| rows.to_string());
+    set(&mut scratch, "max_rows", max_rows.as_deref())?;
     set(
         &mut scratch,
         "max_bytes",
@@ -94,6 +148,18 @@ fn number<T: FromStr + Ord + Display>(name: &str, text: &str, unit: &str, most: 
         _ => Err(takes(
             name,
             &format!("a number of {unit} up to {most}"),
+            text,
+        )),
+    }
+}
+
+/// As [`number`], for a setting that cannot be 0.
+fn positive(name: &str, text: &str, unit: &str, most: u32) -> Result<u32> {
+    match text.parse() {
+        Ok(number @ 1..) if number <= most => Ok(number),
+        _ => Err(takes(
+            name,
+            &format!("a number of {unit} from 1 to {most}"),
             text,
         )),
     }

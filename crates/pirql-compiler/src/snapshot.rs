@@ -3,12 +3,14 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use arrow::array::ArrayRef;
+use arrow::array::{ArrayRef, UInt32Array};
+use arrow::compute::take;
 use arrow::datatypes::{DataType, SchemaRef};
 use bytes::Bytes;
 use pirql_error::{Result, raise};
 use pirql_protocol::catalog::{self, Blob, Column, ColumnId, KeywordId, TableId};
 use pirql_protocol::client::{KnownVersion, spool_failure};
+use pirql_protocol::slices::Slicing;
 use pirql_protocol::{Catalog, Digest, Reader, Value};
 use pirql_values::{Definition, values};
 
@@ -33,6 +35,8 @@ struct ColumnTypes(Vec<DataType>);
 enum KeyOwner {
     Column(TableId, ColumnId),
     Keyword(KeywordId),
+    /// The fences of a column's narrowest slices.
+    Fences(TableId, ColumnId),
 }
 
 /// So many keys of one column, which lie together in a blob.
@@ -121,6 +125,35 @@ impl Snapshot {
         };
         let mut arrays = self.keys(KeyOwner::Column(table, id), table, &column.key_blob, &[run])?;
         Ok(arrays.remove(0))
+    }
+
+    /// The first value of each slice. That of a slice of NULL is NULL.
+    pub(crate) fn fences(&self, table: TableId, slicing: Slicing) -> Result<ArrayRef> {
+        let stored = self.catalog().table(table);
+        let profile = slicing.profile(stored);
+        let narrowest = Slicing {
+            bits: profile.slice_bits,
+            ..slicing
+        };
+        let run = KeyRun {
+            column: slicing.column,
+            count: narrowest.of(stored).of_values(),
+        };
+        let all = self.keys(
+            KeyOwner::Fences(table, slicing.column),
+            table,
+            &profile.fences,
+            &[run],
+        )?;
+
+        // A merged slice has the fence of the first of its parts.
+        let merges = slicing.bits - profile.slice_bits;
+        let slices = slicing.of(stored);
+        let mut places = Vec::new();
+        for slice in 0..slices.count() {
+            places.push((slice < slices.of_values()).then(|| slice << merges));
+        }
+        take(&all[0], &UInt32Array::from(places), None).map_err(raise::inconsistent)
     }
 
     /// The keys of one of a keyword's indexes, with an array for each key column.

@@ -53,9 +53,14 @@ impl Query<'_> {
         let blobs = prepared.plan().downloads(snapshot.catalog());
         let bytes_downloaded = download(transport, snapshot.as_ref(), blobs).await?;
 
-        let selected = prepared.select();
-        let exchanged = exchange(transport, snapshot.as_ref(), selected.asks()).await?;
-        let batch = match selected.finish(exchanged.verified).await {
+        let mut run = prepared.start();
+        let mut exchanged = exchange(transport, snapshot.as_ref(), &[]).await?;
+        while let Some(asks) = run.next_round().await {
+            let own = exchange(transport, snapshot.as_ref(), &asks).await?;
+            exchanged = own;
+            run.receive(std::mem::take(&mut exchanged.verified));
+        }
+        let batch = match run.finish().await {
             Ok(batch) => batch,
             Err(error @ Error::PastTopRows { .. }) => {
                 let line = pirql_schema::example_line(self.tree);

@@ -14,6 +14,11 @@ pub(super) enum Effect {
     Reorders,
 }
 
+/// Whether no two keys change places when they are cast.
+pub(crate) fn keeps_order(from: &DataType, to: &DataType) -> bool {
+    effect(from, to) != Effect::Reorders
+}
+
 pub(super) fn effect(from: &DataType, to: &DataType) -> Effect {
     use DataType::{Date32, Date64, Timestamp};
 

@@ -197,9 +197,10 @@ const TOO_LARGE: &str = "the statement's expressions are too large once its subq
 fn refusal_for(expr: &Expr) -> Option<&'static str> {
     if is_subquery(expr) {
         Some(
-            "a subquery cannot feed a filter or aggregate of a private table, since a private \
-             result would take a second round; run it first and write its result in as a \
-             constant, or join when building, with CREATE TABLE ... AS SELECT in the schema file",
+            "a subquery over a private table's records must be in a WHERE or FILTER, as a single \
+             value or after IN or EXISTS, and cannot refer to the query around it; run it first \
+             and write its result in as a constant, or join when building, with CREATE TABLE ... \
+             AS SELECT in the schema file",
         )
     } else if expr.is_volatile_node() {
         Some(

@@ -15,12 +15,14 @@ use pirql_error::{Error, Result, raise};
 use super::chain::Chain;
 use super::erase;
 use super::expressions::Expressions;
+use super::feeds::{self, Feed, FeedKind};
 use super::groups::{self, Grouped};
 use super::needed::Needed;
+use super::numbering::Numbering;
 use super::pieces::{Cut, Output, Pieces, RowsOutput, cut_name};
 use crate::bind::Placeholder;
 use crate::failure::OrError;
-use crate::question::{ConstantId, Question, Wanted, WantedRows};
+use crate::question::{ConstantId, FeedId, Question, TopByGroup, Wanted, WantedRows};
 
 /// Cuts a bound plan, or refuses it if it needs a private table in a way that no question gives.
 pub(crate) fn cut(plan: LogicalPlan) -> Result<Pieces> {
@@ -29,6 +31,7 @@ pub(crate) fn cut(plan: LogicalPlan) -> Result<Pieces> {
     Ok(Pieces {
         questions: cutter.questions,
         cuts: cutter.cuts,
+        feeds: cutter.feeds,
         expressions: cutter.expressions,
         remainder,
     })
@@ -41,6 +44,11 @@ struct Cutter {
     expressions: Expressions,
     /// The place of each cut, by what it stands for.
     known: HashMap<CutKey, usize>,
+    feeds: Vec<Feed>,
+    /// The cuts that have been met in the innermost feed that is being visited.
+    cuts_met: Vec<usize>,
+    /// The filter on row numbers that was just passed, on the way down to its private node.
+    numbering: Option<Numbering>,
 }
 
 /// Nodes with the same key have the same rows, and are asked for once.
@@ -51,6 +59,7 @@ struct CutKey {
     reference: Option<usize>,
     /// For a node that returns records, the places of the columns that are read.
     columns: Vec<usize>,
+    numbering: Option<Numbering>,
 }
 
 /// A node that questions can answer. Its input is a [`Chain`].
@@ -116,6 +125,9 @@ impl Cutter {
     fn visit(&mut self, plan: LogicalPlan, needed: &Needed) -> Result<LogicalPlan> {
         let Some(node) = PrivateNode::of(&plan) else {
             check_runs_locally(&plan)?;
+            if let Some(numbering) = Numbering::of(&plan) {
+                self.numbering = Some(numbering);
+            }
             return self.descend(plan, needed);
         };
 
@@ -124,14 +136,25 @@ impl Cutter {
             plan: plan.clone(),
             reference: reference_of(&plan),
             columns: node.read_columns(needed),
+            numbering: self.numbering.take(),
         };
         if let Some(&nth) = self.known.get(&key) {
             return self.stand_in(&plan, nth);
         }
 
-        let output = match node {
-            PrivateNode::Groups { input, by, calls } => self.groups(&plan, input, &by, calls)?,
-            PrivateNode::Rows { input, limit } => self.rows(input, limit, &key.columns)?,
+        let mut stage = 0;
+        let fed = feeds::replace_subqueries(plan.clone(), &mut |kind, subquery| {
+            let id = self.feed(kind, subquery).map_err(wrap_error)?;
+            stage = stage.max(self.feeds[id.0].stage);
+            Ok(id)
+        });
+        let fed = fed.map_err(unwrap_error)?.data;
+
+        let output = match PrivateNode::of(&fed).expect("only expressions were replaced") {
+            PrivateNode::Groups { input, by, calls } => {
+                self.groups(&plan, input, &by, calls, stage)?
+            }
+            PrivateNode::Rows { input, limit } => self.rows(input, limit, &key, stage)?,
         };
         let nth = self.cuts.len();
         self.cuts.push(Cut {
@@ -163,10 +186,38 @@ impl Cutter {
         child: LogicalPlan,
         needed: &Needed,
     ) -> Result<Transformed<LogicalPlan>, DataFusionError> {
-        match self.visit(child, needed) {
-            Ok(child) => Ok(Transformed::yes(child)),
-            Err(error) => Err(DataFusionError::External(error.into())),
-        }
+        self.visit(child, needed)
+            .map(Transformed::yes)
+            .map_err(wrap_error)
+    }
+
+    /// Cuts a subquery whose result is part of a private table's filter.
+    fn feed(&mut self, kind: FeedKind, subquery: &LogicalPlan) -> Result<FeedId> {
+        let needed = match kind {
+            FeedKind::Exists => Needed::nothing(),
+            FeedKind::Scalar | FeedKind::List => Needed::All,
+        };
+        let met_outside = std::mem::take(&mut self.cuts_met);
+        let remainder = self.visit(subquery.clone(), &needed)?;
+        let cuts = std::mem::replace(&mut self.cuts_met, met_outside);
+
+        let questions: Vec<usize> = cuts
+            .iter()
+            .map(|&nth| self.cuts[nth].questions()[0])
+            .collect();
+        let stages = questions.iter().map(|&nth| self.questions[nth].stage + 1);
+        let source = match questions[..] {
+            [only] if feeds::adds_no_rows(&remainder) => Some(only),
+            _ => None,
+        };
+        self.feeds.push(Feed {
+            kind,
+            remainder,
+            cuts,
+            stage: stages.max().unwrap_or(0),
+            source,
+        });
+        Ok(FeedId(self.feeds.len() - 1))
     }
 
     fn groups(
@@ -175,6 +226,7 @@ impl Cutter {
         input: &LogicalPlan,
         by: &[Expr],
         calls: &[Expr],
+        stage: usize,
     ) -> Result<Output> {
         // The results of the calls are the node's last columns.
         let fields = plan.schema().fields();
@@ -183,6 +235,7 @@ impl Cutter {
             by,
             calls,
             results: &fields[fields.len() - calls.len()..],
+            stage,
         };
         groups::ask(&grouped, &mut self.questions, &mut self.expressions).map(Output::Groups)
     }
@@ -191,11 +244,12 @@ impl Cutter {
         &mut self,
         input: &LogicalPlan,
         limit: Option<&Limit>,
-        columns: &[usize],
+        key: &CutKey,
+        stage: usize,
     ) -> Result<Output> {
         let chain = Chain::of(input)?;
         let mut outputs = Vec::new();
-        for &at in columns {
+        for &at in &key.columns {
             outputs.push(chain.term_of(chain.outputs[at].clone())?);
         }
 
@@ -206,6 +260,10 @@ impl Cutter {
 
         let skip = self.constant(limit.and_then(|limit| limit.skip.as_deref()));
         let fetch = self.constant(limit.and_then(|limit| limit.fetch.as_deref()));
+        let mut top_by_group = None;
+        if let Some(numbering) = &key.numbering {
+            top_by_group = Some(self.top_by_group(&chain, numbering)?);
+        }
         self.questions.push(Question {
             relation: Arc::clone(&chain.relation),
             conditions: erase::conditions_of(&chain, &mut self.expressions)?,
@@ -214,12 +272,31 @@ impl Cutter {
                 order,
                 skip,
                 fetch,
+                top_by_group,
             }),
+            stage,
         });
         Ok(Output::Rows(RowsOutput {
             question: self.questions.len() - 1,
-            columns: columns.to_vec(),
+            columns: key.columns.clone(),
         }))
+    }
+
+    fn top_by_group(&mut self, chain: &Chain, numbering: &Numbering) -> Result<TopByGroup> {
+        let mut partition = Vec::new();
+        for expr in &numbering.partition {
+            partition.push(chain.term_of(chain.inline(expr)?)?);
+        }
+        let mut order = Vec::new();
+        for sort in &numbering.order {
+            order.push(chain.sort_term_of(sort.with_expr(chain.inline(&sort.expr)?))?);
+        }
+        let bound = self.expressions.add_constant(numbering.bound.clone());
+        Ok(TopByGroup {
+            partition,
+            order,
+            bound,
+        })
     }
 
     fn constant(&mut self, expr: Option<&Expr>) -> Option<ConstantId> {
@@ -227,7 +304,8 @@ impl Cutter {
     }
 
     /// A scan of the nth cut's rows, under the column names of the node that it replaces.
-    fn stand_in(&self, plan: &LogicalPlan, nth: usize) -> Result<LogicalPlan> {
+    fn stand_in(&mut self, plan: &LogicalPlan, nth: usize) -> Result<LogicalPlan> {
+        self.cuts_met.push(nth);
         let schema = &self.cuts[nth].schema;
         let scan =
             LogicalPlanBuilder::scan(cut_name(nth), table_source(schema), None).or_error()?;
@@ -301,7 +379,12 @@ fn check_runs_locally(plan: &LogicalPlan) -> Result<()> {
     }
 }
 
-/// Takes back an error that [`Cutter::visit_child`] sent through DataFusion.
+/// Sends an error through one of DataFusion's traversals.
+fn wrap_error(error: Error) -> DataFusionError {
+    DataFusionError::External(error.into())
+}
+
+/// Takes back an error that [`wrap_error`] sent through DataFusion.
 fn unwrap_error(error: DataFusionError) -> Error {
     match error {
         DataFusionError::External(inner) => match inner.downcast::<Error>() {

@@ -5,12 +5,14 @@ use datafusion::logical_expr::{BinaryExpr, Expr, ExprSchemable, Operator, lit};
 use pirql_error::Result;
 use pirql_values::{Definition, values};
 
+use super::cases;
 use super::casts::{self, Effect};
 use super::chain::{Chain, columns_of};
 use super::definition::column;
 use super::expressions::Expressions;
+use super::feeds::feed_of;
 use crate::failure::OrError;
-use crate::question::{Comparison, Condition, ConstantId, Form, Test};
+use crate::question::{Comparison, Condition, ConstantId, FeedId, Form, Membership, Test};
 
 /// The conditions that a chain's records meet. The filter of a view comes first.
 pub(super) fn conditions_of(
@@ -24,6 +26,7 @@ pub(super) fn conditions_of(
             columns: vec![filter.clone()],
             form: Form::Opaque,
             is_view: true,
+            cases: Vec::new(),
         });
     }
     for filter in &chain.filters {
@@ -46,6 +49,7 @@ pub(super) fn condition(
     Ok(Condition {
         columns: columns_of(&expr),
         form,
+        cases: cases::of(&expr, expressions),
         id: expressions.add_condition(expr),
         is_view: false,
     })
@@ -64,6 +68,17 @@ impl Eraser<'_> {
         match expr {
             Expr::Not(inner) => self.form(inner, !negated),
             Expr::BinaryExpr(binary) => self.binary(binary, negated),
+            // `x IN (SELECT ...)` is a list of one variable, which stands for all of the values.
+            Expr::InList(list)
+                if let [only] = &list.list[..]
+                    && let Some(feed) = feed_of(only) =>
+            {
+                if negated == list.negated {
+                    self.among(&list.expr, only, feed)
+                } else {
+                    Ok(Form::Opaque)
+                }
+            }
             Expr::InList(list) => {
                 let negated = negated != list.negated;
                 let mut items = Vec::new();
@@ -110,6 +125,14 @@ impl Eraser<'_> {
             Some(swapped) if !left.any_column_refs() => self.compare(right, swapped, left, negated),
             _ => self.compare(left, *op, right, negated),
         }
+    }
+
+    /// The form of `key IN (subquery)`, where `list` stands for the subquery's values.
+    fn among(&mut self, key: &Expr, list: &Expr, feed: FeedId) -> Result<Form> {
+        Ok(match self.compare(key, Operator::Eq, list, false)? {
+            Form::Comparison(Comparison { column, .. }) => Form::Among(Membership { column, feed }),
+            _ => Form::Opaque,
+        })
     }
 
     /// The form of `key operator constant`. It is opaque unless the key is a column, under at most

@@ -28,6 +28,8 @@ pub(super) struct Grouped<'a> {
     pub(super) calls: &'a [Expr],
     /// The name and type of each call's result.
     pub(super) results: &'a [FieldRef],
+    /// The stage in which it is asked.
+    pub(super) stage: usize,
 }
 
 /// The aggregates that take the same records.
@@ -88,6 +90,7 @@ pub(super) fn ask(
         aggregates.push(aggregate(chain, call, result)?);
     }
 
+    let sets = sets::grouping_sets(node.by, &listed)?;
     for Part {
         conditions,
         aggregates,
@@ -99,13 +102,15 @@ pub(super) fn ask(
             wanted: Wanted::Groups(WantedGroups {
                 groups: groups.clone(),
                 aggregates,
+                has_sets: sets.is_some(),
             }),
+            stage: node.stage,
         });
     }
     Ok(GroupsOutput {
         questions: (first_question..questions.len()).collect(),
         aggregates: places,
-        sets: sets::grouping_sets(node.by, &listed)?,
+        sets,
     })
 }
 

@@ -5,20 +5,25 @@
 //! of the cut's rows takes its place.
 
 mod aggregate;
+mod cases;
 mod casts;
 mod chain;
 mod cutter;
 mod definition;
 mod erase;
 mod expressions;
+mod feeds;
 mod groups;
 mod needed;
+mod numbering;
 mod pieces;
 mod sets;
 
+pub(crate) use self::casts::keeps_order;
 pub use self::chain::Chain;
 pub(crate) use self::cutter::cut;
 pub use self::definition::{column, definition};
 pub(crate) use self::expressions::Expressions;
+pub(crate) use self::feeds::{Feed, FeedKind, feed_of};
 pub(crate) use self::pieces::{Cut, GroupsOutput, Output, Pieces, cut_name};
 pub(crate) use self::sets::GroupSet;

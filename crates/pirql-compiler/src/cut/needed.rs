@@ -25,7 +25,7 @@ pub(super) struct NeededBelow {
 }
 
 impl Needed {
-    fn nothing() -> Self {
+    pub(super) fn nothing() -> Self {
         Needed::Named(HashSet::new())
     }
 

@@ -4,6 +4,7 @@ use arrow::datatypes::SchemaRef;
 use datafusion::logical_expr::LogicalPlan;
 
 use super::expressions::Expressions;
+use super::feeds::Feed;
 use super::sets::GroupSet;
 use crate::question::Question;
 
@@ -11,6 +12,8 @@ use crate::question::Question;
 pub(crate) struct Pieces {
     pub(crate) questions: Vec<Question>,
     pub(crate) cuts: Vec<Cut>,
+    /// Each comes after any that its own filters take.
+    pub(crate) feeds: Vec<Feed>,
     /// What the handles in the questions stand for.
     pub(crate) expressions: Expressions,
     /// The plan with a scan of [`cut_name`] in the place of each cut.
@@ -26,6 +29,16 @@ pub(crate) fn cut_name(nth: usize) -> String {
 pub(crate) struct Cut {
     pub(crate) schema: SchemaRef,
     pub(crate) output: Output,
+}
+
+impl Cut {
+    /// The places of its questions in the statement. The first has a row for each of its own.
+    pub(crate) fn questions(&self) -> &[usize] {
+        match &self.output {
+            Output::Groups(groups) => &groups.questions,
+            Output::Rows(rows) => std::slice::from_ref(&rows.question),
+        }
+    }
 }
 
 pub(crate) enum Output {

@@ -6,7 +6,7 @@
 
 use pirql_values::Definition;
 
-use crate::question::{Comparison, Condition, Form, Test};
+use crate::question::{Comparison, Condition, Form, Membership, Test};
 
 /// Past this many comparisons in all the boxes, they are not written out, and no lookup is tried.
 const MOST_COMPARISONS: u64 = 1 << 15;
@@ -16,7 +16,9 @@ const MOST_COMPARISONS: u64 = 1 << 15;
 pub struct KeyBox<'a> {
     /// The comparisons.
     pub comparisons: Vec<&'a Comparison>,
-    /// Whether something else must hold too, such as a `LIKE`.
+    /// The columns that must be in the result of a subquery.
+    pub lists: Vec<&'a Membership>,
+    /// Whether something must hold beside the comparisons, such as a `LIKE` or one of the lists.
     pub has_opaque_part: bool,
 }
 
@@ -61,11 +63,16 @@ fn boxes_of(form: &Form) -> Vec<KeyBox<'_>> {
         Form::Any(forms) => forms.iter().flat_map(boxes_of).collect(),
         Form::Comparison(comparison) => vec![KeyBox {
             comparisons: vec![comparison],
-            has_opaque_part: false,
+            ..KeyBox::default()
+        }],
+        Form::Among(list) => vec![KeyBox {
+            lists: vec![list],
+            has_opaque_part: true,
+            ..KeyBox::default()
         }],
         Form::Opaque => vec![KeyBox {
-            comparisons: Vec::new(),
             has_opaque_part: true,
+            ..KeyBox::default()
         }],
     }
 }
@@ -80,6 +87,7 @@ fn intersect<'a>(forms: impl IntoIterator<Item = &'a Form>) -> Vec<KeyBox<'a>> {
             for choice in &choices {
                 let mut joined = so_far.clone();
                 joined.comparisons.extend(&choice.comparisons);
+                joined.lists.extend(&choice.lists);
                 joined.has_opaque_part |= choice.has_opaque_part;
                 longer.push(joined);
             }
@@ -101,7 +109,7 @@ impl Size {
         match form {
             Form::All(forms) => Self::of_all(forms),
             Form::Any(forms) => Self::of_any(forms),
-            Form::Comparison(_) | Form::Opaque => Self {
+            Form::Comparison(_) | Form::Among(_) | Form::Opaque => Self {
                 boxes: 1,
                 comparisons: 1,
             },

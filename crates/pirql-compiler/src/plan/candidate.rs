@@ -2,107 +2,176 @@
 
 use std::cmp::Reverse;
 use std::fmt;
+use std::hash::{DefaultHasher, Hash, Hasher};
 
-use pirql_protocol::limits::MAX_MESSAGE_BYTES;
+use pirql_protocol::catalog::Blob;
+use pirql_protocol::limits::{MAX_MESSAGE_BYTES, MAX_PASSES, MAX_PRODUCTS};
 use pirql_protocol::message::{Query, Request};
 use pirql_protocol::{Catalog, cost};
 
-use super::step::{Method, Step};
+use super::step::{Method, Step, total_bytes};
+use super::task::Task;
 use crate::settings::Settings;
+
+// A method that shows the servers more, or that risks more, must save so many bytes to be chosen.
+// The amounts are judgements: each is large enough that a small statement keeps the plainer plan,
+// and small beside what a large statement moves.
+
+/// A lookup of several vectors hints at the operators, and at the length of a list.
+const LONG_LOOKUP_SURCHARGE: u64 = 8 << 10;
+/// A scan shows the group columns and the measures.
+pub(super) const SCAN_SURCHARGE: u64 = 16 << 10;
+/// A fetch of rows shows more of the filter's operators.
+pub(super) const FETCH_SURCHARGE: u64 = 32 << 10;
+/// A second round takes a trip over the network, and servers can time the gap before it.
+const ROUND_SURCHARGE: u64 = 32 << 10;
+/// A fetch that relies on `max_rows` can fail.
+const RISK_SURCHARGE: u64 = 64 << 10;
+/// A read takes the client's own time and disk. This is traffic with all of the servers together.
+const READ_SURCHARGE: u64 = 1 << 20;
 
 /// A way to ask a question, and what it is judged by.
 pub(super) struct Candidate {
     pub(super) step: Step,
-    /// The message or download that is past the size limit, if one is.
+    /// What is past a limit, if anything is.
     pub(super) excess: Option<Excess>,
-    /// How many conditions go to a batched keyword, so that the servers cannot tell which of its
-    /// indexes they ask.
-    hidden_conditions: usize,
-    /// In bytes: its price in the cost model, its downloads, and a surcharge for what it shows.
-    cost: u64,
+    pub(super) rank: Rank,
 }
 
 /// The lowest rank is the best. Its fields are compared in this order.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Rank {
-    /// Hiding comes first, even if that means a refusal. A cheaper plan that showed the index
-    /// would undo the batched keyword.
+    /// How many conditions go to a batched keyword. More is better, even if that means a refusal,
+    /// since a cheaper plan that showed which index they ask would undo the keyword.
     hidden_conditions: Reverse<usize>,
     is_too_large: bool,
+    /// In bytes with one server: the price in the cost model, the downloads, and the surcharges.
     cost: u64,
 }
 
 impl Candidate {
-    pub(super) fn new(
-        step: Step,
-        hidden_conditions: usize,
-        catalog: &Catalog,
-        settings: &Settings,
-    ) -> Self {
-        let requests: Vec<Request> = step.method.request().into_iter().collect();
-        let mut cost = cost::price(catalog, &requests).saturating_add(surcharge(&step.method));
+    pub(super) fn new(task: &Task<'_>, step: Step, hidden_conditions: usize) -> Self {
+        let first = step.method.first_requests();
+        let second = step.method.second_requests();
+        let downloads = step.method.downloads(task.catalog);
 
         // Downloads are priced as if none were cached, so that a plan never shows what came before.
-        let mut largest_download = 0;
-        for blob in step.method.downloads(catalog) {
-            cost = cost.saturating_add(blob.length);
-            largest_download = largest_download.max(blob.length);
+        let mut cost = total_bytes(&downloads);
+        let excess;
+        if let Method::ReadColumns { .. } = step.method {
+            // A read comes from one server, where every other plan's bytes go to each of them.
+            cost = cost.saturating_add(READ_SURCHARGE) / u64::from(task.catalog.scheme.servers());
+            excess = Excess::of_read(&downloads, task.settings);
+        } else {
+            cost = cost.saturating_add(cost::price(task.catalog, &first));
+            if !second.is_empty() {
+                cost = cost.saturating_add(cost::price(task.catalog, &second));
+            }
+            excess = Excess::of_query(&first, &downloads, task.catalog, task.settings)
+                .or_else(|| Excess::of_query(&second, &[], task.catalog, task.settings));
         }
 
-        let excess = Excess::find(&requests, largest_download, catalog, settings);
-        Self {
-            step,
-            excess,
-            hidden_conditions,
-            cost,
-        }
-    }
-
-    pub(super) fn rank(&self) -> Rank {
-        Rank {
-            hidden_conditions: Reverse(self.hidden_conditions),
-            is_too_large: self.excess.is_some(),
-            cost: self.cost,
-        }
+        let cost = cost.saturating_add(surcharge(&step.method));
+        let rank = Rank::new(task, hidden_conditions, excess.is_some(), cost);
+        Self { step, excess, rank }
     }
 
     /// The better of two candidates, or `self` if they rank alike.
     pub(super) fn or_better(self, other: Self) -> Self {
-        if other.rank() < self.rank() {
-            other
-        } else {
-            self
+        if other.rank < self.rank { other } else { self }
+    }
+}
+
+impl Rank {
+    /// The rank of one request and its downloads, for choosing among the parts of a step.
+    pub(super) fn of_request(
+        task: &Task<'_>,
+        request: Request,
+        downloads: &[Blob],
+        hidden_conditions: usize,
+    ) -> Self {
+        let requests = [request];
+        let cost = cost::price(task.catalog, &requests).saturating_add(total_bytes(downloads));
+        let excess = Excess::of_query(&requests, downloads, task.catalog, task.settings);
+        Self::new(task, hidden_conditions, excess.is_some(), cost)
+    }
+
+    /// Whether no plan that costs at least so much could be better.
+    pub(super) fn beats_any_above(&self, cost: u64) -> bool {
+        !self.is_too_large && self.cost <= cost
+    }
+
+    fn new(task: &Task<'_>, hidden_conditions: usize, is_too_large: bool, mut cost: u64) -> Self {
+        // Tests scramble the costs, so that every kind of plan is tried on a small table.
+        if let Some(seed) = task.settings.scramble {
+            let mut hasher = DefaultHasher::new();
+            (seed, cost).hash(&mut hasher);
+            cost = hasher.finish() | 1 << 63;
+        }
+        Self {
+            hidden_conditions: Reverse(hidden_conditions),
+            is_too_large,
+            cost,
         }
     }
 }
 
-/// The bytes that a method must save to be worth what it shows the servers.
-///
-/// A read, or a lookup of one vector, shows only its keyword. A longer lookup also hints at the
-/// operators and at the length of a list. A scan shows the group columns and the measures too.
 fn surcharge(method: &Method) -> u64 {
     match method {
-        Method::Read(_) => 0,
-        Method::Lookup(lookup) if lookup.vectors == 1 => 0,
-        Method::Lookup(_) => 8 << 10,
-        Method::Scan(_) => 16 << 10,
+        Method::ReadEntries(_) | Method::ReadColumns { .. } => 0,
+        Method::Lookup(lookup) if lookup.packing.vectors == 1 => 0,
+        Method::Lookup(_) => LONG_LOOKUP_SURCHARGE,
+        Method::Rows(fetches) if fetches.iter().any(|fetch| fetch.most_rows.is_none()) => {
+            SCAN_SURCHARGE + FETCH_SURCHARGE + RISK_SURCHARGE
+        }
+        Method::Rows(_) => SCAN_SURCHARGE + FETCH_SURCHARGE,
+        Method::Scan(scan) if !scan.ranks.is_empty() => {
+            SCAN_SURCHARGE + FETCH_SURCHARGE + ROUND_SURCHARGE
+        }
+        Method::Scan(scan) if !scan.edges.is_empty() => SCAN_SURCHARGE + FETCH_SURCHARGE,
+        Method::Scan(_) => SCAN_SURCHARGE,
     }
 }
 
-/// A message or download that is past the size limit. It displays as the start of a refusal.
-pub(super) struct Excess {
-    what: &'static str,
-    bytes: u64,
-    limit: u64,
+/// Something that is past a limit. It displays as the start of a refusal.
+pub(super) enum Excess {
+    /// One message or blob is past `max_bytes`.
+    Size {
+        what: &'static str,
+        bytes: u64,
+        limit: u64,
+    },
+    /// The columns of a read are past `max_download`.
+    Download {
+        bytes: u64,
+        limit: u64,
+    },
+    Passes,
+    Products,
 }
 
 impl Excess {
-    pub(super) fn find(
+    /// What is too large of one round's requests, and of the blobs that they need.
+    pub(super) fn of_query(
         requests: &[Request],
-        largest_download: u64,
+        downloads: &[Blob],
         catalog: &Catalog,
         settings: &Settings,
     ) -> Option<Self> {
+        if requests.iter().map(Request::passes).sum::<usize>() > MAX_PASSES {
+            return Some(Excess::Passes);
+        }
+        for request in requests {
+            if let Request::Scan { tallies, .. } = request
+                && tallies
+                    .iter()
+                    .any(|tally| tally.products.len() > MAX_PRODUCTS)
+            {
+                return Some(Excess::Products);
+            }
+        }
+
+        let largest_download = downloads.iter().map(|blob| blob.length).max().unwrap_or(0);
         let sizes = [
             (
                 "the answer could take",
@@ -113,20 +182,64 @@ impl Excess {
         ];
         let limit = settings.max_bytes;
         let (what, bytes) = sizes.into_iter().find(|&(_, bytes)| bytes > limit)?;
-        Some(Self { what, bytes, limit })
+        Some(Excess::Size { what, bytes, limit })
+    }
+
+    /// What is too large of the blobs of some reads.
+    ///
+    /// A read's chunks are each within the size limit. But whoever lowers that limit means it for
+    /// a download as a whole.
+    pub(super) fn of_read(blobs: &[Blob], settings: &Settings) -> Option<Self> {
+        let bytes = total_bytes(blobs);
+        if bytes > settings.max_download {
+            return Some(Excess::Download {
+                bytes,
+                limit: settings.max_download,
+            });
+        }
+        let limit = settings.max_bytes;
+        let largest = blobs.iter().map(|blob| blob.length).max().unwrap_or(0);
+        let bytes = if limit < MAX_MESSAGE_BYTES {
+            bytes
+        } else {
+            largest
+        };
+        (bytes > limit).then_some(Excess::Size {
+            what: "a download would take",
+            bytes,
+            limit,
+        })
     }
 }
 
 impl fmt::Display for Excess {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { what, bytes, limit } = self;
-        write!(
-            f,
-            "{what} {bytes} bytes for each server, past the size limit of {limit}"
-        )?;
-        if *limit < MAX_MESSAGE_BYTES {
-            f.write_str(" that SET max_bytes chose")?;
+        match *self {
+            Excess::Size { what, bytes, limit } => {
+                let chosen = if limit < MAX_MESSAGE_BYTES {
+                    " that SET max_bytes chose"
+                } else {
+                    ""
+                };
+                write!(
+                    f,
+                    "{what} {bytes} bytes for each server, past the size limit of {limit}{chosen}"
+                )
+            }
+            Excess::Download { bytes, limit } => {
+                write!(
+                    f,
+                    "reading the columns would download {bytes} bytes, past the {limit} of max_download"
+                )
+            }
+            Excess::Passes => write!(
+                f,
+                "the statement needs more than {MAX_PASSES} passes over the data"
+            ),
+            Excess::Products => write!(
+                f,
+                "the statement needs more than {MAX_PRODUCTS} products of columns"
+            ),
         }
-        Ok(())
     }
 }

@@ -1,14 +1,17 @@
 //! Takes the best candidate for each question, and checks the statement as a whole.
 
 use pirql_protocol::Catalog;
-use pirql_protocol::limits::MAX_PASSES;
-use pirql_protocol::message::Request;
 
-use super::candidate::{Candidate, Excess};
-use super::step::{Plan, Step};
-use super::{explain, lookup, scan};
-use crate::question::Question;
+use super::candidate::{Excess, FETCH_SURCHARGE, SCAN_SURCHARGE};
+use super::needs::Needs;
+use super::step::{Method, Plan, Step, distinct};
+use super::task::Task;
+use super::{explain, keyed, lookup, read, scan};
+use crate::question::{Question, Wanted};
 use crate::settings::{PlanChoice, Settings};
+
+/// No step has more rounds than this.
+const MOST_ROUNDS_OF_STEP: u32 = 2;
 
 /// Why there is no plan.
 pub struct Refusal {
@@ -18,70 +21,236 @@ pub struct Refusal {
     pub question: Option<usize>,
 }
 
-/// Plans a statement's questions.
+/// Plans some questions, with no bound on the result of any subquery that feeds them.
 pub fn plan(
     questions: &[Question],
     catalog: &Catalog,
     settings: &Settings,
 ) -> Result<Plan, Refusal> {
-    let mut steps = Vec::new();
-    for (nth, question) in questions.iter().enumerate() {
-        match best_step(question, catalog, settings) {
-            Ok(step) => steps.push(step),
-            Err(reason) => {
-                return Err(Refusal {
-                    reason,
-                    question: Some(nth),
-                });
+    plan_with_lists(questions, &[], catalog, settings)
+}
+
+/// Plans a statement's questions, stage by stage.
+///
+/// `list_sources` has, for each feed, the question that has at least as many rows, if one is known.
+pub(crate) fn plan_with_lists(
+    questions: &[Question],
+    list_sources: &[Option<usize>],
+    catalog: &Catalog,
+    settings: &Settings,
+) -> Result<Plan, Refusal> {
+    let stages = questions
+        .iter()
+        .map(|question| question.stage + 1)
+        .max()
+        .unwrap_or(0);
+    let mut steps: Vec<Option<Step>> = questions.iter().map(|_| None).collect();
+    let mut list_bounds = vec![None; list_sources.len()];
+    let mut rounds_left = settings.max_rounds;
+
+    for stage in 0..stages {
+        // A stage takes a second round only if that leaves one for each later stage.
+        let later_stages = (stages - stage - 1) as u32;
+        let most_rounds = rounds_left
+            .saturating_sub(later_stages)
+            .clamp(1, MOST_ROUNDS_OF_STEP)
+            .min(rounds_left);
+
+        let mut rounds_taken = 0;
+        let mut new_bounds = list_bounds.clone();
+        for (nth, question) in questions
+            .iter()
+            .enumerate()
+            .filter(|(_, own)| own.stage == stage)
+        {
+            let task = Task {
+                question,
+                catalog,
+                settings,
+                most_rounds,
+                list_bounds: &list_bounds,
+            };
+            let step = best_step(&task).map_err(|reason| Refusal {
+                reason,
+                question: Some(nth),
+            })?;
+            for (bound, source) in new_bounds.iter_mut().zip(list_sources) {
+                if *source == Some(nth) {
+                    *bound = Some(most_rows(&task, &step));
+                }
             }
+            rounds_taken = rounds_taken.max(step.method.rounds());
+            steps[nth] = Some(step);
         }
+        list_bounds = new_bounds;
+        rounds_left -= rounds_taken;
     }
 
-    let plan = Plan { steps };
-    match check_query(&plan.requests(), catalog, settings) {
-        Ok(()) => Ok(plan),
-        Err(reason) => Err(Refusal {
-            reason,
-            question: None,
-        }),
+    let plan = Plan {
+        steps: steps.into_iter().flatten().collect(),
+    };
+    let Some(excess) = excess_of(&plan, catalog, settings) else {
+        return Ok(plan);
+    };
+
+    // Each step is within the limits, but together they are not. A read sends no query at all.
+    let mut reading = *settings;
+    reading.plan = PlanChoice::Read;
+    if settings.plan == PlanChoice::Auto
+        && !plan
+            .steps
+            .iter()
+            .any(|step| uses_batched_keyword(step, catalog))
+        && let Ok(plan) = plan_with_lists(questions, list_sources, catalog, &reading)
+    {
+        return Ok(plan);
     }
+    let fix = match excess {
+        Excess::Download { .. } => "raise it, or split the statement",
+        Excess::Passes => "split it",
+        _ => "split the statement",
+    };
+    Err(Refusal {
+        reason: format!("{excess}; {fix}"),
+        question: None,
+    })
 }
 
 /// The best way to ask one question, or the reason why there is none.
-fn best_step(question: &Question, catalog: &Catalog, settings: &Settings) -> Result<Step, String> {
+fn best_step(task: &Task<'_>) -> Result<Step, String> {
+    let choice = task.settings.plan;
+    let may_scan = matches!(choice, PlanChoice::Auto | PlanChoice::Scan) && task.most_rounds > 0;
+    let may_read = matches!(choice, PlanChoice::Auto | PlanChoice::Read) && task.has_profiles();
+
+    let mut needs = Needs::new(*task);
     let mut candidates = Vec::new();
-    if settings.plan != PlanChoice::Scan {
-        candidates.extend(lookup::candidates(question, catalog, settings));
+    if matches!(choice, PlanChoice::Auto | PlanChoice::Lookup) {
+        candidates.extend(lookup::candidates(task));
+        candidates.retain(|candidate| candidate.step.method.rounds() <= task.most_rounds);
     }
-    if settings.plan != PlanChoice::Lookup {
-        candidates.push(scan::best(question, catalog, settings));
+    if may_scan {
+        candidates.push(scan::best_plain(task, &needs));
     }
 
-    // There is always a scan, so only a forced lookup can be left with no candidate.
-    let Some(best) = candidates.into_iter().min_by_key(Candidate::rank) else {
-        return Err(format!(
-            "no lookup of {} covers this statement: one needs =, IN, IS NULL or a range on the \
-             leading columns of an index, and aggregates that the index holds; let the planner \
-             choose, with SET plan = 'auto' or --plan auto",
-            question.relation.name
-        ));
-    };
-    if let Some(excess) = best.excess {
-        let cause = explain::cause_of_size(&best.step, catalog);
-        return Err(format!("{excess}{cause}; ask for fewer or coarser columns"));
+    // The other plans take longer to find, and cannot beat one that is already small.
+    let is_settled = candidates
+        .iter()
+        .any(|own| own.rank.beats_any_above(SCAN_SURCHARGE + FETCH_SURCHARGE));
+    if !is_settled && task.has_profiles() {
+        needs.extend();
+        if may_scan && task.has_slices() {
+            candidates.push(scan::best_derived(task, &needs));
+            candidates.extend(keyed::candidates(task, &needs));
+        }
+        if may_read {
+            candidates.push(read::candidate(task, &needs));
+        }
     }
-    Ok(best.step)
+
+    let read_excess = candidates
+        .iter()
+        .find_map(|candidate| match &candidate.excess {
+            Some(excess @ Excess::Download { .. }) => Some(excess.to_string()),
+            _ => None,
+        });
+    let Some(best) = candidates
+        .into_iter()
+        .min_by_key(|candidate| candidate.rank)
+    else {
+        return Err(no_candidate(task));
+    };
+    match (best.excess, read_excess) {
+        (None, _) => Ok(best.step),
+        (Some(excess @ Excess::Download { .. }), _) => {
+            Err(format!("{excess}; raise it, or ask for fewer columns"))
+        }
+        (Some(excess), read_excess) => {
+            let cause = explain::cause_of_size(&best.step, task.catalog);
+            let or_read = read_excess
+                .map(|read| format!(", and {read}"))
+                .unwrap_or_default();
+            Err(format!(
+                "{excess}{cause}{or_read}; ask for fewer or coarser columns"
+            ))
+        }
+    }
 }
 
-/// All of a statement's requests travel in one query, which has limits of its own.
-fn check_query(requests: &[Request], catalog: &Catalog, settings: &Settings) -> Result<(), String> {
-    if requests.iter().map(Request::passes).sum::<usize>() > MAX_PASSES {
-        return Err(format!(
-            "the statement needs more than {MAX_PASSES} passes over the data; split it"
-        ));
+/// Why the settings leave no way at all to ask a question.
+fn no_candidate(task: &Task<'_>) -> String {
+    let table = &task.question.relation.name;
+    if task.settings.plan == PlanChoice::Read {
+        format!(
+            "the columns of {table} cannot be read, since its database or its servers are of \
+             release 0.1; upgrade the servers and build again, or SET plan = 'auto'"
+        )
+    } else if task.most_rounds == 0 {
+        format!(
+            "a subquery feeds the filter of {table}, which takes more than the {} of max_rounds; \
+             raise it, or run the subquery first and write its result in",
+            task.settings.max_rounds
+        )
+    } else {
+        format!(
+            "no lookup of {table} covers this statement: one needs =, IN, IS NULL or a range on \
+             the leading columns of an index, and aggregates that the index holds; let the \
+             planner choose, with SET plan = 'auto' or --plan auto"
+        )
     }
-    match Excess::find(requests, 0, catalog, settings) {
-        Some(excess) => Err(format!("{excess}; split the statement")),
-        None => Ok(()),
+}
+
+/// The requests of each round travel in one query, and all reads count toward one limit.
+fn excess_of(plan: &Plan, catalog: &Catalog, settings: &Settings) -> Option<Excess> {
+    for requests in plan.rounds() {
+        if let Some(excess) = Excess::of_query(&requests, &[], catalog, settings) {
+            return Some(excess);
+        }
+    }
+    let reads = plan
+        .steps
+        .iter()
+        .filter(|step| matches!(step.method, Method::ReadColumns { .. }));
+    let blobs = distinct(
+        reads
+            .flat_map(|step| step.method.downloads(catalog))
+            .collect(),
+    );
+    Excess::of_read(&blobs, settings)
+}
+
+fn uses_batched_keyword(step: &Step, catalog: &Catalog) -> bool {
+    match &step.method {
+        Method::Scan(scan) => {
+            let mut factors = scan.branches.iter().flat_map(|branch| &branch.factors);
+            factors.any(|factor| catalog.keyword(factor.public.keyword).is_batched())
+        }
+        other => other
+            .entries()
+            .is_some_and(|entries| catalog.keyword(entries.keyword).is_batched()),
+    }
+}
+
+/// The most rows that a question can have, whatever its constants are.
+fn most_rows(task: &Task<'_>, step: &Step) -> u64 {
+    let mut most = u64::from(task.table().records);
+    if let Method::Rows(fetches) = &step.method
+        && let Some(rows) = fetches
+            .iter()
+            .map(|fetch| fetch.most_rows)
+            .sum::<Option<u64>>()
+    {
+        most = most.min(rows);
+    }
+    match &task.question.wanted {
+        Wanted::Groups(wanted) if wanted.has_sets => u64::MAX,
+        Wanted::Groups(wanted) => {
+            let columns: Vec<_> = wanted
+                .groups
+                .iter()
+                .flat_map(|term| task.columns_for(term))
+                .collect();
+            most.min(task.table().most_combinations(&columns)).max(1)
+        }
+        Wanted::Rows(_) => most,
     }
 }

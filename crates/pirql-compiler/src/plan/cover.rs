@@ -7,7 +7,7 @@
 use pirql_protocol::catalog::{ColumnId, Index, Lookup, Order, Table, Top};
 use pirql_values::Definition;
 
-use super::step::Source;
+use super::needs::Source;
 use crate::question::{Aggregate, AggregateKind, Question, SortTerm, Term, Wanted};
 
 /// The frame that has a row for each entry. The frames of top rows come after it.
@@ -99,8 +99,8 @@ impl Search<'_> {
     fn source(&mut self, aggregate: &Aggregate) -> Option<Source> {
         if let Some(column) = self.totals_for(aggregate) {
             return Some(Source {
-                frame: ENTRY_FRAME,
                 totals: Some(column),
+                ..Source::values_of(ENTRY_FRAME)
             });
         }
         if let Some(source) = self.use_keys(aggregate.terms()) {
@@ -135,10 +135,7 @@ impl Search<'_> {
             seen_columns = seen_columns.max(leading_columns(self.table, self.key, term)?);
         }
         self.seen_columns = seen_columns;
-        Some(Source {
-            frame: ENTRY_FRAME,
-            totals: None,
-        })
+        Some(Source::values_of(ENTRY_FRAME))
     }
 
     /// Top rows in this order as a source of these terms. Of several lists, the longest is used.
@@ -154,10 +151,7 @@ impl Search<'_> {
             self.tops.push(top);
         }
         let place = self.tops.iter().position(|&used| used == top)?;
-        Some(Source {
-            frame: ENTRY_FRAME + 1 + place,
-            totals: None,
-        })
+        Some(Source::values_of(ENTRY_FRAME + 1 + place))
     }
 
     /// Whether a list's order begins with the wanted one, and its rows give all of the terms.

@@ -5,23 +5,27 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, RecordBatch, StringArray};
 use pirql_error::Result;
 use pirql_math::Degree;
-use pirql_protocol::Catalog;
-use pirql_protocol::catalog::{ColumnId, Keyword, Table};
+use pirql_protocol::catalog::{ColumnId, Keyword, Table, TableId};
 use pirql_protocol::message::{Arrangement, Query};
+use pirql_protocol::slices::Slicing;
+use pirql_protocol::{Catalog, cost};
 use pirql_values::wording::counted;
 
-use super::step::{Entries, LookupPlan, Method, Plan, ScanPlan, Step};
+use super::disclosure::{self, names};
+use super::fetch::FetchPlan;
+use super::step::{
+    Branch, Entries, LookupPlan, Method, Plan, Step, column_blobs, distinct, total_bytes,
+};
 use crate::failure::OrError;
-use crate::settings::{PlanChoice, Settings};
-
-const ALWAYS_HIDDEN: &str =
-    "the constants in WHERE, FILTER, HAVING and LIMIT; whether any record matches, or how many";
+use crate::question::{Question, Wanted};
+use crate::settings::Settings;
 
 /// The rows of `EXPLAIN`, each with an item and its detail.
 ///
 /// `not_secret` describes what lies in a secret clause of the statement, and yet can change a plan.
 pub(crate) fn explain(
     plan: &Plan,
+    questions: &[Question],
     not_secret: &[String],
     catalog: &Catalog,
     settings: &Settings,
@@ -38,7 +42,7 @@ pub(crate) fn explain(
             1 => report.add("plan", kind),
             parts => report.add("plan", format!("{kind} (part {} of {parts})", nth + 1)),
         }
-        report.step(step);
+        report.step(step, &questions[nth]);
     }
     if plan.steps.is_empty() {
         report.add(
@@ -49,7 +53,7 @@ pub(crate) fn explain(
     if !not_secret.is_empty() {
         report.add("shape, not secret", not_secret.join("; "));
     }
-    report.totals(plan);
+    report.totals(plan, questions);
 
     let items: ArrayRef = Arc::new(StringArray::from(report.items));
     let details: ArrayRef = Arc::new(StringArray::from(report.details));
@@ -61,12 +65,13 @@ pub(super) fn cause_of_size(step: &Step, catalog: &Catalog) -> String {
     let Method::Scan(scan) = &step.method else {
         return String::new();
     };
-    let table = catalog.table(scan.table);
-    let grouped = scan.tallies.iter().filter(|tally| !tally.groups.is_empty());
+    let table = catalog.table(scan.branches[0].table);
+    let tallies = scan.branches.iter().flat_map(|branch| &branch.tallies);
+    let grouped = tallies.filter(|tally| !tally.groups.is_empty());
     match grouped.max_by_key(|tally| tally.most_groups(table)) {
         Some(largest) => format!(
             ": a scan returns every combination of {}, up to {}",
-            names(table, &largest.groups),
+            disclosure::groups(table, largest),
             largest.most_groups(table)
         ),
         None => String::new(),
@@ -87,62 +92,124 @@ impl Report<'_> {
         self.details.push(detail.to_string());
     }
 
-    fn step(&mut self, step: &Step) {
+    fn step(&mut self, step: &Step, question: &Question) {
+        if step.stage > 0 {
+            self.add(
+                "waits for",
+                "the result of a subquery, which feeds its filter",
+            );
+        }
         match &step.method {
-            Method::Scan(scan) => self.scan(scan),
+            Method::Scan(scan) => {
+                for branch in &scan.branches {
+                    self.branch(branch);
+                }
+                for edges in &scan.edges {
+                    self.fetch("edge rows", &edges.fetch);
+                }
+                for rank in &scan.ranks {
+                    self.fetch("rows of round 2", &rank.fetch);
+                }
+            }
+            Method::Rows(fetches) => {
+                for own in fetches {
+                    self.fetch("rows", &own.fetch);
+                }
+            }
             Method::Lookup(lookup) => self.lookup(lookup),
-            Method::Read(entries) => self.read(entries),
+            Method::ReadEntries(entries) => self.read_entries(entries),
+            Method::ReadColumns { table, columns } => self.read_columns(*table, columns),
+        }
+        if let Some(degree) = highest_degree(&step.method) {
+            self.add("degree", degree.0);
+            self.add(
+                "servers needed",
+                format!(
+                    "any {} of {}",
+                    degree.answers(),
+                    self.catalog.scheme.servers()
+                ),
+            );
         }
 
-        let downloads = step.method.downloads(self.catalog);
-        let bytes: u64 = downloads.iter().map(|blob| blob.length).sum();
+        let disclosure = disclosure::of(&step.method, self.catalog, self.settings);
+        self.add("servers learn", disclosure.shown.join("; "));
+        self.add("servers do not learn", disclosure.hidden.join("; "));
+        if relies_on_max_rows(&step.method, question)
+            && let Some(rows) = self.settings.max_rows
+        {
+            self.add("max_rows", format!("the plan has room for {rows}, and fails after its last round if more are needed"));
+        }
+
+        let bytes = total_bytes(&step.method.downloads(self.catalog));
         if bytes > 0 {
             self.add("downloads", format!("{bytes} bytes, once, from one server"));
         }
     }
 
     /// The rows about the statement as a whole.
-    fn totals(&mut self, plan: &Plan) {
-        let requests = plan.requests();
-        let mut up = 0;
-        let mut down = 0;
-        if !requests.is_empty() {
-            up = Query::bytes_up(self.catalog, &requests);
-            down = Query::most_bytes_down(self.catalog, &requests);
+    fn totals(&mut self, plan: &Plan, questions: &[Question]) {
+        let rounds = plan.rounds();
+        let mut up = 0u64;
+        let mut down = 0u64;
+        let mut likely_down = 0u64;
+        for requests in &rounds {
+            up += Query::bytes_up(self.catalog, requests);
+            down += Query::most_bytes_down(self.catalog, requests);
+            likely_down += cost::likely_bytes_down(self.catalog, requests);
+        }
+        match rounds.len() {
+            count @ (0 | 1) => self.add("rounds", count),
+            count => self.add("rounds", format!("{count}; DataFusion runs on each round's result before the next, and servers can time that")),
         }
         self.add("bytes up", format!("{up} to each server"));
         self.add("bytes down", format!("at most {down} from each server"));
 
-        let privacy = self.catalog.scheme.privacy();
         let servers = self.catalog.scheme.servers();
+        let traffic =
+            u64::from(servers) * (up + likely_down) + total_bytes(&plan.downloads(self.catalog));
+        self.add(
+            "traffic",
+            format!("about {traffic} bytes in all, for a new client"),
+        );
+        let download = download_bytes(questions, self.catalog);
+        if download > 0 {
+            let share = 100.0 * traffic as f64 / download as f64;
+            self.add("the download", format!("{download} bytes for the statement's columns, of which the traffic is {share:.1}%"));
+        }
+
+        let privacy = self.catalog.scheme.privacy();
         self.add(
             "privacy",
             format!("holds while at most {privacy} of the {servers} servers pool what they see"),
         );
     }
 
-    fn read(&mut self, entries: &Entries) {
+    fn read_entries(&mut self, entries: &Entries) {
         self.keyword(self.catalog.keyword(entries.keyword));
         self.add(
             "servers needed",
             "1, whose bytes are checked against the catalog",
         );
+    }
+
+    fn read_columns(&mut self, table: TableId, columns: &[ColumnId]) {
+        let table = self.catalog.table(table);
+        match columns {
+            [] => self.add("columns", "none"),
+            _ => self.add("columns", names(table, columns)),
+        }
         self.add(
-            "servers learn",
-            "that you downloaded this keyword whole, unless it is cached",
-        );
-        self.add(
-            "servers do not learn",
-            "which aggregates you compute from it; the constants in HAVING and LIMIT",
+            "servers needed",
+            "1, whose bytes are checked against the catalog",
         );
     }
 
     fn lookup(&mut self, plan: &LookupPlan) {
-        let keyword = self.catalog.keyword(plan.entries.keyword);
         let lookup = plan.entries.lookup(self.catalog);
-        self.keyword(keyword);
+        self.keyword(self.catalog.keyword(plan.entries.keyword));
 
-        let slots = plan.slots;
+        let slots = plan.packing.slots;
         let page_bytes = 4 * u64::from(lookup.page_words);
         self.add(
             "slots",
@@ -151,51 +218,16 @@ impl Report<'_> {
         let elements = counted(lookup.pages(), "element");
         self.add(
             "vectors",
-            format!("{} of {elements}, each with a check vector", plan.vectors),
+            format!(
+                "{} of {elements}, each with a check vector",
+                plan.packing.vectors
+            ),
         );
-        self.quorum(plan.degree);
-
-        let pages = counted(plan.pages().into(), "page");
-        let mut shown = vec![format!(
-            "that you fetched {pages} of keyword {}",
-            keyword.name
-        )];
-        let mut hidden = vec!["which pages", ALWAYS_HIDDEN];
-        if plan.size_shows_needs {
-            shown.push(
-                "from that number of pages, whether a group or an aggregate needs the values of \
-                 the key's later columns (SET hide_measures = true hides that)"
-                    .to_owned(),
-            );
-        }
-
-        // The choice of this keyword over a cheaper one says that the other lacks something.
-        let mut keywords = self.catalog.keywords_of(keyword.table);
-        let has_rival =
-            keywords.any(|(id, other)| id != plan.entries.keyword && other.lookup.is_some());
-        let used = if plan.size_shows_needs {
-            "stored totals"
-        } else {
-            "measures and aggregates"
-        };
-        let caveat = if has_rival {
-            ", except that no cheaper lookup has all you need"
-        } else {
-            ""
-        };
-        let which_used = format!("which of its {used} you use{caveat}");
-        hidden.push(&which_used);
-
-        if keyword.is_batched() {
-            hidden.push("which index of the keyword");
-        }
-        self.add("servers learn", shown.join("; "));
-        self.add("servers do not learn", hidden.join("; "));
     }
 
-    fn scan(&mut self, plan: &ScanPlan) {
+    fn branch(&mut self, branch: &Branch) {
         let catalog = self.catalog;
-        let keywords: Vec<&Keyword> = plan
+        let keywords: Vec<&Keyword> = branch
             .factors
             .iter()
             .map(|factor| catalog.keyword(factor.public.keyword))
@@ -203,25 +235,33 @@ impl Report<'_> {
         for keyword in &keywords {
             self.keyword(keyword);
         }
-        if keywords.is_empty() {
+        for factor in &branch.sliced {
+            self.add(
+                "slices",
+                slices_of(catalog.table(branch.table), factor.slicing),
+            );
+        }
+        if keywords.is_empty() && branch.sliced.is_empty() {
             self.add("keyword", "none: one element selects every record");
         }
 
-        let is_batched = keywords.iter().any(|keyword| keyword.is_batched());
-        let arrangement = plan.factors.first().map(|factor| factor.public.arrangement);
+        let arrangement = branch
+            .factors
+            .first()
+            .map(|factor| factor.public.arrangement);
         if arrangement == Some(Arrangement::Slots) {
             let indexes = keywords[0].indexes.len();
             self.add(
                 "slots",
-                format!("{} of {indexes}, one for each index", plan.slots),
+                format!("{} of {indexes}, one for each index", branch.slots),
             );
-        } else if is_batched {
+        } else if keywords.iter().any(|keyword| keyword.is_batched()) {
             self.add("slots", "1, with the indexes end to end");
         } else {
             self.add("slots", "1");
         }
 
-        let shapes = plan.request().vector_shapes(catalog);
+        let shapes = branch.request().vector_shapes(catalog);
         let lengths: Vec<String> = shapes
             .iter()
             .map(|(_, length)| length.to_string())
@@ -231,73 +271,15 @@ impl Report<'_> {
             "vectors",
             format!("{} of {lengths} elements, and a check vector", shapes.len()),
         );
-        self.quorum(plan.degree);
-
-        self.add(
-            "servers learn",
-            self.shown_by_scan(plan, &keywords).join("; "),
-        );
-        self.add(
-            "servers do not learn",
-            self.hidden_by_scan(is_batched).join("; "),
-        );
     }
 
-    fn shown_by_scan(&self, plan: &ScanPlan, keywords: &[&Keyword]) -> Vec<String> {
-        let table = self.catalog.table(plan.table);
-        let mut shown = vec![format!("that you scanned {}", table.name)];
-        if !keywords.is_empty() {
-            let filtered: Vec<&str> = keywords
-                .iter()
-                .map(|keyword| keyword.name.as_str())
-                .collect();
-            shown.push(format!("that you filtered on {}", filtered.join(" and ")));
-        }
-
-        let mut named_columns = Vec::new();
-        for tally in &plan.tallies {
-            if !tally.groups.is_empty() {
-                shown.push(format!(
-                    "that you grouped by {}",
-                    names(table, &tally.groups)
-                ));
-                named_columns.extend(&tally.groups);
-            }
-        }
-        let measures = summed_columns(plan, table);
-        if !measures.is_empty() && !self.settings.hide_measures {
-            shown.push(format!("that you aggregated {}", names(table, &measures)));
-            named_columns.extend(measures);
-        }
-
-        // The definition of a computed column, unlike that of an input's, is in parentheses.
-        if named_columns
-            .iter()
-            .any(|&id| table.column(id).definition.starts_with('('))
-        {
-            shown
-                .push("the constants inside those stored expressions, which are public".to_owned());
-        }
-        if self.settings.plan != PlanChoice::Scan {
-            shown.push("that no cheaper lookup covers the statement".to_owned());
-        }
-        shown
-    }
-
-    fn hidden_by_scan(&self, is_batched: bool) -> Vec<&'static str> {
-        let mut hidden = vec![ALWAYS_HIDDEN];
-        if self.settings.plan == PlanChoice::Scan {
-            hidden.push("the operators that you filtered with");
-        } else {
-            hidden.push("more of your filters' operators than that");
-        }
-        if is_batched {
-            hidden.push("which index of a keyword");
-        }
-        if self.settings.hide_measures {
-            hidden.push("which stored measures you summed");
-        }
-        hidden
+    fn fetch(&mut self, item: &'static str, plan: &FetchPlan) {
+        let table = self.catalog.table(plan.public.table);
+        let fetched = counted(plan.packing.pages().into(), "slice");
+        self.add(
+            item,
+            format!("{fetched} of {}", slices_of(table, plan.slicing())),
+        );
     }
 
     fn keyword(&mut self, keyword: &Keyword) {
@@ -308,33 +290,49 @@ impl Report<'_> {
         };
         self.add("keyword", format!("{} ({size})", keyword.name));
     }
+}
 
-    fn quorum(&mut self, degree: Degree) {
-        let servers = self.catalog.scheme.servers();
-        self.add("degree", degree.0);
-        self.add(
-            "servers needed",
-            format!("any {} of {servers}", degree.answers()),
-        );
+fn slices_of(table: &Table, slicing: Slicing) -> String {
+    let slices = slicing.of(table);
+    let count = counted(slices.count().into(), "slice");
+    let size = counted(slices.size().into(), "record");
+    format!("{} ({count} of {size})", table.column(slicing.column).name)
+}
+
+/// Whether a method has less room than the worst case takes.
+fn relies_on_max_rows(method: &Method, question: &Question) -> bool {
+    match method {
+        Method::Rows(fetches) => fetches.iter().any(|fetch| fetch.most_rows.is_none()),
+        Method::Scan(scan) => !scan.ranks.is_empty() && matches!(question.wanted, Wanted::Rows(_)),
+        _ => false,
     }
 }
 
-/// The columns that have a word in one of a scan's tallies.
-fn summed_columns(plan: &ScanPlan, table: &Table) -> Vec<ColumnId> {
-    let mut summed = Vec::new();
-    for (id, column) in (0..).map(ColumnId).zip(&table.columns) {
-        let mut words = column.words();
-        if words.any(|word| plan.tallies.iter().any(|tally| tally.words.contains(&word))) {
-            summed.push(id);
-        }
-    }
-    summed
-}
-
-fn names(table: &Table, columns: &[ColumnId]) -> String {
-    let names: Vec<&str> = columns
+/// The highest degree among a method's requests, if it has any.
+fn highest_degree(method: &Method) -> Option<Degree> {
+    let mut degrees: Vec<Degree> = method
+        .fetches()
         .iter()
-        .map(|&id| table.column(id).name.as_str())
+        .map(|fetch| fetch.packing.degree)
         .collect();
-    names.join(", ")
+    match method {
+        Method::Scan(scan) => degrees.extend(scan.branches.iter().map(|branch| branch.degree)),
+        Method::Lookup(lookup) => degrees.push(lookup.packing.degree),
+        _ => {}
+    }
+    degrees.into_iter().max()
+}
+
+/// The compressed bytes of all the columns that some questions name. It is 0 if those are unknown.
+fn download_bytes(questions: &[Question], catalog: &Catalog) -> u64 {
+    let mut blobs = Vec::new();
+    for question in questions {
+        let table = catalog.table(question.relation.table);
+        let columns: Vec<ColumnId> = question
+            .columns()
+            .filter_map(|column| table.find(&column.0))
+            .collect();
+        blobs.extend(column_blobs(catalog, question.relation.table, &columns));
+    }
+    total_bytes(&distinct(blobs))
 }

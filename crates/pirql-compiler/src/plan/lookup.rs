@@ -1,40 +1,30 @@
 //! Offers a lookup or a read for each index that covers a question.
 
-use pirql_protocol::Catalog;
-use pirql_protocol::limits::MAX_VECTORS;
 use pirql_values::Definition;
 
 use super::boxes::{KeyBox, boxes};
 use super::candidate::Candidate;
 use super::cover::Cover;
+use super::fetch::Packing;
 use super::probe::{Probe, Reach};
 use super::step::{Entries, LookupPlan, Method, Step};
-use crate::question::Question;
-use crate::settings::{PlanChoice, Settings};
+use super::task::Task;
+use crate::settings::PlanChoice;
 
-pub(super) fn candidates(
-    question: &Question,
-    catalog: &Catalog,
-    settings: &Settings,
-) -> Vec<Candidate> {
+pub(super) fn candidates(task: &Task<'_>) -> Vec<Candidate> {
+    let question = task.question;
     let Some(boxes) = boxes(&question.conditions) else {
         return Vec::new();
     };
-    let planner = LookupPlanner {
-        question,
-        catalog,
-        settings,
-        boxes,
-    };
-    let table = catalog.table(question.relation.table);
+    let planner = LookupPlanner { task, boxes };
 
     let mut candidates = Vec::new();
-    for (id, keyword) in catalog.keywords_of(question.relation.table) {
+    for (id, keyword) in task.catalog.keywords_of(task.table_id()) {
         let Some(lookup) = &keyword.lookup else {
             continue;
         };
         for (nth, index) in keyword.indexes.iter().enumerate() {
-            let Some(cover) = Cover::find(question, table, index, lookup) else {
+            let Some(cover) = Cover::find(question, task.table(), index, lookup) else {
                 continue;
             };
             let entries = Entries {
@@ -46,92 +36,80 @@ pub(super) fn candidates(
                 continue;
             };
 
-            // Pages hold other keys beside the wanted ones, so the client applies every condition.
-            let residual = question
-                .written_conditions()
-                .map(|condition| condition.id)
-                .collect();
-            let step = Step {
-                method,
-                residual,
-                sources: cover.sources,
-            };
+            // A view's filter counts too, since the keyword hides whether its index is the view's.
+            let on_columns = question
+                .conditions
+                .iter()
+                .filter(|own| !own.columns.is_empty());
             let hidden = if keyword.is_batched() {
-                conditions_on_columns(question)
+                on_columns.count()
             } else {
                 0
             };
-            candidates.push(Candidate::new(step, hidden, catalog, settings));
+            let step = Step {
+                stage: question.stage,
+                method,
+                shapes: Vec::new(),
+                sources: cover.sources,
+            };
+            candidates.push(Candidate::new(task, step, hidden));
         }
     }
     candidates
 }
 
-fn conditions_on_columns(question: &Question) -> usize {
-    question
-        .conditions
-        .iter()
-        .filter(|condition| !condition.columns.is_empty())
-        .count()
-}
-
 struct LookupPlanner<'a> {
-    question: &'a Question,
-    catalog: &'a Catalog,
-    settings: &'a Settings,
+    task: &'a Task<'a>,
     boxes: Vec<KeyBox<'a>>,
 }
 
 impl LookupPlanner<'_> {
-    /// How to get the entries of an index that covers the question, if there is a sensible way.
+    /// How to get the entries of an index that covers the question, if there is a sensible way. The
+    /// client must see the values of the first `seen_columns` of the key.
     fn method(&self, entries: Entries, seen_columns: usize) -> Option<Method> {
         // With no condition there is no constant to hide, so the pages can simply be downloaded.
-        if !self.is_filtered() && self.settings.plan == PlanChoice::Auto {
-            return Some(Method::Read(entries));
+        if !self.is_filtered() && self.task.settings.plan == PlanChoice::Auto {
+            return Some(Method::ReadEntries(entries));
         }
 
         let probes = self.probes(&entries, seen_columns);
         let mut pages = self.pages(&entries, &probes)?;
 
-        // The same conditions can take more or fewer pages for other groups and aggregates.
-        let mut sizes = Vec::new();
-        for other_seen in 0..=entries.key(self.catalog).len() {
-            sizes.extend(self.pages(&entries, &self.probes(&entries, other_seen)));
-        }
+        // If other aggregates would take another number of pages, the number shows something of
+        // the aggregates. `hide_measures` hides that by always fetching the largest.
+        let sizes = self.possible_sizes(&entries);
         let mut size_shows_needs = sizes.iter().any(|&size| size != pages);
-        if self.settings.hide_measures {
+        if self.task.settings.hide_measures {
             pages = sizes.into_iter().fold(pages, u64::max);
             size_shows_needs = false;
         }
 
-        // A vector can select a page in each of several slots, each further one for a degree more.
-        let scheme = &self.catalog.scheme;
-        let most_slots = scheme.max_degree().0 - scheme.privacy() + 1;
-        let vectors = pages.div_ceil(most_slots.into());
-        if vectors > MAX_VECTORS.into() {
-            return None;
-        }
-        let slots = pages.div_ceil(vectors) as u32;
+        let packing = Packing::of(pages, &self.task.catalog.scheme)?;
         Some(Method::Lookup(LookupPlan {
             entries,
             probes,
-            vectors: vectors as u32,
-            slots,
+            packing,
             size_shows_needs,
-            degree: scheme.vector_degree(slots),
         }))
     }
 
     fn is_filtered(&self) -> bool {
-        self.question.written_conditions().next().is_some()
+        self.task.question.written_conditions().next().is_some()
+    }
+
+    /// The numbers of pages that lookups with these conditions fetch, for all that they may want.
+    fn possible_sizes(&self, entries: &Entries) -> Vec<u64> {
+        let all_seen_columns = 0..=entries.key(self.task.catalog).len();
+        all_seen_columns
+            .filter_map(|seen| self.pages(entries, &self.probes(entries, seen)))
+            .collect()
     }
 
     /// One probe for each box.
     fn probes(&self, entries: &Entries, seen_columns: usize) -> Vec<Probe> {
-        let table = self.catalog.table(self.question.relation.table);
         let mut key = Vec::new();
-        for &id in entries.key(self.catalog) {
-            key.push(Definition(table.column(id).definition.clone()));
+        for &id in entries.key(self.task.catalog) {
+            key.push(Definition(self.task.table().column(id).definition.clone()));
         }
         self.boxes
             .iter()
@@ -139,9 +117,10 @@ impl LookupPlanner<'_> {
             .collect()
     }
 
-    /// How many pages to fetch, whatever the constants are. It is `None` if a scan would do better.
+    /// How many pages to fetch, whatever the constants are.
+    ///
+    /// It is `None` for a filter that would fetch every page, which is never offered as a lookup.
     fn pages(&self, entries: &Entries, probes: &[Probe]) -> Option<u64> {
-        // A probe with no prefix that must see each entry would fetch every page.
         let fetches_all = probes
             .iter()
             .any(|probe| probe.prefix.is_empty() && probe.reach == Reach::Entries);
@@ -150,8 +129,12 @@ impl LookupPlanner<'_> {
         }
 
         // Rounding up hides the exact length of a list.
-        let spans = &entries.lookup(self.catalog).spans;
+        let spans = &entries.lookup(self.task.catalog).spans;
         let needed: u64 = probes.iter().map(|probe| probe.most_pages(spans)).sum();
-        Some(needed.max(self.settings.pad.into()).next_power_of_two())
+        Some(
+            needed
+                .max(self.task.settings.pad.into())
+                .next_power_of_two(),
+        )
     }
 }

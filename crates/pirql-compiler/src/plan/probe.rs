@@ -42,7 +42,8 @@ impl Probe {
         let bounds: Vec<Test> = key_box.tests(next_column).collect();
 
         // Totals can stand for the pages between the edges only if every key there matches, and
-        // if the client has no need to tell those keys apart.
+        // if the client has no need to tell those keys apart. They all match if the prefix and the
+        // bounds have used up every comparison of the box.
         let all_keys_match =
             !key_box.has_opaque_part && prefix.len() + bounds.len() == key_box.comparisons.len();
         let keys_look_alike = seen_columns <= prefix.len();
@@ -59,7 +60,7 @@ impl Probe {
     }
 
     /// The most pages that the probe needs, whatever its constants are. `spans` is the catalog's
-    /// worst case for each length of prefix that is shorter than the key.
+    /// worst case for each length of prefix that is shorter than the key. A whole key has one page.
     pub(super) fn most_pages(&self, spans: &[u32]) -> u64 {
         match self.reach {
             Reach::Edges => 2,

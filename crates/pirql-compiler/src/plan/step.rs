@@ -5,10 +5,14 @@ use std::fmt;
 use pirql_math::Degree;
 use pirql_protocol::Catalog;
 use pirql_protocol::catalog::{Blob, ColumnId, KeywordId, Lookup, TableId};
-use pirql_protocol::message::{Factor, Request, Tally};
+use pirql_protocol::message::{Derived, Factor, Request, Tally};
+use pirql_protocol::slices::Slicing;
 
+use super::fetch::{FetchPlan, Packing};
+use super::needs::{FrameShape, Source};
 use super::probe::Probe;
-use crate::question::ConditionId;
+use super::ranking::Target;
+use crate::question::{ConditionId, FeedId, Test};
 
 /// How a statement is asked. It has one step for each question, in their order.
 pub struct Plan {
@@ -21,7 +25,7 @@ pub struct Plan {
 pub enum PlanKind {
     /// The client privately fetches pages of aggregates that were computed ahead.
     Lookup,
-    /// The servers sum all records, each weighed by a share of whether it matches.
+    /// The servers pass over all records, and return sums or rows of those that shares select.
     Scan,
     /// The client downloads stored data whole.
     Read,
@@ -38,41 +42,57 @@ impl fmt::Display for PlanKind {
     }
 }
 
-/// How one question is asked, and how its answer is used.
-///
-/// The answer is turned into *frames*. A frame is a batch with a row for each group or key, which
-/// holds the values that its records share, their count and their totals.
+/// How one question is asked, and how its answer is turned into frames and used.
 pub(crate) struct Step {
+    /// The question's stage. A stage's rounds come after all those of the stage before.
+    pub(crate) stage: usize,
     pub(crate) method: Method,
-    /// The conditions that the client itself applies to the rows of the frames.
-    pub(crate) residual: Vec<ConditionId>,
+    /// The shape of each frame. It is empty for entries, whose frames follow from their lookup.
+    pub(crate) shapes: Vec<FrameShape>,
     /// One for each of the question's aggregates, or a single one if it wants rows.
     pub(crate) sources: Vec<Source>,
-}
-
-/// Where an aggregate finds its input among the frames of its step.
-#[derive(Clone, Copy)]
-pub(crate) struct Source {
-    /// Which frame. A scan has one for each tally. A lookup or a read has one for its entries,
-    /// and then one for each of [`Entries::tops`].
-    pub(crate) frame: usize,
-    /// The column whose totals answer the aggregate. If there is none, the aggregate is computed
-    /// from the frame's values and how many records have each.
-    pub(crate) totals: Option<ColumnId>,
 }
 
 pub(crate) enum Method {
     Scan(ScanPlan),
     Lookup(LookupPlan),
+    /// Fetches the slices in which all matching records lie, with one fetch for each column that
+    /// the question names keys of. A record in the slices of two fetches counts for the first.
+    Rows(Vec<KeyFetch>),
     /// Downloads all of a lookup's pages. It serves only a question with no written condition.
-    Read(Entries),
+    ReadEntries(Entries),
+    /// Downloads some columns of a table whole.
+    ReadColumns {
+        table: TableId,
+        columns: Vec<ColumnId>,
+    },
 }
 
 pub(crate) struct ScanPlan {
+    /// The scans whose sums add up to the answer. There are several only if an `OR` was split into
+    /// cases that exclude each other.
+    pub(crate) branches: Vec<Branch>,
+    /// One for each column that is filtered by slices.
+    pub(crate) edges: Vec<EdgeFetch>,
+    /// The fetches of the second round.
+    pub(crate) ranks: Vec<RankPlan>,
+}
+
+/// One request for sums.
+pub(crate) struct Branch {
     pub(crate) table: TableId,
     /// Only the first of these can be arranged in slots.
     pub(crate) factors: Vec<ScanFactor>,
+    pub(crate) sliced: Vec<SliceFactor>,
     pub(crate) tallies: Vec<Tally>,
+    /// For each of the step's frames, the place of the tally that gives it.
+    pub(crate) tally_of_frame: Vec<usize>,
+    /// All of the branch's conditions.
+    pub(crate) conditions: Vec<ConditionId>,
+    /// Those that no factor applies. The client applies them to the groups.
+    pub(crate) residual: Vec<ConditionId>,
+    /// The slicings whose edges the branch's sums leave out, in the order of the plan's edges.
+    pub(crate) edged: Vec<Slicing>,
     /// How many selections the first factor's vector carries.
     pub(crate) slots: u32,
     pub(crate) degree: Degree,
@@ -89,6 +109,48 @@ pub(crate) struct ScanFactor {
     pub(crate) conditions: Vec<ConditionId>,
 }
 
+/// One secret vector of a scan, which has an element for each slice of a column.
+#[derive(Clone)]
+pub(crate) struct SliceFactor {
+    pub(crate) slicing: Slicing,
+    /// The conditions that all records of a slice must meet for it to be selected.
+    pub(crate) conditions: Vec<ConditionId>,
+}
+
+/// The fetch of a column's *edges*: the slices in which some test changes its outcome.
+///
+/// In any other slice all records pass or fail the same tests, so its fence can stand for them.
+pub(crate) struct EdgeFetch {
+    pub(crate) fetch: FetchPlan,
+    /// Every test that the question makes of the column.
+    pub(crate) tests: Vec<Test>,
+}
+
+/// The fetch of the slices that hold some ranks of each group of one frame.
+pub(crate) struct RankPlan {
+    pub(crate) frame: usize,
+    pub(crate) targets: Vec<Target>,
+    pub(crate) fetch: FetchPlan,
+}
+
+/// The fetch of the slices that hold some stretches of one column's keys.
+pub(crate) struct KeyFetch {
+    pub(crate) fetch: FetchPlan,
+    pub(crate) stretches: Vec<Stretch>,
+    /// The most records that can lie in those stretches. It is `None` where only `max_rows` bounds
+    /// them, so that the fetch can turn out to be too small.
+    pub(crate) most_rows: Option<u64>,
+}
+
+/// Some keys of a column.
+#[derive(Clone)]
+pub(crate) enum Stretch {
+    /// Those that pass all of these tests.
+    Tested(Vec<Test>),
+    /// Those in the result of a subquery.
+    Listed(FeedId),
+}
+
 /// The entries of one index, which were computed ahead and cut into pages.
 pub(crate) struct Entries {
     pub(crate) keyword: KeywordId,
@@ -101,22 +163,45 @@ pub(crate) struct Entries {
 pub(crate) struct LookupPlan {
     pub(crate) entries: Entries,
     pub(crate) probes: Vec<Probe>,
-    pub(crate) vectors: u32,
-    /// How many pages each vector selects.
-    pub(crate) slots: u32,
+    pub(crate) packing: Packing,
     /// Whether the number of pages tells a question that needs only stored totals from one, with
     /// the same conditions, that needs the values of further key columns.
     pub(crate) size_shows_needs: bool,
-    pub(crate) degree: Degree,
 }
 
 impl Plan {
-    /// What each server is sent, but for the shares.
-    pub(crate) fn requests(&self) -> Vec<Request> {
+    /// The requests of each round, in order.
+    pub(crate) fn rounds(&self) -> Vec<Vec<Request>> {
+        let mut rounds = Vec::new();
+        for stage in 0..self.stages() {
+            let steps = self.steps.iter().filter(|step| step.stage == stage);
+            rounds.push(
+                steps
+                    .clone()
+                    .flat_map(|step| step.method.first_requests())
+                    .collect(),
+            );
+            rounds.push(
+                steps
+                    .flat_map(|step| step.method.second_requests())
+                    .collect(),
+            );
+        }
+        rounds.retain(|requests: &Vec<Request>| !requests.is_empty());
+        rounds
+    }
+
+    /// How many rounds of queries it sends.
+    pub fn round_count(&self) -> usize {
+        self.rounds().len()
+    }
+
+    pub(crate) fn stages(&self) -> usize {
         self.steps
             .iter()
-            .filter_map(|step| step.method.request())
-            .collect()
+            .map(|step| step.stage + 1)
+            .max()
+            .unwrap_or(0)
     }
 
     /// The kinds of its steps, each once.
@@ -127,74 +212,154 @@ impl Plan {
         kinds
     }
 
-    /// The blobs that the client must have before it selects. Some may be listed more than once.
+    /// The blobs that the client must have before its first round, each once.
     pub fn downloads(&self, catalog: &Catalog) -> Vec<Blob> {
-        self.steps
-            .iter()
-            .flat_map(|step| step.method.downloads(catalog))
-            .collect()
+        distinct(
+            self.steps
+                .iter()
+                .flat_map(|step| step.method.downloads(catalog))
+                .collect(),
+        )
     }
 }
 
 impl Method {
     pub(crate) fn kind(&self) -> PlanKind {
         match self {
-            Method::Scan(_) => PlanKind::Scan,
+            Method::Scan(_) | Method::Rows(_) => PlanKind::Scan,
             Method::Lookup(_) => PlanKind::Lookup,
-            Method::Read(_) => PlanKind::Read,
+            Method::ReadEntries(_) | Method::ReadColumns { .. } => PlanKind::Read,
         }
     }
 
-    /// All that the servers see of it, but for its downloads.
-    pub(crate) fn request(&self) -> Option<Request> {
+    /// What the servers are asked in its first round.
+    pub(crate) fn first_requests(&self) -> Vec<Request> {
         match self {
-            Method::Scan(scan) => Some(scan.request()),
-            Method::Lookup(lookup) => Some(lookup.request()),
-            Method::Read(_) => None,
+            Method::Scan(scan) => {
+                let edges = scan.edges.iter().map(|edges| edges.fetch.request());
+                scan.branches
+                    .iter()
+                    .map(Branch::request)
+                    .chain(edges)
+                    .collect()
+            }
+            Method::Lookup(lookup) => vec![lookup.request()],
+            Method::Rows(fetches) => fetches.iter().map(|own| own.fetch.request()).collect(),
+            Method::ReadEntries(_) | Method::ReadColumns { .. } => Vec::new(),
         }
     }
 
-    /// The entries that it fetches or reads. A scan has none.
+    /// What the servers are asked in its second round, if it has one.
+    pub(crate) fn second_requests(&self) -> Vec<Request> {
+        self.ranks()
+            .iter()
+            .map(|rank| rank.fetch.request())
+            .collect()
+    }
+
+    pub(crate) fn ranks(&self) -> &[RankPlan] {
+        match self {
+            Method::Scan(scan) => &scan.ranks,
+            _ => &[],
+        }
+    }
+
+    pub(crate) fn rounds(&self) -> u32 {
+        match self.kind() {
+            PlanKind::Read => 0,
+            _ if self.ranks().is_empty() => 1,
+            _ => 2,
+        }
+    }
+
+    /// Each of its fetches of rows.
+    pub(crate) fn fetches(&self) -> Vec<&FetchPlan> {
+        match self {
+            Method::Scan(scan) => {
+                let ranks = scan.ranks.iter().map(|rank| &rank.fetch);
+                scan.edges
+                    .iter()
+                    .map(|edges| &edges.fetch)
+                    .chain(ranks)
+                    .collect()
+            }
+            Method::Rows(fetches) => fetches.iter().map(|own| &own.fetch).collect(),
+            _ => Vec::new(),
+        }
+    }
+
+    /// The entries that it fetches or reads, if it uses any.
     pub(crate) fn entries(&self) -> Option<&Entries> {
         match self {
-            Method::Scan(_) => None,
             Method::Lookup(lookup) => Some(&lookup.entries),
-            Method::Read(entries) => Some(entries),
+            Method::ReadEntries(entries) => Some(entries),
+            _ => None,
         }
     }
 
     /// The blobs that the client must have, each once.
     pub(crate) fn downloads(&self, catalog: &Catalog) -> Vec<Blob> {
-        match self {
-            Method::Scan(scan) => scan.key_blobs(catalog),
-            Method::Lookup(_) => Vec::new(),
-            Method::Read(entries) => vec![entries.lookup(catalog).blob],
-        }
+        let mut blobs = match self {
+            Method::Scan(scan) => scan
+                .branches
+                .iter()
+                .flat_map(|branch| branch.downloads(catalog))
+                .collect(),
+            Method::Lookup(_) | Method::Rows(_) => Vec::new(),
+            Method::ReadEntries(entries) => vec![entries.lookup(catalog).blob],
+            Method::ReadColumns { table, columns } => column_blobs(catalog, *table, columns),
+        };
+        blobs.extend(
+            self.fetches()
+                .into_iter()
+                .flat_map(|fetch| fetch.downloads(catalog)),
+        );
+        distinct(blobs)
     }
 }
 
 impl ScanPlan {
+    /// The place of the fetch of a sliced column's edges.
+    pub(crate) fn edges_of(&self, slicing: Slicing) -> usize {
+        let place = self
+            .edges
+            .iter()
+            .position(|edges| edges.fetch.slicing() == slicing);
+        place.expect("each sliced column has a fetch of its edges")
+    }
+}
+
+impl Branch {
     pub(crate) fn request(&self) -> Request {
         Request::Scan {
             table: self.table,
             factors: self.factors.iter().map(|factor| factor.public).collect(),
-            sliced: Vec::new(),
+            sliced: self.sliced.iter().map(|factor| factor.slicing).collect(),
             tallies: self.tallies.clone(),
         }
     }
 
-    /// The client tests the keys of each factor, and names each group by its columns' keys.
-    fn key_blobs(&self, catalog: &Catalog) -> Vec<Blob> {
+    /// The client tests the keys of each factor, and names each group by its keys or its fences.
+    pub(super) fn downloads(&self, catalog: &Catalog) -> Vec<Blob> {
+        let table = catalog.table(self.table);
         let mut blobs = Vec::new();
         for factor in &self.factors {
             blobs.push(catalog.keyword(factor.public.keyword).key_blob);
         }
-        for &column in self.tallies.iter().flat_map(|tally| &tally.groups) {
-            blobs.push(catalog.table(self.table).column(column).key_blob);
+        for tally in &self.tallies {
+            blobs.extend(
+                tally
+                    .groups
+                    .iter()
+                    .map(|&column| table.column(column).key_blob),
+            );
+            for derived in &tally.derived {
+                if let Derived::Slices(slicing) = derived {
+                    blobs.push(slicing.profile(table).fences);
+                }
+            }
         }
-        blobs.sort_by_key(|blob| blob.digest);
-        blobs.dedup();
-        blobs
+        distinct(blobs)
     }
 }
 
@@ -202,13 +367,8 @@ impl LookupPlan {
     pub(crate) fn request(&self) -> Request {
         Request::Lookup {
             keyword: self.entries.keyword,
-            vectors: self.vectors,
+            vectors: self.packing.vectors,
         }
-    }
-
-    /// How many pages it fetches, dummies included.
-    pub(crate) fn pages(&self) -> u32 {
-        self.vectors * self.slots
     }
 }
 
@@ -222,4 +382,34 @@ impl Entries {
     pub(crate) fn key<'a>(&self, catalog: &'a Catalog) -> &'a [ColumnId] {
         &catalog.keyword(self.keyword).indexes[self.index].columns
     }
+}
+
+/// The blobs that hold some columns whole: their chunks, and the keys of those that are coded.
+pub(super) fn column_blobs(catalog: &Catalog, table: TableId, columns: &[ColumnId]) -> Vec<Blob> {
+    let mut blobs = Vec::new();
+    for &id in columns {
+        let column = catalog.table(table).column(id);
+        let Some(profile) = &column.profile else {
+            continue;
+        };
+        blobs.extend(profile.chunks.iter().map(|chunk| chunk.blob));
+        if profile.coded {
+            blobs.push(column.key_blob);
+        }
+    }
+    distinct(blobs)
+}
+
+/// Each of some blobs once, in the order in which they are stored.
+pub(super) fn distinct(mut blobs: Vec<Blob>) -> Vec<Blob> {
+    blobs.sort_by_key(|blob| (blob.offset, blob.digest));
+    blobs.dedup();
+    blobs
+}
+
+pub(super) fn total_bytes(blobs: &[Blob]) -> u64 {
+    blobs
+        .iter()
+        .map(|blob| blob.length)
+        .fold(0, u64::saturating_add)
 }

@@ -13,7 +13,21 @@ pub struct Condition {
     pub form: Form,
     /// Whether it is the filter of the view that the statement names.
     pub is_view: bool,
+    /// For an `OR` across columns, cases that exclude each other and together are the condition.
+    /// `a = 1 OR b = 2` has the cases `a = 1`, and `(a = 1) IS NOT TRUE AND b = 2`.
+    pub cases: Vec<Case>,
 }
+
+/// One case of an `OR`. The forms of its conditions are not to be relied on.
+#[derive(Clone)]
+pub struct Case {
+    /// The conditions that all hold in this case.
+    pub conditions: Vec<Condition>,
+}
+
+/// A handle to a *feed*: a subquery whose result is part of a filter of a private table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct FeedId(pub(crate) usize);
 
 /// A handle to a condition's expression. It says nothing of the condition's constants.
 #[derive(Clone, Copy, Debug)]
@@ -34,8 +48,41 @@ pub enum Form {
     Any(Vec<Form>),
     /// A column is compared with a constant.
     Comparison(Comparison),
+    /// A column is among the values of a subquery.
+    Among(Membership),
     /// Anything else, such as `LIKE`. It says nothing of where its keys lie.
     Opaque,
+}
+
+/// `column IN (subquery)`, where at most one key equals each of the subquery's values.
+#[derive(Clone)]
+pub struct Membership {
+    /// The column.
+    pub column: Definition,
+    /// The subquery.
+    pub feed: FeedId,
+}
+
+impl Form {
+    /// Whether it has nothing but comparisons with constants.
+    pub fn only_compares(&self) -> bool {
+        match self {
+            Form::All(parts) | Form::Any(parts) => parts.iter().all(Form::only_compares),
+            Form::Comparison(_) => true,
+            Form::Among(_) | Form::Opaque => false,
+        }
+    }
+
+    /// Every comparison in it.
+    pub fn comparisons(&self) -> Vec<&Comparison> {
+        match self {
+            Form::All(parts) | Form::Any(parts) => {
+                parts.iter().flat_map(Form::comparisons).collect()
+            }
+            Form::Comparison(comparison) => vec![comparison],
+            Form::Among(_) | Form::Opaque => Vec::new(),
+        }
+    }
 }
 
 /// A test of one column's value.
@@ -78,6 +125,15 @@ impl Test {
     /// Whether at most one key passes.
     pub fn is_point(self) -> bool {
         matches!(self, Test::Null | Test::Equal(_))
+    }
+
+    /// How often the outcome can change along the keys that are not NULL.
+    pub fn boundaries(self) -> u64 {
+        match self {
+            Test::Null | Test::NotNull => 0,
+            Test::Above { .. } | Test::Below { .. } => 1,
+            Test::Equal(_) => 2,
+        }
     }
 
     /// The constant that keys are compared with, if there is one.

@@ -10,7 +10,9 @@ mod term;
 mod wanted;
 
 pub use self::aggregate::{Aggregate, AggregateKind};
-pub use self::condition::{Comparison, Condition, ConditionId, ConstantId, Form, Test};
+pub use self::condition::{
+    Case, Comparison, Condition, ConditionId, ConstantId, FeedId, Form, Membership, Test,
+};
 pub use self::relation::{Relation, RelationColumn};
 pub use self::term::{SortTerm, Term};
-pub use self::wanted::{Question, Wanted, WantedGroups, WantedRows};
+pub use self::wanted::{Question, TopByGroup, Wanted, WantedGroups, WantedRows};

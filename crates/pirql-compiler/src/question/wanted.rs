@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use pirql_values::Definition;
+
 use super::aggregate::Aggregate;
 use super::condition::{Condition, ConstantId};
 use super::relation::Relation;
@@ -15,9 +17,29 @@ pub struct Question {
     pub conditions: Vec<Condition>,
     /// What is wanted.
     pub wanted: Wanted,
+    /// How many stages of questions must be answered before this one can be asked. It is 0 unless
+    /// a subquery over a private table feeds one of the conditions.
+    pub stage: usize,
 }
 
 impl Question {
+    /// Every stored column that it reads. Some may come more than once.
+    pub fn columns(&self) -> impl Iterator<Item = &Definition> {
+        let terms: Vec<&Term> = match &self.wanted {
+            Wanted::Groups(wanted) => wanted
+                .groups
+                .iter()
+                .chain(wanted.aggregates.iter().flat_map(Aggregate::terms))
+                .collect(),
+            Wanted::Rows(wanted) => wanted.terms().collect(),
+        };
+        let filtered = self
+            .conditions
+            .iter()
+            .flat_map(|condition| &condition.columns);
+        filtered.chain(terms.into_iter().flat_map(|term| &term.columns))
+    }
+
     /// The conditions that the statement wrote, which are all but a view's own filter.
     pub fn written_conditions(&self) -> impl Iterator<Item = &Condition> + Clone {
         self.conditions
@@ -34,12 +56,27 @@ pub enum Wanted {
     Rows(WantedRows),
 }
 
+impl Wanted {
+    /// What divides the records into the groups whose aggregates, or whose top rows, are wanted.
+    pub fn partition(&self) -> &[Term] {
+        match self {
+            Wanted::Groups(wanted) => &wanted.groups,
+            Wanted::Rows(wanted) => wanted
+                .top_by_group
+                .as_ref()
+                .map_or(&[], |top| &top.partition),
+        }
+    }
+}
+
 /// Aggregates by group.
 pub struct WantedGroups {
     /// What the records are grouped by. With nothing, they are all one group.
     pub groups: Vec<Term>,
     /// What is computed for each group.
     pub aggregates: Vec<Aggregate>,
+    /// Whether the aggregates are wanted for coarser groups too, as by `ROLLUP`.
+    pub has_sets: bool,
 }
 
 /// Records, in order and up to a limit.
@@ -52,6 +89,19 @@ pub struct WantedRows {
     pub skip: Option<ConstantId>,
     /// The `LIMIT`.
     pub fetch: Option<ConstantId>,
+    /// If this is set, the statement goes on to keep only the first rows of each group. A plan may
+    /// then leave out any others.
+    pub top_by_group: Option<TopByGroup>,
+}
+
+/// A filter on `ROW_NUMBER()` or `RANK()`, which keeps the first rows of each group.
+pub struct TopByGroup {
+    /// The window's `PARTITION BY`.
+    pub partition: Vec<Term>,
+    /// The window's `ORDER BY`.
+    pub order: Vec<SortTerm>,
+    /// No row with a greater number than this is kept.
+    pub bound: ConstantId,
 }
 
 impl WantedRows {

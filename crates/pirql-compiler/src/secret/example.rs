@@ -39,6 +39,7 @@ impl Example {
         let secrets = Secrets {
             expressions: &self.pieces.expressions,
             constants: &self.constants,
+            fed: &[],
             evaluator: &Evaluator::starting_now(),
         };
         secrets.row_count(id)

@@ -9,8 +9,10 @@ mod conceal;
 mod example;
 mod finish;
 mod prepared;
+mod run;
 mod secrets;
 mod select;
 
 pub use self::example::Example;
-pub use self::prepared::{Prepared, Selected, Unprepared};
+pub use self::prepared::{Prepared, Unprepared};
+pub use self::run::Run;

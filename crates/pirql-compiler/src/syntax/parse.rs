@@ -14,6 +14,7 @@ use super::size;
 use super::walk::walk_expressions;
 use crate::diagnose::{invalid, position};
 use crate::limits::{MAX_NESTING, MAX_STATEMENT_BYTES};
+use crate::settings;
 
 /// What a client can be asked to do.
 pub enum Statement {
@@ -158,9 +159,10 @@ fn parse_set(set: ast::Set) -> Result<Statement> {
         variable, values, ..
     } = set
     else {
-        return Err(raise::sql(
-            "write SET name = value; the settings are plan, pad, hide_measures and max_bytes",
-        ));
+        return Err(raise::sql(format!(
+            "write SET name = value; the settings are {}",
+            settings::NAMES.join(", ")
+        )));
     };
     let values: Vec<String> = values.iter().map(ToString::to_string).collect();
     let text = values.join(", ").trim_matches(['\'', '"']).to_lowercase();

@@ -25,7 +25,7 @@ pub(super) fn fetched_frames(
     pages: &Pages,
     opened: &Opened,
 ) -> Result<Vec<Frame>> {
-    let slots = plan.slots as usize;
+    let slots = plan.packing.slots as usize;
     let mut bytes = Vec::new();
     for nth in 0..pages.fetched.len() {
         for &word in opened.words(nth / slots, nth % slots) {
@@ -181,7 +181,13 @@ impl<'a> PageReader<'a> {
         for nth in 0..self.key.len() {
             columns.push(self.nth_column(self.key, &keyed.keys, nth)?);
         }
-        self.context.keep_matching(batch(count, columns)?)
+
+        // Pages hold other keys beside the wanted ones, so the client applies every condition.
+        let written = self.context.question.written_conditions();
+        let conditions: Vec<_> = written.map(|condition| condition.id).collect();
+        self.context
+            .secrets
+            .filter(batch(count, columns)?, &conditions)
     }
 
     fn parse<'b>(

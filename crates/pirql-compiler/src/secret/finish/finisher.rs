@@ -1,76 +1,137 @@
-//! Turns each step's answer into frames, and the frames into the rows of each cut.
+//! Turns each step's answers into frames, and the frames into the rows of each cut.
+
+use std::collections::BTreeMap;
 
 use arrow::array::RecordBatch;
 use pirql_error::Result;
+use pirql_protocol::catalog::ColumnId;
 use pirql_protocol::client::Verified;
 
+use super::chunks::Chunks;
 use super::frame::{Answered, Frame, StepContext};
-use super::{entries, groups, rows, tallies};
-use crate::cut::{Cut, Output, Pieces};
-use crate::plan::{Method, Plan};
-use crate::secret::secrets::Secrets;
-use crate::secret::select::Receipt;
-use crate::snapshot::Snapshot;
+use super::gather::Gatherer;
+use super::scanned::Scanned;
+use super::{entries, fetched, groups, ranks, records, rows};
+use crate::cut::{Cut, Output};
+use crate::plan::{KeyFetch, Method, RankPlan, ScanPlan};
+use crate::secret::select::{Receipt, SliceSet};
 
-/// All that the client knew of a statement before its answers came.
-pub(in crate::secret) struct Finisher<'a> {
-    pub(in crate::secret) snapshot: &'a Snapshot,
-    pub(in crate::secret) secrets: &'a Secrets<'a>,
-    pub(in crate::secret) pieces: &'a Pieces,
-    pub(in crate::secret) plan: &'a Plan,
+/// What one step has selected and received so far.
+#[derive(Default)]
+pub(in crate::secret) struct Progress {
+    pub(in crate::secret) receipt: Receipt,
+    /// The slices of each fetch of its second round.
+    pub(in crate::secret) ranked: Vec<SliceSet>,
+    /// The answer to each of its requests, with those of the first round first.
+    pub(in crate::secret) answers: Vec<Verified>,
 }
 
-impl Finisher<'_> {
-    /// The rows of each cut. There is a receipt for each step, and an answer for each ask.
-    pub(in crate::secret) fn cuts(
-        &self,
-        receipts: &[Receipt],
-        answers: Vec<Verified>,
-    ) -> Result<Vec<RecordBatch>> {
-        let mut answers = answers.into_iter();
-        let mut answered = Vec::new();
-        for (nth, receipt) in receipts.iter().enumerate() {
-            let context = StepContext {
-                snapshot: self.snapshot,
-                secrets: self.secrets,
-                question: &self.pieces.questions[nth],
-                step: &self.plan.steps[nth],
-            };
-            let answer = match receipt {
-                Receipt::Read => None,
-                _ => answers.next(),
-            };
-            let frames = frames(&context, receipt, answer)?;
-            answered.push(Answered { context, frames });
+/// The rows of a cut. `answered` has its questions, by their places in the statement.
+pub(in crate::secret) fn cut_rows(
+    cut: &Cut,
+    answered: &BTreeMap<usize, Answered<'_>>,
+) -> Result<RecordBatch> {
+    match &cut.output {
+        Output::Groups(output) => groups::rows(&cut.schema, output, answered),
+        Output::Rows(output) => {
+            rows::rows(&cut.schema, &output.columns, &answered[&output.question])
         }
-
-        let mut batches = Vec::new();
-        for Cut { schema, output } in &self.pieces.cuts {
-            batches.push(match output {
-                Output::Groups(output) => groups::rows(schema, output, &answered)?,
-                Output::Rows(output) => {
-                    rows::rows(schema, &output.columns, &answered[output.question])?
-                }
-            });
-        }
-        Ok(batches)
     }
 }
 
-/// One step's frames, with only the rows that meet its conditions.
-fn frames(
+/// The slices that one fetch of a scan's second round must select.
+pub(in crate::secret) fn ranked_slices(
     context: &StepContext<'_>,
-    receipt: &Receipt,
-    answer: Option<Verified>,
+    progress: &Progress,
+    rank: &RankPlan,
+) -> Result<SliceSet> {
+    let Method::Scan(scan) = &context.step.method else {
+        unreachable!("only a scan has a second round")
+    };
+    let scanned = Scanned::new(context, scan, &progress.receipt, &progress.answers)?;
+    ranks::slices(context, rank, &scanned.frame(rank.frame)?)
+}
+
+/// The frames of a step that has had all of its rounds. They stand for the matching records only.
+pub(in crate::secret) fn frames(
+    context: &StepContext<'_>,
+    progress: &Progress,
 ) -> Result<Vec<Frame>> {
-    match (&context.step.method, receipt, answer) {
-        (Method::Scan(scan), Receipt::Scan { slot }, Some(answer)) => {
-            tallies::frames(context, scan, *slot, &answer)
+    match &context.step.method {
+        Method::Scan(scan) => scan_frames(context, scan, progress),
+        Method::Lookup(lookup) => {
+            let opened = &progress.answers[0].passes[0].opened;
+            entries::fetched_frames(context, lookup, &progress.receipt.pages, opened)
         }
-        (Method::Lookup(lookup), Receipt::Lookup(pages), Some(answer)) => {
-            entries::fetched_frames(context, lookup, pages, &answer.passes[0].opened)
-        }
-        (Method::Read(entries), Receipt::Read, None) => entries::read_frames(context, entries),
-        _ => unreachable!("a step's receipt and answer are of the step's own kind"),
+        Method::Rows(fetches) => row_frames(context, fetches, progress),
+        Method::ReadEntries(entries) => entries::read_frames(context, entries),
+        Method::ReadColumns { columns, .. } => column_frames(context, columns),
     }
+}
+
+fn scan_frames(
+    context: &StepContext<'_>,
+    scan: &ScanPlan,
+    progress: &Progress,
+) -> Result<Vec<Frame>> {
+    let scanned = Scanned::new(context, scan, &progress.receipt, &progress.answers)?;
+    let mut frames = Vec::new();
+    for nth in 0..context.step.shapes.len() {
+        frames.push(scanned.frame(nth)?);
+    }
+
+    let second_answers = &progress.answers[scan.branches.len() + scan.edges.len()..];
+    for (nth, rank) in scan.ranks.iter().enumerate() {
+        let slices = &progress.ranked[nth];
+        let rows = fetched::rows(context, &rank.fetch, slices, &second_answers[nth])?;
+        let rows = context.secrets.filter(rows, &context.conditions())?;
+        frames[rank.frame] = ranks::refine(context, rank, &frames[rank.frame], slices, &rows)?;
+    }
+    Ok(frames)
+}
+
+fn row_frames(
+    context: &StepContext<'_>,
+    fetches: &[KeyFetch],
+    progress: &Progress,
+) -> Result<Vec<Frame>> {
+    let slices = &progress.receipt.slices;
+    let mut matching = Vec::new();
+    for (nth, own) in fetches.iter().enumerate() {
+        let mut rows = fetched::rows(context, &own.fetch, &slices[nth], &progress.answers[nth])?;
+        for (earlier, taken) in fetches[..nth].iter().zip(slices) {
+            rows = fetched::outside(&rows, earlier.fetch.slicing(), taken)?;
+        }
+        matching.push(context.secrets.filter(rows, &context.conditions())?);
+    }
+
+    let mut frames = Vec::new();
+    for shape in &context.step.shapes {
+        let mut parts = Vec::new();
+        for rows in &matching {
+            parts.push(records::shaped(context, shape, rows)?);
+        }
+        frames.push(Frame::of_parts(&parts)?);
+    }
+    Ok(frames)
+}
+
+fn column_frames(context: &StepContext<'_>, columns: &[ColumnId]) -> Result<Vec<Frame>> {
+    let mut chunks = Chunks::new(context, columns)?;
+    let no_rows = chunks.no_rows()?;
+    let filter = context
+        .secrets
+        .compile(&context.conditions(), no_rows.schema())?;
+    let mut gatherers = Vec::new();
+    for shape in &context.step.shapes {
+        gatherers.push(Gatherer::new(context, shape, &no_rows)?);
+    }
+
+    while let Some(rows) = chunks.next_rows()? {
+        let matching = filter.apply(rows)?;
+        for gatherer in &mut gatherers {
+            gatherer.add(&matching)?;
+        }
+    }
+    gatherers.into_iter().map(Gatherer::finish).collect()
 }

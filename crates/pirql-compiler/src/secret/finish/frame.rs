@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, RecordBatch, UInt64Array};
+use arrow::array::{ArrayRef, AsArray, RecordBatch, UInt32Array, UInt64Array};
+use arrow::compute::{concat_batches, take};
 use arrow::datatypes::UInt64Type;
 use pirql_error::Result;
 use pirql_protocol::Value;
@@ -10,15 +11,17 @@ use pirql_protocol::catalog::{ColumnId, Table};
 
 use crate::batch::NamedColumn;
 use crate::evaluate::Evaluator;
+use crate::failure::OrError;
 use crate::plan::Step;
-use crate::question::Question;
+use crate::question::{ConditionId, Question};
 use crate::secret::secrets::Secrets;
 use crate::snapshot::Snapshot;
 
 /// A batch in which each row stands for one or more records that agree on some stored columns.
 ///
 /// Those columns are named by their definitions. Further columns hold the records' [`Total`]s.
-pub(super) struct Frame {
+#[derive(Clone)]
+pub(in crate::secret) struct Frame {
     pub(super) batch: RecordBatch,
 }
 
@@ -31,6 +34,8 @@ pub(super) enum Total {
     Present(ColumnId),
     /// The sum of the nth word of a column's measure.
     Word(ColumnId, usize),
+    /// The sum of one word of a product, which is named by its place in the frame's shape.
+    Product { place: usize, word: usize },
     /// The least value of a column.
     Least(ColumnId),
     /// The greatest value of a column.
@@ -44,6 +49,7 @@ impl Total {
             Total::Records => "#records".to_owned(),
             Total::Present(column) => format!("#present {}", column.0),
             Total::Word(column, word) => format!("#word {} {word}", column.0),
+            Total::Product { place, word } => format!("#product {place} {word}"),
             Total::Least(column) => format!("#least {}", column.0),
             Total::Most(column) => format!("#most {}", column.0),
         }
@@ -59,6 +65,12 @@ impl Total {
 }
 
 impl Frame {
+    /// The rows of some batches, of which there is at least one, and which have the same columns.
+    pub(super) fn of_parts(parts: &[RecordBatch]) -> Result<Self> {
+        let batch = concat_batches(&parts[0].schema(), parts).or_error()?;
+        Ok(Self { batch })
+    }
+
     pub(super) fn array(&self, total: Total) -> &ArrayRef {
         match (self.batch.column_by_name(&total.name()), total) {
             (Some(array), _) => array,
@@ -73,11 +85,11 @@ impl Frame {
 }
 
 /// One question and its step, with what it takes to read their answer.
-pub(super) struct StepContext<'a> {
-    pub(super) snapshot: &'a Snapshot,
-    pub(super) secrets: &'a Secrets<'a>,
-    pub(super) question: &'a Question,
-    pub(super) step: &'a Step,
+pub(in crate::secret) struct StepContext<'a> {
+    pub(in crate::secret) snapshot: &'a Snapshot,
+    pub(in crate::secret) secrets: Secrets<'a>,
+    pub(in crate::secret) question: &'a Question,
+    pub(in crate::secret) step: &'a Step,
 }
 
 impl StepContext<'_> {
@@ -96,14 +108,31 @@ impl StepContext<'_> {
             .array(self.question.relation.table, column, values)
     }
 
-    /// The rows that meet the conditions which the step leaves to the client.
-    pub(super) fn keep_matching(&self, batch: RecordBatch) -> Result<RecordBatch> {
-        self.secrets.filter(batch, &self.step.residual)
+    /// Some values of one of the table's columns, under that column's name in a frame.
+    pub(super) fn named(&self, column: ColumnId, array: ArrayRef) -> NamedColumn {
+        NamedColumn::new(&self.table().column(column).definition, array)
+    }
+
+    /// The values in one of the table's columns that some codes stand for.
+    pub(super) fn decode(&self, column: ColumnId, codes: &UInt32Array) -> Result<ArrayRef> {
+        let keys = self
+            .snapshot
+            .column_keys(self.question.relation.table, column)?;
+        take(&keys, codes, None).or_error()
+    }
+
+    /// All of the question's conditions.
+    pub(super) fn conditions(&self) -> Vec<ConditionId> {
+        self.question
+            .conditions
+            .iter()
+            .map(|condition| condition.id)
+            .collect()
     }
 }
 
 /// A question whose answer has been turned into frames.
-pub(super) struct Answered<'a> {
-    pub(super) context: StepContext<'a>,
-    pub(super) frames: Vec<Frame>,
+pub(in crate::secret) struct Answered<'a> {
+    pub(in crate::secret) context: StepContext<'a>,
+    pub(in crate::secret) frames: Vec<Frame>,
 }

@@ -1,6 +1,6 @@
 //! Gathers the rows of frames into the statement's groups, and computes each aggregate over them.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch, UInt64Array, new_null_array};
@@ -23,13 +23,13 @@ struct FramePlace {
     frame: usize,
 }
 
-/// The rows of an aggregate node. `answered` has all of the statement's questions.
+/// The rows of an aggregate node. `answered` has its questions, by their places.
 pub(super) fn rows(
     schema: &SchemaRef,
     output: &GroupsOutput,
-    answered: &[Answered<'_>],
+    answered: &BTreeMap<usize, Answered<'_>>,
 ) -> Result<RecordBatch> {
-    let terms = &wanted_by(&answered[output.questions[0]]).groups;
+    let terms = &wanted_by(&answered[&output.questions[0]]).groups;
 
     // A plain GROUP BY is like a single grouping set that keeps every term.
     let plain = [GroupSet {
@@ -48,7 +48,7 @@ fn rows_of_set(
     output: &GroupsOutput,
     terms: &[Term],
     set: &GroupSet,
-    answered: &[Answered<'_>],
+    answered: &BTreeMap<usize, Answered<'_>>,
 ) -> Result<RecordBatch> {
     // All frames share one numbering, so that their aggregates line up by group.
     let kept_terms = (0..terms.len())
@@ -57,7 +57,7 @@ fn rows_of_set(
     let mut numbers = GroupNumbers::new(kept_terms.collect())?;
     let mut group_ids = HashMap::new();
     for &question in &output.questions {
-        let Answered { context, frames } = &answered[question];
+        let Answered { context, frames } = &answered[&question];
         for (nth, frame) in frames.iter().enumerate() {
             let ids = numbers.assign(context.evaluator(), frame)?;
             group_ids.insert(
@@ -83,7 +83,7 @@ fn rows_of_set(
     }
 
     for place in &output.aggregates {
-        let own = &answered[place.question];
+        let own = &answered[&place.question];
         let frame = own.context.step.sources[place.nth].frame;
         let ids = &group_ids[&FramePlace {
             question: place.question,
@@ -98,8 +98,22 @@ fn rows_of_set(
 fn aggregate(answered: &Answered<'_>, nth: usize, grouping: Grouping<'_>) -> Result<ArrayRef> {
     let context = &answered.context;
     let aggregate = &wanted_by(answered).aggregates[nth];
-    let source = context.step.sources[nth];
+    let source = &context.step.sources[nth];
     let frame = &answered.frames[source.frame];
+    if let Some(moments) = &source.moments {
+        let products = &context.step.shapes[source.frame].products;
+        let records = grouping.sum(frame.numbers(Total::Records).iter().copied());
+        return moments.finish(aggregate, context.table(), &records, &|product, word| {
+            let place = products.iter().position(|own| own == product);
+            let place = place.expect("a frame has the products of its aggregates");
+            grouping.sum(
+                frame
+                    .numbers(Total::Product { place, word })
+                    .iter()
+                    .copied(),
+            )
+        });
+    }
     let Some(id) = source.totals else {
         return counted::aggregate(context.evaluator(), aggregate, frame, grouping);
     };

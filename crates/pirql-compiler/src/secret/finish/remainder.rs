@@ -19,7 +19,7 @@ use crate::secret::secrets::Secrets;
 pub(in crate::secret) async fn run_remainder(
     secrets: &Secrets<'_>,
     remainder: &LogicalPlan,
-    cuts: &[RecordBatch],
+    cuts: &[Option<RecordBatch>],
 ) -> Result<RecordBatch> {
     if let Some(result) = pick_columns(remainder, cuts)? {
         return Ok(result);
@@ -35,7 +35,7 @@ pub(in crate::secret) async fn run_remainder(
 }
 
 /// Gives each scan of a cut its rows.
-fn with_rows(remainder: LogicalPlan, cuts: &[RecordBatch]) -> Result<LogicalPlan> {
+fn with_rows(remainder: LogicalPlan, cuts: &[Option<RecordBatch>]) -> Result<LogicalPlan> {
     let filled = remainder.transform_up_with_subqueries(|plan| match plan {
         LogicalPlan::TableScan(mut scan) if let Some(rows) = rows_of(&scan, cuts) => {
             let partition = vec![rows.clone()];
@@ -51,7 +51,7 @@ fn with_rows(remainder: LogicalPlan, cuts: &[RecordBatch]) -> Result<LogicalPlan
 /// The result of a plan that only picks and renames the columns of a cut, or `None` for any other.
 ///
 /// Most statements end so, and DataFusion's optimiser would take longer over them than the servers.
-fn pick_columns(plan: &LogicalPlan, cuts: &[RecordBatch]) -> Result<Option<RecordBatch>> {
+fn pick_columns(plan: &LogicalPlan, cuts: &[Option<RecordBatch>]) -> Result<Option<RecordBatch>> {
     let projection = match plan {
         LogicalPlan::TableScan(scan) => return Ok(rows_of(scan, cuts).cloned()),
         LogicalPlan::Projection(projection) => projection,
@@ -80,7 +80,7 @@ fn place_of(expr: &Expr, input: &DFSchema) -> Option<usize> {
     }
 }
 
-fn rows_of<'a>(scan: &TableScan, cuts: &'a [RecordBatch]) -> Option<&'a RecordBatch> {
+fn rows_of<'a>(scan: &TableScan, cuts: &'a [Option<RecordBatch>]) -> Option<&'a RecordBatch> {
     let nth = (0..cuts.len()).find(|&nth| cut_name(nth) == scan.table_name.table())?;
-    Some(&cuts[nth])
+    cuts[nth].as_ref()
 }

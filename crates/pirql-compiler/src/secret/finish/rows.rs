@@ -11,7 +11,8 @@ use super::weighted::{row_bytes, too_large};
 use crate::batch::typed_batch;
 use crate::failure::OrError;
 use crate::limits::MAX_EXPANDED_BYTES;
-use crate::question::{ConstantId, Wanted};
+use crate::question::Wanted;
+use crate::secret::secrets::Window;
 
 /// The rows of a node that returns records. The question's outputs fill the `filled` columns.
 pub(super) fn rows(
@@ -23,10 +24,7 @@ pub(super) fn rows(
     let Wanted::Rows(wanted) = &context.question.wanted else {
         unreachable!("the question of a node that returns records wants rows")
     };
-    let window = Window {
-        skip: row_count(context, wanted.skip)?.unwrap_or(0),
-        fetch: row_count(context, wanted.fetch)?.unwrap_or(u64::MAX),
-    };
+    let window = context.secrets.window(wanted)?;
     check_top_rows(context, window)?;
 
     let frame = &answered.frames[context.step.sources[0].frame];
@@ -56,13 +54,6 @@ pub(super) fn rows(
     typed_batch(schema, repeated.len(), columns)
 }
 
-/// The records that an `OFFSET` and a `LIMIT` leave.
-#[derive(Clone, Copy)]
-struct Window {
-    skip: u64,
-    fetch: u64,
-}
-
 /// The rows of a frame that have records in a window.
 #[derive(Default)]
 struct Kept {
@@ -90,17 +81,6 @@ impl Window {
     }
 }
 
-/// The value of a `LIMIT` or an `OFFSET`, or `None` if there is none.
-fn row_count(context: &StepContext<'_>, id: Option<ConstantId>) -> Result<Option<u64>> {
-    match context.secrets.row_count(id)? {
-        None => Ok(None),
-        Some(count @ 0..) => Ok(Some(count as u64)),
-        Some(_) => Err(raise::evaluation(
-            "LIMIT and OFFSET cannot be negative; give 0 or more",
-        )),
-    }
-}
-
 /// A step that uses stored top rows can serve only a window that ends within them.
 fn check_top_rows(context: &StepContext<'_>, window: Window) -> Result<()> {
     let Some(entries) = context.step.method.entries() else {
@@ -111,22 +91,19 @@ fn check_top_rows(context: &StepContext<'_>, window: Window) -> Result<()> {
     };
 
     let stored = entries.lookup(context.snapshot.catalog()).tops[top].rows;
-    let end = window
-        .skip
-        .saturating_add(window.fetch)
-        .min(context.table().records.into());
+    let end = window.end().min(context.table().records.into());
     if end > stored.into() {
         return Err(raise::past_top_rows(stored));
     }
     Ok(())
 }
 
-/// Estimates the memory of the repeated rows, at 8 bytes for each column plus their texts.
+/// Estimates the memory that repeating rows adds, at 8 bytes for each column plus their texts.
 fn check_size(outputs: &[ArrayRef], repeats: &[usize], columns: usize) -> Result<()> {
     let mut total = 0usize;
     for (text_bytes, &times) in row_bytes(outputs, repeats.len())?.into_iter().zip(repeats) {
         let bytes = text_bytes + 8 * columns.max(1);
-        total = total.saturating_add(bytes.saturating_mul(times));
+        total = total.saturating_add(bytes.saturating_mul(times - 1));
     }
     if total > MAX_EXPANDED_BYTES {
         return Err(too_large("the matching rows"));

@@ -139,7 +139,7 @@ pub(super) fn percentile(evaluator: &Evaluator, input: &Weighted<'_>) -> Result<
 }
 
 /// How far through the values, in ascending order, an aggregate's percentile lies.
-fn ascending_fraction(evaluator: &Evaluator, aggregate: &Aggregate) -> Result<f64> {
+pub(super) fn ascending_fraction(evaluator: &Evaluator, aggregate: &Aggregate) -> Result<f64> {
     let fraction = match aggregate.arguments.get(1) {
         None => Some(0.5),
         Some(term) if term.columns.is_empty() => {

@@ -1,110 +1,158 @@
-//! A scan's answer as frames, one for each tally.
+//! One tally of a scan's answer, as a batch with a row for each group.
 
-use std::collections::BTreeSet;
-
-use arrow::array::UInt32Array;
+use arrow::array::{ArrayRef, RecordBatch, UInt32Array};
 use arrow::compute::take;
-use pirql_error::Result;
-use pirql_protocol::catalog::{Column, ColumnId, WordId};
-use pirql_protocol::client::Verified;
-use pirql_protocol::message::Tally;
+use pirql_error::{Result, raise};
+use pirql_math::Packed;
+use pirql_protocol::Value;
+use pirql_protocol::client::VerifiedPass;
+use pirql_protocol::message::{Bins, Derived, Tally};
 
-use super::frame::{Frame, StepContext, Total};
+use super::fetched::slice_column;
+use super::frame::{StepContext, Total};
+use super::records::summed_words;
 use crate::batch::{NamedColumn, batch};
 use crate::failure::OrError;
-use crate::plan::ScanPlan;
+use crate::plan::FrameShape;
+use crate::question::Term;
 
-/// The frames of a scan whose result lies at the nth of the opened slots.
-pub(super) fn frames(
-    context: &StepContext<'_>,
-    scan: &ScanPlan,
-    slot: usize,
-    answer: &Verified,
-) -> Result<Vec<Frame>> {
-    let table = context.table();
-    let mut frames = Vec::new();
-    for (nth, (tally, pass)) in scan.tallies.iter().zip(&answer.passes).enumerate() {
-        let sums = GroupSums::new(tally, pass.opened.words(0, slot));
-        let mut columns = vec![sums.counts()];
-
-        // The answer names each group by its codes, which are places among the columns' keys.
-        for (&id, codes) in tally.groups.iter().zip(&pass.labels) {
-            let codes =
-                UInt32Array::from_iter_values(sums.matched.iter().map(|&group| codes.get(group)));
-            let keys = context.snapshot.column_keys(scan.table, id)?;
-            let values = take(&keys, &codes, None).or_error()?;
-            columns.push(NamedColumn::new(&table.column(id).definition, values));
-        }
-
-        let sources = context
-            .step
-            .sources
-            .iter()
-            .filter(|source| source.frame == nth);
-        let totalled: BTreeSet<ColumnId> = sources.filter_map(|source| source.totals).collect();
-        for id in totalled {
-            columns.extend(sums.totals_of(id, table.column(id)));
-        }
-
-        let groups = batch(sums.matched.len(), columns)?;
-        frames.push(Frame {
-            batch: context.keep_matching(groups)?,
-        });
-    }
-    Ok(frames)
-}
-
-/// The opened sums of one tally.
-struct GroupSums<'a> {
+/// The opened sums of one tally, which gives a frame of some shape.
+pub(super) struct GroupSums<'a> {
+    context: &'a StepContext<'a>,
     tally: &'a Tally,
-    /// Group after group: the count of its selected records, and then the sum of each word.
+    labels: &'a [Packed],
+    /// Group after group: the count of its selected records, and then each of its other sums.
     sums: &'a [u64],
+    /// How many sums each group has.
+    width: usize,
     /// The groups in which any record was selected. Servers return all the others too.
     matched: Vec<usize>,
 }
 
 impl<'a> GroupSums<'a> {
-    fn new(tally: &'a Tally, sums: &'a [u64]) -> Self {
-        let width = 1 + tally.words.len();
+    /// The sums that lie at the nth of the opened slots.
+    pub(super) fn new(
+        context: &'a StepContext<'a>,
+        tally: &'a Tally,
+        pass: &'a VerifiedPass,
+        slot: usize,
+    ) -> Self {
+        let sums = pass.opened.words(0, slot);
+        let width = tally.sums(context.table());
         let matched = (0..sums.len() / width)
             .filter(|group| sums[group * width] > 0)
             .collect();
         Self {
+            context,
             tally,
+            labels: &pass.labels,
             sums,
+            width,
             matched,
         }
     }
 
-    fn counts(&self) -> NamedColumn {
-        self.column_at(0, Total::Records)
+    /// The matched groups, with all that they are grouped by and then the totals of a frame.
+    pub(super) fn groups(&self, shape: &FrameShape) -> Result<RecordBatch> {
+        let mut columns = self.grouped_by(shape)?;
+        columns.extend(self.totals(shape));
+        batch(self.matched.len(), columns)
     }
 
-    /// The totals of those words of a column that the tally sums.
-    fn totals_of(&self, id: ColumnId, column: &Column) -> Vec<NamedColumn> {
+    /// The answer names each group by its codes, which are places among keys, slices or bins.
+    fn grouped_by(&self, shape: &FrameShape) -> Result<Vec<NamedColumn>> {
+        let context = self.context;
+        let (of_stored, of_derived) = self.labels.split_at(self.tally.groups.len());
         let mut columns = Vec::new();
-        if let Some(measure) = column.measure {
-            for (nth, word) in measure.words().enumerate() {
-                columns.extend(self.word(word, Total::Word(id, nth)));
+        for (&id, label) in self.tally.groups.iter().zip(of_stored) {
+            columns.push(context.named(id, context.decode(id, &self.codes(label))?));
+        }
+
+        // The bins come first, in the order of the frame's terms.
+        for (nth, (derived, label)) in self.tally.derived.iter().zip(of_derived).enumerate() {
+            let codes = self.codes(label);
+            match derived {
+                Derived::Bins(bins) => {
+                    columns.push(self.binned(&shape.terms[nth], bins, &codes)?)
+                }
+                Derived::Slices(slicing) => {
+                    // A slice's fence stands for its values, unless the groups have the values too.
+                    if !self.tally.groups.contains(&slicing.column) {
+                        let fences = context
+                            .snapshot
+                            .fences(context.question.relation.table, *slicing)?;
+                        columns.push(
+                            context.named(slicing.column, take(&fences, &codes, None).or_error()?),
+                        );
+                    }
+                    columns.push(slice_column(*slicing, codes));
+                }
             }
         }
-        if let Some(word) = column.present {
-            columns.extend(self.word(word, Total::Present(id)));
+        Ok(columns)
+    }
+
+    /// A term has one value in each bin, and so is evaluated on the least value that the bin holds.
+    fn binned(&self, term: &Term, bins: &Bins, codes: &UInt32Array) -> Result<NamedColumn> {
+        let least = self.least_of_bins(bins, codes)?;
+        let rows = batch(codes.len(), vec![self.context.named(bins.column, least)])?;
+        let definition = term
+            .definition
+            .as_ref()
+            .expect("a binned term has a definition");
+        Ok(NamedColumn::new(
+            &definition.0,
+            self.context.evaluator().term(term, &rows)?,
+        ))
+    }
+
+    fn least_of_bins(&self, bins: &Bins, codes: &UInt32Array) -> Result<ArrayRef> {
+        let profile = self.context.table().column(bins.column).profile.as_ref();
+        let range = profile.and_then(|profile| profile.integer_range().ok()?);
+        let range = range.ok_or_else(|| raise::inconsistent("a binned column has no range"))?;
+
+        let mut values = Vec::new();
+        for &bin in codes.values() {
+            values.push(match bin {
+                0 => Value::Integer(*range.start()),
+                _ if bin == bins.null_bin() => Value::Null,
+                _ => Value::Integer(bins.cuts[bin as usize - 1]),
+            });
+        }
+        self.context.array(bins.column, &values)
+    }
+
+    fn totals(&self, shape: &FrameShape) -> Vec<NamedColumn> {
+        let table = self.context.table();
+        let mut columns = vec![self.column_at(0, Total::Records)];
+        for word in summed_words(shape, table) {
+            let place = self.tally.words.binary_search(&word.id);
+            columns.push(self.column_at(
+                1 + place.expect("a tally sums its frames' words"),
+                word.total,
+            ));
+        }
+
+        for (place, product) in shape.products.iter().enumerate() {
+            let earlier = self.tally.products.iter().take_while(|own| *own != product);
+            let first =
+                1 + self.tally.words.len() + earlier.map(|own| own.words(table)).sum::<usize>();
+            for word in 0..product.words(table) {
+                columns.push(self.column_at(first + word, Total::Product { place, word }));
+            }
         }
         columns
     }
 
-    fn word(&self, word: WordId, total: Total) -> Option<NamedColumn> {
-        let place = self.tally.words.binary_search(&word).ok()?;
-        Some(self.column_at(1 + place, total))
+    fn codes(&self, label: &Packed) -> UInt32Array {
+        UInt32Array::from_iter_values(self.matched.iter().map(|&group| label.get(group)))
     }
 
     fn column_at(&self, position: usize, total: Total) -> NamedColumn {
-        let width = 1 + self.tally.words.len();
         total.column(
             self.matched
                 .iter()
-                .map(|group| self.sums[group * width + position]),
+                .map(|group| self.sums[group * self.width + position]),
         )
     }
 }

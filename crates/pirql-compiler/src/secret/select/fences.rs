@@ -5,13 +5,11 @@
 use std::cmp::Ordering;
 use std::ops::RangeInclusive;
 
-use arrow::array::{ArrayRef, AsArray};
-use arrow::datatypes::{DataType, Float64Type};
+use arrow::datatypes::DataType;
 use pirql_error::{Result, raise};
 use pirql_protocol::{Reader, Value};
-use pirql_values::values::{self, Values};
 
-use crate::failure::OrError;
+use super::constant::{Constant, Side, count_while, side_outside};
 use crate::plan::{Entries, Probe};
 use crate::question::Test;
 use crate::secret::secrets::Secrets;
@@ -32,13 +30,6 @@ struct OpenTest {
     test: Test,
     /// It is `None` for a test of NULL.
     constant: Option<Constant>,
-}
-
-/// A side of a probe's stretch of keys.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Side {
-    Before,
-    After,
 }
 
 impl<'a> Fences<'a> {
@@ -117,17 +108,10 @@ impl<'a> Fences<'a> {
     /// How many fences pass a test. Those that pass must all come before those that fail.
     fn count_while(&self, passes: impl Fn(&[Value<'_>]) -> Result<bool>) -> Result<u32> {
         let arity = self.types.len();
-        let mut low = 0;
-        let mut high = self.values.len() / arity;
-        while low < high {
-            let middle = low + (high - low) / 2;
-            if passes(&self.values[middle * arity..][..arity])? {
-                low = middle + 1;
-            } else {
-                high = middle;
-            }
-        }
-        Ok(low as u32)
+        let fences = (self.values.len() / arity) as u32;
+        count_while(fences, |nth| {
+            passes(&self.values[nth as usize * arity..][..arity])
+        })
     }
 }
 
@@ -151,80 +135,4 @@ fn open_tests(probe: &Probe, secrets: &Secrets<'_>) -> Result<Option<Vec<OpenTes
         });
     }
     Ok(Some(tests))
-}
-
-/// The side on which a value fails a bound, or `None` if it passes. `order` is how the value
-/// compares with the bound's constant.
-fn side_outside(bound: Test, value: Value<'_>, order: Ordering) -> Option<Side> {
-    // NULL passes no bound, and sorts after every other key.
-    if value == Value::Null {
-        return Some(Side::After);
-    }
-    match (bound, order) {
-        (Test::Above { .. }, Ordering::Less) => Some(Side::Before),
-        (
-            Test::Above {
-                inclusive: false, ..
-            },
-            Ordering::Equal,
-        ) => Some(Side::Before),
-        (Test::Below { .. }, Ordering::Greater) => Some(Side::After),
-        (
-            Test::Below {
-                inclusive: false, ..
-            },
-            Ordering::Equal,
-        ) => Some(Side::After),
-        _ => None,
-    }
-}
-
-/// A secret constant that is not NULL, ready to be compared with keys.
-struct Constant {
-    data_type: DataType,
-    /// It has one value.
-    values: Values,
-    /// DataFusion puts a NaN whose sign bit is set, as 0.0 / 0.0 gives, below every key.
-    is_below_all: bool,
-}
-
-impl Constant {
-    /// The constant in an array of one, or `None` if that is NULL.
-    fn new(array: &ArrayRef) -> Result<Option<Self>> {
-        let values = Values::of(array).or_error()?;
-        if values.get(0) == Value::Null {
-            return Ok(None);
-        }
-
-        let data_type = values::value_type(array.data_type()).clone();
-        let mut is_below_all = false;
-        if data_type.is_floating() {
-            let floats = values::cast(array, &DataType::Float64).or_error()?;
-            let float = floats.as_primitive::<Float64Type>().value(0);
-            is_below_all = float.is_nan() && float.is_sign_negative();
-        }
-        Ok(Some(Self {
-            data_type,
-            values,
-            is_below_all,
-        }))
-    }
-
-    /// How a key compares with this constant, once the key is cast as the condition casts it.
-    fn compare(&self, key: Value<'_>, key_type: &DataType) -> Result<Ordering> {
-        if self.is_below_all || key == Value::Null {
-            return Ok(Ordering::Greater);
-        }
-
-        let key_type = values::value_type(key_type);
-        if *key_type == self.data_type || values::is_text_or_binary(key_type) {
-            return Ok(key.cmp(&self.values.get(0)));
-        }
-        let array = values::to_array(key_type, &[key]).or_error()?;
-        let cast = values::cast(&array, &self.data_type).or_error()?;
-        Ok(Values::of(&cast)
-            .or_error()?
-            .get(0)
-            .cmp(&self.values.get(0)))
-    }
 }

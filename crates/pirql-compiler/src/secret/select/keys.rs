@@ -1,16 +1,19 @@
-//! A scan's selections: its conditions, evaluated on every key of each factor.
+//! A scan's selections: its conditions, evaluated on every key or fence of each factor.
 
 use std::sync::Arc;
 
-use arrow::array::{AsArray, UInt32Array};
+use arrow::array::{AsArray, RecordBatch, UInt32Array};
 use arrow::datatypes::UInt32Type;
 use pirql_error::{Error, Result, raise};
 use pirql_math::{Selection, Slot};
+use pirql_protocol::catalog::TableId;
 use pirql_protocol::client::{Ask, Run};
 use pirql_protocol::message::Arrangement;
 
+use super::slices::SliceSet;
 use crate::batch::{NamedColumn, batch};
-use crate::plan::{ScanFactor, ScanPlan};
+use crate::plan::{Branch, ScanFactor, SliceFactor};
+use crate::question::ConditionId;
 use crate::secret::secrets::Secrets;
 use crate::snapshot::Snapshot;
 
@@ -40,20 +43,49 @@ pub(super) fn matching(
     }
 
     let keys = batch(index.keys as usize, columns)?;
-    let passed = secrets
-        .filter(keys, &factor.conditions)
-        .map_err(with_hint)?;
-    Ok(Matches(
-        passed
-            .column(0)
-            .as_primitive::<UInt32Type>()
-            .values()
-            .to_vec(),
-    ))
+    passing(keys, &factor.conditions, secrets)
+}
+
+/// The slices, other than the edges, whose records all meet a factor's conditions.
+pub(super) fn inner_slices(
+    table: TableId,
+    factor: &SliceFactor,
+    edges: &SliceSet,
+    secrets: &Secrets<'_>,
+    snapshot: &Snapshot,
+) -> Result<Matches> {
+    let fences = snapshot.fences(table, factor.slicing)?;
+    let positions = UInt32Array::from_iter_values(0..fences.len() as u32);
+    let column = snapshot
+        .catalog()
+        .table(table)
+        .column(factor.slicing.column);
+    let slices = batch(
+        fences.len(),
+        vec![
+            NamedColumn::new("#position", Arc::new(positions)),
+            NamedColumn::new(&column.definition, fences),
+        ],
+    )?;
+
+    let Matches(mut inner) = passing(slices, &factor.conditions, secrets)?;
+    inner.retain(|slice| !edges.contains(slice));
+    Ok(Matches(inner))
+}
+
+/// The positions, which are in the first column, of the keys that meet some conditions.
+fn passing(
+    keys: RecordBatch,
+    conditions: &[ConditionId],
+    secrets: &Secrets<'_>,
+) -> Result<Matches> {
+    let passed = secrets.filter(keys, conditions).map_err(with_hint)?;
+    let positions = passed.column(0).as_primitive::<UInt32Type>();
+    Ok(Matches(positions.values().to_vec()))
 }
 
 /// The ask of a scan, given the matches of each of its factors.
-pub(super) fn ask(plan: &ScanPlan, mut matches: Vec<Matches>) -> Ask {
+pub(super) fn ask(plan: &Branch, mut matches: Vec<Matches>) -> Ask {
     // A scan with no factor has one vector of one element, which selects every record.
     if matches.is_empty() {
         matches.push(Matches(vec![0]));
@@ -86,7 +118,7 @@ pub(super) fn ask(plan: &ScanPlan, mut matches: Vec<Matches>) -> Ask {
 }
 
 /// The place of the wanted slot among those that are opened.
-pub(super) fn opened_slot(plan: &ScanPlan) -> usize {
+pub(super) fn opened_slot(plan: &Branch) -> usize {
     if plan.slots == 1 {
         0
     } else {
@@ -95,7 +127,7 @@ pub(super) fn opened_slot(plan: &ScanPlan) -> usize {
 }
 
 /// A first factor in slots answers at the slot of its index, and the others must meet it there.
-fn wanted_slot(plan: &ScanPlan) -> Slot {
+fn wanted_slot(plan: &Branch) -> Slot {
     match plan.factors.first() {
         Some(first) if first.public.arrangement == Arrangement::Slots => Slot(first.index as u32),
         _ => Slot(0),

@@ -1,12 +1,19 @@
-//! Fills a plan with secrets: which keys each factor selects, and which pages each lookup does.
+//! Fills a plan with secrets: which keys, pages or slices each of its vectors selects.
 //!
 //! Nothing here can change the plan. If a secret constant causes a failure, nothing is selected,
-//! and the failure is kept until the exchange is over.
+//! and the failure is kept until the last round is over.
 
+mod constant;
+mod deferred;
 mod fences;
 mod keys;
+mod packed;
 mod pages;
 mod selections;
+mod slices;
 
+pub(super) use self::deferred::Deferred;
+pub(super) use self::packed::fetch_ask;
 pub(super) use self::pages::{Edges, Pages};
-pub(super) use self::selections::{Receipt, Selections, select};
+pub(super) use self::selections::{Receipt, first_round};
+pub(super) use self::slices::{SliceSet, past_max_rows};

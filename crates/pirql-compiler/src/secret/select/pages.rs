@@ -1,11 +1,11 @@
 //! A lookup's selections: the pages that its probes fall in, and dummies to fill its vectors.
 
 use pirql_error::{Result, raise};
-use pirql_math::{Selection, Slot};
 use pirql_protocol::Catalog;
-use pirql_protocol::client::{Ask, Run};
+use pirql_protocol::client::Ask;
 
 use super::fences::Fences;
+use super::packed;
 use crate::plan::{LookupPlan, Reach};
 use crate::secret::secrets::Secrets;
 use crate::snapshot::Snapshot;
@@ -52,7 +52,7 @@ pub(super) fn locate(
     }
 
     let pages = Pages::counting_once(whole_pages, edges);
-    if pages.fetched.len() > plan.pages() as usize {
+    if pages.fetched.len() > plan.packing.pages() as usize {
         return Err(raise::inconsistent(
             "a key prefix has more pages than it may",
         ));
@@ -63,24 +63,8 @@ pub(super) fn locate(
 /// The ask of a lookup that fetches these pages.
 pub(super) fn ask(plan: &LookupPlan, pages: &Pages, catalog: &Catalog) -> Ask {
     let first_page = plan.entries.lookup(catalog).first_page(plan.entries.index);
-    let slots: Vec<Slot> = (0..plan.slots).map(Slot).collect();
-
-    let mut wanted = pages.fetched.iter().map(|page| first_page + page);
-    let mut vectors = Vec::new();
-    for _ in 0..plan.vectors {
-        let mut vector = Vec::new();
-        for &slot in &slots {
-            let page_or_dummy = wanted.next();
-            vector.push(Selection::new(slot, page_or_dummy));
-        }
-        vectors.push(vector);
-    }
-    Ask {
-        request: plan.request(),
-        degree: plan.degree,
-        slots,
-        runs: vec![Run { vectors }],
-    }
+    let wanted = pages.fetched.iter().map(|page| first_page + page);
+    packed::ask(plan.request(), plan.packing, wanted)
 }
 
 impl Pages {

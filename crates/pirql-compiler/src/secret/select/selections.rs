@@ -1,78 +1,92 @@
-//! Selects for each step of a plan, and keeps the first failure for later.
+//! Selects for the first round of one step.
 
-use pirql_error::{Error, Result};
 use pirql_protocol::client::Ask;
 
+use super::deferred::Deferred;
 use super::keys;
+use super::packed::fetch_ask;
 use super::pages::{self, Pages};
-use crate::failure::guarded;
-use crate::plan::{Method, Plan};
+use super::slices::{self, SliceSet};
+use crate::plan::{Method, ScanPlan};
 use crate::secret::secrets::Secrets;
 use crate::snapshot::Snapshot;
 
-#[derive(Default)]
-pub(in crate::secret) struct Selections {
-    /// One for each step that has a request.
+pub(in crate::secret) struct Selected {
+    /// One for each of the method's first requests, in their order.
     pub(in crate::secret) asks: Vec<Ask>,
-    /// One for each step.
-    pub(in crate::secret) receipts: Vec<Receipt>,
-    /// The first failure, which is reported after the exchange.
-    pub(in crate::secret) failure: Option<Error>,
+    pub(in crate::secret) receipt: Receipt,
 }
 
-/// Where a step's result will lie in its answer.
-pub(in crate::secret) enum Receipt {
-    /// At the nth of the opened slots.
-    Scan {
-        slot: usize,
-    },
-    Lookup(Pages),
-    /// A read has no answer, only its download.
-    Read,
+/// What a step's first round selected, which it takes to read the answers.
+#[derive(Default)]
+pub(in crate::secret) struct Receipt {
+    /// The pages of a lookup.
+    pub(in crate::secret) pages: Pages,
+    /// The slices of each fetch.
+    pub(in crate::secret) slices: Vec<SliceSet>,
+    /// For each branch of a scan, the place of its result among the opened slots.
+    pub(in crate::secret) slots: Vec<usize>,
 }
 
-pub(in crate::secret) fn select(
-    plan: &Plan,
+pub(in crate::secret) fn first_round(
+    method: &Method,
     secrets: &Secrets<'_>,
     snapshot: &Snapshot,
-) -> Selections {
-    let mut selections = Selections::default();
-    for step in &plan.steps {
-        let receipt = match &step.method {
-            Method::Scan(scan) => {
-                let mut matches = Vec::new();
-                for factor in &scan.factors {
-                    matches
-                        .push(selections.or_nothing(|| keys::matching(factor, secrets, snapshot)));
-                }
-                selections.asks.push(keys::ask(scan, matches));
-                Receipt::Scan {
-                    slot: keys::opened_slot(scan),
-                }
-            }
-            Method::Lookup(lookup) => {
-                let pages = selections.or_nothing(|| pages::locate(lookup, secrets, snapshot));
-                selections
-                    .asks
-                    .push(pages::ask(lookup, &pages, snapshot.catalog()));
-                Receipt::Lookup(pages)
-            }
-            Method::Read(_) => Receipt::Read,
-        };
-        selections.receipts.push(receipt);
-    }
-    selections
-}
-
-impl Selections {
-    /// What some work selects. If it fails or panics, nothing is selected and the failure is kept.
-    fn or_nothing<T: Default>(&mut self, work: impl FnOnce() -> Result<T>) -> T {
-        match guarded(work) {
-            Ok(selected) => selected,
-            Err(error) => {
-                self.failure.get_or_insert(error);
-                T::default()
+    deferred: &mut Deferred,
+) -> Selected {
+    let mut asks = Vec::new();
+    let mut receipt = Receipt::default();
+    match method {
+        Method::Scan(scan) => return scan_round(scan, secrets, snapshot, deferred),
+        Method::Lookup(lookup) => {
+            receipt.pages = deferred.or_nothing(|| pages::locate(lookup, secrets, snapshot));
+            asks.push(pages::ask(lookup, &receipt.pages, snapshot.catalog()));
+        }
+        Method::Rows(fetches) => {
+            for own in fetches {
+                let slices = deferred.or_nothing(|| slices::of_keys(own, secrets, snapshot));
+                asks.push(fetch_ask(&own.fetch, &slices));
+                receipt.slices.push(slices);
             }
         }
+        Method::ReadEntries(_) | Method::ReadColumns { .. } => {}
     }
+    Selected { asks, receipt }
+}
+
+fn scan_round(
+    scan: &ScanPlan,
+    secrets: &Secrets<'_>,
+    snapshot: &Snapshot,
+    deferred: &mut Deferred,
+) -> Selected {
+    let mut receipt = Receipt::default();
+    for edges in &scan.edges {
+        receipt
+            .slices
+            .push(deferred.or_nothing(|| slices::edges(edges, secrets, snapshot)));
+    }
+
+    let mut asks = Vec::new();
+    for branch in &scan.branches {
+        let mut matches = Vec::new();
+        for factor in &branch.factors {
+            matches.push(deferred.or_nothing(|| keys::matching(factor, secrets, snapshot)));
+        }
+        for factor in &branch.sliced {
+            let edges = &receipt.slices[scan.edges_of(factor.slicing)];
+            matches.push(
+                deferred.or_nothing(|| {
+                    keys::inner_slices(branch.table, factor, edges, secrets, snapshot)
+                }),
+            );
+        }
+        asks.push(keys::ask(branch, matches));
+        receipt.slots.push(keys::opened_slot(branch));
+    }
+
+    for (edges, slices) in scan.edges.iter().zip(&receipt.slices) {
+        asks.push(fetch_ask(&edges.fetch, slices));
+    }
+    Selected { asks, receipt }
 }

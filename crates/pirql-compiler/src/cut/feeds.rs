@@ -1,0 +1,127 @@
+//! Takes subqueries out of the filters of a private table.
+//!
+//! Such a subquery is a *feed*. It is answered first, and its result then stands in the filter as
+//! one more secret constant. Until then, a variable with only its type stands there.
+
+use std::sync::Arc;
+
+use arrow::datatypes::{DataType, Field};
+use datafusion::common::DataFusionError;
+use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::logical_expr::{Expr, LogicalPlan, Subquery};
+
+use crate::question::FeedId;
+
+/// No SQL can name a variable that has a space in it.
+const PREFIX: &str = "@feed ";
+
+/// A subquery whose result is part of a filter.
+pub(crate) struct Feed {
+    pub(crate) kind: FeedKind,
+    /// The subquery, with its own private parts cut out.
+    pub(crate) remainder: LogicalPlan,
+    /// The cuts that the remainder reads.
+    pub(crate) cuts: Vec<usize>,
+    /// The first stage in which those cuts have been answered.
+    pub(crate) stage: usize,
+    /// The place of a question that has at least as many rows as the subquery, if one is known.
+    pub(crate) source: Option<usize>,
+}
+
+/// What a filter takes from a subquery.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum FeedKind {
+    /// Its only value, or NULL if it has no row.
+    Scalar,
+    /// All of its values. The variable is the only item of an `IN` list.
+    List,
+    /// Whether it has any row.
+    Exists,
+}
+
+type Rewritten<T> = Result<Transformed<T>, DataFusionError>;
+
+/// Makes a feed of a subquery.
+pub(super) type AddFeed<'a> =
+    dyn FnMut(FeedKind, &LogicalPlan) -> Result<FeedId, DataFusionError> + 'a;
+
+/// Replaces the subqueries in each `WHERE` and `FILTER` of a private node and its chain.
+pub(super) fn replace_subqueries(
+    node: LogicalPlan,
+    add: &mut AddFeed<'_>,
+) -> Rewritten<LogicalPlan> {
+    node.transform_up(|plan| match plan {
+        LogicalPlan::Filter(_) => plan.map_expressions(|predicate| in_condition(predicate, add)),
+        LogicalPlan::Aggregate(_) => {
+            plan.map_expressions(|expr| expr.transform_up(|part| in_filter_of_call(part, add)))
+        }
+        other => Ok(Transformed::no(other)),
+    })
+}
+
+fn in_filter_of_call(expr: Expr, add: &mut AddFeed<'_>) -> Rewritten<Expr> {
+    let Expr::AggregateFunction(mut call) = expr else {
+        return Ok(Transformed::no(expr));
+    };
+    if let Some(filter) = call.params.filter.take() {
+        call.params.filter = Some(Box::new(in_condition(*filter, add)?.data));
+    }
+    Ok(Transformed::yes(Expr::AggregateFunction(call)))
+}
+
+fn in_condition(condition: Expr, add: &mut AddFeed<'_>) -> Rewritten<Expr> {
+    condition.transform_up(|part| {
+        let replaced = match part {
+            Expr::ScalarSubquery(own) if let Some(data_type) = only_type(&own) => {
+                variable(add(FeedKind::Scalar, &own.subquery)?, data_type)
+            }
+            Expr::InSubquery(test) if let Some(data_type) = only_type(&test.subquery) => {
+                let list = variable(add(FeedKind::List, &test.subquery.subquery)?, data_type);
+                test.expr.in_list(vec![list], test.negated)
+            }
+            Expr::Exists(test) if test.subquery.outer_ref_columns.is_empty() => {
+                let feed = add(FeedKind::Exists, &test.subquery.subquery)?;
+                let exists = variable(feed, DataType::Boolean);
+                if test.negated { !exists } else { exists }
+            }
+            other => return Ok(Transformed::no(other)),
+        };
+        Ok(Transformed::yes(replaced))
+    })
+}
+
+/// The type of a subquery's only column. It is `None` if the subquery has several columns, or if
+/// it refers to the query around it.
+fn only_type(subquery: &Subquery) -> Option<DataType> {
+    match &subquery.subquery.schema().fields()[..] {
+        [only] if subquery.outer_ref_columns.is_empty() => Some(only.data_type().clone()),
+        _ => None,
+    }
+}
+
+fn variable(feed: FeedId, data_type: DataType) -> Expr {
+    let name = format!("{PREFIX}{}", feed.0);
+    Expr::ScalarVariable(Arc::new(Field::new(&name, data_type, true)), vec![name])
+}
+
+/// The feed that a node of an expression stands for, if it stands for one.
+pub(crate) fn feed_of(expr: &Expr) -> Option<FeedId> {
+    let Expr::ScalarVariable(_, path) = expr else {
+        return None;
+    };
+    path.first()?.strip_prefix(PREFIX)?.parse().ok().map(FeedId)
+}
+
+/// Whether a subquery's remainder has no more rows than the one table at its bottom.
+pub(super) fn adds_no_rows(plan: &LogicalPlan) -> bool {
+    match plan {
+        LogicalPlan::TableScan(_) => true,
+        LogicalPlan::Projection(_)
+        | LogicalPlan::SubqueryAlias(_)
+        | LogicalPlan::Filter(_)
+        | LogicalPlan::Sort(_)
+        | LogicalPlan::Limit(_)
+        | LogicalPlan::Distinct(_) => adds_no_rows(plan.inputs()[0]),
+        _ => false,
+    }
+}

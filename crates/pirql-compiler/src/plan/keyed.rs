@@ -1,0 +1,177 @@
+//! Offers to fetch the rows of the few keys that a question names.
+//!
+//! If each box of the question pins some column to a key, then all matching records lie in the
+//! slices of those keys. The catalog has the most records that one key has, and so bounds those
+//! slices. The client fetches them, and does all the rest of the question itself.
+
+use std::collections::BTreeMap;
+
+use pirql_protocol::catalog::ColumnId;
+use pirql_protocol::slices::Slicing;
+
+use super::boxes::{KeyBox, boxes};
+use super::candidate::{Candidate, Rank};
+use super::fetch::{FetchPlan, slicings};
+use super::needs::Needs;
+use super::step::{KeyFetch, Method, Step, Stretch};
+use super::task::Task;
+use crate::question::{Test, Wanted};
+
+/// The offer that has room for the worst case, and the one that relies on `max_rows`.
+pub(super) fn candidates(task: &Task<'_>, needs: &Needs<'_>) -> Vec<Candidate> {
+    let Some(boxes) = boxes(&task.question.conditions) else {
+        return Vec::new();
+    };
+    let mut candidates = Vec::from_iter(candidate(task, needs, &boxes, None));
+    if let Some(max_rows) = task.settings.max_rows {
+        candidates.extend(candidate(task, needs, &boxes, Some(max_rows.into())));
+    }
+    candidates
+}
+
+/// Where one box's records lie.
+struct Located {
+    column: ColumnId,
+    stretch: Stretch,
+    /// How many separate runs of records that is. A list has one for each of its keys.
+    runs: u64,
+    /// The most records in one run.
+    rows: u64,
+    /// Whether those bounds hold only if `max_rows` does.
+    is_assumed: bool,
+}
+
+fn candidate(
+    task: &Task<'_>,
+    needs: &Needs<'_>,
+    boxes: &[KeyBox<'_>],
+    max_rows: Option<u64>,
+) -> Option<Candidate> {
+    let mut by_column: BTreeMap<ColumnId, Vec<Located>> = BTreeMap::new();
+    for key_box in boxes {
+        let ways = locations(task, key_box, max_rows).into_iter();
+        let best = ways.min_by_key(|way| (way.runs, way.rows, way.is_assumed))?;
+        by_column.entry(best.column).or_default().push(best);
+    }
+
+    let frames = needs.local(false);
+    let columns = task.row_columns(frames.shapes.iter().flat_map(|shape| shape.inputs(task)));
+    let mut fetches: Vec<KeyFetch> = Vec::new();
+    for located in by_column.into_values() {
+        // A row says where it lies in the earlier fetches' columns, so that it counts only once.
+        let earlier: Vec<Slicing> = fetches.iter().map(|own| own.fetch.slicing()).collect();
+        fetches.push(cheapest_fetch(task, located, &columns, &earlier)?);
+    }
+    if fetches.is_empty() {
+        return None;
+    }
+
+    let step = Step {
+        stage: task.question.stage,
+        method: Method::Rows(fetches),
+        shapes: frames.shapes,
+        sources: frames.sources,
+    };
+    Some(Candidate::new(task, step, 0))
+}
+
+/// Each way in which a box's records can be bounded.
+fn locations(task: &Task<'_>, key_box: &KeyBox<'_>, max_rows: Option<u64>) -> Vec<Located> {
+    let mut columns: Vec<_> = key_box
+        .comparisons
+        .iter()
+        .map(|comparison| &comparison.column)
+        .collect();
+    columns.sort();
+    columns.dedup();
+
+    // `max_rows` bounds the records of a stretch only if the statement returns every one of them.
+    let is_only_test =
+        columns.len() == 1 && !key_box.has_opaque_part && task.question.relation.filter.is_none();
+    let returns_all = match &task.question.wanted {
+        Wanted::Rows(wanted) => wanted.fetch.is_none() && wanted.top_by_group.is_none(),
+        Wanted::Groups(_) => false,
+    };
+    let row_limit = max_rows.filter(|_| is_only_test && returns_all);
+
+    let mut ways = Vec::new();
+    for definition in columns {
+        let column = task.stored(definition);
+        let profile = task.profile(column);
+        let (tests, worst) = match key_box.point(definition) {
+            Some(Test::Null) => (vec![Test::Null], task.table().records - profile.values),
+            Some(point) => (vec![point], profile.most_per_key),
+            None if row_limit.is_some() => (key_box.tests(definition).collect(), profile.values),
+            None => continue,
+        };
+        let rows = row_limit.unwrap_or(u64::MAX).min(worst.into());
+        ways.push(Located {
+            column,
+            stretch: Stretch::Tested(tests),
+            runs: 1,
+            rows,
+            is_assumed: rows < worst.into(),
+        });
+    }
+
+    for list in &key_box.lists {
+        let column = task.stored(&list.column);
+        let worst = task
+            .list_bounds
+            .get(list.feed.0)
+            .copied()
+            .flatten()
+            .unwrap_or(u64::MAX);
+        let runs = max_rows.unwrap_or(u64::MAX).min(worst);
+        let rows = task.profile(column).most_per_key.into();
+        if runs < u32::MAX.into() {
+            ways.push(Located {
+                column,
+                stretch: Stretch::Listed(list.feed),
+                runs,
+                rows,
+                is_assumed: runs < worst,
+            });
+        }
+    }
+    ways
+}
+
+/// The fetch of some runs of one column, in slices of the size that costs least.
+fn cheapest_fetch(
+    task: &Task<'_>,
+    located: Vec<Located>,
+    columns: &[ColumnId],
+    earlier: &[Slicing],
+) -> Option<KeyFetch> {
+    // Rounding up hides the exact length of a list.
+    let runs = located
+        .iter()
+        .map(|own| own.runs)
+        .sum::<u64>()
+        .next_power_of_two();
+    let rows = located.iter().map(|own| own.rows).max()?;
+
+    let mut options = Vec::new();
+    for slicing in slicings(task, located[0].column) {
+        // A run can begin anywhere in a slice, or in the one before the first that it is a fence of.
+        let slices_of_run = rows.div_ceil(1 << slicing.bits) + 1;
+        options.extend(FetchPlan::new(
+            task,
+            slicing,
+            runs.saturating_mul(slices_of_run),
+            columns,
+            earlier,
+        ));
+    }
+    let fetch = options.into_iter().min_by_key(|fetch| {
+        Rank::of_request(task, fetch.request(), &fetch.downloads(task.catalog), 0)
+    })?;
+
+    let is_certain = located.iter().all(|own| !own.is_assumed);
+    Some(KeyFetch {
+        fetch,
+        most_rows: is_certain.then_some(runs.saturating_mul(rows)),
+        stretches: located.into_iter().map(|own| own.stretch).collect(),
+    })
+}

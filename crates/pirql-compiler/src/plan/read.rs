@@ -1,0 +1,24 @@
+//! Offers to download a question's columns whole, and to answer it at the client.
+//!
+//! That is perfectly private, and always possible. It is the plan of last resort.
+
+use super::candidate::Candidate;
+use super::needs::Needs;
+use super::step::{Method, Step};
+use super::task::Task;
+
+pub(super) fn candidate(task: &Task<'_>, needs: &Needs<'_>) -> Candidate {
+    // Sums of products take far less memory than each combination of their columns' values would.
+    let frames = needs.local(true);
+    let columns = task.row_columns(frames.shapes.iter().flat_map(|shape| shape.inputs(task)));
+    let step = Step {
+        stage: task.question.stage,
+        method: Method::ReadColumns {
+            table: task.table_id(),
+            columns,
+        },
+        shapes: frames.shapes,
+        sources: frames.sources,
+    };
+    Candidate::new(task, step, 0)
+}
