@@ -273,3 +273,6 @@ impl<const N: usize> Wrapping for Limbs<N> {
         Self(product)
     }
 }
+
+#[cfg(test)]
+mod tests;

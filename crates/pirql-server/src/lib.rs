@@ -11,6 +11,8 @@ pub mod http;
 mod interleave;
 mod lock;
 mod scan;
+#[cfg(test)]
+mod tests;
 
 pub use engine::Engine;
 pub use error::AnswerError;

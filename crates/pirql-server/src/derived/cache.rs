@@ -109,3 +109,93 @@ impl<K: Clone + PartialEq + Weigh> Cache<K> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Barrier;
+    use std::sync::atomic::{AtomicUsize, Ordering};
+    use std::thread;
+
+    use super::*;
+
+    #[derive(Clone, PartialEq)]
+    struct Name(usize);
+
+    struct Item(usize);
+
+    impl Weigh for Name {
+        fn weight(&self) -> usize {
+            0
+        }
+    }
+
+    impl Weigh for Item {
+        fn weight(&self) -> usize {
+            self.0
+        }
+    }
+
+    /// Asks for an item of so many bytes, and says whether it had to be made.
+    fn makes(cache: &Cache<Name>, name: usize, bytes: usize) -> bool {
+        let mut was_made = false;
+        let item = cache.get(&Name(name), || {
+            was_made = true;
+            Ok::<_, ()>(Item(bytes))
+        });
+        assert_eq!(item.unwrap().0, bytes);
+        was_made
+    }
+
+    #[test]
+    fn the_least_recently_used_item_goes_first() {
+        let cache = Cache::new(30);
+        let made = [0, 1, 2, 0, 3, 0, 2, 1].map(|name| makes(&cache, name, 10));
+        assert_eq!(made, [true, true, true, false, true, false, false, true]);
+    }
+
+    #[test]
+    fn an_item_past_the_budget_stays_until_another_is_wanted() {
+        let cache = Cache::new(30);
+        assert!(makes(&cache, 0, 100));
+        assert!(!makes(&cache, 0, 100));
+        assert!(makes(&cache, 1, 1));
+        assert!(makes(&cache, 0, 100));
+    }
+
+    #[test]
+    fn weightless_items_and_failures_do_not_pile_up() {
+        let cache = Cache::new(30);
+        for name in 0..2 * MOST_ITEMS {
+            assert!(cache.get(&Name(name), || Err::<Item, _>(())).is_err());
+            assert!(makes(&cache, name, 0));
+        }
+        assert_eq!(locked(&cache.entries).len(), MOST_ITEMS);
+    }
+
+    #[test]
+    fn threads_that_want_one_item_make_it_once() {
+        const THREADS: usize = 8;
+        let cache = Cache::new(30);
+        let barrier = Barrier::new(THREADS);
+        let times_made = AtomicUsize::new(0);
+
+        thread::scope(|scope| {
+            for _ in 0..THREADS {
+                scope.spawn(|| {
+                    barrier.wait();
+                    let item = cache.get(&Name(0), || {
+                        times_made.fetch_add(1, Ordering::Relaxed);
+
+                        // The entry and every thread hold the cell before the item is finished.
+                        while Arc::strong_count(&locked(&cache.entries)[0].cell) <= THREADS {
+                            thread::yield_now();
+                        }
+                        Ok::<_, ()>(Item(100))
+                    });
+                    assert!(item.is_ok());
+                });
+            }
+        });
+        assert_eq!(times_made.into_inner(), 1);
+    }
+}

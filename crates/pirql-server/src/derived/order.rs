@@ -171,3 +171,31 @@ fn counts_to_starts(counts: &mut [u32]) {
         start += count;
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::rngs::StdRng;
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+
+    #[test]
+    fn the_order_is_that_of_a_stable_sort() {
+        let mut rng = StdRng::seed_from_u64(1);
+        for keys in [1, 2, 256, 257, 70_000, (1 << 24) + 1] {
+            for records in [0, 1, CHUNK_RECORDS, 2 * CHUNK_RECORDS + 5] {
+                // A fifth of the records share the last key.
+                let mut codes = vec![keys - 1; records];
+                for code in &mut codes {
+                    if rng.random_bool(0.8) {
+                        *code = rng.random_range(0..keys);
+                    }
+                }
+
+                let mut expected: Vec<u32> = (0..records as u32).collect();
+                expected.sort_by_key(|&record| codes[record as usize]);
+                assert!(Order::sort(&Packed::from(&codes[..]), keys).0 == expected);
+            }
+        }
+    }
+}

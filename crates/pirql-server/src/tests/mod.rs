@@ -1,0 +1,7 @@
+//! The engine's answers on small databases, against the same sums and pages computed plainly.
+//!
+//! A server's work is linear in each vector, so these tests send small integers for shares.
+
+mod answers;
+mod refusals;
+mod sample;
