@@ -1,29 +1,40 @@
-//! Downloads the public keys and pages that a plan needs before it can be sent.
+//! Downloads the public keys, pages and chunks that a plan needs before it can run.
 
-use futures::future::try_join_all;
+use std::collections::HashSet;
+
+use futures::{StreamExt, TryStreamExt, stream};
 use pirql_error::{Result, raise};
 use pirql_protocol::catalog::Blob;
 use pirql_protocol::client::{KnownVersion, spool_failure};
 
 use super::transport::Transport;
 
+/// The most blobs that are under way at once. Each is in memory until it has been verified.
+const AT_ONCE: usize = 4;
+
 /// Downloads and caches those of these blobs that are not cached. Returns how many bytes that took.
+///
+/// They are asked for in the order given. Only a failure of the servers or of the cache stops that.
 pub async fn download(
     transport: &dyn Transport,
     version: &KnownVersion,
-    mut blobs: Vec<Blob>,
+    blobs: Vec<Blob>,
 ) -> Result<u64> {
-    blobs.sort_by_key(|blob| blob.digest);
-    blobs.dedup();
-    blobs.retain(|blob| !version.has(blob));
-
-    let mut downloads = Vec::new();
+    let mut seen = HashSet::new();
+    let mut missing = Vec::new();
     let mut bytes = 0u64;
     for blob in blobs {
-        downloads.push(download_one(transport, version, blob));
-        bytes = bytes.saturating_add(blob.length);
+        let is_new = seen.insert((blob.digest, blob.length));
+        if is_new && !version.has(&blob) {
+            missing.push(blob);
+            bytes = bytes.saturating_add(blob.length);
+        }
     }
-    try_join_all(downloads).await?;
+
+    stream::iter(missing)
+        .map(Ok)
+        .try_for_each_concurrent(AT_ONCE, |blob| download_one(transport, version, blob))
+        .await?;
     Ok(bytes)
 }
 
@@ -36,7 +47,8 @@ async fn download_one(transport: &dyn Transport, version: &KnownVersion, blob: B
             Ok(())
         }
         Err(faults) => {
-            let message = "no server sent the keys that the catalog names; check the servers";
+            let message =
+                "no server sent the keys or columns that the catalog names; check the servers";
             Err(raise::servers(message, faults))
         }
     }

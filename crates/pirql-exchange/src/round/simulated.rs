@@ -48,9 +48,16 @@ impl Transport for Simulated {
     }
 
     fn download(&self, _database: Digest, blob: Blob) -> BoxFuture<'_, Result<Bytes, Vec<Fault>>> {
+        // The first use of a blob hashes it, which for a large read would hold up the runtime.
+        let engine = Arc::clone(&self.0);
+        let task = tokio::task::spawn_blocking(move || engine.database().blob(&blob));
+
         Box::pin(async move {
-            let bytes = self.0.database().blob(&blob);
-            bytes.map_err(|error| vec![raise::fault(ServerId(0), error)])
+            match task.await {
+                Ok(Ok(bytes)) => Ok(bytes),
+                Ok(Err(error)) => Err(vec![raise::fault(ServerId(0), error)]),
+                Err(error) => Err(vec![raise::fault(ServerId(0), error)]),
+            }
         })
     }
 }
