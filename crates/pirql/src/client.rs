@@ -97,6 +97,7 @@ impl Client {
     /// - [`Error::Servers`] if too few servers give answers that verify.
     /// - [`Error::Configuration`] or [`Error::Storage`] if the servers have moved to a version of
     ///   the database that this client cannot use.
+    /// - [`Error::Storage`] if large downloads cannot be kept in the temporary folder.
     /// - An error for which [`Error::is_after_exchange`] holds, if the servers answered and no
     ///   result can be made of that.
     ///

@@ -94,6 +94,8 @@ impl Cluster {
     }
 
     /// Sets how long one request to one server may take: 30 seconds, unless set.
+    ///
+    /// Each round of a statement, and each chunk of a read, is a request of its own.
     pub fn timeout(mut self, timeout: Duration) -> Self {
         self.options.timeout = timeout;
         self

@@ -1,7 +1,8 @@
 //! Aggregate SQL over a table held by several servers, none of which learns what was asked for.
 //!
-//! A [`Builder`] turns files or Arrow batches into a [`Database`]. A [`Client`] compiles each `SELECT` to
-//! secret shares, sends them in one round, verifies the answers, and returns the exact result as Arrow.
+//! A [`Builder`] turns files or Arrow batches into a [`Database`]. A [`Client`] compiles each
+//! `SELECT` to secret shares, sends them in one round or a few, verifies the answers, and returns
+//! the exact result as Arrow.
 //!
 //! ```
 //! # use std::sync::Arc;
@@ -38,6 +39,7 @@ mod lock;
 mod param;
 mod query;
 mod result;
+mod stats;
 
 /// The version of Arrow that tables and results are in.
 pub use arrow;
@@ -60,11 +62,13 @@ pub use self::cluster::Cluster;
 pub use self::database::{Backend, Database};
 pub use self::description::{Description, IndexDescription, KeywordDescription, TableDescription};
 pub use self::param::Param;
-pub use self::result::{QueryResult, Stats};
+pub use self::result::QueryResult;
+pub use self::stats::Stats;
 
 /// What pirql's own command line and tests need beyond the API. Any release may change it.
 #[doc(hidden)]
 pub mod internal {
+    pub use pirql_compiler::settings::NAMES as SETTING_NAMES;
     pub use pirql_exchange::{Audit, Reply, Simulated, Transport};
     pub use pirql_schema::example_of;
 

@@ -12,6 +12,7 @@ use pirql_error::{Error, Result, raise};
 use pirql_exchange::{Remote, Transport, download, exchange};
 
 use crate::result::QueryResult;
+use crate::stats::Stats;
 
 /// The most times that a statement is tried again, each time on another snapshot.
 const RETRIES: usize = 2;
@@ -43,51 +44,46 @@ impl Query<'_> {
         self.run_prepared(prepared, snapshot, transport).await
     }
 
-    /// Runs a plan that was made for this version of the database.
+    /// Runs a plan that was made for this version of the database. All of its rounds use that one.
+    ///
+    /// Only the servers can cut the rounds short. A failure that a secret causes waits for the end.
     async fn run_prepared(
         &self,
         prepared: Prepared<'_>,
         snapshot: &Snapshot,
         transport: &dyn Transport,
     ) -> Result<QueryResult> {
+        let mut stats = Stats::of_plan(prepared.plan().kinds());
         let blobs = prepared.plan().downloads(snapshot.catalog());
-        let bytes_downloaded = download(transport, snapshot.as_ref(), blobs).await?;
+        stats.bytes_downloaded = download(transport, snapshot.as_ref(), blobs).await?;
 
+        let mut messages = Vec::new();
         let mut run = prepared.start();
-        let mut exchanged = exchange(transport, snapshot.as_ref(), &[]).await?;
         while let Some(asks) = run.next_round().await {
-            let own = exchange(transport, snapshot.as_ref(), &asks).await?;
-            exchanged = own;
-            run.receive(std::mem::take(&mut exchanged.verified));
+            let exchanged = exchange(transport, snapshot.as_ref(), &asks).await?;
+            stats.add_round(&exchanged);
+            messages.extend(exchanged.messages);
+            run.receive(exchanged.verified);
         }
-        let batch = match run.finish().await {
-            Ok(batch) => batch,
+
+        match run.finish().await {
+            Ok(batch) => Ok(QueryResult {
+                batch,
+                stats,
+                messages,
+            }),
             Err(error @ Error::PastTopRows { .. }) => {
                 let line = pirql_schema::example_line(self.tree);
-                return Err(raise::with_schema_line(error, Some(line)));
+                Err(raise::with_schema_line(error, Some(line)))
             }
-            Err(error) => return Err(error),
-        };
-
-        let mut result = QueryResult::new(batch, prepared.plan().kinds());
-        let stats = &mut result.stats;
-        stats.bytes_up = exchanged
-            .messages
-            .first()
-            .map_or(0, |message| message.len() as u64);
-        stats.bytes_down = exchanged.bytes_down;
-        stats.bytes_downloaded = bytes_downloaded;
-        stats.server_time = exchanged.server_time;
-        stats.backend = exchanged.backend;
-        stats.faults = exchanged.faults;
-        result.messages = exchanged.messages;
-        Ok(result)
+            Err(error) => Err(error),
+        }
     }
 
     /// Runs the query on the servers' latest version, and again on another if they have moved on.
     ///
-    /// Only a failure of the servers is tried again, and that comes before anything which depends
-    /// on a secret constant. Each try is bound, planned and shared anew.
+    /// Only a failure of the servers is tried again, and in no round does that depend on a secret
+    /// constant or a result. Each try is bound, planned and shared anew, from its first round.
     pub(crate) async fn run_remotely(&self, remote: &Remote<Snapshot>) -> Result<QueryResult> {
         let mut latest = remote.latest().await;
         let mut retries = 0;
@@ -123,10 +119,7 @@ impl Query<'_> {
         };
 
         result.stats.newer_version = remote.newer_than(Snapshot::as_ref(&latest));
-        let faults = &mut result.stats.faults;
-        faults.extend(remote.take_faults());
-        faults.sort_by_key(|fault| fault.server);
-        faults.dedup_by_key(|fault| fault.server);
+        result.stats.add_faults(remote.take_faults());
         Ok(result)
     }
 

@@ -1,15 +1,14 @@
 //! What a statement returns.
 
 use std::fmt;
-use std::time::Duration;
 
 use arrow::array::RecordBatch;
 use arrow::util::display::FormatOptions;
 use arrow::util::pretty::pretty_format_batches_with_options;
 use bytes::Bytes;
 use pirql_compiler::plan::PlanKind;
-use pirql_error::Fault;
-use pirql_exchange::NewerVersion;
+
+use crate::stats::Stats;
 
 /// A statement's rows, and what they cost. `Display` draws the rows as a table.
 ///
@@ -34,21 +33,11 @@ pub struct QueryResult {
 }
 
 impl QueryResult {
-    /// The result of a plan with steps of these kinds, whose costs are still to be filled in.
+    /// The result of a statement that sent nothing, and whose plan has steps of these kinds.
     pub(crate) fn new(batch: RecordBatch, plan_kinds: Vec<PlanKind>) -> Self {
-        let names: Vec<String> = plan_kinds.iter().map(PlanKind::to_string).collect();
-        let plan = if names.is_empty() {
-            "none".to_owned()
-        } else {
-            names.join("+")
-        };
         Self {
             batch,
-            stats: Stats {
-                plan,
-                plan_kinds,
-                ..Stats::default()
-            },
+            stats: Stats::of_plan(plan_kinds),
             messages: Vec::new(),
         }
     }
@@ -64,7 +53,8 @@ impl QueryResult {
     }
 }
 
-/// The query that each server was sent, if any was. More than `privacy` of them together are the secret.
+/// The queries that were sent: those of the first round in the order of the servers' ids, then
+/// those of the next round. More than `privacy` of one round together are the secret.
 pub fn messages(result: &QueryResult) -> &[Bytes] {
     &result.messages
 }
@@ -88,33 +78,4 @@ impl fmt::Debug for QueryResult {
             .field("stats", &self.stats)
             .finish_non_exhaustive()
     }
-}
-
-/// The cost of one statement.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct Stats {
-    /// `lookup`, `scan` or `read`, several joined by `+`, or `none` where no private table was read. Later
-    /// releases may add kinds.
-    pub plan: String,
-    /// The kinds that [`Stats::plan`] names, each once. It is empty for `none`.
-    pub plan_kinds: Vec<PlanKind>,
-    /// The bytes of the query to one server.
-    pub bytes_up: u64,
-    /// The bytes of the answer from one server.
-    pub bytes_down: u64,
-    /// The bytes of keys and pages that had to be downloaded first. They are then cached.
-    pub bytes_downloaded: u64,
-    /// The time of the slowest server whose answer was used.
-    pub server_time: Duration,
-    /// The time from parsing to the result.
-    pub total_time: Duration,
-    /// What a server computed on, if it said.
-    pub backend: Option<String>,
-    /// The servers that were seen to fail or lie. A fault that comes after enough others have answered is
-    /// named by the next statement, or by [`Client::flush`](crate::Client::flush).
-    pub faults: Vec<Fault>,
-    /// Set if the result may be out of date, because more than `privacy` servers have a newer
-    /// version of the database than the one that it came from.
-    pub newer_version: Option<NewerVersion>,
 }

@@ -42,12 +42,12 @@ pub(crate) struct SqlArgs {
     #[arg(long, value_enum, default_value_t)]
     pub(crate) format: Format,
     /// Use this plan, or fail
-    #[arg(long, default_value = "auto", value_parser = ["auto", "lookup", "scan"])]
+    #[arg(long, default_value = "auto", value_parser = ["auto", "lookup", "scan", "read"])]
     pub(crate) plan: String,
     /// Where the simulated servers compute
     #[arg(long, value_enum, default_value_t)]
     pub(crate) backend: BackendArg,
-    /// Print each statement's plan, bytes and times as JSON on standard error
+    /// Print each statement's plan, rounds, bytes and times as JSON on standard error
     #[arg(long)]
     pub(crate) stats: bool,
     /// Keep the shell's history, with its secret constants, in this file

@@ -2,13 +2,10 @@
 
 use std::io::{self, Write};
 
+use pirql::internal::SETTING_NAMES;
+
 use super::spec::{COMMANDS, Spec};
 use crate::text::wrap;
-
-const GUIDE: &str = "
-End a statement with a semicolon. EXPLAIN SELECT ... says what servers would learn.
-SET changes plan, hide_measures, pad and max_bytes. SHOW TABLES and DESCRIBE work too.
-Tab completes, Ctrl-R searches the history, Ctrl-C cancels and Ctrl-D leaves.";
 
 /// Writes the commands that mention the topic. If none does, writes all of the help.
 pub(crate) fn write_help(out: &mut dyn Write, topic: Option<&str>, width: usize) -> io::Result<()> {
@@ -23,12 +20,25 @@ pub(crate) fn write_help(out: &mut dyn Write, topic: Option<&str>, width: usize)
     }
 
     write_commands(out, COMMANDS.iter().collect())?;
-    for paragraph in GUIDE.lines() {
+    for paragraph in guide().lines() {
         for line in wrap(paragraph, width, usize::MAX) {
             writeln!(out, "{line}")?;
         }
     }
     Ok(())
+}
+
+/// The paragraphs below the list of commands, one a line.
+fn guide() -> String {
+    let [others @ .., last] = SETTING_NAMES;
+    let others = others.join(", ");
+    format!(
+        "
+End a statement with a semicolon. EXPLAIN SELECT ... says what servers would learn.
+SET changes {others} and {last}.
+SHOW TABLES and DESCRIBE work too.
+Tab completes, Ctrl-R searches the history, Ctrl-C cancels and Ctrl-D leaves."
+    )
 }
 
 fn write_commands(out: &mut dyn Write, specs: Vec<&Spec>) -> io::Result<()> {

@@ -2,10 +2,11 @@
 
 use std::collections::HashSet;
 
+use pirql::internal::SETTING_NAMES;
 use pirql::{Description, TableDescription};
 use reedline::{Completer, CompletionResult, Span, Suggestion};
 
-use super::words::{FUNCTIONS, KEYWORDS, SETTINGS, is_keyword};
+use super::words::{FUNCTIONS, KEYWORDS, is_keyword};
 use crate::command::{self, COMMANDS, Spec, Takes};
 use crate::lexer::{self, Class, Token, unquoted};
 use crate::text::is_control;
@@ -97,7 +98,7 @@ impl Completions {
         let values = match before.next() {
             None => cased("select with explain set reset show describe", prefix),
             Some(last) if is_one_of(last, "from join describe") => self.table_names(quoted),
-            Some(last) if is_one_of(last, "set reset") => words(SETTINGS),
+            Some(last) if is_one_of(last, "set reset") => SETTING_NAMES.map(str::to_owned).to_vec(),
             Some(last) if last.text == "." => {
                 let qualifier = before.next().map_or("", |token| token.text);
                 let tables = self.named_in(qualifier);

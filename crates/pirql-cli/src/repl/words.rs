@@ -15,8 +15,6 @@ pub(super) const FUNCTIONS: &str = "\
     median min nullif percentile_cont power rank regexp_like replace round row_number split_part \
     sqrt starts_with stddev stddev_pop substr sum to_char trim upper var_pop var_samp";
 
-pub(super) const SETTINGS: &str = "hide_measures max_bytes pad plan";
-
 pub(super) fn is_keyword(word: &str) -> bool {
     KEYWORDS
         .split(' ')

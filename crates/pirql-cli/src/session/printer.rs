@@ -4,7 +4,8 @@ use std::io::{self, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use pirql::arrow::array::RecordBatch;
-use pirql::{QueryResult, Stats};
+use pirql::{PlanKind, QueryResult, Stats};
+use pirql_values::wording::counted;
 use serde_json::json;
 
 use super::steps::Place;
@@ -158,18 +159,28 @@ fn kind_of(sql: &str) -> Kind {
     }
 }
 
+/// As in `Time: 9.000 ms (scan in 2 rounds; a server took 1.000 ms, 2 KiB up, 8 KiB down)`.
 fn timing_line(stats: &Stats) -> String {
-    let total = milliseconds(stats.total_time);
-    if stats.bytes_up == 0 {
-        return format!("Time: {total:.3} ms (no query sent)");
+    let mut details = if stats.rounds > 0 {
+        format!(
+            "{} in {}; a server took {:.3} ms, {} up, {} down",
+            stats.plan,
+            counted(stats.rounds.into(), "round"),
+            milliseconds(stats.server_time),
+            size(stats.bytes_up),
+            size(stats.bytes_down)
+        )
+    } else if stats.plan_kinds == [PlanKind::Read] {
+        "read; no query sent".to_owned()
+    } else {
+        "no query sent".to_owned()
+    };
+    if stats.bytes_downloaded > 0 {
+        details += &format!("; {} downloaded", size(stats.bytes_downloaded));
     }
-    format!(
-        "Time: {total:.3} ms ({}; a server took {:.3} ms, {} up, {} down)",
-        stats.plan,
-        milliseconds(stats.server_time),
-        size(stats.bytes_up),
-        size(stats.bytes_down)
-    )
+
+    let total = milliseconds(stats.total_time);
+    format!("Time: {total:.3} ms ({details})")
 }
 
 fn stats_object(stats: &Stats) -> serde_json::Value {
@@ -179,6 +190,7 @@ fn stats_object(stats: &Stats) -> serde_json::Value {
         .map(|fault| json!({ "server": fault.server, "reason": fault.reason }));
     json!({
         "plan": stats.plan,
+        "rounds": stats.rounds,
         "bytes_up": stats.bytes_up,
         "bytes_down": stats.bytes_down,
         "bytes_downloaded": stats.bytes_downloaded,

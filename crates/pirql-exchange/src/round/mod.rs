@@ -1,4 +1,4 @@
-//! The one round: shares go out to every server, and the first answers that verify are opened.
+//! One round: shares go out to every server, and the first answers that verify are opened.
 //!
 //! `send` shares the asks and gives them to a `transport`. `verify` tries sets of the replies as
 //! they come, until each ask has a set that passes the check. `audit` then compares every other

@@ -14,7 +14,8 @@ use super::verify::{Exchanged, Verifier};
 
 /// Shares the asks with fresh randomness, sends them, and waits until every one has verified.
 ///
-/// With no ask, it sends nothing.
+/// This is one round. It goes to every server, whatever that server did in an earlier round. With
+/// no ask, it sends nothing.
 pub async fn exchange(
     transport: &dyn Transport,
     version: &KnownVersion,
