@@ -24,6 +24,11 @@ pub(crate) const POINT: &str = "SELECT count(*), sum(small) FROM t WHERE id = 7"
 /// A scan, which downloads keys and has group labels.
 pub(crate) const GROUPED: &str = "SELECT id, sum(small) FROM t WHERE name LIKE '%1%' GROUP BY id";
 
+/// So many records make [`GREATEST`] take two rounds on a [`shuffled`] table.
+pub(crate) const MANY: i64 = 200_000;
+/// It counts the matches by slice, and then fetches one slice. It gives 199,996 above the least.
+pub(crate) const GREATEST: &str = "SELECT max(x) FROM t WHERE g = 1";
+
 pub(crate) struct Server {
     child: Child,
     log: tempfile::NamedTempFile,
@@ -211,6 +216,17 @@ pub(crate) fn counted(records: i64, value: i64) -> Builder {
     let batch =
         RecordBatch::try_from_iter([("id", Arc::new(ids) as _), ("small", Arc::new(values) as _)]);
     Builder::new().table("t", [batch.unwrap()]).index("id")
+}
+
+/// A table `t` whose `x` takes each value from `least` up once, in a shuffled order. Its `g` is how
+/// far `x` is above `least`, modulo 5. `records` must be no multiple of 7,919.
+pub(crate) fn shuffled(records: i64, least: i64) -> Builder {
+    let steps = (0..records).map(|record| record * 7919 % records);
+    let values = Int64Array::from_iter_values(steps.clone().map(|step| least + step));
+    let groups = Int64Array::from_iter_values(steps.map(|step| step % 5));
+    let batch =
+        RecordBatch::try_from_iter([("g", Arc::new(groups) as _), ("x", Arc::new(values) as _)]);
+    Builder::new().table("t", [batch.unwrap()])
 }
 
 pub(crate) fn cluster(urls: &[String]) -> Cluster {

@@ -12,6 +12,7 @@ use axum::response::{IntoResponse, Response};
 use futures::{StreamExt, stream};
 use pirql_protocol::http::{QUERY_ROUTE, STATUS_HEADER, STATUS_ROUTE, Status};
 use tokio::net::TcpListener;
+use tokio::sync::watch;
 use tokio::task::JoinHandle;
 
 use crate::fleet::{Fleet, http};
@@ -42,10 +43,14 @@ pub(crate) struct Seen {
 /// A response on its way back.
 pub(crate) struct Passing {
     pub(crate) route: String,
+    /// The body of the request that it answers.
+    pub(crate) request: Bytes,
     pub(crate) status: StatusCode,
     pub(crate) headers: HeaderMap,
     pub(crate) body: Vec<u8>,
     pub(crate) delay: Duration,
+    /// The response is held until this turns true.
+    pub(crate) gate: Option<watch::Receiver<bool>>,
     /// Whether zeros follow the body for ever.
     pub(crate) endless: bool,
 }
@@ -146,22 +151,31 @@ async fn forward(shared: Arc<Shared>, request: Request) -> Response {
     let request = shared
         .http
         .request(head.method, format!("{}{route}", shared.target));
-    let Ok(response) = request.headers(head.headers).body(body).send().await else {
+    let Ok(response) = request
+        .headers(head.headers)
+        .body(body.clone())
+        .send()
+        .await
+    else {
         return StatusCode::BAD_GATEWAY.into_response();
     };
     let (status, mut headers) = (response.status(), response.headers().clone());
     headers.remove(CONTENT_LENGTH);
-    let body = response.bytes().await.unwrap_or_default().to_vec();
     let mut passing = Passing {
         route,
+        request: body,
         status,
         headers,
-        body,
+        body: response.bytes().await.unwrap_or_default().to_vec(),
         delay: Duration::ZERO,
+        gate: None,
         endless: false,
     };
     shared.change.lock().unwrap()(&mut passing);
     tokio::time::sleep(passing.delay).await;
+    if let Some(gate) = &mut passing.gate {
+        _ = gate.wait_for(|&is_open| is_open).await;
+    }
     let body = if passing.endless {
         let pieces = stream::iter([passing.body]).chain(stream::repeat(vec![0; 4096]));
         Body::from_stream(pieces.map(Ok::<_, std::io::Error>))

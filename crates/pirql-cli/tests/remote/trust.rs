@@ -7,7 +7,8 @@ use axum::http::header::LOCATION;
 use pirql::{Cluster, Health};
 
 use crate::fleet::{
-    Fleet, POINT, Server, assert_has, cluster, connect, counted, eventually, refusal, run, sql,
+    Fleet, POINT, Server, assert_has, cluster, connect, counted, eventually, refusal, run, soon,
+    sql,
 };
 use crate::proxy::Proxy;
 
@@ -207,4 +208,46 @@ fn public_futures_can_move_between_threads() {
             client.flush().await,
         )
     }));
+}
+
+#[tokio::test]
+async fn an_error_tells_untrusted_servers_from_those_that_are_down() {
+    let mut fleet = Fleet::start(&counted(2000, 3).servers(3).spare(0), &[]).await;
+    let (proxies, urls) = Proxy::all(&fleet).await;
+
+    let swapped = [urls[1].clone(), urls[0].clone(), urls[2].clone()];
+    let unknown_digest = "0".repeat(64);
+    for untrusted in [
+        cluster(&swapped),
+        cluster(&urls).privacy(2),
+        cluster(&urls).digest(unknown_digest),
+    ] {
+        let error = soon(untrusted.connect()).await.unwrap_err();
+        assert!(error.is_untrusted(), "{error}");
+    }
+
+    // Each liar changes another word, so no two answers verify together.
+    let client = connect(&urls).await;
+    for (id, proxy) in proxies.iter().enumerate() {
+        proxy.change(move |passing| {
+            if passing.is_answer() {
+                let element = passing.body.len() - 16 * (id + 1);
+                passing.body[element] ^= 1;
+            }
+        });
+    }
+    let error = soon(client.query(POINT)).await.unwrap_err();
+    assert!(error.is_untrusted(), "{error}");
+
+    let client = connect(&fleet.urls()).await;
+    for server in &mut fleet.servers[1..] {
+        server.signal("KILL");
+        server.exit().await;
+    }
+    let unanswered = soon(client.query(POINT)).await.unwrap_err();
+    let unconnected = soon(cluster(&fleet.urls()).connect()).await.unwrap_err();
+    for error in [unanswered, unconnected] {
+        assert!(matches!(error, pirql::Error::Servers { .. }), "{error}");
+        assert!(!error.is_untrusted(), "{error}");
+    }
 }
