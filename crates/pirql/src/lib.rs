@@ -19,6 +19,11 @@
 //! # Ok(()) }
 //! ```
 //!
+//! The client picks a [`PlanKind`] from the catalog, its [`Settings`] and the statement's shape,
+//! and never from a secret constant or a result. Where no private query is cheaper, it downloads
+//! the statement's columns, up to [`Settings::max_download`]. `EXPLAIN` gives the plan, its rounds,
+//! its traffic and what the servers learn.
+//!
 //! [`statements`] splits a script into the statements that a client takes one at a time.
 //!
 //! ```
