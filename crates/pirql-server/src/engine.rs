@@ -151,8 +151,8 @@ impl Engine {
         })
     }
 
-    /// Makes one pass of a scan. `shares` has a run for each of the `named` factors, and then one for
-    /// each of the `sliced`.
+    /// Makes one pass of a scan. `shares` has a run for each of the `named` factors, and then one
+    /// for each of the `sliced`.
     fn tally(
         &self,
         own: ServerId,

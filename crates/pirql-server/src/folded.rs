@@ -99,7 +99,7 @@ impl<'a> FoldedScan<'a> {
         })
     }
 
-    /// The index of the fold's records for each run. A scan with no factor has one that selects all.
+    /// The index of the fold's records for each run. With no factor, the one run selects all.
     fn indexes(&self, shares: &[Vectors]) -> Result<Vec<Index>, AnswerError> {
         let mut indexes = Vec::new();
         for (nth, vectors) in shares.iter().enumerate() {

@@ -25,7 +25,7 @@ pub(crate) struct TableScan<'a> {
 }
 
 impl TableScan<'_> {
-    /// Weighs each record by the product of its factors' shares, and sums the tally's words by group.
+    /// Weighs each record by the product of its factors' shares, and sums the tally by group.
     pub(crate) fn run(&self, tally: &Tally) -> Result<Sums, AnswerError> {
         let table = self.database.catalog().table(self.table);
 

@@ -35,7 +35,7 @@ impl StoredCodes {
     }
 }
 
-/// Packs `count` numbers that are at most `largest`, on all cores. `number` gives each by its place.
+/// Packs `count` numbers that are at most `largest`, on all cores. `number` gives the nth.
 pub(super) fn pack_each(
     count: usize,
     largest: u32,
