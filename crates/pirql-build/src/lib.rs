@@ -24,6 +24,8 @@ mod profile;
 mod progress;
 mod spill;
 mod table;
+#[cfg(test)]
+mod tests;
 mod transpose;
 
 pub use self::database::{Built, build, build_with_grain};

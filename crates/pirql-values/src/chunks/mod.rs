@@ -10,6 +10,8 @@ mod encode;
 mod format;
 mod numbers;
 mod section;
+#[cfg(test)]
+mod tests;
 
 pub use self::decode::{decode_codes, decode_values};
 pub use self::encode::{encode_codes, encode_dictionary, encode_values};
