@@ -15,7 +15,7 @@ use crate::spill::Spill;
 /// About the most heap that it takes to compress one chunk.
 pub(super) const TASK_BYTES: usize = 48 << 20;
 
-/// Chunks hold codes only if the keys take at most this much, since a client holds them all at once.
+/// Chunks hold codes only if the keys take at most this much, since a client holds them all.
 const MOST_KEY_BYTES: u64 = 16 << 20;
 
 /// How many records' values are looked up together.

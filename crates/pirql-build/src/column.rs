@@ -68,7 +68,7 @@ impl Coded {
         }
     }
 
-    /// The keys of some codes. All are located before any is read, so that waits for memory overlap.
+    /// The keys of some codes. All are located before any is read, so waits for memory overlap.
     pub(super) fn keys_of(&self, codes: &[u32]) -> Vec<Value<'_>> {
         let starts: Vec<usize> = codes.iter().map(|&code| self.key_start(code)).collect();
         starts

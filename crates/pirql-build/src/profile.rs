@@ -1,4 +1,4 @@
-//! Gives each column its profile: the fences of its slices, the sizes of its values, and its chunks.
+//! Gives each column its profile: its fences, the sizes of its values, and its chunks.
 
 use std::collections::BTreeMap;
 

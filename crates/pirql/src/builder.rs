@@ -335,8 +335,8 @@ impl Builder {
     }
 }
 
-/// Forces slices of 2^`slice_bits` records and chunks of at most `chunk_records` on every table, so
-/// that a small table has many of each. A size beyond the format's limits becomes the limit.
+/// Forces slices of 2^`slice_bits` records and chunks of at most `chunk_records` on every table,
+/// so that a small table has many of each. A size beyond the format's limits becomes the limit.
 pub fn with_slices(mut builder: Builder, slice_bits: u8, chunk_records: u32) -> Builder {
     builder.grain = Some(Grain {
         slice_bits,

@@ -1,4 +1,4 @@
-//! Chooses which pairs to sample and which to count, within a budget that depends only on the table.
+//! Chooses which pairs to sample and which to count, within a budget that the table alone fixes.
 
 use pirql_protocol::catalog::{ColumnId, Pair};
 use rayon::prelude::*;
@@ -31,7 +31,7 @@ struct Candidate<'a> {
     estimate: u64,
 }
 
-/// The pairs with at most half as many combinations as their keys and the records allow, fewest first.
+/// The pairs with at most half as many combinations as are possible, fewest first.
 pub(crate) fn find(columns: &[Coded], records: u32, spill: &Spill) -> Vec<Pair> {
     let values = u64::from(records) * columns.len() as u64;
     let mut budget = (STEPS_PER_VALUE * values).max(LEAST_STEPS);
@@ -42,7 +42,7 @@ pub(crate) fn find(columns: &[Coded], records: u32, spill: &Spill) -> Vec<Pair> 
     budget -= candidates.len() as u64 * sampling_steps;
     estimate(&mut candidates, columns, records);
 
-    // An estimate can be a little high by chance. The pairs that promise the most are counted first.
+    // An estimate can be a little high by chance. The most promising pairs are counted first.
     candidates.retain(|candidate| 3 * candidate.estimate <= 4 * candidate.threshold);
     candidates.sort_by_key(|candidate| (candidate.estimate << 20) / candidate.threshold);
     let mut chosen = Vec::new();

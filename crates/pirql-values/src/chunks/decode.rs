@@ -88,7 +88,7 @@ impl Decoder<'_> {
         let entries = self.values(kind, count)?;
         let places = read_codes(&mut self.reader, records, count as u32)?;
 
-        // Many records could name one long entry, so their bytes are counted before they are copied.
+        // Many records could name one long entry, so the bytes are counted before any copy.
         if let Some(entries) = entries.as_binary_opt::<i64>() {
             let places = places.values().iter();
             let lengths = places.map(|&place| entries.value_length(place as usize) as u64);

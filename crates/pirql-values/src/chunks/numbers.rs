@@ -14,7 +14,7 @@ const TRIAL_NUMBERS: usize = 1 << 15;
 enum Layout {
     /// Byte planes of each number's distance from the least. This suits scattered numbers.
     Offsets = 0,
-    /// Byte planes of the differences between neighbours. This suits numbers that are near to order.
+    /// Byte planes of the differences between neighbours. This suits nearly sorted numbers.
     Deltas = 1,
     /// Whole numbers, one after another. This suits numbers, and runs of them, that recur.
     Unsplit = 2,
@@ -196,7 +196,7 @@ fn read_planes(reader: &mut Reader<'_>, count: usize) -> Result<Vec<u64>, Malfor
 
 /// Appends one plane. Where its bytes are small, several become the digits of one byte.
 ///
-/// zstd alone does badly on few symbols, since it finds chance matches that cost more than they save.
+/// zstd alone does badly on few symbols, since its chance matches cost more than they save.
 fn write_plane(out: &mut Vec<u8>, plane: &[u8]) {
     let largest = plane.iter().copied().fold(1, u8::max);
     let base = usize::from(largest) + 1;
