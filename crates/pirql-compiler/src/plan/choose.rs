@@ -70,9 +70,11 @@ pub(crate) fn plan_with_lists(
                 most_rounds,
                 list_bounds: &list_bounds,
             };
+            // No index helps a question that can only be read.
+            let may_use_index = most_rounds > 0 && settings.plan != PlanChoice::Read;
             let step = best_step(&task).map_err(|reason| Refusal {
                 reason,
-                question: Some(nth),
+                question: may_use_index.then_some(nth),
             })?;
             for (bound, source) in new_bounds.iter_mut().zip(list_sources) {
                 if *source == Some(nth) {
@@ -153,6 +155,10 @@ fn best_step(task: &Task<'_>) -> Result<Step, String> {
             Some(excess @ Excess::Download { .. }) => Some(excess.to_string()),
             _ => None,
         });
+    // A refusal says why the best query is too large, and then that a read is too.
+    if candidates.len() > 1 {
+        candidates.retain(|own| !matches!(own.excess, Some(Excess::Download { .. })));
+    }
     let Some(best) = candidates
         .into_iter()
         .min_by_key(|candidate| candidate.rank)
@@ -161,6 +167,9 @@ fn best_step(task: &Task<'_>) -> Result<Step, String> {
     };
     match (best.excess, read_excess) {
         (None, _) => Ok(best.step),
+        (Some(excess), _) if task.most_rounds == 0 && choice == PlanChoice::Auto => {
+            Err(format!("{excess}, and {}", no_candidate(task)))
+        }
         (Some(excess @ Excess::Download { .. }), _) => {
             Err(format!("{excess}; raise it, or ask for fewer columns"))
         }
