@@ -92,6 +92,7 @@ async fn oversized_statements_are_refused() {
         ),
     ] {
         let (recorder, client) = Recorder::connect(&database);
+        client.query("SET max_download = 0").await.unwrap();
         assert_says(client.query(&sql).await.unwrap_err(), &[says]);
         assert_eq!(recorder.take(), []);
     }
@@ -174,7 +175,7 @@ async fn a_huge_field_and_thousands_of_columns() {
 }
 
 #[tokio::test]
-async fn an_answer_past_the_size_limit_is_refused_before_anything_is_sent() {
+async fn an_answer_past_the_size_limit_is_read_or_else_refused_before_anything_is_sent() {
     let table = batch([
         ("a", integers(600_000, |n| n % 1000)),
         ("b", integers(600_000, |n| n / 1000)),
@@ -186,13 +187,19 @@ async fn an_answer_past_the_size_limit_is_refused_before_anything_is_sent() {
         .build()
         .await
         .unwrap();
-    let (seen, result) = Recorder::run(&database, "SELECT COUNT(*) FROM t WHERE a > b").await;
+    let sql = "SELECT COUNT(*) FROM t WHERE a > b";
+    let result = database.client().query(sql).await.unwrap();
+    assert_eq!(result.stats().plan, "read");
+    assert_eq!(pirql_tests::rows(&result), ["419700"]);
+
+    let (seen, result) = Recorder::run(&database, &format!("SET max_download = 0; {sql}")).await;
     assert!(seen.is_empty() && matches!(result, Err(Error::Refused { .. })));
     assert_says(
         result.unwrap_err(),
         &[
             "past the size limit of 67108864",
             "every combination of a, b",
+            "max_download",
         ],
     );
 }

@@ -3,7 +3,7 @@
 use pirql::{Builder, Database, Error};
 use pirql_tests::{Oracle, RandomTable, Recorder};
 
-use crate::support::{assert_says, batch, flights, hospital, integers, sample, texts};
+use crate::support::{assert_says, batch, flights, hospital, integers, rows, sample, texts};
 
 async fn refusal(database: &Database, script: &str) -> Error {
     let (seen, result) = Recorder::run(database, script).await;
@@ -66,7 +66,7 @@ async fn bad_statements_name_the_cause_and_the_fix() {
             "SET pads = 4",
             &["no setting named pads", "did you mean pad?"],
         ),
-        ("SET plan = 'fast'", &["'auto', 'lookup' or 'scan'"]),
+        ("SET plan = 'fast'", &["'auto', 'lookup', 'scan' or 'read'"]),
         (
             "SELECT COUNT(*) FROM flights WHERE random() < 0.5",
             &["random()"],
@@ -76,8 +76,8 @@ async fn bad_statements_name_the_cause_and_the_fix() {
             &["cannot be joined", "CREATE TABLE joined AS"],
         ),
         (
-            "SELECT COUNT(*) FROM flights WHERE distance > (SELECT AVG(distance) FROM flights)",
-            &["second round", "run it first"],
+            "SELECT SUM(distance - (SELECT AVG(distance) FROM flights)) FROM flights",
+            &["must be in a WHERE or FILTER", "run it first"],
         ),
         (
             "SET plan = 'lookup'; SELECT COUNT(*) FROM flights WHERE dest LIKE 'S%'",
@@ -88,7 +88,8 @@ async fn bad_statements_name_the_cause_and_the_fix() {
         assert_says(refusal(&database, script).await, says);
     }
     for sql in [
-        "SELECT COUNT(*) FROM flights WHERE dest IN (SELECT origin FROM flights WHERE carrier = 'UA' GROUP BY origin)",
+        "SELECT COUNT(*) FROM flights a WHERE EXISTS (SELECT 1 FROM flights WHERE origin = a.dest)",
+        "SELECT COUNT(*) FROM flights WHERE hour > ALL (SELECT month FROM flights GROUP BY month)",
         "WITH busy AS (SELECT dest FROM flights GROUP BY dest) SELECT COUNT(*) FROM flights JOIN busy USING (dest)",
         "SELECT (SELECT COUNT(*) FROM flights WHERE hour = h) FROM (VALUES (5), (6)) AS hours (h)",
     ] {
@@ -160,26 +161,32 @@ async fn adding_the_line_that_a_refusal_prints_makes_the_statement_work() {
     let table = RandomTable::random(7, 6000);
     let (builder, oracle) = (table.builder().index("flag"), Oracle::of(&table).await);
     let database = builder.build().await.unwrap();
-    let (small, lookup) = ("SET max_bytes = 60000", "SET plan = 'lookup'");
+    let small = "SET max_bytes = 60000; SET max_download = 0";
+    let lookup = "SET plan = 'lookup'";
     for (settings, sql, says) in [
         (
-            small,
+            lookup,
             "SELECT SUM(small) FROM t WHERE id = 4242",
-            "the upload would take",
+            "no lookup",
+        ),
+        (
+            lookup,
+            "SELECT MAX(id) FROM t WHERE id BETWEEN 42 AND 4242 HAVING COUNT(*) > 424",
+            "no lookup",
+        ),
+        (
+            lookup,
+            "SELECT name, id FROM t WHERE tiny = 42 - 41 ORDER BY id DESC LIMIT 42",
+            "no lookup",
         ),
         (
             small,
-            "SELECT MAX(id) FROM t WHERE id BETWEEN 42 AND 4242 HAVING COUNT(*) > 424",
+            "SELECT SUM(id % 7 * small) FROM t WHERE tiny * 2 < 42",
             "past the size limit of 60000",
         ),
         (
             small,
-            "SELECT SUM(id * small) FROM t WHERE tiny * 2 < 42 AND flag",
-            "the answer could take",
-        ),
-        (
-            small,
-            "SELECT name, id FROM t WHERE tiny = 42 - 41 ORDER BY id DESC LIMIT 42",
+            "SELECT name, id FROM t ORDER BY id DESC LIMIT 42",
             "every combination of name, id",
         ),
         (
@@ -203,11 +210,12 @@ async fn adding_the_line_that_a_refusal_prints_makes_the_statement_work() {
         assert_says(&error, &[says, "add this line to the schema file", line]);
         assert!(!line.contains("42"), "{line}");
         let client = builder.clone().schema(line).build().await.unwrap().client();
-        client.query(settings).await.unwrap();
+        rows(&client, settings).await;
         oracle.check(&client, sql).await;
     }
 
-    let dense = "SET max_bytes = 2000; SELECT name, COUNT(*) FROM t WHERE flag GROUP BY name";
+    let dense = "SET max_bytes = 2000; SET max_download = 0;
+                 SELECT name, COUNT(*) FROM t WHERE flag GROUP BY name";
     let line = refusal(&database, dense)
         .await
         .schema_line()

@@ -175,22 +175,23 @@ async fn an_example_that_must_scan_gets_a_fold_with_the_same_answers() {
                 .iter()
                 .all(|fold| fold.words.iter().any(|word| word.sum.high.is_some()))
         );
+
+        let client = database.client();
+        client.query("SET max_download = 0").await.unwrap();
         for sql in examples.into_iter().chain([
             "SELECT flag, SUM(small) FROM t GROUP BY flag",
             "SELECT SUM(id) FROM t WHERE flag",
         ]) {
-            assert_eq!(
-                oracle.check(&database.client(), sql).await.stats().plan,
-                "scan"
-            );
+            assert_eq!(oracle.check(&client, sql).await.stats().plan, "scan");
         }
     }
 }
 
 #[tokio::test]
 async fn the_planner_fits_factors_to_the_degree_and_groups_the_rest() {
-    let three =
-        "SELECT COUNT(*) FROM flights WHERE tailnum LIKE 'N5%' AND dest = 'SFO' AND origin = 'JFK'";
+    // A pattern can be met neither by slices nor by the rows of a key.
+    let three = "SELECT COUNT(*) FROM flights \
+                 WHERE tailnum LIKE 'N5%' AND dest LIKE 'SF%' AND origin LIKE 'J%'";
     for (servers, sql, degree, learned) in [
         (
             2,
@@ -218,6 +219,7 @@ async fn the_planner_fits_factors_to_the_degree_and_groups_the_rest() {
         ),
     ] {
         let client = flights().servers(servers).build().await.unwrap().client();
+        client.query("SET max_download = 0").await.unwrap();
         assert_eq!(explained(&client, sql, "degree").await, degree);
         assert_says(explained(&client, sql, "servers learn").await, &[learned]);
     }

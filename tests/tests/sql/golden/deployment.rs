@@ -11,7 +11,14 @@ use pirql_protocol::message::{Request, Tally};
 use pirql_tests::{Event, Recorder, rows};
 
 /// The items of `EXPLAIN` that follow from the others. Only a script's own `EXPLAIN` shows them.
-const DERIVED_ITEMS: [&str; 3] = ["servers needed", "servers do not learn", "privacy"];
+const DERIVED_ITEMS: [&str; 6] = [
+    "servers needed",
+    "servers do not learn",
+    "timing",
+    "traffic",
+    "the download",
+    "privacy",
+];
 
 /// Simulated servers, and one client of them.
 pub(super) struct Deployment {
@@ -162,7 +169,14 @@ fn tally_line(table: &Table, tallies: &[Tally]) -> String {
     let mut described = Vec::new();
     for tally in tallies {
         let groups = names(table, &tally.groups);
-        described.push(format!("groups ({groups}), words {}", tally.words.len()));
+        let mut line = format!("groups ({groups}), words {}", tally.words.len());
+        if !tally.derived.is_empty() {
+            line += &format!(", derived groups {}", tally.derived.len());
+        }
+        if !tally.products.is_empty() {
+            line += &format!(", products {}", tally.products.len());
+        }
+        described.push(line);
     }
     format!("tallies: {}", described.join("; "))
 }
