@@ -3,6 +3,7 @@
 
 mod oracle;
 mod recorder;
+mod skewed;
 mod statements;
 mod table;
 pub mod tpch;
@@ -10,6 +11,7 @@ mod twins;
 
 pub use oracle::{Oracle, rows};
 pub use recorder::{Event, Recorder};
+pub use skewed::{SkewedTables, Topic, Trial};
 pub use statements::Statement;
 pub use table::{RandomTable, VIEW};
 pub use twins::Twins;

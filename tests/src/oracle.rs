@@ -48,6 +48,13 @@ impl Oracle {
 
     /// Panics unless a result has DataFusion's names, types and values. Floats may differ by rounding.
     pub async fn compare(&self, statement: &Statement, result: &QueryResult) {
+        if let Some(difference) = self.difference(statement, result).await {
+            panic!("{difference}");
+        }
+    }
+
+    /// How a result differs from DataFusion's, if it does.
+    pub async fn difference(&self, statement: &Statement, result: &QueryResult) -> Option<String> {
         let Statement { sql, ordered } = statement;
         let expected = self
             .run(sql)
@@ -61,7 +68,14 @@ impl Oracle {
                 .map(|field| (field.name().clone(), field.data_type().clone()))
                 .collect()
         };
-        assert_eq!(columns(result.batch()), columns(&expected), "{sql}");
+        if columns(result.batch()) != columns(&expected) {
+            return Some(format!(
+                "{sql}\nhas the columns {:?}\nexpected: {:?}",
+                columns(result.batch()),
+                columns(&expected)
+            ));
+        }
+
         let (found, wanted) = (
             scalars(result.batch(), *ordered),
             scalars(&expected, *ordered),
@@ -72,17 +86,27 @@ impl Oracle {
                 .flatten()
                 .zip(wanted.iter().flatten())
                 .all(|(a, b)| is_close(a, b));
-        assert!(
-            same,
+        if same {
+            return None;
+        }
+        Some(format!(
             "{sql}\nby {}:\n{result}\nexpected:\n{}",
             result.stats().plan,
             pretty_format_batches(&[expected]).unwrap()
-        );
+        ))
     }
 
     /// Whether DataFusion has a result for a statement.
     pub async fn answers(&self, sql: &str) -> bool {
         self.run(sql).await.is_ok()
+    }
+
+    /// How many rows DataFusion's result has.
+    pub async fn count(&self, sql: &str) -> usize {
+        match self.run(sql).await {
+            Ok(batch) => batch.num_rows(),
+            Err(error) => panic!("the oracle fails on {sql}\n{error}"),
+        }
     }
 
     async fn run(&self, sql: &str) -> datafusion::error::Result<RecordBatch> {

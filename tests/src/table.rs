@@ -225,7 +225,10 @@ impl RandomTable {
     }
 }
 
-fn parse<'a>(values: impl Iterator<Item = Option<&'a str>>, data_type: &DataType) -> ArrayRef {
+pub(crate) fn parse<'a>(
+    values: impl Iterator<Item = Option<&'a str>>,
+    data_type: &DataType,
+) -> ArrayRef {
     let text: ArrayRef = Arc::new(values.collect::<StringArray>());
     cast_with_options(
         &text,

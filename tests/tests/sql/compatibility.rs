@@ -4,16 +4,17 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use pirql::Database;
 use pirql::internal::stored;
+use pirql::{Database, Error};
 use pirql_kernels::Cpu;
 use pirql_math::{Field, ServerId, Vectors};
 use pirql_protocol::Digest;
 use pirql_protocol::catalog::{ColumnId, KeywordId, TableId, WordId};
 use pirql_protocol::message::{Answer, Arrangement, Factor, Header, Query, Request, Tally};
 use pirql_server::Engine;
+use pirql_tests::{Event, Recorder};
 
-use crate::support::rows;
+use crate::support::{assert_says, explained, rows};
 
 /// The folder of each fixture, and how many statements it has.
 fn fixtures() -> [(PathBuf, usize); 2] {
@@ -37,6 +38,69 @@ async fn the_stored_databases_open_whole_and_give_their_answers() {
             );
         }
     }
+}
+
+/// Such a database has no profiles, so it can be neither sliced nor read.
+#[tokio::test]
+async fn a_stored_database_keeps_its_plans_and_its_refusals() {
+    let [_, (folder, _)] = fixtures();
+    let database = Database::open(folder.join("database")).unwrap();
+
+    // However the costs fall, the only plan for these is a plain scan in one round.
+    for seed in 0..8 {
+        let (recorder, client) = Recorder::connect(&database);
+        let mut settings = client.settings();
+        settings.scramble = Some(seed);
+        settings.max_rows = Some(100);
+        client.set_settings(settings).unwrap();
+        for sql in [
+            "SELECT MEDIAN(price) FROM t WHERE arr_delay > 3 OR month = 2",
+            "SELECT arr_delay / 10, SUM(price * month) FROM t WHERE big > 5 GROUP BY 1",
+            "SELECT dest, price FROM t WHERE arr_delay = 3 ORDER BY big LIMIT 2",
+        ] {
+            assert_eq!(explained(&client, sql, "plan").await, "scan");
+            assert_eq!(explained(&client, sql, "the download").await, "");
+            client.query(sql).await.unwrap();
+            assert_one_plain_round(&recorder.take());
+        }
+    }
+
+    for (script, says) in [
+        (
+            "SET max_bytes = 300; SELECT big, COUNT(*) FROM t WHERE month = 1 GROUP BY big",
+            "past the size limit of 300",
+        ),
+        ("SET plan = 'read'; SELECT MAX(big) FROM t", "build again"),
+    ] {
+        let (seen, result) = Recorder::run(&database, script).await;
+        assert_eq!(seen, []);
+        assert!(matches!(result, Err(Error::Refused { .. })));
+        assert_says(result.unwrap_err(), &[says]);
+    }
+}
+
+/// Asserts that the servers saw one round, with only scans that release 0.1 could answer.
+fn assert_one_plain_round(seen: &[Event]) {
+    let mut rounds = 0;
+    for event in seen {
+        let Event::Round(servers) = event else {
+            continue;
+        };
+        rounds += 1;
+        for request in &servers[0].1 {
+            let Request::Scan {
+                sliced, tallies, ..
+            } = request
+            else {
+                panic!("{request:?} is no scan");
+            };
+            assert!(sliced.is_empty());
+            for tally in tallies {
+                assert!(tally.derived.is_empty() && tally.products.is_empty());
+            }
+        }
+    }
+    assert_eq!(rounds, 1);
 }
 
 #[test]

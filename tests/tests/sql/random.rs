@@ -4,8 +4,10 @@
 
 use std::collections::HashMap;
 
-use pirql::{Backend, Builder, Database, Error};
+use pirql::{Database, Error};
 use pirql_tests::{Oracle, RandomTable, Recorder, Statement};
+
+use crate::support::{gpu_client, shapes, with_scheme};
 
 /// Servers, privacy, spare and field bits.
 const SCHEMES: [[u32; 4]; 7] = [
@@ -26,19 +28,6 @@ const BATCHED: &str = "
     CREATE INDEX ON t (ratio) WITH (keyword = 'two');
     CREATE INDEX ON t (tiny, id) WITH (keyword = 'three');
     CREATE INDEX ON v (kind, price) WITH (keyword = 'three');";
-
-fn shapes(first: u64, count: u64) -> std::ops::Range<u64> {
-    let count = count * std::env::var("PIRQL_SEEDS").map_or(1, |times| times.parse().unwrap());
-    first * 1_000_000..first * 1_000_000 + count
-}
-
-fn with_scheme(builder: Builder, [servers, privacy, spare, bits]: [u32; 4]) -> Builder {
-    builder
-        .servers(servers)
-        .privacy(privacy)
-        .spare(spare)
-        .field_bits(bits)
-}
 
 /// How many statements each kind of plan answered.
 #[derive(Default)]
@@ -264,15 +253,8 @@ async fn on_the_gpu() {
             .build()
             .await
             .unwrap();
-        let client = match database.client_on(Backend::Gpu) {
-            Ok(client) => client,
-            Err(error) => {
-                assert!(std::env::var_os("PIRQL_REQUIRE_GPU").is_none(), "{error}");
-                // Past the harness's capture, so that it shows although the test passes.
-                let notice = format!("GPU TESTS DID NOT RUN (SQL against DataFusion): {error}\n");
-                return std::io::Write::write_all(&mut std::io::stderr(), notice.as_bytes())
-                    .unwrap();
-            }
+        let Some(client) = gpu_client(&database) else {
+            return;
         };
         let (oracle, mut plans) = (Oracle::of(&table).await, Vec::new());
         for shape in shapes(seed, 20) {

@@ -1,8 +1,10 @@
+use std::io::Write;
+use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, Int64Array, RecordBatch, StringArray};
-use pirql::{Builder, Client};
+use pirql::{Backend, Builder, Client, Database};
 
 pub(crate) fn sample(name: &str) -> PathBuf {
     [env!("CARGO_MANIFEST_DIR"), "..", "examples", "data", name]
@@ -38,6 +40,35 @@ pub(crate) fn texts<T: AsRef<str>>(records: i64, value: impl FnMut(i64) -> T) ->
 pub(crate) fn scatter(record: i64, column: u64, bound: i64) -> i64 {
     let mixed = (record as u64 ^ column << 32).wrapping_mul(0x9e37_79b9_7f4a_7c15);
     ((mixed ^ mixed >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 33) as i64 % bound
+}
+
+/// The seeds of one test's random statements. `PIRQL_SEEDS=n` multiplies their number.
+pub(crate) fn shapes(first: u64, count: u64) -> Range<u64> {
+    let count = count * std::env::var("PIRQL_SEEDS").map_or(1, |times| times.parse().unwrap());
+    first * 1_000_000..first * 1_000_000 + count
+}
+
+pub(crate) fn with_scheme(builder: Builder, [servers, privacy, spare, bits]: [u32; 4]) -> Builder {
+    builder
+        .servers(servers)
+        .privacy(privacy)
+        .spare(spare)
+        .field_bits(bits)
+}
+
+/// A client whose servers compute on the GPU. If there is none, this says so loudly.
+pub(crate) fn gpu_client(database: &Database) -> Option<Client> {
+    match database.client_on(Backend::Gpu) {
+        Ok(client) => Some(client),
+        Err(error) => {
+            assert!(std::env::var_os("PIRQL_REQUIRE_GPU").is_none(), "{error}");
+
+            // Past the harness's capture, so that it shows although the test passes.
+            let notice = format!("GPU TESTS DID NOT RUN (SQL against DataFusion): {error}\n");
+            std::io::stderr().write_all(notice.as_bytes()).unwrap();
+            None
+        }
+    }
 }
 
 /// Runs a script, and returns the rows of its last statement.
