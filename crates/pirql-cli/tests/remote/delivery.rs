@@ -53,7 +53,7 @@ async fn servers_see_the_same_whether_a_statement_hits_misses_or_fails() {
 
 #[tokio::test]
 async fn the_command_does_not_exit_during_an_upload() {
-    // A query of 16 MB, more than the sockets hold.
+    // A query of 16 MB, more than the sockets hold. Slices cannot serve its filter.
     let mut fleet = Fleet::unstarted(&counted(250_000, 3).servers(3).field_bits(256)).await;
     for id in 0..3 {
         fleet
@@ -91,7 +91,7 @@ async fn the_command_does_not_exit_during_an_upload() {
             "scan",
             "--stats",
             "-c",
-            "SELECT count(*) FROM t WHERE id < 9",
+            "SELECT count(*) FROM t WHERE id % 1000000 < 9",
         ],
     );
     let (ran, relayed) = tokio::join!(run(command), soon(slow_link));

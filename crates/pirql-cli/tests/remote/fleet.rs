@@ -24,7 +24,7 @@ pub(crate) const POINT: &str = "SELECT count(*), sum(small) FROM t WHERE id = 7"
 /// A scan, which downloads keys and has group labels.
 pub(crate) const GROUPED: &str = "SELECT id, sum(small) FROM t WHERE name LIKE '%1%' GROUP BY id";
 
-/// So many records make [`GREATEST`] take two rounds on a [`shuffled`] table.
+/// So many records make a scan for [`GREATEST`] take two rounds on a [`shuffled`] table.
 pub(crate) const MANY: i64 = 200_000;
 /// It counts the matches by slice, and then fetches one slice. It gives 199,996 above the least.
 pub(crate) const GREATEST: &str = "SELECT max(x) FROM t WHERE g = 1";
@@ -235,6 +235,13 @@ pub(crate) fn cluster(urls: &[String]) -> Cluster {
 
 pub(crate) async fn connect(urls: &[String]) -> Client {
     soon(cluster(urls).connect()).await.unwrap()
+}
+
+/// A client that plans no lookup and no read.
+pub(crate) async fn scanner(cluster: Cluster) -> Client {
+    let client = soon(cluster.connect()).await.unwrap();
+    client.query("SET plan = 'scan'").await.unwrap();
+    client
 }
 
 /// The text of the error that a cluster is refused with.

@@ -12,7 +12,7 @@ use pirql_tests::rows;
 use tempfile::TempDir;
 
 use crate::fleet::{
-    Fleet, POINT, Server, assert_has, cluster, counted, eventually, refusal, soon, until,
+    Fleet, POINT, Server, assert_has, cluster, counted, eventually, refusal, scanner, soon, until,
 };
 use crate::keys::{P_256, P_521, make_identity};
 use crate::manual::{DEPLOY, blocks};
@@ -184,7 +184,7 @@ async fn the_pages_proxy_passes_a_large_scan_and_keeps_its_connections() {
     };
     let fleet = Fleet::start(&counted(LARGE_TABLE, 3).servers(2), &["--log", "debug"]).await;
     let proxies = setup.start(&fleet).await;
-    let client = connect(&proxies).await;
+    let client = scanner(cluster_of(&proxies)).await;
 
     for _ in 0..3 {
         let result = soon(client.query(LARGE_SCAN)).await.unwrap();
@@ -233,7 +233,7 @@ async fn a_proxys_default_body_limit_is_named() {
     replace(&mut setup.configuration, "client_max_body_size 64m;", "");
     let fleet = Fleet::start(&counted(LARGE_TABLE, 3).servers(2), &[]).await;
     let proxies = setup.start(&fleet).await;
-    let client = connect(&proxies).await;
+    let client = scanner(cluster_of(&proxies)).await;
 
     let error = error_of(&client, LARGE_SCAN).await;
     assert_has(&error, "413");

@@ -13,7 +13,7 @@ use pirql_tests::rows;
 use tokio::sync::watch;
 
 use crate::fleet::{
-    Fleet, GREATEST, MANY, assert_has, cluster, connect, eventually, run, shuffled, soon, sql,
+    Fleet, GREATEST, MANY, assert_has, cluster, eventually, run, scanner, shuffled, soon, sql,
 };
 use crate::proxy::{Passing, Proxy};
 
@@ -111,7 +111,15 @@ async fn stats_add_up_the_rounds() {
 
     let ran = run(sql(
         &urls,
-        &["--stats", "-c", "\\timing on", "-c", GREATEST],
+        &[
+            "--plan",
+            "scan",
+            "--stats",
+            "-c",
+            "\\timing on",
+            "-c",
+            GREATEST,
+        ],
     ))
     .await;
     assert_eq!(ran.out.lines().last(), Some("199996"), "{}", ran.err);
@@ -135,7 +143,7 @@ async fn a_liar_in_either_round_is_outvoted_and_named() {
     for lie in LIES {
         for liar in [0, 3] {
             make_liar(&fleet, &proxies, liar, lie);
-            let client = connect(&urls).await;
+            let client = scanner(cluster(&urls)).await;
             let result = soon(client.query(GREATEST)).await.unwrap();
             assert_eq!(rows(&result), ["199996"], "{lie:?}");
 
@@ -161,7 +169,7 @@ async fn a_liar_in_either_round_is_outvoted_and_named() {
 async fn with_no_spare_a_liar_in_either_round_gives_an_error_whatever_the_constant() {
     let fleet = Fleet::start(&shuffled(MANY, 0).servers(2), &[]).await;
     let (proxies, urls) = Proxy::all(&fleet).await;
-    let client = connect(&urls).await;
+    let client = scanner(cluster(&urls)).await;
     let mut queries = 0;
     for lie in LIES {
         for liar in 0..2 {
@@ -212,7 +220,7 @@ async fn across_an_update(
         if is_pinned {
             cluster = cluster.digest(fleet.database.description().digest);
         }
-        clients.push(soon(cluster.connect()).await.unwrap());
+        clients.push(scanner(cluster).await);
         proxies_by_client.push(proxies);
     }
 

@@ -8,8 +8,13 @@ use pirql_protocol::Catalog;
 use pirql_protocol::message::Query;
 use pirql_tests::rows;
 
-use crate::fleet::{Fleet, GREATEST, MANY, assert_has, connect, eventually, shuffled, soon};
+use crate::fleet::{
+    Fleet, GREATEST, MANY, assert_has, cluster, connect, eventually, scanner, shuffled, soon,
+};
 use crate::proxy::Proxy;
+
+/// No lookup holds its answer, so only whole columns can be read for it.
+const EVEN: &str = "SELECT count(*) FROM t WHERE (x + g) % 2 = 0";
 
 fn make_old(proxy: &Proxy) {
     proxy.change(|passing| passing.restate(|status| status.supports.clear()));
@@ -26,7 +31,7 @@ async fn profiles_are_used_only_while_all_but_the_spare_servers_support_them() {
     make_old(&proxies[0]);
     make_old(&proxies[1]);
 
-    let client = connect(&urls).await;
+    let client = scanner(cluster(&urls)).await;
     let result = soon(client.query(GREATEST)).await.unwrap();
     assert_eq!(rows(&result), ["199996"]);
     assert_eq!(result.stats().rounds, 1);
@@ -38,13 +43,13 @@ async fn profiles_are_used_only_while_all_but_the_spare_servers_support_them() {
 
     let reader = client.clone();
     reader.query("SET plan = 'read'").await.unwrap();
-    let refusal = soon(reader.query(GREATEST)).await.unwrap_err();
+    let refusal = soon(reader.query(EVEN)).await.unwrap_err();
     assert!(matches!(refusal, Error::Refused { .. }));
     assert_has(&refusal.to_string(), "release 0.1");
 
     // The client hears of the next server's update without connecting again.
     proxies[1].change(|_| {});
-    eventually(async || reader.query(GREATEST).await.is_ok()).await;
+    eventually(async || reader.query(EVEN).await.is_ok()).await;
     let result = soon(client.query(GREATEST)).await.unwrap();
     assert_eq!(rows(&result), ["199996"]);
     assert_eq!(result.stats().rounds, 2);
