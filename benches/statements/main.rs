@@ -5,6 +5,7 @@ mod plaintext;
 mod race;
 mod scale;
 mod studies;
+mod traffic;
 
 use clap::{Parser, ValueEnum};
 use pirql_benches::{Outcome, machine};
@@ -23,6 +24,8 @@ struct Options {
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Suite {
+    /// The traffic of statements that nobody declared, beside the download.
+    Traffic,
     /// A sum by user at the paper's Twitter shape, and its build.
     Twitter,
     /// TPC-H Q1 and Q6 at scale 1, and ad hoc scans of its six million records.
@@ -50,6 +53,7 @@ async fn main() -> Outcome {
     println!("{}", machine());
     for suite in options.suites {
         match suite {
+            Suite::Traffic => traffic::run().await?,
             Suite::Twitter => plaintext::twitter().await?,
             Suite::Tpch => plaintext::tpch().await?,
             Suite::Studies => studies::run().await?,
