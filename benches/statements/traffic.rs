@@ -21,17 +21,50 @@ const SERVERS: u64 = 4;
 /// What each statement shows, and its SQL.
 const STATEMENTS: [(&str, &str); 12] = [
     ("rows by key", "SELECT * FROM lineitem WHERE l_orderkey = 7"),
-    ("a sum for one key", "SELECT sum(l_extendedprice) FROM lineitem WHERE l_partkey = 15519"),
-    ("a count for one text", "SELECT count(*) FROM lineitem WHERE l_comment = 'egular courts above the'"),
-    ("an OR across columns", "SELECT count(*) FROM lineitem WHERE l_partkey = 15519 OR l_suppkey = 770"),
-    ("a range", "SELECT count(*) FROM lineitem WHERE l_extendedprice BETWEEN 1000 AND 2000 AND l_shipmode = 'AIR'"),
-    ("a maximum", "SELECT max(l_extendedprice) FROM lineitem WHERE l_shipmode = 'AIR'"),
-    ("a median", "SELECT median(l_partkey) FROM lineitem WHERE l_shipmode = 'RAIL'"),
-    ("a histogram", "SELECT floor(l_extendedprice / 10000), count(*) FROM lineitem WHERE l_shipmode = 'AIR' GROUP BY 1"),
-    ("a polynomial", "SELECT sum(l_extendedprice * (1 - l_discount)) FROM lineitem WHERE l_shipdate <= DATE '1998-09-02'"),
-    ("a subquery in the filter", "SELECT sum(l_extendedprice) FROM lineitem WHERE l_quantity > (SELECT avg(l_quantity) FROM lineitem WHERE l_shipmode = 'RAIL')"),
-    ("top rows, with `max_rows = 10`", "SET max_rows = 10; SELECT l_orderkey, l_extendedprice FROM lineitem WHERE l_shipmode = 'AIR' ORDER BY 2 DESC, 1 LIMIT 5"),
-    ("a LIKE", "SELECT count(*) FROM lineitem WHERE l_comment LIKE '%special%requests%'"),
+    (
+        "a sum for one key",
+        "SELECT sum(l_extendedprice) FROM lineitem WHERE l_partkey = 15519",
+    ),
+    (
+        "a count for one text",
+        "SELECT count(*) FROM lineitem WHERE l_comment = 'egular courts above the'",
+    ),
+    (
+        "an OR across columns",
+        "SELECT count(*) FROM lineitem WHERE l_partkey = 15519 OR l_suppkey = 770",
+    ),
+    (
+        "a range",
+        "SELECT count(*) FROM lineitem WHERE l_extendedprice BETWEEN 1000 AND 2000 AND l_shipmode = 'AIR'",
+    ),
+    (
+        "a maximum",
+        "SELECT max(l_extendedprice) FROM lineitem WHERE l_shipmode = 'AIR'",
+    ),
+    (
+        "a median",
+        "SELECT median(l_partkey) FROM lineitem WHERE l_shipmode = 'RAIL'",
+    ),
+    (
+        "a histogram",
+        "SELECT floor(l_extendedprice / 10000), count(*) FROM lineitem WHERE l_shipmode = 'AIR' GROUP BY 1",
+    ),
+    (
+        "a polynomial",
+        "SELECT sum(l_extendedprice * (1 - l_discount)) FROM lineitem WHERE l_shipdate <= DATE '1998-09-02'",
+    ),
+    (
+        "a subquery in the filter",
+        "SELECT sum(l_extendedprice) FROM lineitem WHERE l_quantity > (SELECT avg(l_quantity) FROM lineitem WHERE l_shipmode = 'RAIL')",
+    ),
+    (
+        "top rows, with `max_rows = 10`",
+        "SET max_rows = 10; SELECT l_orderkey, l_extendedprice FROM lineitem WHERE l_shipmode = 'AIR' ORDER BY 2 DESC, 1 LIMIT 5",
+    ),
+    (
+        "a LIKE",
+        "SELECT count(*) FROM lineitem WHERE l_comment LIKE '%special%requests%'",
+    ),
 ];
 
 /// What one statement moved.
@@ -50,14 +83,29 @@ pub(crate) async fn run() -> Outcome {
 
     let table = Report::new(
         "A default build of TPC-H's lineitem at scale 1",
-        &["statement", "plan", "rounds", "traffic", "the download", "share", "growth from scale 0.1"],
+        &[
+            "statement",
+            "plan",
+            "rounds",
+            "traffic",
+            "the download",
+            "share",
+            "growth from scale 0.1",
+        ],
     );
     for (nth, own) in large.into_iter().enumerate() {
         let share = 100.0 * own.traffic as f64 / own.download as f64;
         let growth = own.traffic as f64 / small[nth].traffic as f64;
         table.row(
             STATEMENTS[nth].0,
-            &[own.plan, own.rounds.to_string(), bytes(own.traffic), bytes(own.download), format!("{share:.2}%"), format!("{growth:.1} ×")],
+            &[
+                own.plan,
+                own.rounds.to_string(),
+                bytes(own.traffic),
+                bytes(own.download),
+                format!("{share:.2}%"),
+                format!("{growth:.1} ×"),
+            ],
         );
     }
     Ok(())
@@ -70,7 +118,10 @@ async fn measure(scale: f64) -> Outcome<Vec<Measured>> {
     let oracle = Oracle::from(in_the_clear("lineitem", &lineitem)?);
     let folder = tempfile::tempdir()?;
     let built = folder.path().join("db");
-    Builder::new().table("lineitem", lineitem).build_into(&built).await?;
+    Builder::new()
+        .table("lineitem", lineitem)
+        .build_into(&built)
+        .await?;
 
     let mut all = Vec::new();
     for (_, script) in STATEMENTS {
@@ -79,7 +130,12 @@ async fn measure(scale: f64) -> Outcome<Vec<Measured>> {
     Ok(all)
 }
 
-async fn measure_statement(built: &Path, script: &str, oracle: &Oracle, sizes: &HashMap<String, u64>) -> Outcome<Measured> {
+async fn measure_statement(
+    built: &Path,
+    script: &str,
+    oracle: &Oracle,
+    sizes: &HashMap<String, u64>,
+) -> Outcome<Measured> {
     let client = Database::open(built)?.client();
     let mut sql = script;
     if let Some((setting, query)) = script.split_once("; ") {
@@ -107,7 +163,9 @@ async fn measure_statement(built: &Path, script: &str, oracle: &Oracle, sizes: &
 /// The compressed bytes of each column, in row groups of about a million records.
 fn parquet_sizes(batches: &[RecordBatch]) -> Outcome<HashMap<String, u64>> {
     let compression = Compression::ZSTD(ZstdLevel::try_new(3)?);
-    let properties = WriterProperties::builder().set_compression(compression).build();
+    let properties = WriterProperties::builder()
+        .set_compression(compression)
+        .build();
     let mut writer = ArrowWriter::try_new(std::io::sink(), batches[0].schema(), Some(properties))?;
     for batch in batches {
         writer.write(batch)?;
@@ -116,7 +174,8 @@ fn parquet_sizes(batches: &[RecordBatch]) -> Outcome<HashMap<String, u64>> {
     let mut sizes = HashMap::new();
     for group in writer.close()?.row_groups() {
         for column in group.columns() {
-            *sizes.entry(column.column_path().string()).or_default() += column.compressed_size() as u64;
+            *sizes.entry(column.column_path().string()).or_default() +=
+                column.compressed_size() as u64;
         }
     }
     Ok(sizes)

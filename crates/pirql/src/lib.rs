@@ -40,6 +40,7 @@ mod client;
 mod cluster;
 mod database;
 mod description;
+mod gap;
 mod lock;
 mod param;
 mod query;

@@ -11,6 +11,7 @@ use pirql_compiler::{Prepared, Snapshot, Unprepared};
 use pirql_error::{Error, Result, raise};
 use pirql_exchange::{Remote, Transport, download, exchange};
 
+use crate::gap::Gap;
 use crate::result::QueryResult;
 use crate::stats::Stats;
 
@@ -22,6 +23,15 @@ pub(crate) struct Query<'a> {
     pub(crate) tree: &'a ast::Query,
     pub(crate) params: &'a [ScalarValue],
     pub(crate) settings: Settings,
+}
+
+/// When a statement sends each round after its first.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Pace {
+    /// As soon as it is ready. Servers in the client's own process are no observers.
+    AtOnce,
+    /// After a [`Gap`].
+    Padded,
 }
 
 impl Query<'_> {
@@ -41,7 +51,8 @@ impl Query<'_> {
         transport: &dyn Transport,
     ) -> Result<QueryResult> {
         let prepared = self.prepare(snapshot)?;
-        self.run_prepared(prepared, snapshot, transport).await
+        self.run_prepared(prepared, snapshot, transport, Pace::AtOnce)
+            .await
     }
 
     /// Runs a plan that was made for this version of the database. All of its rounds use that one.
@@ -52,16 +63,24 @@ impl Query<'_> {
         prepared: Prepared<'_>,
         snapshot: &Snapshot,
         transport: &dyn Transport,
+        pace: Pace,
     ) -> Result<QueryResult> {
         let mut stats = Stats::of_plan(prepared.plan().kinds());
         let blobs = prepared.plan().downloads(snapshot.catalog());
         stats.bytes_downloaded = download(transport, snapshot.as_ref(), blobs).await?;
 
         let mut messages = Vec::new();
+        let mut gap: Option<Gap> = None;
         let mut run = prepared.start();
         while let Some(asks) = run.next_round().await {
+            if let Some(gap) = gap.take() {
+                gap.wait().await;
+            }
             let exchanged = exchange(transport, snapshot.as_ref(), &asks).await?;
             stats.add_round(&exchanged);
+            if pace == Pace::Padded {
+                gap = Some(Gap::after(stats.bytes_down));
+            }
             messages.extend(exchanged.messages);
             run.receive(exchanged.verified);
         }
@@ -107,7 +126,7 @@ impl Query<'_> {
                 other => other?,
             };
             match self
-                .run_prepared(prepared, &snapshot, remote.transport())
+                .run_prepared(prepared, &snapshot, remote.transport(), Pace::Padded)
                 .await
             {
                 Err(error @ Error::Servers { .. }) if retries < RETRIES => {

@@ -96,6 +96,11 @@ impl Rank {
         Self::new(task, hidden_conditions, excess.is_some(), cost)
     }
 
+    /// Whether some condition goes to a batched keyword.
+    pub(super) fn hides_conditions(&self) -> bool {
+        self.hidden_conditions.0 > 0
+    }
+
     /// Whether no plan that costs at least so much could be better.
     pub(super) fn beats_any_above(&self, cost: u64) -> bool {
         !self.is_too_large && self.cost <= cost

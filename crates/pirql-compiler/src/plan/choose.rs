@@ -77,7 +77,8 @@ pub(crate) fn plan_with_lists(
                 question: may_use_index.then_some(nth),
             })?;
             for (bound, source) in new_bounds.iter_mut().zip(list_sources) {
-                if *source == Some(nth) {
+                // The bound would tell the indexes of a batched keyword apart by their keys.
+                if *source == Some(nth) && !uses_batched_keyword(&step, catalog) {
                     *bound = Some(most_rows(&task, &step));
                 }
             }
@@ -122,9 +123,9 @@ pub(crate) fn plan_with_lists(
 fn best_step(task: &Task<'_>) -> Result<Step, String> {
     let choice = task.settings.plan;
     let may_scan = matches!(choice, PlanChoice::Auto | PlanChoice::Scan) && task.most_rounds > 0;
-    let may_read = matches!(choice, PlanChoice::Auto | PlanChoice::Read) && task.has_profiles();
 
     let mut needs = Needs::new(*task);
+    let may_read = may_read(task, &needs);
     let mut candidates = Vec::new();
     if matches!(choice, PlanChoice::Auto | PlanChoice::Lookup) {
         candidates.extend(lookup::candidates(task));
@@ -182,6 +183,19 @@ fn best_step(task: &Task<'_>) -> Result<Step, String> {
                 "{excess}{cause}{or_read}; ask for fewer or coarser columns"
             ))
         }
+    }
+}
+
+fn may_read(task: &Task<'_>, needs: &Needs<'_>) -> bool {
+    match task.settings.plan {
+        _ if !task.has_profiles() => false,
+        // A read names the columns that a batched keyword would hide. It ranks below a scan of that
+        // keyword, and must not win just because no round is left for the scan.
+        PlanChoice::Auto => {
+            task.most_rounds > 0 || !scan::best_plain(task, needs).rank.hides_conditions()
+        }
+        PlanChoice::Read => true,
+        PlanChoice::Lookup | PlanChoice::Scan => false,
     }
 }
 

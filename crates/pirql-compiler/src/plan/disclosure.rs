@@ -7,7 +7,7 @@ use pirql_values::wording::counted;
 
 use super::fetch::FetchPlan;
 use super::needs::add_new;
-use super::step::{LookupPlan, Method, ScanPlan};
+use super::step::{LookupPlan, Method, ScanPlan, Step, Stretch};
 use crate::settings::{PlanChoice, Settings};
 
 const ALWAYS_HIDDEN: &str =
@@ -19,14 +19,23 @@ pub(super) struct Disclosure {
     pub(super) hidden: Vec<String>,
 }
 
-pub(super) fn of(method: &Method, catalog: &Catalog, settings: &Settings) -> Disclosure {
+pub(super) fn of(step: &Step, catalog: &Catalog, settings: &Settings) -> Disclosure {
     let mut own = Disclosure::default();
-    match method {
+    match &step.method {
         Method::Lookup(lookup) => own.lookup(lookup, catalog),
         Method::Scan(scan) => own.scan(scan, catalog, settings),
         Method::Rows(fetches) => {
             for fetch in fetches {
                 own.fetch(&fetch.fetch, catalog);
+                if fetch
+                    .stretches
+                    .iter()
+                    .any(|stretch| matches!(stretch, Stretch::Listed(_)))
+                {
+                    own.show(
+                        "from the number of slices, the most rows that the subquery could have",
+                    );
+                }
             }
             own.show("that the filter names few keys of those columns");
             own.hide("which slices");
@@ -41,6 +50,10 @@ pub(super) fn of(method: &Method, catalog: &Catalog, settings: &Settings) -> Dis
             own.show("that you downloaded these columns whole, unless they are cached");
             own.hide("anything that you do with them");
         }
+    }
+    if step.stage > 0 && step.method.rounds() > 0 {
+        own.show("that this request waited for a subquery");
+        own.hide("the subquery's result");
     }
     own
 }
@@ -172,13 +185,21 @@ impl Disclosure {
             named_columns.extend(measures);
         }
         let mut products = Vec::new();
+        let mut counted_columns = Vec::new();
         for product in tallies.iter().flat_map(|tally| &tally.products) {
+            add_new(&mut counted_columns, product.present.iter().copied());
             if !product.columns.is_empty() {
                 add_new(
                     &mut products,
                     [names(table, &product.columns).replace(", ", " × ")],
                 );
             }
+        }
+        if !counted_columns.is_empty() {
+            self.show(format!(
+                "that you left out the NULLs of {}",
+                names(table, &counted_columns)
+            ));
         }
         if !products.is_empty() {
             self.show(format!("that you summed {}", products.join(", ")));

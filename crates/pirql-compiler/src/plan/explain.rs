@@ -132,7 +132,7 @@ impl Report<'_> {
             );
         }
 
-        let disclosure = disclosure::of(&step.method, self.catalog, self.settings);
+        let disclosure = disclosure::of(step, self.catalog, self.settings);
         self.add("servers learn", disclosure.shown.join("; "));
         self.add("servers do not learn", disclosure.hidden.join("; "));
         if relies_on_max_rows(&step.method, question)
@@ -158,9 +158,13 @@ impl Report<'_> {
             down += Query::most_bytes_down(self.catalog, requests);
             likely_down += cost::likely_bytes_down(self.catalog, requests);
         }
-        match rounds.len() {
-            count @ (0 | 1) => self.add("rounds", count),
-            count => self.add("rounds", format!("{count}; DataFusion runs on each round's result before the next, and servers can time that")),
+        self.add("rounds", rounds.len());
+        let waits = plan
+            .steps
+            .iter()
+            .any(|step| step.stage > 0 && step.method.rounds() > 0);
+        if rounds.len() > 1 || waits {
+            self.add("timing", "DataFusion runs on one result before a later query is sent, and servers can time that");
         }
         self.add("bytes up", format!("{up} to each server"));
         self.add("bytes down", format!("at most {down} from each server"));
