@@ -38,3 +38,6 @@ pub const MAX_PRODUCTS: usize = 64;
 
 /// The most columns that one product multiplies.
 pub const MAX_MULTIPLIED: usize = 4;
+
+/// The most bytes in all the pages of one field of a fetch.
+pub const MAX_FIELD_BYTES: u64 = 4 << 30;

@@ -84,6 +84,7 @@ fn price_requests(catalog: &Catalog, table: TableId) {
     let mut requests = vec![Request::Scan {
         table,
         factors: Vec::new(),
+        sliced: Vec::new(),
         tallies: tallies.clone(),
     }];
 
@@ -106,6 +107,7 @@ fn price_requests(catalog: &Catalog, table: TableId) {
                     };
                     count
                 ],
+                sliced: Vec::new(),
                 tallies: tallies.clone(),
             });
         }
@@ -122,6 +124,7 @@ fn tallies_of(table: &Table) -> Vec<Tally> {
     let everything = Tally {
         groups: (0..table.columns.len() as u32).map(ColumnId).collect(),
         words: (0..table.words.len() as u32).map(WordId).collect(),
+        ..Tally::default()
     };
 
     let mut tallies = vec![Tally::default(), everything];
@@ -129,6 +132,7 @@ fn tallies_of(table: &Table) -> Vec<Tally> {
         tallies.push(Tally {
             groups: fold.columns.iter().map(|folded| folded.column).collect(),
             words: fold.words.iter().map(|folded| folded.word).collect(),
+            ..Tally::default()
         });
     }
     tallies

@@ -28,6 +28,7 @@ use crate::question::{ConstantId, FeedId, Question, TopByGroup, Wanted, WantedRo
 pub(crate) fn cut(plan: LogicalPlan) -> Result<Pieces> {
     let mut cutter = Cutter::default();
     let remainder = cutter.visit(plan, &Needed::All)?;
+    cutter.mark_returned(&remainder);
     Ok(Pieces {
         questions: cutter.questions,
         cuts: cutter.cuts,
@@ -191,6 +192,33 @@ impl Cutter {
             .map_err(wrap_error)
     }
 
+    /// Finds the questions whose every record is a row of the result of this part of the remainder.
+    fn mark_returned(&mut self, plan: &LogicalPlan) {
+        match plan {
+            LogicalPlan::TableScan(scan) => {
+                let place =
+                    (0..self.cuts.len()).find(|&nth| cut_name(nth) == scan.table_name.table());
+                if let Some(nth) = place
+                    && let Wanted::Rows(wanted) =
+                        &mut self.questions[self.cuts[nth].questions()[0]].wanted
+                {
+                    wanted.is_returned = true;
+                }
+            }
+            LogicalPlan::Sort(sort) if sort.fetch.is_some() => {}
+            LogicalPlan::Projection(_)
+            | LogicalPlan::SubqueryAlias(_)
+            | LogicalPlan::Sort(_)
+            | LogicalPlan::Window(_)
+            | LogicalPlan::Union(_) => {
+                for input in plan.inputs() {
+                    self.mark_returned(input);
+                }
+            }
+            _ => {}
+        }
+    }
+
     /// Cuts a subquery whose result is part of a private table's filter.
     fn feed(&mut self, kind: FeedKind, subquery: &LogicalPlan) -> Result<FeedId> {
         let needed = match kind {
@@ -198,8 +226,13 @@ impl Cutter {
             FeedKind::Scalar | FeedKind::List => Needed::All,
         };
         let met_outside = std::mem::take(&mut self.cuts_met);
-        let remainder = self.visit(subquery.clone(), &needed)?;
+        let remainder = self.visit(feeds::narrowed(kind, subquery).or_error()?, &needed)?;
         let cuts = std::mem::replace(&mut self.cuts_met, met_outside);
+        for &nth in &cuts {
+            for &question in self.cuts[nth].questions() {
+                self.questions[question].feeds_filter = true;
+            }
+        }
 
         let questions: Vec<usize> = cuts
             .iter()
@@ -273,7 +306,9 @@ impl Cutter {
                 skip,
                 fetch,
                 top_by_group,
+                is_returned: false,
             }),
+            feeds_filter: false,
             stage,
         });
         Ok(Output::Rows(RowsOutput {

@@ -8,8 +8,9 @@ use std::sync::Arc;
 use arrow::datatypes::{DataType, Field};
 use datafusion::common::DataFusionError;
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::logical_expr::{Expr, LogicalPlan, Subquery};
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, Subquery};
 
+use super::chain::Chain;
 use crate::question::FeedId;
 
 /// No SQL can name a variable that has a space in it.
@@ -110,6 +111,21 @@ pub(crate) fn feed_of(expr: &Expr) -> Option<FeedId> {
         return None;
     };
     path.first()?.strip_prefix(PREFIX)?.parse().ok().map(FeedId)
+}
+
+/// A subquery that gives a filter the same as this one, from as few of a table's records as it can.
+pub(super) fn narrowed(
+    kind: FeedKind,
+    subquery: &LogicalPlan,
+) -> Result<LogicalPlan, DataFusionError> {
+    let builder = LogicalPlanBuilder::from(subquery.clone());
+    match kind {
+        _ if !Chain::is(subquery) => builder.build(),
+        FeedKind::Exists => builder.limit(0, Some(1))?.build(),
+        // A second row is enough to tell that there is more than one.
+        FeedKind::Scalar => builder.limit(0, Some(2))?.build(),
+        FeedKind::List => builder.distinct()?.build(),
+    }
 }
 
 /// Whether a subquery's remainder has no more rows than the one table at its bottom.

@@ -105,6 +105,7 @@ pub(super) fn ask(
                 has_sets: sets.is_some(),
             }),
             stage: node.stage,
+            feeds_filter: false,
         });
     }
     Ok(GroupsOutput {

@@ -2,9 +2,9 @@
 
 use pirql_protocol::Catalog;
 
-use super::candidate::{Excess, FETCH_SURCHARGE, SCAN_SURCHARGE};
+use super::candidate::{Candidate, Excess, FETCH_SURCHARGE, SCAN_SURCHARGE};
 use super::needs::Needs;
-use super::step::{Method, Plan, Step, distinct};
+use super::step::{Method, Plan, PlanKind, Step, distinct};
 use super::task::Task;
 use super::{explain, keyed, lookup, read, scan};
 use crate::question::{Question, Wanted};
@@ -135,10 +135,7 @@ fn best_step(task: &Task<'_>) -> Result<Step, String> {
         candidates.push(scan::best_plain(task, &needs));
     }
 
-    // The other plans take longer to find, and cannot beat one that is already small.
-    let is_settled = candidates
-        .iter()
-        .any(|own| own.rank.beats_any_above(SCAN_SURCHARGE + FETCH_SURCHARGE));
+    let is_settled = candidates.iter().any(|own| settles(task, own));
     if !is_settled && task.has_profiles() {
         needs.extend();
         if may_scan && task.has_slices() {
@@ -184,6 +181,21 @@ fn best_step(task: &Task<'_>) -> Result<Step, String> {
             ))
         }
     }
+}
+
+/// Whether a lookup or a plain scan makes it needless to look at slices, products and reads.
+fn settles(task: &Task<'_>, candidate: &Candidate) -> bool {
+    // `pad` asks to hide the operators, which the choice among those plans would show.
+    let hides_operators =
+        candidate.step.method.kind() == PlanKind::Lookup || task.settings.plan == PlanChoice::Scan;
+    if task.settings.pad > 1 && hides_operators && candidate.excess.is_none() {
+        return true;
+    }
+
+    // They take longer to find, and cannot beat a plan that is already small.
+    candidate
+        .rank
+        .beats_any_above(SCAN_SURCHARGE + FETCH_SURCHARGE)
 }
 
 fn may_read(task: &Task<'_>, needs: &Needs<'_>) -> bool {

@@ -156,7 +156,11 @@ impl Disclosure {
             self.hide("which slices");
         }
         self.hide(ALWAYS_HIDDEN);
-        if settings.plan == PlanChoice::Scan && plan.edges.is_empty() && plan.branches.len() == 1 {
+
+        // Where slices could have served, the choice of keys says something of the operators.
+        let has_slices = table.columns.iter().any(|column| column.profile.is_some());
+        let is_plain = !fetches_rows && plan.branches.len() == 1;
+        if settings.plan == PlanChoice::Scan && is_plain && (settings.pad > 1 || !has_slices) {
             self.hide("the operators that you filtered with");
         } else {
             self.hide("more of your filters' operators than that");

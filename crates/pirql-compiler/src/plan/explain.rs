@@ -3,6 +3,8 @@
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch, StringArray};
+use datafusion::common::tree_node::TreeNode;
+use datafusion::logical_expr::Expr;
 use pirql_error::Result;
 use pirql_math::Degree;
 use pirql_protocol::catalog::{ColumnId, Keyword, Table, TableId};
@@ -50,6 +52,11 @@ pub(crate) fn explain(
             "none: the statement reads no private table, and the servers learn nothing",
         );
     }
+    let mut not_secret = not_secret.to_vec();
+    if questions.iter().any(has_constant_in_feed) {
+        not_secret
+            .push("the constants in what a subquery groups, aggregates or returns".to_owned());
+    }
     if !not_secret.is_empty() {
         report.add("shape, not secret", not_secret.join("; "));
     }
@@ -58,6 +65,20 @@ pub(crate) fn explain(
     let items: ArrayRef = Arc::new(StringArray::from(report.items));
     let details: ArrayRef = Arc::new(StringArray::from(report.details));
     RecordBatch::try_from_iter([("item", items), ("detail", details)]).or_error()
+}
+
+/// Whether a question lies within a filter, and yet has a constant in a term, where it is public.
+fn has_constant_in_feed(question: &Question) -> bool {
+    let mut per_record = question
+        .terms()
+        .into_iter()
+        .filter(|term| !term.columns.is_empty());
+    question.feeds_filter
+        && per_record.any(|term| {
+            term.expr
+                .exists(|part| Ok(matches!(part, Expr::Literal(..))))
+                .unwrap_or(true)
+        })
 }
 
 /// What makes a step large, as the rest of a refusal's sentence. It may be empty.

@@ -3,7 +3,7 @@
 use pirql_math::{Degree, Scheme};
 use pirql_protocol::Catalog;
 use pirql_protocol::catalog::{Blob, ColumnId};
-use pirql_protocol::limits::{MAX_SLICE_BITS, MAX_VECTORS};
+use pirql_protocol::limits::{MAX_FIELD_BYTES, MAX_SLICE_BITS, MAX_VECTORS};
 use pirql_protocol::message::{Fetch, Request, RowField};
 use pirql_protocol::slices::Slicing;
 
@@ -52,7 +52,7 @@ pub(crate) struct FetchPlan {
 }
 
 impl FetchPlan {
-    /// The fetch of these columns in so many slices, or `None` if that takes too many vectors. Each
+    /// The fetch of these columns in so many slices, or `None` if that is past a limit. Each
     /// row also carries its slice in each of the `other` slicings.
     pub(super) fn new(
         task: &Task<'_>,
@@ -71,6 +71,18 @@ impl FetchPlan {
                 fields.push(RowField::Slice(own));
             }
         }
+
+        // A server lays out each field whole, and refuses one that is too large.
+        let pages = u64::from(slicing.of(task.table()).count());
+        for field in &fields {
+            let page_bytes = field
+                .likely_words(task.table(), slicing.bits)
+                .saturating_mul(4);
+            if page_bytes.saturating_mul(pages) > MAX_FIELD_BYTES {
+                return None;
+            }
+        }
+
         let public = Fetch {
             table: task.table_id(),
             slicing,

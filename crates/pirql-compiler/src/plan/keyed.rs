@@ -4,7 +4,7 @@
 //! slices of those keys. The catalog has the most records that one key has, and so bounds those
 //! slices. The client fetches them, and does all the rest of the question itself.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use pirql_protocol::catalog::ColumnId;
 use pirql_protocol::slices::Slicing;
@@ -17,19 +17,37 @@ use super::step::{KeyFetch, Method, Step, Stretch};
 use super::task::Task;
 use crate::question::{Test, Wanted};
 
-/// The offer that has room for the worst case, and the one that relies on `max_rows`.
+/// The offers that have room for the worst case, and those that rely on `max_rows`.
 pub(super) fn candidates(task: &Task<'_>, needs: &Needs<'_>) -> Vec<Candidate> {
     let Some(boxes) = boxes(&task.question.conditions) else {
         return Vec::new();
     };
-    let mut candidates = Vec::from_iter(candidate(task, needs, &boxes, None));
-    if let Some(max_rows) = task.settings.max_rows {
-        candidates.extend(candidate(task, needs, &boxes, Some(max_rows.into())));
+    let mut limits = vec![None];
+    limits.extend(task.settings.max_rows.map(|rows| Some(u64::from(rows))));
+
+    let mut candidates = Vec::new();
+    for max_rows in limits {
+        let mut ways = Vec::new();
+        for key_box in &boxes {
+            ways.push(Ways(locations(task, key_box, max_rows)));
+        }
+        candidates.extend(candidate(task, needs, &ways, None));
+
+        // Boxes often share a key, as those of `k = 5 AND g IN (1, 2)` do. Then one run has them all.
+        if let [Ways(first), _, ..] = &ways[..] {
+            for way in first {
+                candidates.extend(candidate(task, needs, &ways, Some(way.column)));
+            }
+        }
     }
     candidates
 }
 
+/// Each way to locate one box.
+struct Ways(Vec<Located>);
+
 /// Where one box's records lie.
+#[derive(Clone)]
 struct Located {
     column: ColumnId,
     stretch: Stretch,
@@ -41,17 +59,40 @@ struct Located {
     is_assumed: bool,
 }
 
+impl Located {
+    /// The most slices of this size that one run can touch.
+    fn slices_of_run(&self, bits: u8) -> u64 {
+        // A run can begin anywhere in a slice, or in the one before the first that it is a fence of.
+        self.rows.div_ceil(1 << bits) + 1
+    }
+
+    /// The most records that are fetched for it, with the narrowest slices.
+    fn records_fetched(&self, task: &Task<'_>) -> u64 {
+        let bits = task.profile(self.column).slice_bits;
+        self.runs.saturating_mul(self.slices_of_run(bits) << bits)
+    }
+}
+
+/// The offer that locates each box in the way that fetches least, or else all of them by one column.
 fn candidate(
     task: &Task<'_>,
     needs: &Needs<'_>,
-    boxes: &[KeyBox<'_>],
-    max_rows: Option<u64>,
+    boxes: &[Ways],
+    only: Option<ColumnId>,
 ) -> Option<Candidate> {
     let mut by_column: BTreeMap<ColumnId, Vec<Located>> = BTreeMap::new();
-    for key_box in boxes {
-        let ways = locations(task, key_box, max_rows).into_iter();
-        let best = ways.min_by_key(|way| (way.runs, way.rows, way.is_assumed))?;
-        by_column.entry(best.column).or_default().push(best);
+    let mut seen = HashSet::new();
+    for Ways(ways) in boxes {
+        let allowed = ways
+            .iter()
+            .filter(|way| only.is_none_or(|column| way.column == column));
+        let best =
+            allowed.min_by_key(|way| (way.records_fetched(task), way.rows, way.is_assumed))?;
+
+        // Stretches are compared by their handles, which say only where constants were written.
+        if seen.insert((best.column, &best.stretch)) {
+            by_column.entry(best.column).or_default().push(best.clone());
+        }
     }
 
     let frames = needs.local(false);
@@ -89,7 +130,7 @@ fn locations(task: &Task<'_>, key_box: &KeyBox<'_>, max_rows: Option<u64>) -> Ve
     let is_only_test =
         columns.len() == 1 && !key_box.has_opaque_part && task.question.relation.filter.is_none();
     let returns_all = match &task.question.wanted {
-        Wanted::Rows(wanted) => wanted.fetch.is_none() && wanted.top_by_group.is_none(),
+        Wanted::Rows(wanted) => wanted.is_returned && wanted.fetch.is_none(),
         Wanted::Groups(_) => false,
     };
     let row_limit = max_rows.filter(|_| is_only_test && returns_all);
@@ -150,12 +191,12 @@ fn cheapest_fetch(
         .map(|own| own.runs)
         .sum::<u64>()
         .next_power_of_two();
-    let rows = located.iter().map(|own| own.rows).max()?;
+    let longest = located.iter().max_by_key(|own| own.rows)?;
+    let rows = longest.rows;
 
     let mut options = Vec::new();
     for slicing in slicings(task, located[0].column) {
-        // A run can begin anywhere in a slice, or in the one before the first that it is a fence of.
-        let slices_of_run = rows.div_ceil(1 << slicing.bits) + 1;
+        let slices_of_run = longest.slices_of_run(slicing.bits);
         options.extend(FetchPlan::new(
             task,
             slicing,

@@ -111,7 +111,18 @@ impl Source {
 impl FrameShape {
     /// The stored columns that it takes to put a record into such a frame.
     pub(super) fn inputs(&self, task: &Task<'_>) -> Vec<ColumnId> {
-        let mut columns = [&self.columns[..], &self.totals].concat();
+        // The count of a column that has no NULL sums no word, and so takes nothing of the column.
+        let mut columns = self.columns.clone();
+        for &id in &self.totals {
+            if task
+                .table()
+                .column(id)
+                .words()
+                .any(|word| self.words.contains(&word))
+            {
+                columns.push(id);
+            }
+        }
         columns.extend(
             self.terms
                 .iter()

@@ -6,6 +6,7 @@
 use datafusion::logical_expr::Expr;
 use pirql_protocol::catalog::ColumnId;
 use pirql_protocol::slices::Slicing;
+use pirql_values::values::value_type;
 
 use super::task::Task;
 use crate::cut::keeps_order;
@@ -88,6 +89,10 @@ impl Ranking {
             return Self::of_order(task, &wanted.order, rows, wanted.order.len() > 1, outputs);
         }
 
+        if wanted.fetch.is_none() && !wanted.is_returned {
+            return None;
+        }
+
         // Any rows will do, or all are wanted. Either way, any column's slices can find them.
         let column = task
             .row_columns(outputs.clone())
@@ -150,7 +155,8 @@ impl Target {
 /// The further slices that records with one key can take.
 ///
 /// Rows that `max_rows` bounds get no more room for ties than for themselves, and a statement fails
-/// if that is too little. But NULLs that come first are sure to be met, so they always get room.
+/// if that is too little. But some ties are sure to be met, and always get room: those of NULLs
+/// that come first, and those of a column that has fewer keys than slices.
 fn room_for_ties(task: &Task<'_>, slicing: Slicing, rows: u32, nulls_first: bool) -> u64 {
     let slices = slicing.of(task.table());
     let of_one_key = task
@@ -160,8 +166,9 @@ fn room_for_ties(task: &Task<'_>, slicing: Slicing, rows: u32, nulls_first: bool
     let worst = of_one_key.max(slices.of_nulls());
     let room = match task.question.wanted {
         Wanted::Groups(_) => worst,
+        _ if task.table().column(slicing.column).keys < slices.count() => worst,
         Wanted::Rows(_) if nulls_first => worst.min(rows.max(slices.of_nulls())),
-        Wanted::Rows(_) => worst.min(rows),
+        Wanted::Rows(_) => of_one_key.min(rows),
     };
     room.into()
 }
@@ -179,5 +186,8 @@ fn ordering_column(task: &Task<'_>, term: &Term) -> Option<ColumnId> {
     };
     let id = task.table().find(&column.name)?;
     let stored_type = task.table().column(id).data_type.parse().ok()?;
-    keeps_order(&stored_type, &term.data_type).then_some(id)
+
+    // The cast is applied to fences too, which need not match. So it must be one that cannot fail.
+    let cannot_fail = value_type(&stored_type).is_numeric();
+    (cannot_fail && keeps_order(&stored_type, &term.data_type)).then_some(id)
 }

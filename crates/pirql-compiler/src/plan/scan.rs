@@ -433,6 +433,10 @@ fn bins_of(task: &Task<'_>, term: &Term) -> Option<Bins> {
     let [column] = &term.columns[..] else {
         return None;
     };
+    // Servers see the cuts, and nothing that is written within a filter may reach them so.
+    if task.question.feeds_filter {
+        return None;
+    }
     if term.definition.is_none() || task.column_of(term).is_some() {
         return None;
     }

@@ -143,7 +143,7 @@ pub(crate) struct KeyFetch {
 }
 
 /// Some keys of a column.
-#[derive(Clone)]
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) enum Stretch {
     /// Those that pass all of these tests.
     Tested(Vec<Test>),

@@ -26,7 +26,7 @@ pub struct Case {
 }
 
 /// A handle to a *feed*: a subquery whose result is part of a filter of a private table.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct FeedId(pub(crate) usize);
 
 /// A handle to a condition's expression. It says nothing of the condition's constants.
@@ -34,7 +34,7 @@ pub struct FeedId(pub(crate) usize);
 pub struct ConditionId(pub(crate) usize);
 
 /// A handle to an expression that reads no column. It says nothing of the expression's value.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct ConstantId(pub(crate) usize);
 
 /// As much of a condition as tells a lookup where its keys lie. Only types and operators decide it.
@@ -97,7 +97,7 @@ pub struct Comparison {
 /// A test that the keys of one stretch of a column's order pass, and no others.
 ///
 /// A key is first cast to the constant's type. That cast is known to keep the keys in order.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Test {
     /// The key is NULL.
     Null,

@@ -20,19 +20,25 @@ pub struct Question {
     /// How many stages of questions must be answered before this one can be asked. It is 0 unless
     /// a subquery over a private table feeds one of the conditions.
     pub stage: usize,
+    /// Whether it is part of a subquery that feeds a filter.
+    pub feeds_filter: bool,
 }
 
 impl Question {
+    /// All that it groups by, aggregates, sorts by or returns.
+    pub fn terms(&self) -> Vec<&Term> {
+        match &self.wanted {
+            Wanted::Groups(wanted) => {
+                let aggregated = wanted.aggregates.iter().flat_map(Aggregate::terms);
+                wanted.groups.iter().chain(aggregated).collect()
+            }
+            Wanted::Rows(wanted) => wanted.terms().collect(),
+        }
+    }
+
     /// Every stored column that it reads. Some may come more than once.
     pub fn columns(&self) -> impl Iterator<Item = &Definition> {
-        let terms: Vec<&Term> = match &self.wanted {
-            Wanted::Groups(wanted) => wanted
-                .groups
-                .iter()
-                .chain(wanted.aggregates.iter().flat_map(Aggregate::terms))
-                .collect(),
-            Wanted::Rows(wanted) => wanted.terms().collect(),
-        };
+        let terms = self.terms();
         let filtered = self
             .conditions
             .iter()
@@ -92,6 +98,8 @@ pub struct WantedRows {
     /// If this is set, the statement goes on to keep only the first rows of each group. A plan may
     /// then leave out any others.
     pub top_by_group: Option<TopByGroup>,
+    /// Whether each of the records is a row of the statement's result.
+    pub is_returned: bool,
 }
 
 /// A filter on `ROW_NUMBER()` or `RANK()`, which keeps the first rows of each group.

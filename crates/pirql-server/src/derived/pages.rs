@@ -3,6 +3,7 @@
 use pirql_kernels::Pages;
 use pirql_math::Packed;
 use pirql_protocol::Malformed;
+use pirql_protocol::limits::MAX_FIELD_BYTES;
 use pirql_protocol::slices::Slices;
 use rayon::prelude::*;
 
@@ -11,9 +12,7 @@ use super::codes::write_numbers;
 use super::keys::Keys;
 use super::order::Order;
 
-/// The most bytes in all pages of one field. [`TOO_LARGE`] names this size.
-const MOST_BYTES: u64 = 4 << 30;
-
+/// It names the size of [`MAX_FIELD_BYTES`].
 const TOO_LARGE: Malformed = Malformed(
     "a fetched column would take more than 4 GiB once each slice is padded to the longest; leave \
      the column out, or read it with SET plan = 'read'",
@@ -75,7 +74,7 @@ impl Paging<'_> {
         fill: impl Fn(&[u32], &mut [u8]) + Sync,
     ) -> Result<Pages, Malformed> {
         let total = words.saturating_mul(4 * u64::from(self.slices.count()));
-        if total > MOST_BYTES {
+        if total > MAX_FIELD_BYTES {
             return Err(TOO_LARGE);
         }
 
