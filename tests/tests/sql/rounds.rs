@@ -1,4 +1,4 @@
-//! Plans of several rounds and reads: their settings, their `EXPLAIN`, and what servers see of them.
+//! Plans of several rounds and reads: their settings, their `EXPLAIN`, and what servers see.
 
 use pirql::internal::with_slices;
 use pirql::{Builder, Database, Error};
@@ -92,7 +92,7 @@ async fn max_rows_makes_top_rows_cheap_and_is_named_when_it_is_too_small() {
     oracle.check(&client, format!("{top} 500").as_str()).await;
 }
 
-/// Only the rows that a statement returns count toward the setting, and not all that it passes over.
+/// Only the rows that a statement returns count toward the setting, not all that it passes over.
 #[tokio::test]
 async fn max_rows_is_enough_for_a_few_rows_of_a_common_key() {
     let (database, oracle) = sales().await;
@@ -249,7 +249,8 @@ const FAMILIES: [Family; 12] = [
         fails: &[("9", "Divide by zero")],
     },
     Family {
-        statement: "SELECT SUM(amount) FROM sales WHERE id IN (SELECT id FROM sales WHERE shop = ?)",
+        statement: "SELECT SUM(amount) FROM sales \
+                    WHERE id IN (SELECT id FROM sales WHERE shop = ?)",
         succeeds: &["17", "-1"],
         fails: &[("0", "max_rows")],
     },
@@ -299,7 +300,8 @@ async fn a_read_downloads_every_chunk_whatever_its_constants_are() {
             ["-1", "0", "29999"],
         ),
         (
-            "SELECT MAX(note) FROM sales WHERE id > (SELECT 9 / COUNT(*) FROM sales WHERE shop = ?)",
+            "SELECT MAX(note) FROM sales \
+             WHERE id > (SELECT 9 / COUNT(*) FROM sales WHERE shop = ?)",
             ["0", "-1", "NULL"],
         ),
     ] {

@@ -226,7 +226,7 @@ async fn points_lists_and_ranges() {
 #[tokio::test]
 async fn rows_and_aggregates_by_key() {
     let score = under_every_scheme(Topic::Keys, 16).await;
-    score.assert_at_least(&[(Way::RowsByKey, 5), (Way::Edges, 10)]);
+    score.assert_at_least(&[(Way::RowsByKey, 25), (Way::Edges, 20)]);
 }
 
 #[tokio::test]
@@ -250,7 +250,7 @@ async fn top_rows_by_group() {
 #[tokio::test]
 async fn subqueries_that_feed_filters() {
     let score = under_every_scheme(Topic::Feeds, 12).await;
-    score.assert_at_least(&[(Way::Feed, 40), (Way::Edges, 10)]);
+    score.assert_at_least(&[(Way::Feed, 40), (Way::Edges, 10), (Way::RowsByKey, 5)]);
 }
 
 #[tokio::test]
@@ -334,7 +334,7 @@ async fn on_the_gpu() {
     }
     score.assert_at_least(&[
         (Way::Edges, 10),
-        (Way::RowsByKey, 1),
+        (Way::RowsByKey, 3),
         (Way::Ranks, 5),
         (Way::Bins, 1),
         (Way::Products, 1),

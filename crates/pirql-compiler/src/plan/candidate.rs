@@ -72,7 +72,14 @@ impl Candidate {
         }
 
         let cost = cost.saturating_add(surcharge(&step.method));
-        let rank = Rank::new(task, hidden_conditions, excess.is_some(), cost);
+        let mut rank = Rank::new(task, hidden_conditions, excess.is_some(), cost);
+
+        // With scrambled costs, the best of many scans would nearly always beat the one offer of
+        // rows by key. So half of the seeds favour that offer.
+        let favours_rows = task.settings.scramble.is_some_and(|seed| seed % 2 == 0);
+        if favours_rows && matches!(step.method, Method::Rows(_)) {
+            rank.cost /= 2;
+        }
         Self { step, excess, rank }
     }
 
