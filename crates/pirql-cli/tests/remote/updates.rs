@@ -8,9 +8,10 @@ use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
 use axum::http::StatusCode;
 use pirql::Client;
+use pirql::internal::stored;
 use pirql_protocol::Digest;
 use pirql_protocol::http::{CATALOG_ROUTE, Code, Problem, STATUS_ROUTE};
-use pirql_protocol::message::HEADER_BYTES;
+use pirql_protocol::message::Query;
 use pirql_tests::rows;
 
 use crate::fleet::{Fleet, POINT, assert_has, connect, counted, eventually, soon};
@@ -93,15 +94,19 @@ async fn a_stale_client_retries_with_new_shares_and_keeps_unchanged_keys() {
         ("1|4", 0)
     );
     eventually(async || proxies.iter().all(|proxy| proxy.queries().len() == 3)).await;
-    for queries in proxies.iter().map(Proxy::queries) {
-        let elements: Vec<_> = queries
-            .iter()
-            .flat_map(|query| query[HEADER_BYTES as usize..].rchunks(8).take(4000))
-            .collect();
-        assert_eq!(
-            elements.iter().collect::<HashSet<_>>().len(),
-            elements.len()
-        );
+
+    // The two versions differ only in their values, so either catalog decodes every query.
+    let catalog = stored(&fleet.database).catalog();
+    for proxy in &proxies {
+        let mut limbs = Vec::new();
+        for message in proxy.queries() {
+            let query = Query::decode(&message, catalog).unwrap();
+            for shares in query.requests.iter().flat_map(|(_, runs)| runs) {
+                limbs.extend_from_slice(shares.limbs());
+            }
+        }
+        assert!(!limbs.is_empty());
+        assert_eq!(limbs.iter().collect::<HashSet<_>>().len(), limbs.len());
     }
 }
 
