@@ -159,11 +159,11 @@ fn kind_of(sql: &str) -> Kind {
     }
 }
 
-/// As in `Time: 9.000 ms (scan in 2 rounds; a server took 1.000 ms, 2 KiB up, 8 KiB down)`.
+/// As in `Time: 9.000 ms (scan; 2 rounds; a server took 1.000 ms, 2 KiB up, 8 KiB down)`.
 fn timing_line(stats: &Stats) -> String {
     let mut details = if stats.rounds > 0 {
         format!(
-            "{} in {}; a server took {:.3} ms, {} up, {} down",
+            "{}; {}; a server took {:.3} ms, {} up, {} down",
             stats.plan,
             counted(stats.rounds.into(), "round"),
             milliseconds(stats.server_time),

@@ -123,7 +123,7 @@ async fn stats_add_up_the_rounds() {
     ))
     .await;
     assert_eq!(ran.out.lines().last(), Some("199996"), "{}", ran.err);
-    assert_has(&ran.err, "scan in 2 rounds");
+    assert_has(&ran.err, "scan; 2 rounds");
 
     let line = ran.err.lines().rfind(|line| line.starts_with('{')).unwrap();
     let stats: serde_json::Value = serde_json::from_str(line).unwrap();
