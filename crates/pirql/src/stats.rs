@@ -21,7 +21,7 @@ pub struct Stats {
     pub bytes_up: u64,
     /// The bytes of the answers from one server, over all rounds.
     pub bytes_down: u64,
-    /// The bytes of keys, fences, pages and columns that were downloaded first. They are then cached.
+    /// The bytes of keys, fences, pages and columns that were first downloaded and cached.
     pub bytes_downloaded: u64,
     /// The time of the slowest server whose answer was used, summed over the rounds.
     pub server_time: Duration,

@@ -262,7 +262,8 @@ impl Link {
         let message = self.quote(&problem.message);
         if problem.code == Code::Malformed.name() && !self.supports_profiles() {
             return self.failure(format_args!(
-                "its release of pirql is too old for this query; have it updated. It said: {message}"
+                "its release of pirql is too old for this query; have it updated. \
+                 It said: {message}"
             ));
         }
         self.failure(format_args!("it said ({}): {message}", status.as_u16()))
