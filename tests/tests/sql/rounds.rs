@@ -98,11 +98,15 @@ async fn max_rows_is_enough_for_a_few_rows_of_a_common_key() {
     let (database, oracle) = sales().await;
     let client = database.client();
     client.query("SET max_rows = 5").await.unwrap();
+    client.query("SET plan = 'scan'").await.unwrap();
     for sql in [
         "SELECT id FROM sales WHERE shop = 0 ORDER BY amount DESC, id LIMIT 5",
         "SELECT id FROM sales WHERE amount > 1000 ORDER BY id LIMIT 5",
         "SELECT amount FROM sales WHERE shop = 0 AND id % 10000 = 5",
         "SELECT id FROM sales WHERE shop = 0 QUALIFY RANK() OVER (ORDER BY amount) <= 2",
+        "SELECT id FROM sales WHERE shop = 0 QUALIFY DENSE_RANK() OVER (ORDER BY amount) <= 2",
+        "SELECT id FROM sales WHERE shop = 0 \
+         QUALIFY ROW_NUMBER() OVER (PARTITION BY id / 10000 ORDER BY amount, id) = 1",
         "SELECT SUM(amount) FROM sales WHERE shop = 0",
     ] {
         oracle.check(&client, sql).await;
