@@ -13,6 +13,7 @@ mod random;
 mod refusals;
 mod rounds;
 mod schema;
+mod shapes;
 mod slices;
 mod spilling;
 mod storage;
