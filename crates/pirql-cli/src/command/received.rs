@@ -21,7 +21,7 @@ const LIMBS_SHOWN: usize = 3;
 pub(crate) struct Received {
     /// The public part, which is the same for every server.
     pub(crate) shape: Vec<String>,
-    /// A row for each server, if a query was sent.
+    /// A row for each server in each round, if a query was sent.
     pub(crate) shares: Option<RecordBatch>,
 }
 
@@ -35,14 +35,21 @@ impl Received {
             queries.push(query);
         }
 
-        let mut shape = match queries.first() {
-            Some(query) => describe_query(query, catalog),
-            None => vec!["The last statement sent no query.".to_owned()],
-        };
+        // The messages come round after round, with one for each server in each.
+        let server_count = catalog.scheme.servers() as usize;
+        let rounds = queries.len() / server_count;
+        let mut shape = Vec::new();
+        for (nth, query) in queries.iter().step_by(server_count).enumerate() {
+            let round = (rounds > 1).then_some(nth + 1);
+            shape.extend(describe_query(query, round, catalog));
+        }
+        if queries.is_empty() {
+            shape.push("The last statement sent no query.".to_owned());
+        }
         let downloaded = result.stats().bytes_downloaded;
         if downloaded > 0 {
             shape.push(format!(
-                "It downloaded {} of whole keys or pages, which no constant chose.",
+                "It downloaded {} of whole keys, fences, pages or columns, which no constant chose.",
                 size(downloaded)
             ));
         }
@@ -52,11 +59,18 @@ impl Received {
             .map(|query| Some(query.header.server.0.into()));
         let bytes = messages.iter().map(|message| Some(message.len() as u64));
         let elements = queries.iter().map(first_elements);
-        let shares = listing([
+        let mut shares = listing([
+            (
+                "round",
+                numbers((0..queries.len()).map(|nth| Some((nth / server_count + 1) as u64))),
+            ),
             ("server", numbers(servers)),
             ("bytes", numbers(bytes)),
             ("first elements of its share", texts(elements)),
         ]);
+        if rounds == 1 {
+            shares.remove_column(0);
+        }
         Ok(Self {
             shape,
             shares: (!queries.is_empty()).then_some(shares),
@@ -73,10 +87,14 @@ pub(crate) fn caution(privacy: u32) -> String {
     )
 }
 
-fn describe_query(query: &Query, catalog: &Catalog) -> Vec<String> {
+/// `round` is the query's number, if the statement had more than one.
+fn describe_query(query: &Query, round: Option<usize>, catalog: &Catalog) -> Vec<String> {
     let digest = query.header.digest.to_string();
+    let when = round
+        .map(|number| format!(" in round {number}"))
+        .unwrap_or_default();
     let mut lines = vec![format!(
-        "Each server was sent this shape, for database {digest:.12}…"
+        "Each server was sent this shape{when}, for database {digest:.12}…"
     )];
     for (request, _) in &query.requests {
         lines.extend(describe_request(request, catalog));

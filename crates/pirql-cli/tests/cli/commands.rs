@@ -146,6 +146,23 @@ fn received_shows_one_shape_and_fresh_shares() {
 }
 
 #[test]
+fn received_shows_each_round() {
+    let script = "SET plan = 'scan'; \\o rows\nSELECT count(*) FROM hospital WHERE days_hospitalized > \
+                  (SELECT avg(days_hospitalized) FROM hospital WHERE state = 'OR'); \\o\n\\received";
+    let folder = Folder::new();
+    assert_has(
+        folder.sql("csv", script).output(),
+        &[
+            "in round 1",
+            "keyword hospital.state",
+            "in round 2",
+            "keyword hospital.days_hospitalized",
+            "│     2 │      3 │",
+        ],
+    );
+}
+
+#[test]
 fn the_suggested_schema_serves_the_statements_without_their_constants() {
     let folder = Folder::new();
     let sql = "SELECT sum(days_hospitalized * 2) AS v FROM hospital WHERE state = 'OR' AND gender = 'Male';";
