@@ -3,8 +3,8 @@
 /// The most bytes of SQL in one statement.
 pub(crate) const MAX_STATEMENT_BYTES: usize = 8 << 20;
 
-/// The most operators and keywords in one statement. The parser builds chains of them without a limit of
-/// its own, and so this bounds the depth of what it builds.
+/// The most operators and keywords in one statement. The parser builds chains of them without a
+/// limit of its own, and so this bounds the depth of what it builds.
 pub(crate) const MAX_OPERATORS: usize = 8192;
 
 /// The deepest nesting of parentheses, prefixes and subqueries, as the parser counts it.
@@ -16,7 +16,8 @@ pub(crate) const MAX_DEPTH: usize = 128;
 /// The most references to tables, once each CTE is written out where it is used.
 pub(crate) const MAX_REFERENCES: usize = 256;
 
-/// The most nodes in a table's expressions, once each computed column is written out where it is used.
+/// The most nodes in a table's expressions, once each computed column is written out where it is
+/// used.
 pub(crate) const MAX_NODES: usize = 1 << 20;
 
 /// The most bytes that counts may be expanded into, as rows or as an aggregate's state.

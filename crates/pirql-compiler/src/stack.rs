@@ -1,5 +1,5 @@
-//! Room on the stack for deep SQL. Syntax trees and plans are cloned and walked by recursion, and the
-//! caller's thread may have little to spare.
+//! Room on the stack for deep SQL. Syntax trees and plans are cloned and walked by recursion, and
+//! the caller's thread may have little to spare.
 
 use std::future::poll_fn;
 use std::pin::pin;

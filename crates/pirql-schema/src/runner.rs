@@ -90,7 +90,8 @@ fn compute_error(table: &str, cause: String) -> BuildError {
     }
 }
 
-/// Limits only the operators that can spill. DataFusion's own pools would fail a large join instead.
+/// Limits only the operators that can spill. DataFusion's own pools would fail a large join
+/// instead.
 #[derive(Debug)]
 struct Spilling {
     each: usize,

@@ -18,10 +18,12 @@ use tokio::task::{JoinError, JoinHandle, spawn_blocking};
 
 use crate::database::Database;
 
-/// Builds a [`Database`] from files, Arrow batches and SQL. Nothing is checked or read until it builds.
+/// Builds a [`Database`] from files, Arrow batches and SQL. Nothing is checked or read until it
+/// builds.
 ///
-/// With no index declared, every column gets a lookup while a storage budget lasts. With any, only the
-/// declared lookups are built. Either way, every column can be filtered, grouped and aggregated by scan.
+/// With no index declared, every column gets a lookup while a storage budget lasts. With any, only
+/// the declared lookups are built. Either way, every column can be filtered, grouped and aggregated
+/// by scan.
 ///
 /// ```
 /// # #[tokio::main]
@@ -92,12 +94,14 @@ impl Builder {
         self
     }
 
-    /// Reads this text as NULL in every column of a text file, and in the text columns of other files.
+    /// Reads this text as NULL in every column of a text file, and in the text columns of other
+    /// files.
     pub fn null(self, text: impl Into<String>) -> Self {
         self.read_option("null", text)
     }
 
-    /// Sets an option for reading files, by the name of its command-line flag: `delimiter`, `type` and so on.
+    /// Sets an option for reading files, by the name of its command-line flag: `delimiter`, `type`
+    /// and so on.
     ///
     /// ```
     /// # #[tokio::main]
@@ -146,8 +150,9 @@ impl Builder {
 
     /// Also builds the indexes and measures that suit a statement which will be run.
     ///
-    /// Unlike an example in a schema, it leaves the default lookups in place, and is passed over if it is not
-    /// a valid `SELECT`: running it reports that. The database shows the statement's shape and its `LIMIT`.
+    /// Unlike an example in a schema, it leaves the default lookups in place, and is passed over if
+    /// it is not a valid `SELECT`: running it reports that. The database shows the statement's
+    /// shape and its `LIMIT`.
     ///
     /// ```
     /// # #[tokio::main]
@@ -196,7 +201,8 @@ impl Builder {
         }
     }
 
-    /// Sets how many mebibytes of columns, sorts and groups the build holds before it spills them to disk.
+    /// Sets how many mebibytes of columns, sorts and groups the build holds before it spills them
+    /// to disk.
     ///
     /// The default is 2,048. Joins, and the index that is being built, take memory beyond this. A
     /// `CREATE TABLE ... AS` that spills may order its rows differently, which changes the digest.
@@ -239,12 +245,14 @@ impl Builder {
         self.spawn(None).await.map_err(stopped)?
     }
 
-    /// Builds the database in a folder that is new, empty or a database, which it replaces atomically.
+    /// Builds the database in a folder that is new, empty or a database, which it replaces
+    /// atomically.
     ///
     /// # Errors
     ///
-    /// As for [`Builder::build`], and [`Error::Storage`](crate::Error::Storage) if the folder cannot
-    /// be written, holds other things, or is in use by another build. It is then left as it was.
+    /// As for [`Builder::build`], and [`Error::Storage`](crate::Error::Storage) if the folder
+    /// cannot be written, holds other things, or is in use by another build. It is then left as it
+    /// was.
     pub async fn build_into(&self, folder: impl AsRef<Path>) -> Result<Database> {
         self.spawn(Some(folder.as_ref().to_owned()))
             .await

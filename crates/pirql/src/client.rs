@@ -28,7 +28,8 @@ use crate::result::QueryResult;
 
 /// Asks a database's servers for the results of SQL statements, without showing them the constants.
 ///
-/// Clones share their connections and caches. Each has its own settings, starting from the original's.
+/// Clones share their connections and caches. Each has its own settings, starting from the
+/// original's.
 ///
 /// ```
 /// # #[tokio::main]
@@ -149,7 +150,8 @@ impl Client {
         Ok(())
     }
 
-    /// Boxed, so that the stages are compiled here once, and not again in each crate that awaits them.
+    /// Boxed, so that the stages are compiled here once, and not again in each crate that awaits
+    /// them.
     fn start<'a>(
         &'a self,
         sql: &'a str,
@@ -220,11 +222,12 @@ impl Client {
         }
     }
 
-    /// Waits until the queries of earlier statements have been sent. Call it before the program ends.
+    /// Waits until the queries of earlier statements have been sent. Call it before the program
+    /// ends.
     ///
-    /// A statement returns once enough servers have answered, and its queries to the others go on in the
-    /// background. This waits for no answer, and gives up on a server that takes nothing for two seconds. It
-    /// returns the faults that no statement has named.
+    /// A statement returns once enough servers have answered, and its queries to the others go on
+    /// in the background. This waits for no answer, and gives up on a server that takes nothing for
+    /// two seconds. It returns the faults that no statement has named.
     ///
     /// ```
     /// # #[tokio::main]

@@ -12,8 +12,8 @@ use crate::client::Client;
 
 /// The servers that `pirql serve` runs for one database. Nothing is checked until it connects.
 ///
-/// Links use TLS with verified certificates, unless they go to loopback. Redirects are never followed, and an
-/// unencrypted link never goes through a proxy.
+/// Links use TLS with verified certificates, unless they go to loopback. Redirects are never
+/// followed, and an unencrypted link never goes through a proxy.
 ///
 /// ```no_run
 /// # async fn ask() -> pirql::Result<()> {
@@ -38,7 +38,8 @@ impl Cluster {
         }
     }
 
-    /// Reads a cluster file, and the token files that it names. Its paths are relative to its folder.
+    /// Reads a cluster file, and the token files that it names. Its paths are relative to its
+    /// folder.
     ///
     /// ```toml
     /// # Each of these is optional: privacy, digest, tls_ca, timeout_seconds, allow_unencrypted.
@@ -55,21 +56,22 @@ impl Cluster {
     ///
     /// # Errors
     ///
-    /// [`Error::Configuration`](crate::Error::Configuration) if a file cannot be read, or the cluster
-    /// file is not valid.
+    /// [`Error::Configuration`](crate::Error::Configuration) if a file cannot be read, or the
+    /// cluster file is not valid.
     pub fn from_file(path: impl AsRef<Path>) -> Result<Self> {
         let options = ClusterOptions::from_file(path.as_ref())?;
         Ok(Self { options })
     }
 
-    /// Sets how many servers may collude: 1, unless set. A database built for fewer is refused, and a catalog is
-    /// used only when more servers than this name it.
+    /// Sets how many servers may collude: 1, unless set. A database built for fewer is refused, and
+    /// a catalog is used only when more servers than this name it.
     pub fn privacy(mut self, privacy: u32) -> Self {
         self.options.privacy = privacy;
         self
     }
 
-    /// Uses only the version with this digest, in hexadecimal, however many servers name it or another.
+    /// Uses only the version with this digest, in hexadecimal, however many servers name it or
+    /// another.
     pub fn digest(mut self, digest: impl Into<String>) -> Self {
         self.options.digest = Some(digest.into());
         self
@@ -81,7 +83,8 @@ impl Cluster {
         self
     }
 
-    /// As [`Cluster::tls_ca`], for one server only. Its operator then cannot vouch for another server.
+    /// As [`Cluster::tls_ca`], for one server only. Its operator then cannot vouch for another
+    /// server.
     pub fn server_tls_ca(mut self, server: u32, path: impl Into<PathBuf>) -> Self {
         self.options.own_authorities.insert(server, path.into());
         self
@@ -101,7 +104,8 @@ impl Cluster {
         self
     }
 
-    /// Allows `http://` beyond loopback. Whoever sees more than `privacy` of the links then sees the query.
+    /// Allows `http://` beyond loopback. Whoever sees more than `privacy` of the links then sees
+    /// the query.
     pub fn allow_unencrypted(mut self, allow: bool) -> Self {
         self.options.allow_unencrypted = allow;
         self
@@ -109,8 +113,8 @@ impl Cluster {
 
     /// Checks who the servers are, and fetches the catalog that they agree on.
     ///
-    /// It waits only briefly for servers that it can do without. Those get no share until they have said who
-    /// they are.
+    /// It waits only briefly for servers that it can do without. Those get no share until they have
+    /// said who they are.
     ///
     /// ```
     /// # #[tokio::main]

@@ -54,14 +54,16 @@ pub enum Backend {
 }
 
 impl Database {
-    /// Opens a folder that [`Builder::build_into`](crate::Builder::build_into) or `pirql build` wrote.
+    /// Opens a folder that [`Builder::build_into`](crate::Builder::build_into) or `pirql build`
+    /// wrote.
     ///
-    /// The data is mapped, not read. Each part is checked against its checksum when it is first used.
+    /// The data is mapped, not read. Each part is checked against its checksum when it is first
+    /// used.
     ///
     /// # Errors
     ///
-    /// [`Error::Storage`](crate::Error::Storage) if the folder cannot be read, holds no database, or
-    /// holds one that is damaged or of a later format.
+    /// [`Error::Storage`](crate::Error::Storage) if the folder cannot be read, holds no database,
+    /// or holds one that is damaged or of a later format.
     pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
         Self::new(
             store::Database::open(folder.as_ref()).map_err(raise::store)?,
@@ -91,8 +93,8 @@ impl Database {
     ///
     /// # Errors
     ///
-    /// [`Error::Configuration`](crate::Error::Configuration) if [`Backend::Gpu`] is asked for and no
-    /// adapter can be used.
+    /// [`Error::Configuration`](crate::Error::Configuration) if [`Backend::Gpu`] is asked for and
+    /// no adapter can be used.
     pub fn client_on(&self, backend: Backend) -> Result<Client> {
         let choice = match backend {
             Backend::Auto => BackendChoice::Auto,

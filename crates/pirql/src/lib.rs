@@ -30,10 +30,11 @@
 //! assert_eq!(pirql::statements("SELECT ';'; -- done\n;SELECT 2"), ["SELECT ';'", "SELECT 2"]);
 //! ```
 //!
-//! The first client's servers are simulated in this process. A [`Cluster`] gives a client of real ones.
+//! The first client's servers are simulated in this process. A [`Cluster`] gives a client of real
+//! ones.
 //!
-//! Every `async` function here needs a tokio runtime. The `gpu` feature, which is on by default, adds the
-//! wgpu back end for simulated servers.
+//! Every `async` function here needs a tokio runtime. The `gpu` feature, which is on by default,
+//! adds the wgpu back end for simulated servers.
 
 mod builder;
 mod client;

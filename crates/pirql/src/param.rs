@@ -6,10 +6,11 @@ use arrow::array::Array;
 use datafusion::common::ScalarValue;
 use pirql_error::{Result, raise};
 
-/// The value of one parameter. It is as secret as a constant written in its place, and `Debug` hides it.
+/// The value of one parameter. It is as secret as a constant written in its place, and `Debug`
+/// hides it.
 ///
-/// Numbers, booleans, text and their `Option`s convert with `into`. Text also serves for dates, times and
-/// decimals, as it does in SQL.
+/// Numbers, booleans, text and their `Option`s convert with `into`. Text also serves for dates,
+/// times and decimals, as it does in SQL.
 #[derive(Clone)]
 pub struct Param(pub(crate) ScalarValue);
 
@@ -24,8 +25,8 @@ impl Param {
     ///
     /// # Errors
     ///
-    /// [`Error::Input`](crate::Error::Input) if the array has no such element, or if SQL has no value
-    /// of its type.
+    /// [`Error::Input`](crate::Error::Input) if the array has no such element, or if SQL has no
+    /// value of its type.
     pub fn from_array(array: &dyn Array, index: usize) -> Result<Self> {
         if index >= array.len() {
             return Err(raise::input(format!(

@@ -1,7 +1,8 @@
 //! Recognises a filter that keeps only the first rows of each group of a private table.
 //!
-//! SQL spells that as a window, `row_number() OVER (PARTITION BY g ORDER BY x)`, and a filter on its
-//! result. Both stay in the remainder. But a plan that knows of them can leave out the later rows.
+//! SQL spells that as a window, `row_number() OVER (PARTITION BY g ORDER BY x)`, and a filter on
+//! its result. Both stay in the remainder. But a plan that knows of them can leave out the later
+//! rows.
 
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::expr::WindowFunction;

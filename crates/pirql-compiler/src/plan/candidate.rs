@@ -241,7 +241,8 @@ impl fmt::Display for Excess {
             Excess::Download { bytes, limit } => {
                 write!(
                     f,
-                    "reading the columns would download {bytes} bytes, past the {limit} of max_download"
+                    "reading the columns would download {bytes} bytes, past the {limit} of \
+                     max_download"
                 )
             }
             Excess::Passes => write!(

@@ -159,7 +159,13 @@ impl Report<'_> {
         if relies_on_max_rows(&step.method, question)
             && let Some(rows) = self.settings.max_rows
         {
-            self.add("max_rows", format!("the plan has room for {rows}, and fails after its last round if more are needed"));
+            self.add(
+                "max_rows",
+                format!(
+                    "the plan has room for {rows}, and fails after its last \
+                     round if more are needed"
+                ),
+            );
         }
 
         let bytes = total_bytes(&step.method.downloads(self.catalog));
@@ -185,7 +191,11 @@ impl Report<'_> {
             .iter()
             .any(|step| step.stage > 0 && step.method.rounds() > 0);
         if rounds.len() > 1 || waits {
-            self.add("timing", "DataFusion runs on one result before a later query is sent, and servers can time that");
+            self.add(
+                "timing",
+                "DataFusion runs on one result before a later query is sent, \
+                 and servers can time that",
+            );
         }
         self.add("bytes up", format!("{up} to each server"));
         self.add("bytes down", format!("at most {down} from each server"));
@@ -200,7 +210,13 @@ impl Report<'_> {
         let download = download_bytes(questions, self.catalog);
         if download > 0 {
             let share = 100.0 * traffic as f64 / download as f64;
-            self.add("the download", format!("{download} bytes for the statement's columns, of which the traffic is {share:.1}%"));
+            self.add(
+                "the download",
+                format!(
+                    "{download} bytes for the statement's columns, \
+                     of which the traffic is {share:.1}%"
+                ),
+            );
         }
 
         let privacy = self.catalog.scheme.privacy();

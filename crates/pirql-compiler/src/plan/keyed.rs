@@ -33,7 +33,8 @@ pub(super) fn candidates(task: &Task<'_>, needs: &Needs<'_>) -> Vec<Candidate> {
         }
         candidates.extend(candidate(task, needs, &ways, None));
 
-        // Boxes often share a key, as those of `k = 5 AND g IN (1, 2)` do. Then one run has them all.
+        // Boxes often share a key, as those of `k = 5 AND g IN (1, 2)` do. Then one run has them
+        // all.
         if let [Ways(first), _, ..] = &ways[..] {
             for way in first {
                 candidates.extend(candidate(task, needs, &ways, Some(way.column)));
@@ -62,7 +63,8 @@ struct Located {
 impl Located {
     /// The most slices of this size that one run can touch.
     fn slices_of_run(&self, bits: u8) -> u64 {
-        // A run can begin anywhere in a slice, or in the one before the first that it is a fence of.
+        // A run can begin anywhere in a slice, or in the one before the first that it is a fence
+        // of.
         self.rows.div_ceil(1 << bits) + 1
     }
 
@@ -73,7 +75,8 @@ impl Located {
     }
 }
 
-/// The offer that locates each box in the way that fetches least, or else all of them by one column.
+/// The offer that locates each box in the way that fetches least, or else all of them by one
+/// column.
 fn candidate(
     task: &Task<'_>,
     needs: &Needs<'_>,
