@@ -52,8 +52,10 @@ pub(crate) async fn twitter() -> Outcome {
     .await?;
     let client = by_flag.client();
     race(&table, "`--index user_id`", &client, &context, SUM_BY_USER).await?;
+    // With a `pad`, a forced scan keeps to keys, and uses no slices.
     client.query("SET plan = 'scan'").await?;
-    race(&table, "`--plan scan`", &client, &context, SUM_BY_USER).await?;
+    client.query("SET pad = 2").await?;
+    race(&table, "a scan by keys", &client, &context, SUM_BY_USER).await?;
     let catalogs =
         [&declared, &by_flag].map(|database| bytes(stored(database).catalog_json().len() as u64));
     println!("\nThe two catalogs take {}.", catalogs.join(" and "));

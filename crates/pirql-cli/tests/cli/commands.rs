@@ -156,7 +156,7 @@ fn received_shows_each_round() {
             "in round 1",
             "keyword hospital.state",
             "in round 2",
-            "keyword hospital.days_hospitalized",
+            "count(*) by days_hospitalized",
             "│     2 │      3 │",
         ],
     );
