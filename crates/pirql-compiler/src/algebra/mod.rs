@@ -17,6 +17,7 @@ mod statistic;
 mod types;
 
 pub use self::moments::Moments;
+pub(crate) use self::types::narrow;
 
 #[cfg(test)]
 pub(crate) mod fixture;

@@ -92,7 +92,7 @@ impl ExactType {
 }
 
 /// Converts an integer of at most 76 digits, by extending its sign to 32 bytes.
-fn narrow(integer: &BigInt) -> i256 {
+pub(crate) fn narrow(integer: &BigInt) -> i256 {
     let sign = if *integer < BigInt::ZERO { 0xff } else { 0 };
     let mut bytes = [sign; 32];
     for (byte, own) in bytes.iter_mut().zip(integer.to_signed_bytes_le()) {

@@ -19,7 +19,7 @@ use super::feeds::{self, Feed, FeedKind};
 use super::groups::{self, Grouped};
 use super::needed::Needed;
 use super::numbering::Numbering;
-use super::pieces::{Cut, Output, Pieces, RowsOutput, cut_name};
+use super::pieces::{Cut, Output, Pieces, RowsOutput, cut_name, cut_read_by};
 use crate::bind::Placeholder;
 use crate::failure::OrError;
 use crate::question::{ConstantId, FeedId, Question, TopByGroup, Wanted, WantedRows};
@@ -196,9 +196,7 @@ impl Cutter {
     fn mark_returned(&mut self, plan: &LogicalPlan) {
         match plan {
             LogicalPlan::TableScan(scan) => {
-                let place =
-                    (0..self.cuts.len()).find(|&nth| cut_name(nth) == scan.table_name.table());
-                if let Some(nth) = place
+                if let Some(nth) = cut_read_by(scan, self.cuts.len())
                     && let Wanted::Rows(wanted) =
                         &mut self.questions[self.cuts[nth].questions()[0]].wanted
                 {

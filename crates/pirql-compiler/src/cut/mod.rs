@@ -25,5 +25,5 @@ pub(crate) use self::cutter::cut;
 pub use self::definition::{column, definition};
 pub(crate) use self::expressions::Expressions;
 pub(crate) use self::feeds::{Feed, FeedKind, feed_of};
-pub(crate) use self::pieces::{Cut, GroupsOutput, Output, Pieces, cut_name};
+pub(crate) use self::pieces::{Cut, GroupsOutput, Output, Pieces, cut_read_by};
 pub(crate) use self::sets::GroupSet;

@@ -1,7 +1,7 @@
 //! What a statement is cut into.
 
 use arrow::datatypes::SchemaRef;
-use datafusion::logical_expr::LogicalPlan;
+use datafusion::logical_expr::{LogicalPlan, TableScan};
 
 use super::expressions::Expressions;
 use super::feeds::Feed;
@@ -21,8 +21,13 @@ pub(crate) struct Pieces {
 }
 
 /// The name under which the remainder reads the nth cut.
-pub(crate) fn cut_name(nth: usize) -> String {
+pub(super) fn cut_name(nth: usize) -> String {
     format!("#cut{nth}")
+}
+
+/// Which of so many cuts a scan in the remainder reads, if it reads one.
+pub(crate) fn cut_read_by(scan: &TableScan, cuts: usize) -> Option<usize> {
+    (0..cuts).find(|&nth| cut_name(nth) == scan.table_name.table())
 }
 
 /// How the answers to questions make the rows of a node that was cut out.

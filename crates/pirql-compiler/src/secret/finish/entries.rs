@@ -12,6 +12,7 @@ use pirql_protocol::page::{self, Entry, Format, Page, Totals};
 use pirql_protocol::{Malformed, Reader, Value};
 use pirql_values::values;
 
+use super::fetched::page_bytes;
 use super::frame::{Frame, StepContext, Total};
 use crate::batch::{NamedColumn, batch};
 use crate::failure::OrError;
@@ -25,12 +26,9 @@ pub(super) fn fetched_frames(
     pages: &Pages,
     opened: &Opened,
 ) -> Result<Vec<Frame>> {
-    let slots = plan.packing.slots as usize;
     let mut bytes = Vec::new();
     for nth in 0..pages.fetched.len() {
-        for &word in opened.words(nth / slots, nth % slots) {
-            bytes.extend((word as u32).to_le_bytes());
-        }
+        bytes.extend(page_bytes(opened, plan.packing, nth));
     }
     PageReader::new(context, &plan.entries).frames(pages, &bytes)
 }

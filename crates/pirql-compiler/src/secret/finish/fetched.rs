@@ -15,7 +15,7 @@ use pirql_protocol::{Reader, Value};
 use super::frame::StepContext;
 use crate::batch::{NamedColumn, batch};
 use crate::failure::OrError;
-use crate::plan::FetchPlan;
+use crate::plan::{FetchPlan, Packing};
 use crate::secret::select::SliceSet;
 
 /// One field of one slice's records.
@@ -92,16 +92,22 @@ fn slice_name(slicing: Slicing) -> String {
 
 /// The page of each fetched slice, given how many records each has.
 fn pages(plan: &FetchPlan, sizes: &[usize], opened: &Opened) -> Vec<Page> {
-    let slots = plan.packing.slots as usize;
     let mut pages = Vec::new();
     for (nth, &records) in sizes.iter().enumerate() {
-        let mut bytes = Vec::new();
-        for &word in opened.words(nth / slots, nth % slots) {
-            bytes.extend_from_slice(&(word as u32).to_le_bytes());
-        }
+        let bytes = page_bytes(opened, plan.packing, nth);
         pages.push(Page { records, bytes });
     }
     pages
+}
+
+/// The nth page that some vectors selected. Pages take the slots in order, vector after vector.
+pub(super) fn page_bytes(opened: &Opened, packing: Packing, nth: usize) -> Vec<u8> {
+    let slots = packing.slots as usize;
+    let mut bytes = Vec::new();
+    for &word in opened.words(nth / slots, nth % slots) {
+        bytes.extend_from_slice(&(word as u32).to_le_bytes());
+    }
+    bytes
 }
 
 fn read_codes(pages: &[Page], label: Label) -> Result<UInt32Array> {

@@ -12,7 +12,7 @@ use datafusion::physical_plan::collect;
 use pirql_error::Result;
 
 use crate::batch::typed_batch;
-use crate::cut::cut_name;
+use crate::cut::cut_read_by;
 use crate::failure::OrError;
 use crate::secret::secrets::Secrets;
 
@@ -81,6 +81,6 @@ fn place_of(expr: &Expr, input: &DFSchema) -> Option<usize> {
 }
 
 fn rows_of<'a>(scan: &TableScan, cuts: &'a [Option<RecordBatch>]) -> Option<&'a RecordBatch> {
-    let nth = (0..cuts.len()).find(|&nth| cut_name(nth) == scan.table_name.table())?;
+    let nth = cut_read_by(scan, cuts.len())?;
     cuts[nth].as_ref()
 }

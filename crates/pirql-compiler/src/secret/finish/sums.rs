@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Decimal256Array, Float64Array, Int64Array};
-use arrow::datatypes::{DataType, i256};
+use arrow::datatypes::DataType;
 use num_bigint::BigInt;
 use pirql_error::{Result, raise};
 use pirql_math::words::{Layout, Total};
@@ -12,6 +12,7 @@ use pirql_protocol::Value;
 use pirql_values::values::{self, Values};
 
 use super::grouping::Grouping;
+use crate::algebra::narrow;
 use crate::failure::OrError;
 use crate::question::{Aggregate, AggregateKind};
 
@@ -184,14 +185,4 @@ impl Decimal {
             _ => None,
         }
     }
-}
-
-/// Converts an integer of at most 76 digits, by extending its sign to 32 bytes.
-fn narrow(integer: &BigInt) -> i256 {
-    let sign = if *integer < BigInt::ZERO { 0xff } else { 0 };
-    let mut bytes = [sign; 32];
-    for (byte, own) in bytes.iter_mut().zip(integer.to_signed_bytes_le()) {
-        *byte = own;
-    }
-    i256::from_le_bytes(bytes)
 }
