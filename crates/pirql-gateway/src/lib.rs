@@ -1,0 +1,1 @@
+//! Internal to pirql: answers Postgres clients on the analyst's side.
