@@ -7,4 +7,4 @@ mod definition;
 pub mod values;
 pub mod wording;
 
-pub use self::definition::Definition;
+pub use self::definition::{Definition, KeyName};

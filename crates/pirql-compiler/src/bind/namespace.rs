@@ -11,13 +11,15 @@ use datafusion::logical_expr::{AggregateUDF, HigherOrderUDF, ScalarUDF, TableSou
 
 use super::placeholder::Placeholder;
 use crate::diagnose::MissingTable;
-use crate::question::Relation;
+use crate::question::{ForeignKey, Relation};
 use crate::session::STATE;
 
 /// Tables by name, in the order in which they were added.
 #[derive(Clone, Default)]
 pub struct Namespace {
     tables: Vec<NamedTable>,
+    /// The keys along which private tables can be joined.
+    foreign_keys: Vec<ForeignKey>,
     /// The type of each of one statement's placeholders.
     placeholders: Vec<DataType>,
 }
@@ -34,6 +36,16 @@ impl Namespace {
         self.tables.push(NamedTable { name, source });
     }
 
+    /// Adds a key along which two private tables can be joined.
+    pub fn add_foreign_key(&mut self, key: ForeignKey) {
+        self.foreign_keys.push(key);
+    }
+
+    /// The keys along which private tables can be joined, in the order in which they were added.
+    pub fn foreign_keys(&self) -> &[ForeignKey] {
+        &self.foreign_keys
+    }
+
     /// Keeps only the tables whose names pass a test.
     pub fn retain(&mut self, keep: impl Fn(&str) -> bool) {
         self.tables.retain(|table| keep(&table.name));
@@ -42,8 +54,8 @@ impl Namespace {
     /// The same tables, for a statement whose placeholders have these types.
     pub(crate) fn with_placeholders(&self, types: Vec<DataType>) -> Self {
         Self {
-            tables: self.tables.clone(),
             placeholders: types,
+            ..self.clone()
         }
     }
 

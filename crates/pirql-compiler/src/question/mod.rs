@@ -5,6 +5,7 @@
 
 mod aggregate;
 mod condition;
+mod foreign_key;
 mod relation;
 mod term;
 mod wanted;
@@ -13,6 +14,7 @@ pub use self::aggregate::{Aggregate, AggregateKind};
 pub use self::condition::{
     Case, Comparison, Condition, ConditionId, ConstantId, FeedId, Form, Membership, Test,
 };
+pub use self::foreign_key::ForeignKey;
 pub use self::relation::{Relation, RelationColumn};
 pub use self::term::{SortTerm, Term};
 pub use self::wanted::{Question, TopByGroup, Wanted, WantedGroups, WantedRows};
