@@ -38,3 +38,19 @@ pub(crate) fn panicked() -> Error {
         "a function failed on an extreme value; filter that value out, or cast it to a wider type",
     )
 }
+
+/// Sends an error through one of DataFusion's traversals.
+pub(crate) fn wrap_error(error: Error) -> DataFusionError {
+    DataFusionError::External(error.into())
+}
+
+/// Takes back an error that [`wrap_error`] sent through DataFusion.
+pub(crate) fn unwrap_error(error: DataFusionError) -> Error {
+    match error {
+        DataFusionError::External(inner) => match inner.downcast::<Error>() {
+            Ok(own) => *own,
+            Err(other) => raise::evaluation(other),
+        },
+        other => raise::evaluation(other.find_root().message()),
+    }
+}

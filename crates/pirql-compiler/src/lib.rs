@@ -7,12 +7,13 @@
 //! 1. [`syntax`] parses the text, within limits.
 //! 2. `secret::conceal` replaces each secret constant by a placeholder that has only a type.
 //! 3. [`bind`] has DataFusion resolve its names and types.
-//! 4. [`cut`] takes out each part that reads a private table, as a [`question`].
-//! 5. [`plan`] chooses a lookup, a scan or a read for each question.
-//! 6. `secret::select` says which keys or pages each of the plan's vectors selects.
-//! 7. `secret::finish` makes the result from the verified answers.
+//! 4. [`joins`] rewrites its joins and subqueries, so that they read one private table at a time.
+//! 5. [`cut`] takes out each part that reads a private table, as a [`question`].
+//! 6. [`plan`] chooses a lookup, a scan or a read for each question.
+//! 7. `secret::select` says which keys or pages each of the plan's vectors selects.
+//! 8. `secret::finish` makes the result from the verified answers.
 //!
-//! [`Prepared`] takes a statement through the first five. [`Run`] does the last two, round by
+//! [`Prepared`] takes a statement through the first six. [`Run`] does the last two, round by
 //! round, and its caller does each round's exchange with the servers.
 
 pub mod algebra;
@@ -23,6 +24,7 @@ pub mod cut;
 pub mod diagnose;
 pub mod evaluate;
 pub mod failure;
+pub mod joins;
 mod limits;
 pub mod plan;
 pub mod question;
@@ -33,5 +35,5 @@ mod snapshot;
 pub mod stack;
 pub mod syntax;
 
-pub use self::secret::{Example, Prepared, Run, Unprepared};
+pub use self::secret::{Example, Locals, Prepared, Run, Unprepared};
 pub use self::snapshot::Snapshot;

@@ -23,5 +23,5 @@ pub(crate) const MAX_NODES: usize = 1 << 20;
 /// The most bytes that counts may be expanded into, as rows or as an aggregate's state.
 pub(crate) const MAX_EXPANDED_BYTES: usize = 512 << 20;
 
-/// The most distinct values that a subquery may feed to an `IN` in a private table's filter.
-pub(crate) const MAX_LIST_VALUES: usize = 1 << 20;
+/// The most local tables and views that one client holds.
+pub(crate) const MAX_LOCAL_NAMES: usize = 1024;

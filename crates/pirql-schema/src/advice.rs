@@ -17,7 +17,8 @@ use crate::erase::example_line;
 pub fn example_of(sql: &str) -> Option<String> {
     with_room(sql.len(), || match syntax::parse(sql).ok()? {
         Statement::Query(query) | Statement::Explain(query) => Some(example_line(&query)),
-        Statement::Set { .. } => None,
+        Statement::Create(create) => Some(example_line(&create.query)),
+        Statement::Drop(_) | Statement::Set { .. } => None,
     })
 }
 

@@ -46,6 +46,12 @@ impl Namespace {
         &self.foreign_keys
     }
 
+    /// Whether some table has this name, in any letter case.
+    pub fn has_name_like(&self, name: &str) -> bool {
+        let lower = name.to_lowercase();
+        self.names().any(|own| own.to_lowercase() == lower)
+    }
+
     /// Keeps only the tables whose names pass a test.
     pub fn retain(&mut self, keep: impl Fn(&str) -> bool) {
         self.tables.retain(|table| keep(&table.name));

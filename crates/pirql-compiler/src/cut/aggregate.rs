@@ -80,6 +80,12 @@ fn kind_of(call: &AggregateFunction, operand: &DataType) -> AggregateKind {
     }
 }
 
+/// Whether a call is one of those that are known to give the same for records in any order.
+pub(crate) fn is_order_free(call: &AggregateFunction) -> bool {
+    matches!(call.func.name(), "count" | "sum" | "avg" | "min" | "max")
+        && call.params.order_by.is_empty()
+}
+
 fn ignores_nulls(call: &AggregateFunction) -> bool {
     call.params.null_treatment == Some(NullTreatment::IgnoreNulls)
 }

@@ -19,6 +19,11 @@ pub(crate) fn keeps_order(from: &DataType, to: &DataType) -> bool {
     effect(from, to) != Effect::Reorders
 }
 
+/// Whether distinct keys stay distinct and in order when they are cast.
+pub(crate) fn is_exact_cast(from: &DataType, to: &DataType) -> bool {
+    effect(from, to) == Effect::Exact
+}
+
 pub(super) fn effect(from: &DataType, to: &DataType) -> Effect {
     use DataType::{Date32, Date64, Timestamp};
 

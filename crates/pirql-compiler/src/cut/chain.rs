@@ -13,6 +13,7 @@ use pirql_error::{Result, raise};
 use pirql_values::{Definition, values};
 
 use super::definition::{column, definition};
+use super::feeds::can_filter;
 use crate::failure::OrError;
 use crate::limits::{MAX_DEPTH, MAX_NODES};
 use crate::question::{Relation, SortTerm, Term};
@@ -34,14 +35,21 @@ pub struct Chain {
 }
 
 impl Chain {
-    /// Whether a plan gives the records of one private table, neither aggregated nor limited.
+    /// Whether a plan gives the records of one private table, neither aggregated nor limited, and
+    /// has no subquery but those that can feed its filters.
     pub fn is(plan: &LogicalPlan) -> bool {
         match plan {
             LogicalPlan::TableScan(_) => relation_of(plan).is_some(),
-            LogicalPlan::Filter(_) | LogicalPlan::Projection(_) | LogicalPlan::SubqueryAlias(_) => {
-                Self::is(plan.inputs()[0])
+            LogicalPlan::SubqueryAlias(alias) => Self::is(&alias.input),
+            LogicalPlan::Filter(filter) => Self::is(&filter.input) && can_filter(&filter.predicate),
+            LogicalPlan::Projection(projection) => {
+                Self::is(&projection.input) && projection.expr.iter().all(is_self_contained)
             }
-            LogicalPlan::Sort(sort) => sort.fetch.is_none() && Self::is(&sort.input),
+            LogicalPlan::Sort(sort) => {
+                sort.fetch.is_none()
+                    && Self::is(&sort.input)
+                    && sort.expr.iter().all(|term| is_self_contained(&term.expr))
+            }
             _ => false,
         }
     }
@@ -166,7 +174,13 @@ pub(super) fn is_subquery(expr: &Expr) -> bool {
     )
 }
 
-fn relation_of(plan: &LogicalPlan) -> Option<Arc<Relation>> {
+/// Whether an expression has no subquery, and reads nothing of a query around its own.
+pub(super) fn is_self_contained(expr: &Expr) -> bool {
+    !expr.exists(|part| Ok(is_subquery(part))).unwrap_or(true)
+}
+
+/// The private table or view that a node scans, if it scans one.
+pub(crate) fn relation_of(plan: &LogicalPlan) -> Option<Arc<Relation>> {
     let LogicalPlan::TableScan(scan) = plan else {
         return None;
     };
@@ -190,19 +204,12 @@ fn stored_schema(relation: &Relation) -> Result<DFSchema> {
     DFSchema::from_unqualified_fields(fields.collect(), Metadata::default()).or_error()
 }
 
-const TOO_LARGE: &str = "the statement's expressions are too large once its subqueries are \
+pub(crate) const TOO_LARGE: &str = "the statement's expressions are too large once its subqueries are \
                          written out; compute them in a view";
 
 /// Why a node cannot be in an expression over a private table's records, if it cannot.
 fn refusal_for(expr: &Expr) -> Option<&'static str> {
-    if is_subquery(expr) {
-        Some(
-            "a subquery over a private table's records must be in a WHERE or FILTER, as a single \
-             value or after IN or EXISTS, and cannot refer to the query around it; run it first \
-             and write its result in as a constant, or join when building, with CREATE TABLE ... \
-             AS SELECT in the schema file",
-        )
-    } else if expr.is_volatile_node() {
+    if expr.is_volatile_node() {
         Some(
             "a function that changes with each call, such as random(), cannot apply to a private \
              table's records; remove it",
@@ -213,13 +220,13 @@ fn refusal_for(expr: &Expr) -> Option<&'static str> {
 }
 
 /// How large an expression is.
-struct Size {
-    nodes: usize,
-    depth: usize,
+pub(crate) struct Size {
+    pub(crate) nodes: usize,
+    pub(crate) depth: usize,
 }
 
 impl Size {
-    fn of(expr: &Expr) -> Self {
+    pub(crate) fn of(expr: &Expr) -> Self {
         let mut size = Self { nodes: 1, depth: 1 };
         _ = expr.apply_children(|child| {
             let own = Self::of(child);

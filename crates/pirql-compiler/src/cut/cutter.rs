@@ -5,14 +5,14 @@ use std::sync::Arc;
 
 use arrow::datatypes::{Field, Schema, SchemaRef};
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
-use datafusion::common::{Column, DataFusionError, NullEquality};
+use datafusion::common::{Column, DataFusionError};
 use datafusion::logical_expr::logical_plan::builder::table_source;
 use datafusion::logical_expr::{
     Distinct, Expr, Limit, LogicalPlan, LogicalPlanBuilder, Projection,
 };
-use pirql_error::{Error, Result, raise};
+use pirql_error::{Result, raise};
 
-use super::chain::Chain;
+use super::chain::{Chain, is_self_contained};
 use super::erase;
 use super::expressions::Expressions;
 use super::feeds::{self, Feed, FeedKind};
@@ -21,7 +21,7 @@ use super::needed::Needed;
 use super::numbering::Numbering;
 use super::pieces::{Cut, Output, Pieces, RowsOutput, cut_name, cut_read_by};
 use crate::bind::Placeholder;
-use crate::failure::OrError;
+use crate::failure::{OrError, unwrap_error, wrap_error};
 use crate::question::{ConstantId, FeedId, Question, TopByGroup, Wanted, WantedRows};
 
 /// Cuts a bound plan, or refuses it if it needs a private table in a way that no question gives.
@@ -79,7 +79,10 @@ enum PrivateNode<'a> {
 impl<'a> PrivateNode<'a> {
     fn of(plan: &'a LogicalPlan) -> Option<Self> {
         match plan {
-            LogicalPlan::Aggregate(node) if Chain::is(&node.input) => Some(Self::Groups {
+            LogicalPlan::Aggregate(node)
+                if Chain::is(&node.input)
+                    && node.group_expr.iter().all(is_self_contained)
+                    && node.aggr_expr.iter().all(can_be_asked) => Some(Self::Groups {
                 input: &node.input,
                 by: node.group_expr.clone(),
                 calls: &node.aggr_expr,
@@ -237,16 +240,13 @@ impl Cutter {
             .map(|&nth| self.cuts[nth].questions()[0])
             .collect();
         let stages = questions.iter().map(|&nth| self.questions[nth].stage + 1);
-        let source = match questions[..] {
-            [only] if feeds::adds_no_rows(&remainder) => Some(only),
-            _ => None,
-        };
+        let bound = feeds::bound_of(&remainder, &self.cuts);
         self.feeds.push(Feed {
             kind,
             remainder,
             cuts,
             stage: stages.max().unwrap_or(0),
-            source,
+            bound,
         });
         Ok(FeedId(self.feeds.len() - 1))
     }
@@ -391,39 +391,26 @@ fn cut_schema(plan: &LogicalPlan, output: &Output) -> SchemaRef {
     Schema::new(fields).into()
 }
 
+/// Whether a call of an aggregate has subqueries only in its `FILTER`, and they can feed it.
+fn can_be_asked(call: &Expr) -> bool {
+    match call {
+        Expr::Alias(alias) => can_be_asked(&alias.expr),
+        Expr::AggregateFunction(call) => {
+            let params = &call.params;
+            let order = params.order_by.iter().map(|sort| &sort.expr);
+            params.args.iter().chain(order).all(is_self_contained)
+                && params.filter.as_deref().is_none_or(feeds::can_filter)
+        }
+        other => is_self_contained(other),
+    }
+}
+
 /// Refuses a node that cannot stay in the remainder.
 fn check_runs_locally(plan: &LogicalPlan) -> Result<()> {
     match plan {
-        // EXCEPT and INTERSECT are bound as the only joins in which NULL equals NULL.
-        LogicalPlan::Join(join) if join.null_equality == NullEquality::NullEqualsNull => Ok(()),
-        LogicalPlan::Join(_) | LogicalPlan::AsOfJoin(_)
-            if plan.inputs().into_iter().any(Chain::is) =>
-        {
-            Err(raise::refused(
-                "a private table cannot be joined before it is aggregated; aggregate each side \
-                 first, or join when building, with CREATE TABLE joined AS SELECT ... FROM a JOIN \
-                 b ON ... in the schema file",
-            ))
-        }
         LogicalPlan::Ddl(_) | LogicalPlan::Dml(_) => Err(raise::refused(
             "a statement cannot change the database; put CREATE TABLE ... AS in the schema file",
         )),
         _ => Ok(()),
-    }
-}
-
-/// Sends an error through one of DataFusion's traversals.
-fn wrap_error(error: Error) -> DataFusionError {
-    DataFusionError::External(error.into())
-}
-
-/// Takes back an error that [`wrap_error`] sent through DataFusion.
-fn unwrap_error(error: DataFusionError) -> Error {
-    match error {
-        DataFusionError::External(inner) => match inner.downcast::<Error>() {
-            Ok(own) => *own,
-            Err(other) => raise::evaluation(other),
-        },
-        other => raise::evaluation(other.find_root().message()),
     }
 }

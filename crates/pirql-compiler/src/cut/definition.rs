@@ -30,7 +30,7 @@ fn write(expr: &Expr, text: &mut String) -> Option<()> {
         Expr::Alias(alias) => write(&alias.expr, text)?,
         _ => {
             text.push('(');
-            text.push_str(&head(expr)?);
+            text.push_str(&definition_head(expr)?);
             for child in children(expr) {
                 text.push(' ');
                 write(child, text)?;
@@ -51,7 +51,7 @@ fn children(expr: &Expr) -> Vec<&Expr> {
 }
 
 /// All that tells a node from another with the same children.
-fn head(expr: &Expr) -> Option<String> {
+pub(crate) fn definition_head(expr: &Expr) -> Option<String> {
     let head = match expr {
         // Long binary and nested values print only in part, so two of them could look equal.
         Expr::Literal(value, _)

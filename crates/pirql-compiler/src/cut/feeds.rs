@@ -10,8 +10,9 @@ use datafusion::common::DataFusionError;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, Subquery};
 
-use super::chain::Chain;
-use crate::question::FeedId;
+use super::chain::{Chain, is_subquery};
+use super::pieces::{Cut, cut_read_by};
+use crate::question::{FeedId, ListBound, LocalRelation};
 
 /// No SQL can name a variable that has a space in it.
 const PREFIX: &str = "@feed ";
@@ -25,8 +26,7 @@ pub(crate) struct Feed {
     pub(crate) cuts: Vec<usize>,
     /// The first stage in which those cuts have been answered.
     pub(crate) stage: usize,
-    /// The place of a question that has at least as many rows as the subquery, if one is known.
-    pub(crate) source: Option<usize>,
+    pub(crate) bound: ListBound,
 }
 
 /// What a filter takes from a subquery.
@@ -58,6 +58,20 @@ pub(super) fn replace_subqueries(
         }
         other => Ok(Transformed::no(other)),
     })
+}
+
+/// Whether a private table's questions can apply a condition. They can if each of its subqueries
+/// can be a feed, and it reads nothing of a query around its own.
+pub(crate) fn can_filter(condition: &Expr) -> bool {
+    let has_other_subquery = condition.exists(|part| {
+        Ok(match part {
+            Expr::ScalarSubquery(own) => only_type(own).is_none(),
+            Expr::InSubquery(test) => only_type(&test.subquery).is_none(),
+            Expr::Exists(test) => !test.subquery.outer_ref_columns.is_empty(),
+            _ => is_subquery(part),
+        })
+    });
+    !has_other_subquery.unwrap_or(true)
 }
 
 fn in_filter_of_call(expr: Expr, add: &mut AddFeed<'_>) -> Rewritten<Expr> {
@@ -128,16 +142,28 @@ pub(super) fn narrowed(
     }
 }
 
-/// Whether a subquery's remainder has no more rows than the one table at its bottom.
-pub(super) fn adds_no_rows(plan: &LogicalPlan) -> bool {
+/// What bounds the rows of a subquery's remainder: the one table at its bottom, if no node above
+/// that adds rows.
+pub(super) fn bound_of(plan: &LogicalPlan, cuts: &[Cut]) -> ListBound {
     match plan {
-        LogicalPlan::TableScan(_) => true,
+        LogicalPlan::TableScan(scan) if let Some(local) = LocalRelation::read_by(scan) => {
+            local.most_rows.map_or(ListBound::Unknown, ListBound::Rows)
+        }
+        LogicalPlan::TableScan(scan) if let Some(nth) = cut_read_by(scan, cuts.len()) => {
+            ListBound::Question(cuts[nth].questions()[0])
+        }
+        LogicalPlan::Values(list) => ListBound::Rows(list.values.len().next_power_of_two() as u64),
+        LogicalPlan::Aggregate(node) if matches!(node.group_expr[..], [Expr::GroupingSet(_)]) => {
+            ListBound::Unknown
+        }
         LogicalPlan::Projection(_)
         | LogicalPlan::SubqueryAlias(_)
         | LogicalPlan::Filter(_)
         | LogicalPlan::Sort(_)
         | LogicalPlan::Limit(_)
-        | LogicalPlan::Distinct(_) => adds_no_rows(plan.inputs()[0]),
-        _ => false,
+        | LogicalPlan::Window(_)
+        | LogicalPlan::Aggregate(_)
+        | LogicalPlan::Distinct(_) => bound_of(plan.inputs()[0], cuts),
+        _ => ListBound::Unknown,
     }
 }

@@ -19,11 +19,14 @@ mod numbering;
 mod pieces;
 mod sets;
 
-pub(crate) use self::casts::keeps_order;
+pub(crate) use self::aggregate::is_order_free;
+pub(crate) use self::casts::{is_exact_cast, keeps_order};
 pub use self::chain::Chain;
+pub(crate) use self::chain::{Size, TOO_LARGE, relation_of};
 pub(crate) use self::cutter::cut;
+pub(crate) use self::definition::definition_head;
 pub use self::definition::{column, definition};
 pub(crate) use self::expressions::Expressions;
-pub(crate) use self::feeds::{Feed, FeedKind, feed_of};
+pub(crate) use self::feeds::{Feed, FeedKind, can_filter, feed_of};
 pub(crate) use self::pieces::{Cut, GroupsOutput, Output, Pieces, cut_read_by};
 pub(crate) use self::sets::GroupSet;

@@ -6,8 +6,9 @@ use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::{Distinct, Expr, LogicalPlan};
 use pirql_error::Result;
 
-use super::chain::is_subquery;
+use super::chain::{is_self_contained, is_subquery};
 use crate::failure::OrError;
+use crate::joins::{columns_read, is_lateral};
 
 /// The columns of a node that the nodes above it read.
 #[derive(Clone)]
@@ -40,13 +41,17 @@ impl Needed {
     pub(super) fn below(&self, plan: &LogicalPlan) -> Result<NeededBelow> {
         let mut of_input = self.passed_through(plan);
         let mut of_subqueries = Needed::nothing();
+        let mut place = 0;
         plan.apply_expressions(|expr| {
-            if let Needed::Named(names) = &mut of_input {
-                names.extend(expr.column_refs().iter().map(|column| column.name.clone()));
-            }
-            // A subquery can refer to any column of the input.
-            if expr.exists(|part| Ok(is_subquery(part)))? {
-                of_input = Needed::All;
+            let is_read = match plan {
+                LogicalPlan::Projection(_) => self.includes(plan.schema().field(place).name()),
+                _ => true,
+            };
+            place += 1;
+            if let Needed::Named(names) = &mut of_input
+                && (is_read || !is_self_contained(expr))
+            {
+                names.extend(columns_read(expr).into_iter().map(|column| column.name));
             }
             // EXISTS is the only kind of subquery whose columns are not read.
             if expr.exists(|part| Ok(is_subquery(part) && !matches!(part, Expr::Exists(_))))? {
@@ -81,6 +86,8 @@ impl Needed {
             | LogicalPlan::Limit(_)
             | LogicalPlan::Subquery(_)
             | LogicalPlan::Union(_) => self.clone(),
+            // The right side of a lateral join can read any column of the left.
+            LogicalPlan::Join(join) if !is_lateral(&join.right) => self.clone(),
             // An alias renames the columns whose names would clash.
             LogicalPlan::SubqueryAlias(alias) if have_same_names(plan, &alias.input) => {
                 self.clone()

@@ -6,7 +6,7 @@ use datafusion::logical_expr::{LogicalPlan, TableScan};
 use super::expressions::Expressions;
 use super::feeds::Feed;
 use super::sets::GroupSet;
-use crate::question::Question;
+use crate::question::{LocalRelation, Question};
 
 /// A statement, cut.
 pub(crate) struct Pieces {
@@ -27,6 +27,9 @@ pub(super) fn cut_name(nth: usize) -> String {
 
 /// Which of so many cuts a scan in the remainder reads, if it reads one.
 pub(crate) fn cut_read_by(scan: &TableScan, cuts: usize) -> Option<usize> {
+    if LocalRelation::read_by(scan).is_some() {
+        return None;
+    }
     (0..cuts).find(|&nth| cut_name(nth) == scan.table_name.table())
 }
 

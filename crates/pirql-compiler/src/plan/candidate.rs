@@ -59,8 +59,7 @@ impl Candidate {
         let mut cost = total_bytes(&downloads);
         let excess;
         if let Method::ReadColumns { .. } = step.method {
-            // A read comes from one server, where every other plan's bytes go to each of them.
-            cost = cost.saturating_add(READ_SURCHARGE) / u64::from(task.catalog.scheme.servers());
+            cost = cost_of_read(&downloads, task.catalog);
             excess = Excess::of_read(&downloads, task.settings);
         } else {
             cost = cost.saturating_add(cost::price(task.catalog, &first));
@@ -72,7 +71,7 @@ impl Candidate {
         }
 
         let cost = cost.saturating_add(surcharge(&step.method));
-        let mut rank = Rank::new(task, hidden_conditions, excess.is_some(), cost);
+        let mut rank = Rank::new(task.settings, hidden_conditions, excess.is_some(), cost);
 
         // With scrambled costs, the best of many scans would nearly always beat the one offer of
         // rows by key. So half of the seeds favour that offer.
@@ -100,7 +99,23 @@ impl Rank {
         let requests = [request];
         let cost = cost::price(task.catalog, &requests).saturating_add(total_bytes(downloads));
         let excess = Excess::of_query(&requests, downloads, task.catalog, task.settings);
-        Self::new(task, hidden_conditions, excess.is_some(), cost)
+        Self::new(task.settings, hidden_conditions, excess.is_some(), cost)
+    }
+
+    /// The rank of a statement, from those of the steps that send queries and the cost of its reads.
+    pub(super) fn of_statement(
+        steps: &[Rank],
+        reads: u64,
+        is_too_large: bool,
+        settings: &Settings,
+    ) -> Self {
+        let hidden_conditions = steps.iter().map(|own| own.hidden_conditions.0).sum();
+        let costs = steps.iter().map(|own| own.cost);
+        let cost = match settings.scramble {
+            Some(_) => costs.fold(reads, u64::wrapping_add),
+            None => costs.fold(reads, u64::saturating_add),
+        };
+        Self::new(settings, hidden_conditions, is_too_large, cost)
     }
 
     /// Whether some condition goes to a batched keyword.
@@ -113,9 +128,9 @@ impl Rank {
         !self.is_too_large && self.cost <= cost
     }
 
-    fn new(task: &Task<'_>, hidden_conditions: usize, is_too_large: bool, mut cost: u64) -> Self {
+    fn new(settings: &Settings, hidden_conditions: usize, is_too_large: bool, mut cost: u64) -> Self {
         // Tests scramble the costs, so that every kind of plan is tried on a small table.
-        if let Some(seed) = task.settings.scramble {
+        if let Some(seed) = settings.scramble {
             let mut hasher = DefaultHasher::new();
             (seed, cost).hash(&mut hasher);
             cost = hasher.finish() | 1 << 63;
@@ -126,6 +141,11 @@ impl Rank {
             cost,
         }
     }
+}
+
+/// A read comes from one server, where every other plan's bytes go to each of them.
+pub(super) fn cost_of_read(blobs: &[Blob], catalog: &Catalog) -> u64 {
+    total_bytes(blobs).saturating_add(READ_SURCHARGE) / u64::from(catalog.scheme.servers())
 }
 
 fn surcharge(method: &Method) -> u64 {

@@ -4,10 +4,11 @@ use pirql_protocol::Catalog;
 
 use super::candidate::{Candidate, Excess, FETCH_SURCHARGE, SCAN_SURCHARGE};
 use super::needs::Needs;
+use super::sharing::{self, Choice};
 use super::step::{Method, Plan, PlanKind, Step, distinct};
 use super::task::Task;
 use super::{explain, keyed, lookup, read, scan};
-use crate::question::{Question, Wanted};
+use crate::question::{ListBound, Question, Wanted};
 use crate::settings::{PlanChoice, Settings};
 
 /// No step has more rounds than this.
@@ -32,10 +33,10 @@ pub fn plan(
 
 /// Plans a statement's questions, stage by stage.
 ///
-/// `list_sources` has, for each feed, the question that has at least as many rows, if one is known.
+/// `list_sources` has, for each feed, what bounds its rows.
 pub(crate) fn plan_with_lists(
     questions: &[Question],
-    list_sources: &[Option<usize>],
+    list_sources: &[ListBound],
     catalog: &Catalog,
     settings: &Settings,
 ) -> Result<Plan, Refusal> {
@@ -44,8 +45,14 @@ pub(crate) fn plan_with_lists(
         .map(|question| question.stage + 1)
         .max()
         .unwrap_or(0);
-    let mut steps: Vec<Option<Step>> = questions.iter().map(|_| None).collect();
-    let mut list_bounds = vec![None; list_sources.len()];
+    let mut choices: Vec<Option<Choice>> = questions.iter().map(|_| None).collect();
+    let mut list_bounds = Vec::new();
+    for source in list_sources {
+        list_bounds.push(match source {
+            ListBound::Rows(rows) => Some(*rows),
+            ListBound::Unknown | ListBound::Question(_) => None,
+        });
+    }
     let mut rounds_left = settings.max_rounds;
 
     for stage in 0..stages {
@@ -72,26 +79,27 @@ pub(crate) fn plan_with_lists(
             };
             // No index helps a question that can only be read.
             let may_use_index = most_rounds > 0 && settings.plan != PlanChoice::Read;
-            let step = best_step(&task).map_err(|reason| Refusal {
+            let best = best_candidate(&task).map_err(|reason| Refusal {
                 reason,
                 question: may_use_index.then_some(nth),
             })?;
+            let step = &best.step;
             for (bound, source) in new_bounds.iter_mut().zip(list_sources) {
                 // The bound would tell the indexes of a batched keyword apart by their keys.
-                if *source == Some(nth) && !uses_batched_keyword(&step, catalog) {
-                    *bound = Some(most_rows(&task, &step));
+                if *source == ListBound::Question(nth) && !uses_batched_keyword(step, catalog) {
+                    *bound = Some(most_rows(&task, step));
                 }
             }
             rounds_taken = rounds_taken.max(step.method.rounds());
-            steps[nth] = Some(step);
+            let may_share = questions.len() > 1 && can_be_read_instead(&task, step);
+            let read = may_share.then(|| read::candidate(&task, &Needs::extended(task)));
+            choices[nth] = Some(Choice { best, read });
         }
         list_bounds = new_bounds;
         rounds_left -= rounds_taken;
     }
 
-    let plan = Plan {
-        steps: steps.into_iter().flatten().collect(),
-    };
+    let plan = sharing::plan_of(choices.into_iter().flatten().collect(), catalog, settings);
     let Some(excess) = excess_of(&plan, catalog, settings) else {
         return Ok(plan);
     };
@@ -120,7 +128,7 @@ pub(crate) fn plan_with_lists(
 }
 
 /// The best way to ask one question, or the reason why there is none.
-fn best_step(task: &Task<'_>) -> Result<Step, String> {
+fn best_candidate(task: &Task<'_>) -> Result<Candidate, String> {
     let choice = task.settings.plan;
     let may_scan = matches!(choice, PlanChoice::Auto | PlanChoice::Scan) && task.most_rounds > 0;
 
@@ -163,8 +171,8 @@ fn best_step(task: &Task<'_>) -> Result<Step, String> {
     else {
         return Err(no_candidate(task));
     };
-    match (best.excess, read_excess) {
-        (None, _) => Ok(best.step),
+    match (&best.excess, read_excess) {
+        (None, _) => Ok(best),
         (Some(excess), _) if task.most_rounds == 0 && choice == PlanChoice::Auto => {
             Err(format!("{excess}, and {}", no_candidate(task)))
         }
@@ -209,6 +217,17 @@ fn may_read(task: &Task<'_>, needs: &Needs<'_>) -> bool {
         PlanChoice::Read => true,
         PlanChoice::Lookup | PlanChoice::Scan => false,
     }
+}
+
+/// Whether a step that sends a query may become a read, if other steps read its columns anyway.
+///
+/// With `pad`, it may not: which steps became reads would show something of their operators.
+fn can_be_read_instead(task: &Task<'_>, step: &Step) -> bool {
+    task.settings.plan == PlanChoice::Auto
+        && task.settings.pad == 1
+        && task.has_profiles()
+        && step.method.kind() != PlanKind::Read
+        && !uses_batched_keyword(step, task.catalog)
 }
 
 /// Why the settings leave no way at all to ask a question.

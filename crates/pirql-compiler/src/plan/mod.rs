@@ -42,6 +42,7 @@ mod probe;
 mod ranking;
 mod read;
 mod scan;
+mod sharing;
 mod step;
 mod task;
 

@@ -169,6 +169,13 @@ impl<'a> Needs<'a> {
         }
     }
 
+    /// The needs of a question with all ways to meet them, for a table that has profiles.
+    pub(super) fn extended(task: Task<'a>) -> Self {
+        let mut needs = Self::new(task);
+        needs.extend();
+        needs
+    }
+
     /// Adds the ways by products and by rank, for a table that has profiles.
     pub(super) fn extend(&mut self) {
         let task = &self.task;

@@ -8,6 +8,7 @@ use pirql_protocol::catalog::{Blob, ColumnId, KeywordId, Lookup, TableId};
 use pirql_protocol::message::{Derived, Factor, Request, Tally};
 use pirql_protocol::slices::Slicing;
 
+use super::candidate::Rank;
 use super::fetch::{FetchPlan, Packing};
 use super::needs::{FrameShape, Source};
 use super::probe::Probe;
@@ -17,6 +18,7 @@ use crate::question::{ConditionId, FeedId, Test};
 /// How a statement is asked. It has one step for each question, in their order.
 pub struct Plan {
     pub(crate) steps: Vec<Step>,
+    pub(super) rank: Rank,
 }
 
 /// A way to ask the servers about a private table.
@@ -189,6 +191,11 @@ impl Plan {
         }
         rounds.retain(|requests: &Vec<Request>| !requests.is_empty());
         rounds
+    }
+
+    /// Whether it hides more conditions in batched keywords than another plan, or else costs less.
+    pub(crate) fn is_better_than(&self, other: &Plan) -> bool {
+        self.rank < other.rank
     }
 
     /// How many rounds of queries it sends.

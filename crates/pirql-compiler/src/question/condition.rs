@@ -29,6 +29,17 @@ pub struct Case {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct FeedId(pub(crate) usize);
 
+/// What bounds the number of a feed's values, whatever they are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ListBound {
+    /// Nothing that is public.
+    Unknown,
+    /// The rows of the question at this place in the statement.
+    Question(usize),
+    /// This power of two, which is the rounded length of a table that the user gave.
+    Rows(u64),
+}
+
 /// A handle to a condition's expression. It says nothing of the condition's constants.
 #[derive(Clone, Copy, Debug)]
 pub struct ConditionId(pub(crate) usize);

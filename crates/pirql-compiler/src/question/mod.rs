@@ -12,9 +12,9 @@ mod wanted;
 
 pub use self::aggregate::{Aggregate, AggregateKind};
 pub use self::condition::{
-    Case, Comparison, Condition, ConditionId, ConstantId, FeedId, Form, Membership, Test,
+    Case, Comparison, Condition, ConditionId, ConstantId, FeedId, Form, ListBound, Membership, Test,
 };
 pub use self::foreign_key::ForeignKey;
-pub use self::relation::{Relation, RelationColumn};
+pub use self::relation::{LocalRelation, Relation, RelationColumn};
 pub use self::term::{SortTerm, Term};
 pub use self::wanted::{Question, TopByGroup, Wanted, WantedGroups, WantedRows};

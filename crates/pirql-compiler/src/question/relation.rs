@@ -1,9 +1,10 @@
-//! A private table or view, as the binder sees it.
+//! A private table or view, or a local table, as the binder sees it.
 
+use std::any::Any;
 use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
-use datafusion::logical_expr::TableSource;
+use datafusion::logical_expr::{TableScan, TableSource};
 use pirql_protocol::catalog::TableId;
 use pirql_values::Definition;
 
@@ -59,6 +60,31 @@ impl Relation {
 }
 
 impl TableSource for Relation {
+    fn schema(&self) -> SchemaRef {
+        Arc::clone(&self.schema)
+    }
+}
+
+/// All that is public of a local table. Like a [`Relation`], it has no rows.
+#[derive(Clone, Debug)]
+pub struct LocalRelation {
+    /// Its place among the client's local tables.
+    pub(crate) place: usize,
+    pub(crate) schema: SchemaRef,
+    /// Its length, rounded up to a power of two. It is `None` for a table that holds a result,
+    /// whose length is a secret.
+    pub(crate) most_rows: Option<u64>,
+}
+
+impl LocalRelation {
+    /// The local table that a scan reads, if it reads one.
+    pub(crate) fn read_by(scan: &TableScan) -> Option<&Self> {
+        let source: &dyn Any = &*scan.source;
+        source.downcast_ref()
+    }
+}
+
+impl TableSource for LocalRelation {
     fn schema(&self) -> SchemaRef {
         Arc::clone(&self.schema)
     }

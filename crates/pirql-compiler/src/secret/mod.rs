@@ -5,14 +5,18 @@
 //! secret's value. `select` and `finish` use the values through `Secrets`. They cannot change a
 //! plan, and each failure that a secret can cause waits for the exchange.
 
+mod among;
 mod conceal;
 mod example;
 mod finish;
+mod locals;
 mod prepared;
 mod run;
 mod secrets;
 mod select;
+mod strategies;
 
 pub use self::example::Example;
+pub use self::locals::Locals;
 pub use self::prepared::{Prepared, Unprepared};
 pub use self::run::Run;

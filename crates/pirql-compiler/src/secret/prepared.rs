@@ -1,16 +1,21 @@
 //! Binds, cuts and plans one statement.
 
+use std::sync::Arc;
+
 use arrow::array::RecordBatch;
-use arrow::datatypes::Schema;
+use arrow::datatypes::{Schema, SchemaRef};
 use datafusion::common::ScalarValue;
 use datafusion::sql::sqlparser::ast;
 use pirql_error::{Error, Result, raise};
 
 use super::conceal::{Concealed, Constants, bind_concealed};
+use super::locals::Locals;
+use super::strategies::{self, Planned};
 use crate::bind::{self, Placeholder};
-use crate::cut::{self, Pieces};
+use crate::cut::Pieces;
 use crate::failure::{OrError, guarded};
-use crate::plan::{self, Plan, Refusal};
+use crate::joins::Facts;
+use crate::plan::{self, Plan};
 use crate::settings::Settings;
 use crate::snapshot::Snapshot;
 
@@ -19,7 +24,10 @@ pub struct Prepared<'a> {
     query: &'a ast::Query,
     params: &'a [ScalarValue],
     pub(super) snapshot: &'a Snapshot,
+    pub(super) locals: &'a Locals,
     settings: Settings,
+    /// The result's columns, with placeholders in their names.
+    schema: SchemaRef,
     pub(super) constants: Constants,
     not_secret: Vec<String>,
     pub(super) pieces: Pieces,
@@ -34,51 +42,67 @@ pub struct Unprepared {
     pub question: Option<usize>,
 }
 
+impl Unprepared {
+    /// An error of evaluation would tell the caller that the query was sent, so it is made another.
+    pub(super) fn unsent(error: Error) -> Self {
+        Self {
+            error: raise::before_exchange(error),
+            question: None,
+        }
+    }
+}
+
 impl<'a> Prepared<'a> {
     /// Binds, cuts and plans a query.
     pub fn new(
         query: &'a ast::Query,
         params: &'a [ScalarValue],
         snapshot: &'a Snapshot,
+        locals: &'a Locals,
         settings: Settings,
     ) -> Result<Self, Unprepared> {
-        // An error of evaluation would tell the caller that the query was sent.
-        let unsent = |error| Unprepared {
-            error: raise::before_exchange(error),
-            question: None,
-        };
-        let concealed = guarded(|| bind_concealed(query, snapshot.namespace(), params));
+        let namespace = locals.namespace(snapshot.namespace());
+        let concealed = guarded(|| bind_concealed(query, &namespace, params));
         let Concealed {
             plan: bound,
             constants,
+            markers,
             not_secret,
-        } = concealed.map_err(unsent)?;
-        let pieces = guarded(|| cut::cut(bound)).map_err(unsent)?;
+        } = concealed.map_err(Unprepared::unsent)?;
 
-        let sources: Vec<_> = pieces.feeds.iter().map(|feed| feed.source).collect();
-        let planned = guarded(|| {
-            Ok(plan::plan_with_lists(
-                &pieces.questions,
-                &sources,
-                snapshot.catalog(),
-                &settings,
-            ))
-        });
-        match planned.map_err(unsent)? {
-            Ok(plan) => Ok(Self {
-                query,
-                params,
-                snapshot,
-                settings,
-                constants,
-                not_secret,
-                pieces,
-                plan,
-            }),
-            Err(Refusal { reason, question }) => Err(Unprepared {
-                error: raise::refused(reason),
-                question,
-            }),
+        let schema = Arc::clone(bound.schema().inner());
+        let facts = Facts {
+            keys: namespace.foreign_keys(),
+            catalog: Some(snapshot.catalog()),
+            markers,
+        };
+        let Planned { pieces, plan } = strategies::best_plan(bound, &facts, snapshot, &settings)?;
+        Ok(Self {
+            query,
+            params,
+            snapshot,
+            locals,
+            settings,
+            schema,
+            constants,
+            not_secret,
+            pieces,
+            plan,
+        })
+    }
+
+    /// The columns of its result, for a table that is to keep it.
+    ///
+    /// It fails if the name of one would spell out a secret constant, since later statements could
+    /// then be valid or not by that constant's value.
+    pub fn columns_to_keep(&self) -> Result<SchemaRef> {
+        let mut names = self.schema.fields().iter().map(|field| field.name());
+        match names.position(|name| Placeholder::occurs_in(name)) {
+            Some(place) => Err(raise::sql(format!(
+                "column {} of the table has no name; give it one with AS",
+                place + 1
+            ))),
+            None => Ok(Arc::clone(&self.schema)),
         }
     }
 
@@ -107,8 +131,9 @@ impl<'a> Prepared<'a> {
         }
 
         // This fails if two columns have the same name, which can depend on their constants.
+        let namespace = self.locals.namespace(self.snapshot.namespace());
         let written =
-            bind::bind_as_written(self.query.clone(), self.snapshot.namespace(), self.params)?;
+            bind::bind_as_written(self.query.clone(), &namespace, self.params)?;
         let mut fields = Vec::new();
         for (field, written) in batch
             .schema_ref()

@@ -209,6 +209,7 @@ impl Run<'_> {
         Secrets {
             expressions: &self.prepared.pieces.expressions,
             constants: &self.prepared.constants,
+            locals: self.prepared.locals,
             fed: &self.fed,
             evaluator: &self.evaluator,
         }

@@ -2,18 +2,19 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
+use arrow::array::{ArrayRef, AsArray, RecordBatch};
 use arrow::compute::filter_record_batch;
 use arrow::datatypes::{DataType, Int64Type, SchemaRef};
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::common::{DFSchema, DataFusionError, ScalarValue};
-use datafusion::logical_expr::expr::InList;
+use datafusion::common::{DFSchema, ScalarValue};
 use datafusion::logical_expr::{Expr, lit};
 use datafusion::physical_expr::PhysicalExpr;
 use pirql_error::{Result, raise};
 use pirql_values::values;
 
+use super::among::among;
 use super::conceal::Constants;
+use super::locals::Locals;
 use crate::cut::{Expressions, feed_of};
 use crate::evaluate::Evaluator;
 use crate::failure::{OrError, guarded};
@@ -24,6 +25,7 @@ use crate::question::{ConditionId, ConstantId, FeedId, WantedRows};
 pub(super) struct Secrets<'a> {
     pub(super) expressions: &'a Expressions,
     pub(super) constants: &'a Constants,
+    pub(super) locals: &'a Locals,
     /// The result of each feed that has been answered: one value, or the distinct values of a list.
     pub(super) fed: &'a [Option<ArrayRef>],
     pub(super) evaluator: &'a Evaluator,
@@ -113,7 +115,7 @@ impl Secrets<'_> {
                     if let [only] = &test.list[..]
                         && let Some(id) = feed_of(only) =>
                 {
-                    Ok(Transformed::yes(with_list(test, self.feed(id))?))
+                    Ok(Transformed::yes(among(*test.expr, self.feed(id), test.negated)?))
                 }
                 _ if let Some(id) = feed_of(&part) => Ok(Transformed::yes(lit(
                     ScalarValue::try_from_array(self.feed(id), 0)?,
@@ -122,20 +124,6 @@ impl Secrets<'_> {
             });
         Ok(filled.or_error()?.data)
     }
-}
-
-/// An `IN` test against the values of an array.
-fn with_list(mut test: InList, values: &ArrayRef) -> Result<Expr, DataFusionError> {
-    // Not even NULL is in an empty list.
-    if values.is_empty() {
-        return Ok(lit(test.negated));
-    }
-    test.list.clear();
-    for nth in 0..values.len() {
-        test.list
-            .push(lit(ScalarValue::try_from_array(values, nth)?));
-    }
-    Ok(Expr::InList(test))
 }
 
 impl Filter {

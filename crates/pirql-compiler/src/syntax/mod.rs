@@ -1,13 +1,16 @@
 //! From SQL text to syntax trees, within limits.
 
+mod local;
 mod nodes;
 mod parse;
 mod size;
 mod split;
 mod walk;
 
+pub use self::local::{CreateLocal, DropLocal, LocalKind, normalized};
 pub use self::nodes::{function_name, is_aggregate};
 pub(crate) use self::nodes::{is_signed_number, param_number, unsigned};
 pub use self::parse::{Statement, parse, parse_script};
+pub(crate) use self::size::check_tree as check_size;
 pub use self::split::statements;
 pub use self::walk::{Node, constraint, try_walk, walk, walk_expressions};

@@ -9,6 +9,7 @@ use datafusion::sql::sqlparser::parser::ParserError;
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer};
 use pirql_error::{Error, Result, raise};
 
+use super::local::{CreateLocal, DropLocal};
 use super::nodes::number_after_sign;
 use super::size;
 use super::walk::walk_expressions;
@@ -22,6 +23,10 @@ pub enum Statement {
     Query(Box<ast::Query>),
     /// To say how it would run a query.
     Explain(Box<ast::Query>),
+    /// To make a table or a view for itself.
+    Create(CreateLocal),
+    /// To drop some of those.
+    Drop(DropLocal),
     /// To change a setting.
     Set {
         /// The setting's name.
@@ -60,6 +65,18 @@ pub fn parse(sql: &str) -> Result<Statement> {
         Parsed::Statement(statement) => match *statement {
             ast::Statement::Query(query) => Ok(Statement::Query(query)),
             ast::Statement::Set(set) => parse_set(set),
+            ast::Statement::CreateTable(create) => {
+                CreateLocal::of_table(create).map(Statement::Create)
+            }
+            ast::Statement::CreateView(create) => CreateLocal::of_view(create).map(Statement::Create),
+            ast::Statement::Drop {
+                object_type,
+                names,
+                if_exists,
+                ..
+            } => DropLocal::of(object_type, &names, if_exists)?
+                .map(Statement::Drop)
+                .ok_or_else(unsupported),
             _ => Err(unsupported()),
         },
         _ => Err(unsupported()),
@@ -175,8 +192,8 @@ fn parse_set(set: ast::Set) -> Result<Statement> {
 
 fn unsupported() -> Error {
     raise::refused(
-        "only SELECT, EXPLAIN and SET run against a database; tables, views and indexes belong in \
-         the schema file of a build",
+        "only SELECT, EXPLAIN, SET, CREATE TEMP TABLE, CREATE VIEW and DROP run against a \
+         database; its own tables and indexes belong in the schema file of a build",
     )
 }
 

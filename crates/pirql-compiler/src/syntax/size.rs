@@ -75,7 +75,7 @@ fn signs_lead_to_number(tokens: &[&Token]) -> bool {
 }
 
 /// Bounds the depth of a parsed statement, and how often it reads tables once CTEs are written out.
-pub(super) fn check_tree(statement: &mut ast::Statement) -> Result<()> {
+pub(crate) fn check_tree(statement: &mut impl VisitMut) -> Result<()> {
     let mut depth = 0;
     // Each table or subquery in a `FROM` can deepen a chain of joins.
     let mut sources = 0;

@@ -16,6 +16,8 @@ pub(in crate::secret) struct Concealed {
     /// It holds no secret constant's value.
     pub(in crate::secret) plan: LogicalPlan,
     pub(in crate::secret) constants: Constants,
+    /// The placeholders that are always true, and only give subqueries different names.
+    pub(in crate::secret) markers: std::ops::Range<usize>,
     /// For `EXPLAIN`: what is in a secret clause, and yet can change the plan.
     pub(in crate::secret) not_secret: Vec<String>,
 }
@@ -29,7 +31,7 @@ pub(in crate::secret) fn bind_concealed(
     let mut tree = query.clone();
     bind::check_and_tidy(&mut tree, params.len())?;
     let mut taken = clauses::take_secrets(&mut tree, params)?;
-    subqueries::name_apart(&mut tree, &mut taken.constants);
+    let markers = subqueries::name_apart(&mut tree, &mut taken.constants);
 
     let types = taken
         .constants
@@ -62,6 +64,7 @@ pub(in crate::secret) fn bind_concealed(
     Ok(Concealed {
         plan,
         constants: taken.constants,
+        markers,
         not_secret: taken.not_secret.into_iter().collect(),
     })
 }

@@ -5,6 +5,8 @@
 //! are equal and get merged. With placeholders they never are. Each subquery is therefore put under
 //! a condition that is always true, and whose placeholder shows in the name.
 
+use std::ops::Range;
+
 use datafusion::common::ScalarValue;
 use datafusion::sql::sqlparser::ast::helpers::attached_token::AttachedToken;
 use datafusion::sql::sqlparser::ast::{BinaryOperator, CaseWhen, Expr, Query, Value};
@@ -12,7 +14,9 @@ use datafusion::sql::sqlparser::ast::{BinaryOperator, CaseWhen, Expr, Query, Val
 use super::constants::Constants;
 use crate::syntax::walk_expressions;
 
-pub(super) fn name_apart(query: &mut Query, constants: &mut Constants) {
+/// Returns the placeholders that it added.
+pub(super) fn name_apart(query: &mut Query, constants: &mut Constants) -> Range<usize> {
+    let first = constants.values.len();
     let mut subqueries = 0;
     walk_expressions(query, |expr| {
         if let Expr::Subquery(_) | Expr::Exists { .. } | Expr::InSubquery { .. } = expr {
@@ -20,7 +24,7 @@ pub(super) fn name_apart(query: &mut Query, constants: &mut Constants) {
         }
     });
     if subqueries < 2 {
-        return;
+        return first..first;
     }
 
     walk_expressions(query, |expr| match expr {
@@ -56,6 +60,7 @@ pub(super) fn name_apart(query: &mut Query, constants: &mut Constants) {
         }
         _ => {}
     });
+    first..constants.values.len()
 }
 
 fn always_true(constants: &mut Constants) -> Expr {

@@ -11,7 +11,6 @@ use pirql_error::{Result, raise};
 use super::order::comparable;
 use crate::cut::{Feed, FeedKind};
 use crate::failure::OrError;
-use crate::limits::MAX_LIST_VALUES;
 
 /// One value, or the distinct values of a list.
 pub(in crate::secret) fn feed_result(kind: FeedKind, rows: &RecordBatch) -> Result<ArrayRef> {
@@ -47,12 +46,6 @@ fn distinct(values: &ArrayRef) -> Result<ArrayRef> {
     for (place, row) in (0u32..).zip(&rows) {
         if seen.insert(row) {
             places.push(place);
-        }
-        if places.len() > MAX_LIST_VALUES {
-            return Err(raise::evaluation(format_args!(
-                "a subquery after IN returned more than {MAX_LIST_VALUES} distinct values; narrow \
-                 it, or join when building, with CREATE TABLE ... AS SELECT in the schema file"
-            )));
         }
     }
     take(values, &UInt32Array::from(places), None).or_error()

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow::array::RecordBatch;
+use arrow::array::{ArrayRef, RecordBatch};
 use arrow::compute::concat_batches;
 use datafusion::common::DFSchema;
 use datafusion::common::tree_node::Transformed;
@@ -13,20 +13,25 @@ use pirql_error::Result;
 
 use crate::batch::typed_batch;
 use crate::cut::cut_read_by;
-use crate::failure::OrError;
+use crate::failure::{OrError, unwrap_error, wrap_error};
+use crate::question::LocalRelation;
+use crate::secret::locals::Locals;
 use crate::secret::secrets::Secrets;
+
+/// The most rows in one batch that DataFusion is given.
+const BATCH_ROWS: usize = 1 << 16;
 
 pub(in crate::secret) async fn run_remainder(
     secrets: &Secrets<'_>,
     remainder: &LogicalPlan,
     cuts: &[Option<RecordBatch>],
 ) -> Result<RecordBatch> {
-    if let Some(result) = pick_columns(remainder, cuts)? {
-        return Ok(result);
+    if let Some(picked) = pick_columns(remainder, cuts) {
+        return typed_batch(remainder.schema().inner(), picked.rows, picked.columns);
     }
 
     let state = &secrets.evaluator.state;
-    let logical = with_rows(secrets.constants.fill_plan(remainder.clone())?, cuts)?;
+    let logical = with_rows(secrets.constants.fill_plan(remainder.clone())?, cuts, secrets.locals)?;
     let physical = state.create_physical_plan(&logical).await.or_error()?;
     let batches = collect(Arc::clone(&physical), state.task_ctx())
         .await
@@ -34,41 +39,63 @@ pub(in crate::secret) async fn run_remainder(
     concat_batches(&physical.schema(), &batches).or_error()
 }
 
-/// Gives each scan of a cut its rows.
-fn with_rows(remainder: LogicalPlan, cuts: &[Option<RecordBatch>]) -> Result<LogicalPlan> {
-    let filled = remainder.transform_up_with_subqueries(|plan| match plan {
-        LogicalPlan::TableScan(mut scan) if let Some(rows) = rows_of(&scan, cuts) => {
-            let partition = vec![rows.clone()];
-            let table = MemTable::try_new(rows.schema(), vec![partition])?;
-            scan.source = provider_as_source(Arc::new(table));
-            Ok(Transformed::yes(LogicalPlan::TableScan(scan)))
-        }
-        other => Ok(Transformed::no(other)),
+/// Gives each scan of a cut or of a local table its rows.
+fn with_rows(
+    remainder: LogicalPlan,
+    cuts: &[Option<RecordBatch>],
+    locals: &Locals,
+) -> Result<LogicalPlan> {
+    let filled = remainder.transform_up_with_subqueries(|plan| {
+        let LogicalPlan::TableScan(mut scan) = plan else {
+            return Ok(Transformed::no(plan));
+        };
+        let batches = match LocalRelation::read_by(&scan) {
+            Some(local) => locals.rows(local).map_err(wrap_error)?.to_vec(),
+            None if let Some(rows) = rows_of(&scan, cuts) => in_batches(rows),
+            None => return Ok(Transformed::no(LogicalPlan::TableScan(scan))),
+        };
+        let table = MemTable::try_new(scan.source.schema(), vec![batches])?;
+        scan.source = provider_as_source(Arc::new(table));
+        Ok(Transformed::yes(LogicalPlan::TableScan(scan)))
     });
-    Ok(filled.or_error()?.data)
+    Ok(filled.map_err(unwrap_error)?.data)
+}
+
+/// A cut's rows, in batches that are small enough for what a join makes of each.
+fn in_batches(rows: &RecordBatch) -> Vec<RecordBatch> {
+    let mut batches = Vec::new();
+    for start in (0..rows.num_rows()).step_by(BATCH_ROWS) {
+        batches.push(rows.slice(start, BATCH_ROWS.min(rows.num_rows() - start)));
+    }
+    batches
+}
+
+/// Some columns of a cut. One that nothing reads holds NULL, whatever its field says.
+struct Picked {
+    rows: usize,
+    columns: Vec<ArrayRef>,
 }
 
 /// The result of a plan that only picks and renames the columns of a cut, or `None` for any other.
 ///
 /// Most statements end so, and DataFusion's optimiser would take longer over them than the servers.
-fn pick_columns(plan: &LogicalPlan, cuts: &[Option<RecordBatch>]) -> Result<Option<RecordBatch>> {
-    let projection = match plan {
-        LogicalPlan::TableScan(scan) => return Ok(rows_of(scan, cuts).cloned()),
-        LogicalPlan::Projection(projection) => projection,
-        _ => return Ok(None),
-    };
-    let Some(input) = pick_columns(&projection.input, cuts)? else {
-        return Ok(None);
-    };
-
-    let mut columns = Vec::new();
-    for expr in &projection.expr {
-        let Some(place) = place_of(expr, projection.input.schema()) else {
-            return Ok(None);
-        };
-        columns.push(Arc::clone(input.column(place)));
+fn pick_columns(plan: &LogicalPlan, cuts: &[Option<RecordBatch>]) -> Option<Picked> {
+    match plan {
+        LogicalPlan::TableScan(scan) => rows_of(scan, cuts).map(|batch| Picked {
+            rows: batch.num_rows(),
+            columns: batch.columns().to_vec(),
+        }),
+        LogicalPlan::Projection(projection) => {
+            let input = pick_columns(&projection.input, cuts)?;
+            let mut columns = Vec::new();
+            for expr in &projection.expr {
+                let place = place_of(expr, projection.input.schema())?;
+                columns.push(Arc::clone(&input.columns[place]));
+            }
+            Some(Picked { columns, ..input })
+        }
+        _ => None,
     }
-    typed_batch(plan.schema().inner(), input.num_rows(), columns).map(Some)
 }
 
 /// The place of the input's column that an expression names, if it does no more than that.

@@ -37,7 +37,7 @@ pub(super) fn rows(
     // Each output is computed once for a row of the frame, and is then repeated.
     let distinct = take_record_batch(&frame.batch, &UInt32Array::from(kept.rows)).or_error()?;
     let outputs = context.evaluator().terms(&wanted.outputs, &distinct)?;
-    check_size(&outputs, &kept.repeats, schema.fields().len())?;
+    check_size(&outputs, &kept.repeats, filled.len())?;
     let mut repeated = Vec::new();
     for (row, &times) in (0u32..).zip(&kept.repeats) {
         repeated.extend(std::iter::repeat_n(row, times));
