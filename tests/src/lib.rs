@@ -1,6 +1,7 @@
 //! What pirql's integration tests share: seeded tables and statements, DataFusion on the plaintext as the
 //! oracle, and a transport that records what servers see.
 
+mod harbour;
 mod oracle;
 mod recorder;
 mod skewed;
@@ -9,6 +10,7 @@ mod table;
 pub mod tpch;
 mod twins;
 
+pub use harbour::{Harbour, JoinTrial};
 pub use oracle::{Oracle, rows};
 pub use recorder::{Event, Recorder};
 pub use skewed::{SkewedTables, Topic, Trial};

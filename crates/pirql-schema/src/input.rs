@@ -72,7 +72,8 @@ impl Input {
         Ok(Input::Batches(uniform))
     }
 
-    pub(crate) fn schema(&self) -> SchemaRef {
+    /// The columns of the records.
+    pub fn schema(&self) -> SchemaRef {
         match self {
             Input::File(source) => source.schema(),
             Input::Batches(batches) => batches[0].schema(),

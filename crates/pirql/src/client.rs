@@ -4,15 +4,13 @@ use std::fmt;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-use arrow::array::RecordBatch;
-use arrow::datatypes::Schema;
 use datafusion::common::ScalarValue;
 use futures::FutureExt;
 use futures::future::BoxFuture;
-use pirql_compiler::Snapshot;
 use pirql_compiler::settings::{self, Settings};
 use pirql_compiler::stack::with_room_async;
 use pirql_compiler::syntax::{self, Statement};
+use pirql_compiler::{Locals, Snapshot};
 #[cfg(doc)]
 use pirql_error::Error;
 use pirql_error::{Fault, Result, raise};
@@ -28,8 +26,8 @@ use crate::result::QueryResult;
 
 /// Asks a database's servers for the results of SQL statements, without showing them the constants.
 ///
-/// Clones share their connections and caches. Each has its own settings, starting from the
-/// original's.
+/// Clones share their connections and caches. Each has its own settings, local tables and views,
+/// starting from the original's.
 ///
 /// ```
 /// # #[tokio::main]
@@ -51,6 +49,7 @@ use crate::result::QueryResult;
 pub struct Client {
     servers: Servers,
     settings: Mutex<Settings>,
+    pub(crate) locals: Mutex<Locals>,
 }
 
 #[derive(Clone)]
@@ -71,6 +70,7 @@ impl Client {
                 snapshot,
             },
             settings: Mutex::default(),
+            locals: Mutex::default(),
         }
     }
 
@@ -78,10 +78,11 @@ impl Client {
         Self {
             servers: Servers::Remote(remote.into()),
             settings: Mutex::default(),
+            locals: Mutex::default(),
         }
     }
 
-    /// Runs one `SELECT`, `EXPLAIN` or `SET`.
+    /// Runs one `SELECT`, `EXPLAIN`, `SET`, `CREATE TEMP TABLE ... AS`, `CREATE VIEW` or `DROP`.
     ///
     /// # Errors
     ///
@@ -163,37 +164,37 @@ impl Client {
     async fn execute(&self, sql: &str, params: &[Param]) -> Result<QueryResult> {
         let start = Instant::now();
         let params: Vec<ScalarValue> = params.iter().map(|param| param.0.clone()).collect();
-        let settings = self.settings();
-        let mut result = match syntax::parse(sql)? {
-            Statement::Query(tree) => {
-                let query = Query {
-                    tree: &tree,
-                    params: &params,
-                    settings,
-                };
-                match &self.servers {
-                    Servers::Simulated {
-                        transport,
-                        snapshot,
-                    } => query.run(snapshot, &**transport).await?,
-                    Servers::Remote(remote) => query.run_remotely(remote).await?,
-                }
-            }
-            Statement::Explain(tree) => {
-                let query = Query {
-                    tree: &tree,
-                    params: &params,
-                    settings,
-                };
-                query.explain(&self.snapshot())?
-            }
+        let statement = syntax::parse(sql)?;
+        let locals = locked(&self.locals).clone();
+        let query_of = |tree| Query {
+            tree,
+            params: &params,
+            settings: self.settings(),
+            locals: &locals,
+            kept_as: None,
+        };
+        let mut result = match &statement {
+            Statement::Query(tree) => self.run(&query_of(tree)).await?,
+            Statement::Explain(tree) => query_of(tree).explain(&self.snapshot())?,
+            Statement::Create(create) => self.create(create, query_of(&create.query)).await?,
+            Statement::Drop(drop) => self.drop_locals(drop)?,
             Statement::Set { name, value } => {
-                settings::set(&mut locked(&self.settings), &name, value.as_deref())?;
-                QueryResult::new(RecordBatch::new_empty(Schema::empty().into()), Vec::new())
+                settings::set(&mut locked(&self.settings), name, value.as_deref())?;
+                QueryResult::of_nothing()
             }
         };
         result.stats.total_time = start.elapsed();
         Ok(result)
+    }
+
+    pub(crate) async fn run(&self, query: &Query<'_>) -> Result<QueryResult> {
+        match &self.servers {
+            Servers::Simulated {
+                transport,
+                snapshot,
+            } => query.run(snapshot, &**transport).await,
+            Servers::Remote(remote) => query.run_remotely(remote).await,
+        }
     }
 
     /// The database's tables and keywords.
@@ -260,7 +261,7 @@ impl Client {
         }
     }
 
-    fn snapshot(&self) -> Arc<Snapshot> {
+    pub(crate) fn snapshot(&self) -> Arc<Snapshot> {
         match &self.servers {
             Servers::Simulated { snapshot, .. } => Arc::clone(snapshot),
             Servers::Remote(remote) => remote.snapshot(),
@@ -273,6 +274,7 @@ impl Clone for Client {
         Self {
             servers: self.servers.clone(),
             settings: Mutex::new(self.settings()),
+            locals: Mutex::new(locked(&self.locals).clone()),
         }
     }
 }

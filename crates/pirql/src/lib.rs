@@ -42,6 +42,7 @@ mod cluster;
 mod database;
 mod description;
 mod gap;
+mod local;
 mod lock;
 mod param;
 mod query;
@@ -68,6 +69,7 @@ pub use self::client::Client;
 pub use self::cluster::Cluster;
 pub use self::database::{Backend, Database};
 pub use self::description::{Description, IndexDescription, KeywordDescription, TableDescription};
+pub use self::local::LocalDescription;
 pub use self::param::Param;
 pub use self::result::QueryResult;
 pub use self::stats::Stats;
@@ -82,5 +84,6 @@ pub mod internal {
     pub use crate::builder::with_slices;
     pub use crate::client::{catalog_of, client_over};
     pub use crate::database::stored;
+    pub use crate::local::copy_locals;
     pub use crate::result::messages;
 }

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
+use arrow::datatypes::SchemaRef;
 use datafusion::common::ScalarValue;
 use datafusion::sql::sqlparser::ast;
 use pirql_compiler::failure::guarded;
 use pirql_compiler::plan::PlanKind;
 use pirql_compiler::settings::Settings;
-use pirql_compiler::{Prepared, Snapshot, Unprepared};
+use pirql_compiler::{Locals, Prepared, Snapshot, Unprepared};
 use pirql_error::{Error, Result, raise};
 use pirql_exchange::{Remote, Transport, download, exchange};
 
@@ -23,6 +24,9 @@ pub(crate) struct Query<'a> {
     pub(crate) tree: &'a ast::Query,
     pub(crate) params: &'a [ScalarValue],
     pub(crate) settings: Settings,
+    pub(crate) locals: &'a Locals,
+    /// The name of the local table that is to keep the result, if one is.
+    pub(crate) kept_as: Option<&'a str>,
 }
 
 /// When a statement sends each round after its first.
@@ -42,6 +46,11 @@ impl Query<'_> {
             prepared.explain()?,
             prepared.plan().kinds(),
         ))
+    }
+
+    /// The columns of the local table that is to keep the query's result.
+    pub(crate) fn columns_to_keep(&self, snapshot: &Snapshot) -> Result<SchemaRef> {
+        self.prepare(snapshot)?.columns_to_keep()
     }
 
     /// Runs the query on one version of the database.
@@ -144,8 +153,13 @@ impl Query<'_> {
 
     /// Plans the query. A refusal comes with the line for the schema file that would mend it.
     fn prepare<'a>(&'a self, snapshot: &'a Snapshot) -> Result<Prepared<'a>> {
-        match Prepared::new(self.tree, self.params, snapshot, self.settings) {
-            Ok(prepared) => Ok(prepared),
+        match Prepared::new(self.tree, self.params, snapshot, self.locals, self.settings) {
+            Ok(prepared) => {
+                if let Some(name) = self.kept_as {
+                    Locals::check_columns(name, prepared.columns_to_keep()?.as_ref())?;
+                }
+                Ok(prepared)
+            }
             Err(Unprepared {
                 error,
                 question: None,

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use arrow::array::RecordBatch;
+use arrow::datatypes::Schema;
 use arrow::util::display::FormatOptions;
 use arrow::util::pretty::pretty_format_batches_with_options;
 use bytes::Bytes;
@@ -42,7 +43,20 @@ impl QueryResult {
         }
     }
 
-    /// The rows. `SET` gives no columns.
+    /// The result of a statement that returns no rows and sends nothing.
+    pub(crate) fn of_nothing() -> Self {
+        Self::new(RecordBatch::new_empty(Schema::empty().into()), Vec::new())
+    }
+
+    /// The same result with only its costs.
+    pub(crate) fn without_rows(self) -> Self {
+        Self {
+            batch: Self::of_nothing().batch,
+            ..self
+        }
+    }
+
+    /// The rows. `SET`, `CREATE` and `DROP` give no columns.
     pub fn batch(&self) -> &RecordBatch {
         &self.batch
     }

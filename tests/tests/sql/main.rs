@@ -6,6 +6,7 @@ mod compatibility;
 mod concealment;
 mod exact;
 mod golden;
+mod joins;
 mod limits;
 mod paper;
 mod privacy;

@@ -82,11 +82,14 @@ impl<'a> PrivateNode<'a> {
             LogicalPlan::Aggregate(node)
                 if Chain::is(&node.input)
                     && node.group_expr.iter().all(is_self_contained)
-                    && node.aggr_expr.iter().all(can_be_asked) => Some(Self::Groups {
-                input: &node.input,
-                by: node.group_expr.clone(),
-                calls: &node.aggr_expr,
-            }),
+                    && node.aggr_expr.iter().all(can_be_asked) =>
+            {
+                Some(Self::Groups {
+                    input: &node.input,
+                    by: node.group_expr.clone(),
+                    calls: &node.aggr_expr,
+                })
+            }
             LogicalPlan::Distinct(Distinct::All(input)) if Chain::is(input) => {
                 let by = input
                     .schema()

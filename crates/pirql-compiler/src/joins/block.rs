@@ -1,9 +1,9 @@
 //! A run of joins and filters, taken apart into its inputs and its conditions.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use arrow::datatypes::{DataType, Field, FieldRef};
+use arrow::datatypes::{DataType, Field, FieldRef, Metadata};
 use datafusion::common::{Column, DFSchema};
 use datafusion::logical_expr::expr::AggregateFunction;
 use datafusion::logical_expr::{Expr, JoinType, LogicalPlan};
@@ -181,7 +181,7 @@ impl Block {
                 fields.push((column.relation, field));
             }
         }
-        DFSchema::new_with_metadata(fields, HashMap::new())
+        DFSchema::new_with_metadata(fields, Metadata::default())
     }
 }
 
@@ -283,7 +283,12 @@ impl Early {
 
     /// Makes a call too, and returns the column that has its result.
     pub(super) fn add_call(&mut self, label: &Label, call: AggregateFunction) -> Column {
-        add_named(&mut self.calls, label, "call", Expr::AggregateFunction(call))
+        add_named(
+            &mut self.calls,
+            label,
+            "call",
+            Expr::AggregateFunction(call),
+        )
     }
 }
 

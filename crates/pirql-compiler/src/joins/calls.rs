@@ -198,7 +198,9 @@ impl<'a> Splitter<'a> {
     /// which is exact, and which a lookup may have done already.
     fn early_sum(&mut self, measure: &Expr, filters: &Filters) -> Result<Expr> {
         let wanted = match measure.get_type(&self.schema)? {
-            DataType::Decimal128(_, places) => DataType::Decimal128(DECIMAL128_MAX_PRECISION, places),
+            DataType::Decimal128(_, places) => {
+                DataType::Decimal128(DECIMAL128_MAX_PRECISION, places)
+            }
             other => other,
         };
         let mut summed = measure.clone();
@@ -209,7 +211,9 @@ impl<'a> Splitter<'a> {
             if matches!(stored_type, DataType::Decimal128(..)) {
                 summed = stored;
             } else if stored_type.is_integer()
-                && self.facts.has_small_sums(self.input.relation.table, &definition)
+                && self
+                    .facts
+                    .has_small_sums(self.input.relation.table, &definition)
             {
                 summed = stored.cast_to(&DataType::Int64, &self.schema)?;
             }
@@ -282,7 +286,14 @@ pub(super) fn count_of_rows(filter: Option<Box<Expr>>) -> AggregateFunction {
 }
 
 fn call_of_count(argument: Expr, filter: Option<Box<Expr>>) -> AggregateFunction {
-    AggregateFunction::new_udf(count_udaf(), vec![argument], false, filter, Vec::new(), None)
+    AggregateFunction::new_udf(
+        count_udaf(),
+        vec![argument],
+        false,
+        filter,
+        Vec::new(),
+        None,
+    )
 }
 
 fn call_of_sum(argument: Expr, filter: Option<Box<Expr>>) -> AggregateFunction {

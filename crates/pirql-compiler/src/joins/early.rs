@@ -39,7 +39,12 @@ pub(super) fn aggregate(
     node: &Aggregate,
     facts: &Facts<'_>,
 ) -> Result<Option<Later>> {
-    if !node.group_expr.iter().chain(&node.aggr_expr).all(can_be_inlined) {
+    if !node
+        .group_expr
+        .iter()
+        .chain(&node.aggr_expr)
+        .all(can_be_inlined)
+    {
         return Ok(None);
     }
     let calls = outline.inline(&node.aggr_expr)?;
@@ -91,7 +96,12 @@ pub(super) fn drop_duplicates(outline: &mut Outline, facts: &Facts<'_>) {
         return;
     };
     let label = input.label.clone();
-    install(&mut outline.block, &label, Early::default(), &outline.outputs);
+    install(
+        &mut outline.block,
+        &label,
+        Early::default(),
+        &outline.outputs,
+    );
 }
 
 /// The input to aggregate early: the largest, or else the one that these expressions read.

@@ -105,7 +105,10 @@ fn private(input: Private) -> Result<LogicalPlan> {
 
 fn aggregated(records: LogicalPlan, early: Early) -> Result<LogicalPlan> {
     let has_groups = !early.groups.is_empty();
-    let groups = early.groups.into_iter().map(|own| named(own.expr, own.name));
+    let groups = early
+        .groups
+        .into_iter()
+        .map(|own| named(own.expr, own.name));
     let calls = early.calls.into_iter().map(|own| named(own.expr, own.name));
     let node = Aggregate::try_new(Arc::new(records), groups.collect(), calls.collect())?;
     let plan = LogicalPlan::Aggregate(node);

@@ -68,7 +68,9 @@ impl Placer<'_, '_> {
                 let filter = self.with_correlated_list(condition, other)?;
                 other.filters.push(filter);
             }
-            Some(Input::Outer(join)) if join.kind == JoinType::Left && join.left.gives(&condition) => {
+            Some(Input::Outer(join))
+                if join.kind == JoinType::Left && join.left.gives(&condition) =>
+            {
                 join.left.conditions.push(condition);
             }
             _ => return Ok(Some(condition)),

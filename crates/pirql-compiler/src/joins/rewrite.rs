@@ -246,7 +246,12 @@ impl Rewriter<'_> {
 
     /// Rewrites an expression's subqueries. `rows` are those that it is evaluated for, if they are
     /// local.
-    fn subqueries(&mut self, expr: Expr, scope: &Scope, rows: Option<&LogicalPlan>) -> Result<Expr> {
+    fn subqueries(
+        &mut self,
+        expr: Expr,
+        scope: &Scope,
+        rows: Option<&LogicalPlan>,
+    ) -> Result<Expr> {
         let inner = Scope {
             depth: scope.depth + 1,
             outer_rows: rows.cloned(),
@@ -288,7 +293,9 @@ fn is_worth_a_block(plan: &LogicalPlan) -> bool {
         LogicalPlan::TableScan(_) => false,
         LogicalPlan::Join(_) => true,
         LogicalPlan::Filter(filter)
-            if split_conjunction(&filter.predicate).into_iter().any(is_unusual) =>
+            if split_conjunction(&filter.predicate)
+                .into_iter()
+                .any(is_unusual) =>
         {
             true
         }

@@ -3,6 +3,7 @@
 //! `l_commitdate < l_receiptdate` would cost a group for each pair of dates, and a correlated
 //! subquery would cost its whole table. As a stored boolean column, each costs two keys.
 
+use arrow::datatypes::Metadata;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::common::{DFSchema, NullEquality};
 use datafusion::logical_expr::{Distinct, Expr, LogicalPlan};
@@ -31,11 +32,7 @@ pub struct StoredCondition {
 impl StoredCondition {
     /// The column that would store a condition on one private input. It is `None` if the condition
     /// has a secret constant, or is no dearer than such a column would be.
-    pub(super) fn of(
-        condition: &Expr,
-        input: &Private,
-        schema: &DFSchema,
-    ) -> Result<Option<Self>> {
+    pub(super) fn of(condition: &Expr, input: &Private, schema: &DFSchema) -> Result<Option<Self>> {
         let read = columns_read(condition);
         let is_cheap = read.len() < 2 && !has_subquery(condition);
         if is_cheap || reads_outer_query(condition) {
@@ -55,7 +52,7 @@ impl StoredCondition {
             table: input.relation.table,
             definition: Definition(format!("(IsTrue {})", writer.text)),
             expr: condition.clone(),
-            columns: DFSchema::new_with_metadata(fields, Default::default())?,
+            columns: DFSchema::new_with_metadata(fields, Metadata::default())?,
         }))
     }
 

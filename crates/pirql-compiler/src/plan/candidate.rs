@@ -128,7 +128,12 @@ impl Rank {
         !self.is_too_large && self.cost <= cost
     }
 
-    fn new(settings: &Settings, hidden_conditions: usize, is_too_large: bool, mut cost: u64) -> Self {
+    fn new(
+        settings: &Settings,
+        hidden_conditions: usize,
+        is_too_large: bool,
+        mut cost: u64,
+    ) -> Self {
         // Tests scramble the costs, so that every kind of plan is tried on a small table.
         if let Some(seed) = settings.scramble {
             let mut hasher = DefaultHasher::new();

@@ -74,7 +74,9 @@ impl Pricer<'_> {
         }
 
         let read = read.map(distinct);
-        let cost = read.as_ref().map_or(0, |blobs| cost_of_read(blobs, self.catalog));
+        let cost = read
+            .as_ref()
+            .map_or(0, |blobs| cost_of_read(blobs, self.catalog));
         let excess = read.and_then(|blobs| Excess::of_read(&blobs, self.settings));
         Rank::of_statement(&asked, cost, excess.is_some(), self.settings)
     }

@@ -28,7 +28,9 @@ pub(super) fn among(key: Expr, list: &ArrayRef, negated: bool) -> Result<Expr> {
     let schema = Schema::new(vec![Field::new("key", list.data_type().clone(), true)]);
     let column = Arc::new(Column::new("key", 0));
     let function = Among {
-        test: Arc::new(InListExpr::try_new_from_array(column, list, negated, &schema)?),
+        test: Arc::new(InListExpr::try_new_from_array(
+            column, list, negated, &schema,
+        )?),
         schema: schema.into(),
         signature: Signature::any(1, Volatility::Immutable),
     };

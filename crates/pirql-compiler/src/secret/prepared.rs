@@ -9,7 +9,7 @@ use datafusion::sql::sqlparser::ast;
 use pirql_error::{Error, Result, raise};
 
 use super::conceal::{Concealed, Constants, bind_concealed};
-use super::locals::Locals;
+use super::locals::{Locals, named_columns};
 use super::strategies::{self, Planned};
 use crate::bind::{self, Placeholder};
 use crate::cut::Pieces;
@@ -21,7 +21,8 @@ use crate::snapshot::Snapshot;
 
 /// A statement that has a plan. Nothing that fails from here on can keep it from being sent.
 pub struct Prepared<'a> {
-    query: &'a ast::Query,
+    /// The query, with the views that it names written into it.
+    query: ast::Query,
     params: &'a [ScalarValue],
     pub(super) snapshot: &'a Snapshot,
     pub(super) locals: &'a Locals,
@@ -55,14 +56,15 @@ impl Unprepared {
 impl<'a> Prepared<'a> {
     /// Binds, cuts and plans a query.
     pub fn new(
-        query: &'a ast::Query,
+        query: &ast::Query,
         params: &'a [ScalarValue],
         snapshot: &'a Snapshot,
         locals: &'a Locals,
         settings: Settings,
     ) -> Result<Self, Unprepared> {
         let namespace = locals.namespace(snapshot.namespace());
-        let concealed = guarded(|| bind_concealed(query, &namespace, params));
+        let query = locals.with_views(query).map_err(Unprepared::unsent)?;
+        let concealed = guarded(|| bind_concealed(&query, &namespace, params));
         let Concealed {
             plan: bound,
             constants,
@@ -92,18 +94,8 @@ impl<'a> Prepared<'a> {
     }
 
     /// The columns of its result, for a table that is to keep it.
-    ///
-    /// It fails if the name of one would spell out a secret constant, since later statements could
-    /// then be valid or not by that constant's value.
     pub fn columns_to_keep(&self) -> Result<SchemaRef> {
-        let mut names = self.schema.fields().iter().map(|field| field.name());
-        match names.position(|name| Placeholder::occurs_in(name)) {
-            Some(place) => Err(raise::sql(format!(
-                "column {} of the table has no name; give it one with AS",
-                place + 1
-            ))),
-            None => Ok(Arc::clone(&self.schema)),
-        }
+        named_columns(&self.schema)
     }
 
     /// Its plan.
@@ -132,8 +124,7 @@ impl<'a> Prepared<'a> {
 
         // This fails if two columns have the same name, which can depend on their constants.
         let namespace = self.locals.namespace(self.snapshot.namespace());
-        let written =
-            bind::bind_as_written(self.query.clone(), &namespace, self.params)?;
+        let written = bind::bind_as_written(self.query.clone(), &namespace, self.params)?;
         let mut fields = Vec::new();
         for (field, written) in batch
             .schema_ref()

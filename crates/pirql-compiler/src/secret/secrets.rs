@@ -115,7 +115,11 @@ impl Secrets<'_> {
                     if let [only] = &test.list[..]
                         && let Some(id) = feed_of(only) =>
                 {
-                    Ok(Transformed::yes(among(*test.expr, self.feed(id), test.negated)?))
+                    Ok(Transformed::yes(among(
+                        *test.expr,
+                        self.feed(id),
+                        test.negated,
+                    )?))
                 }
                 _ if let Some(id) = feed_of(&part) => Ok(Transformed::yes(lit(
                     ScalarValue::try_from_array(self.feed(id), 0)?,

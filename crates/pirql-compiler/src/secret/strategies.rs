@@ -43,7 +43,10 @@ pub(super) fn best_plan(
         }
         tried.push(other.plan.clone());
         if let Ok(own) = cut_and_plan(other.plan, snapshot, settings)
-            && best.as_ref().ok().is_none_or(|best| own.plan.is_better_than(&best.plan))
+            && best
+                .as_ref()
+                .ok()
+                .is_none_or(|best| own.plan.is_better_than(&best.plan))
         {
             best = Ok(own);
         }

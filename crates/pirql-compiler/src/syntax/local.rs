@@ -57,8 +57,9 @@ impl CreateLocal {
                  at the client, or put the table in the schema file of a build",
             ));
         }
-        let is_plain =
-            create.columns.is_empty() && create.constraints.is_empty() && create.with_data.is_none();
+        let is_plain = create.columns.is_empty()
+            && create.constraints.is_empty()
+            && create.with_data.is_none();
         let Some(query) = create.query.filter(|_| is_plain) else {
             return Err(raise::sql(
                 "write CREATE TEMP TABLE name AS SELECT ..., and give the columns their names and \
@@ -95,7 +96,11 @@ impl CreateLocal {
 
 impl DropLocal {
     /// It is `None` for a `DROP` of anything but tables or views.
-    pub(super) fn of(what: ObjectType, names: &[ObjectName], if_exists: bool) -> Result<Option<Self>> {
+    pub(super) fn of(
+        what: ObjectType,
+        names: &[ObjectName],
+        if_exists: bool,
+    ) -> Result<Option<Self>> {
         let kind = match what {
             ObjectType::Table => LocalKind::Table,
             ObjectType::View => LocalKind::View,

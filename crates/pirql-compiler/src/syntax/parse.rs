@@ -68,7 +68,9 @@ pub fn parse(sql: &str) -> Result<Statement> {
             ast::Statement::CreateTable(create) => {
                 CreateLocal::of_table(create).map(Statement::Create)
             }
-            ast::Statement::CreateView(create) => CreateLocal::of_view(create).map(Statement::Create),
+            ast::Statement::CreateView(create) => {
+                CreateLocal::of_view(create).map(Statement::Create)
+            }
             ast::Statement::Drop {
                 object_type,
                 names,

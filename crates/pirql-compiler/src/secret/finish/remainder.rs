@@ -31,7 +31,11 @@ pub(in crate::secret) async fn run_remainder(
     }
 
     let state = &secrets.evaluator.state;
-    let logical = with_rows(secrets.constants.fill_plan(remainder.clone())?, cuts, secrets.locals)?;
+    let logical = with_rows(
+        secrets.constants.fill_plan(remainder.clone())?,
+        cuts,
+        secrets.locals,
+    )?;
     let physical = state.create_physical_plan(&logical).await.or_error()?;
     let batches = collect(Arc::clone(&physical), state.task_ctx())
         .await

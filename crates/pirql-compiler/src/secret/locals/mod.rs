@@ -7,3 +7,4 @@ mod tables;
 mod views;
 
 pub use self::tables::Locals;
+pub(super) use self::tables::named_columns;

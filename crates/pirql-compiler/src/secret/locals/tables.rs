@@ -10,10 +10,12 @@ use pirql_values::values;
 
 use super::views::{self, View};
 use crate::batch::typed_batch;
-use crate::bind::Namespace;
+use crate::bind::{Namespace, Placeholder};
+use crate::failure::guarded;
 use crate::limits::MAX_LOCAL_NAMES;
 use crate::question::LocalRelation;
-use crate::syntax::LocalKind;
+use crate::secret::conceal::bind_concealed;
+use crate::syntax::{self, LocalKind, Statement};
 
 /// A client's local tables and views. Clones share the rows. It has no `Debug`.
 #[derive(Clone, Default)]
@@ -105,7 +107,9 @@ impl Locals {
     /// Checks that a table or view could be given this name, beside those of a database.
     pub fn check_name(&self, name: &str, database: &Namespace) -> Result<()> {
         if name.is_empty() {
-            return Err(raise::sql("a local table or view needs a name; give it one"));
+            return Err(raise::sql(
+                "a local table or view needs a name; give it one",
+            ));
         }
         if database.has_name_like(name) {
             return Err(raise::sql(format!(
@@ -120,9 +124,23 @@ impl Locals {
         public_schema(name, schema).map(drop)
     }
 
-    /// Puts the views that a query names into it, so that their constants are concealed with its own.
-    pub fn write_out_views(&self, query: &mut ast::Query) -> Result<()> {
-        views::write_out(query, &self.views)
+    /// The columns of one of the tables or views. It fails for a view that is not valid.
+    pub fn columns_of(&self, name: &str, database: &Namespace) -> Result<SchemaRef> {
+        let sql = format!("SELECT * FROM {}", ast::Ident::with_quote('"', name));
+        let Statement::Query(query) = syntax::parse(&sql)? else {
+            unreachable!("a SELECT is a query")
+        };
+        let query = self.with_views(&query)?;
+        let bound = guarded(|| bind_concealed(&query, &self.namespace(database), &[]));
+        let plan = bound.map_err(raise::before_exchange)?.plan;
+        named_columns(plan.schema().inner())
+    }
+
+    /// A query with the views that it names in it, whose constants are then concealed with its own.
+    pub(in crate::secret) fn with_views(&self, query: &ast::Query) -> Result<ast::Query> {
+        let mut query = query.clone();
+        views::write_out(&mut query, &self.views)?;
+        Ok(query)
     }
 
     /// A database's tables together with the local ones, which hide any that have their names.
@@ -165,6 +183,19 @@ impl Locals {
             )));
         }
         Ok(())
+    }
+}
+
+/// Some bound columns, unless the name of one spells out a secret constant. Whether a later
+/// statement is valid could then depend on that constant's value.
+pub(in crate::secret) fn named_columns(schema: &SchemaRef) -> Result<SchemaRef> {
+    let mut names = schema.fields().iter().map(|field| field.name());
+    match names.position(|name| Placeholder::occurs_in(name)) {
+        Some(place) => Err(raise::sql(format!(
+            "column {} has no name of its own; give it one with AS",
+            place + 1
+        ))),
+        None => Ok(Arc::clone(schema)),
     }
 }
 

@@ -72,7 +72,9 @@ impl<'a> Writer<'a> {
             if let Node::Source(TableFactor::Table { name, alias, .. }) = node
                 && let [only] = &name.0[..]
                 && let Some(written) = only.as_ident().cloned()
-                && !own_names.iter().any(|own| is_same_name(&own.value, &written.value))
+                && !own_names
+                    .iter()
+                    .any(|own| is_same_name(&own.value, &written.value))
                 && let Some(view) = self.find(&written.value)
             {
                 *name = Ident::with_quote('"', &view.name).into();
@@ -87,7 +89,11 @@ impl<'a> Writer<'a> {
     }
 
     fn add(&mut self, view: &'a View) -> Result<()> {
-        if self.written.iter().any(|cte| cte.alias.name.value == view.name) {
+        if self
+            .written
+            .iter()
+            .any(|cte| cte.alias.name.value == view.name)
+        {
             return Ok(());
         }
         if self.open.contains(&view.name.as_str()) {
@@ -118,7 +124,9 @@ impl<'a> Writer<'a> {
 
     fn find(&self, name: &str) -> Option<&'a View> {
         let mut views = self.views.iter();
-        views.find(|view| is_same_name(&view.name, name)).map(Arc::as_ref)
+        views
+            .find(|view| is_same_name(&view.name, name))
+            .map(Arc::as_ref)
     }
 }
 
