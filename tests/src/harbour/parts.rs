@@ -11,7 +11,12 @@ pub(super) struct Table {
 }
 
 pub(super) static TRIPS: Table = Table {
-    sources: &["trips", "trips", "trips", "(SELECT * FROM trips WHERE tons > #)"],
+    sources: &[
+        "trips",
+        "trips",
+        "trips",
+        "(SELECT * FROM trips WHERE tons > #)",
+    ],
     groups: &["@.lane", "@.season", "@.dst", "date_trunc('year', @.day)"],
     numbers: &["@.tons", "@.fare", "@.speed", "@.ship", "@.tons * 2"],
     conditions: &[
@@ -79,10 +84,21 @@ pub(super) static SHIPS: Table = Table {
 };
 
 static PORTS: Table = Table {
-    sources: &["ports", "ports", "ports", "deep", "(SELECT * FROM ports WHERE depth <> #)"],
+    sources: &[
+        "ports",
+        "ports",
+        "ports",
+        "deep",
+        "(SELECT * FROM ports WHERE depth <> #)",
+    ],
     groups: &["@.town", "@.code", "@.land"],
     numbers: &["@.depth"],
-    conditions: &["@.depth > #", "@.code = $P", "@.code IS NULL", "@.town LIKE '%#'"],
+    conditions: &[
+        "@.depth > #",
+        "@.code = $P",
+        "@.code IS NULL",
+        "@.town LIKE '%#'",
+    ],
     joins: &[(&LANDS, "@.land = %.land"), (&WATCH, "@.code = %.code")],
 };
 

@@ -119,7 +119,10 @@ fn rows(draw: &mut Draw, from: &From, quantifier: &str) -> String {
     if draw.chance(0.25) {
         number = format!("(SELECT COUNT(*) FROM trips y WHERE y.lane = {number} AND y.tons > #)");
     }
-    format!("SELECT {quantifier} {group} AS g, {number} AS n {}", from.sql)
+    format!(
+        "SELECT {quantifier} {group} AS g, {number} AS n {}",
+        from.sql
+    )
 }
 
 fn aggregated(draw: &mut Draw, from: &From) -> String {

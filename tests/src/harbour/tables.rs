@@ -64,9 +64,15 @@ impl Harbour {
             ("zone", maker.integers(0..3)),
         ];
         let tolls = [
-            ("lane", maker.rows(10).serial(Int64, |n| (n / 3).to_string())),
+            (
+                "lane",
+                maker.rows(10).serial(Int64, |n| (n / 3).to_string()),
+            ),
             ("season", maker.serial(Utf8, |n| season(n % 3))),
-            ("toll", maker.random(Decimal128(6, 1), 0..9, |n| format!("{n}.5"))),
+            (
+                "toll",
+                maker.random(Decimal128(6, 1), 0..9, |n| format!("{n}.5")),
+            ),
         ];
         let notes = [
             ("ship", maker.rows(25).integers(0..22)),
@@ -91,7 +97,10 @@ impl Harbour {
         batch([
             ("ship", maker.rows(length).integers(0..keys)),
             ("code", maker.random(Utf8, 0..keys, port)),
-            ("team", maker.random(Utf8, 0..keys.min(4), |n| format!("w{n}"))),
+            (
+                "team",
+                maker.random(Utf8, 0..keys.min(4), |n| format!("w{n}")),
+            ),
             ("weight", maker.integers(-2..9)),
             ("share", maker.random(Float64, 0..9, quarters)),
             ("fee", maker.random(Decimal128(7, 2), 0..20, cents)),

@@ -58,7 +58,9 @@ async fn check(harbour: &Harbour, database: &Database, first: u64, count: u64) {
         }
         if one.seen != twin.seen {
             let sql = JoinTrial::new(shape, 1).sql;
-            faults.push(format!("shape {shape}: the servers tell twins apart\n{sql}"));
+            faults.push(format!(
+                "shape {shape}: the servers tell twins apart\n{sql}"
+            ));
         }
     }
     assert!(faults.is_empty(), "{}", faults.join("\n\n"));

@@ -8,6 +8,7 @@ mod exact;
 mod golden;
 mod joins;
 mod limits;
+mod locals;
 mod paper;
 mod privacy;
 mod random;

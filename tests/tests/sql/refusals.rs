@@ -14,7 +14,7 @@ async fn refusal(database: &Database, script: &str) -> Error {
 #[tokio::test]
 async fn bad_statements_name_the_cause_and_the_fix() {
     let database = flights().build().await.unwrap();
-    let cases: [(&str, &[&str]); 20] = [
+    let cases: [(&str, &[&str]); 18] = [
         ("SELEC 1", &["syntax error", "SELEC"]),
         (
             "SELECT COUNT(* FROM flights",
@@ -57,7 +57,7 @@ async fn bad_statements_name_the_cause_and_the_fix() {
             "SELECT COUNT(*) FROM flights WHERE dest = ?",
             &["? is not a parameter", "$1"],
         ),
-        ("DELETE FROM flights", &["only SELECT, EXPLAIN and SET"]),
+        ("DELETE FROM flights", &["only SELECT, EXPLAIN, SET"]),
         (
             "SELECT * INTO copy FROM flights",
             &["cannot change the database"],
@@ -72,30 +72,12 @@ async fn bad_statements_name_the_cause_and_the_fix() {
             &["random()"],
         ),
         (
-            "SELECT COUNT(*) FROM flights a JOIN flights b ON a.dest = b.origin",
-            &["cannot be joined", "CREATE TABLE joined AS"],
-        ),
-        (
-            "SELECT SUM(distance - (SELECT AVG(distance) FROM flights)) FROM flights",
-            &["must be in a WHERE or FILTER", "run it first"],
-        ),
-        (
             "SET plan = 'lookup'; SELECT COUNT(*) FROM flights WHERE dest LIKE 'S%'",
             &["no lookup", "--plan auto"],
         ),
     ];
     for (script, says) in cases {
         assert_says(refusal(&database, script).await, says);
-    }
-    for sql in [
-        "SELECT COUNT(*) FROM flights a WHERE EXISTS (SELECT 1 FROM flights WHERE origin = a.dest)",
-        "SELECT COUNT(*) FROM flights WHERE hour > ALL (SELECT month FROM flights GROUP BY month)",
-        "WITH busy AS (SELECT dest FROM flights GROUP BY dest) SELECT COUNT(*) FROM flights JOIN busy USING (dest)",
-        "SELECT (SELECT COUNT(*) FROM flights WHERE hour = h) FROM (VALUES (5), (6)) AS hours (h)",
-    ] {
-        let error = refusal(&database, sql).await;
-        assert!(matches!(error, Error::Refused { .. }));
-        assert_says(error, &["when building"]);
     }
 }
 

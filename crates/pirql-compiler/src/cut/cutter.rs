@@ -120,9 +120,8 @@ impl<'a> PrivateNode<'a> {
         let Self::Rows { input, .. } = self else {
             return Vec::new();
         };
-        let fields = input.schema().fields();
-        (0..fields.len())
-            .filter(|&at| needed.includes(fields[at].name()))
+        (0..input.schema().fields().len())
+            .filter(|&at| needed.includes(input.schema(), at))
             .collect()
     }
 }

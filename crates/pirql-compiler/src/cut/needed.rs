@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
+use datafusion::common::{Column, DFSchema};
 use datafusion::logical_expr::{Distinct, Expr, LogicalPlan};
 use pirql_error::Result;
 
@@ -14,7 +15,8 @@ use crate::joins::{columns_read, is_lateral};
 #[derive(Clone)]
 pub(super) enum Needed {
     All,
-    Named(HashSet<String>),
+    /// A column that has no qualifier stands for every column of its name.
+    Named(HashSet<Column>),
 }
 
 /// What one node needs of the plans directly under it.
@@ -30,11 +32,17 @@ impl Needed {
         Needed::Named(HashSet::new())
     }
 
-    pub(super) fn includes(&self, name: &str) -> bool {
-        match self {
-            Needed::All => true,
-            Needed::Named(names) => names.contains(name),
-        }
+    /// Whether the column at this place of a node's schema is needed.
+    pub(super) fn includes(&self, schema: &DFSchema, place: usize) -> bool {
+        let Needed::Named(columns) = self else {
+            return true;
+        };
+        let (qualifier, field) = schema.qualified_field(place);
+        let mut named = columns.iter().filter(|own| own.name == *field.name());
+        named.any(|own| match (&own.relation, qualifier) {
+            (Some(wanted), Some(qualifier)) => wanted.resolved_eq(qualifier),
+            _ => true,
+        })
     }
 
     /// What a node needs from below, given that `self` is needed of it.
@@ -44,14 +52,14 @@ impl Needed {
         let mut place = 0;
         plan.apply_expressions(|expr| {
             let is_read = match plan {
-                LogicalPlan::Projection(_) => self.includes(plan.schema().field(place).name()),
+                LogicalPlan::Projection(_) => self.includes(plan.schema(), place),
                 _ => true,
             };
             place += 1;
             if let Needed::Named(names) = &mut of_input
                 && (is_read || !is_self_contained(expr))
             {
-                names.extend(columns_read(expr).into_iter().map(|column| column.name));
+                names.extend(columns_read(expr));
             }
             // EXISTS is the only kind of subquery whose columns are not read.
             if expr.exists(|part| Ok(is_subquery(part) && !matches!(part, Expr::Exists(_))))? {
@@ -88,29 +96,30 @@ impl Needed {
             | LogicalPlan::Union(_) => self.clone(),
             // The right side of a lateral join can read any column of the left.
             LogicalPlan::Join(join) if !is_lateral(&join.right) => self.clone(),
-            // An alias renames the columns whose names would clash.
             LogicalPlan::SubqueryAlias(alias) if have_same_names(plan, &alias.input) => {
-                self.clone()
+                self.by_position(plan, &alias.input)
             }
             _ => Needed::All,
         }
     }
 
-    /// A union takes its names from its first input, and matches the other inputs by position.
-    fn by_position(&self, union: &LogicalPlan, input: &LogicalPlan) -> Self {
-        let Needed::Named(names) = self else {
+    /// The columns of an input that lie at the places of a node's needed ones. That is how an alias
+    /// and a union match them.
+    fn by_position(&self, node: &LogicalPlan, input: &LogicalPlan) -> Self {
+        if let Needed::All = self {
             return Needed::All;
-        };
-        let mut own_names = HashSet::new();
-        for (outer, inner) in union.schema().fields().iter().zip(input.schema().fields()) {
-            if names.contains(outer.name()) {
-                own_names.insert(inner.name().clone());
+        }
+        let mut own = HashSet::new();
+        for (place, column) in input.schema().columns().into_iter().enumerate() {
+            if self.includes(node.schema(), place) {
+                own.insert(column);
             }
         }
-        Needed::Named(own_names)
+        Needed::Named(own)
     }
 }
 
+/// An alias renames the columns whose names would clash.
 fn have_same_names(left: &LogicalPlan, right: &LogicalPlan) -> bool {
     let mut pairs = left.schema().fields().iter().zip(right.schema().fields());
     pairs.all(|(left, right)| left.name() == right.name())

@@ -19,7 +19,7 @@ use super::step::{
     Branch, Entries, LookupPlan, Method, Plan, Step, column_blobs, distinct, total_bytes,
 };
 use crate::failure::OrError;
-use crate::question::{Question, Wanted};
+use crate::question::{LocalRelation, Question, Wanted};
 use crate::settings::Settings;
 
 /// The rows of `EXPLAIN`, each with an item and its detail.
@@ -29,6 +29,7 @@ pub(crate) fn explain(
     plan: &Plan,
     questions: &[Question],
     not_secret: &[String],
+    local_tables: &[LocalRelation],
     catalog: &Catalog,
     settings: &Settings,
 ) -> Result<RecordBatch> {
@@ -52,6 +53,11 @@ pub(crate) fn explain(
             "none: the statement reads no private table, and the servers learn nothing",
         );
     }
+    if !plan.steps.is_empty() {
+        for table in local_tables {
+            report.add("local tables", shape_of(table));
+        }
+    }
     let mut not_secret = not_secret.to_vec();
     if questions.iter().any(has_constant_in_feed) {
         not_secret
@@ -65,6 +71,16 @@ pub(crate) fn explain(
     let items: ArrayRef = Arc::new(StringArray::from(report.items));
     let details: ArrayRef = Arc::new(StringArray::from(report.details));
     RecordBatch::try_from_iter([("item", items), ("detail", details)]).or_error()
+}
+
+/// All that a plan can depend on of a local table.
+fn shape_of(table: &LocalRelation) -> String {
+    let name = &table.name;
+    let length = match table.most_rows {
+        Some(rows) => format!(", and that it has at most {}", counted(rows, "row")),
+        None => String::new(),
+    };
+    format!("{name} stays here; servers can learn no more of it than its columns' types{length}")
 }
 
 /// Whether a question lies within a filter, and yet has a constant in a term, where it is public.
@@ -114,6 +130,11 @@ impl Report<'_> {
     }
 
     fn step(&mut self, step: &Step, question: &Question) {
+        let table = self.catalog.table(question.relation.table);
+        let mut columns = question.columns().filter_map(|own| table.find(&own.0));
+        if columns.any(|id| table.column(id).definition.contains("(joined ")) {
+            self.add("joins", format!("along foreign keys, as one table: {}", table.name));
+        }
         if step.stage > 0 {
             self.add(
                 "waits for",

@@ -4,7 +4,8 @@ use std::any::Any;
 use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
-use datafusion::logical_expr::{TableScan, TableSource};
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::logical_expr::{LogicalPlan, TableScan, TableSource};
 use pirql_protocol::catalog::TableId;
 use pirql_values::Definition;
 
@@ -68,6 +69,7 @@ impl TableSource for Relation {
 /// All that is public of a local table. Like a [`Relation`], it has no rows.
 #[derive(Clone, Debug)]
 pub struct LocalRelation {
+    pub(crate) name: String,
     /// Its place among the client's local tables.
     pub(crate) place: usize,
     pub(crate) schema: SchemaRef,
@@ -81,6 +83,21 @@ impl LocalRelation {
     pub(crate) fn read_by(scan: &TableScan) -> Option<&Self> {
         let source: &dyn Any = &*scan.source;
         source.downcast_ref()
+    }
+
+    /// Each local table that a plan reads, once.
+    pub(crate) fn all_in(plan: &LogicalPlan) -> Vec<Self> {
+        let mut all: Vec<Self> = Vec::new();
+        _ = plan.apply_with_subqueries(|node| {
+            if let LogicalPlan::TableScan(scan) = node
+                && let Some(own) = Self::read_by(scan)
+                && all.iter().all(|known| known.place != own.place)
+            {
+                all.push(own.clone());
+            }
+            Ok(TreeNodeRecursion::Continue)
+        });
+        all
     }
 }
 

@@ -16,6 +16,7 @@ use crate::cut::Pieces;
 use crate::failure::{OrError, guarded};
 use crate::joins::Facts;
 use crate::plan::{self, Plan};
+use crate::question::LocalRelation;
 use crate::settings::Settings;
 use crate::snapshot::Snapshot;
 
@@ -31,6 +32,7 @@ pub struct Prepared<'a> {
     schema: SchemaRef,
     pub(super) constants: Constants,
     not_secret: Vec<String>,
+    local_tables: Vec<LocalRelation>,
     pub(super) pieces: Pieces,
     pub(super) plan: Plan,
 }
@@ -73,6 +75,7 @@ impl<'a> Prepared<'a> {
         } = concealed.map_err(Unprepared::unsent)?;
 
         let schema = Arc::clone(bound.schema().inner());
+        let local_tables = LocalRelation::all_in(&bound);
         let facts = Facts {
             keys: namespace.foreign_keys(),
             catalog: Some(snapshot.catalog()),
@@ -88,6 +91,7 @@ impl<'a> Prepared<'a> {
             schema,
             constants,
             not_secret,
+            local_tables,
             pieces,
             plan,
         })
@@ -109,6 +113,7 @@ impl<'a> Prepared<'a> {
             &self.plan,
             &self.pieces.questions,
             &self.not_secret,
+            &self.local_tables,
             self.snapshot.catalog(),
             &self.settings,
         )

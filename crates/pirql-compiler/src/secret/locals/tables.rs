@@ -148,6 +148,7 @@ impl Locals {
         let mut namespace = database.clone();
         for (place, table) in self.tables.iter().enumerate() {
             let relation = LocalRelation {
+                name: table.name.clone(),
                 place,
                 schema: Arc::clone(&table.schema),
                 most_rows: table.most_rows,
