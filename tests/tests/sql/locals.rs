@@ -14,7 +14,10 @@ async fn payments() -> Database {
     let table = batch([
         ("account", integers(RECORDS, |n| n / 3)),
         ("amount", integers(RECORDS, |n| (n % 3 + 1) * (n / 3 % 10))),
-        ("memo", texts(RECORDS, |n| format!("{:x}", scatter(n, 1, 1 << 30)))),
+        (
+            "memo",
+            texts(RECORDS, |n| format!("{:x}", scatter(n, 1, 1 << 30))),
+        ),
         ("branch", integers(RECORDS, |n| n % 2)),
     ]);
     let builder = Builder::new().table("payments", [table]).index("branch");
@@ -45,7 +48,9 @@ async fn small() -> Client {
 async fn a_short_list_fetches_its_keys_and_shows_only_its_rounded_length() {
     let database = payments().await;
     let client = database.client();
-    client.register_batches("watch", [accounts(&[7, 19_999, 7, -1, 3])]).unwrap();
+    client
+        .register_batches("watch", [accounts(&[7, 19_999, 7, -1, 3])])
+        .unwrap();
 
     let sql = "SELECT id, COUNT(memo), SUM(id * amount) FROM watch LEFT JOIN payments ON account = id \
                GROUP BY id ORDER BY id";
@@ -53,8 +58,14 @@ async fn a_short_list_fetches_its_keys_and_shows_only_its_rounded_length() {
         rows(&client, sql).await,
         ["-1|0|NULL", "3|3|54", "7|6|588", "19999|3|1079946"]
     );
-    assert_says(explained(&client, sql, "rows").await, &["16 slices of account"]);
-    assert_says(explained(&client, sql, "local tables").await, &["watch", "at most 8 rows"]);
+    assert_says(
+        explained(&client, sql, "rows").await,
+        &["16 slices of account"],
+    );
+    assert_says(
+        explained(&client, sql, "local tables").await,
+        &["watch", "at most 8 rows"],
+    );
 
     for sql in [
         sql,
@@ -116,15 +127,25 @@ async fn tables_and_views_can_be_made_replaced_and_dropped() {
     assert_eq!(rows(&client, script).await, ["5|52|26", "20|52|26"]);
 
     let described = client.local_tables();
-    let names: Vec<_> = described.iter().map(|own| (&*own.name, own.is_view)).collect();
-    assert_eq!(names, [("totals", false), ("Large", true), ("doubled", true)]);
+    let names: Vec<_> = described
+        .iter()
+        .map(|own| (&*own.name, own.is_view))
+        .collect();
+    assert_eq!(
+        names,
+        [("totals", false), ("Large", true), ("doubled", true)]
+    );
     assert_eq!(described[1].schema.field(0).name(), "key");
 
     // A statement's own name comes first, and a clone has its own tables from then on.
     let hiding = "WITH doubled AS (SELECT 3 AS sum) SELECT sum FROM doubled";
     assert_eq!(rows(&client, hiding).await, ["3"]);
     let clone = client.clone();
-    rows(&client, "DROP VIEW doubled, large; DROP TABLE IF EXISTS totals, none").await;
+    rows(
+        &client,
+        "DROP VIEW doubled, large; DROP TABLE IF EXISTS totals, none",
+    )
+    .await;
     assert!(client.local_tables().is_empty());
     assert_eq!(rows(&clone, "SELECT sum FROM doubled").await, ["52"]);
     assert!(clone.unregister("DOUBLED") && !clone.unregister("doubled"));
@@ -141,20 +162,35 @@ async fn a_reader_with_no_batch_and_a_file_are_tables_too() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("list.txt");
     std::fs::write(&path, "ID|why\n2|a,b\n").unwrap();
-    client.register_file("watch", &path, &[("delimiter", "|")]).unwrap();
+    client
+        .register_file("watch", &path, &[("delimiter", "|")])
+        .unwrap();
     assert_eq!(rows(&client, sql).await, ["1"]);
 }
 
 #[tokio::test]
 async fn mistakes_name_the_cause_and_the_fix() {
     let client = small().await;
-    rows(&client, "CREATE VIEW v AS SELECT k FROM t; CREATE VIEW w AS FROM v").await;
+    rows(
+        &client,
+        "CREATE VIEW v AS SELECT k FROM t; CREATE VIEW w AS FROM v",
+    )
+    .await;
     let cases: [(&str, &[&str]); 11] = [
         ("CREATE TABLE c AS FROM t", &["CREATE TEMP TABLE"]),
         ("CREATE TEMP TABLE c (k INT)", &["AS SELECT"]),
-        ("CREATE TEMP TABLE T AS SELECT 1", &["the database has", "another name"]),
-        ("CREATE TEMP TABLE v AS SELECT 1", &["local view named v", "DROP VIEW"]),
-        ("CREATE TEMP TABLE c AS SELECT * FROM t a, t b", &["two columns named k"]),
+        (
+            "CREATE TEMP TABLE T AS SELECT 1",
+            &["the database has", "another name"],
+        ),
+        (
+            "CREATE TEMP TABLE v AS SELECT 1",
+            &["local view named v", "DROP VIEW"],
+        ),
+        (
+            "CREATE TEMP TABLE c AS SELECT * FROM t a, t b",
+            &["two columns named k"],
+        ),
         (
             "CREATE TEMP TABLE c AS SELECT COUNT(*) FILTER (WHERE k = 1) FROM t",
             &["column 1 has no name", "AS"],
@@ -163,7 +199,10 @@ async fn mistakes_name_the_cause_and_the_fix() {
         ("CREATE OR REPLACE VIEW v AS FROM w", &["defined by itself"]),
         ("DROP TABLE t", &["belongs to the database"]),
         ("DROP TABLE v", &["write DROP VIEW v"]),
-        ("DROP VIEW v, none", &["no local view named none", "IF EXISTS"]),
+        (
+            "DROP VIEW v, none",
+            &["no local view named none", "IF EXISTS"],
+        ),
     ];
     for (sql, says) in cases {
         let error = client.query(sql).await.expect_err(sql);
@@ -187,9 +226,13 @@ async fn a_client_holds_a_limited_number_of_tables_and_views_cannot_explode() {
     assert_says(doubled, &["more than 256 times"]);
 
     for nth in 9..1024 {
-        client.register_batches(&format!("w{nth}"), [accounts(&[1])]).unwrap();
+        client
+            .register_batches(&format!("w{nth}"), [accounts(&[1])])
+            .unwrap();
     }
-    let error = client.register_batches("last", [accounts(&[1])]).unwrap_err();
+    let error = client
+        .register_batches("last", [accounts(&[1])])
+        .unwrap_err();
     assert!(matches!(error, Error::Refused { .. }));
     assert_says(error, &["at most 1024", "DROP"]);
     client.register_batches("w9", [accounts(&[2])]).unwrap();

@@ -133,7 +133,10 @@ impl Report<'_> {
         let table = self.catalog.table(question.relation.table);
         let mut columns = question.columns().filter_map(|own| table.find(&own.0));
         if columns.any(|id| table.column(id).definition.contains("(joined ")) {
-            self.add("joins", format!("along foreign keys, as one table: {}", table.name));
+            self.add(
+                "joins",
+                format!("along foreign keys, as one table: {}", table.name),
+            );
         }
         if step.stage > 0 {
             self.add(
