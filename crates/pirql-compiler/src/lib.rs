@@ -35,5 +35,5 @@ mod snapshot;
 pub mod stack;
 pub mod syntax;
 
-pub use self::secret::{Example, Locals, Prepared, Run, Unprepared};
+pub use self::secret::{Example, Locals, Number, Parameter, Prepared, Run, Unprepared};
 pub use self::snapshot::Snapshot;

@@ -4,7 +4,6 @@ use std::fmt;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-use datafusion::common::ScalarValue;
 use futures::FutureExt;
 use futures::future::BoxFuture;
 use pirql_compiler::settings::{self, Settings};
@@ -163,7 +162,7 @@ impl Client {
 
     async fn execute(&self, sql: &str, params: &[Param]) -> Result<QueryResult> {
         let start = Instant::now();
-        let params: Vec<ScalarValue> = params.iter().map(|param| param.0.clone()).collect();
+        let params: Vec<_> = params.iter().map(|param| param.0.clone()).collect();
         let statement = syntax::parse(sql)?;
         let locals = locked(&self.locals).clone();
         let query_of = |tree| Query {

@@ -3,12 +3,11 @@
 use std::sync::Arc;
 
 use arrow::datatypes::SchemaRef;
-use datafusion::common::ScalarValue;
 use datafusion::sql::sqlparser::ast;
 use pirql_compiler::failure::guarded;
 use pirql_compiler::plan::PlanKind;
 use pirql_compiler::settings::Settings;
-use pirql_compiler::{Locals, Prepared, Snapshot, Unprepared};
+use pirql_compiler::{Locals, Parameter, Prepared, Snapshot, Unprepared};
 use pirql_error::{Error, Result, raise};
 use pirql_exchange::{Remote, Transport, download, exchange};
 
@@ -22,7 +21,7 @@ const RETRIES: usize = 2;
 /// A parsed query, with all that its caller chose.
 pub(crate) struct Query<'a> {
     pub(crate) tree: &'a ast::Query,
-    pub(crate) params: &'a [ScalarValue],
+    pub(crate) params: &'a [Parameter],
     pub(crate) settings: Settings,
     pub(crate) locals: &'a Locals,
     /// The name of the local table that is to keep the result, if one is.

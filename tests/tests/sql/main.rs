@@ -10,6 +10,7 @@ mod joins;
 mod limits;
 mod locals;
 mod paper;
+mod parameters;
 mod privacy;
 mod random;
 mod refusals;

@@ -50,6 +50,15 @@ pub(crate) fn drop_null_limit(query: &mut ast::Query) -> bool {
 
 /// Binds and analyses a query that has passed [`check_and_tidy`].
 pub(crate) fn bind_checked(
+    query: ast::Query,
+    namespace: &Namespace,
+    params: &[ScalarValue],
+) -> Result<LogicalPlan> {
+    analyse(bind_draft(query, namespace, params)?).map_err(invalid)
+}
+
+/// Binds a query that has passed [`check_and_tidy`], and does not yet make its types agree.
+pub(crate) fn bind_draft(
     mut query: ast::Query,
     namespace: &Namespace,
     params: &[ScalarValue],
@@ -64,7 +73,7 @@ pub(crate) fn bind_checked(
     if !params.is_empty() {
         plan = plan.with_param_values(params.to_vec()).map_err(invalid)?;
     }
-    analyse(plan).map_err(invalid)
+    Ok(plan)
 }
 
 /// Runs DataFusion's analyser, and all of its checks but one.

@@ -10,6 +10,6 @@ mod namespace;
 mod placeholder;
 
 pub use self::binder::bind_as_written;
-pub(crate) use self::binder::{bind_checked, check_and_tidy, drop_null_limit};
+pub(crate) use self::binder::{bind_checked, bind_draft, check_and_tidy, drop_null_limit};
 pub use self::namespace::{Namespace, resolve};
 pub(crate) use self::placeholder::Placeholder;

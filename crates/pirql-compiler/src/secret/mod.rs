@@ -16,6 +16,7 @@ mod secrets;
 mod select;
 mod strategies;
 
+pub use self::conceal::{Number, Parameter};
 pub use self::example::Example;
 pub use self::locals::Locals;
 pub use self::prepared::{Prepared, Unprepared};

@@ -4,11 +4,10 @@ use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::{Schema, SchemaRef};
-use datafusion::common::ScalarValue;
 use datafusion::sql::sqlparser::ast;
 use pirql_error::{Error, Result, raise};
 
-use super::conceal::{Concealed, Constants, bind_concealed};
+use super::conceal::{Concealed, Constants, Parameter, bind_concealed};
 use super::locals::{Locals, named_columns};
 use super::strategies::{self, Planned};
 use crate::bind::{self, Placeholder};
@@ -24,7 +23,7 @@ use crate::snapshot::Snapshot;
 pub struct Prepared<'a> {
     /// The query, with the views that it names written into it.
     query: ast::Query,
-    params: &'a [ScalarValue],
+    params: &'a [Parameter],
     pub(super) snapshot: &'a Snapshot,
     pub(super) locals: &'a Locals,
     settings: Settings,
@@ -59,7 +58,7 @@ impl<'a> Prepared<'a> {
     /// Binds, cuts and plans a query.
     pub fn new(
         query: &ast::Query,
-        params: &'a [ScalarValue],
+        params: &'a [Parameter],
         snapshot: &'a Snapshot,
         locals: &'a Locals,
         settings: Settings,
@@ -129,7 +128,8 @@ impl<'a> Prepared<'a> {
 
         // This fails if two columns have the same name, which can depend on their constants.
         let namespace = self.locals.namespace(self.snapshot.namespace());
-        let written = bind::bind_as_written(self.query.clone(), &namespace, self.params)?;
+        let params = Parameter::all_as_written(self.params);
+        let written = bind::bind_as_written(self.query.clone(), &namespace, &params)?;
         let mut fields = Vec::new();
         for (field, written) in batch
             .schema_ref()

@@ -14,7 +14,8 @@ use pirql_error::Result;
 
 use super::constants::Constants;
 use super::groups::GroupExpressions;
-use super::{deciding, literal};
+use super::parameter::Parameter;
+use super::{deciding, literal, untyped};
 use crate::bind::drop_null_limit;
 use crate::syntax::{Node, constraint, is_aggregate, try_walk, walk};
 
@@ -22,12 +23,14 @@ use crate::syntax::{Node, constraint, is_aggregate, try_walk, walk};
 #[derive(Default)]
 pub(super) struct Taken {
     pub(super) constants: Constants,
+    /// The placeholders that have neither a type nor a value yet.
+    pub(super) untyped: Vec<untyped::Use>,
     /// For `EXPLAIN`: what is in a secret clause, and yet can change the plan.
     pub(super) not_secret: BTreeSet<String>,
 }
 
 /// Replaces the secret constants of a query. `params` has the values of `$1`, `$2` and so on.
-pub(super) fn take_secrets(query: &mut ast::Query, params: &[ScalarValue]) -> Result<Taken> {
+pub(super) fn take_secrets(query: &mut ast::Query, params: &[Parameter]) -> Result<Taken> {
     let mut taker = Taker {
         params,
         taken: Taken::default(),
@@ -66,7 +69,7 @@ pub(super) fn take_secrets(query: &mut ast::Query, params: &[ScalarValue]) -> Re
 }
 
 struct Taker<'a> {
-    params: &'a [ScalarValue],
+    params: &'a [Parameter],
     taken: Taken,
 }
 
@@ -202,6 +205,18 @@ impl Taker<'_> {
             };
         }
         if !literal::is_constant(expr) {
+            return Ok(());
+        }
+
+        if let Some(number) = literal::parameter_number(expr)
+            && !self.params[number - 1].is_typed()
+        {
+            let placeholder = self.taken.constants.add(ScalarValue::Null);
+            self.taken.untyped.push(untyped::Use {
+                placeholder,
+                number,
+            });
+            *expr = placeholder.to_syntax();
             return Ok(());
         }
 

@@ -1,15 +1,19 @@
 //! Binds a query with placeholders in the place of its secret constants.
 
+use std::collections::BTreeSet;
+
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::sql::sqlparser::ast;
 use pirql_error::{Result, raise};
 
+use super::clauses::{self, Taken};
 use super::constants::Constants;
-use super::{clauses, orders, subqueries};
+use super::parameter::Parameter;
+use super::{literal, orders, subqueries, untyped};
 use crate::bind::{self, Namespace, Placeholder};
 use crate::failure::guarded;
-use crate::syntax::{Node, constraint, param_number, walk, walk_expressions};
+use crate::syntax::{Node, constraint, walk, walk_expressions};
 
 /// A bound query, and what was kept from the binder.
 pub(in crate::secret) struct Concealed {
@@ -26,40 +30,37 @@ pub(in crate::secret) struct Concealed {
 pub(in crate::secret) fn bind_concealed(
     query: &ast::Query,
     namespace: &Namespace,
-    params: &[ScalarValue],
+    params: &[Parameter],
 ) -> Result<Concealed> {
     let mut tree = query.clone();
     bind::check_and_tidy(&mut tree, params.len())?;
     let mut taken = clauses::take_secrets(&mut tree, params)?;
     let markers = subqueries::name_apart(&mut tree, &mut taken.constants);
 
-    let types = taken
-        .constants
-        .values
-        .iter()
-        .map(ScalarValue::data_type)
-        .collect();
     let binder = Binder {
-        namespace: namespace.with_placeholders(types),
-        params,
+        namespace,
+        public: public_params(&mut tree, params, &mut taken.not_secret),
     };
-    let mut plan = binder.bind(tree.clone()).ok();
-    if plan.is_none() {
-        orders::tie_orders(&mut tree, &mut taken.constants);
-        plan = binder.bind(tree.clone()).ok();
-    }
-    if matches_placeholders_by_name(&mut tree) {
-        plan = None;
-    }
+    let bound = binder.bind_all(&mut tree, &mut taken, params);
+    let is_matched_by_name = matches_placeholders_by_name(&mut tree);
 
-    let Some(plan) = plan else {
-        // The statement is not sent either way. Its own spelling gives the better message.
-        bind::bind_as_written(query.clone(), namespace, params)?;
-        return Err(raise::refused(
-            "a subquery or FILTER cannot be matched to a copy of itself or by its default name, \
-             since servers must not learn whether constants are equal; write it once with an \
-             alias, and use the alias elsewhere",
-        ));
+    let plan = match bound {
+        Ok(plan) if !is_matched_by_name => plan,
+        failed => {
+            // The statement is not sent either way. Its own spelling gives the better message.
+            bind::bind_as_written(query.clone(), namespace, &Parameter::all_as_written(params))?;
+            return Err(match failed {
+                Err(error) if !taken.untyped.is_empty() => raise::sql(format!(
+                    "{error}\nEach parameter takes its type from its place in the statement. If \
+                     that is the cause, name the type, as in CAST($1 AS DOUBLE)."
+                )),
+                _ => raise::refused(
+                    "a subquery or FILTER cannot be matched to a copy of itself or by its default \
+                     name, since servers must not learn whether constants are equal; write it once \
+                     with an alias, and use the alias elsewhere",
+                ),
+            });
+        }
     };
     Ok(Concealed {
         plan,
@@ -69,28 +70,71 @@ pub(in crate::secret) fn bind_concealed(
     })
 }
 
+/// The values of the parameters that a concealed tree still names, with NULL for all the others.
+fn public_params(
+    tree: &mut ast::Query,
+    params: &[Parameter],
+    not_secret: &mut BTreeSet<String>,
+) -> Vec<ScalarValue> {
+    let mut public = Vec::new();
+    if params.is_empty() {
+        return public;
+    }
+    walk_expressions(tree, |expr| {
+        let Some(number) = literal::parameter_number(expr) else {
+            return;
+        };
+        public.resize(params.len(), ScalarValue::Null);
+        public[number - 1] = params[number - 1].as_written();
+        if !params[number - 1].is_typed() {
+            not_secret.insert(format!(
+                "the value and the type of ${number}, which is used where constants are not secret"
+            ));
+        }
+    });
+    public
+}
+
 struct Binder<'a> {
-    /// It knows the type of each placeholder.
-    namespace: Namespace,
-    params: &'a [ScalarValue],
+    namespace: &'a Namespace,
+    /// What [`public_params`] gives.
+    public: Vec<ScalarValue>,
 }
 
 impl Binder<'_> {
-    /// Binds a concealed tree. The binder is given only the parameters that the tree still names.
-    fn bind(&self, mut tree: ast::Query) -> Result<LogicalPlan> {
-        let mut public = Vec::new();
-        if !self.params.is_empty() {
-            walk_expressions(&mut tree, |expr| {
-                if let ast::Expr::Value(written) = expr
-                    && let ast::Value::Placeholder(name) = &written.value
-                    && let Some(number) = param_number(name)
-                {
-                    public.resize(self.params.len(), ScalarValue::Null);
-                    public[number - 1] = self.params[number - 1].clone();
-                }
-            });
+    /// Binds a concealed tree, once each untyped parameter in it has the type of its place.
+    fn bind_all(
+        &self,
+        tree: &mut ast::Query,
+        taken: &mut Taken,
+        params: &[Parameter],
+    ) -> Result<LogicalPlan> {
+        let constants = &mut taken.constants;
+        if !taken.untyped.is_empty() {
+            // Tying compares the constants' values, and some have none yet, so this ties copies.
+            let mut copies = Constants {
+                values: constants.values.clone(),
+                failure: None,
+            };
+            let draft = self.bind(&mut tree.clone(), &mut copies, bind::bind_draft)?;
+            untyped::settle(&draft, &taken.untyped, params, constants)?;
         }
-        guarded(|| bind::bind_checked(tree, &self.namespace, &public))
+        self.bind(tree, constants, bind::bind_checked)
+    }
+
+    /// Binds a concealed tree as it is, or else with its orders tied.
+    fn bind(
+        &self,
+        tree: &mut ast::Query,
+        constants: &mut Constants,
+        bind: fn(ast::Query, &Namespace, &[ScalarValue]) -> Result<LogicalPlan>,
+    ) -> Result<LogicalPlan> {
+        let types = constants.values.iter().map(ScalarValue::data_type);
+        let namespace = self.namespace.with_placeholders(types.collect());
+        guarded(|| bind(tree.clone(), &namespace, &self.public)).or_else(|_| {
+            orders::tie_orders(tree, constants);
+            guarded(|| bind(tree.clone(), &namespace, &self.public))
+        })
     }
 }
 

@@ -6,6 +6,7 @@ use datafusion::sql::planner::{PlannerContext, SqlToRel};
 use datafusion::sql::sqlparser::ast::{CastKind, Expr, UnaryOperator, Value};
 use pirql_error::{Error, Result, raise};
 
+use super::parameter::Parameter;
 use crate::bind::Namespace;
 use crate::diagnose::invalid;
 use crate::syntax::{is_signed_number, param_number, unsigned};
@@ -61,15 +62,20 @@ pub(super) fn move_sign_inside_casts(expr: &mut Expr) {
     *expr = casts;
 }
 
+/// The n of a node that is `$n`.
+pub(super) fn parameter_number(expr: &Expr) -> Option<usize> {
+    match expr {
+        Expr::Value(written) if let Value::Placeholder(name) = &written.value => param_number(name),
+        _ => None,
+    }
+}
+
 /// Reads a node for which [`is_constant`] holds. It fails only for a kind of constant that is never
 /// supported, whatever its value is.
-pub(super) fn read(expr: &Expr, params: &[ScalarValue]) -> Result<Literal> {
-    if let Expr::Value(written) = expr
-        && let Value::Placeholder(name) = &written.value
-        && let Some(value) = param_number(name).and_then(|number| params.get(number - 1))
-    {
+pub(super) fn read(expr: &Expr, params: &[Parameter]) -> Result<Literal> {
+    if let Some(number) = parameter_number(expr) {
         return Ok(Literal {
-            value: value.clone(),
+            value: params[number - 1].as_written(),
             failure: None,
         });
     }

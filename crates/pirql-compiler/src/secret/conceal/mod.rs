@@ -6,7 +6,8 @@
 //!
 //! `clauses` finds the constants that are secret, and `literal` reads each one. `deciding` and
 //! `groups` recognise the few that must stay. `subqueries` and `orders` mend what distinct
-//! placeholders would break, and `concealed` joins it all.
+//! placeholders would break. `untyped` finds the types of parameters that bring none, and
+//! `concealed` joins it all.
 
 mod clauses;
 mod concealed;
@@ -15,7 +16,11 @@ mod deciding;
 mod groups;
 mod literal;
 mod orders;
+mod parameter;
 mod subqueries;
+mod untyped;
 
 pub(super) use self::concealed::{Concealed, bind_concealed};
 pub(super) use self::constants::Constants;
+pub use self::parameter::Parameter;
+pub use self::untyped::Number;
