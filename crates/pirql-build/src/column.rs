@@ -1,12 +1,19 @@
 //! A column as its sorted distinct keys and one code a record.
 
+use std::collections::BTreeMap;
+
 use bytes::Bytes;
 use pirql_math::Packed;
 use pirql_math::words::Layout;
+use pirql_protocol::catalog::ColumnId;
 use pirql_protocol::{Reader, Value};
 use rayon::prelude::*;
 
-/// A finished column.
+/// The columns of a table that its indexes and folds can read.
+pub(super) type CodedColumns = BTreeMap<ColumnId, Coded>;
+
+/// A finished column. Clones share its memory.
+#[derive(Clone)]
 pub(super) struct Coded {
     pub(super) keys: SortedKeys,
     /// Each record's place among the keys. NULL, if there is one, is last.
@@ -108,6 +115,7 @@ impl Coded {
 }
 
 /// A column's keys, ascending.
+#[derive(Clone)]
 pub(super) struct SortedKeys {
     /// As they are stored, NULL included.
     pub(super) blob: Bytes,
@@ -116,6 +124,23 @@ pub(super) struct SortedKeys {
 }
 
 impl SortedKeys {
+    /// These ascending values, followed by NULL if the column has it.
+    pub(super) fn of<'a>(values: impl Iterator<Item = Value<'a>>, has_null: bool) -> Self {
+        let mut blob = Vec::new();
+        let mut starts = Vec::new();
+        for value in values {
+            starts.extend_from_slice(&(blob.len() as u64).to_le_bytes());
+            value.write(&mut blob);
+        }
+        if has_null {
+            Value::Null.write(&mut blob);
+        }
+        Self {
+            blob: blob.into(),
+            starts: starts.into(),
+        }
+    }
+
     /// How many are not NULL.
     #[inline]
     pub(super) fn len(&self) -> u32 {

@@ -11,7 +11,7 @@ use crate::error::BuildError;
 /// A table's batches, in order.
 pub type Batches = Box<dyn Iterator<Item = Result<RecordBatch, BuildError>> + Send>;
 
-/// Computes a column from a batch of the input, or says why it cannot.
+/// Computes a column from a batch of what it [reads](Reads), or says why it cannot.
 pub type Evaluate = Arc<dyn Fn(&RecordBatch) -> Result<ArrayRef, String> + Send + Sync>;
 
 /// One table, and all that is derived from its records.
@@ -24,6 +24,10 @@ pub struct TableDesign {
     pub batches: Batches,
     /// Expressions to store beside its columns.
     pub computed: Vec<Computed>,
+    /// The keys by which its records refer to others.
+    pub foreign_keys: Vec<ForeignKeyDesign>,
+    /// Joined columns that it gets before any others, as do those that its indexes and folds use.
+    pub joined: Vec<Definition>,
     /// Views that share its records.
     pub views: Vec<View>,
     /// The lookups to build. Those with the same key and filter become one.
@@ -51,6 +55,8 @@ impl TableDesign {
             schema,
             batches,
             computed: Vec::new(),
+            foreign_keys: Vec::new(),
+            joined: Vec::new(),
             views: Vec::new(),
             indexes: Vec::new(),
             folds: Vec::new(),
@@ -68,9 +74,47 @@ pub struct Computed {
     pub definition: Definition,
     /// The type of its values.
     pub data_type: DataType,
+    /// What `evaluate` is given.
+    pub reads: Reads,
     /// Computes it.
     pub evaluate: Evaluate,
     /// Whether the build fails if it does. Otherwise it is left out, with a note.
+    pub required: bool,
+}
+
+/// The batches from which a column is computed.
+#[derive(Clone, Debug)]
+pub enum Reads {
+    /// The table's input, as it is read.
+    Input,
+    /// These stored or joined columns, in this order and named by their definitions, once all
+    /// tables are loaded. A column that reads another such is computed after it.
+    Columns(Vec<Definition>),
+    /// The same, in one batch of all the table's records. An empty table has no batch.
+    WholeColumns(Vec<Definition>),
+}
+
+impl Reads {
+    /// The columns that must be there first.
+    pub(crate) fn columns(&self) -> &[Definition] {
+        match self {
+            Reads::Input => &[],
+            Reads::Columns(columns) | Reads::WholeColumns(columns) => columns,
+        }
+    }
+}
+
+/// Columns whose values name at most one record of a table.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ForeignKeyDesign {
+    /// The columns that refer.
+    pub columns: Vec<Definition>,
+    /// The name of the table that is referred to.
+    pub referenced: String,
+    /// For each of `columns`, the column that it equals.
+    pub referenced_columns: Vec<Definition>,
+    /// Whether the build fails if those are not unique, or of unlike types. Otherwise the key is
+    /// left out, with a note.
     pub required: bool,
 }
 
@@ -111,6 +155,19 @@ pub struct IndexDesign {
     pub contents: Contents,
 }
 
+impl IndexDesign {
+    /// Every column that it reads. One may come several times.
+    pub(crate) fn definitions(&self) -> Vec<&Definition> {
+        let mut all: Vec<&Definition> = self.columns.iter().chain(&self.filter).collect();
+        all.extend(self.contents.summaries.iter().map(|own| &own.column));
+        for top in &self.contents.tops {
+            all.extend(top.order.iter().map(|term| &term.column));
+            all.extend(&top.columns);
+        }
+        all
+    }
+}
+
 /// The columns and measures of a scan that no lookup can replace.
 #[derive(Clone, Debug)]
 pub struct FoldDesign {
@@ -118,6 +175,13 @@ pub struct FoldDesign {
     pub columns: Vec<Definition>,
     /// All that it counts and sums.
     pub measures: Vec<Definition>,
+}
+
+impl FoldDesign {
+    /// Every column that it reads.
+    pub(crate) fn definitions(&self) -> impl Iterator<Item = &Definition> {
+        self.columns.iter().chain(&self.measures)
+    }
 }
 
 /// What entries hold beside their counts.

@@ -8,14 +8,14 @@ use pirql_protocol::Value;
 use pirql_protocol::catalog::{ColumnId, Order, Summary, Table, Top};
 use pirql_protocol::page::{ColumnTotals, Format, Totals};
 
-use crate::column::Coded;
+use crate::column::{Coded, CodedColumns};
 
 /// Records whose codes are gathered together, whatever their keys, so that the waits for memory overlap.
 const BLOCK: usize = 1024;
 
 /// Folds records into what one index's entries hold.
 pub(super) struct Folder<'a> {
-    coded: &'a [Coded],
+    coded: &'a CodedColumns,
     pub(super) format: Format,
     summaries: &'a [Summary],
     tops: &'a [Top],
@@ -24,7 +24,7 @@ pub(super) struct Folder<'a> {
 impl<'a> Folder<'a> {
     pub(super) fn new(
         table: &Table,
-        coded: &'a [Coded],
+        coded: &'a CodedColumns,
         key: &[ColumnId],
         summaries: &'a [Summary],
         tops: &'a [Top],
@@ -55,7 +55,7 @@ impl<'a> Folder<'a> {
             .for_each(|(totals, length)| totals.count = length as u64);
         let mut buffer = [0; BLOCK];
         for (nth, summary) in self.summaries.iter().enumerate() {
-            let column = &self.coded[summary.column.0 as usize];
+            let column = &self.coded[&summary.column];
             let mut codes = Gathered {
                 codes: &column.codes,
                 records,
@@ -77,12 +77,15 @@ impl<'a> Folder<'a> {
     /// For each order, the values of the first of these records, row by row.
     pub(super) fn top_rows(&self, records: &[u32]) -> Vec<Vec<Value<'a>>> {
         let rows = |top: &Top| {
+            let terms: Vec<(&Order, &Coded)> = top
+                .order
+                .iter()
+                .map(|term| (term, &self.coded[&term.column]))
+                .collect();
             let compare = |a: &u32, b: &u32| {
-                let mut terms = top
-                    .order
-                    .iter()
-                    .map(|term| self.rank(term, *a).cmp(&self.rank(term, *b)));
                 terms
+                    .iter()
+                    .map(|(term, column)| rank(term, column, *a).cmp(&rank(term, column, *b)))
                     .find(|order| *order != Ordering::Equal)
                     .unwrap_or(a.cmp(b))
             };
@@ -92,7 +95,7 @@ impl<'a> Folder<'a> {
                 first.truncate(top.rows as usize);
             }
             first.sort_unstable_by(compare);
-            let columns = || top.columns.iter().map(|id| &self.coded[id.0 as usize]);
+            let columns = || top.columns.iter().map(|id| &self.coded[id]);
             let row = |&record: &u32| {
                 columns().map(move |column| column.key(column.codes.get(record as usize)))
             };
@@ -100,20 +103,20 @@ impl<'a> Folder<'a> {
         };
         self.tops.iter().map(rows).collect()
     }
+}
 
-    fn rank(&self, term: &Order, record: u32) -> i64 {
-        let column = &self.coded[term.column.0 as usize];
-        match column.codes.get(record as usize) {
-            null if null == column.value_count() => {
-                if term.nulls_first {
-                    i64::MIN
-                } else {
-                    i64::MAX
-                }
+/// A number that sorts as a record does by one term of an order.
+fn rank(term: &Order, column: &Coded, record: u32) -> i64 {
+    match column.codes.get(record as usize) {
+        null if null == column.value_count() => {
+            if term.nulls_first {
+                i64::MIN
+            } else {
+                i64::MAX
             }
-            code if term.descending => -i64::from(code),
-            code => code.into(),
         }
+        code if term.descending => -i64::from(code),
+        code => code.into(),
     }
 }
 

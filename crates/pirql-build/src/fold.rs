@@ -7,7 +7,7 @@ use pirql_protocol::catalog::{ColumnId, Fold, FoldedColumn, FoldedSum, FoldedWor
 use pirql_protocol::combine::Combinations;
 use pirql_protocol::store::{StoreError, Writer};
 
-use crate::column::Coded;
+use crate::column::CodedColumns;
 use crate::design::FoldDesign;
 use pirql_values::Definition;
 
@@ -18,7 +18,7 @@ const LEAST_GAIN: u32 = 3;
 pub(super) fn write_all(
     designs: &[FoldDesign],
     table: &Table,
-    coded: &[Coded],
+    coded: &CodedColumns,
     writer: &mut Writer,
 ) -> Result<Vec<Fold>, StoreError> {
     let find = |definition: &Definition| table.find(&definition.0);
@@ -58,7 +58,7 @@ fn write(
     mut columns: Vec<ColumnId>,
     measures: BTreeSet<ColumnId>,
     table: &Table,
-    coded: &[Coded],
+    coded: &CodedColumns,
     writer: &mut Writer,
 ) -> Result<Option<Fold>, StoreError> {
     // A planner short of factors groups the columns with the fewest keys. Leading the order, they change
@@ -66,7 +66,7 @@ fn write(
     columns.sort_by_key(|&id| table.column(id).keys);
     let codes: Vec<_> = columns
         .iter()
-        .map(|&id| (coded[id.0 as usize].codes.clone(), table.column(id).keys))
+        .map(|&id| (coded[&id].codes.clone(), table.column(id).keys))
         .collect();
     let Combinations { ids, count, labels } = Combinations::of(&codes);
     if count == 0 || count > table.records / LEAST_GAIN {
@@ -93,7 +93,7 @@ fn write(
     };
     let mut words = Vec::new();
     for id in measures {
-        for (word, values) in table.column(id).words().zip(coded[id.0 as usize].words()) {
+        for (word, values) in table.column(id).words().zip(coded[&id].words()) {
             words.push(FoldedWord {
                 word,
                 sum: sum(&mut values.iter())?,

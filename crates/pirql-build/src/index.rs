@@ -8,7 +8,7 @@ use pirql_protocol::catalog::ColumnId;
 use pirql_protocol::combine::Combinations;
 use sprs::CsMatI;
 
-use crate::column::Coded;
+use crate::column::{Coded, CodedColumns};
 use crate::transpose::by_line;
 
 /// A 0/1 matrix in compressed rows: a row a key, a column a record.
@@ -76,18 +76,18 @@ pub(super) struct Keyed<'a> {
 impl<'a> Keyed<'a> {
     /// With `all_keys`, a partial index also has empty rows for the keys that only other records have.
     pub(super) fn new(
-        coded: &'a [Coded],
+        coded: &'a CodedColumns,
         columns: &[ColumnId],
         filter: Option<ColumnId>,
         all_keys: bool,
     ) -> Self {
-        let columns: Vec<&Coded> = columns.iter().map(|id| &coded[id.0 as usize]).collect();
+        let columns: Vec<&Coded> = columns.iter().map(|id| &coded[id]).collect();
         let mut codes: Vec<(Packed, u32)> = columns
             .iter()
             .map(|column| (column.codes.clone(), column.key_count()))
             .collect();
         let members = filter.map(|id| {
-            let filter = &coded[id.0 as usize];
+            let filter = &coded[&id];
             let passes =
                 |&record: &u32| filter.key(filter.codes.get(record as usize)) == Value::Integer(1);
             (0..filter.codes.len() as u32)

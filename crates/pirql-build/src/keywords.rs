@@ -44,8 +44,12 @@ pub(super) fn plan(
         designs.extend(defaults(table, input, notes));
     }
     let mut plans = Vec::new();
-    let keywords = group(designs);
-    for designs in &keywords {
+    // A program that knows no joins ignores a keyword that uses any, so such indexes stay apart.
+    let (joined, plain): (Vec<_>, Vec<_>) = designs
+        .into_iter()
+        .partition(|design| uses_joins(table, design));
+    let keywords = group(plain);
+    for designs in keywords.iter().chain(&group(joined)) {
         let Some(indexes) = designs
             .iter()
             .map(|design| index(table, design))
@@ -57,10 +61,14 @@ pub(super) fn plan(
             ));
             continue;
         };
-        let name = designs[0]
+        let mut name = designs[0]
             .keyword
             .clone()
             .unwrap_or_else(|| indexes[0].name.clone());
+        let has_stored_key = !indexes[0].columns.iter().any(|&id| table.is_joined(id));
+        if has_stored_key && uses_joins(table, &designs[0]) {
+            name.push_str(" with joins");
+        }
         if indexes
             .iter()
             .any(|index| index.columns.len() != indexes[0].columns.len())
@@ -104,7 +112,7 @@ pub(super) fn plan(
         });
     }
     // Every column can be a factor. One in a batched keyword has no keyword of its own to give it away.
-    for (id, column) in (0..).map(ColumnId).zip(&table.columns) {
+    for (id, column) in (0..).map(ColumnId).zip(table.stored_columns()) {
         if !keywords
             .iter()
             .flatten()
@@ -125,6 +133,12 @@ pub(super) fn plan(
         }
     }
     Ok(plans)
+}
+
+fn uses_joins(table: &Table, design: &IndexDesign) -> bool {
+    let joined = &table.columns[table.stored_columns().len()..];
+    let is_joined = |own: &Definition| joined.iter().any(|column| column.definition == own.0);
+    design.definitions().into_iter().any(is_joined)
 }
 
 fn defaults(table: &Table, input: &[Loaded], notes: &mut Vec<String>) -> Vec<IndexDesign> {

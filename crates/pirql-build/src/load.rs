@@ -10,13 +10,13 @@ use rayon::prelude::*;
 
 use crate::coder::{Coder, Runs};
 use crate::column::Coded;
-use crate::design::{Batches, Computed};
+use crate::design::{Batches, Computed, Reads};
 use crate::{BuildError, Progress, Spill, merge};
 use pirql_values::Definition;
 use pirql_values::values::{self, Values};
 
 /// Longer batches are cut to this many records, so that a run can end in time.
-const BATCH_RECORDS: usize = 8192;
+pub(super) const BATCH_RECORDS: usize = 8192;
 
 /// A column that was read whole.
 pub(super) struct Loaded {
@@ -149,6 +149,7 @@ fn input_columns(
                 name,
                 definition,
                 data_type,
+                reads: Reads::Input,
                 evaluate,
                 required: true,
             });

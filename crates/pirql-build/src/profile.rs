@@ -50,7 +50,7 @@ pub(super) fn write_all(
 }
 
 /// Unless a grain is forced, slices are as wide as they can be within half the root of the records.
-fn grain_for(records: u32, forced: Option<Grain>) -> Grain {
+pub(super) fn grain_for(records: u32, forced: Option<Grain>) -> Grain {
     match forced {
         Some(grain) => Grain {
             slice_bits: grain.slice_bits.min(MAX_SLICE_BITS),
@@ -65,11 +65,8 @@ fn grain_for(records: u32, forced: Option<Grain>) -> Grain {
 
 /// A column's profile, before any of its blobs is stored.
 struct Draft<'a> {
-    column: &'a Coded,
     slice_bits: u8,
-    order: Order,
-    sizes: Sizes,
-    range: Vec<u8>,
+    figures: Figures,
     chunking: Chunking<'a>,
 }
 
@@ -79,44 +76,70 @@ impl<'a> Draft<'a> {
         let mut counts = vec![0_u32; column.key_count() as usize];
         column.for_each_code(|code| counts[code as usize] += 1);
 
-        let last_place = if values::is_kept_as_bytes(&loaded.data_type) {
-            grain.slice_bits + LONGEST_PAST_SLICE_BITS
-        } else {
-            0
-        };
-        let sizes = Sizes::of(column, &counts, last_place);
-        let order = Order::of(column, &counts, grain.slice_bits);
+        let is_bytes = values::is_kept_as_bytes(&loaded.data_type);
+        let figures = Figures::of(column, &counts, is_bytes, grain.slice_bits);
         drop(counts);
 
         Self {
-            column,
             slice_bits: grain.slice_bits,
-            order,
-            range: integer_range(column),
-            chunking: Chunking::choose(loaded, grain.chunk_records, sizes.longest[0]),
-            sizes,
+            chunking: Chunking::choose(loaded, grain.chunk_records, figures.longest[0]),
+            figures,
         }
     }
 
     fn write(self, spill: &Spill, writer: &mut Writer) -> Result<Profile, BuildError> {
-        let mut fences = Vec::new();
-        for &code in &self.order.fences {
-            self.column.key(code).write(&mut fences);
-        }
-        let fences = writer.blob(&fences)?;
+        let fences = writer.blob(&self.figures.fences)?;
         let chunks = self.chunking.write(spill, writer)?;
 
         Ok(Profile {
-            values: self.order.values,
-            most_per_key: self.order.most_per_key,
-            range: self.range,
-            value_bytes: self.sizes.total,
-            longest: self.sizes.longest,
+            values: self.figures.values,
+            most_per_key: self.figures.most_per_key,
+            range: self.figures.range,
+            value_bytes: self.figures.value_bytes,
+            longest: self.figures.longest,
             slice_bits: self.slice_bits,
             fences,
             coded: self.chunking.is_coded(),
             chunks,
         })
+    }
+}
+
+/// The parts of a [`Profile`] that follow from how many records have each key.
+pub(super) struct Figures {
+    pub(super) values: u32,
+    pub(super) most_per_key: u32,
+    pub(super) range: Vec<u8>,
+    pub(super) value_bytes: u64,
+    pub(super) longest: Vec<u64>,
+    /// The bytes of the blob of fences.
+    pub(super) fences: Vec<u8>,
+}
+
+impl Figures {
+    /// This reads only the column's keys. `counts` has the number of records for each of them, and
+    /// `is_bytes` says whether the column's type is kept as bytes.
+    pub(super) fn of(column: &Coded, counts: &[u32], is_bytes: bool, slice_bits: u8) -> Self {
+        let last_place = if is_bytes {
+            slice_bits + LONGEST_PAST_SLICE_BITS
+        } else {
+            0
+        };
+        let sizes = Sizes::of(column, counts, last_place);
+        let order = Order::of(column, counts, slice_bits);
+
+        let mut fences = Vec::new();
+        for &code in &order.fences {
+            column.key(code).write(&mut fences);
+        }
+        Self {
+            values: order.values,
+            most_per_key: order.most_per_key,
+            range: integer_range(column),
+            value_bytes: sizes.total,
+            longest: sizes.longest,
+            fences,
+        }
     }
 }
 

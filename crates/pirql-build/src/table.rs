@@ -1,104 +1,197 @@
 //! Writes one table: its columns, its relations, and its keywords.
 
+use arrow::datatypes::SchemaRef;
 use pirql_protocol::catalog::{
-    Catalog, Column, ColumnId, Index, Keyword, Matrix, Measure, Relation, RelationColumn, Table,
-    TableId, WordId,
+    Catalog, Column, ColumnId, Index, Joins, Keyword, Matrix, Measure, Relation, RelationColumn,
+    Table, TableId, WordId,
 };
 use pirql_protocol::store::Writer;
+use pirql_values::{Definition, values};
 
-use crate::column::Coded;
-use crate::design::{Grain, TableDesign, View, ViewColumn};
+use crate::column::{Coded, CodedColumns};
+use crate::context::Context;
+use crate::design::{
+    Batches, Computed, FoldDesign, ForeignKeyDesign, IndexDesign, Reads, TableDesign, View,
+    ViewColumn,
+};
 use crate::entry::Folder;
 use crate::index::{Keyed, Stacked};
+use crate::joins::{self, Web};
 use crate::keywords::{self, KeywordPlan};
 use crate::load::{Loaded, load};
 use crate::paging::{self, Entries};
-use crate::{BuildError, Progress, Spill, fold, pairs, profile};
-use pirql_values::Definition;
-use pirql_values::values;
+use crate::{BuildError, Progress, fold, pairs, profile};
 
-pub(super) fn add(
-    design: TableDesign,
-    grain: Option<Grain>,
-    catalog: &mut Catalog,
-    writer: &mut Writer,
-    spill: &Spill,
-    notes: &mut Vec<String>,
-    progress: &(dyn Fn(Progress<'_>) + Sync),
-) -> Result<(), BuildError> {
-    let TableDesign {
-        name,
-        schema,
-        batches,
-        computed,
-        views,
-        indexes,
-        folds,
-        default_lookups,
-    } = design;
-    let loaded = load(&name, &schema, batches, computed, spill, notes, progress)?;
-    let id = TableId(catalog.tables.len() as u32);
-    let records = loaded[0].coded.codes.len() as u32;
-    let mut table = Table {
-        name: name.clone(),
-        records,
-        columns: Vec::new(),
-        words: Vec::new(),
-        folds: Vec::new(),
-        pairs: Vec::new(),
-    };
-    for column in &loaded {
-        write_column(column, &mut table, writer)?;
-    }
-    let profiles = profile::write_all(&loaded, records, grain, spill, writer)?;
-    for (column, profile) in table.columns.iter_mut().zip(profiles) {
-        column.profile = Some(profile);
+/// What is still to do for one table. It is loaded, then gets its columns, and then its indexes.
+pub(super) struct Pending {
+    pub(super) id: TableId,
+    pub(super) foreign_keys: Vec<ForeignKeyDesign>,
+    schema: SchemaRef,
+    batches: Option<Batches>,
+    computed: Vec<Computed>,
+    views: Vec<View>,
+    indexes: Vec<IndexDesign>,
+    folds: Vec<FoldDesign>,
+    joined: Vec<Definition>,
+    default_lookups: bool,
+}
+
+impl Pending {
+    pub(super) fn new(id: TableId, design: TableDesign) -> Self {
+        Self {
+            id,
+            foreign_keys: design.foreign_keys,
+            schema: design.schema,
+            batches: Some(design.batches),
+            computed: design.computed,
+            views: design.views,
+            indexes: design.indexes,
+            folds: design.folds,
+            joined: design.joined,
+            default_lookups: design.default_lookups,
+        }
     }
 
-    let stored = schema
-        .fields()
-        .iter()
-        .filter(|field| values::is_storable(field.data_type()));
-    let columns = stored.map(|field| ViewColumn {
-        name: field.name().clone(),
-        definition: Definition::of_column(field.name()),
-        nullable: field.is_nullable(),
-    });
-    let whole = View {
-        name,
-        filter: None,
-        columns: columns.collect(),
-    };
-    let plans = keywords::plan(
-        &table,
-        &loaded[..whole.columns.len()],
-        indexes,
-        default_lookups,
-        notes,
-    )?;
-    catalog.relations.extend(
-        [whole]
-            .into_iter()
-            .chain(views)
-            .map(|view| relation(view, id, &table)),
-    );
+    /// Reads the input. Returns the computed columns that must wait until tables are loaded.
+    pub(super) fn load(
+        &mut self,
+        web: &mut Web,
+        context: &mut Context<'_>,
+    ) -> Result<Vec<(TableId, Computed)>, BuildError> {
+        let mut early = Vec::new();
+        let mut late = Vec::new();
+        for computed in self.computed.drain(..) {
+            match computed.reads {
+                Reads::Input => early.push(computed),
+                _ => late.push((self.id, computed)),
+            }
+        }
 
-    let coded: Vec<Coded> = loaded.into_iter().map(|column| column.coded).collect();
-    table.pairs = pairs::find(&coded, records, spill);
-    let total = plans.len();
-    for (done, plan) in plans.into_iter().enumerate() {
-        progress(Progress::Indexing {
-            table: &table.name,
-            done,
-            total,
-        });
-        catalog
-            .keywords
-            .push(write_keyword(plan, id, &table, &coded, writer)?);
+        *web.columns_mut(self.id) = load(
+            web.name(self.id),
+            &self.schema,
+            self.batches.take().expect("a table is loaded once"),
+            early,
+            context.spill,
+            context.notes,
+            context.progress,
+        )?;
+        Ok(late)
     }
-    table.folds = fold::write_all(&folds, &table, &coded, writer)?;
-    catalog.tables.push(table);
-    Ok(())
+
+    /// Adds the table to the catalog, with its stored columns, foreign keys and relations.
+    pub(super) fn write_columns(
+        &mut self,
+        web: &Web,
+        catalog: &mut Catalog,
+        context: &mut Context<'_>,
+    ) -> Result<(), BuildError> {
+        let loaded = web.columns(self.id);
+        let records = web.records(self.id);
+        let mut table = Table {
+            name: web.name(self.id).to_owned(),
+            records,
+            columns: Vec::new(),
+            words: Vec::new(),
+            folds: Vec::new(),
+            pairs: Vec::new(),
+            joins: Joins::default(),
+        };
+
+        let writer = &mut context.writer;
+        for column in loaded {
+            write_column(column, &mut table, writer)?;
+        }
+        let profiles = profile::write_all(loaded, records, context.grain, context.spill, writer)?;
+        for (column, profile) in table.columns.iter_mut().zip(profiles) {
+            column.profile = Some(profile);
+        }
+        let coded: Vec<Coded> = loaded.iter().map(|column| column.coded.clone()).collect();
+        table.pairs = pairs::find(&coded, records, context.spill);
+        table.joins.foreign_keys = joins::write_keys(web, self.id, context)?;
+
+        let whole = View {
+            name: table.name.clone(),
+            filter: None,
+            columns: self.input_columns(),
+        };
+        for view in [whole].into_iter().chain(self.views.drain(..)) {
+            catalog.relations.push(relation(view, self.id, &table));
+        }
+        catalog.tables.push(table);
+        Ok(())
+    }
+
+    /// Gives the table its joined columns, its keywords and its folds.
+    pub(super) fn write_indexes(
+        mut self,
+        web: &Web,
+        catalog: &mut Catalog,
+        context: &mut Context<'_>,
+    ) -> Result<(), BuildError> {
+        let id = self.id;
+        self.drop_needless_matches(web);
+
+        let mut indexed: Vec<&Definition> = Vec::new();
+        indexed.extend(self.indexes.iter().flat_map(IndexDesign::definitions));
+        indexed.extend(self.folds.iter().flat_map(FoldDesign::definitions));
+        let named = indexed.iter().copied().chain(&self.joined);
+        joins::write_chains(web, id, named, catalog, context)?;
+
+        let table = catalog.table(id);
+        let coded = joins::coded_columns(web, id, table, &indexed, context.spill)?;
+        let input = &web.columns(id)[..self.input_columns().len()];
+        let plans = keywords::plan(
+            table,
+            input,
+            self.indexes,
+            self.default_lookups,
+            context.notes,
+        )?;
+
+        let total = plans.len();
+        let mut keywords = Vec::new();
+        for (done, plan) in plans.into_iter().enumerate() {
+            (context.progress)(Progress::Indexing {
+                table: &table.name,
+                done,
+                total,
+            });
+            keywords.push(write_keyword(plan, id, table, &coded, &mut context.writer)?);
+        }
+        let folds = fold::write_all(&self.folds, table, &coded, &mut context.writer)?;
+
+        catalog.keywords.extend(keywords);
+        catalog.tables[id.0 as usize].folds = folds;
+        Ok(())
+    }
+
+    /// Statements do not test for a match by a key that always has one, so nothing indexes that.
+    fn drop_needless_matches(&mut self, web: &Web) {
+        let is_needed = |column: &Definition| !web.always_matches(self.id, column);
+        for index in &mut self.indexes {
+            index.columns.retain(is_needed);
+        }
+        for fold in &mut self.folds {
+            fold.columns.retain(is_needed);
+        }
+        self.indexes.retain(|index| !index.columns.is_empty());
+    }
+
+    /// The columns of the input that are stored.
+    fn input_columns(&self) -> Vec<ViewColumn> {
+        let mut columns = Vec::new();
+        for field in self.schema.fields() {
+            if values::is_storable(field.data_type()) {
+                columns.push(ViewColumn {
+                    name: field.name().clone(),
+                    definition: Definition::of_column(field.name()),
+                    nullable: field.is_nullable(),
+                });
+            }
+        }
+        columns
+    }
 }
 
 fn write_column(column: &Loaded, table: &mut Table, writer: &mut Writer) -> Result<(), BuildError> {
@@ -159,7 +252,7 @@ fn write_keyword(
     plan: KeywordPlan,
     id: TableId,
     table: &Table,
-    coded: &[Coded],
+    coded: &CodedColumns,
     writer: &mut Writer,
 ) -> Result<Keyword, BuildError> {
     let KeywordPlan {

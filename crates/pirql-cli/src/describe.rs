@@ -1,5 +1,6 @@
 //! The catalog as listings.
 
+use std::io::{self, Write};
 use std::sync::Arc;
 
 use pirql::arrow::array::{ArrayRef, RecordBatch, StringArray, UInt64Array};
@@ -84,6 +85,23 @@ pub(crate) fn columns(description: &Description, table: &TableDescription) -> Re
         ("keys", numbers(keys)),
         ("filter by", texts(plans)),
     ])
+}
+
+/// Writes a line for each of a table's foreign keys.
+pub(crate) fn write_foreign_keys(out: &mut dyn Write, table: &TableDescription) -> io::Result<()> {
+    for key in &table.foreign_keys {
+        let mut line = format!(
+            "Foreign key ({}) references {} ({})",
+            key.columns.join(", "),
+            key.referenced_table,
+            key.referenced_columns.join(", ")
+        );
+        if key.unmatched > 0 {
+            line += &format!(": no match for {}", counted(key.unmatched, "record"));
+        }
+        writeln!(out, "{}", visible(&line))?;
+    }
+    Ok(())
 }
 
 /// An index, and the keyword that it belongs to.

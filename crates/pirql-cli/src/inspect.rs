@@ -37,6 +37,7 @@ pub(crate) fn summarize(output: &mut Output, database: &Database) -> Result<()> 
             let columns = describe::columns(&description, table);
             writeln!(out, "{}", describe::title(table))?;
             render::write(out, &columns, Kind::Listing, Format::Table, screen)?;
+            describe::write_foreign_keys(out, table)?;
             writeln!(out)?;
         }
 

@@ -12,10 +12,10 @@ use pirql_protocol::catalog::{self, Blob, Column, ColumnId, KeywordId, TableId};
 use pirql_protocol::client::{KnownVersion, spool_failure};
 use pirql_protocol::slices::Slicing;
 use pirql_protocol::{Catalog, Digest, Reader, Value};
-use pirql_values::{Definition, values};
+use pirql_values::{Definition, KeyName, values};
 
 use crate::bind::Namespace;
-use crate::question::{Relation, RelationColumn};
+use crate::question::{ForeignKey, Relation, RelationColumn};
 
 /// A statement is planned, asked and finished against one snapshot, so versions never mix.
 pub struct Snapshot {
@@ -65,6 +65,9 @@ impl Snapshot {
                 relation.name.clone(),
                 typed_relation(relation, &version.catalog, own_types),
             );
+        }
+        for key in foreign_keys(&version.catalog) {
+            namespace.add_foreign_key(key);
         }
         Ok(Self {
             version,
@@ -226,6 +229,31 @@ fn parse_type(column: &Column) -> Result<DataType> {
         "column {} has an unknown type",
         column.name
     )))
+}
+
+fn foreign_keys(catalog: &Catalog) -> Vec<ForeignKey> {
+    let mut keys = Vec::new();
+    for (id, table) in (0..).map(TableId).zip(&catalog.tables) {
+        for key in &table.joins.foreign_keys {
+            let referenced = catalog.table(key.referenced);
+            keys.push(ForeignKey {
+                name: KeyName(catalog.key_name(table, key)),
+                table: id,
+                columns: definitions(table, &key.columns),
+                referenced: key.referenced,
+                referenced_columns: definitions(referenced, &key.referenced_columns),
+                is_total: key.unmatched == 0,
+            });
+        }
+    }
+    keys
+}
+
+fn definitions(table: &catalog::Table, columns: &[ColumnId]) -> Vec<Definition> {
+    let columns = columns.iter().map(|&id| table.column(id));
+    columns
+        .map(|own| Definition(own.definition.clone()))
+        .collect()
 }
 
 fn typed_relation(

@@ -33,6 +33,10 @@ pub const BINARY: &str = "application/octet-stream";
 /// serves the fences and chunks that profiles name.
 pub const PROFILES: &str = "profiles";
 
+/// In [`Status::supports`]: the server answers every request that uses a joined column, and serves
+/// the blobs of foreign keys and joined columns.
+pub const JOINS: &str = "joins";
+
 /// The most bytes in a [`Status`] or a [`Problem`].
 pub const MAX_JSON_BYTES: u64 = 4096;
 
@@ -81,6 +85,11 @@ impl Status {
     /// Whether the server says that it supports [`PROFILES`].
     pub fn supports_profiles(&self) -> bool {
         self.supports.iter().any(|name| name == PROFILES)
+    }
+
+    /// Whether the server says that it supports [`JOINS`].
+    pub fn supports_joins(&self) -> bool {
+        self.supports.iter().any(|name| name == JOINS)
     }
 
     /// One line of ASCII, fit for a body or a header.

@@ -7,6 +7,7 @@ pub mod client;
 pub mod combine;
 pub mod cost;
 mod digest;
+pub mod gather;
 mod hex;
 pub mod http;
 pub mod limits;

@@ -18,8 +18,20 @@ pub const MAX_FACTORS: usize = 16;
 /// The most versions of a database that a server answers at once.
 pub const MAX_VERSIONS: usize = 8;
 
-/// The most columns in a table, computed ones included.
+/// The most stored columns in a table, computed ones included.
 pub const MAX_COLUMNS: usize = 4096;
+
+/// The most foreign keys of one table.
+pub const MAX_FOREIGN_KEYS: usize = 64;
+
+/// The most columns in one foreign key.
+pub const MAX_KEY_COLUMNS: usize = 16;
+
+/// The most foreign keys that lead to a joined column.
+pub const MAX_CHAIN_KEYS: usize = 4;
+
+/// The most joined columns of one table, matched ones included.
+pub const MAX_JOINED_COLUMNS: usize = 1024;
 
 /// The most records in a table. Sums of fewer than 2^32 words cannot wrap the field.
 pub const MAX_RECORDS: u32 = u32::MAX - 1;

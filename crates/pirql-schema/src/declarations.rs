@@ -1,4 +1,4 @@
-//! The tables, views and indexes that have been declared so far.
+//! The tables, keys, views and indexes that have been declared so far.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -14,6 +14,7 @@ use pirql_read::{ReadOptions, Source};
 
 use crate::draft::Draft;
 use crate::input::Input;
+use crate::keys::Keys;
 use crate::runner::Runner;
 
 /// A schema that is still being declared.
@@ -24,6 +25,7 @@ pub struct Declarations {
     pub(crate) relations: Vec<Arc<Relation>>,
     /// The same names with their rows, for `CREATE TABLE ... AS`.
     pub(crate) plaintext: Namespace,
+    pub(crate) keys: Keys,
     /// The tables, by the ids that relations give them. A dropped table is `None`.
     drafts: Vec<Option<Draft>>,
     notes: Vec<String>,
@@ -32,9 +34,10 @@ pub struct Declarations {
 /// A whole schema.
 pub struct Finished {
     drafts: Vec<Draft>,
+    keys: Keys,
     /// Whether each column gets a lookup, because the schema declares none.
     default_lookups: bool,
-    /// What the readers guessed.
+    /// What the readers guessed, and which keys were left out.
     pub notes: Vec<String>,
 }
 
@@ -45,6 +48,7 @@ impl Declarations {
             options,
             relations: Vec::new(),
             plaintext: Namespace::default(),
+            keys: Keys::default(),
             drafts: Vec::new(),
             notes: Vec::new(),
         }
@@ -69,15 +73,24 @@ impl Declarations {
     }
 
     /// Ends the declarations, which must have left a table.
-    pub fn finish(self) -> Result<Finished> {
+    pub fn finish(mut self) -> Result<Finished> {
         if self.relations.is_empty() {
             return Err(raise::configuration(
                 "there is no table to build; give a file, or a schema that creates one",
             ));
         }
+        if let Some((table, reference)) = self.keys.take_waiting().first() {
+            return Err(raise::configuration(format_args!(
+                "a foreign key of table {table} refers to {}, which the schema does not create; \
+                 create that table, or remove the key",
+                reference.referenced
+            )));
+        }
+
         let default_lookups = self.drafts().all(|draft| !draft.declares_indexes);
         Ok(Finished {
             drafts: self.drafts.into_iter().flatten().collect(),
+            keys: self.keys,
             default_lookups,
             notes: self.notes,
         })
@@ -90,8 +103,26 @@ impl Declarations {
         Ok(source.into())
     }
 
-    /// Drops a table, and its views with it.
+    /// Drops a table, with its views and the keys from it and to it.
     pub(crate) fn drop_table(&mut self, name: &str) -> Result<()> {
+        let dropped = self.remove_table(name)?;
+        self.notes.extend(self.keys.forget(&dropped.name, None));
+        Ok(())
+    }
+
+    /// Replaces a table and drops its views. Its keys stay, where the new table has their columns.
+    pub(crate) fn replace_table(&mut self, name: String, input: Input) -> Result<()> {
+        let old = self.remove_table(&name)?;
+        self.add_table(name.clone(), input)?;
+
+        let new = self.relation(&name)?;
+        self.keys.rename(&old.name, &name);
+        self.notes.extend(self.keys.forget(&name, Some(&new)));
+        Ok(())
+    }
+
+    /// Removes a table and its views, and returns it.
+    fn remove_table(&mut self, name: &str) -> Result<Arc<Relation>> {
         let dropped = self.relation(name)?;
         if self.is_view(&dropped) {
             return Err(raise::sql(format!(
@@ -103,7 +134,7 @@ impl Declarations {
             .retain(|relation| relation.table != dropped.table);
         self.plaintext
             .retain(|name| self.relations.iter().any(|relation| relation.name == name));
-        Ok(())
+        Ok(dropped)
     }
 
     pub(crate) fn check_is_free(&self, name: &str) -> Result<()> {
@@ -125,6 +156,17 @@ impl Declarations {
         }
     }
 
+    /// The table with this name, for a key. A view cannot have one, or be referred to.
+    pub(crate) fn table(&self, name: &str) -> Result<Arc<Relation>> {
+        let relation = self.relation(name)?;
+        if self.is_view(&relation) {
+            return Err(raise::sql(format!(
+                "{name} is a view; declare the key on its table, whose keys serve its views too"
+            )));
+        }
+        Ok(relation)
+    }
+
     pub(crate) fn is_view(&self, relation: &Relation) -> bool {
         self.drafts().all(|draft| draft.name != relation.name)
     }
@@ -139,11 +181,25 @@ impl Declarations {
         self.drafts.iter().flatten()
     }
 
-    /// The relations, for the binder.
+    /// The relations and their keys, for the binder.
     pub(crate) fn namespace(&self) -> Namespace {
+        self.namespace_of(&self.relations)
+    }
+
+    /// Some relations, and the keys between those of their tables that are still there.
+    pub(crate) fn namespace_of(&self, relations: &[Arc<Relation>]) -> Namespace {
         let mut namespace = Namespace::default();
-        for relation in &self.relations {
+        for relation in relations {
             namespace.add(relation.name.clone(), relation.clone());
+        }
+
+        let id_of = |name: &str| {
+            let relation = relations.iter().find(|relation| relation.name == name)?;
+            let is_there = self.drafts[relation.table.0 as usize].is_some();
+            is_there.then_some(relation.table)
+        };
+        for key in self.keys.for_compiler(id_of) {
+            namespace.add_foreign_key(key);
         }
         namespace
     }
@@ -152,9 +208,11 @@ impl Declarations {
 impl Finished {
     /// The designs of all tables, each of which reads its input from the start.
     pub fn designs(&self, runner: &Runner) -> Vec<TableDesign> {
-        self.drafts
-            .iter()
-            .map(|draft| draft.design(self.default_lookups, runner))
-            .collect()
+        let mut designs = Vec::new();
+        for draft in &self.drafts {
+            let keys = self.keys.of(&draft.name).cloned().collect();
+            designs.push(draft.design(keys, self.default_lookups, runner));
+        }
+        designs
     }
 }

@@ -10,7 +10,9 @@ use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::logical_expr::{Expr, ident};
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::sql::unparser::Unparser;
-use pirql_build::design::{Computed, FoldDesign, IndexDesign, TableDesign, View};
+use pirql_build::design::{
+    Computed, FoldDesign, ForeignKeyDesign, IndexDesign, Reads, TableDesign, View,
+};
 use pirql_compiler::evaluate::Evaluator;
 use pirql_compiler::failure::{OrError, guarded};
 use pirql_compiler::question::{Relation, RelationColumn, Term};
@@ -27,6 +29,8 @@ pub(crate) struct Draft {
     pub(crate) views: Vec<View>,
     pub(crate) indexes: Vec<IndexDesign>,
     pub(crate) folds: Vec<FoldDesign>,
+    /// The columns that its examples read. Those that are joined come before others of that kind.
+    pub(crate) joined: Vec<Definition>,
     /// Whether an index or one of the schema's examples names this table.
     pub(crate) declares_indexes: bool,
     computed: Vec<Computed>,
@@ -59,6 +63,7 @@ impl Draft {
             views: Vec::new(),
             indexes: Vec::new(),
             folds: Vec::new(),
+            joined: Vec::new(),
             declares_indexes: false,
             computed: Vec::new(),
             expressions: HashMap::new(),
@@ -90,23 +95,51 @@ impl Draft {
         Ok(())
     }
 
-    /// Stores a term of an example. The build leaves it out if it fails on some record.
-    pub(crate) fn compute_if_possible(&mut self, term: &Term) -> Result<()> {
-        self.find_or_add(term, None)?;
+    /// Stores a term of an example, whose columns are among the relation's. The build leaves it
+    /// out if it fails on some record.
+    pub(crate) fn compute_if_possible(&mut self, term: &Term, relation: &Relation) -> Result<()> {
+        if term.columns.iter().all(|column| self.is_of_input(column)) {
+            self.find_or_add(term, None)?;
+        } else if let Some(definition) = &term.definition
+            && !matches!(term.expr, Expr::Column(_))
+        {
+            self.add_computed(after_loading(term, definition, relation)?);
+        }
         Ok(())
     }
 
-    pub(crate) fn design(&self, default_lookups: bool, runner: &Runner) -> TableDesign {
+    /// Stores a column, unless one with its definition is stored already.
+    pub(crate) fn add_computed(&mut self, computed: Computed) {
+        let mut known = self.computed.iter();
+        if !known.any(|own| own.definition == computed.definition) {
+            self.computed.push(computed);
+        }
+    }
+
+    pub(crate) fn design(
+        &self,
+        foreign_keys: Vec<ForeignKeyDesign>,
+        default_lookups: bool,
+        runner: &Runner,
+    ) -> TableDesign {
         TableDesign {
             name: self.name.clone(),
             schema: self.input.schema(),
             batches: self.input.batches(self.name.clone(), runner),
             computed: self.computed.clone(),
+            foreign_keys,
+            joined: self.joined.clone(),
             views: self.views.clone(),
             indexes: self.indexes.clone(),
             folds: self.folds.clone(),
             default_lookups,
         }
+    }
+
+    /// Whether a column is one of the input's, or is computed from those while they are read.
+    fn is_of_input(&self, column: &Definition) -> bool {
+        self.defined.has_column_with_unqualified_name(&column.0)
+            || self.expressions.contains_key(&column.0)
     }
 
     /// The computed column of a term. It is `None` if the term is a column or cannot be stored.
@@ -131,6 +164,7 @@ impl Draft {
             name: name.map_or_else(|| readable(&expr), str::to_owned),
             definition: definition.clone(),
             data_type: term.data_type.clone(),
+            reads: Reads::Input,
             evaluate: Arc::new(move |batch| evaluate(&*compiled, batch)),
             required: false,
         });
@@ -148,6 +182,30 @@ impl Draft {
         });
         Ok(expanded.or_error()?.data)
     }
+}
+
+/// The column of a term that reads joined columns, which exist only once all tables are loaded.
+fn after_loading(term: &Term, definition: &Definition, relation: &Relation) -> Result<Computed> {
+    let mut fields = Vec::new();
+    for (column, field) in relation.definitions.iter().zip(relation.schema.fields()) {
+        let is_new = fields.iter().all(|own: &Field| *own.name() != column.0);
+        if is_new && term.columns.contains(column) {
+            fields.push(Field::new(&column.0, field.data_type().clone(), true));
+        }
+    }
+    let read = fields.iter().map(|own| Definition(own.name().clone()));
+    let reads = Reads::Columns(read.collect());
+
+    let schema = DFSchema::try_from(Schema::new(fields)).or_error()?;
+    let compiled = Evaluator::starting_now().compile(&term.expr, &schema)?;
+    Ok(Computed {
+        name: readable(&term.expr),
+        definition: definition.clone(),
+        data_type: term.data_type.clone(),
+        reads,
+        evaluate: Arc::new(move |batch| evaluate(&*compiled, batch)),
+        required: false,
+    })
 }
 
 /// Computes a column of one batch, or gives the bare cause of the failure.
@@ -168,7 +226,7 @@ fn evaluate(expr: &dyn PhysicalExpr, batch: &RecordBatch) -> Result<ArrayRef, St
 fn readable(expr: &Expr) -> String {
     let plain = expr.clone().transform_up(|part| match part {
         Expr::Cast(cast) => Ok(Transformed::yes(*cast.expr)),
-        Expr::Column(column) => Ok(Transformed::yes(ident(column.name.trim_matches('"')))),
+        Expr::Column(column) => Ok(Transformed::yes(ident(plain_name(&column.name)))),
         other => Ok(Transformed::no(other)),
     });
     if let Ok(plain) = plain
@@ -179,4 +237,16 @@ fn readable(expr: &Expr) -> String {
         return sql.to_string();
     }
     expr.human_display().to_string()
+}
+
+/// The name of an input column, from its definition or from that of a column which joins it.
+fn plain_name(definition: &str) -> &str {
+    // In a joined column's definition, the source's name is the last quoted text.
+    let mut name = definition;
+    if definition.starts_with("(joined ")
+        && let Some(start) = definition.rfind(") \"")
+    {
+        name = definition[start + 2..].trim_end_matches(')');
+    }
+    name.trim_matches('"')
 }

@@ -163,7 +163,7 @@ fn index_on(relation: &Relation, names: &[String]) -> Result<IndexDesign> {
     })
 }
 
-fn column_of(relation: &Relation, name: &str) -> Result<Definition> {
+pub(crate) fn column_of(relation: &Relation, name: &str) -> Result<Definition> {
     let names = relation
         .schema
         .fields()

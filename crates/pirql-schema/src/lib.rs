@@ -2,17 +2,19 @@
 //!
 //! This crate makes no promise of compatibility. Depend on `pirql` instead.
 //!
-//! A [`Declarations`] gathers tables, views, indexes and example `SELECT`s, from files, flags and
+//! A [`Declarations`] gathers tables, keys, views, indexes and example `SELECT`s, from files, flags and
 //! the statements of a schema. Once it is [`Finished`], it gives the builder a design for each
 //! table. In the other direction, [`advice()`] writes the example that would mend a refusal.
 
 mod advice;
+mod constraints;
 mod declarations;
 mod derive;
 mod draft;
 mod erase;
 mod indexes;
 mod input;
+mod keys;
 mod names;
 mod runner;
 mod script;

@@ -11,7 +11,7 @@ use pirql_error::{Error, Result, raise};
 
 use crate::declarations::Declarations;
 use crate::names::name_of;
-use crate::{derive, indexes, tables, views};
+use crate::{constraints, derive, indexes, tables, views};
 
 /// Applies the schema in a file. Its locations are relative to the file's folder.
 pub fn apply_file(schema: &mut Declarations, path: &Path) -> Result<()> {
@@ -69,6 +69,7 @@ fn apply_statement(schema: &mut Declarations, statement: Statement, folder: &Pat
         ast::Statement::CreateTable(create) => tables::create(schema, create),
         ast::Statement::CreateView(create) => views::create(schema, create),
         ast::Statement::CreateIndex(create) => indexes::create(schema, create),
+        ast::Statement::AlterTable(alter) => constraints::alter(schema, alter),
         ast::Statement::Drop {
             object_type: ast::ObjectType::Table,
             names,
@@ -90,8 +91,9 @@ fn add_example(schema: &mut Declarations, query: &ast::Query, role: Role) -> Res
         let derived = derive::derive(question, &example)?;
         let draft = schema.draft(&question.relation);
         draft.declares_indexes |= role == Role::Declaration;
+        draft.joined.extend(question.relation.definitions.clone());
         for term in &derived.terms {
-            draft.compute_if_possible(term)?;
+            draft.compute_if_possible(term, &question.relation)?;
         }
         draft.indexes.extend(derived.index);
         draft.folds.extend(derived.fold);
@@ -102,7 +104,7 @@ fn add_example(schema: &mut Declarations, query: &ast::Query, role: Role) -> Res
 fn unsupported() -> Error {
     raise::sql(
         "a schema takes CREATE EXTERNAL TABLE, CREATE TABLE ... AS SELECT, CREATE VIEW, CREATE \
-         INDEX, DROP TABLE and example SELECTs",
+         INDEX, ALTER TABLE ... ADD FOREIGN KEY, DROP TABLE and example SELECTs",
     )
 }
 

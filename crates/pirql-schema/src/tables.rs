@@ -15,6 +15,7 @@ use pirql_compiler::failure::OrError;
 use pirql_error::{Result, raise};
 use pirql_read::ReadOptions;
 
+use crate::constraints::{self, Constraint};
 use crate::declarations::Declarations;
 use crate::input::Input;
 use crate::names::name_of;
@@ -29,6 +30,7 @@ pub(crate) fn create_external(
             "a table has one LOCATION; give a folder or a glob for several files",
         ));
     };
+    let keys = constraints::listed(&create.columns, &create.constraints)?;
     let declared = SqlToRel::new(&schema.plaintext)
         .build_schema(create.columns)
         .map_err(invalid)?;
@@ -51,10 +53,17 @@ pub(crate) fn create_external(
     if has_columns {
         input = cast_to(&input, &declared)?;
     }
-    add_or_replace(schema, name_of(&create.name), input, create.or_replace)
+    add_or_replace(
+        schema,
+        name_of(&create.name),
+        input,
+        keys,
+        create.or_replace,
+    )
 }
 
 pub(crate) fn create(schema: &mut Declarations, create: CreateTable) -> Result<()> {
+    let keys = constraints::listed(&create.columns, &create.constraints)?;
     let Some(query) = create.query.filter(|_| create.columns.is_empty()) else {
         return Err(raise::sql(
             "write CREATE TABLE name AS SELECT ..., or CREATE EXTERNAL TABLE for a file",
@@ -65,6 +74,7 @@ pub(crate) fn create(schema: &mut Declarations, create: CreateTable) -> Result<(
         schema,
         name_of(&create.name),
         Input::Query(plan.into()),
+        keys,
         create.or_replace,
     )
 }
@@ -73,12 +83,15 @@ fn add_or_replace(
     schema: &mut Declarations,
     name: String,
     input: Input,
+    keys: Vec<Constraint>,
     or_replace: bool,
 ) -> Result<()> {
     if or_replace && schema.relation(&name).is_ok() {
-        schema.drop_table(&name)?;
+        schema.replace_table(name.clone(), input)?;
+    } else {
+        schema.add_table(name.clone(), input)?;
     }
-    schema.add_table(name, input)
+    constraints::apply(schema, &name, keys)
 }
 
 /// Tells a text reader the declared types, which override its guesses. In a delimited file, the

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use pirql_kernels::{Backend, Columns, Factor, Index, Pages};
 use pirql_math::{ServerId, Vectors, slot_weights};
 use pirql_protocol::Digest;
-use pirql_protocol::catalog::{KeywordId, Matrix, TableId};
+use pirql_protocol::catalog::{Blob, KeywordId, Matrix, TableId};
 use pirql_protocol::message::{
     self, Answer, Arrangement, Fetch, Header, Query, Request, Sums, Tally,
 };
@@ -70,14 +70,20 @@ impl Engine {
         Ok(encode(&query, requests))
     }
 
-    /// The keys or pages with this digest, if the catalog offers them for download.
+    /// The keys or pages with this digest, if the catalog offers them for download. The keys of a
+    /// joined column are derived first, which takes a pass over its table.
     pub fn download(&self, digest: Digest) -> Result<Option<Bytes>, StoreError> {
         for blob in self.database.catalog().downloads() {
             if blob.digest == digest {
-                return self.database.blob(blob).map(Some);
+                return self.blob(blob).map(Some);
             }
         }
         Ok(None)
+    }
+
+    /// The bytes of one of the catalog's blobs, whether it is stored or derived.
+    pub fn blob(&self, blob: &Blob) -> Result<Bytes, StoreError> {
+        self.deriver.blob(blob)
     }
 
     /// Reads untrusted bytes as a query to server `own` of this database.
@@ -167,13 +173,15 @@ impl Engine {
         }
 
         let mut weights = Vec::new();
+        let mut indexes = Vec::new();
         for factor in named {
+            indexes.push(self.index(factor.keyword)?);
             weights.push(self.bucket_weights(own, factor));
         }
         let mut factors = Vec::new();
-        for (nth, factor) in named.iter().enumerate() {
+        for (nth, index) in indexes.iter().enumerate() {
             factors.push(Factor {
-                index: self.index(factor.keyword)?,
+                index,
                 weights: weights[nth].as_ref(),
                 vectors: &shares[nth],
             });
@@ -234,13 +242,18 @@ impl Engine {
     }
 
     /// A keyword's matrix, loaded on first use.
-    fn index(&self, id: KeywordId) -> Result<&Index, StoreError> {
+    fn index(&self, id: KeywordId) -> Result<Index, StoreError> {
         let cell = &self.indexes[id.0 as usize];
         if let Some(index) = cell.get() {
-            return Ok(index);
+            return Ok(index.clone());
         }
-        let index = load_index(&self.database, id)?;
-        Ok(cell.get_or_init(|| index))
+
+        // A joined column's matrix is not kept here, so that the deriver's cache can let it go.
+        let index = load_index(&self.database, &self.deriver, id)?;
+        if !self.database.catalog().keyword(id).is_implied() {
+            cell.get_or_init(|| index.clone());
+        }
+        Ok(index)
     }
 }
 
@@ -254,11 +267,11 @@ pub(crate) fn encode(query: &Query, requests: Vec<Vec<Sums>>) -> Bytes {
 }
 
 /// Maps a keyword's matrix, and checks that its rows and records are in range.
-fn load_index(database: &Database, id: KeywordId) -> Result<Index, StoreError> {
+fn load_index(database: &Database, deriver: &Deriver, id: KeywordId) -> Result<Index, StoreError> {
     let catalog = database.catalog();
     let keyword = catalog.keyword(id);
     let columns = match &keyword.matrix {
-        Matrix::Single(rows) => Columns::Single(database.array(rows)?),
+        Matrix::Single(rows) => Columns::Single(deriver.array(rows)?),
         Matrix::Listed {
             records,
             starts,

@@ -9,8 +9,8 @@ use pirql_protocol::store::Database;
 use crate::derived::{Deriver, Grouping, StoredCodes};
 use crate::error::AnswerError;
 
-/// The products of a tally are scanned as soon as their words take this many bytes, and then let
-/// go. All of them at once could take more memory than the server has.
+/// A tally's joined words and products are scanned as soon as they take this many bytes, and then
+/// let go. All of them at once could take more memory than the server has.
 pub(crate) const BATCH_BYTES: usize = 1 << 30;
 
 /// What the passes of a scan have in common.
@@ -36,25 +36,26 @@ impl TableScan<'_> {
         let grouping = self.deriver.grouping(self.table, &stored, &tally.derived)?;
         let grouping = grouping.as_deref();
 
-        let mut words = Vec::new();
+        let mut batcher = Batcher {
+            scan: self,
+            grouping,
+            words: Vec::new(),
+            derived_bytes: 0,
+            batches: Vec::new(),
+        };
         for word in &tally.words {
-            words.push(self.database.array(&table.words[word.0 as usize])?);
+            let array = &table.words[word.0 as usize];
+            batcher.make_room()?;
+            batcher.add(self.deriver.array(array)?, array.blob.is_stored());
         }
-
-        let mut batches = Vec::new();
-        let mut derived_bytes = 0;
         for product in &tally.products {
-            if derived_bytes >= self.batch_bytes {
-                batches.push(self.scan(grouping, &words)?);
-                words.clear();
-                derived_bytes = 0;
-            }
+            batcher.make_room()?;
             for array in &self.deriver.product(self.table, product)?.0 {
-                derived_bytes += array.bytes().len();
-                words.push(array.clone());
+                batcher.add(array.clone(), false);
             }
         }
-        batches.push(self.scan(grouping, &words)?);
+        batcher.scan_words()?;
+        let batches = batcher.batches;
 
         Ok(match grouping {
             Some(grouping) => Sums {
@@ -67,13 +68,45 @@ impl TableScan<'_> {
             },
         })
     }
+}
 
-    fn scan(&self, grouping: Option<&Grouping>, words: &[Packed]) -> Result<Vectors, AnswerError> {
-        Ok(self.backend.scan(&Scan {
-            factors: self.factors,
-            groups: grouping.map(|grouping| &grouping.groups),
-            words,
-        })?)
+/// Collects the words of a tally, and scans them in batches.
+struct Batcher<'a> {
+    scan: &'a TableScan<'a>,
+    grouping: Option<&'a Grouping>,
+    /// The words that have not been scanned yet.
+    words: Vec<Packed>,
+    /// The bytes of those of them that are not the database's own memory.
+    derived_bytes: usize,
+    /// The sums of the earlier words.
+    batches: Vec<Vectors>,
+}
+
+impl Batcher<'_> {
+    fn add(&mut self, word: Packed, is_stored: bool) {
+        if !is_stored {
+            self.derived_bytes += word.bytes().len();
+        }
+        self.words.push(word);
+    }
+
+    /// Scans the words so far, if they fill a batch.
+    fn make_room(&mut self) -> Result<(), AnswerError> {
+        if self.derived_bytes >= self.scan.batch_bytes {
+            self.scan_words()?;
+        }
+        Ok(())
+    }
+
+    fn scan_words(&mut self) -> Result<(), AnswerError> {
+        self.batches.push(self.scan.backend.scan(&Scan {
+            factors: self.scan.factors,
+            groups: self.grouping.map(|grouping| &grouping.groups),
+            words: &self.words,
+        })?);
+        self.words.clear();
+        self.derived_bytes = 0;
+        Ok(())
     }
 }
 

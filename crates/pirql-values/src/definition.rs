@@ -1,5 +1,7 @@
 //! The names by which stored columns and foreign keys are matched.
 
+use pirql_protocol::catalog;
+
 /// A column's structure as text. Equal definitions give equal values.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Definition(pub String);
@@ -18,11 +20,32 @@ impl Definition {
     ///
     /// It is NULL for a record that refers to nothing. `column` may itself be a joined column.
     pub fn joined(key: &KeyName, column: &Definition) -> Self {
-        Self(format!("(joined {} {})", key.0, column.0))
+        Self(catalog::joined_definition(&key.0, &column.0))
     }
 
     /// The definition of the boolean column that says whether a record refers to anything.
     pub fn matched(key: &KeyName) -> Self {
-        Self(format!("(matched {})", key.0))
+        Self(catalog::matched_definition(&key.0))
     }
+
+    /// The referenced table's column, if this is one that the key [joins](Definition::joined).
+    pub fn source_by(&self, key: &KeyName) -> Option<Self> {
+        let source = catalog::source_definition(&key.0, &self.0)?;
+        Some(Self(source.to_owned()))
+    }
+}
+
+impl KeyName {
+    /// The name of the key by which some columns refer to as many columns of a table.
+    pub fn new(columns: &[Definition], table: &str, referenced_columns: &[Definition]) -> Self {
+        Self(catalog::key_name(
+            &texts(columns),
+            table,
+            &texts(referenced_columns),
+        ))
+    }
+}
+
+fn texts(definitions: &[Definition]) -> Vec<&str> {
+    definitions.iter().map(|own| own.0.as_str()).collect()
 }

@@ -3,7 +3,7 @@
 use arrow::datatypes::SchemaRef;
 use pirql_compiler::Snapshot;
 use pirql_protocol::Catalog;
-use pirql_protocol::catalog::{ColumnId, Keyword, Summary, Table, Top};
+use pirql_protocol::catalog::{ColumnId, ForeignKey, Keyword, Summary, Table, Top};
 
 /// What a database holds, and how it is shared.
 ///
@@ -50,6 +50,22 @@ pub struct TableDescription {
     pub records: u64,
     /// Its columns.
     pub schema: SchemaRef,
+    /// The keys by which a table refers to others. A view lists none, and uses its table's.
+    pub foreign_keys: Vec<ForeignKeyDescription>,
+}
+
+/// Columns of a table whose values name at most one record of another, or of the same.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ForeignKeyDescription {
+    /// The columns that refer.
+    pub columns: Vec<String>,
+    /// The table that is referred to.
+    pub referenced_table: String,
+    /// For each of `columns`, the column that it equals.
+    pub referenced_columns: Vec<String>,
+    /// How many records refer to nothing, because their key has a NULL or is not in that table.
+    pub unmatched: u64,
 }
 
 /// One or more indexes that servers cannot tell apart.
@@ -89,11 +105,13 @@ impl Description {
         for (relation, schema) in catalog.relations.iter().zip(snapshot.schemas()) {
             let table = catalog.table(relation.table);
             let is_view = table.name != relation.name;
+            let keys = table.joins.foreign_keys.iter().filter(|_| !is_view);
             tables.push(TableDescription {
                 name: relation.name.clone(),
                 view_of: is_view.then(|| table.name.clone()),
                 records: table.records.into(),
                 schema,
+                foreign_keys: keys.map(|key| describe_key(key, table, catalog)).collect(),
             });
         }
 
@@ -108,9 +126,20 @@ impl Description {
             keywords: catalog
                 .keywords
                 .iter()
+                .filter(|keyword| !keyword.is_implied())
                 .map(|keyword| describe(keyword, catalog))
                 .collect(),
         }
+    }
+}
+
+fn describe_key(key: &ForeignKey, table: &Table, catalog: &Catalog) -> ForeignKeyDescription {
+    let referenced = catalog.table(key.referenced);
+    ForeignKeyDescription {
+        columns: names(table, &key.columns),
+        referenced_table: referenced.name.clone(),
+        referenced_columns: names(referenced, &key.referenced_columns),
+        unmatched: key.unmatched.into(),
     }
 }
 

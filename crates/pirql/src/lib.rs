@@ -68,7 +68,9 @@ pub use self::builder::Builder;
 pub use self::client::Client;
 pub use self::cluster::Cluster;
 pub use self::database::{Backend, Database};
-pub use self::description::{Description, IndexDescription, KeywordDescription, TableDescription};
+pub use self::description::{
+    Description, ForeignKeyDescription, IndexDescription, KeywordDescription, TableDescription,
+};
 pub use self::local::LocalDescription;
 pub use self::param::Param;
 pub use self::result::QueryResult;

@@ -20,7 +20,8 @@ pub(crate) fn check_catalog(input: &[u8]) -> bool {
 
     let scheme = catalog.scheme;
     assert!(scheme.max_degree().answers() <= scheme.servers() as usize);
-    assert!(catalog.downloads().count() <= catalog.blobs().count());
+    let stored_downloads = catalog.downloads().filter(|blob| blob.is_stored());
+    assert!(stored_downloads.count() <= catalog.blobs().count());
 
     follow_relations(&catalog);
     for (place, table) in catalog.tables.iter().enumerate() {

@@ -81,12 +81,16 @@ impl Printer {
         let tables = chosen("table", name, &description.tables, |table| &table.name)?;
         let format = self.format;
         self.write(|out, screen| {
+            let is_for_people = matches!(format, Format::Table | Format::Line);
             for table in tables {
-                if matches!(format, Format::Table | Format::Line) {
+                if is_for_people {
                     writeln!(out, "{}", describe::title(table))?;
                 }
                 let columns = describe::columns(description, table);
                 render::write(out, &columns, Kind::Listing, format, screen)?;
+                if is_for_people {
+                    describe::write_foreign_keys(out, table)?;
+                }
             }
             Ok(())
         })

@@ -43,6 +43,7 @@ impl Fixture {
             words: Vec::new(),
             folds: Vec::new(),
             pairs: Vec::new(),
+            joins: Default::default(),
         };
         Self {
             batch,

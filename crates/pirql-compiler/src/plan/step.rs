@@ -392,16 +392,25 @@ impl Entries {
 }
 
 /// The blobs that hold some columns whole: their chunks, and the keys of those that are coded.
+///
+/// A joined column is held by the chunks of the foreign keys on its route, and by its source.
 pub(super) fn column_blobs(catalog: &Catalog, table: TableId, columns: &[ColumnId]) -> Vec<Blob> {
     let mut blobs = Vec::new();
     for &id in columns {
-        let column = catalog.table(table).column(id);
-        let Some(profile) = &column.profile else {
-            continue;
-        };
-        blobs.extend(profile.chunks.iter().map(|chunk| chunk.blob));
-        if profile.coded {
-            blobs.push(column.key_blob);
+        let mut stored = Some(catalog.table(table).column(id));
+        if let Some(route) = catalog.route(table, id) {
+            let chunks = route.keys.iter().flat_map(|key| &key.chunks);
+            blobs.extend(chunks.map(|chunk| chunk.blob));
+            stored = route.column.map(|id| catalog.table(route.table).column(id));
+        }
+
+        if let Some(column) = stored
+            && let Some(profile) = &column.profile
+        {
+            blobs.extend(profile.chunks.iter().map(|chunk| chunk.blob));
+            if profile.coded {
+                blobs.push(column.key_blob);
+            }
         }
     }
     distinct(blobs)

@@ -14,7 +14,7 @@ use super::newer::NewerVersion;
 use super::options::ClusterOptions;
 use super::survey::{ask_for_news, first_version, survey, wait_for_support};
 use super::trust::Trust;
-use super::views::{Views, known};
+use super::views::{Support, Views, known};
 use crate::lock::locked;
 use crate::round::{ServerStatus, Transport};
 
@@ -48,9 +48,8 @@ impl<S: AsRef<KnownVersion>> Remote<S> {
 
         let version = first_version(&links, trust).await?;
         let views = Views::new(load(&links, version, trust.privacy).await?, open)?;
-        if views.has_profiles() {
-            wait_for_support(&links, views.version().catalog.scheme.spare()).await;
-        }
+        let spare = views.version().catalog.scheme.spare();
+        wait_for_support(&links, spare, views.needed_support()).await;
 
         let held = Held {
             current: Arc::new(views),
@@ -89,21 +88,18 @@ impl<S: AsRef<KnownVersion>> Remote<S> {
         self.links.take_faults()
     }
 
-    /// The version in use. It has no profiles unless all but the spare servers support them.
+    /// The version in use. It has only what all but the spare servers support.
     pub fn snapshot(&self) -> Arc<S> {
         let views = self.views();
         let spare = views.version().catalog.scheme.spare();
-        if self.links.support_profiles(spare) {
-            Arc::clone(&views.whole)
-        } else {
-            Arc::clone(&views.plain)
-        }
+        Arc::clone(views.within(self.links.support(spare)))
     }
 
     /// Whether this snapshot goes without the profiles that the version in use has.
     pub fn withholds_profiles(&self, snapshot: &Arc<S>) -> bool {
         let views = self.views();
-        views.has_profiles() && Arc::ptr_eq(snapshot, &views.plain)
+        views.needed_support() > Support::Plain
+            && Arc::ptr_eq(snapshot, views.within(Support::Plain))
     }
 
     /// The version to plan a new statement against, going by what the servers last said.
@@ -215,7 +211,7 @@ impl<S: AsRef<KnownVersion>> Remote<S> {
         (is_wanted && is_private_enough).then_some(previous)
     }
 
-    /// Both views of the version in use.
+    /// All views of the version in use.
     fn views(&self) -> Arc<Views<S>> {
         Arc::clone(&locked(&self.held).current)
     }

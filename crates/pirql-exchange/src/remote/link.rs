@@ -21,6 +21,7 @@ use tokio::time::{Instant, timeout};
 
 use super::address::Address;
 use super::places::Places;
+use super::views::Support;
 use super::{diagnosis, http_client};
 use crate::lock::locked;
 use crate::round::Reply;
@@ -43,9 +44,9 @@ pub(super) struct Link {
 struct State {
     /// The versions that the server last named. This is empty unless the server is identified.
     versions: Vec<Version>,
-    /// Whether the server last said that it supports profiles. A failure does not undo this, so
+    /// What the server last said that it supports. A failure does not undo this, so
     /// that a brief outage changes no plan.
-    supports_profiles: bool,
+    support: Support,
     latest_probe: Option<Probe>,
 }
 
@@ -96,9 +97,9 @@ impl Link {
         locked(&self.state).versions.clone()
     }
 
-    /// Whether the server last said that it supports profiles. It is false until it is first heard.
-    pub(super) fn supports_profiles(&self) -> bool {
-        locked(&self.state).supports_profiles
+    /// What the server last said that it supports. That is nothing new until it is first heard.
+    pub(super) fn support(&self) -> Support {
+        locked(&self.state).support
     }
 
     /// The outcome of the probe that the server has not yet answered, if there is such a probe.
@@ -260,7 +261,7 @@ impl Link {
             return self.failure("it is stale: it does not serve this version of the database");
         }
         let message = self.quote(&problem.message);
-        if problem.code == Code::Malformed.name() && !self.supports_profiles() {
+        if problem.code == Code::Malformed.name() && self.support() < Support::Joins {
             return self.failure(format_args!(
                 "its release of pirql is too old for this query; have it updated. \
                  It said: {message}"
@@ -370,7 +371,7 @@ impl Link {
 impl State {
     fn note(&mut self, status: &Status) {
         self.versions.clone_from(&status.versions);
-        self.supports_profiles = status.supports_profiles();
+        self.support = Support::of(status);
     }
 
     fn unanswered_probe(&self) -> Option<&Probe> {

@@ -1,5 +1,6 @@
 //! All of a database's servers as one transport: a query goes to each, and a download to any one.
 
+use std::cmp::Reverse;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -17,6 +18,7 @@ use super::courier::{Courier, STALL};
 use super::fetch::{Stretch, Wanted, fetch};
 use super::link::{Link, Probed};
 use super::trust::{Claims, lists};
+use super::views::Support;
 use crate::round::{Audit, Health, Reply, ServerStatus, Transport};
 
 /// The links to all of a database's servers.
@@ -52,10 +54,11 @@ impl Links {
         Claims(self.iter().map(|link| link.named()).collect())
     }
 
-    /// Whether all but `spare` servers last said that they support profiles.
-    pub(super) fn support_profiles(&self, spare: u32) -> bool {
-        let others = self.iter().filter(|link| !link.supports_profiles());
-        others.count() <= spare as usize
+    /// The most that all but `spare` servers last said that they support.
+    pub(super) fn support(&self, spare: u32) -> Support {
+        let mut levels: Vec<Support> = self.iter().map(|link| link.support()).collect();
+        levels.sort();
+        levels.get(spare as usize).copied().unwrap_or_default()
     }
 
     /// Sends every server a status request of its own. Returns their outcomes, in the order of ids.
@@ -94,12 +97,10 @@ impl Links {
     /// Downloads a part of the version whose digest is `database`.
     async fn fetch_part(&self, database: Digest, wanted: Wanted) -> Result<Bytes, Vec<Fault>> {
         // Begin with the last winner, but leave the servers that do not name the version till last.
-        // Those that do not support profiles lack some blobs, so they come just before them.
+        // Those that support less lack some blobs, so they come just before them.
         let mut order: Vec<&Link> = self.iter().map(Arc::as_ref).collect();
         order.rotate_left(self.quickest.load(Relaxed));
-        order.sort_by_cached_key(|link| {
-            (!lists(&link.named(), database), !link.supports_profiles())
-        });
+        order.sort_by_cached_key(|link| (!lists(&link.named(), database), Reverse(link.support())));
 
         let fetched = fetch(order, &wanted, &self.stretch).await;
         let Some((winner, bytes)) = fetched.winner else {

@@ -14,6 +14,7 @@ use super::courier::STALL;
 use super::link::{Failure, Probed};
 use super::links::Links;
 use super::trust::{Claims, Trust};
+use super::views::Support;
 
 /// How long a survey waits for the other servers, once enough have agreed.
 const STRAGGLERS: Duration = Duration::from_millis(300);
@@ -48,15 +49,15 @@ pub(super) async fn ask_for_news(links: &Links, trust: Trust, current: Digest) {
 }
 
 /// Waits for the statuses that a survey left unanswered, until all but `spare` servers have said
-/// that they support profiles. It sends nothing, and gives up on servers that stall.
+/// that they have the `needed` support. It sends nothing, and gives up on servers that stall.
 ///
-/// A client that did not wait for distant servers would plan its first statements without profiles.
-pub(super) async fn wait_for_support(links: &Links, spare: u32) {
+/// A client that did not wait for distant servers would plan its first statements without it.
+pub(super) async fn wait_for_support(links: &Links, spare: u32, needed: Support) {
     let awaited = links.iter().filter_map(|link| link.awaited_status());
     let mut unanswered: FuturesUnordered<_> = awaited.collect();
 
     let deadline = Instant::now() + STALL;
-    while !links.support_profiles(spare) {
+    while links.support(spare) < needed {
         let Ok(Some(_)) = timeout_at(deadline, unanswered.next()).await else {
             return;
         };

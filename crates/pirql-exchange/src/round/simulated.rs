@@ -50,7 +50,7 @@ impl Transport for Simulated {
     fn download(&self, _database: Digest, blob: Blob) -> BoxFuture<'_, Result<Bytes, Vec<Fault>>> {
         // The first use of a blob hashes it, which for a large read would hold up the runtime.
         let engine = Arc::clone(&self.0);
-        let task = tokio::task::spawn_blocking(move || engine.database().blob(&blob));
+        let task = tokio::task::spawn_blocking(move || engine.blob(&blob));
 
         Box::pin(async move {
             match task.await {

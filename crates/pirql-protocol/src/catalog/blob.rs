@@ -4,7 +4,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::digest::Digest;
 
-/// A stretch of the data file.
+/// The offset of every blob that servers derive. No data file is so long.
+const NOT_STORED: u64 = u64::MAX;
+
+/// A stretch of the data file, or bytes of a joined column that a server derives from such.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Blob {
     /// The position of its first byte in the data file.
@@ -13,6 +16,22 @@ pub struct Blob {
     pub length: u64,
     /// The hash of its bytes.
     pub digest: Digest,
+}
+
+impl Blob {
+    /// A blob that the data file does not hold.
+    pub(super) fn derived(length: u64, digest: Digest) -> Self {
+        Self {
+            offset: NOT_STORED,
+            length,
+            digest,
+        }
+    }
+
+    /// Whether the data file holds it.
+    pub fn is_stored(&self) -> bool {
+        self.offset != NOT_STORED
+    }
 }
 
 /// A blob of little-endian unsigned numbers.

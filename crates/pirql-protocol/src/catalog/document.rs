@@ -5,9 +5,10 @@ use serde::{Deserialize, Serialize};
 
 use super::blob::{Array, Blob};
 use super::ids::{KeywordId, TableId};
+use super::joins::ForeignKey;
+use super::json::Document;
 use super::keyword::Keyword;
 use super::table::{Relation, Table};
-use super::validate::validate;
 use crate::reader::Malformed;
 
 /// The version of the catalog and of everything that it describes.
@@ -31,8 +32,8 @@ pub struct Catalog {
 impl Catalog {
     /// Parses and validates untrusted bytes.
     pub fn parse(json: &[u8]) -> Result<Self, CatalogError> {
-        let catalog = match serde_json::from_slice::<Catalog>(json) {
-            Ok(catalog) => catalog,
+        let document = match serde_json::from_slice::<Document>(json) {
+            Ok(document) => document,
             Err(cause) => {
                 // A later format may have other fields. Its version is then the error to report.
                 let versioned = serde_json::from_slice::<Versioned>(json)?;
@@ -41,14 +42,13 @@ impl Catalog {
             }
         };
 
-        check_format(catalog.pirql_format)?;
-        validate(&catalog.tables, &catalog.relations, &catalog.keywords)?;
-        Ok(catalog)
+        check_format(document.pirql_format)?;
+        Ok(document.into_catalog()?)
     }
 
     /// The bytes that are stored, served and hashed.
     pub fn to_json(&self) -> Vec<u8> {
-        serde_json::to_vec(self).expect("a catalog has only text keys")
+        serde_json::to_vec(&Document::of(self)).expect("a catalog has only text keys")
     }
 
     /// The table with this id.
@@ -69,7 +69,7 @@ impl Catalog {
     }
 
     /// The blobs that clients may download: the keys of columns and keywords, the pages of lookups,
-    /// and the fences and chunks of columns.
+    /// the fences and chunks of columns, and the chunks of foreign keys.
     pub fn downloads(&self) -> impl Iterator<Item = &Blob> {
         let columns = self.tables.iter().flat_map(|table| &table.columns);
         let lookups = self.keywords.iter().flat_map(|keyword| &keyword.lookup);
@@ -80,16 +80,38 @@ impl Catalog {
             profiled.extend(profile.chunks.iter().map(|chunk| &chunk.blob));
         }
 
+        for key in self.foreign_keys() {
+            profiled.extend(key.chunks.iter().map(|chunk| &chunk.blob));
+        }
+
         let column_keys = columns.map(|column| &column.key_blob);
         let keyword_keys = self.keywords.iter().map(|keyword| &keyword.key_blob);
         let pages = lookups.map(|lookup| &lookup.blob);
         column_keys.chain(keyword_keys).chain(pages).chain(profiled)
     }
 
-    /// The same catalog without what servers of release 0.1 cannot use: slices, reads, products and
-    /// bounds on groups. A plan that is made from it suits those servers.
-    pub fn without_profiles(&self) -> Catalog {
+    /// The foreign keys of all tables.
+    pub fn foreign_keys(&self) -> impl Iterator<Item = &ForeignKey> {
+        self.tables
+            .iter()
+            .flat_map(|table| &table.joins.foreign_keys)
+    }
+
+    /// The same catalog without foreign keys, joined columns, and the keywords and folds that use
+    /// those. A plan that is made from it suits servers that do not support joins.
+    pub fn without_joins(&self) -> Catalog {
         let mut catalog = self.clone();
+        catalog.keywords.retain(|keyword| !self.uses_joins(keyword));
+        for table in &mut catalog.tables {
+            table.remove_joins();
+        }
+        catalog
+    }
+
+    /// The same catalog without what servers of release 0.1 cannot use: joins, slices, reads,
+    /// products and bounds on groups. A plan that is made from it suits those servers.
+    pub fn without_profiles(&self) -> Catalog {
+        let mut catalog = self.without_joins();
         for table in &mut catalog.tables {
             table.pairs.clear();
             for column in &mut table.columns {
@@ -99,9 +121,22 @@ impl Catalog {
         catalog
     }
 
-    /// Every blob that the catalog names. A blob that several parts share comes once for each.
+    /// Every blob of the data file. A blob that several parts share comes once for each.
     pub fn blobs(&self) -> impl Iterator<Item = &Blob> {
-        let mut arrays: Vec<&Array> = Vec::new();
+        self.named_blobs().filter(|blob| blob.is_stored())
+    }
+
+    /// Whether a keyword indexes or aggregates a joined column.
+    pub(super) fn uses_joins(&self, keyword: &Keyword) -> bool {
+        let Some(table) = self.tables.get(keyword.table.0 as usize) else {
+            return false;
+        };
+        keyword.columns().into_iter().any(|id| table.is_joined(id))
+    }
+
+    /// Every blob that the catalog names, whether it is stored or derived.
+    pub(super) fn named_blobs(&self) -> impl Iterator<Item = &Blob> {
+        let mut arrays: Vec<&Array> = self.foreign_keys().map(|key| &key.rows).collect();
         for table in &self.tables {
             arrays.extend(table.arrays());
             for fold in &table.folds {

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::blob::Array;
 use super::ids::{ColumnId, WordId};
+use super::table::Table;
 
 /// A table's records, summed by some of its columns.
 ///
@@ -33,6 +34,14 @@ impl Fold {
     pub fn sum(&self, id: WordId) -> Option<&FoldedSum> {
         let own = self.words.iter().find(|own| own.word == id)?;
         Some(&own.sum)
+    }
+
+    /// Whether it has a joined column of its table, or a word of one.
+    pub(super) fn uses_joins(&self, table: &Table) -> bool {
+        let joined_words = table.stored_words()..table.words.len();
+        let mut words = self.words.iter().map(|own| own.word.0 as usize);
+        let mut columns = self.columns.iter().map(|own| own.column);
+        columns.any(|id| table.is_joined(id)) || words.any(|word| joined_words.contains(&word))
     }
 
     /// Every array that stores a part of the fold.

@@ -17,3 +17,7 @@ pub struct WordId(pub u32);
 /// A keyword's place in the catalog.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct KeywordId(pub u32);
+
+/// A foreign key's place in its table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct ForeignKeyId(pub u32);

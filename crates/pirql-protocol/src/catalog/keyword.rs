@@ -43,6 +43,32 @@ impl Keyword {
     pub fn is_batched(&self) -> bool {
         self.indexes.len() > 1
     }
+
+    /// Whether it is the keyword that each joined column has, for which nothing is stored.
+    pub fn is_implied(&self) -> bool {
+        matches!(&self.matrix, Matrix::Single(rows) if !rows.blob.is_stored())
+    }
+
+    /// Every column that its indexes or its lookup name. One may come several times.
+    pub fn columns(&self) -> Vec<ColumnId> {
+        let mut columns = Vec::new();
+        for index in &self.indexes {
+            columns.extend(&index.columns);
+            columns.extend(index.filter);
+        }
+        if let Some(lookup) = &self.lookup {
+            columns.extend(lookup.summaries.iter().map(|summary| summary.column));
+            columns.extend(lookup.tops.iter().flat_map(|top| &top.columns));
+        }
+        columns
+    }
+
+    /// Its keys, its matrix and its pages.
+    pub(super) fn blobs(&self) -> impl Iterator<Item = &Blob> {
+        let arrays = self.matrix.arrays().into_iter().map(|array| &array.blob);
+        let pages = self.lookup.iter().map(|lookup| &lookup.blob);
+        arrays.chain(pages).chain([&self.key_blob])
+    }
 }
 
 /// Key columns, and the records that they index.

@@ -4,9 +4,13 @@
 //! keywords, by which requests name indexes. It holds no aggregate, and only points to the data.
 
 mod blob;
+mod bounds;
 mod document;
+mod expand;
 mod fold;
 mod ids;
+mod joins;
+mod json;
 mod keyword;
 mod lookup;
 mod profile;
@@ -16,7 +20,11 @@ mod validate;
 pub use self::blob::{Array, Blob};
 pub use self::document::{Catalog, CatalogError, FORMAT};
 pub use self::fold::{Fold, FoldedColumn, FoldedSum, FoldedWord};
-pub use self::ids::{ColumnId, KeywordId, TableId, WordId};
+pub use self::ids::{ColumnId, ForeignKeyId, KeywordId, TableId, WordId};
+pub use self::joins::{
+    Chain, ForeignKey, JoinedColumn, Joins, OwnKeys, Route, joined_definition, key_name,
+    matched_definition, source_definition,
+};
 pub use self::keyword::{Index, Keyword, Matrix};
 pub use self::lookup::{Lookup, Order, Section, Summary, Top};
 pub use self::profile::{Chunk, Pair, Profile};

@@ -31,7 +31,8 @@ pub struct Profile {
     /// Whether the chunks hold the records' codes, so that reading them takes the column's keys.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub coded: bool,
-    /// The records in their stored order, compressed in runs.
+    /// The records in their stored order, compressed in runs. A joined column has none: it is read
+    /// from the chunks of its keys and of its source.
     pub chunks: Vec<Chunk>,
 }
 
@@ -49,7 +50,7 @@ pub struct Chunk {
 pub struct Pair {
     /// The two columns, which differ.
     pub columns: [ColumnId; 2],
-    /// How many combinations of their keys occur.
+    /// How many combinations of their keys occur. For joined columns, this is an upper bound.
     pub combinations: u32,
 }
 

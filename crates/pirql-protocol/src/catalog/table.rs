@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use super::blob::{Array, Blob};
 use super::fold::Fold;
-use super::ids::{ColumnId, TableId, WordId};
+use super::ids::{ColumnId, ForeignKeyId, TableId, WordId};
+use super::joins::{Joins, Origin};
 use super::profile::{Pair, Profile};
 
 /// Records, stored column by column.
@@ -15,7 +16,7 @@ pub struct Table {
     pub name: String,
     /// How many records the table has.
     pub records: u32,
-    /// The input's columns, then the computed ones.
+    /// The input's columns, then the computed ones, and then the joined ones.
     pub columns: Vec<Column>,
     /// The words of all measures, each with one number a record.
     pub words: Vec<Array>,
@@ -25,6 +26,9 @@ pub struct Table {
     /// The pairs of columns that have few combinations, fewest first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub pairs: Vec<Pair>,
+    /// Its foreign keys. The JSON has them, and all that they join, apart from the table.
+    #[serde(skip)]
+    pub joins: Joins,
 }
 
 impl Table {
@@ -33,48 +37,59 @@ impl Table {
         &self.columns[id.0 as usize]
     }
 
-    /// The column with this definition, if it is stored.
+    /// The column with this definition, if it is stored or joined.
     pub fn find(&self, definition: &str) -> Option<ColumnId> {
         let mut columns = self.columns.iter();
         let place = columns.position(|column| column.definition == definition)?;
         Some(ColumnId(place as u32))
     }
 
-    /// An upper bound on how many combinations of these columns' keys occur.
-    ///
-    /// Each known pair among them counts as its combinations, and each other column as its keys.
-    pub fn most_combinations(&self, columns: &[ColumnId]) -> u64 {
-        let mut bound = 1u64;
-        let mut unpaired = columns.to_vec();
-        for pair in &self.pairs {
-            if pair.columns.iter().all(|id| unpaired.contains(id)) {
-                unpaired.retain(|id| !pair.columns.contains(id));
-                bound = bound.saturating_mul(pair.combinations.into());
-            }
-        }
-        for id in unpaired {
-            // A column that a listed column determines adds no combination.
-            if !self.is_determined(id, columns) {
-                bound = bound.saturating_mul(self.column(id).keys.into());
-            }
-        }
-        bound.min(self.records.into())
+    /// The columns that are not joined. They come first.
+    pub fn stored_columns(&self) -> &[Column] {
+        &self.columns[..self.columns.len() - self.joins.origins.len()]
     }
 
-    /// Whether the key of one of the `others` fixes the key of a column that has fewer keys.
-    fn is_determined(&self, id: ColumnId, others: &[ColumnId]) -> bool {
-        self.pairs.iter().any(|pair| {
-            let other = match pair.columns {
-                [first, second] if first == id => second,
-                [first, second] if second == id => first,
-                _ => return false,
-            };
-            // Of two columns that fix each other, only the later one counts as determined.
-            let keys = self.column(other).keys;
-            others.contains(&other)
-                && pair.combinations == keys
-                && (keys > self.column(id).keys || other < id)
-        })
+    /// Whether a column comes by a foreign key.
+    pub fn is_joined(&self, id: ColumnId) -> bool {
+        self.origin(id).is_some()
+    }
+
+    /// Where a column comes from, if it is joined.
+    pub(super) fn origin(&self, id: ColumnId) -> Option<Origin> {
+        let place = (id.0 as usize).checked_sub(self.stored_columns().len())?;
+        self.joins.origins.get(place).copied()
+    }
+
+    /// The place of the chain with these keys.
+    pub(super) fn chain_of(&self, keys: &[ForeignKeyId]) -> Option<usize> {
+        self.joins.chains.iter().position(|own| own.keys == keys)
+    }
+
+    /// The column that a chain brings from a source, or its matched column if none is given.
+    pub(super) fn joined_column(&self, chain: usize, source: Option<ColumnId>) -> Option<ColumnId> {
+        let mut origins = self.joins.origins.iter();
+        let place = origins.position(|own| own.chain == chain && own.column == source)?;
+        Some(ColumnId((self.stored_columns().len() + place) as u32))
+    }
+
+    /// How many of the words are those of stored columns. They come first.
+    pub(super) fn stored_words(&self) -> usize {
+        self.words.len() - self.joins.words
+    }
+
+    /// Removes the foreign keys, and all that uses them.
+    pub(super) fn remove_joins(&mut self) {
+        let mut folds = std::mem::take(&mut self.folds);
+        folds.retain(|fold| !fold.uses_joins(self));
+        self.folds = folds;
+
+        let mut pairs = std::mem::take(&mut self.pairs);
+        pairs.retain(|pair| !pair.columns.iter().any(|&id| self.is_joined(id)));
+        self.pairs = pairs;
+
+        self.words.truncate(self.stored_words());
+        self.columns.truncate(self.stored_columns().len());
+        self.joins = Joins::default();
     }
 
     /// The arrays that have one number for each record: every column's codes, and every word.
@@ -84,7 +99,7 @@ impl Table {
     }
 }
 
-/// One value a record: a column of the input, or an expression over those.
+/// One value a record: a column of the input, an expression, or a column that a foreign key joins.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Column {
     /// The column's name, for people.

@@ -1,17 +1,18 @@
 //! Checks that a catalog's parts fit together, so that the code that follows its ids cannot panic.
 
-use super::blob::Array;
+use super::blob::{Array, Blob};
 use super::fold::Fold;
 use super::ids::{ColumnId, TableId};
+use super::joins::ForeignKey;
 use super::keyword::{Keyword, Matrix};
 use super::lookup::{Lookup, Section, Top};
-use super::profile::Profile;
+use super::profile::{Chunk, Profile};
 use super::table::{Column, Relation, Table};
-use crate::limits::{MAX_COLUMNS, MAX_RECORDS, MAX_SLICE_BITS};
+use crate::limits::{MAX_COLUMNS, MAX_FOREIGN_KEYS, MAX_KEY_COLUMNS, MAX_RECORDS, MAX_SLICE_BITS};
 use crate::reader::{Malformed, Reader};
 use crate::value::Value;
 
-/// Checks every part of a catalog. Tables come first, since the other checks rely on them.
+/// Checks a catalog that has no joins yet. Tables come first, since the other checks rely on them.
 pub(super) fn validate(
     tables: &[Table],
     relations: &[Relation],
@@ -70,6 +71,23 @@ fn validate_column(table: &Table, column: &Column) -> Result<(), Malformed> {
         return Err(MISSING_WORD);
     }
 
+    validate_figures(table, column)?;
+    match &column.profile {
+        Some(profile) => check_chunks(table, &profile.chunks),
+        None => Ok(()),
+    }
+}
+
+/// Checks a joined column. Its words and arrays were made to fit, and it has no chunks.
+pub(super) fn validate_joined_column(table: &Table, column: &Column) -> Result<(), Malformed> {
+    validate_figures(table, column)?;
+    Malformed::unless(
+        column.keys > 0 || table.records == 0,
+        "a joined column has no keys",
+    )
+}
+
+fn validate_figures(table: &Table, column: &Column) -> Result<(), Malformed> {
     if column.keys > table.records {
         return Err(Malformed("a column has more keys than records"));
     }
@@ -79,23 +97,61 @@ fn validate_column(table: &Table, column: &Column) -> Result<(), Malformed> {
     }
 }
 
+const PROFILE_MISFIT: &str = "a column's profile does not fit its table";
+
 fn validate_profile(table: &Table, column: &Column, profile: &Profile) -> Result<(), Malformed> {
     profile.integer_range()?;
-    let chunked: u64 = profile
-        .chunks
-        .iter()
-        .map(|chunk| u64::from(chunk.records))
-        .sum();
     let fits = profile.values <= table.records
         && (profile.values < table.records) == column.present.is_some()
         && profile.most_per_key <= profile.values
         && profile.slice_bits <= MAX_SLICE_BITS
-        && !profile.longest.is_empty()
-        && chunked == u64::from(table.records);
-    Malformed::unless(fits, "a column's profile does not fit its table")
+        && !profile.longest.is_empty();
+    Malformed::unless(fits, PROFILE_MISFIT)
 }
 
-fn validate_fold(table: &Table, fold: &Fold) -> Result<(), Malformed> {
+/// Checks that some chunks have as many records as their table.
+fn check_chunks(table: &Table, chunks: &[Chunk]) -> Result<(), Malformed> {
+    let chunked: u64 = chunks.iter().map(|chunk| u64::from(chunk.records)).sum();
+    Malformed::unless(chunked == u64::from(table.records), PROFILE_MISFIT)
+}
+
+/// Checks the foreign keys of one of the tables, none of which has joined columns yet.
+pub(super) fn validate_foreign_keys(
+    tables: &[Table],
+    table: &Table,
+    keys: &[ForeignKey],
+) -> Result<(), Malformed> {
+    Malformed::unless(
+        (1..=MAX_FOREIGN_KEYS).contains(&keys.len()),
+        "a table has too many foreign keys, or an empty list of them",
+    )?;
+
+    for key in keys {
+        let referenced = find_table(tables, key.referenced)?;
+        check_columns(table, key.columns.iter().copied())?;
+        check_columns(referenced, key.referenced_columns.iter().copied())?;
+        check_count(&key.rows, table.records)?;
+        check_chunks(table, &key.chunks)?;
+        check_stored(key.chunks.iter().map(|chunk| &chunk.blob))?;
+        check_stored([&key.rows.blob])?;
+
+        let mut ends = table.columns.iter().chain(&referenced.columns);
+        let fits = (1..=MAX_KEY_COLUMNS).contains(&key.columns.len())
+            && key.columns.len() == key.referenced_columns.len()
+            && key.combinations.max(key.unmatched) <= table.records
+            && ends.all(|column| column.profile.is_some());
+        Malformed::unless(fits, "a foreign key does not fit its tables")?;
+    }
+    Ok(())
+}
+
+/// Checks that none of the blobs that a catalog's JSON lists passes for a derived one.
+pub(super) fn check_stored<'a>(blobs: impl IntoIterator<Item = &'a Blob>) -> Result<(), Malformed> {
+    let are_stored = blobs.into_iter().all(Blob::is_stored);
+    Malformed::unless(are_stored, "a blob lies past the end of any file")
+}
+
+pub(super) fn validate_fold(table: &Table, fold: &Fold) -> Result<(), Malformed> {
     const MISFIT: Malformed = Malformed("a fold does not fit its table");
 
     check_columns(table, fold.columns.iter().map(|folded| folded.column))?;
@@ -120,7 +176,7 @@ fn validate_relation(table: &Table, relation: &Relation) -> Result<(), Malformed
     check_columns(table, relation.filter)
 }
 
-fn validate_keyword(table: &Table, keyword: &Keyword) -> Result<(), Malformed> {
+pub(super) fn validate_keyword(table: &Table, keyword: &Keyword) -> Result<(), Malformed> {
     if keyword.indexes.is_empty() || keyword.arity() == 0 {
         return Err(Malformed("a keyword has no key"));
     }
@@ -213,7 +269,7 @@ fn validate_top(table: &Table, top: &Top) -> Result<(), Malformed> {
     Ok(())
 }
 
-fn find_table(tables: &[Table], id: TableId) -> Result<&Table, Malformed> {
+pub(super) fn find_table(tables: &[Table], id: TableId) -> Result<&Table, Malformed> {
     tables
         .get(id.0 as usize)
         .ok_or(Malformed("a table is missing"))

@@ -109,8 +109,11 @@ impl Database {
         (self.json.len() + self.data.len()) as u64
     }
 
-    /// The bytes of one of the catalog's blobs.
+    /// The bytes of one of the catalog's stored blobs.
     pub fn blob(&self, blob: &Blob) -> Result<Bytes, StoreError> {
+        if !blob.is_stored() {
+            return Err(self.damaged("it does not hold a blob that servers derive"));
+        }
         let start = blob.offset as usize;
         let bytes = self.data.slice(start..start + blob.length as usize);
 

@@ -3,11 +3,12 @@
 use pirql_math::Packed;
 use pirql_protocol::catalog::Column;
 use pirql_protocol::message::Bins;
-use pirql_protocol::store::{Database, StoreError};
+use pirql_protocol::store::StoreError;
 use pirql_protocol::{Reader, Value};
 
 use super::cache::Weigh;
 use super::codes::{StoredCodes, pack_each};
+use super::deriver::Deriver;
 use super::keys::BAD_KEYS;
 
 /// The bin of each record. Empty bins are left out, since an answer has only the groups that occur.
@@ -19,20 +20,16 @@ pub(super) struct BinColumn {
 }
 
 impl BinColumn {
-    pub(super) fn new(
-        database: &Database,
-        column: &Column,
-        bins: &Bins,
-    ) -> Result<Self, StoreError> {
-        let blob = database.blob(&column.key_blob)?;
+    pub(super) fn new(deriver: &Deriver, column: &Column, bins: &Bins) -> Result<Self, StoreError> {
+        let blob = deriver.blob(&column.key_blob)?;
         let keys =
-            BinnedKeys::read(&blob, column, bins).ok_or_else(|| database.damaged(BAD_KEYS))?;
+            BinnedKeys::read(&blob, column, bins).ok_or_else(|| deriver.damaged(BAD_KEYS))?;
 
         // Narrow ranks stay in the processor's cache for longer, while the records look them up.
         let largest = keys.occurring.len().saturating_sub(1) as u32;
         let key_ranks = pack_each(keys.ranks.len(), largest, |code| keys.ranks[code]);
 
-        let codes = StoredCodes::of(column).load(database)?;
+        let codes = StoredCodes::of(column).load(deriver)?;
         let ranks = pack_each(codes.len(), largest, |record| {
             key_ranks.get(codes.get(record) as usize)
         });

@@ -2,13 +2,15 @@
 
 use pirql_math::Packed;
 use pirql_protocol::catalog::{Array, Column};
-use pirql_protocol::store::{Database, StoreError};
+use pirql_protocol::store::StoreError;
 use rayon::prelude::*;
+
+use super::deriver::Deriver;
 
 /// A thread packs at least so many numbers at a time.
 const LEAST_TASK_NUMBERS: usize = 1 << 14;
 
-/// Where a column's codes are stored, in a table or in a fold.
+/// The array of a column's codes, in a table or in a fold.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct StoredCodes {
     pub(crate) array: Array,
@@ -25,11 +27,11 @@ impl StoredCodes {
         }
     }
 
-    /// Maps the codes, and checks that each is the place of a key.
-    pub(super) fn load(&self, database: &Database) -> Result<Packed, StoreError> {
-        let codes = database.array(&self.array)?;
+    /// Loads the codes, and checks that each is the place of a key.
+    pub(super) fn load(&self, deriver: &Deriver) -> Result<Packed, StoreError> {
+        let codes = deriver.array(&self.array)?;
         if !codes.is_below(self.keys as usize) {
-            return Err(database.damaged("a column's codes are not its keys"));
+            return Err(deriver.damaged("a column's codes are not its keys"));
         }
         Ok(codes)
     }

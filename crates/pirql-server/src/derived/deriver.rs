@@ -1,10 +1,12 @@
 //! Gives each derived thing by its public shape, from the cache if it is there.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
+use bytes::Bytes;
 use pirql_kernels::Pages;
 use pirql_math::Packed;
-use pirql_protocol::catalog::{ColumnId, Table, TableId};
+use pirql_protocol::catalog::{Array, Blob, ColumnId, Table, TableId};
 use pirql_protocol::message::{Bins, Derived, Product, RowField};
 use pirql_protocol::slices::Slicing;
 use pirql_protocol::store::{Database, StoreError};
@@ -13,7 +15,8 @@ use super::bins::BinColumn;
 use super::cache::{Cache, Weigh};
 use super::codes::StoredCodes;
 use super::grouping::{GroupColumn, Grouping};
-use super::keys::Keys;
+use super::joined::{Recipe, recipes};
+use super::keys::{BAD_KEYS, Keys};
 use super::order::Order;
 use super::pages::Paging;
 use super::products::ProductWords;
@@ -28,12 +31,15 @@ const CACHE_BYTES: usize = 1 << 30;
 /// While a thing is cached, all callers get the same memory, so a GPU finds its copy by address.
 pub(crate) struct Deriver {
     database: Arc<Database>,
+    /// How to make each blob of a joined column.
+    recipes: HashMap<Blob, Recipe>,
     cache: Cache<Key>,
 }
 
 /// Names a derived thing.
 #[derive(Clone, PartialEq)]
 enum Key {
+    Joined(Blob),
     Order(TableId, ColumnId),
     Keys(TableId, ColumnId),
     Slices(TableId, Slicing),
@@ -46,9 +52,36 @@ enum Key {
 impl Deriver {
     pub(crate) fn new(database: Arc<Database>) -> Self {
         Self {
+            recipes: recipes(database.catalog()),
             database,
             cache: Cache::new(CACHE_BYTES),
         }
+    }
+
+    /// The bytes of one of the catalog's blobs, whether it is stored or a joined column's.
+    pub(crate) fn blob(&self, blob: &Blob) -> Result<Bytes, StoreError> {
+        let Some(recipe) = self.recipes.get(blob) else {
+            return self.database.blob(blob);
+        };
+        let made = self.cache.get(&Key::Joined(*blob), || {
+            let bytes = recipe.make(&self.database)?;
+            if bytes.len() as u64 != blob.length {
+                return Err(self.damaged("a joined column is not as long as its catalog says"));
+            }
+            Ok(bytes)
+        })?;
+        Ok(Bytes::clone(&made))
+    }
+
+    /// The numbers of one of the catalog's arrays, whether it is stored or a joined column's.
+    pub(crate) fn array(&self, array: &Array) -> Result<Packed, StoreError> {
+        let bytes = self.blob(&array.blob)?;
+        Packed::new(bytes, array.width.into()).ok_or_else(|| self.damaged("an array is ragged"))
+    }
+
+    /// The error for data that is not what the catalog describes.
+    pub(super) fn damaged(&self, what: &'static str) -> StoreError {
+        self.database.damaged(what)
     }
 
     /// The slice of each record.
@@ -81,7 +114,7 @@ impl Deriver {
             let mut columns = Vec::new();
             for codes in stored {
                 columns.push(GroupColumn {
-                    ranks: codes.load(&self.database)?,
+                    ranks: codes.load(self)?,
                     count: codes.keys,
                     codes: None,
                 });
@@ -102,7 +135,7 @@ impl Deriver {
         product: &Product,
     ) -> Result<Arc<ProductWords>, StoreError> {
         self.cache.get(&Key::Product(id, product.clone()), || {
-            ProductWords::new(&self.database, self.table(id), product)
+            ProductWords::new(self, self.table(id), product)
         })
     }
 
@@ -172,24 +205,25 @@ impl Deriver {
 
     fn bins(&self, id: TableId, bins: &Bins) -> Result<Arc<BinColumn>, StoreError> {
         self.cache.get(&Key::Bins(id, bins.clone()), || {
-            BinColumn::new(&self.database, self.table(id).column(bins.column), bins)
+            BinColumn::new(self, self.table(id).column(bins.column), bins)
         })
     }
 
     fn order(&self, id: TableId, column: ColumnId) -> Result<Arc<Order>, StoreError> {
         self.cache.get(&Key::Order(id, column), || {
-            Order::of(&self.database, self.table(id).column(column))
+            Order::of(self, self.table(id).column(column))
         })
     }
 
     fn keys(&self, id: TableId, column: ColumnId) -> Result<Arc<Keys>, StoreError> {
         self.cache.get(&Key::Keys(id, column), || {
-            Keys::of(&self.database, self.table(id).column(column))
+            let column = self.table(id).column(column);
+            Keys::read(self.blob(&column.key_blob)?, column).ok_or_else(|| self.damaged(BAD_KEYS))
         })
     }
 
     fn codes(&self, id: TableId, column: ColumnId) -> Result<Packed, StoreError> {
-        StoredCodes::of(self.table(id).column(column)).load(&self.database)
+        StoredCodes::of(self.table(id).column(column)).load(self)
     }
 
     fn table(&self, id: TableId) -> &Table {
@@ -212,7 +246,7 @@ impl Weigh for Key {
                 bytes
             }
             Key::Product(_, product) => size_of_val(&product.present[..]),
-            Key::Order(..) | Key::Keys(..) | Key::Slices(..) | Key::Pages(..) => 0,
+            Key::Joined(_) | Key::Order(..) | Key::Keys(..) | Key::Slices(..) | Key::Pages(..) => 0,
         }
     }
 }

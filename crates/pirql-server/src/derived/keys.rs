@@ -2,7 +2,6 @@
 
 use bytes::Bytes;
 use pirql_protocol::catalog::Column;
-use pirql_protocol::store::{Database, StoreError};
 use pirql_protocol::{Reader, Value};
 
 use super::cache::Weigh;
@@ -15,25 +14,25 @@ pub(super) struct Keys {
     blob: Bytes,
     /// Where each key starts in the blob, and then where the last one ends.
     starts: Vec<usize>,
+    is_stored: bool,
 }
 
 impl Keys {
-    pub(super) fn of(database: &Database, column: &Column) -> Result<Self, StoreError> {
-        let blob = database.blob(&column.key_blob)?;
-
+    /// Indexes the bytes of a column's key blob. It is `None` unless they are its keys, all told.
+    pub(super) fn read(blob: Bytes, column: &Column) -> Option<Self> {
         let mut starts = Vec::with_capacity(column.keys as usize + 1);
         let mut start = 0;
         for _ in 0..column.keys {
             starts.push(start);
-            start +=
-                first_value_length(&blob[start..]).ok_or_else(|| database.damaged(BAD_KEYS))?;
+            start += first_value_length(&blob[start..])?;
         }
         starts.push(start);
 
-        if start != blob.len() {
-            return Err(database.damaged(BAD_KEYS));
-        }
-        Ok(Self { blob, starts })
+        (start == blob.len()).then_some(Self {
+            blob,
+            starts,
+            is_stored: column.key_blob.is_stored(),
+        })
     }
 
     /// The bytes of the key with this code.
@@ -45,9 +44,10 @@ impl Keys {
 }
 
 impl Weigh for Keys {
-    /// The blob is the database's own memory, and does not count.
+    /// A stored blob is the database's own memory, and does not count.
     fn weight(&self) -> usize {
-        size_of_val(&self.starts[..])
+        let blob_bytes = if self.is_stored { 0 } else { self.blob.len() };
+        size_of_val(&self.starts[..]) + blob_bytes
     }
 }
 

@@ -8,6 +8,7 @@ mod cache;
 mod codes;
 mod deriver;
 mod grouping;
+mod joined;
 mod keys;
 mod order;
 mod pages;

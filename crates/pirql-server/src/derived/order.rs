@@ -9,11 +9,12 @@ use std::ops::Range;
 
 use pirql_math::Packed;
 use pirql_protocol::catalog::Column;
-use pirql_protocol::store::{Database, StoreError};
+use pirql_protocol::store::StoreError;
 use rayon::prelude::*;
 
 use super::cache::Weigh;
 use super::codes::StoredCodes;
+use super::deriver::Deriver;
 
 /// A chunk has so many records that a `u16` tells them apart.
 const CHUNK_RECORDS: usize = 1 << u16::BITS;
@@ -26,8 +27,8 @@ pub(super) struct Order(Vec<u32>);
 
 impl Order {
     /// Sorts the records of a column that has a profile.
-    pub(super) fn of(database: &Database, column: &Column) -> Result<Self, StoreError> {
-        let codes = StoredCodes::of(column).load(database)?;
+    pub(super) fn of(deriver: &Deriver, column: &Column) -> Result<Self, StoreError> {
+        let codes = StoredCodes::of(column).load(deriver)?;
         let order = Self::sort(&codes, column.keys);
 
         // NULL is the last key, and the slices of NULL must begin exactly where its records do.
@@ -38,9 +39,7 @@ impl Order {
                 .0
                 .partition_point(|&record| codes.get(record as usize) + 1 < column.keys);
             if values != profile.values as usize {
-                return Err(
-                    database.damaged("a column's NULLs are not as many as its catalog says")
-                );
+                return Err(deriver.damaged("a column's NULLs are not as many as its catalog says"));
             }
         }
         Ok(order)

@@ -4,9 +4,10 @@ use pirql_math::Packed;
 use pirql_math::product::{Operand, largest_word, product_words};
 use pirql_protocol::catalog::{Table, WordId};
 use pirql_protocol::message::Product;
-use pirql_protocol::store::{Database, StoreError};
+use pirql_protocol::store::StoreError;
 
 use super::cache::Weigh;
+use super::deriver::Deriver;
 
 /// An array for each of a product's words, lowest first.
 pub(crate) struct ProductWords(pub(crate) Vec<Packed>);
@@ -14,7 +15,7 @@ pub(crate) struct ProductWords(pub(crate) Vec<Packed>);
 impl ProductWords {
     /// Multiplies the columns of a product that was decoded against this table.
     pub(super) fn new(
-        database: &Database,
+        deriver: &Deriver,
         table: &Table,
         product: &Product,
     ) -> Result<Self, StoreError> {
@@ -27,7 +28,7 @@ impl ProductWords {
             let mut words = Vec::new();
             for (index, word) in measure.words().enumerate() {
                 let largest = largest_word(measure.layout, index);
-                words.push(load_word(database, table, word, largest)?);
+                words.push(load_word(deriver, table, word, largest)?);
             }
             layouts.push(measure.layout);
             stored.push(words);
@@ -43,7 +44,7 @@ impl ProductWords {
             .iter()
             .flat_map(|&id| table.column(id).present)
         {
-            present.push(load_word(database, table, word, 1)?);
+            present.push(load_word(deriver, table, word, 1)?);
         }
         Ok(Self(product_words(
             &operands,
@@ -61,14 +62,14 @@ impl Weigh for ProductWords {
 
 /// Maps a word, and checks that it is at most `largest`. A larger one would make a product wrap.
 fn load_word(
-    database: &Database,
+    deriver: &Deriver,
     table: &Table,
     id: WordId,
     largest: u32,
 ) -> Result<Packed, StoreError> {
-    let array = database.array(&table.words[id.0 as usize])?;
+    let array = deriver.array(&table.words[id.0 as usize])?;
     if largest < u32::MAX && !array.is_below(largest as usize + 1) {
-        return Err(database.damaged("a column's words do not fit their layout"));
+        return Err(deriver.damaged("a column's words do not fit their layout"));
     }
     Ok(array)
 }

@@ -139,8 +139,8 @@ async fn catalog(
     Ok(([(CONTENT_TYPE, JSON), (CACHE_CONTROL, IMMUTABLE)], json).into_response())
 }
 
-/// Sends keys or pages. They are a slice of the mapped file, and were checked when it was opened,
-/// so this needs no lease of memory and no worker.
+/// Sends keys or pages. They are a slice of the mapped file, or a joined column's keys from the
+/// engine's cache, so this needs no lease of memory. Deriving such keys can block.
 async fn blob(
     State(service): Shared,
     path: Result<Path<(Digest, Digest)>, PathRejection>,
@@ -148,7 +148,9 @@ async fn blob(
     let Path((database, blob)) = path.map_err(bad_digest)?;
     let engine = service.versions.get(database)?;
 
-    let Some(bytes) = engine.download(blob).map_err(Refusal::internal)? else {
+    let found = tokio::task::spawn_blocking(move || engine.download(blob));
+    let found = found.await.map_err(Refusal::internal)?;
+    let Some(bytes) = found.map_err(Refusal::internal)? else {
         let message = "the catalog names no such keys or pages";
         return Err(Refusal::new(Code::NotFound, message));
     };

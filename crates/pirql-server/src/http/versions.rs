@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use pirql_kernels::Backend;
 use pirql_math::ServerId;
 use pirql_protocol::Digest;
-use pirql_protocol::http::{PROFILES, Status, Version};
+use pirql_protocol::http::{JOINS, PROFILES, Status, Version};
 use pirql_protocol::limits::MAX_VERSIONS;
 use pirql_protocol::store::Database;
 
@@ -79,7 +79,7 @@ impl Versions {
         Status {
             server: self.id.0,
             versions,
-            supports: vec![PROFILES.to_owned()],
+            supports: vec![PROFILES.to_owned(), JOINS.to_owned()],
         }
     }
 

@@ -119,6 +119,7 @@ impl Sample {
             words: Vec::new(),
             folds: Vec::new(),
             pairs: Vec::new(),
+            joins: Default::default(),
         };
         for values in &self.0 {
             store_column(&mut writer, &mut table, values);
