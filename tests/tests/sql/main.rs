@@ -5,6 +5,7 @@ mod case_studies;
 mod compatibility;
 mod concealment;
 mod exact;
+mod foreign_keys;
 mod golden;
 mod joins;
 mod limits;

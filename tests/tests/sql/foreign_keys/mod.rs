@@ -1,0 +1,6 @@
+//! Foreign keys: how they are declared and stored, and the columns that they join.
+
+mod catalog;
+mod columns;
+mod declaring;
+mod shop;
