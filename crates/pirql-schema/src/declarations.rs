@@ -13,6 +13,7 @@ use pirql_protocol::catalog::TableId;
 use pirql_read::{ReadOptions, Source};
 
 use crate::draft::Draft;
+use crate::examples::{self, Waiting};
 use crate::input::Input;
 use crate::keys::Keys;
 use crate::runner::Runner;
@@ -26,6 +27,8 @@ pub struct Declarations {
     /// The same names with their rows, for `CREATE TABLE ... AS`.
     pub(crate) plaintext: Namespace,
     pub(crate) keys: Keys,
+    /// The examples that join tables, which are cut once all keys are known.
+    pub(crate) waiting: Vec<Waiting>,
     /// The tables, by the ids that relations give them. A dropped table is `None`.
     drafts: Vec<Option<Draft>>,
     notes: Vec<String>,
@@ -49,6 +52,7 @@ impl Declarations {
             relations: Vec::new(),
             plaintext: Namespace::default(),
             keys: Keys::default(),
+            waiting: Vec::new(),
             drafts: Vec::new(),
             notes: Vec::new(),
         }
@@ -73,7 +77,10 @@ impl Declarations {
     }
 
     /// Ends the declarations, which must have left a table.
-    pub fn finish(mut self) -> Result<Finished> {
+    ///
+    /// It reads the tables that examples join, to find their keys, and so must not be called on one
+    /// of the runtime's own threads.
+    pub fn finish(mut self, runner: &Runner) -> Result<Finished> {
         if self.relations.is_empty() {
             return Err(raise::configuration(
                 "there is no table to build; give a file, or a schema that creates one",
@@ -87,6 +94,7 @@ impl Declarations {
             )));
         }
 
+        examples::add_waiting(&mut self, runner)?;
         let default_lookups = self.drafts().all(|draft| !draft.declares_indexes);
         Ok(Finished {
             drafts: self.drafts.into_iter().flatten().collect(),
@@ -177,6 +185,11 @@ impl Declarations {
         draft.expect("a table's relations are dropped with it")
     }
 
+    /// The table with this id, unless it was dropped.
+    pub(crate) fn draft_by_id(&self, id: TableId) -> Option<&Draft> {
+        self.drafts[id.0 as usize].as_ref()
+    }
+
     pub(crate) fn drafts(&self) -> impl Iterator<Item = &Draft> {
         self.drafts.iter().flatten()
     }
@@ -195,8 +208,8 @@ impl Declarations {
 
         let id_of = |name: &str| {
             let relation = relations.iter().find(|relation| relation.name == name)?;
-            let is_there = self.drafts[relation.table.0 as usize].is_some();
-            is_there.then_some(relation.table)
+            self.draft_by_id(relation.table)?;
+            Some(relation.table)
         };
         for key in self.keys.for_compiler(id_of) {
             namespace.add_foreign_key(key);

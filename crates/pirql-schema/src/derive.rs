@@ -13,9 +13,11 @@ use pirql_build::design::{
 use pirql_compiler::Example;
 use pirql_compiler::bind::Namespace;
 use pirql_compiler::cut::definition;
+use pirql_compiler::joins::Equated;
 use pirql_compiler::plan::boxes;
 use pirql_compiler::question::{
-    AggregateKind, ConstantId, Question, SortTerm, Term, Wanted, WantedGroups, WantedRows,
+    AggregateKind, Comparison, Condition, ConstantId, Form, Question, SortTerm, Term, Wanted,
+    WantedGroups, WantedRows,
 };
 use pirql_compiler::syntax::{Node, walk};
 use pirql_error::{Error, Result, raise};
@@ -35,6 +37,16 @@ pub(crate) struct Derived {
 
 /// Binds and cuts an example, in which `?` and `$1` stand for any constant.
 pub(crate) fn cut_example(query: &ast::Query, namespace: &Namespace) -> Result<Example> {
+    bind_example(query, |query| Example::new(query, namespace))
+}
+
+/// The columns by which an example joins its tables.
+pub(crate) fn equalities(query: &ast::Query, namespace: &Namespace) -> Result<Vec<Equated>> {
+    bind_example(query, |query| Example::equalities(query, namespace))
+}
+
+/// Has `bind` take an example, with a constant in the place of each `?` and `$1`.
+fn bind_example<T>(query: &ast::Query, bind: impl FnOnce(&ast::Query) -> Result<T>) -> Result<T> {
     let mut query = query.clone();
     let mut has_untyped = false;
     walk(&mut query, |node| match node {
@@ -56,7 +68,7 @@ pub(crate) fn cut_example(query: &ast::Query, namespace: &Namespace) -> Result<E
         _ => {}
     });
 
-    match Example::new(&query, namespace) {
+    match bind(&query) {
         Err(Error::Sql {
             message, position, ..
         }) if has_untyped => {
@@ -67,7 +79,11 @@ pub(crate) fn cut_example(query: &ast::Query, namespace: &Namespace) -> Result<E
     }
 }
 
-pub(crate) fn derive(question: &Question, example: &Example) -> Result<Derived> {
+pub(crate) fn derive(
+    question: &Question,
+    example: &Example,
+    namespace: &Namespace,
+) -> Result<Derived> {
     let mut wants = Wants::default();
     match &question.wanted {
         Wanted::Groups(wanted) => wants.add_groups(wanted),
@@ -78,7 +94,13 @@ pub(crate) fn derive(question: &Question, example: &Example) -> Result<Derived> 
         }
     }
 
-    let Some(mut columns) = wants.key(question) else {
+    // The build drops a test for a match if all records pass it, so the key is found without them.
+    let (matches, conditions): (Vec<Condition>, Vec<Condition>) = question
+        .written_conditions()
+        .cloned()
+        .partition(|condition| is_match_test(condition, namespace));
+
+    let Some(mut columns) = wants.key(&conditions) else {
         let fold = Some(wants.fold(question));
         return Ok(Derived {
             terms: wants.terms,
@@ -98,6 +120,12 @@ pub(crate) fn derive(question: &Question, example: &Example) -> Result<Derived> 
         });
     }
 
+    // Each such test pins its column, so those lead the key.
+    for column in matches.iter().rev().flat_map(|own| &own.columns) {
+        columns.retain(|own| own != column);
+        columns.insert(0, column.clone());
+    }
+
     let index = IndexDesign {
         name: None,
         keyword: None,
@@ -110,6 +138,20 @@ pub(crate) fn derive(question: &Question, example: &Example) -> Result<Derived> 
         index: Some(index),
         fold: None,
     })
+}
+
+/// Whether a condition is the test that a record refers to anything by a chain of keys.
+fn is_match_test(condition: &Condition, namespace: &Namespace) -> bool {
+    let Form::Comparison(Comparison { column, .. }) = &condition.form else {
+        return false;
+    };
+    let keys = namespace.foreign_keys();
+    let mut innermost = column.clone();
+    while let Some(source) = keys.iter().find_map(|key| innermost.source_by(&key.name)) {
+        innermost = source;
+    }
+    keys.iter()
+        .any(|key| innermost == Definition::matched(&key.name))
 }
 
 /// What the entries of a lookup would have to hold.
@@ -195,18 +237,16 @@ impl Wants {
         });
     }
 
-    /// The key of a lookup that covers the question, or `None` where only a scan will do.
+    /// The key of a lookup that covers the question under these written conditions, or `None`
+    /// where only a scan will do.
     ///
     /// First come the columns that every box pins to one value, then the other filtered columns,
     /// and then those that the client must see.
-    fn key(&self, question: &Question) -> Option<Vec<Definition>> {
-        let boxes = boxes(&question.conditions)?;
+    fn key(&self, conditions: &[Condition]) -> Option<Vec<Definition>> {
+        let boxes = boxes(conditions)?;
         let mut pinned = Vec::new();
         let mut loose = Vec::new();
-        for column in question
-            .written_conditions()
-            .flat_map(|condition| &condition.columns)
-        {
+        for column in conditions.iter().flat_map(|condition| &condition.columns) {
             if boxes.iter().all(|key_box| key_box.point(column).is_some()) {
                 pinned.push(column.clone());
             } else {

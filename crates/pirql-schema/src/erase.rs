@@ -33,6 +33,13 @@ pub fn example_line(query: &ast::Query) -> String {
                 erase_in_join(join);
             }
         }
+        Node::Source(ast::TableFactor::NestedJoin {
+            table_with_joins, ..
+        }) => {
+            for join in &mut table_with_joins.joins {
+                erase_in_join(join);
+            }
+        }
         Node::Expr(Expr::Function(ast::Function {
             filter: Some(filter),
             ..
@@ -52,6 +59,12 @@ fn erase_in_pipe(operator: &mut PipeOperator) {
 }
 
 fn erase_in_join(join: &mut ast::Join) {
+    if let ast::JoinOperator::AsOf {
+        match_condition, ..
+    } = &mut join.join_operator
+    {
+        erase(match_condition);
+    }
     if let Some(ast::JoinConstraint::On(condition)) = constraint(join) {
         erase(condition);
     }
@@ -121,6 +134,7 @@ fn erase(clause: &mut Expr) {
                 *expr = Expr::value(ast::Value::Placeholder("?".to_owned()));
             } else {
                 keep_unit(expr);
+                keep_selected_one(expr);
             }
         }
         _ => {}
@@ -143,12 +157,28 @@ fn keep_unit(expr: &mut Expr) {
     }
 }
 
+/// The 1 of `EXISTS (SELECT 1 ...)` is no secret, and a stored subquery is matched with it. This
+/// turns it into a name, which is no constant, and yet prints as it was written.
+fn keep_selected_one(expr: &mut Expr) {
+    if let Expr::Exists { subquery, .. } = expr
+        && let ast::SetExpr::Select(select) = &mut *subquery.body
+        && let [ast::SelectItem::UnnamedExpr(item)] = &mut select.projection[..]
+        && item.to_string() == "1"
+    {
+        *item = Expr::Identifier(ast::Ident::new("1"));
+    }
+}
+
 fn is_constant(expr: &mut Expr) -> bool {
     let mut constant = true;
     walk_expressions(expr, |part| {
         let reads_data = matches!(
             part,
-            Expr::Identifier(_) | Expr::CompoundIdentifier(_) | Expr::Subquery(_)
+            Expr::Identifier(_)
+                | Expr::CompoundIdentifier(_)
+                | Expr::Subquery(_)
+                | Expr::InSubquery { .. }
+                | Expr::Exists { .. }
         );
         if reads_data || is_aggregate(part) {
             constant = false;

@@ -12,6 +12,8 @@ mod declarations;
 mod derive;
 mod draft;
 mod erase;
+mod examples;
+mod implied;
 mod indexes;
 mod input;
 mod keys;

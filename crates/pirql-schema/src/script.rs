@@ -1,6 +1,6 @@
 //! Applies the statements of a schema in order, and says on which line one fails.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast::{self, Spanned};
@@ -10,8 +10,9 @@ use pirql_compiler::syntax;
 use pirql_error::{Error, Result, raise};
 
 use crate::declarations::Declarations;
+use crate::examples::{self, Role};
 use crate::names::name_of;
-use crate::{constraints, derive, indexes, tables, views};
+use crate::{constraints, indexes, tables, views};
 
 /// Applies the schema in a file. Its locations are relative to the file's folder.
 pub fn apply_file(schema: &mut Declarations, path: &Path) -> Result<()> {
@@ -29,12 +30,14 @@ pub fn apply_file(schema: &mut Declarations, path: &Path) -> Result<()> {
 
 /// Applies the statements of a schema. `file` is where they were read from, if anywhere.
 pub fn apply(schema: &mut Declarations, sql: &str, file: Option<&Path>) -> Result<()> {
-    let folder = file.and_then(Path::parent).unwrap_or(Path::new(""));
-    let statements = syntax::parse_script(sql).map_err(|error| located(error, file, None))?;
-    for statement in statements {
-        let line = first_line(&statement);
-        guarded(|| apply_statement(schema, statement, folder))
-            .map_err(|error| located(error, file, line))?;
+    let mut place = Place {
+        file: file.map(Path::to_owned),
+        line: None,
+    };
+    for statement in syntax::parse_script(sql).map_err(|error| place.locate(error))? {
+        place.line = first_line(&statement);
+        guarded(|| apply_statement(schema, statement, &place))
+            .map_err(|error| place.locate(error))?;
     }
     Ok(())
 }
@@ -46,21 +49,24 @@ pub fn add_optional_example(schema: &mut Declarations, sql: &str) {
     if let Ok(syntax::Statement::Query(query) | syntax::Statement::Explain(query)) =
         syntax::parse(sql)
     {
-        _ = guarded(|| add_example(schema, &query, Role::Optional));
+        _ = guarded(|| examples::add(schema, &query, Role::Optional));
     }
 }
 
-/// Whether an example counts as a declaration of indexes, which turns off the default lookups.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Role {
-    Declaration,
-    Optional,
+/// Where a statement stands in a schema.
+#[derive(Clone)]
+pub(crate) struct Place {
+    /// The schema's file, if it was read from one.
+    file: Option<PathBuf>,
+    /// The statement's first line, if that is known.
+    line: Option<usize>,
 }
 
-fn apply_statement(schema: &mut Declarations, statement: Statement, folder: &Path) -> Result<()> {
+fn apply_statement(schema: &mut Declarations, statement: Statement, place: &Place) -> Result<()> {
     let statement = match statement {
         Statement::CreateExternalTable(create) => {
-            return tables::create_external(schema, create, folder);
+            let folder = place.file.as_deref().and_then(Path::parent);
+            return tables::create_external(schema, create, folder.unwrap_or(Path::new("")));
         }
         Statement::Statement(statement) => *statement,
         _ => return Err(unsupported()),
@@ -80,25 +86,11 @@ fn apply_statement(schema: &mut Declarations, statement: Statement, folder: &Pat
             }
             Ok(())
         }
-        ast::Statement::Query(query) => add_example(schema, &query, Role::Declaration),
+        ast::Statement::Query(query) => {
+            examples::add(schema, &query, Role::Declaration(place.clone()))
+        }
         _ => Err(unsupported()),
     }
-}
-
-fn add_example(schema: &mut Declarations, query: &ast::Query, role: Role) -> Result<()> {
-    let example = derive::cut_example(query, &schema.namespace())?;
-    for question in example.questions() {
-        let derived = derive::derive(question, &example)?;
-        let draft = schema.draft(&question.relation);
-        draft.declares_indexes |= role == Role::Declaration;
-        draft.joined.extend(question.relation.definitions.clone());
-        for term in &derived.terms {
-            draft.compute_if_possible(term, &question.relation)?;
-        }
-        draft.indexes.extend(derived.index);
-        draft.folds.extend(derived.fold);
-    }
-    Ok(())
 }
 
 fn unsupported() -> Error {
@@ -117,24 +109,22 @@ fn first_line(statement: &Statement) -> Option<usize> {
     Some(position(span.start)?.line)
 }
 
-/// Puts the schema's name and line before an error. The line is the error's own if it has one, and
-/// otherwise the first of its statement.
-fn located(error: Error, file: Option<&Path>, statement_line: Option<usize>) -> Error {
-    let mut place = match file {
-        Some(file) => file.display().to_string(),
-        None => "the schema".to_owned(),
-    };
-    if let Some(line) = error
-        .position()
-        .map(|position| position.line)
-        .or(statement_line)
-    {
-        place.push_str(&format!(", line {line}"));
-    }
+impl Place {
+    /// Puts the schema's name and line before an error. The line is the error's own if it has one,
+    /// and otherwise the first of its statement.
+    pub(crate) fn locate(&self, error: Error) -> Error {
+        let mut place = match &self.file {
+            Some(file) => file.display().to_string(),
+            None => "the schema".to_owned(),
+        };
+        if let Some(line) = error.position().map(|position| position.line).or(self.line) {
+            place.push_str(&format!(", line {line}"));
+        }
 
-    let message = format!("{place}: {error}");
-    match error {
-        Error::Input { source, .. } => raise::with_source(raise::input(message), source),
-        _ => raise::configuration(message),
+        let message = format!("{place}: {error}");
+        match error {
+            Error::Input { source, .. } => raise::with_source(raise::input(message), source),
+            _ => raise::configuration(message),
+        }
     }
 }

@@ -267,11 +267,16 @@ impl Builder {
 
     fn run(&self, folder: Option<&Path>, runtime: Handle) -> Result<Database> {
         let scheme = self.scheme().map_err(raise::configuration)?;
-        let schema = self.declare()?;
+        let declared = self.declare()?;
 
         // DataFusion's queries get a quarter of the memory, and the builder's columns the rest.
         let mebibytes = self.memory_mib.unwrap_or(DEFAULT_MEMORY_MIB) as usize;
         let quarter = mebibytes.saturating_mul(1 << 20) / 4;
+        let mut runner = Runner {
+            runtime,
+            memory: quarter,
+        };
+        let schema = declared.finish(&runner)?;
         let attempt = Attempt {
             schema: &schema,
             scheme,
@@ -282,10 +287,6 @@ impl Builder {
         };
 
         let mut notes = schema.notes.clone();
-        let mut runner = Runner {
-            runtime,
-            memory: quarter,
-        };
         let built = match attempt.run(&runner) {
             // DataFusion cannot spill everything that it offers to, such as one group's median.
             Err(failure @ BuildError::QuerySpill { .. }) => {
@@ -314,7 +315,7 @@ impl Builder {
     }
 
     /// Opens the files, and applies the schemas, indexes and examples.
-    fn declare(&self) -> Result<Finished> {
+    fn declare(&self) -> Result<Declarations> {
         let mut options = ReadOptions::default();
         for (name, value) in &self.read_options {
             options.set(name, value).map_err(raise::configuration)?;
@@ -339,7 +340,7 @@ impl Builder {
         for sql in &self.examples {
             pirql_schema::add_optional_example(&mut schema, sql);
         }
-        schema.finish()
+        Ok(schema)
     }
 }
 

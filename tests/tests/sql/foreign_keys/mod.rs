@@ -3,4 +3,6 @@
 mod catalog;
 mod columns;
 mod declaring;
+mod examples;
+mod plans;
 mod shop;

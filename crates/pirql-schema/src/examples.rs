@@ -1,0 +1,100 @@
+//! Builds what suits each example. One that joins tables waits until all keys are known.
+
+use std::sync::Arc;
+
+use datafusion::sql::sqlparser::ast;
+use pirql_compiler::bind::Namespace;
+use pirql_compiler::failure::guarded;
+use pirql_compiler::joins::Equated;
+use pirql_compiler::question::Relation;
+use pirql_error::Result;
+
+use crate::declarations::Declarations;
+use crate::derive::{cut_example, derive, equalities};
+use crate::implied::KeyFinder;
+use crate::runner::Runner;
+use crate::script::Place;
+
+/// Why an example is there.
+#[derive(Clone)]
+pub(crate) enum Role {
+    /// The schema has it at this place. It turns off the default lookups, and it must be valid.
+    Declaration(Place),
+    /// It is a statement that will be run, which will report any error.
+    Optional,
+}
+
+/// An example that equates the columns of two tables.
+///
+/// It must be cut as its statement will be, along the keys that any example implies.
+pub(crate) struct Waiting {
+    query: ast::Query,
+    role: Role,
+    /// The tables and views as they were at its place in the schema.
+    relations: Vec<Arc<Relation>>,
+    equated: Vec<Equated>,
+}
+
+pub(crate) fn add(schema: &mut Declarations, query: &ast::Query, role: Role) -> Result<()> {
+    let namespace = schema.namespace();
+    let equated = equalities(query, &namespace)?;
+    if equated.is_empty() {
+        return build_for(schema, query, &namespace, &role);
+    }
+    schema.waiting.push(Waiting {
+        query: query.clone(),
+        role,
+        relations: schema.relations.clone(),
+        equated,
+    });
+    Ok(())
+}
+
+/// Derives the keys of the waiting examples, and then builds what suits each.
+pub(crate) fn add_waiting(schema: &mut Declarations, runner: &Runner) -> Result<()> {
+    let waiting = std::mem::take(&mut schema.waiting);
+
+    // Narrow keys come first, since one of them may serve a join on more columns too.
+    let mut equated: Vec<&Equated> = waiting.iter().flat_map(|own| &own.equated).collect();
+    equated.sort_by_key(|own| own.columns[0].len());
+    let mut finder = KeyFinder::new(runner);
+    for own in equated {
+        finder.add_keys(schema, own);
+    }
+
+    for example in &waiting {
+        let namespace = schema.namespace_of(&example.relations);
+        let built = guarded(|| build_for(schema, &example.query, &namespace, &example.role));
+        if let Err(error) = built
+            && let Role::Declaration(place) = &example.role
+        {
+            return Err(place.locate(error));
+        }
+    }
+    Ok(())
+}
+
+fn build_for(
+    schema: &mut Declarations,
+    query: &ast::Query,
+    namespace: &Namespace,
+    role: &Role,
+) -> Result<()> {
+    let example = cut_example(query, namespace)?;
+    for question in example.questions() {
+        // What an example gives a table goes with the table, if the schema drops it afterwards.
+        if schema.draft_by_id(question.relation.table).is_none() {
+            continue;
+        }
+        let derived = derive(question, &example, namespace)?;
+        let draft = schema.draft(&question.relation);
+        draft.declares_indexes |= matches!(role, Role::Declaration(_));
+        draft.joined.extend(question.relation.definitions.clone());
+        for term in &derived.terms {
+            draft.compute_if_possible(term, &question.relation)?;
+        }
+        draft.indexes.extend(derived.index);
+        draft.folds.extend(derived.fold);
+    }
+    Ok(())
+}
