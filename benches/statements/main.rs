@@ -1,6 +1,8 @@
 //! Whole statements and builds, beside DataFusion on the same table in the clear.
 
+mod download;
 mod growth;
+mod joins;
 mod plaintext;
 mod race;
 mod scale;
@@ -26,6 +28,10 @@ struct Options {
 enum Suite {
     /// The traffic of statements that nobody declared, beside the download.
     Traffic,
+    /// TPC-H's 22 queries at scale 1, and a local table against six million records.
+    Joins,
+    /// The Star Schema Benchmark's 13 shapes, with only foreign keys declared.
+    Star,
     /// A sum by user at the paper's Twitter shape, and its build.
     Twitter,
     /// TPC-H Q1 and Q6 at scale 1, and ad hoc scans of its six million records.
@@ -54,6 +60,8 @@ async fn main() -> Outcome {
     for suite in options.suites {
         match suite {
             Suite::Traffic => traffic::run().await?,
+            Suite::Joins => joins::tpch().await?,
+            Suite::Star => joins::star().await?,
             Suite::Twitter => plaintext::twitter().await?,
             Suite::Tpch => plaintext::tpch().await?,
             Suite::Studies => studies::run().await?,

@@ -2,21 +2,15 @@
 //!
 //! These are counts of bytes, and so are the same in every build and on every machine.
 
-use std::collections::HashMap;
 use std::path::Path;
 
 use arrow::array::RecordBatch;
-use parquet::arrow::ArrowWriter;
-use parquet::basic::{Compression, ZstdLevel};
-use parquet::file::properties::WriterProperties;
 use pirql::{Builder, Database};
 use pirql_benches::{Outcome, Report, bytes};
 use pirql_tests::{Oracle, Statement, tpch};
 
+use crate::download::{Download, traffic_of};
 use crate::race::in_the_clear;
-
-/// A default build has this many servers.
-const SERVERS: u64 = 4;
 
 /// What each statement shows, and its SQL.
 const STATEMENTS: [(&str, &str); 12] = [
@@ -114,7 +108,8 @@ pub(crate) async fn run() -> Outcome {
 /// Builds the table at one scale, and runs each statement in a new client.
 async fn measure(scale: f64) -> Outcome<Vec<Measured>> {
     let lineitem: Vec<RecordBatch> = tpch::lineitem(scale).collect();
-    let sizes = parquet_sizes(&lineitem)?;
+    let mut download = Download::default();
+    download.add_table(&lineitem)?;
     let oracle = Oracle::from(in_the_clear("lineitem", &lineitem)?);
     let folder = tempfile::tempdir()?;
     let built = folder.path().join("db");
@@ -125,7 +120,7 @@ async fn measure(scale: f64) -> Outcome<Vec<Measured>> {
 
     let mut all = Vec::new();
     for (_, script) in STATEMENTS {
-        all.push(measure_statement(&built, script, &oracle, &sizes).await?);
+        all.push(measure_statement(&built, script, &oracle, &download).await?);
     }
     Ok(all)
 }
@@ -134,7 +129,7 @@ async fn measure_statement(
     built: &Path,
     script: &str,
     oracle: &Oracle,
-    sizes: &HashMap<String, u64>,
+    download: &Download,
 ) -> Outcome<Measured> {
     let client = Database::open(built)?.client();
     let mut sql = script;
@@ -145,38 +140,11 @@ async fn measure_statement(
     let result = client.query(sql).await?;
     oracle.compare(&Statement::from(sql), &result).await;
 
-    let mut download = 0;
-    for (name, size) in sizes {
-        if sql.contains(name) || sql.starts_with("SELECT *") {
-            download += size;
-        }
-    }
     let stats = result.stats();
     Ok(Measured {
         plan: stats.plan.clone(),
         rounds: stats.rounds as usize,
-        traffic: SERVERS * (stats.bytes_up + stats.bytes_down) + stats.bytes_downloaded,
-        download,
+        traffic: traffic_of(stats),
+        download: download.of(sql),
     })
-}
-
-/// The compressed bytes of each column, in row groups of about a million records.
-fn parquet_sizes(batches: &[RecordBatch]) -> Outcome<HashMap<String, u64>> {
-    let compression = Compression::ZSTD(ZstdLevel::try_new(3)?);
-    let properties = WriterProperties::builder()
-        .set_compression(compression)
-        .build();
-    let mut writer = ArrowWriter::try_new(std::io::sink(), batches[0].schema(), Some(properties))?;
-    for batch in batches {
-        writer.write(batch)?;
-    }
-
-    let mut sizes = HashMap::new();
-    for group in writer.close()?.row_groups() {
-        for column in group.columns() {
-            *sizes.entry(column.column_path().string()).or_default() +=
-                column.compressed_size() as u64;
-        }
-    }
-    Ok(sizes)
 }

@@ -5,6 +5,7 @@ mod harbour;
 mod oracle;
 mod recorder;
 mod skewed;
+pub mod star;
 mod statements;
 mod table;
 pub mod tpch;

@@ -4,7 +4,10 @@ use std::io::{self, Write};
 use std::sync::Arc;
 
 use pirql::arrow::array::{ArrayRef, RecordBatch, StringArray, UInt64Array};
-use pirql::{Description, IndexDescription, KeywordDescription, ServerStatus, TableDescription};
+use pirql::{
+    Description, IndexDescription, KeywordDescription, LocalDescription, ServerStatus,
+    TableDescription,
+};
 use pirql_values::wording::counted;
 
 use crate::render::type_name;
@@ -45,27 +48,54 @@ pub(crate) fn title(table: &TableDescription) -> String {
     }
 }
 
-/// One row a table or view. The catalog does not count a filtered view's records, so no view shows
-/// a count.
-pub(crate) fn tables(description: &Description) -> RecordBatch {
-    let tables = &description.tables;
-    let names = tables.iter().map(|table| &table.name);
-    let kinds = tables.iter().map(|table| match &table.view_of {
-        Some(base) => format!("view of {base}"),
-        None => "table".to_owned(),
-    });
-    let records = tables
-        .iter()
-        .map(|table| table.view_of.is_none().then_some(table.records));
-    let columns = tables
-        .iter()
-        .map(|table| Some(table.schema.fields().len() as u64));
+pub(crate) fn local_title(table: &LocalDescription) -> String {
+    let kind = if table.is_view { "view" } else { "table" };
+    let columns = counted(table.schema.fields().len() as u64, "column");
+    format!("Local {kind} {}: {columns}", visible(&table.name))
+}
+
+/// One row a table or view, with the local ones last. The catalog does not count a filtered view's
+/// records, so no view shows a count.
+pub(crate) fn tables(description: &Description, locals: &[LocalDescription]) -> RecordBatch {
+    let mut names = Vec::new();
+    let mut kinds = Vec::new();
+    let mut records = Vec::new();
+    let mut columns = Vec::new();
+    for table in &description.tables {
+        names.push(&table.name);
+        kinds.push(match &table.view_of {
+            Some(base) => format!("view of {base}"),
+            None => "table".to_owned(),
+        });
+        records.push(table.view_of.is_none().then_some(table.records));
+        columns.push(Some(table.schema.fields().len() as u64));
+    }
+    for table in locals {
+        names.push(&table.name);
+        kinds.push(
+            if table.is_view {
+                "local view"
+            } else {
+                "local table"
+            }
+            .to_owned(),
+        );
+        records.push(table.records);
+        columns.push(Some(table.schema.fields().len() as u64));
+    }
     listing([
-        ("name", texts(names)),
-        ("kind", texts(kinds)),
-        ("records", numbers(records)),
-        ("columns", numbers(columns)),
+        ("name", texts(names.into_iter())),
+        ("kind", texts(kinds.into_iter())),
+        ("records", numbers(records.into_iter())),
+        ("columns", numbers(columns.into_iter())),
     ])
+}
+
+pub(crate) fn local_columns(table: &LocalDescription) -> RecordBatch {
+    let fields = table.schema.fields();
+    let names = fields.iter().map(|field| field.name());
+    let types = fields.iter().map(|field| type_name(field.data_type()));
+    listing([("column", texts(names)), ("type", texts(types))])
 }
 
 /// A table's columns, with the plans that can filter on each.

@@ -12,6 +12,7 @@ mod history;
 mod inspect;
 mod interrupt;
 mod lexer;
+mod local;
 mod outdated;
 mod output;
 mod remote;

@@ -6,18 +6,23 @@ use crate::args::SqlArgs;
 use crate::failure::Result;
 use crate::script::Script;
 use crate::session::Session;
-use crate::{console, outdated, output, repl, source};
+use crate::{console, local, outdated, output, repl, source};
 
 pub(crate) async fn run(args: SqlArgs) -> Result<()> {
     console::show_warnings();
     output::survive_file_size_limit()?;
     source::check(&args)?;
+    let local_options = local::read_options(&args.local_option)?;
+    let local_files = local::read_all(&args.local, &local_options)?;
     let scripts = scripts(&args)?;
 
     let statements: Vec<&str> = scripts.iter().flat_map(Script::statements).collect();
     let source = source::open(&args, &statements).await?;
     let client = source.client.clone();
-    let mut session = Session::start(source, &args).await?;
+    for file in local_files {
+        file.register(&source.client)?;
+    }
+    let mut session = Session::start(source, &args, local_options).await?;
     let outcome = if scripts.is_empty() {
         repl::run(session, args.history.as_deref()).await
     } else {

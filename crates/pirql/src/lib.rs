@@ -86,6 +86,6 @@ pub mod internal {
     pub use crate::builder::with_slices;
     pub use crate::client::{catalog_of, client_over};
     pub use crate::database::stored;
-    pub use crate::local::copy_locals;
+    pub use crate::local::{copy_locals, description_with_locals, example_for};
     pub use crate::result::messages;
 }

@@ -6,7 +6,7 @@ use arrow::array::{RecordBatch, RecordBatchReader};
 use arrow::datatypes::{Schema, SchemaRef};
 use datafusion::sql::sqlparser::ast;
 use pirql_compiler::stack::with_room;
-use pirql_compiler::syntax::{CreateLocal, DropLocal, LocalKind};
+use pirql_compiler::syntax::{self, CreateLocal, DropLocal, LocalKind, Statement};
 use pirql_compiler::{Locals, Snapshot};
 #[cfg(doc)]
 use pirql_error::Error;
@@ -15,6 +15,7 @@ use pirql_read::{ReadOptions, Source};
 use pirql_schema::Input;
 
 use crate::client::Client;
+use crate::description::{Description, TableDescription};
 use crate::lock::locked;
 use crate::query::Query;
 use crate::result::QueryResult;
@@ -27,6 +28,8 @@ pub struct LocalDescription {
     pub name: String,
     /// Whether it is a view.
     pub is_view: bool,
+    /// How many rows it has. It is `None` for a view, and for a table whose statement failed.
+    pub records: Option<u64>,
     /// Its columns. A view has none here if something that it names has been dropped.
     pub schema: SchemaRef,
 }
@@ -125,6 +128,7 @@ impl Client {
             described.push(LocalDescription {
                 name: name.to_owned(),
                 is_view: kind == LocalKind::View,
+                records: locals.length_of(name),
                 schema: columns.unwrap_or_else(|_| Schema::empty().into()),
             });
         }
@@ -245,4 +249,34 @@ fn columns_of(name: &str, locals: &Locals, snapshot: &Snapshot) -> Result<Schema
 pub fn copy_locals(from: &Client, to: &Client) {
     let locals = locked(&from.locals).clone();
     *locked(&to.locals) = locals;
+}
+
+/// A client's description, with its local tables and views after the database's own.
+pub fn description_with_locals(client: &Client) -> Description {
+    let mut description = client.description();
+    for local in client.local_tables() {
+        description.tables.push(TableDescription {
+            name: local.name,
+            view_of: None,
+            records: local.records.unwrap_or(0),
+            schema: local.schema,
+            foreign_keys: Vec::new(),
+        });
+    }
+    description
+}
+
+/// The schema line for a statement, with the client's views written into it. There is none for a
+/// statement that reads a local table.
+pub fn example_for(client: &Client, sql: &str) -> Option<String> {
+    with_room(sql.len(), || {
+        let query = match syntax::parse(sql).ok()? {
+            Statement::Query(query) | Statement::Explain(query) => query,
+            Statement::Create(create) => create.query,
+            Statement::Drop(_) | Statement::Set { .. } => return None,
+        };
+        let locals = locked(&client.locals).clone();
+        let mut query = locals.with_views(&query).ok()?;
+        (!locals.has_table_in(&mut query)).then(|| pirql_schema::example_line(&query))
+    })
 }

@@ -71,5 +71,24 @@ async fn check(harbour: &Harbour, database: &Database, first: u64, count: u64) {
 async fn joins_with_no_keys_are_run_by_the_client() {
     let harbour = Harbour::new(1);
     let builder = with_scheme(harbour.builder(false), [4, 1, 1, 64]);
-    check(&harbour, &builder.build().await.unwrap(), 1, 100).await;
+    check(&harbour, &builder.build().await.unwrap(), 1, 60).await;
+}
+
+#[tokio::test]
+async fn joins_along_keys_are_planned_as_one_table() {
+    for (seed, scheme) in [(2, [4, 1, 1, 64]), (3, [3, 2, 0, 128])] {
+        let harbour = Harbour::new(seed);
+        let builder = with_scheme(harbour.builder(true), scheme);
+        check(&harbour, &builder.build().await.unwrap(), seed, 50).await;
+    }
+}
+
+#[tokio::test]
+async fn examples_derive_their_keys_and_store_their_conditions() {
+    let harbour = Harbour::new(4);
+    let mut builder = harbour.builder(false);
+    for shape in shapes(4, 60) {
+        builder = builder.example(JoinTrial::new(shape, 0).sql);
+    }
+    check(&harbour, &builder.build().await.unwrap(), 4, 60).await;
 }

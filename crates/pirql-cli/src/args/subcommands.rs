@@ -38,6 +38,12 @@ pub(crate) struct SqlArgs {
     /// Run the statements in this file and exit
     #[arg(short, long, value_name = "FILE")]
     pub(crate) file: Option<PathBuf>,
+    /// Make this file a local table, which can be joined and is never sent; repeat it for more
+    #[arg(long, value_name = "[NAME=]FILE", value_hint = ValueHint::FilePath)]
+    pub(crate) local: Vec<String>,
+    /// How to read local tables, such as header=false or null=NA; repeat it for more
+    #[arg(long, value_name = "OPTION=VALUE")]
+    pub(crate) local_option: Vec<String>,
     /// How to print results
     #[arg(long, value_enum, default_value_t)]
     pub(crate) format: Format,

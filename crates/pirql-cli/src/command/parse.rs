@@ -24,7 +24,7 @@ impl Command {
 
         let mut argument = Some(unquoted(rest.trim())).filter(|argument| !argument.is_empty());
         match (spec.takes, &argument) {
-            (Takes::Nothing, Some(_)) | (Takes::File | Takes::Count, None) => {
+            (Takes::Nothing, Some(_)) | (Takes::File | Takes::NamedFile | Takes::Count, None) => {
                 return Err(Failure::Command(format!(
                     "write it as {name}{}",
                     spec.placeholder()

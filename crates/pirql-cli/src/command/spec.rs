@@ -21,6 +21,7 @@ pub(crate) enum Action {
     Once,
     Go,
     Include,
+    Local,
     Echo,
     History,
     Help,
@@ -38,6 +39,7 @@ pub(crate) enum Takes {
     Count,
     File,
     MaybeFile,
+    NamedFile,
     Text,
 }
 
@@ -70,6 +72,7 @@ pub(crate) const COMMANDS: &[Spec] = &[
     spec(Action::Once, r"\once", Takes::File, "send the next result to a file"),
     spec(Action::Go, r"\g", Takes::MaybeFile, "end the statement, or run the last again"),
     spec(Action::Include, r"\i .read \include", Takes::File, "run a file"),
+    spec(Action::Local, r"\local", Takes::NamedFile, "make a file a local table, which stays here"),
     spec(Action::Echo, r"\echo .print", Takes::Text, "print the text"),
     spec(Action::History, r"\s .history", Takes::MaybeFile, "show the history, or keep it in a file"),
     spec(Action::Help, r"\? .help \h", Takes::Text, "show this help, or the lines with the text"),
@@ -113,6 +116,7 @@ impl Spec {
             Takes::Count => " N|off",
             Takes::File => " FILE",
             Takes::MaybeFile => " [FILE]",
+            Takes::NamedFile => " [NAME=]FILE",
             Takes::Text => " [TEXT]",
         }
     }

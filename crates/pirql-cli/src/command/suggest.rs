@@ -2,8 +2,6 @@
 
 use std::path::{Path, PathBuf};
 
-use pirql::internal::example_of;
-
 use crate::args::SqlArgs;
 use crate::failure::{Failure, Result};
 use crate::text::visible;
@@ -25,10 +23,8 @@ impl Suggestion {
         }
     }
 
-    pub(crate) fn add(&mut self, sql: &str) {
-        if let Some(example) = example_of(sql)
-            && !self.examples.contains(&example)
-        {
+    pub(crate) fn add(&mut self, example: String) {
+        if !self.examples.contains(&example) {
             self.examples.push(example);
         }
     }

@@ -78,7 +78,7 @@ impl Completions {
             Some(Takes::Keyword) => keywords.iter().map(|each| each.name.clone()).collect(),
             Some(Takes::Format) => words("table csv json jsonl markdown line"),
             Some(Takes::Switch) => words("on off"),
-            Some(Takes::File | Takes::MaybeFile) => files(prefix),
+            Some(Takes::File | Takes::MaybeFile | Takes::NamedFile) => files(prefix),
             _ => Vec::new(),
         };
         Choices { prefix, values }
@@ -96,7 +96,10 @@ impl Completions {
         let quoted = prefix.starts_with('"');
 
         let values = match before.next() {
-            None => cased("select with explain set reset show describe", prefix),
+            None => cased(
+                "select with explain set reset show describe create drop",
+                prefix,
+            ),
             Some(last) if is_one_of(last, "from join describe") => self.table_names(quoted),
             Some(last) if is_one_of(last, "set reset") => SETTING_NAMES.map(str::to_owned).to_vec(),
             Some(last) if last.text == "." => {

@@ -19,7 +19,7 @@ pub(crate) async fn run(mut session: Session, history: Option<&Path>) -> Result<
     let mut editor = Editor::new(session.history().entries());
 
     loop {
-        let input = editor.read(session.description(), &session.interrupt);
+        let input = editor.read(session.names(), &session.interrupt);
         let Some(text) = input.map_err(Failure::io("read from the terminal"))? else {
             break;
         };

@@ -2,12 +2,12 @@
 //! of which cannot run here.
 
 pub(super) const KEYWORDS: &str = "\
-    all and as asc between bigint boolean by case cast cross cube current_date current_timestamp \
-    date decimal desc describe distinct double else end escape except exists explain extract \
+    all and as asc between bigint boolean by case cast create cross cube current_date current_timestamp \
+    date decimal desc describe distinct double drop else end escape except exists explain extract \
     false fetch filter first from full group grouping having ilike in inner integer intersect \
     interval is join last left like limit not null nulls offset on or order outer over partition \
-    qualify reset right rollup select set sets show tables text then timestamp true union using \
-    values varchar when where with";
+    qualify reset right rollup select set sets show table tables temp text then timestamp true union using \
+    values varchar view when where with";
 
 pub(super) const FUNCTIONS: &str = "\
     abs approx_distinct avg bool_and bool_or ceil coalesce concat corr count date_bin date_part \

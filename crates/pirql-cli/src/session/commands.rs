@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use pirql::internal::catalog_of;
+use pirql::internal::{catalog_of, description_with_locals};
 use pirql::{Client, Description, ServerStatus};
 use pirql_values::wording::nearest;
 
@@ -20,10 +20,11 @@ impl Printer {
         let argument = command.argument.as_deref();
         match command.action {
             Action::Describe | Action::Tables if argument.is_none() => {
-                self.print(&describe::tables(&client.description()), Kind::Listing)?;
+                let tables = describe::tables(&client.description(), &client.local_tables());
+                self.print(&tables, Kind::Listing)?;
             }
             Action::Describe | Action::Tables | Action::Columns => {
-                self.columns(argument, &client.description())?;
+                self.columns(argument, client)?;
             }
             Action::Indexes => self.indexes(argument, &client.description())?,
             Action::Keywords => self.keywords(argument, &client.description())?,
@@ -57,7 +58,7 @@ impl Printer {
                 let width = output.screen().map_or(usize::MAX, |screen| screen.width);
                 output.write(|out| command::write_help(out, argument, width))?;
             }
-            Action::Servers | Action::Go | Action::Include | Action::Quit => {
+            Action::Servers | Action::Go | Action::Include | Action::Local | Action::Quit => {
                 unreachable!("a command that decides what is sent is never a local task")
             }
         }
@@ -77,16 +78,24 @@ impl Printer {
         self.print(&describe::servers(statuses), Kind::Listing)
     }
 
-    fn columns(&mut self, name: Option<&str>, description: &Description) -> Result<()> {
+    fn columns(&mut self, name: Option<&str>, client: &Client) -> Result<()> {
+        let description = description_with_locals(client);
+        let locals = client.local_tables();
         let tables = chosen("table", name, &description.tables, |table| &table.name)?;
         let format = self.format;
         self.write(|out, screen| {
             let is_for_people = matches!(format, Format::Table | Format::Line);
             for table in tables {
+                let (title, columns) = match locals.iter().find(|own| own.name == table.name) {
+                    Some(own) => (describe::local_title(own), describe::local_columns(own)),
+                    None => (
+                        describe::title(table),
+                        describe::columns(&description, table),
+                    ),
+                };
                 if is_for_people {
-                    writeln!(out, "{}", describe::title(table))?;
+                    writeln!(out, "{title}")?;
                 }
-                let columns = describe::columns(description, table);
                 render::write(out, &columns, Kind::Listing, format, screen)?;
                 if is_for_people {
                     describe::write_foreign_keys(out, table)?;

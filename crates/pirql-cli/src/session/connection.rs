@@ -1,8 +1,9 @@
-//! The half of a session that sends: its client, and the settings that the client has been given.
+//! The half of a session that sends: its client, and the files that it may be built from.
 
 use std::sync::Arc;
 use std::time::Duration;
 
+use pirql::internal::copy_locals;
 use pirql::{Client, QueryResult, ServerStatus};
 
 use crate::console;
@@ -17,8 +18,6 @@ const PATIENCE: Duration = Duration::from_millis(500);
 pub(super) struct Connection {
     client: Arc<Client>,
     raw_files: Option<RawFiles>,
-    /// The `SET`s so far, to replay after a rebuild.
-    settings: Vec<String>,
     interrupt: Interrupt,
 }
 
@@ -27,7 +26,6 @@ impl Connection {
         Self {
             client: source.client.into(),
             raw_files: source.raw_files,
-            settings: Vec::new(),
             interrupt: interrupt.clone(),
         }
     }
@@ -44,15 +42,6 @@ impl Connection {
         self.interrupt.or(self.client.servers()).await
     }
 
-    /// Runs a statement, and remembers it if it is a setting.
-    pub(super) async fn query(&mut self, sql: &str) -> Result<QueryResult> {
-        let result = self.query_with_spinner(sql).await?;
-        if result.batch().num_columns() == 0 && result.stats().plan == "none" {
-            self.settings.push(sql.to_owned());
-        }
-        Ok(result)
-    }
-
     /// Builds raw files again, with a statement as one more example. Returns false if the data is
     /// not raw files, or if the last build had that example already.
     pub(super) async fn rebuild_for(&mut self, sql: &str) -> Result<bool> {
@@ -67,14 +56,14 @@ impl Connection {
             "this statement needs an index or measure that was not built; building again with it",
         );
         let client = self.interrupt.or(raw_files.build(&[sql])).await??;
-        for setting in &self.settings {
-            client.query(setting).await?;
-        }
+        client.set_settings(self.client.settings())?;
+        copy_locals(&self.client, &client);
         self.client = client.into();
         Ok(true)
     }
 
-    async fn query_with_spinner(&self, sql: &str) -> Result<QueryResult> {
+    /// Runs a statement, with a spinner if it takes long.
+    pub(super) async fn query(&self, sql: &str) -> Result<QueryResult> {
         let client = Arc::clone(&self.client);
         let sql = sql.to_owned();
         let query = async move { client.query(&sql).await };

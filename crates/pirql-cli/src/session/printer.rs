@@ -109,9 +109,6 @@ impl Printer {
             console::say(render::harmless_json(stats_object(stats).to_string()));
         }
 
-        if stats.plan != "none" {
-            self.suggestion.add(sql);
-        }
         if chart::can_draw(batch) {
             self.last_chartable = Some(batch.clone());
         }

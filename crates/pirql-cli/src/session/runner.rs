@@ -2,7 +2,9 @@
 
 use std::ops::ControlFlow;
 
+use pirql::internal::{description_with_locals, example_for};
 use pirql::{Description, QueryResult};
+use pirql_read::ReadOptions;
 
 use super::connection::Connection;
 use super::printer::Printer;
@@ -21,6 +23,8 @@ pub(crate) struct Session {
     connection: Connection,
     printer: Printer,
     last_statement: Option<String>,
+    /// How `\local` reads its files.
+    local_options: ReadOptions,
 }
 
 /// How scripts ended.
@@ -32,9 +36,13 @@ pub(crate) struct Ending {
 }
 
 impl Session {
-    pub(crate) async fn start(source: Source, args: &SqlArgs) -> Result<Self> {
+    pub(crate) async fn start(
+        source: Source,
+        args: &SqlArgs,
+        local_options: ReadOptions,
+    ) -> Result<Self> {
         let interrupt = Interrupt::default();
-        let mut connection = Connection::new(source, &interrupt);
+        let connection = Connection::new(source, &interrupt);
         connection
             .query(&format!("SET plan = '{}'", args.plan))
             .await?;
@@ -43,11 +51,17 @@ impl Session {
             interrupt,
             connection,
             last_statement: None,
+            local_options,
         })
     }
 
     pub(crate) fn description(&self) -> Description {
         self.connection.client().description()
+    }
+
+    /// All that a statement can name: the database's tables, and the local ones.
+    pub(crate) fn names(&self) -> Description {
+        description_with_locals(self.connection.client())
     }
 
     pub(crate) fn history(&mut self) -> &mut History {
@@ -61,7 +75,7 @@ impl Session {
 
     /// Runs scripts, and prints their results up to the first failure.
     pub(crate) async fn run(&mut self, scripts: Vec<Script>) -> Ending {
-        let steps = Steps::new(scripts);
+        let steps = Steps::new(scripts, self.local_options.clone());
         let flow = if self.is_on_raw_files() {
             self.run_until_failure(steps).await
         } else {
@@ -114,6 +128,9 @@ impl Session {
                 self.printer
                     .attempt(&place, |printer| printer.servers(&statuses, &description));
             }
+            Task::Register(file) => file
+                .register(self.connection.client())
+                .map_err(|failure| place.locate(failure))?,
             Task::Local(command) => self.command(&command, &place),
             Task::Quit { in_statement } => {
                 if in_statement {
@@ -164,7 +181,12 @@ impl Session {
 
         self.printer.last_result = None;
         match self.answer(sql).await {
-            Ok(result) => self.printer.show(place, sql, result),
+            Ok(result) => {
+                if result.stats().plan != "none" {
+                    self.suggest(sql);
+                }
+                self.printer.show(place, sql, result);
+            }
             Err(failure) if failure.is_independent_of_results() => {
                 return Err(place.locate(failure));
             }
@@ -173,13 +195,20 @@ impl Session {
         Ok(())
     }
 
+    /// Keeps a statement for `\suggest`, unless it reads something that no build would have.
+    fn suggest(&mut self, sql: &str) {
+        if let Some(example) = example_for(self.connection.client(), sql) {
+            self.printer.suggestion.add(example);
+        }
+    }
+
     /// On raw files, a statement that lacks a line of schema gets it, and one more try.
     async fn answer(&mut self, sql: &str) -> Result<QueryResult> {
         let outcome = self.connection.query(sql).await;
         if let Err(Failure::Library(error)) = &outcome
             && error.schema_line().is_some()
         {
-            self.printer.suggestion.add(sql);
+            self.suggest(sql);
             if self.connection.rebuild_for(sql).await? {
                 return self.connection.query(sql).await;
             }

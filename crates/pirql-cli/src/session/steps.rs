@@ -4,8 +4,11 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
+use pirql_read::ReadOptions;
+
 use crate::command::{Action, Command};
 use crate::failure::{Failure, Result};
+use crate::local::{LocalFile, LocalPath};
 use crate::script::{Piece, Script};
 
 /// Files that run files deeper than this are taken to run themselves.
@@ -25,6 +28,8 @@ pub(super) enum Task {
     },
     /// Asks the servers how they are.
     Servers,
+    /// Gives the client a local table.
+    Register(LocalFile),
     /// Runs a command that sends nothing.
     Local(Command),
     /// Ends the script and the shell, possibly in the middle of a statement.
@@ -52,6 +57,9 @@ pub(super) struct Steps {
     pending: Vec<Pending>,
     /// While reading ahead, the files that the steps so far will write.
     written: Vec<PathBuf>,
+    local_options: ReadOptions,
+    /// Whether the last step is the failure to read a local table.
+    lacks_table: bool,
 }
 
 struct Pending {
@@ -64,13 +72,16 @@ struct Pending {
 enum Item {
     Task(Task),
     Include(PathBuf),
+    Table(LocalPath),
 }
 
 impl Steps {
-    pub(super) fn new(scripts: Vec<Script>) -> Self {
+    pub(super) fn new(scripts: Vec<Script>, local_options: ReadOptions) -> Self {
         let mut steps = Self {
             pending: Vec::new(),
             written: Vec::new(),
+            local_options,
+            lacks_table: false,
         };
         for script in scripts.into_iter().rev() {
             steps.put_first(script, 0);
@@ -86,6 +97,11 @@ impl Steps {
                 self.written.push(resolved(Path::new(path)));
             }
             steps.push(step);
+        }
+
+        // A script that stopped where a local table is bad would tell the servers of that table.
+        if self.lacks_table {
+            steps.drain(..steps.len() - 1);
         }
         steps
     }
@@ -118,6 +134,17 @@ impl Steps {
         }
         Script::from_file(path)
     }
+
+    fn read_table(&self, file: &LocalPath) -> Result<LocalFile> {
+        if self.written.contains(&resolved(Path::new(&file.path))) {
+            return Err(Failure::Command(format!(
+                "a script cannot write {} and then make it a local table, since servers would \
+                 learn the length of a result; keep the result with CREATE TEMP TABLE ... AS",
+                file.path
+            )));
+        }
+        file.read(&self.local_options)
+    }
 }
 
 impl Iterator for Steps {
@@ -128,6 +155,13 @@ impl Iterator for Steps {
             let Pending { item, place, depth } = self.pending.pop()?;
             let task = match item {
                 Item::Task(task) => task,
+                Item::Table(file) => match self.read_table(&file) {
+                    Ok(table) => Task::Register(table),
+                    Err(failure) => {
+                        self.lacks_table = true;
+                        Task::Fail(failure)
+                    }
+                },
                 Item::Include(path) => match self.read(&path, depth) {
                     Ok(script) => {
                         self.put_first(script, depth + 1);
@@ -169,6 +203,10 @@ fn item_of(piece: Piece<'_>) -> Result<Item> {
             )));
         }
         Action::Include => return Ok(Item::Include(command.argument.unwrap_or_default().into())),
+        Action::Local => {
+            let argument = command.argument.unwrap_or_default();
+            return LocalPath::parse(&argument).map(Item::Table);
+        }
         Action::Servers => Task::Servers,
         _ => Task::Local(command),
     };

@@ -7,6 +7,7 @@ mod durability;
 mod formats;
 #[cfg(target_os = "linux")]
 mod limits;
+mod locals;
 mod manual;
 mod scripts;
 #[cfg(unix)]

@@ -31,22 +31,38 @@ fn words(command: &str) -> Vec<&str> {
 }
 
 #[test]
-fn the_readmes_first_command_prints_what_it_shows() {
-    let block = blocks("README.md", "console").remove(0);
-    let (command, shown) = block
-        .strip_prefix("$ cargo run --bin pirql -- ")
-        .unwrap()
-        .split_once('\n')
-        .unwrap();
-    let done = Command::new(BINARY)
-        .args(words(command))
-        .current_dir(in_repository(""))
-        .output()
-        .unwrap();
-    assert_eq!(
-        [done.stdout, done.stderr].map(|text| String::from_utf8(text).unwrap()),
-        [shown, ""]
-    );
+fn the_readmes_commands_print_what_they_show() {
+    for block in blocks("README.md", "console") {
+        let (command, shown) = block
+            .strip_prefix("$ cargo run --bin pirql -- ")
+            .unwrap()
+            .split_once('\n')
+            .unwrap();
+        let done = Command::new(BINARY)
+            .args(words(command))
+            .current_dir(in_repository(""))
+            .output()
+            .unwrap();
+        assert_eq!(
+            [done.stdout, done.stderr].map(|text| String::from_utf8(text).unwrap()),
+            [shown, ""]
+        );
+    }
+}
+
+#[test]
+fn the_page_on_joins_runs_as_it_is_written() {
+    let folder = Folder::new();
+    let commands = blocks("docs/joins.md", "sh").concat();
+    for command in commands.replace("examples/data/", "").lines() {
+        assert!(folder.run(&words(command)[1..]).output().contains("│"));
+    }
+
+    let script = blocks("docs/joins.md", "sql").concat();
+    folder.run(&["build", "flights.csv", "airlines.csv", "--out", "db"]).output();
+    let done = folder.run(&["sql", "db", "--local", "watch.csv", "--format", "json", "-c", &script]);
+    let results = done.output().lines().filter(|rows| rows.starts_with("[{"));
+    assert_eq!(results.count(), script.matches("\nSELECT").count() + 1);
 }
 
 #[test]

@@ -21,7 +21,7 @@ pub(crate) struct Folder(TempDir);
 impl Folder {
     pub(crate) fn new() -> Self {
         let folder = Self(tempfile::tempdir().unwrap());
-        for name in ["flights.csv", "hospital.csv"] {
+        for name in ["flights.csv", "hospital.csv", "airlines.csv", "watch.csv"] {
             fs::copy(in_repository("examples/data").join(name), folder.path(name)).unwrap();
         }
         folder

@@ -76,6 +76,7 @@ pub(crate) fn plan_with_lists(
                 settings,
                 most_rounds,
                 list_bounds: &list_bounds,
+                list_sources,
             };
             // No index helps a question that can only be read.
             let may_use_index = most_rounds > 0 && settings.plan != PlanChoice::Read;

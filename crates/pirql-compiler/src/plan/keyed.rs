@@ -15,7 +15,7 @@ use super::fetch::{FetchPlan, slicings};
 use super::needs::Needs;
 use super::step::{KeyFetch, Method, Step, Stretch};
 use super::task::Task;
-use crate::question::{Test, Wanted};
+use crate::question::{ListBound, Test, Wanted};
 
 /// The offers that have room for the worst case, and those that rely on `max_rows`.
 pub(super) fn candidates(task: &Task<'_>, needs: &Needs<'_>) -> Vec<Candidate> {
@@ -166,7 +166,12 @@ fn locations(task: &Task<'_>, key_box: &KeyBox<'_>, max_rows: Option<u64>) -> Ve
             .copied()
             .flatten()
             .unwrap_or(u64::MAX);
-        let runs = max_rows.unwrap_or(u64::MAX).min(worst);
+
+        // `max_rows` says nothing of a table that the user gave, whose length is known.
+        let runs = match task.list_sources.get(list.feed.0) {
+            Some(ListBound::Rows(_)) => worst,
+            _ => max_rows.unwrap_or(u64::MAX).min(worst),
+        };
         let rows = task.profile(column).most_per_key.into();
         if runs < u32::MAX.into() {
             ways.push(Located {

@@ -4,7 +4,7 @@ use pirql_protocol::Catalog;
 use pirql_protocol::catalog::{ColumnId, Profile, Table, TableId};
 use pirql_values::Definition;
 
-use crate::question::{Question, Term};
+use crate::question::{ListBound, Question, Term};
 use crate::settings::Settings;
 
 #[derive(Clone, Copy)]
@@ -16,6 +16,8 @@ pub(super) struct Task<'a> {
     pub(super) most_rounds: u32,
     /// For each of the statement's feeds, the most rows that it can have, if that is known.
     pub(super) list_bounds: &'a [Option<u64>],
+    /// For each of the feeds, what that bound comes from.
+    pub(super) list_sources: &'a [ListBound],
 }
 
 impl<'a> Task<'a> {

@@ -15,7 +15,7 @@ use crate::failure::guarded;
 use crate::limits::MAX_LOCAL_NAMES;
 use crate::question::LocalRelation;
 use crate::secret::conceal::bind_concealed;
-use crate::syntax::{self, LocalKind, Statement};
+use crate::syntax::{self, LocalKind, Node, Statement, walk};
 
 /// A client's local tables and views. Clones share the rows. It has no `Debug`.
 #[derive(Clone, Default)]
@@ -137,10 +137,31 @@ impl Locals {
     }
 
     /// A query with the views that it names in it, whose constants are then concealed with its own.
-    pub(in crate::secret) fn with_views(&self, query: &ast::Query) -> Result<ast::Query> {
+    pub fn with_views(&self, query: &ast::Query) -> Result<ast::Query> {
         let mut query = query.clone();
         views::write_out(&mut query, &self.views)?;
         Ok(query)
+    }
+
+    /// Whether a query names one of the tables.
+    pub fn has_table_in(&self, query: &mut ast::Query) -> bool {
+        let mut found = false;
+        walk(query, |node| {
+            if let Node::Source(ast::TableFactor::Table { name, .. }) = node
+                && let Some(last) = name.0.last().and_then(|part| part.as_ident())
+            {
+                found |= self.kind_of(&last.value) == Some(LocalKind::Table);
+            }
+        });
+        found
+    }
+
+    /// How many rows a table has. It is `None` if there is no such table, or its statement failed.
+    pub fn length_of(&self, name: &str) -> Option<u64> {
+        let mut tables = self.tables.iter();
+        let rows = &tables.find(|table| is_same_name(&table.name, name))?.rows;
+        let lengths = rows.as_ref().ok()?.iter().map(RecordBatch::num_rows);
+        Some(lengths.sum::<usize>() as u64)
     }
 
     /// A database's tables together with the local ones, which hide any that have their names.
