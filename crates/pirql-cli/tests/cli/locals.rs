@@ -52,7 +52,7 @@ fn a_local_table_takes_a_name_and_options_and_is_listed() {
         "--format",
         "csv",
     ];
-    let script = "CREATE VIEW hits AS FROM payments WHERE account IN (FROM mine);
+    let script = "CREATE VIEW hits AS SELECT * FROM payments WHERE account IN (SELECT * FROM mine);
                   SELECT sum(amount) AS n FROM hits;\n\\dt\n\\d hits";
     assert_has(
         folder.pipe(&args, script).output(),

@@ -59,8 +59,19 @@ fn the_page_on_joins_runs_as_it_is_written() {
     }
 
     let script = blocks("docs/joins.md", "sql").concat();
-    folder.run(&["build", "flights.csv", "airlines.csv", "--out", "db"]).output();
-    let done = folder.run(&["sql", "db", "--local", "watch.csv", "--format", "json", "-c", &script]);
+    folder
+        .run(&["build", "flights.csv", "airlines.csv", "--out", "db"])
+        .output();
+    let done = folder.run(&[
+        "sql",
+        "db",
+        "--local",
+        "watch.csv",
+        "--format",
+        "json",
+        "-c",
+        &script,
+    ]);
     let results = done.output().lines().filter(|rows| rows.starts_with("[{"));
     assert_eq!(results.count(), script.matches("\nSELECT").count() + 1);
 }
