@@ -1,0 +1,118 @@
+//! Stores the outcome of an example's condition, for each record, as a boolean column.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, AsArray, BooleanArray, RecordBatch, UInt32Array};
+use arrow::datatypes::{DataType, Field, Schema, UInt32Type};
+use datafusion::common::tree_node::Transformed;
+use datafusion::common::{Column, DataFusionError, TableReference};
+use datafusion::datasource::{MemTable, provider_as_source};
+use datafusion::logical_expr::planner::ContextProvider;
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, TableScan, ident};
+use pirql_build::design::{Computed, Reads};
+use pirql_compiler::batch::in_batches;
+use pirql_compiler::bind::Namespace;
+use pirql_compiler::joins::StoredCondition;
+use pirql_compiler::question::Relation;
+use pirql_values::Definition;
+
+use crate::draft::plain_name;
+use crate::runner::Runner;
+
+/// The column that numbers the records. No definition begins with `#`.
+const RECORD: &str = "#record";
+
+/// The column of a condition that has a subquery. `plaintext` has the rows that the subquery reads.
+///
+/// DataFusion runs such a condition as a join, so it is given all the records at once.
+pub(crate) fn with_subquery(
+    condition: &StoredCondition,
+    plaintext: &Namespace,
+    runner: &Runner,
+) -> Computed {
+    let fields = condition.columns.fields();
+    let read = fields.iter().map(|field| Definition(field.name().clone()));
+    let names: Vec<&str> = fields.iter().map(|field| plain_name(field.name())).collect();
+
+    let test = Test {
+        condition: condition.clone(),
+        plaintext: plaintext.clone(),
+        runner: runner.clone(),
+    };
+    Computed {
+        name: format!("a subquery on {}", names.join(" and ")),
+        definition: condition.definition.clone(),
+        data_type: DataType::Boolean,
+        reads: Reads::WholeColumns(read.collect()),
+        evaluate: Arc::new(move |records| test.outcomes(records)),
+        required: false,
+    }
+}
+
+struct Test {
+    condition: StoredCondition,
+    plaintext: Namespace,
+    runner: Runner,
+}
+
+impl Test {
+    /// Whether the condition is true, for each record.
+    fn outcomes(&self, records: &RecordBatch) -> Result<ArrayRef, String> {
+        let plan = self.passing(records).map_err(|error| error.message().into_owned())?;
+        let mut passes = vec![false; records.num_rows()];
+        for batch in self.runner.batches(plan, "a subquery".to_owned()) {
+            let batch = batch.map_err(|error| error.to_string())?;
+            for &record in batch.column(0).as_primitive::<UInt32Type>().values() {
+                passes[record as usize] = true;
+            }
+        }
+        Ok(Arc::new(BooleanArray::from(passes)))
+    }
+
+    /// A query for the numbers of the records that meet the condition.
+    fn passing(&self, records: &RecordBatch) -> Result<LogicalPlan, DataFusionError> {
+        let mut fields = records.schema().fields().to_vec();
+        let mut columns = records.columns().to_vec();
+        fields.push(Field::new(RECORD, DataType::UInt32, false).into());
+        columns.push(Arc::new(UInt32Array::from_iter_values(0..records.num_rows() as u32)));
+        let numbered = RecordBatch::try_new(Schema::new(fields).into(), columns)?;
+        let table = MemTable::try_new(numbered.schema(), vec![in_batches(&numbered)])?;
+
+        let plan = LogicalPlanBuilder::scan(self.label(), provider_as_source(Arc::new(table)), None)?
+            .filter(self.condition.expr.clone())?
+            .project([ident(RECORD)])?
+            .build()?;
+        let with_rows = plan.transform_up_with_subqueries(|node| match &node {
+            LogicalPlan::TableScan(scan) => self.with_rows(scan).map(|own| match own {
+                Some(own) => Transformed::yes(own),
+                None => Transformed::no(node.clone()),
+            }),
+            _ => Ok(Transformed::no(node)),
+        });
+        Ok(with_rows?.data)
+    }
+
+    /// The name by which the condition refers to its own table.
+    fn label(&self) -> TableReference {
+        let mut qualifiers = self.condition.columns.iter().filter_map(|(own, _)| own);
+        qualifiers.next().cloned().unwrap_or_else(|| RECORD.into())
+    }
+
+    /// A scan of a private table or view, as one of its rows in the clear.
+    fn with_rows(&self, scan: &TableScan) -> Result<Option<LogicalPlan>, DataFusionError> {
+        let source: &dyn Any = &*scan.source;
+        let Some(relation) = source.downcast_ref::<Relation>() else {
+            return Ok(None);
+        };
+        let rows = self.plaintext.get_table_source(TableReference::bare(&*relation.name))?;
+
+        // The rows may have further columns, which cannot be stored.
+        let mut stored = Vec::new();
+        for field in relation.schema.fields() {
+            stored.push(Expr::Column(Column::new_unqualified(field.name())));
+        }
+        let plan = LogicalPlanBuilder::scan(scan.table_name.clone(), rows, None)?.project(stored)?;
+        plan.build().map(Some)
+    }
+}
