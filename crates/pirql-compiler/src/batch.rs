@@ -9,6 +9,9 @@ use pirql_values::values;
 
 use crate::failure::OrError;
 
+/// The most rows in one batch that DataFusion is given.
+const BATCH_ROWS: usize = 1 << 16;
+
 /// One column of a batch that is being put together.
 #[derive(Clone)]
 pub(crate) struct NamedColumn {
@@ -43,6 +46,15 @@ pub fn typed_batch(schema: &SchemaRef, rows: usize, columns: Vec<ArrayRef>) -> R
         typed.push(values::cast(column, field.data_type()).or_error()?);
     }
     with_row_count(Arc::clone(schema), rows, typed)
+}
+
+/// The same rows, in batches that are small enough for what a join makes of each.
+pub fn in_batches(rows: &RecordBatch) -> Vec<RecordBatch> {
+    let mut batches = Vec::new();
+    for start in (0..rows.num_rows()).step_by(BATCH_ROWS) {
+        batches.push(rows.slice(start, BATCH_ROWS.min(rows.num_rows() - start)));
+    }
+    batches
 }
 
 fn with_row_count(schema: SchemaRef, rows: usize, arrays: Vec<ArrayRef>) -> Result<RecordBatch> {

@@ -132,7 +132,7 @@ impl Report<'_> {
     fn step(&mut self, step: &Step, question: &Question) {
         let table = self.catalog.table(question.relation.table);
         let mut columns = question.columns().filter_map(|own| table.find(&own.0));
-        if columns.any(|id| table.column(id).definition.contains("(joined ")) {
+        if columns.any(|id| table.is_joined(id)) {
             self.add(
                 "joins",
                 format!("along foreign keys, as one table: {}", table.name),

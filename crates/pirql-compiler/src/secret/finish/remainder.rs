@@ -11,15 +11,13 @@ use datafusion::logical_expr::{Expr, LogicalPlan, TableScan};
 use datafusion::physical_plan::collect;
 use pirql_error::Result;
 
-use crate::batch::typed_batch;
+use crate::batch::{in_batches, typed_batch};
 use crate::cut::cut_read_by;
 use crate::failure::{OrError, unwrap_error, wrap_error};
 use crate::question::LocalRelation;
 use crate::secret::locals::Locals;
 use crate::secret::secrets::Secrets;
 
-/// The most rows in one batch that DataFusion is given.
-const BATCH_ROWS: usize = 1 << 16;
 
 pub(in crate::secret) async fn run_remainder(
     secrets: &Secrets<'_>,
@@ -63,15 +61,6 @@ fn with_rows(
         Ok(Transformed::yes(LogicalPlan::TableScan(scan)))
     });
     Ok(filled.map_err(unwrap_error)?.data)
-}
-
-/// A cut's rows, in batches that are small enough for what a join makes of each.
-fn in_batches(rows: &RecordBatch) -> Vec<RecordBatch> {
-    let mut batches = Vec::new();
-    for start in (0..rows.num_rows()).step_by(BATCH_ROWS) {
-        batches.push(rows.slice(start, BATCH_ROWS.min(rows.num_rows() - start)));
-    }
-    batches
 }
 
 /// Some columns of a cut. One that nothing reads holds NULL, whatever its field says.
