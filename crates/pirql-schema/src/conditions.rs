@@ -8,13 +8,14 @@ use arrow::datatypes::{DataType, Field, Schema, UInt32Type};
 use datafusion::common::tree_node::Transformed;
 use datafusion::common::{Column, DataFusionError, TableReference};
 use datafusion::datasource::{MemTable, provider_as_source};
+use datafusion::logical_expr::expr_rewriter::unnormalize_col;
 use datafusion::logical_expr::planner::ContextProvider;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, TableScan, ident};
 use pirql_build::design::{Computed, Reads};
 use pirql_compiler::batch::in_batches;
 use pirql_compiler::bind::Namespace;
 use pirql_compiler::joins::StoredCondition;
-use pirql_compiler::question::Relation;
+use pirql_compiler::question::{Relation, RelationColumn, Term};
 use pirql_values::Definition;
 
 use crate::draft::plain_name;
@@ -23,45 +24,68 @@ use crate::runner::Runner;
 /// The column that numbers the records. No definition begins with `#`.
 const RECORD: &str = "#record";
 
-/// The column of a condition that has a subquery. `plaintext` has the rows that the subquery reads.
-///
-/// DataFusion runs such a condition as a join, so it is given all the records at once.
-pub(crate) fn with_subquery(
-    condition: &StoredCondition,
-    plaintext: &Namespace,
-    runner: &Runner,
-) -> Computed {
-    let fields = condition.columns.fields();
-    let read = fields.iter().map(|field| Definition(field.name().clone()));
-    let names: Vec<&str> = fields.iter().map(|field| plain_name(field.name())).collect();
+/// The columns that a condition reads, as a relation of its table.
+pub(crate) fn relation_of(condition: &StoredCondition, table: &str) -> Arc<Relation> {
+    let mut columns = Vec::new();
+    for field in condition.columns.fields() {
+        columns.push(RelationColumn {
+            name: field.name().clone(),
+            definition: Definition(field.name().clone()),
+            data_type: field.data_type().clone(),
+            nullable: true,
+        });
+    }
+    Relation::new(table.to_owned(), condition.table, None, columns)
+}
 
-    let test = Test {
-        condition: condition.clone(),
-        plaintext: plaintext.clone(),
-        runner: runner.clone(),
-    };
-    Computed {
-        name: format!("a subquery on {}", names.join(" and ")),
-        definition: condition.definition.clone(),
+/// The term of a condition that has no subquery, and so is computed like any other.
+pub(crate) fn term_of(condition: &StoredCondition) -> Term {
+    let fields = condition.columns.fields().iter();
+    Term {
+        expr: unnormalize_col(condition.expr.clone()).is_true(),
+        definition: Some(condition.definition.clone()),
+        columns: fields.map(|own| Definition(own.name().clone())).collect(),
         data_type: DataType::Boolean,
-        reads: Reads::WholeColumns(read.collect()),
-        evaluate: Arc::new(move |records| test.outcomes(records)),
-        required: false,
     }
 }
 
-struct Test {
-    condition: StoredCondition,
-    plaintext: Namespace,
-    runner: Runner,
+/// A condition that has a subquery.
+#[derive(Clone)]
+pub(crate) struct Subquery {
+    pub(crate) condition: StoredCondition,
+    /// The rows that the subquery reads.
+    pub(crate) plaintext: Namespace,
 }
 
-impl Test {
+impl Subquery {
+    /// Its column. DataFusion runs the condition as a join, so it is given all records at once.
+    pub(crate) fn column(&self, runner: &Runner) -> Computed {
+        let fields = self.condition.columns.fields();
+        let read = fields.iter().map(|field| Definition(field.name().clone()));
+        let names: Vec<&str> = fields
+            .iter()
+            .map(|field| plain_name(field.name()))
+            .collect();
+
+        let own = self.clone();
+        let runner = runner.clone();
+        Computed {
+            name: format!("a subquery on {}", names.join(" and ")),
+            definition: self.condition.definition.clone(),
+            data_type: DataType::Boolean,
+            reads: Reads::WholeColumns(read.collect()),
+            evaluate: Arc::new(move |records| own.outcomes(records, &runner)),
+            required: false,
+        }
+    }
+
     /// Whether the condition is true, for each record.
-    fn outcomes(&self, records: &RecordBatch) -> Result<ArrayRef, String> {
-        let plan = self.passing(records).map_err(|error| error.message().into_owned())?;
+    fn outcomes(&self, records: &RecordBatch, runner: &Runner) -> Result<ArrayRef, String> {
+        let plan = self
+            .passing(records)
+            .map_err(|error| error.message().into_owned())?;
         let mut passes = vec![false; records.num_rows()];
-        for batch in self.runner.batches(plan, "a subquery".to_owned()) {
+        for batch in runner.batches(plan, "a subquery".to_owned()) {
             let batch = batch.map_err(|error| error.to_string())?;
             for &record in batch.column(0).as_primitive::<UInt32Type>().values() {
                 passes[record as usize] = true;
@@ -75,19 +99,21 @@ impl Test {
         let mut fields = records.schema().fields().to_vec();
         let mut columns = records.columns().to_vec();
         fields.push(Field::new(RECORD, DataType::UInt32, false).into());
-        columns.push(Arc::new(UInt32Array::from_iter_values(0..records.num_rows() as u32)));
+        columns.push(Arc::new(UInt32Array::from_iter_values(
+            0..records.num_rows() as u32,
+        )));
         let numbered = RecordBatch::try_new(Schema::new(fields).into(), columns)?;
         let table = MemTable::try_new(numbered.schema(), vec![in_batches(&numbered)])?;
 
-        let plan = LogicalPlanBuilder::scan(self.label(), provider_as_source(Arc::new(table)), None)?
-            .filter(self.condition.expr.clone())?
-            .project([ident(RECORD)])?
-            .build()?;
+        let plan =
+            LogicalPlanBuilder::scan(self.label(), provider_as_source(Arc::new(table)), None)?
+                .filter(self.condition.expr.clone())?
+                .project([ident(RECORD)])?
+                .build()?;
         let with_rows = plan.transform_up_with_subqueries(|node| match &node {
-            LogicalPlan::TableScan(scan) => self.with_rows(scan).map(|own| match own {
-                Some(own) => Transformed::yes(own),
-                None => Transformed::no(node.clone()),
-            }),
+            LogicalPlan::TableScan(scan) if let Some(own) = self.with_rows(scan)? => {
+                Ok(Transformed::yes(own))
+            }
             _ => Ok(Transformed::no(node)),
         });
         Ok(with_rows?.data)
@@ -105,14 +131,17 @@ impl Test {
         let Some(relation) = source.downcast_ref::<Relation>() else {
             return Ok(None);
         };
-        let rows = self.plaintext.get_table_source(TableReference::bare(&*relation.name))?;
+        let rows = self
+            .plaintext
+            .get_table_source(TableReference::bare(&*relation.name))?;
 
         // The rows may have further columns, which cannot be stored.
         let mut stored = Vec::new();
         for field in relation.schema.fields() {
             stored.push(Expr::Column(Column::new_unqualified(field.name())));
         }
-        let plan = LogicalPlanBuilder::scan(scan.table_name.clone(), rows, None)?.project(stored)?;
+        let plan =
+            LogicalPlanBuilder::scan(scan.table_name.clone(), rows, None)?.project(stored)?;
         plan.build().map(Some)
     }
 }

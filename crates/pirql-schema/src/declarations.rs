@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use datafusion::datasource::provider_as_source;
 use pirql_build::design::TableDesign;
+use pirql_compiler::Locals;
 use pirql_compiler::bind::{Namespace, resolve};
 use pirql_compiler::diagnose::unknown;
 use pirql_compiler::question::Relation;
@@ -27,6 +28,8 @@ pub struct Declarations {
     /// The same names with their rows, for `CREATE TABLE ... AS`.
     pub(crate) plaintext: Namespace,
     pub(crate) keys: Keys,
+    /// The views that are written into examples, and are not stored.
+    pub(crate) local_views: Locals,
     /// The examples that join tables, which are cut once all keys are known.
     pub(crate) waiting: Vec<Waiting>,
     /// The tables, by the ids that relations give them. A dropped table is `None`.
@@ -52,6 +55,7 @@ impl Declarations {
             relations: Vec::new(),
             plaintext: Namespace::default(),
             keys: Keys::default(),
+            local_views: Locals::default(),
             waiting: Vec::new(),
             drafts: Vec::new(),
             notes: Vec::new(),
@@ -188,6 +192,10 @@ impl Declarations {
     /// The table with this id, unless it was dropped.
     pub(crate) fn draft_by_id(&self, id: TableId) -> Option<&Draft> {
         self.drafts[id.0 as usize].as_ref()
+    }
+
+    pub(crate) fn draft_by_id_mut(&mut self, id: TableId) -> Option<&mut Draft> {
+        self.drafts[id.0 as usize].as_mut()
     }
 
     pub(crate) fn drafts(&self) -> impl Iterator<Item = &Draft> {

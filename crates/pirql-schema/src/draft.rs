@@ -13,13 +13,16 @@ use datafusion::sql::unparser::Unparser;
 use pirql_build::design::{
     Computed, FoldDesign, ForeignKeyDesign, IndexDesign, Reads, TableDesign, View,
 };
+use pirql_compiler::bind::Namespace;
 use pirql_compiler::evaluate::Evaluator;
 use pirql_compiler::failure::{OrError, guarded};
+use pirql_compiler::joins::StoredCondition;
 use pirql_compiler::question::{Relation, RelationColumn, Term};
 use pirql_error::{Error, Result, raise};
 use pirql_protocol::catalog::TableId;
 use pirql_values::{Definition, values};
 
+use crate::conditions::{self, Subquery};
 use crate::input::Input;
 use crate::runner::Runner;
 
@@ -34,6 +37,8 @@ pub(crate) struct Draft {
     /// Whether an index or one of the schema's examples names this table.
     pub(crate) declares_indexes: bool,
     computed: Vec<Computed>,
+    /// The stored conditions that have subqueries. They become columns once there is a runner.
+    subqueries: Vec<Subquery>,
     /// The expression of each computed column by its definition, over the input's columns alone.
     expressions: HashMap<String, Expr>,
     /// The input's schema, with each column named by its definition.
@@ -66,6 +71,7 @@ impl Draft {
             joined: Vec::new(),
             declares_indexes: false,
             computed: Vec::new(),
+            subqueries: Vec::new(),
             expressions: HashMap::new(),
             defined: DFSchema::try_from(Schema::new(fields)).or_error()?,
         })
@@ -108,6 +114,28 @@ impl Draft {
         Ok(())
     }
 
+    /// Stores the outcome of an example's condition. `plaintext` has the rows of its subqueries.
+    pub(crate) fn store_condition(
+        &mut self,
+        condition: &StoredCondition,
+        plaintext: Namespace,
+    ) -> Result<()> {
+        let relation = conditions::relation_of(condition, &self.name);
+        self.joined.extend(relation.definitions.clone());
+        if !condition.has_subquery() {
+            return self.compute_if_possible(&conditions::term_of(condition), &relation);
+        }
+
+        let mut known = self.subqueries.iter();
+        if !known.any(|own| own.condition.definition == condition.definition) {
+            self.subqueries.push(Subquery {
+                condition: condition.clone(),
+                plaintext,
+            });
+        }
+        Ok(())
+    }
+
     /// Stores a column, unless one with its definition is stored already.
     pub(crate) fn add_computed(&mut self, computed: Computed) {
         let mut known = self.computed.iter();
@@ -122,11 +150,13 @@ impl Draft {
         default_lookups: bool,
         runner: &Runner,
     ) -> TableDesign {
+        let mut computed = self.computed.clone();
+        computed.extend(self.subqueries.iter().map(|own| own.column(runner)));
         TableDesign {
             name: self.name.clone(),
             schema: self.input.schema(),
             batches: self.input.batches(self.name.clone(), runner),
-            computed: self.computed.clone(),
+            computed,
             foreign_keys,
             joined: self.joined.clone(),
             views: self.views.clone(),
@@ -240,7 +270,7 @@ fn readable(expr: &Expr) -> String {
 }
 
 /// The name of an input column, from its definition or from that of a column which joins it.
-fn plain_name(definition: &str) -> &str {
+pub(crate) fn plain_name(definition: &str) -> &str {
     // In a joined column's definition, the source's name is the last quoted text.
     let mut name = definition;
     if definition.starts_with("(joined ")

@@ -36,6 +36,7 @@ pub(crate) struct Waiting {
 }
 
 pub(crate) fn add(schema: &mut Declarations, query: &ast::Query, role: Role) -> Result<()> {
+    let query = &schema.local_views.with_views(query)?;
     let namespace = schema.namespace();
     let equated = equalities(query, &namespace)?;
     if equated.is_empty() {
@@ -81,6 +82,12 @@ fn build_for(
     role: &Role,
 ) -> Result<()> {
     let example = cut_example(query, namespace)?;
+    for condition in example.stored_conditions() {
+        let plaintext = schema.plaintext.clone();
+        if let Some(draft) = schema.draft_by_id_mut(condition.table) {
+            draft.store_condition(condition, plaintext)?;
+        }
+    }
     for question in example.questions() {
         // What an example gives a table goes with the table, if the schema drops it afterwards.
         if schema.draft_by_id(question.relation.table).is_none() {

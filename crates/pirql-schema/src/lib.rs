@@ -7,6 +7,7 @@
 //! table. In the other direction, [`advice()`] writes the example that would mend a refusal.
 
 mod advice;
+mod conditions;
 mod constraints;
 mod declarations;
 mod derive;
@@ -17,6 +18,7 @@ mod implied;
 mod indexes;
 mod input;
 mod keys;
+mod local_views;
 mod names;
 mod runner;
 mod script;

@@ -24,6 +24,7 @@ const LEAST_MEMORY: usize = 16 << 20;
 const MERGED_AT_ONCE: usize = 32;
 
 /// Runs the queries of a schema's tables.
+#[derive(Clone)]
 pub struct Runner {
     /// The runtime that DataFusion runs on.
     pub runtime: Handle,

@@ -6,13 +6,13 @@ use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast::{self, Spanned};
 use pirql_compiler::diagnose::position;
 use pirql_compiler::failure::guarded;
-use pirql_compiler::syntax;
+use pirql_compiler::syntax::{self, LocalKind};
 use pirql_error::{Error, Result, raise};
 
 use crate::declarations::Declarations;
 use crate::examples::{self, Role};
 use crate::names::name_of;
-use crate::{constraints, indexes, tables, views};
+use crate::{constraints, indexes, local_views, tables, views};
 
 /// Applies the schema in a file. Its locations are relative to the file's folder.
 pub fn apply_file(schema: &mut Declarations, path: &Path) -> Result<()> {
@@ -34,7 +34,9 @@ pub fn apply(schema: &mut Declarations, sql: &str, file: Option<&Path>) -> Resul
         file: file.map(Path::to_owned),
         line: None,
     };
-    for statement in syntax::parse_script(sql).map_err(|error| place.locate(error))? {
+    let mut statements = syntax::parse_script(sql).map_err(|error| place.locate(error))?;
+    local_views::mark_dropped(&mut statements);
+    for statement in statements {
         place.line = first_line(&statement);
         guarded(|| apply_statement(schema, statement, &place))
             .map_err(|error| place.locate(error))?;
@@ -46,11 +48,19 @@ pub fn apply(schema: &mut Declarations, sql: &str, file: Option<&Path>) -> Resul
 ///
 /// A statement that is not a valid `SELECT` is passed over, since running it will report that.
 pub fn add_optional_example(schema: &mut Declarations, sql: &str) {
-    if let Ok(syntax::Statement::Query(query) | syntax::Statement::Explain(query)) =
-        syntax::parse(sql)
-    {
-        _ = guarded(|| examples::add(schema, &query, Role::Optional));
-    }
+    use syntax::Statement::{Create, Explain, Query};
+
+    let query = match syntax::parse(sql) {
+        Ok(Query(query) | Explain(query)) => query,
+        Ok(Create(create)) if create.kind == LocalKind::Table => create.query,
+        Ok(Create(view)) => {
+            let tables = schema.namespace();
+            _ = local_views::add(&mut schema.local_views, view, &tables);
+            return;
+        }
+        _ => return,
+    };
+    _ = guarded(|| examples::add(schema, &query, Role::Optional));
 }
 
 /// Where a statement stands in a schema.
@@ -73,6 +83,16 @@ fn apply_statement(schema: &mut Declarations, statement: Statement, place: &Plac
     };
     match statement {
         ast::Statement::CreateTable(create) => tables::create(schema, create),
+        ast::Statement::CreateView(create) if create.temporary => {
+            let tables = schema.namespace();
+            local_views::create(&mut schema.local_views, create, &tables)
+        }
+        ast::Statement::Drop {
+            object_type: ast::ObjectType::View,
+            names,
+            if_exists,
+            ..
+        } => local_views::drop_all(&mut schema.local_views, &names, if_exists),
         ast::Statement::CreateView(create) => views::create(schema, create),
         ast::Statement::CreateIndex(create) => indexes::create(schema, create),
         ast::Statement::AlterTable(alter) => constraints::alter(schema, alter),
@@ -96,7 +116,7 @@ fn apply_statement(schema: &mut Declarations, statement: Statement, place: &Plac
 fn unsupported() -> Error {
     raise::sql(
         "a schema takes CREATE EXTERNAL TABLE, CREATE TABLE ... AS SELECT, CREATE VIEW, CREATE \
-         INDEX, ALTER TABLE ... ADD FOREIGN KEY, DROP TABLE and example SELECTs",
+         INDEX, ALTER TABLE ... ADD FOREIGN KEY, DROP TABLE, DROP VIEW and example SELECTs",
     )
 }
 

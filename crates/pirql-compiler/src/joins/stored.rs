@@ -34,7 +34,7 @@ impl StoredCondition {
     /// has a secret constant, or is no dearer than such a column would be.
     pub(super) fn of(condition: &Expr, input: &Private, schema: &DFSchema) -> Result<Option<Self>> {
         let read = columns_read(condition);
-        let is_cheap = read.len() < 2 && !has_subquery(condition);
+        let is_cheap = read.is_empty() || (read.len() == 1 && !has_subquery(condition));
         if is_cheap || reads_outer_query(condition) {
             return Ok(None);
         }

@@ -76,7 +76,8 @@ impl CreateLocal {
         })
     }
 
-    pub(super) fn of_view(create: ast::CreateView) -> Result<Self> {
+    /// Reads a `CREATE VIEW`.
+    pub fn of_view(create: ast::CreateView) -> Result<Self> {
         if create.materialized {
             return Err(raise::sql(
                 "a view keeps no rows; write CREATE TEMP TABLE name AS SELECT ... to keep them",

@@ -18,7 +18,6 @@ use crate::question::LocalRelation;
 use crate::secret::locals::Locals;
 use crate::secret::secrets::Secrets;
 
-
 pub(in crate::secret) async fn run_remainder(
     secrets: &Secrets<'_>,
     remainder: &LogicalPlan,
