@@ -209,11 +209,7 @@ impl Disclosure {
             self.show(format!("that you summed {}", products.join(", ")));
         }
 
-        // The definition of a computed column, unlike that of an input's, is in parentheses.
-        if named_columns
-            .iter()
-            .any(|&id| table.column(id).definition.starts_with('('))
-        {
+        if named_columns.iter().any(|&id| table.is_computed(id)) {
             self.show("the constants inside those stored expressions, which are public");
         }
     }

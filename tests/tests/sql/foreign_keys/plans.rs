@@ -99,6 +99,12 @@ async fn scans_use_joined_columns_in_every_way() {
             joined_uses(&database, &recorder.take(), &mut uses);
         }
     }
+
+    // Only bins keep the answer by year so small.
+    choose(&client, PlanChoice::Scan, None);
+    client.query("SET max_bytes = 2000").await.unwrap();
+    oracle.check(&client, statements()[3].as_str()).await;
+    joined_uses(&database, &recorder.take(), &mut uses);
     assert_eq!(
         Vec::from_iter(uses),
         ["bins", "factor", "fetch", "group", "product", "slices"]
@@ -140,5 +146,6 @@ async fn explain_names_a_joined_column_by_its_key() {
     let client = finely_cut(Shop::USUAL).await.client();
     choose(&client, PlanChoice::Scan, None);
     let shown = explained(&client, &statements()[0], "servers learn").await;
+    assert!(!shown.contains("stored expressions"));
     assert_says(shown, &["towns.capital by dest", "towns.name by dest"]);
 }
