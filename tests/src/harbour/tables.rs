@@ -23,6 +23,8 @@ const KEYS: &str = "
     ALTER TABLE ships ADD FOREIGN KEY (home) REFERENCES ports (code);
     ALTER TABLE ships ADD FOREIGN KEY (sister) REFERENCES ships (ship);
     ALTER TABLE ports ADD FOREIGN KEY (land) REFERENCES lands (land);
+    CREATE INDEX ON trips (ship, lane);
+    CREATE INDEX ON trips (dst);
 ";
 
 /// The tables of one seed.

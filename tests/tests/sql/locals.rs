@@ -237,3 +237,32 @@ async fn a_client_holds_a_limited_number_of_tables_and_views_cannot_explode() {
     assert_says(error, &["at most 1024", "DROP"]);
     client.register_batches("w9", [accounts(&[2])]).unwrap();
 }
+
+#[tokio::test]
+async fn a_list_is_looked_up_by_a_whole_key_or_by_part_of_one() {
+    let table = batch([
+        ("account", integers(RECORDS, |n| n / 3)),
+        ("amount", integers(RECORDS, |n| n % 3 + 1)),
+        ("branch", integers(RECORDS, |n| n / 3 % 2)),
+    ]);
+    let builder = Builder::new().table("payments", [table]);
+    for (index, filter, total) in [
+        ("account", "true", "24"),
+        ("account,amount", "true", "24"),
+        ("branch,account", "branch = 1", "18"),
+    ] {
+        let database = builder.clone().index(index).build().await.unwrap();
+        let script = format!(
+            "SET plan = 'lookup';
+             SELECT SUM(amount) FROM payments WHERE {filter} AND account IN (SELECT id FROM watch)"
+        );
+        let keys = [0, 7, 7, 19_999, 20_000, -1, 9_001];
+        let client = database.client();
+        client.register_batches("watch", [accounts(&keys)]).unwrap();
+        assert_eq!(rows(&client, &script).await, [total], "{index}");
+        assert_eq!(
+            seen(&database, &keys, &script).await,
+            seen(&database, &[5; 5], &script).await
+        );
+    }
+}

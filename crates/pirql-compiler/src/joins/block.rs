@@ -7,7 +7,7 @@ use arrow::datatypes::{DataType, Field, FieldRef, Metadata};
 use datafusion::common::{Column, DFSchema};
 use datafusion::logical_expr::expr::AggregateFunction;
 use datafusion::logical_expr::{Expr, JoinType, LogicalPlan};
-use pirql_protocol::catalog::TableId;
+use pirql_protocol::catalog::{TableId, source_definition};
 use pirql_values::{Definition, KeyName};
 
 use super::Result;
@@ -273,6 +273,32 @@ impl Private {
         self.columns.entry(definition).or_insert(boolean);
         Expr::Column(column)
     }
+}
+
+impl Reach {
+    /// The column that is true for a record that has a match here. The input's own table has none.
+    pub(super) fn matched(&self) -> Option<Definition> {
+        let (last, before) = self.chain.split_last()?;
+        Some(joined(before, &Definition::matched(last)))
+    }
+
+    /// Whether the column with this definition comes from here, or from a table beyond.
+    pub(super) fn gives(&self, definition: &str) -> bool {
+        let mut rest = Some(definition);
+        for key in &self.chain {
+            rest = rest.and_then(|own| source_definition(&key.0, own));
+        }
+        rest.is_some()
+    }
+}
+
+/// A column of the table at the end of a chain of keys, as one of the table at its start.
+pub(super) fn joined(chain: &[KeyName], column: &Definition) -> Definition {
+    let mut definition = column.clone();
+    for key in chain.iter().rev() {
+        definition = Definition::joined(key, &definition);
+    }
+    definition
 }
 
 impl Early {

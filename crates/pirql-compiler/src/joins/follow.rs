@@ -12,7 +12,7 @@ use datafusion::logical_expr::{Expr, JoinType, lit};
 use pirql_values::{Definition, KeyName};
 
 use super::Result;
-use super::block::{Block, ColumnType, Input, OuterJoin, Private, Reach, map_all};
+use super::block::{Block, ColumnType, Input, OuterJoin, Private, Reach, joined, map_all};
 use super::columns::{seen_from_outside, substitute};
 use super::conditions::{Classes, equated_columns};
 use super::outline::{Outline, Outliner};
@@ -360,13 +360,4 @@ impl<'f> Link<'f> {
     fn matched(&self) -> Definition {
         joined(&self.before, &Definition::matched(&self.key.name))
     }
-}
-
-/// A column of the table at the end of a chain of keys, as one of the table at its start.
-fn joined(chain: &[KeyName], column: &Definition) -> Definition {
-    let mut definition = column.clone();
-    for key in chain.iter().rev() {
-        definition = Definition::joined(key, &definition);
-    }
-    definition
 }

@@ -22,6 +22,7 @@ mod equalities;
 mod facts;
 mod follow;
 mod lists;
+mod matches;
 mod outline;
 mod place;
 mod rewrite;

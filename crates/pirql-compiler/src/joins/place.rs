@@ -16,7 +16,7 @@ use super::columns::{
 use super::conditions::{equated_columns, sides};
 use super::outline::Outliner;
 use super::stored::StoredCondition;
-use super::{emit, lists};
+use super::{emit, lists, matches};
 use crate::cut::can_filter;
 
 pub(super) struct Placer<'a, 'f> {
@@ -37,6 +37,9 @@ impl Placer<'_, '_> {
         }
 
         for input in &mut block.inputs {
+            if let Input::Private(private) = input {
+                matches::drop_needless_tests(private);
+            }
             let Input::Outer(join) = input else { continue };
             if join.kind == JoinType::Left {
                 let is_own = |own: &mut Expr| join.right.gives(own) && !reads_outer_query(own);

@@ -74,6 +74,9 @@ impl Disclosure {
             "that you fetched {pages} of keyword {}",
             keyword.name
         ));
+        if plan.probes.iter().any(|probe| probe.list.is_some()) {
+            self.show("from that number of pages, the most rows that the subquery could have");
+        }
         if plan.size_shows_needs {
             self.show(
                 "from that number of pages, whether a group or an aggregate needs the values of \
@@ -209,7 +212,10 @@ impl Disclosure {
             self.show(format!("that you summed {}", products.join(", ")));
         }
 
-        if named_columns.iter().any(|&id| table.is_computed(id)) {
+        if named_columns
+            .iter()
+            .any(|&id| table.column(id).definition.contains("(literal "))
+        {
             self.show("the constants inside those stored expressions, which are public");
         }
     }

@@ -160,12 +160,7 @@ fn locations(task: &Task<'_>, key_box: &KeyBox<'_>, max_rows: Option<u64>) -> Ve
 
     for list in &key_box.lists {
         let column = task.stored(&list.column);
-        let worst = task
-            .list_bounds
-            .get(list.feed.0)
-            .copied()
-            .flatten()
-            .unwrap_or(u64::MAX);
+        let worst = task.list_bound(list.feed).unwrap_or(u64::MAX);
 
         // `max_rows` says nothing of a table that the user gave, whose length is known.
         let runs = match task.list_sources.get(list.feed.0) {

@@ -113,7 +113,7 @@ impl LookupPlanner<'_> {
         }
         self.boxes
             .iter()
-            .map(|key_box| Probe::new(key_box, &key, seen_columns))
+            .map(|key_box| Probe::new(self.task, key_box, &key, seen_columns))
             .collect()
     }
 
@@ -123,18 +123,17 @@ impl LookupPlanner<'_> {
     fn pages(&self, entries: &Entries, probes: &[Probe]) -> Option<u64> {
         let fetches_all = probes
             .iter()
-            .any(|probe| probe.prefix.is_empty() && probe.reach == Reach::Entries);
+            .any(|probe| probe.pinned() == 0 && probe.reach == Reach::Entries);
         if self.is_filtered() && fetches_all {
             return None;
         }
 
         // Rounding up hides the exact length of a list.
         let spans = &entries.lookup(self.task.catalog).spans;
-        let needed: u64 = probes.iter().map(|probe| probe.most_pages(spans)).sum();
-        Some(
-            needed
-                .max(self.task.settings.pad.into())
-                .next_power_of_two(),
-        )
+        let pages = probes.iter().map(|probe| probe.most_pages(spans));
+        pages
+            .fold(0, u64::saturating_add)
+            .max(self.task.settings.pad.into())
+            .checked_next_power_of_two()
     }
 }

@@ -4,7 +4,7 @@ use pirql_protocol::Catalog;
 use pirql_protocol::catalog::{ColumnId, Profile, Table, TableId};
 use pirql_values::Definition;
 
-use crate::question::{ListBound, Question, Term};
+use crate::question::{FeedId, ListBound, Question, Term};
 use crate::settings::Settings;
 
 #[derive(Clone, Copy)]
@@ -40,6 +40,12 @@ impl<'a> Task<'a> {
     /// Whether the table can be cut into slices.
     pub(super) fn has_slices(&self) -> bool {
         self.has_profiles() && self.table().records > 0
+    }
+
+    /// The most values that a feed can have, if that is known and a fetch could have room for them.
+    pub(super) fn list_bound(&self, feed: FeedId) -> Option<u64> {
+        let bound = self.list_bounds.get(feed.0).copied().flatten();
+        bound.filter(|&values| values < u32::MAX.into())
     }
 
     /// The profile of a column, in a table that has profiles.

@@ -27,7 +27,8 @@ pub(super) struct Fences<'a> {
 struct OpenTest {
     /// The key column that it tests.
     column: usize,
-    test: Test,
+    /// It is `None` for equality with one value of a list.
+    test: Option<Test>,
     /// It is `None` for a test of NULL.
     constant: Option<Constant>,
 }
@@ -49,29 +50,51 @@ impl<'a> Fences<'a> {
         Ok(Self { values, types })
     }
 
-    /// The pages in which a probe's keys can lie, or `None` if they can lie in none.
-    ///
-    /// They run from the last page that starts before those keys to the last page that does not
-    /// start after them.
+    /// Each run of pages in which a probe's keys can lie. A list has one for each of its values.
     pub(super) fn pages_of(
         &self,
         probe: &Probe,
         secrets: &Secrets<'_>,
-    ) -> Result<Option<RangeInclusive<u32>>> {
-        let Some(tests) = open_tests(probe, secrets)? else {
-            return Ok(None);
+    ) -> Result<Vec<RangeInclusive<u32>>> {
+        let Some(mut tests) = open_tests(probe, secrets)? else {
+            return Ok(Vec::new());
+        };
+        let Some(list) = probe.list else {
+            return Ok(Vec::from_iter(self.run_of(probe, &tests)?));
         };
 
-        let not_after = self.count_while(|fence| Ok(!self.lies(fence, Side::After, &tests)?))?;
+        let values = secrets.feed(list.feed);
+        let mut runs = Vec::new();
+        for nth in 0..values.len() {
+            let Some(value) = Constant::new(&values.slice(nth, 1))? else {
+                continue;
+            };
+            tests.push(OpenTest {
+                column: probe.prefix.len(),
+                test: None,
+                constant: Some(value),
+            });
+            runs.extend(self.run_of(probe, &tests)?);
+            tests.pop();
+        }
+        Ok(runs)
+    }
+
+    /// The pages in which the keys that pass some tests can lie, or `None` if they can lie in none.
+    ///
+    /// They run from the last page that starts before those keys to the last page that does not
+    /// start after them.
+    fn run_of(&self, probe: &Probe, tests: &[OpenTest]) -> Result<Option<RangeInclusive<u32>>> {
+        let not_after = self.count_while(|fence| Ok(!self.lies(fence, Side::After, tests)?))?;
         let Some(last) = not_after.checked_sub(1) else {
             return Ok(None);
         };
 
         // One whole key has one entry, so it cannot begin in an earlier page.
-        if probe.prefix.len() == self.types.len() {
+        if probe.pinned() == self.types.len() {
             return Ok(Some(last..=last));
         }
-        let before = self.count_while(|fence| self.lies(fence, Side::Before, &tests))?;
+        let before = self.count_while(|fence| self.lies(fence, Side::Before, tests))?;
         let first = before.saturating_sub(1);
         Ok((first <= last).then_some(first..=last))
     }
@@ -91,14 +114,14 @@ impl<'a> Fences<'a> {
             };
 
             // The first column of the prefix in which the fence differs settles its side.
-            if test.is_point() {
+            let Some(bound) = test.filter(|own| !own.is_point()) else {
                 match order {
                     Ordering::Less => return Ok(side == Side::Before),
                     Ordering::Greater => return Ok(side == Side::After),
                     Ordering::Equal => continue,
                 }
-            }
-            if side_outside(*test, value, order) == Some(side) {
+            };
+            if side_outside(bound, value, order) == Some(side) {
                 return Ok(true);
             }
         }
@@ -130,7 +153,7 @@ fn open_tests(probe: &Probe, secrets: &Secrets<'_>) -> Result<Option<Vec<OpenTes
         let column = nth.min(probe.prefix.len());
         tests.push(OpenTest {
             column,
-            test,
+            test: Some(test),
             constant,
         });
     }

@@ -37,17 +37,16 @@ pub(super) fn locate(
     let mut whole_pages = Vec::new();
     let mut edges = Vec::new();
     for probe in &plan.probes {
-        let Some(pages) = fences.pages_of(probe, secrets)? else {
-            continue;
-        };
-        let has_middle = pages.start() + 1 < *pages.end();
-        if probe.reach == Reach::Edges && has_middle {
-            edges.push(Edges {
-                low: *pages.start(),
-                high: *pages.end(),
-            });
-        } else {
-            whole_pages.extend(pages);
+        for pages in fences.pages_of(probe, secrets)? {
+            let has_middle = pages.start() + 1 < *pages.end();
+            if probe.reach == Reach::Edges && has_middle {
+                edges.push(Edges {
+                    low: *pages.start(),
+                    high: *pages.end(),
+                });
+            } else {
+                whole_pages.extend(pages);
+            }
         }
     }
 
