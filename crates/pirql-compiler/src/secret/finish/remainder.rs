@@ -5,10 +5,11 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, RecordBatch};
 use arrow::compute::concat_batches;
 use datafusion::common::DFSchema;
-use datafusion::common::tree_node::Transformed;
+use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::datasource::{MemTable, provider_as_source};
 use datafusion::logical_expr::{Expr, LogicalPlan, TableScan};
-use datafusion::physical_plan::collect;
+use datafusion::physical_plan::coop::CooperativeExec;
+use datafusion::physical_plan::{ExecutionPlan, collect};
 use pirql_error::Result;
 
 use crate::batch::{in_batches, typed_batch};
@@ -34,10 +35,24 @@ pub(in crate::secret) async fn run_remainder(
         secrets.locals,
     )?;
     let physical = state.create_physical_plan(&logical).await.or_error()?;
+    let physical = with_pauses(physical)?;
     let batches = collect(Arc::clone(&physical), state.task_ctx())
         .await
         .or_error()?;
     concat_batches(&physical.schema(), &batches).or_error()
+}
+
+/// Has each join pause now and then, so that a caller who drops the statement stops it.
+///
+/// DataFusion pauses only where it reads a table, and a join can make billions of rows of few.
+fn with_pauses(plan: Arc<dyn ExecutionPlan>) -> Result<Arc<dyn ExecutionPlan>> {
+    let pausing = plan.transform_up(|node| {
+        if node.children().len() < 2 {
+            return Ok(Transformed::no(node));
+        }
+        Ok(Transformed::yes(Arc::new(CooperativeExec::new(node)) as _))
+    });
+    Ok(pausing.or_error()?.data)
 }
 
 /// Gives each scan of a cut or of a local table its rows.
