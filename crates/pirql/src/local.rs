@@ -113,6 +113,21 @@ impl Client {
         Ok(source.notes().to_vec())
     }
 
+    /// As [`Client::register_batches`], for rows that an earlier statement returned.
+    ///
+    /// How many there are is a secret too. So the table is planned as if it could have any length,
+    /// as one that `CREATE TEMP TABLE ... AS` made is.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Client::register_batches`].
+    pub fn register_result(&self, name: &str, rows: &RecordBatch) -> Result<()> {
+        let snapshot = self.snapshot();
+        let mut locals = locked(&self.locals);
+        locals.check_name(name, snapshot.namespace())?;
+        locals.add_result(name, rows.schema_ref(), Ok(rows))
+    }
+
     /// Removes a local table or view, and returns whether there was one.
     pub fn unregister(&self, name: &str) -> bool {
         locked(&self.locals).remove(name)
