@@ -158,7 +158,8 @@ pub enum ReadError {
 
     /// A value does not fit its column's type.
     #[error(
-        "{place}: {} is not {expected}; correct it, make it NULL with --null, or choose another --type",
+        "{place}: {} is not {expected}; correct it, make it NULL with --null if it stands for no value, \
+         or choose another --type",
         quoted(value)
     )]
     Value {

@@ -18,6 +18,9 @@ pub(super) enum Format {
 pub(super) const ARROW_FILE: &[u8] = b"ARROW1\0\0";
 const ARROW_STREAM: &[u8] = b"\xff\xff\xff\xff";
 
+pub(super) const ENCRYPTED_PARQUET: &[u8] = b"PARE";
+pub(super) const FEATHER_1: &[u8] = b"FEA1";
+
 const EXPORT: &str = "export the table as CSV or Parquet";
 const UNPACK: &str = "unpack it first, or compress it with gzip or zstd";
 
@@ -88,9 +91,13 @@ impl Format {
             })
         };
         // A header can start with the letters PAR1 too, but no control character follows them.
-        if head.starts_with(b"PAR1\x15") {
+        let is_binary = head.iter().take(8).any(|&byte| byte == 0);
+        if head.starts_with(b"PAR1\x15") || (head.starts_with(ENCRYPTED_PARQUET) && is_binary) {
             return Ok(Self::Parquet);
-        } else if head.starts_with(ARROW_FILE) || head.starts_with(ARROW_STREAM) {
+        } else if head.starts_with(ARROW_FILE)
+            || head.starts_with(ARROW_STREAM)
+            || (head.starts_with(FEATHER_1) && is_binary)
+        {
             return Ok(Self::Arrow);
         } else if head
             .get(257..263)

@@ -31,6 +31,9 @@ type Stamp = (u64, Option<SystemTime>);
 
 const HEAD_BYTES: u64 = 512;
 
+/// The longest window that `zstd --long` writes, which is 2 GiB, or 1 GiB on 32-bit machines.
+const LONGEST_WINDOW_BITS: u32 = if usize::BITS == 64 { 31 } else { 30 };
+
 impl Input {
     pub(super) fn new(path: &Path, options: &ReadOptions) -> Result<Self, ReadError> {
         let metadata = fs::metadata(path).map_err(|cause| ReadError::Io {
@@ -76,7 +79,11 @@ impl Input {
             None => Box::new(file),
             Some(Compression::Gzip) => Box::new(flate2::read::MultiGzDecoder::new(file)),
             Some(Compression::Zstd) => {
-                Box::new(zstd::Decoder::new(file).map_err(|e| self.failed(e))?)
+                let mut decoder = zstd::Decoder::new(file).map_err(|cause| self.failed(cause))?;
+                decoder
+                    .window_log_max(LONGEST_WINDOW_BITS)
+                    .map_err(|cause| self.failed(cause))?;
+                Box::new(decoder)
             }
         })
     }

@@ -30,10 +30,14 @@ pub struct ReadOptions {
     pub(super) empty_rows: Option<Treatment>,
     pub(super) keep_spaces: bool,
     pub(super) decimal: Option<DecimalMark>,
+    pub(super) drops_flags: bool,
+    pub(super) century: Option<u32>,
     pub(super) date_order: Option<DateOrder>,
     pub(super) timezone: Option<Tz>,
     pub(super) union_by_name: bool,
     pub(super) ignore_partitions: bool,
+    /// Whether the text that is read is the rows of a workbook's sheet. No option sets it.
+    pub(super) is_for_sheets: bool,
 }
 
 /// Describes one option of [`ReadOptions::set`], for a command line to offer as `--NAME VALUE`.
@@ -127,6 +131,16 @@ pub const OPTIONS: &[OptionHelp] = &[
         "The decimal mark; the other one then separates thousands",
     ),
     single(
+        "number-flags",
+        "drop|keep",
+        "Whether to read a number with a footnote's flag, such as 10250 e, as the number",
+    ),
+    single(
+        "century",
+        "YEAR",
+        "The first of the hundred years that two-digit years stand for, such as 1900",
+    ),
+    single(
         "date-order",
         "dmy|mdy|ymd",
         "How to read a date such as 03/04/2024",
@@ -198,6 +212,8 @@ impl ReadOptions {
             "empty-rows" => self.empty_rows = Some(Treatment::named(word)?),
             "trim" => self.keep_spaces = !boolean(word)?,
             "decimal" => self.decimal = Some(DecimalMark::named(word)?),
+            "number-flags" => self.drops_flags = drops(word)?,
+            "century" => self.century = Some(century(word)?),
             "date-order" => self.date_order = Some(DateOrder::named(word)?),
             "timezone" => {
                 let zone = if word == "utc" { "UTC" } else { value.trim() };
@@ -211,6 +227,11 @@ impl ReadOptions {
             _ => return Err("the value of a known option"),
         }
         Ok(())
+    }
+
+    /// The first of the hundred years that two-digit years stand for. The default is POSIX's.
+    pub(super) fn first_short_year(&self) -> u32 {
+        self.century.unwrap_or(1969)
     }
 
     /// The type that `--type` gives to a column. An exact name wins over one in another letter case.
@@ -341,6 +362,21 @@ fn boolean(word: &str) -> Result<bool, &'static str> {
         "true" | "yes" | "on" | "1" => Ok(true),
         "false" | "no" | "off" | "0" => Ok(false),
         _ => Err("true or false"),
+    }
+}
+
+fn drops(word: &str) -> Result<bool, &'static str> {
+    match word {
+        "drop" => Ok(true),
+        "keep" => Ok(false),
+        _ => Err("drop or keep"),
+    }
+}
+
+fn century(word: &str) -> Result<u32, &'static str> {
+    match word.parse() {
+        Ok(year @ 100..=9900) => Ok(year),
+        _ => Err("a year from 100 to 9900, such as 1900 for the years 1900 to 1999"),
     }
 }
 

@@ -4,6 +4,7 @@ use arrow::array::{Array, ArrayRef, UInt32Array};
 use arrow::compute::take;
 use arrow::datatypes::Field;
 use arrow::error::ArrowError;
+use pirql_protocol::catalog::Remark;
 use std::path::Path;
 
 use super::error::quoted;
@@ -15,6 +16,7 @@ use super::{Place, ReadError, ReadOptions, text};
 #[derive(Debug, Default)]
 pub(super) struct Partitions {
     pub(super) fields: Vec<Field>,
+    pub(super) remarks: Vec<Remark>,
     /// For each field, one value a file.
     values: Vec<ArrayRef>,
 }
@@ -55,7 +57,8 @@ impl Partitions {
                 root.display(),
                 quoted(name)
             ));
-            let values = text::typed_column(&root.into(), name, values, options, notes)?;
+            let (values, remark) = text::typed_column(&root.into(), name, values, options, notes)?;
+            partitions.remarks.extend(remark);
             partitions
                 .fields
                 .push(Field::new(name, values.data_type().clone(), true));

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::{Field, Schema, SchemaRef};
+use pirql_protocol::catalog::Remark;
 
 use super::columnar::ColumnarTable;
 use super::error::quoted;
@@ -22,6 +23,7 @@ use pirql_values::wording::counted;
 pub struct Source {
     name: String,
     notes: Vec<String>,
+    remarks: Vec<Remark>,
     table: Arc<Opened>,
 }
 
@@ -52,6 +54,11 @@ impl Source {
         };
         fields.extend_from_slice(&partitions.fields);
         check_typed_columns_exist(path, &fields, options)?;
+        let mut remarks = match &files {
+            Files::Text(table) => table.remarks(),
+            Files::Columnar(table) => table.remarks.clone(),
+        };
+        remarks.extend_from_slice(&partitions.remarks);
         let table = Opened {
             schema: Arc::new(Schema::new(fields)),
             inputs,
@@ -61,6 +68,7 @@ impl Source {
         Ok(Self {
             name: listing.name,
             notes,
+            remarks,
             table: Arc::new(table),
         })
     }
@@ -78,6 +86,11 @@ impl Source {
     /// Each guess worth telling, with the option that overrides it.
     pub fn notes(&self) -> &[String] {
         &self.notes
+    }
+
+    /// What is known of the columns beyond their types, such as why one is text.
+    pub fn remarks(&self) -> &[Remark] {
+        &self.remarks
     }
 
     /// Streams the rows, file by file in the order of their paths. It ends after the first error.

@@ -1,20 +1,26 @@
 //! Decodes one Parquet or Arrow IPC file as it is stored.
 
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{BufReader, Read, Seek, SeekFrom};
 use std::iter;
 use std::sync::Arc;
 
-use arrow::array::{AsArray, RecordBatchReader};
-use arrow::datatypes::{DataType, Field, Schema, SchemaRef, TimeUnit, TimestampSecondType};
+use arrow::array::RecordBatchReader;
+use arrow::datatypes::{DataType, Schema, SchemaRef, TimeUnit};
 use arrow::error::ArrowError;
 use arrow::ipc::reader::{FileReader, StreamReader, read_footer_length};
 use arrow::ipc::root_as_footer;
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
 use parquet::basic::Type as PhysicalType;
+use parquet::schema::types::SchemaDescriptor;
+use pirql_values::instants::has_distant;
 
 use super::guard::guarded;
+use super::leaves::{leaf_arrays, map_leaves};
+use super::refuse;
+use super::wider::with_roomy_keys;
 use crate::format::{ARROW_FILE, Format};
 use crate::input::Input;
 use crate::{Batches, ReadError};
@@ -33,6 +39,7 @@ pub(super) struct StoredFile {
 
 impl StoredFile {
     pub(super) fn open(input: &Input) -> Result<Self, ReadError> {
+        refuse::by_start(input)?;
         if input.format == Format::Arrow {
             return Ok(Self {
                 schema: ipc_reader(input, None)?.schema(),
@@ -41,42 +48,24 @@ impl StoredFile {
             });
         }
         let file = input.seekable()?;
+        let mut same_file = file.try_clone().map_err(|cause| input.failed(cause))?;
         let builder = guarded(input, || ParquetRecordBatchReaderBuilder::try_new(file))?;
+        refuse::by_footer(input, &mut same_file)?;
         let rows = builder
             .metadata()
             .row_groups()
             .iter()
             .map(|group| i128::from(group.num_rows()))
             .sum();
-        let mut stored = Self {
+        let as_decoded = Self {
             schema: builder.schema().clone(),
             overrides_schema: false,
             rows: Some(rows),
         };
-        let roots = builder
-            .parquet_schema()
-            .root_schema()
-            .get_fields()
-            .iter()
-            .zip(stored.schema.fields());
-        let int96: Vec<_> = roots
-            .enumerate()
-            .filter(|(_, (root, field))| {
-                root.is_primitive()
-                    && root.get_physical_type() == PhysicalType::INT96
-                    && matches!(
-                        field.data_type(),
-                        DataType::Timestamp(TimeUnit::Nanosecond, _)
-                    )
-            })
-            .map(|(column, _)| column)
-            .collect();
-        for column in int96 {
-            if stored.overflows_nanoseconds(input, column)? {
-                stored = stored.with_unit(column, TimeUnit::Microsecond);
-            }
-        }
-        Ok(stored)
+
+        let stored = as_decoded.with_leaves(|_, data_type| with_roomy_keys(data_type));
+        let distant = stored.distant_int96(input, builder.parquet_schema())?;
+        Ok(stored.with_unit(&distant, TimeUnit::Microsecond))
     }
 
     /// The file's batches, with all columns or with those at the ascending positions in `columns`.
@@ -130,40 +119,55 @@ impl StoredFile {
         Ok(Box::new(reader))
     }
 
-    /// Spark's 96-bit timestamps reach past the year 2262, where the decoder's nanoseconds would wrap.
-    fn overflows_nanoseconds(&self, input: &Input, column: usize) -> Result<bool, ReadError> {
-        const LIMIT: u64 = i64::MAX as u64 / 1_000_000_000;
-        for batch in self
-            .with_unit(column, TimeUnit::Second)
-            .batches(input, Some(vec![column]))?
-        {
-            let batch = batch?;
-            let seconds = batch.column(0).as_primitive_opt::<TimestampSecondType>();
-            if seconds
-                .into_iter()
-                .flatten()
-                .flatten()
-                .any(|second| second.unsigned_abs() >= LIMIT)
-            {
-                return Ok(true);
+    /// The leaves with one of Spark's 96-bit timestamps at which the decoder's nanoseconds wrap.
+    fn distant_int96(
+        &self,
+        input: &Input,
+        parquet: &SchemaDescriptor,
+    ) -> Result<Vec<usize>, ReadError> {
+        let leaves = 0..parquet.num_columns();
+        let is_int96 = |&leaf: &usize| parquet.column(leaf).physical_type() == PhysicalType::INT96;
+        let int96: Vec<usize> = leaves.clone().filter(is_int96).collect();
+        let mut roots: Vec<usize> = int96
+            .iter()
+            .map(|&leaf| parquet.get_column_root_idx(leaf))
+            .collect();
+        roots.dedup();
+        if roots.is_empty() {
+            return Ok(Vec::new());
+        }
+
+        let read: Vec<usize> = leaves
+            .filter(|&leaf| roots.contains(&parquet.get_column_root_idx(leaf)))
+            .collect();
+        let in_seconds = self.with_unit(&int96, TimeUnit::Second);
+        let mut distant = BTreeSet::new();
+        for batch in in_seconds.batches(input, Some(roots))? {
+            for (&leaf, values) in read.iter().zip(leaf_arrays(batch?.columns())) {
+                if int96.contains(&leaf) && has_distant(&values) {
+                    distant.insert(leaf);
+                }
             }
         }
-        Ok(false)
+        Ok(distant.into_iter().collect())
     }
 
-    fn with_unit(&self, column: usize, unit: TimeUnit) -> Self {
-        let mut fields: Vec<Field> = self
-            .schema
-            .fields()
-            .iter()
-            .map(|field| Field::clone(field))
-            .collect();
-        if let DataType::Timestamp(_, zone) = fields[column].data_type().clone() {
-            fields[column].set_data_type(DataType::Timestamp(unit, zone));
-        }
+    /// The same file, with those of these leaves that are in nanoseconds decoded in another unit.
+    fn with_unit(&self, leaves: &[usize], unit: TimeUnit) -> Self {
+        self.with_leaves(|leaf, data_type| match data_type {
+            DataType::Timestamp(TimeUnit::Nanosecond, zone) if leaves.contains(&leaf) => {
+                DataType::Timestamp(unit, zone.clone())
+            }
+            other => other.clone(),
+        })
+    }
+
+    /// The same file, with each leaf decoded as the type that a function gives for it.
+    fn with_leaves(&self, change: impl FnMut(usize, &DataType) -> DataType) -> Self {
+        let fields = map_leaves(self.schema.fields(), change);
         Self {
+            overrides_schema: self.overrides_schema || fields != *self.schema.fields(),
             schema: Arc::new(Schema::new(fields)),
-            overrides_schema: true,
             rows: self.rows,
         }
     }

@@ -1,13 +1,19 @@
 //! Gives Parquet or Arrow files one schema, and brings their batches to it.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, RecordBatch, new_null_array};
-use arrow::compute::{CastOptions, cast_with_options, nullif};
-use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
-use arrow::error::ArrowError;
+use arrow::array::{RecordBatch, new_null_array};
+use arrow::datatypes::{DataType, Field, Fields, Schema, SchemaRef, TimeUnit};
+use pirql_protocol::catalog::{Remark, RemarkKind};
+use pirql_values::instants::{can_be_distant, has_distant};
+use pirql_values::structs::leaves;
+use pirql_values::values;
 
+use super::conform::Conversion;
 use super::file::StoredFile;
+use super::leaves::map_leaves;
+use super::wider::{is_binary, is_text, wider, with_roomy_keys};
 use crate::error::{argument, quoted};
 use crate::input::Input;
 use crate::union::{Union, check_same_columns, final_names};
@@ -19,6 +25,19 @@ pub(crate) struct ColumnarTable {
     schema: SchemaRef,
     files: Vec<Part>,
     nulls: Vec<String>,
+    /// How each column of the schema got its type.
+    origins: Vec<Origin>,
+    pub(crate) remarks: Vec<Remark>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Origin {
+    /// `--type` gave it.
+    Given,
+    /// It holds every value of every file.
+    Widest,
+    /// Some file has nanoseconds, and another a time that they cannot reach.
+    CutToMicroseconds,
 }
 
 #[derive(Debug)]
@@ -58,23 +77,43 @@ impl ColumnarTable {
             }
             files.push(Part { stored, names });
         }
+
+        let distant = distant_columns(inputs, &files)?;
         let mut fields = Vec::new();
+        let mut origins = Vec::new();
         for name in &union.names {
-            let data_type = match options.type_of(name, &union.names) {
-                Some(given) => given.clone(),
-                None => column_type(name, inputs, &files, notes)?,
-            };
-            fields.push(Field::new(name, data_type, true));
+            if let Some(given) = options.type_of(name, &union.names) {
+                fields.push(Field::new(name, given.clone(), true));
+                origins.push(Origin::Given);
+                continue;
+            }
+            let widest = column_type(name, inputs, &files, options, notes)?;
+            let reaching = reaching_type(name, &widest, &distant);
+            if reaching == widest {
+                origins.push(Origin::Widest);
+            } else {
+                origins.push(Origin::CutToMicroseconds);
+                notes.push(format!(
+                    "{}: read times in microseconds, since some file has one that nanoseconds \
+                     cannot reach; --type {} refuses a time that this would cut",
+                    Place::file(&inputs[0].path).column(name),
+                    argument(&format!("{name}=timestamp"))
+                ));
+            }
+            fields.push(Field::new(name, reaching, true));
         }
-        let schema = Arc::new(Schema::new(fields.clone()));
-        Ok((
-            Self {
-                schema,
-                files,
-                nulls: options.nulls.clone(),
-            },
-            fields,
-        ))
+
+        let table = Self {
+            schema: Arc::new(Schema::new(fields.clone())),
+            files,
+            nulls: options.nulls.clone(),
+            origins,
+            remarks: distant
+                .iter()
+                .map(|name| Remark::new(name, RemarkKind::Distant, ""))
+                .collect(),
+        };
+        Ok((table, fields))
     }
 
     pub(crate) fn batches(
@@ -93,45 +132,39 @@ impl ColumnarTable {
         let input = input.clone();
         Ok(Box::new(stored.map(move |batch| {
             let batch = batch?;
-            let columns = self
-                .schema
-                .fields()
-                .iter()
-                .zip(&positions)
-                .map(|(field, position)| {
-                    let Some(column) = position.and_then(|position| batch.columns().get(position))
-                    else {
-                        return Ok(new_null_array(field.data_type(), batch.num_rows()));
-                    };
-                    self.conform(column, field.data_type())
-                        .map_err(|cause| ReadError::Cast {
-                            place: Place::file(&input.path).column(field.name()),
-                            cause: cause.to_string().replace(char::is_control, " "),
-                        })
-                });
-            let columns = columns.collect::<Result<_, _>>()?;
+            let mut columns = Vec::new();
+            for (nth, field) in self.schema.fields().iter().enumerate() {
+                let Some(column) = positions[nth].and_then(|at| batch.columns().get(at)) else {
+                    columns.push(new_null_array(field.data_type(), batch.num_rows()));
+                    continue;
+                };
+                let conversion = Conversion {
+                    nulls: &self.nulls,
+                    is_given: self.origins[nth] == Origin::Given,
+                    cuts_nanoseconds: self.origins[nth] == Origin::CutToMicroseconds,
+                };
+                let converted = conversion.apply(column, field.data_type());
+                columns.push(converted.map_err(|cause| ReadError::Cast {
+                    place: Place::file(&input.path).column(field.name()),
+                    cause: cause.to_string().replace(char::is_control, " "),
+                })?);
+            }
             RecordBatch::try_new(self.schema.clone(), columns).map_err(|_| input.changed())
         })))
-    }
-
-    /// Applies `--null` to text, then converts the column to the table's type.
-    fn conform(&self, column: &ArrayRef, data_type: &DataType) -> Result<ArrayRef, ArrowError> {
-        let holds_text =
-            is_text(column.data_type()) || (is_binary(column.data_type()) && is_text(data_type));
-        if self.nulls.is_empty() || !holds_text {
-            return strict_cast(column, data_type);
-        }
-        let text = strict_cast(column, &DataType::LargeUtf8)?;
-        let is_null = BooleanArray::from_unary(text.as_string::<i64>(), |value| {
-            self.nulls.iter().any(|null| null == value)
-        });
-        strict_cast(&nullif(&text, &is_null)?, data_type)
     }
 }
 
 impl Part {
     fn position(&self, name: &str) -> Option<usize> {
         self.names.iter().position(|own| own == name)
+    }
+
+    /// Its columns, under the table's names.
+    fn fields(&self) -> Fields {
+        let named = self.stored.schema.fields().iter().zip(&self.names);
+        named
+            .map(|(field, name)| field.as_ref().clone().with_name(name))
+            .collect()
     }
 }
 
@@ -140,6 +173,7 @@ fn column_type(
     name: &str,
     inputs: &[Input],
     files: &[Part],
+    options: &ReadOptions,
     notes: &mut Vec<String>,
 ) -> Result<DataType, ReadError> {
     let mut common = DataType::Null;
@@ -149,7 +183,10 @@ fn column_type(
         let Some(position) = part.position(name) else {
             continue;
         };
-        let mut own = part.stored.schema.field(position).data_type().clone();
+        let stored = Fields::from(vec![part.stored.schema.field(position).clone()]);
+        let mut own = map_leaves(&stored, |_, leaf| with_roomy_keys(leaf))[0]
+            .data_type()
+            .clone();
         if is_binary(&own) && is_all_text(input, part, position)? {
             own = DataType::Utf8;
             binary_note.get_or_insert_with(|| {
@@ -161,48 +198,69 @@ fn column_type(
         if common == DataType::Null {
             first = input;
         }
-        common = wider(&common, &own).ok_or_else(|| ReadError::Mismatch {
-            first: first.path.to_path_buf(),
-            second: input.path.to_path_buf(),
-            cause: format!(
-                "the column {} is {common} in one and {own} in the other",
-                quoted(name)
-            ),
-            fix: "choose one type with --type COLUMN=TYPE",
-        })?;
+        common =
+            wider(&common, &own, options.union_by_name).ok_or_else(|| ReadError::Mismatch {
+                first: first.path.to_path_buf(),
+                second: input.path.to_path_buf(),
+                cause: format!(
+                    "the column {} is {common} in one and {own} in the other",
+                    quoted(name)
+                ),
+                fix: match own {
+                    DataType::Struct(_) => {
+                        "use --union-by-name true if they differ in their fields"
+                    }
+                    _ => "choose one type with --type COLUMN=TYPE",
+                },
+            })?;
     }
     notes.extend(binary_note.filter(|_| is_text(&common)));
     Ok(common)
 }
 
-/// A type that holds every value of both, exactly.
-fn wider(left: &DataType, right: &DataType) -> Option<DataType> {
-    let both = |kind: fn(&DataType) -> bool| kind(left) && kind(right);
-    if left == right || *right == DataType::Null {
-        Some(left.clone())
-    } else if *left == DataType::Null {
-        Some(right.clone())
-    } else if both(is_text) {
-        Some(DataType::Utf8)
-    } else if both(|data_type| is_text(data_type) || is_binary(data_type)) {
-        Some(DataType::Binary)
-    } else if both(DataType::is_signed_integer)
-        || both(DataType::is_unsigned_integer)
-        || both(DataType::is_floating)
-    {
-        Some(
-            if left.primitive_width() > right.primitive_width() {
-                left
-            } else {
-                right
+/// The names of the columns and struct fields in which some file has a distant date or time.
+fn distant_columns(inputs: &[Input], files: &[Part]) -> Result<BTreeSet<String>, ReadError> {
+    let mut distant = BTreeSet::new();
+    for (input, part) in inputs.iter().zip(files) {
+        let mut open = leaves(&part.fields());
+        open.retain(|leaf| {
+            can_be_distant(leaf.field.data_type()) && !distant.contains(leaf.field.name())
+        });
+        let mut roots: Vec<usize> = open.iter().map(|leaf| leaf.path[0]).collect();
+        roots.dedup();
+        if roots.is_empty() {
+            continue;
+        }
+
+        for batch in part.stored.batches(input, Some(roots.clone()))? {
+            let batch = batch?;
+            for leaf in &open {
+                let column = batch.column(roots.partition_point(|&root| root < leaf.path[0]));
+                if leaf.values_in(column).is_ok_and(|all| has_distant(&all)) {
+                    distant.insert(leaf.field.name().clone());
+                }
             }
-            .clone(),
-        )
-    } else if let (DataType::Timestamp(a, zone), DataType::Timestamp(b, other)) = (left, right) {
-        // A time that the finer unit cannot reach fails in the cast.
-        (zone == other).then(|| DataType::Timestamp(*a.max(b), zone.clone()))
-    } else {
-        None
+        }
+    }
+    Ok(distant)
+}
+
+/// A column's type with microseconds for nanoseconds, wherever it has a distant time.
+fn reaching_type(name: &str, data_type: &DataType, distant: &BTreeSet<String>) -> DataType {
+    match data_type {
+        DataType::Timestamp(TimeUnit::Nanosecond, zone) if distant.contains(name) => {
+            DataType::Timestamp(TimeUnit::Microsecond, zone.clone())
+        }
+        DataType::Struct(fields) => {
+            let mut reaching = Vec::new();
+            for field in fields {
+                let path = format!("{name}.{}", field.name());
+                let own = reaching_type(&path, field.data_type(), distant);
+                reaching.push(field.as_ref().clone().with_data_type(own));
+            }
+            DataType::Struct(reaching.into())
+        }
+        other => other.clone(),
     }
 }
 
@@ -211,50 +269,10 @@ fn is_all_text(input: &Input, part: &Part, position: usize) -> Result<bool, Read
         if batch?
             .columns()
             .iter()
-            .any(|column| strict_cast(column, &DataType::Utf8).is_err())
+            .any(|column| values::cast(column, &DataType::Utf8).is_err())
         {
             return Ok(false);
         }
     }
     Ok(true)
-}
-
-fn is_text(data_type: &DataType) -> bool {
-    match data_type {
-        DataType::Dictionary(_, values) => is_text(values),
-        other => matches!(
-            other,
-            DataType::Utf8 | DataType::LargeUtf8 | DataType::Utf8View
-        ),
-    }
-}
-
-fn is_binary(data_type: &DataType) -> bool {
-    match data_type {
-        DataType::Dictionary(_, values) => is_binary(values),
-        other => matches!(
-            other,
-            DataType::Binary | DataType::LargeBinary | DataType::BinaryView
-        ),
-    }
-}
-
-/// Fails where Arrow's default cast would give NULL, or would cut off a fraction or a time of day.
-fn strict_cast(column: &ArrayRef, data_type: &DataType) -> Result<ArrayRef, ArrowError> {
-    if column.data_type() == data_type {
-        return Ok(column.clone());
-    }
-    let options = CastOptions {
-        safe: false,
-        ..CastOptions::default()
-    };
-    let cast = cast_with_options(column, data_type, &options)?;
-    let may_truncate =
-        column.data_type().is_primitive() && data_type.is_primitive() && !data_type.is_floating();
-    if may_truncate && *cast_with_options(&cast, column.data_type(), &options)? != **column {
-        return Err(ArrowError::CastError(format!(
-            "{data_type} cannot hold every value exactly"
-        )));
-    }
-    Ok(cast)
 }

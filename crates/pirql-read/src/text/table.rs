@@ -8,6 +8,7 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, RecordBatch, new_null_array};
 use arrow::datatypes::{Field, Schema, SchemaRef};
 use encoding_rs::{Encoding, UTF_8};
+use pirql_protocol::catalog::Remark;
 use rayon::prelude::*;
 
 use super::block::{Block, Blocks, Cell, Kind};
@@ -102,6 +103,14 @@ impl TextTable {
         ))
     }
 
+    /// What is known of the columns, beyond their types.
+    pub(crate) fn remarks(&self) -> Vec<Remark> {
+        let columns = self.columns.iter();
+        columns
+            .filter_map(|(_, column)| column.remark.clone())
+            .collect()
+    }
+
     pub(crate) fn batches(
         self: Arc<Self>,
         input: &Input,
@@ -165,7 +174,7 @@ pub(crate) fn typed_column(
     values: &[String],
     options: &ReadOptions,
     notes: &mut Vec<String>,
-) -> Result<ArrayRef, ReadError> {
+) -> Result<(ArrayRef, Option<Remark>), ReadError> {
     let mut block = Block::default();
     let mut cells = Vec::new();
     for value in values {
@@ -178,7 +187,8 @@ pub(crate) fn typed_column(
     let mut profile = Profile::default();
     profile.observe(path, &block, &cells, options);
     let columns = choose_columns(&[name.to_owned()], &[profile], &[], options, notes)?;
-    columns[0].convert(path, &block, &cells, options)
+    let values = columns[0].convert(path, &block, &cells, options)?;
+    Ok((values, columns[0].remark.clone()))
 }
 
 impl TextFile {

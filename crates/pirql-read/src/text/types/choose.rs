@@ -1,6 +1,7 @@
 //! Chooses each column's type from its profile, and words the notes and refusals.
 
 use arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType, TimeUnit};
+use pirql_protocol::catalog::{Remark, RemarkKind};
 
 use super::convert::Column;
 use super::profile::{CellCount, Example, Profile, Reading, Spot};
@@ -24,6 +25,8 @@ pub(in crate::text) fn choose_columns(
             data_type: DataType::Utf8,
             mark: DecimalMark::Point,
             order: DateOrder::Dmy,
+            cuts_decimals: false,
+            remark: None,
         };
         Choice {
             column,
@@ -77,7 +80,15 @@ struct Choice<'a> {
     notes: &'a mut Vec<String>,
 }
 
-impl Choice<'_> {
+/// A reason to keep numbers as text.
+struct Doubt<'a> {
+    spot: &'a Spot,
+    kind: RemarkKind,
+    /// What follows "read the column as text, since" in the note.
+    phrase: &'static str,
+}
+
+impl<'a> Choice<'a> {
     fn make(mut self, given: Option<&DataType>) -> Result<Column, ReadError> {
         let profile = self.profile;
         let data_type = match given {
@@ -107,6 +118,11 @@ impl Choice<'_> {
                 self.note_nulls(&profile.not_numbers);
             }
         }
+        if data_type.is_numeric() {
+            self.note_signs_and_flags();
+        } else if data_type.is_temporal() {
+            self.note_years();
+        }
         Ok(Column {
             data_type,
             ..self.column
@@ -131,7 +147,6 @@ impl Choice<'_> {
             not_numbers,
             infinities,
             nested,
-            texts,
             ..
         } = profile;
         let values = profile.values();
@@ -145,67 +160,124 @@ impl Choice<'_> {
             return Ok(DataType::Boolean);
         }
         self.note(&nested.first, "kept nested values such as {} as JSON text");
-        let kinds = [
-            (numbers, "number", "double"),
-            (dates, "date", "date"),
-            (booleans, "Boolean", "boolean"),
-        ];
-        if let Some((most, noun, type_name)) =
-            kinds.into_iter().max_by_key(|(tally, ..)| tally.count)
-            && most.count * 2 >= values
-            && most.count > 0
-        {
-            let others = [texts, nested, numbers, dates, booleans, infinities];
-            let odd = others
-                .into_iter()
-                .filter(|tally| !std::ptr::eq(*tally, most))
-                .find_map(|t| t.first.as_ref());
-            if let Some(odd) = odd {
-                let (count, null) = (counted(most.count, noun), argument(&odd.value));
-                let setting = self.type_option(type_name);
-                self.note_at(
-                    odd,
-                    &format!(
-                        "read the column as text because of {{}}, though it has {count}; --null {null} makes \
-                         that value NULL, and {setting} insists on the type"
-                    ),
-                );
-            }
-        }
+        self.note_odd_value();
         Ok(DataType::Utf8)
+    }
+
+    /// Points to a value that keeps a column of mostly numbers, dates or Booleans from its type.
+    fn note_odd_value(&mut self) {
+        let profile = self.profile;
+        let kinds = [
+            (&profile.numbers, "number", "double"),
+            (&profile.dates, "date", "date"),
+            (&profile.booleans, "Boolean", "boolean"),
+        ];
+        let Some((most, noun, type_name)) = kinds.into_iter().max_by_key(|(tally, ..)| tally.count)
+        else {
+            return;
+        };
+        let is_numbers = std::ptr::eq(most, &profile.numbers);
+        let flagged = profile
+            .flagged
+            .as_ref()
+            .filter(|_| !self.options.drops_flags);
+        let flagged = flagged.filter(|_| is_numbers);
+        if most.count == 0 || (most.count * 2 < profile.values() && flagged.is_none()) {
+            return;
+        }
+
+        let others = [
+            &profile.texts,
+            &profile.nested,
+            &profile.numbers,
+            &profile.dates,
+            &profile.booleans,
+            &profile.infinities,
+        ];
+        let mut others = others
+            .into_iter()
+            .filter(|&other| !std::ptr::eq(other, most));
+        let first_other = others.find_map(|tally| tally.first.as_ref());
+        let Some(odd) = flagged.or(first_other) else {
+            return;
+        };
+
+        // To make a value NULL would falsify every sum, unless it stands for no value.
+        let fix = if flagged.is_some() {
+            "--number-flags drop reads the number if the rest is only a footnote's flag".to_owned()
+        } else if odd.value.contains(|letter: char| letter.is_ascii_digit()) {
+            "correct that value".to_owned()
+        } else {
+            let null = argument(&odd.value);
+            format!("--null {null} makes that value NULL if it stands for no value")
+        };
+        let fix = format!(
+            "{fix}, and {} insists on the type",
+            self.type_option(type_name)
+        );
+        let count = counted(most.count, noun);
+        self.note_at(
+            odd,
+            &format!("read the column as text because of {{}}, though it has {count}; {fix}"),
+        );
+        let reason = format!("{} is not a {noun}; {fix}", quoted(&odd.value));
+        self.remark(RemarkKind::Untyped, reason);
+    }
+
+    /// Why a column whose values all read as numbers is text even so, if it is.
+    fn doubt_about_numbers(&self) -> Option<Doubt<'a>> {
+        let profile = self.profile;
+        let traits = &profile.number_traits;
+        let ledger = &traits.ledger_signs;
+        let is_amount = traits.with_point.marked.is_some() || traits.with_comma.marked.is_some();
+        let is_all_ledger = ledger.count == profile.numbers.count && !is_amount;
+        let is_all_text_cells = self.options.is_for_sheets && !profile.has_literal;
+
+        let doubt = |example: &'a Example, kind, phrase| {
+            let spot = example.as_deref()?;
+            Some(Doubt { spot, kind, phrase })
+        };
+        let (codes, untyped) = (RemarkKind::Codes, RemarkKind::Untyped);
+        doubt(
+            &traits.code,
+            codes,
+            "a number would not keep codes such as {} whole",
+        )
+        .or(doubt(&traits.with_unit, untyped, "there is a sign in {}"))
+        .or(doubt(&traits.string, untyped, "{} is a JSON string"))
+        .or(doubt(
+            &profile.numbers.first,
+            untyped,
+            "cells such as {} are text cells",
+        )
+        .filter(|_| is_all_text_cells))
+        .or(
+            doubt(&ledger.first, untyped, "{} may or may not be negative")
+                .filter(|_| is_all_ledger || traits.has_leading_minus),
+        )
     }
 
     fn number_type(&mut self) -> Result<DataType, ReadError> {
         let profile = self.profile;
         let traits = &profile.number_traits;
-        let reasons = [
-            (&traits.code, "to keep codes such as {} whole"),
-            (&traits.with_unit, "because of the sign in {}"),
-            (&traits.string, "since {} is a JSON string"),
-        ];
-        if let Some((example, reason)) = reasons.into_iter().find(|(example, _)| example.is_some())
-        {
+        if let Some(Doubt { spot, kind, phrase }) = self.doubt_about_numbers() {
             let has_fraction =
                 traits.with_point.marked.is_some() || traits.with_comma.marked.is_some();
             let setting = self.type_option(if has_fraction { "double" } else { "bigint" });
-            self.note(
-                example,
-                &format!("read the column as text {reason}; {setting} reads numbers"),
-            );
-            return Ok(DataType::Utf8);
+            let signs = match &traits.ledger_signs.first {
+                Some(spot) => format!(", with {} negative", quoted(&spot.value)),
+                None => String::new(),
+            };
+            let why = format!("{phrase}; {setting} reads numbers{signs}");
+            return Ok(self.keep_as_text(Some(spot), kind, &why));
         }
         let Some(mark) = self.decimal_mark()? else {
-            let misfit = if traits.with_point.misfit.is_some() {
-                &traits.with_point
-            } else {
-                &traits.with_comma
-            };
-            self.note(
-                &misfit.misfit,
-                "read the column as text, since no one decimal mark is sure to fit {} and the rest; \
-                 --decimal names it",
-            );
-            return Ok(DataType::Utf8);
+            let misfit = traits.with_point.misfit.as_deref();
+            return Ok(self.keep_as_text(
+                misfit.or(traits.with_comma.misfit.as_deref()),
+                RemarkKind::Untyped,
+                "no one decimal mark is sure to fit {} and the rest; --decimal names it",
+            ));
         };
         self.column.mark = mark;
         let reading = traits.reading(mark);
@@ -224,6 +296,16 @@ impl Choice<'_> {
                 ),
             );
         }
+        if let Some(spot) = reading.telling_zero() {
+            let as_text = self.type_option("text");
+            self.note_at(
+                spot,
+                &format!(
+                    "read {{}} as a number, which is the same without its last zero, though other \
+                     values have fewer decimals; if they are codes, {as_text} keeps them apart"
+                ),
+            );
+        }
         let has_specials = profile.not_numbers.count + profile.infinities.count > 0;
         Ok(
             if reading.marked.is_some() || reading.has_exponent || has_specials {
@@ -234,14 +316,8 @@ impl Choice<'_> {
                 DataType::UInt64
             } else {
                 let setting = self.type_option("decimal(38,0)");
-                self.note(
-                    &reading.beyond_i64,
-                    &format!(
-                        "read the column as text, since {{}} is too long for a 64-bit integer; \
-                     {setting} reads numbers"
-                    ),
-                );
-                DataType::Utf8
+                let why = format!("{{}} is too long for a 64-bit integer; {setting} reads numbers");
+                self.keep_as_text(reading.beyond_i64.as_deref(), RemarkKind::Untyped, &why)
             },
         )
     }
@@ -312,39 +388,31 @@ impl Choice<'_> {
     fn date_type(&mut self) -> Result<DataType, ReadError> {
         let traits = &self.profile.date_traits;
         let Some(order) = self.date_order()? else {
-            self.note(
-                &traits.only_mdy,
-                "read the column as text, since {} has the month first and other dates the day; \
-                 correct them, or make them NULL with --null",
-            );
-            return Ok(DataType::Utf8);
+            return Ok(self.keep_as_text(
+                traits.only_mdy.as_deref(),
+                RemarkKind::Untyped,
+                "{} has the month first and other dates the day; correct them",
+            ));
         };
         self.column.order = order;
-        let unit = match traits.fraction_digits {
+        let mut unit = match traits.fraction_digits {
             0 => TimeUnit::Second,
             1..=3 => TimeUnit::Millisecond,
             4..=6 => TimeUnit::Microsecond,
             _ => TimeUnit::Nanosecond,
         };
         if unit == TimeUnit::Nanosecond && traits.distant.is_some() {
-            let setting = self.type_option("timestamp");
+            unit = TimeUnit::Microsecond;
+            self.column.cuts_decimals = true;
+            let as_text = self.type_option("text");
             self.note(
                 &traits.distant,
                 &format!(
-                    "read the column as text, since nanoseconds cannot reach {{}}; \
-                     {setting} reads microseconds"
+                    "cut times to six decimals, since nanoseconds cannot reach {{}}; {as_text} \
+                     keeps every digit"
                 ),
             );
-            return Ok(DataType::Utf8);
         }
-        let as_text = self.type_option("text");
-        self.note(
-            &traits.short_year,
-            &format!(
-                "read two-digit years, as in {{}}, as 1969 to 2068; --date-order ymd or {as_text} \
-                 reads them otherwise"
-            ),
-        );
         if let Some(spot) = &traits.without_offset
             && traits.has_offset
             && self.options.timezone.is_none()
@@ -394,6 +462,48 @@ impl Choice<'_> {
             &format!("read dates with the {first} first, as {reason}; --date-order sets the order"),
         );
         Ok(Some(order))
+    }
+
+    fn note_signs_and_flags(&mut self) {
+        let profile = self.profile;
+        let as_text = self.type_option("text");
+        self.note(
+            &profile.number_traits.ledger_signs.first,
+            &format!("read amounts such as {{}} as negative; {as_text} keeps the column as text"),
+        );
+        if self.options.drops_flags {
+            self.note(
+                &profile.flagged,
+                "dropped the flags of numbers such as {}; --number-flags drop asked for this",
+            );
+        }
+    }
+
+    fn note_years(&mut self) {
+        let traits = &self.profile.date_traits;
+        if traits.distant.is_some() {
+            self.remark(RemarkKind::Distant, String::new());
+        }
+        if self.options.century.is_none() {
+            self.note(
+                &traits.short_year,
+                "read two-digit years, as in {}, as 1969 to 2068; --century 1900 reads them as \
+                 1900 to 1999, and --date-order ymd takes the first number for the year",
+            );
+        }
+    }
+
+    /// The type of a column that is kept as text, with a note and a remark that say `why`.
+    fn keep_as_text(&mut self, example: Option<&Spot>, kind: RemarkKind, why: &str) -> DataType {
+        if let Some(spot) = example {
+            self.note_at(spot, &format!("read the column as text, since {why}"));
+            self.remark(kind, why.replacen("{}", &quoted(&spot.value), 1));
+        }
+        DataType::Utf8
+    }
+
+    fn remark(&mut self, kind: RemarkKind, reason: String) {
+        self.column.remark = Some(Remark::new(&self.column.name, kind, reason));
     }
 
     fn note_nulls(&mut self, tally: &CellCount) {

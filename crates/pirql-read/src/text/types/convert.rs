@@ -14,9 +14,10 @@ use arrow::datatypes::{
     TimestampSecondType, UInt64Type,
 };
 use chrono::{NaiveTime, Offset, TimeZone};
+use pirql_protocol::catalog::Remark;
 
 use super::date::Moment;
-use super::number::{Number, normalise, scaled};
+use super::number::{Number, before_flag, normalise, scaled};
 use super::words::{Word, is_null, trim};
 use crate::options::{DateOrder, DecimalMark};
 use crate::text::block::{Block, Cell, Kind};
@@ -29,6 +30,9 @@ pub(in crate::text) struct Column {
     pub(super) name: String,
     pub(super) mark: DecimalMark,
     pub(super) order: DateOrder,
+    /// Whether a time may lose the decimals that its unit has no room for.
+    pub(super) cuts_decimals: bool,
+    pub(in crate::text) remark: Option<Remark>,
 }
 
 /// One column's part of a block.
@@ -82,7 +86,9 @@ impl Column {
                     },
                 )
             }
-            DataType::Date32 => cells.array::<Date32Type>("a date", |text, _| self.day(text)),
+            DataType::Date32 => {
+                cells.array::<Date32Type>("a date", |text, _| self.day(text, options))
+            }
             DataType::Timestamp(unit, zone) => match unit {
                 TimeUnit::Second => cells.times::<TimestampSecondType>(0, zone.is_some()),
                 TimeUnit::Millisecond => cells.times::<TimestampMillisecondType>(3, zone.is_some()),
@@ -99,13 +105,13 @@ impl Column {
     }
 
     /// Days since 1970. A time is allowed only if it says nothing.
-    fn day(&self, text: &str) -> Option<i32> {
+    fn day(&self, text: &str, options: &ReadOptions) -> Option<i32> {
         let moment = Moment::parse(text)?;
         let time = moment.time.unwrap_or_default();
         let is_midnight =
             time.seconds == 0 && time.nanoseconds == 0 && time.offset.unwrap_or(0) == 0;
         moment
-            .date(self.order)
+            .date(self.order, options)
             .filter(|_| is_midnight)
             .map(|date| date.to_epoch_days())
     }
@@ -152,7 +158,7 @@ impl Cells<'_> {
             |text, _| {
                 let moment = Moment::parse(text)?;
                 let (date, time) = (
-                    moment.date(self.column.order)?,
+                    moment.date(self.column.order, self.options)?,
                     moment.time.unwrap_or_default(),
                 );
                 let offset = match time.offset {
@@ -172,7 +178,7 @@ impl Cells<'_> {
                 };
                 let seconds = i64::from(date.to_epoch_days()) * 86_400 + i64::from(time.seconds)
                     - i64::from(offset);
-                (time.nanoseconds % tick == 0).then_some(())?;
+                (self.column.cuts_decimals || time.nanoseconds % tick == 0).then_some(())?;
                 seconds
                     .checked_mul(per_second)?
                     .checked_add((time.nanoseconds / tick).into())
@@ -209,6 +215,10 @@ impl Cells<'_> {
                     self.column.mark
                 };
                 value = parse(trim(text), mark);
+                if value.is_none() && self.options.drops_flags && self.column.data_type.is_numeric()
+                {
+                    value = before_flag(trim(text)).and_then(|bare| parse(bare, mark));
+                }
                 if value.is_none()
                     && !matches!(Word::of(trim(text)), Some(Word::Missing | Word::NotANumber))
                 {

@@ -5,6 +5,7 @@
 use chrono::NaiveDate;
 
 use super::number::count_digits;
+use crate::ReadOptions;
 use crate::options::DateOrder;
 
 const MONTHS: [&str; 12] = [
@@ -75,7 +76,7 @@ impl Moment {
 
     /// The day, if it exists when read in this order.
     #[inline]
-    pub(super) fn date(&self, order: DateOrder) -> Option<NaiveDate> {
+    pub(super) fn date(&self, order: DateOrder, options: &ReadOptions) -> Option<NaiveDate> {
         let [first, second, third] = self.parts;
         let (year, month, day) = match order {
             _ if !self.is_order_open => (first, second, third),
@@ -84,13 +85,13 @@ impl Moment {
             DateOrder::Ymd if self.has_short_year => (first, second, third),
             DateOrder::Ymd => return None,
         };
-        // POSIX's rule for two-digit years.
-        let century = match year {
-            _ if !self.has_short_year => 0,
-            0..69 => 2000,
-            _ => 1900,
+        let year = if self.has_short_year {
+            let first = options.first_short_year();
+            first + (year + 100 - first % 100) % 100
+        } else {
+            year
         };
-        NaiveDate::from_ymd_opt((century + year).cast_signed(), month, day)
+        NaiveDate::from_ymd_opt(year.cast_signed(), month, day)
     }
 }
 

@@ -1,4 +1,5 @@
-//! Numbers as people write them: either decimal mark, thousands separators, exponents.
+//! Numbers as people write them: either decimal mark, thousands separators, exponents, and
+//! the signs of ledgers.
 
 use crate::options::DecimalMark;
 
@@ -17,29 +18,43 @@ pub(super) struct Number {
     pub(super) is_code: bool,
     /// Whether it has a currency or percent sign.
     pub(super) has_unit: bool,
+    /// Whether it is negative as accountants write that: `(950.00)` or `950.00-`.
+    pub(super) has_ledger_sign: bool,
+    /// Whether its fraction ends in a zero, which its value would not give back.
+    pub(super) is_padded: bool,
 }
 
 impl Number {
     /// Reads a value without spaces around it.
     #[inline(always)]
     pub(super) fn scan(value: &str, mark: DecimalMark) -> Option<Self> {
-        Self::scan_bare(value, mark).or_else(|| Self::scan_with_unit(value, mark))
+        Self::scan_bare(value, mark).or_else(|| Self::scan_dressed(value, mark))
     }
 
-    fn scan_with_unit(value: &str, mark: DecimalMark) -> Option<Self> {
-        let is_unit = |character| matches!(character, '$' | '€' | '£' | '¥' | '₹' | '%');
-        let (is_negative, rest) = value
-            .strip_prefix('-')
-            .map_or((false, value), |rest| (true, rest));
-        let bare = rest
-            .strip_prefix(is_unit)
-            .or_else(|| rest.strip_suffix(is_unit))?
-            .trim();
+    /// Reads a number inside a unit and a negative sign, which may come in either order.
+    fn scan_dressed(value: &str, mark: DecimalMark) -> Option<Self> {
+        let mut bare = value;
+        let mut has_unit = take_unit(&mut bare);
+        let sign = take_sign(&mut bare);
+        has_unit = has_unit || take_unit(&mut bare);
+        if bare.len() == value.len() {
+            return None;
+        }
+
         let number = Self::scan_bare(bare, mark)?;
-        let has_two_signs = is_negative && (number.is_negative || bare.starts_with('+'));
-        (!has_two_signs).then_some(Self {
-            has_unit: true,
-            is_negative: is_negative || number.is_negative,
+        let has_two_signs = sign.is_some() && (number.is_negative || bare.starts_with('+'));
+        let has_ledger_sign = sign == Some(Sign::Ledger);
+        if has_two_signs || (has_ledger_sign && number.has_exponent) {
+            return None;
+        }
+        // A space may follow a minus sign only in an amount, since "- 5" is also an item of a list.
+        if sign == Some(Sign::Leading) && !has_unit {
+            return None;
+        }
+        Some(Self {
+            has_unit,
+            has_ledger_sign,
+            is_negative: sign.is_some() || number.is_negative,
             ..number
         })
     }
@@ -68,6 +83,7 @@ impl Number {
         {
             number.has_mark = true;
             number.fraction_digits = count_digits(fraction);
+            number.is_padded = fraction[..number.fraction_digits].ends_with(b"0");
             rest = &fraction[number.fraction_digits..];
         }
         let mut exponent_digits = 0;
@@ -160,6 +176,55 @@ impl Number {
     }
 }
 
+/// How a number is marked as negative.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Sign {
+    Leading,
+    Ledger,
+}
+
+/// Takes a currency or percent sign off either end of a value, and tells whether it had one.
+fn take_unit(value: &mut &str) -> bool {
+    const UNITS: [char; 6] = ['$', '€', '£', '¥', '₹', '%'];
+    let Some(rest) = value.strip_prefix(UNITS).or(value.strip_suffix(UNITS)) else {
+        return false;
+    };
+    *value = rest.trim();
+    true
+}
+
+/// Takes a minus sign off either end of a value, or parentheses off both.
+fn take_sign(value: &mut &str) -> Option<Sign> {
+    const MINUS: [char; 2] = ['-', '\u{2212}'];
+    let (rest, sign) = if let Some(rest) = value.strip_prefix(MINUS) {
+        (rest, Sign::Leading)
+    } else if let Some(rest) = value.strip_suffix(MINUS) {
+        (rest, Sign::Ledger)
+    } else {
+        (value.strip_prefix('(')?.strip_suffix(')')?, Sign::Ledger)
+    };
+    *value = rest.trim();
+    Some(sign)
+}
+
+/// What stands before a footnote's flag, as in `10250 e`, `3.5*`, `12 [p]` and `7(1)`.
+pub(super) fn before_flag(value: &str) -> Option<&str> {
+    const LONGEST: usize = 3;
+    let (before, flag) = if let Some(open) = value.strip_suffix([']', ')']) {
+        open.rsplit_once(['[', '('])
+            .filter(|(_, flag)| flag.bytes().all(|byte| byte.is_ascii_alphanumeric()))?
+    } else if value.ends_with(['*', '†', '‡']) {
+        value.split_at(value.trim_end_matches(['*', '†', '‡']).len())
+    } else {
+        value
+            .rsplit_once(' ')
+            .filter(|(_, flag)| flag.bytes().all(|byte| byte.is_ascii_alphabetic()))?
+    };
+    (1..=LONGEST)
+        .contains(&flag.chars().count())
+        .then_some(before.trim_end())
+}
+
 impl DecimalMark {
     #[inline(always)]
     fn byte(self) -> u8 {
@@ -178,6 +243,12 @@ pub(super) fn normalise<'a>(value: &str, mark: DecimalMark, buffer: &'a mut Stri
         '\u{2212}' => Some('-'),
         _ => (character == char::from(mark.byte())).then_some('.'),
     }));
+    if buffer.ends_with('-') {
+        buffer.pop();
+        buffer.insert(0, '-');
+    } else if value.contains('(') {
+        buffer.insert(0, '-');
+    }
     buffer
 }
 

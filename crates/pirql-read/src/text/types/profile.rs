@@ -6,7 +6,7 @@ use std::sync::Arc;
 use chrono::Datelike;
 
 use super::date::Moment;
-use super::number::{Number, count_digits};
+use super::number::{Number, before_flag, count_digits};
 use super::words::{Word, is_null, trim};
 use crate::options::{DateOrder, DecimalMark};
 use crate::text::block::{Block, Cell, Kind};
@@ -29,6 +29,10 @@ pub(in crate::text) struct Profile {
     pub(super) number_traits: NumberTraits,
     pub(super) date_traits: DateTraits,
     pub(super) trimmed: Example,
+    /// A number with a footnote's flag. It counts as text unless such flags are dropped.
+    pub(super) flagged: Example,
+    /// Whether some cell is marked as a number or a date, as those of a workbook are.
+    pub(super) has_literal: bool,
 }
 
 /// How many cells are of some kind, and the first.
@@ -59,6 +63,9 @@ pub(super) struct NumberTraits {
     /// A number that JSON marks as a string.
     pub(super) string: Example,
     pub(super) has_negative: bool,
+    /// The numbers such as (950.00) and 950.00-.
+    pub(super) ledger_signs: CellCount,
+    pub(super) has_leading_minus: bool,
 }
 
 /// A column's numbers when read with one decimal mark.
@@ -77,6 +84,11 @@ pub(super) struct Reading {
     pub(super) overlong: Example,
     pub(super) whole_digits: usize,
     pub(super) fraction_digits: usize,
+    /// The first of the longest fractions that end in a zero, and its digits.
+    padded: Example,
+    padded_digits: usize,
+    /// The fewest digits in the fraction of any number but a plain 0.
+    fewest_digits: Option<usize>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -123,6 +135,7 @@ impl Profile {
                 value: trim(value),
             };
             seen.record_if(cell.kind == Kind::Trimmed, &mut self.trimmed);
+            self.has_literal |= cell.kind == Kind::Literal;
             if cell.kind != Kind::String
                 && self.numbers.count > 0
                 && self.number_traits.adds_nothing(value)
@@ -175,7 +188,7 @@ impl Profile {
         }
         // Where a column has had dates, the next cell is most likely one. No date is also a number.
         let expects_date = self.dates.count > 0;
-        if expects_date && self.date_traits.observe(seen, options.date_order) {
+        if expects_date && self.date_traits.observe(seen, options) {
             return &mut self.dates;
         }
         let may_be_number = !seen
@@ -197,11 +210,32 @@ impl Profile {
             Some(Word::NotANumber) => &mut self.not_numbers,
             Some(Word::Infinite(_)) => &mut self.infinities,
             Some(Word::Boolean(_)) if kind != Kind::String => &mut self.booleans,
-            None if !expects_date && self.date_traits.observe(seen, options.date_order) => {
-                &mut self.dates
-            }
+            None if !expects_date && self.date_traits.observe(seen, options) => &mut self.dates,
+            _ if may_be_number && self.reads_as_flagged(seen, mark, options) => &mut self.numbers,
             _ => &mut self.texts,
         }
+    }
+
+    /// Notes a number with a footnote's flag, and tells whether it is to be read as the number.
+    fn reads_as_flagged(
+        &mut self,
+        seen: &Seen,
+        mark: Option<DecimalMark>,
+        options: &ReadOptions,
+    ) -> bool {
+        let Some(value) = before_flag(seen.value) else {
+            return false;
+        };
+        let is_number = if options.drops_flags {
+            self.number_traits.observe(&Seen { value, ..*seen }, mark)
+        } else {
+            let marks = [DecimalMark::Point, DecimalMark::Comma];
+            marks
+                .iter()
+                .any(|&mark| Number::scan(value, mark).is_some())
+        };
+        seen.record_if(is_number, &mut self.flagged);
+        is_number && options.drops_flags
     }
 }
 
@@ -217,7 +251,7 @@ impl NumberTraits {
     #[inline(always)]
     fn adds_nothing(&self, value: &str) -> bool {
         let unsigned = match value.as_bytes() {
-            [b'-', rest @ ..] if self.has_negative => rest,
+            [b'-', rest @ ..] if self.has_leading_minus => rest,
             all => all,
         };
         let (point, comma) = (&self.with_point, &self.with_comma);
@@ -229,10 +263,15 @@ impl NumberTraits {
             [] => {
                 whole <= point.whole_digits
                     && (whole <= comma.whole_digits || comma.misfit.is_some())
+                    && (point.fewest_digits == Some(0) || unsigned == b"0")
             }
             [b'.', fraction @ ..] if point.marked.is_some() && comma.misfit.is_some() => {
                 whole <= point.whole_digits
                     && fraction.len() <= point.fraction_digits
+                    && point
+                        .fewest_digits
+                        .is_some_and(|fewest| fewest <= fraction.len())
+                    && (fraction.len() <= point.padded_digits || !fraction.ends_with(b"0"))
                     && count_digits(fraction) == fraction.len()
             }
             _ => false,
@@ -254,6 +293,9 @@ impl NumberTraits {
             return false;
         };
         self.has_negative |= number.is_negative;
+        self.has_leading_minus |= number.is_negative && !number.has_ledger_sign;
+        self.ledger_signs.count += u64::from(number.has_ledger_sign);
+        seen.record_if(number.has_ledger_sign, &mut self.ledger_signs.first);
         seen.record_if(number.is_code, &mut self.code);
         seen.record_if(number.has_unit, &mut self.with_unit);
         if let (Some(point), Some(comma)) = (first, second) {
@@ -267,6 +309,14 @@ impl NumberTraits {
 }
 
 impl Reading {
+    /// A number such as 250.10 in a column that also has shorter fractions, such as that of 250.1.
+    ///
+    /// Programs pad all of a column's numbers alike, or none, so such a zero may be part of a code.
+    pub(super) fn telling_zero(&self) -> Option<&Spot> {
+        let is_uneven = self.fewest_digits? < self.padded_digits && !self.has_exponent;
+        self.padded.as_deref().filter(|_| is_uneven)
+    }
+
     #[inline(always)]
     fn observe(&mut self, seen: &Seen, number: Option<Number>) {
         let Some(number) = number else {
@@ -277,6 +327,14 @@ impl Reading {
         self.has_exponent |= number.has_exponent;
         self.whole_digits = self.whole_digits.max(number.whole_digits);
         self.fraction_digits = self.fraction_digits.max(number.fraction_digits);
+        let digits = number.fraction_digits;
+        if number.has_mark || number.whole != Some(0) {
+            self.fewest_digits = Some(self.fewest_digits.map_or(digits, |few| few.min(digits)));
+        }
+        if number.is_padded && digits > self.padded_digits {
+            self.padded = Some(seen.spot());
+            self.padded_digits = digits;
+        }
         if number.whole_digits + number.fraction_digits > SHORT_DIGITS {
             self.observe_long(seen, number);
         }
@@ -307,14 +365,15 @@ impl Reading {
 }
 
 impl DateTraits {
-    /// Tells whether the cell is a date, in the `given` order or else day first or month first.
-    fn observe(&mut self, seen: &Seen, given: Option<DateOrder>) -> bool {
+    /// Tells whether the cell is a date, in the order given or else day first or month first.
+    fn observe(&mut self, seen: &Seen, options: &ReadOptions) -> bool {
+        let given = options.date_order;
         let Some(moment) = Moment::parse(seen.value) else {
             return false;
         };
-        let first = moment.date(given.unwrap_or(DateOrder::Dmy));
+        let first = moment.date(given.unwrap_or(DateOrder::Dmy), options);
         let second = if moment.is_order_open && given.is_none() {
-            moment.date(DateOrder::Mdy)
+            moment.date(DateOrder::Mdy, options)
         } else {
             first
         };

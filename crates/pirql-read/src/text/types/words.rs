@@ -1,7 +1,7 @@
 //! The words that stand for values, and a rough first look at a single cell.
 
 use super::date::Moment;
-use super::number::Number;
+use super::number::{Number, before_flag};
 use crate::ReadOptions;
 use crate::options::DecimalMark;
 use crate::text::block::{Cell, Kind};
@@ -24,7 +24,8 @@ impl Look {
 
 /// Classifies a value without spaces around it. This serves to find the header, not to choose types.
 pub(in crate::text) fn look(value: &str, options: &ReadOptions) -> Look {
-    let is_number = |mark| Number::scan(value, mark).is_some();
+    let bare = before_flag(value).filter(|_| options.drops_flags);
+    let is_number = |mark| Number::scan(bare.unwrap_or(value), mark).is_some();
     match Word::of(value) {
         _ if options.nulls.iter().any(|null| null == value) => Look::Missing,
         Some(Word::Boolean(_)) => Look::Boolean,
@@ -62,13 +63,30 @@ impl Word {
             b"" | b"na" | b"n/a" | b"n.a." | b"<na>" | b"null" | b"(null)" | b"none" | b"nil"
             | b"\\n" => Self::Missing,
             // The last two are the en dash and the em dash.
-            b"-" | b"--" | b"." | b"?" | b"\xe2\x80\x93" | b"\xe2\x80\x94" => Self::Missing,
+            b"?" | b"\xe2\x80\x93" | b"\xe2\x80\x94" => Self::Missing,
             b"#n/a" | b"#null!" | b"#div/0!" | b"#value!" | b"#ref!" | b"#name?" | b"#num!" => {
                 Self::Missing
             }
             b"nat" if value == "NaT" => Self::Missing,
+            lower if is_statistical_mark(lower) => Self::Missing,
             _ => return None,
         })
+    }
+}
+
+/// Whether lower-case text is what statistics offices write for a number that they lack or withhold.
+fn is_statistical_mark(text: &[u8]) -> bool {
+    match text {
+        b":" | b"/" | b"n.d." | b"n/d" => true,
+        // The ellipsis and the middle dot.
+        b"\xe2\x80\xa6" | b"\xc2\xb7" => true,
+        // The marks of the United States' offices, and then of the United Kingdom's.
+        b"(x)" | b"(na)" | b"(d)" | b"(s)" | b"(n)" => true,
+        b"[x]" | b"[z]" | b"[c]" | b"[w]" | b"[u]" => true,
+        // Eurostat adds flags that say why, as in ": c".
+        [b':', b' ', flags @ ..] => flags.len() <= 3 && flags.iter().all(u8::is_ascii_lowercase),
+        [mark @ (b'.' | b'*' | b'-'), rest @ ..] => rest.iter().all(|byte| byte == mark),
+        _ => false,
     }
 }
 
