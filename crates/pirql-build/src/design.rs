@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch};
 use arrow::datatypes::{DataType, SchemaRef};
+use pirql_protocol::catalog::Remark;
 use pirql_values::{Definition, values};
 
 use crate::error::BuildError;
@@ -20,6 +21,8 @@ pub struct TableDesign {
     pub name: String,
     /// The schema of all its batches, with no name twice. Columns that cannot be stored are left out, with a note.
     pub schema: SchemaRef,
+    /// What the catalog is to say of its columns.
+    pub remarks: Vec<Remark>,
     /// Its records.
     pub batches: Batches,
     /// Expressions to store beside its columns.
@@ -53,6 +56,7 @@ impl TableDesign {
         Self {
             name,
             schema,
+            remarks: Vec::new(),
             batches,
             computed: Vec::new(),
             foreign_keys: Vec::new(),

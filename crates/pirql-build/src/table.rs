@@ -3,7 +3,7 @@
 use arrow::datatypes::SchemaRef;
 use pirql_protocol::catalog::{
     Catalog, Column, ColumnId, Index, Joins, Keyword, Matrix, Measure, Relation, RelationColumn,
-    Table, TableId, WordId,
+    Remark, Table, TableId, WordId,
 };
 use pirql_protocol::store::Writer;
 use pirql_values::{Definition, values};
@@ -27,6 +27,7 @@ pub(super) struct Pending {
     pub(super) id: TableId,
     pub(super) foreign_keys: Vec<ForeignKeyDesign>,
     schema: SchemaRef,
+    remarks: Vec<Remark>,
     batches: Option<Batches>,
     computed: Vec<Computed>,
     views: Vec<View>,
@@ -42,6 +43,7 @@ impl Pending {
             id,
             foreign_keys: design.foreign_keys,
             schema: design.schema,
+            remarks: design.remarks,
             batches: Some(design.batches),
             computed: design.computed,
             views: design.views,
@@ -92,6 +94,7 @@ impl Pending {
             name: web.name(self.id).to_owned(),
             records,
             columns: Vec::new(),
+            remarks: self.remarks.clone(),
             words: Vec::new(),
             folds: Vec::new(),
             pairs: Vec::new(),

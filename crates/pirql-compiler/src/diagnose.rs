@@ -6,6 +6,7 @@ use datafusion::sql::sqlparser::tokenizer::Location;
 use pirql_error::{Error, Position, raise};
 use pirql_values::wording::nearest;
 
+use crate::dump::without_dump;
 use crate::session::STATE;
 
 /// The most names that a hint lists.
@@ -58,9 +59,10 @@ pub fn invalid(error: DataFusionError) -> Error {
             raise::sql_at(message, at)
         }
         DataFusionError::NotImplemented(what) => {
+            let what = without_dump(what);
             raise::sql_at(format!("this SQL is not supported: {what}"), at)
         }
-        other => raise::sql_at(other.message(), at),
+        other => raise::sql_at(without_dump(&other.message()), at),
     }
 }
 
@@ -157,7 +159,7 @@ fn between<'a>(text: &'a str, before: &str, after: &str) -> Option<&'a str> {
 }
 
 /// A name as it must be typed.
-fn spelled(name: &str) -> String {
+pub(crate) fn spelled(name: &str) -> String {
     let plain = name.starts_with(|first: char| first.is_alphabetic() || first == '_')
         && name
             .chars()

@@ -6,6 +6,8 @@ use arrow::error::ArrowError;
 use datafusion::error::DataFusionError;
 use pirql_error::{Error, Result, raise};
 
+use crate::dump::without_dump;
+
 /// Converts a library's result. Unlike `From`, it keeps the library's types out of pirql's API.
 pub trait OrError<T> {
     /// The value, or else the failure as an error of evaluation.
@@ -20,7 +22,7 @@ impl<T> OrError<T> for Result<T, ArrowError> {
 
 impl<T> OrError<T> for Result<T, DataFusionError> {
     fn or_error(self) -> Result<T> {
-        self.map_err(|error| raise::evaluation(error.find_root().message()))
+        self.map_err(|error| raise::evaluation(without_dump(&error.find_root().message())))
     }
 }
 

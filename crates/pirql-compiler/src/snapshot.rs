@@ -8,11 +8,13 @@ use arrow::compute::take;
 use arrow::datatypes::{DataType, SchemaRef};
 use bytes::Bytes;
 use pirql_error::{Result, raise};
-use pirql_protocol::catalog::{self, Blob, Column, ColumnId, KeywordId, TableId};
+use pirql_protocol::catalog::{
+    self, Blob, Column, ColumnId, KeywordId, Remark, RemarkKind, TableId,
+};
 use pirql_protocol::client::{KnownVersion, spool_failure};
 use pirql_protocol::slices::Slicing;
 use pirql_protocol::{Catalog, Digest, Reader, Value};
-use pirql_values::{Definition, KeyName, values};
+use pirql_values::{Definition, KeyName, instants, values};
 
 use crate::bind::Namespace;
 use crate::question::{ForeignKey, Relation, RelationColumn};
@@ -65,6 +67,8 @@ impl Snapshot {
                 relation.name.clone(),
                 typed_relation(relation, &version.catalog, own_types),
             );
+            let table = version.catalog.table(relation.table);
+            namespace.set_remarks(&relation.name, remarks_on(relation, table, own_types));
         }
         for key in foreign_keys(&version.catalog) {
             namespace.add_foreign_key(key);
@@ -223,7 +227,7 @@ fn parse_type(column: &Column) -> Result<DataType> {
         && values::is_storable(&data_type)
         && values::is_summable(&data_type) == column.measure.is_some()
     {
-        return Ok(data_type);
+        return Ok(values::type_that_holds(&data_type, column.keys));
     }
     Err(raise::inconsistent(format_args!(
         "column {} has an unknown type",
@@ -254,6 +258,37 @@ fn definitions(table: &catalog::Table, columns: &[ColumnId]) -> Vec<Definition> 
     columns
         .map(|own| Definition(own.definition.clone()))
         .collect()
+}
+
+/// The remarks on a relation's columns, under the names that it gives them.
+fn remarks_on(
+    relation: &catalog::Relation,
+    table: &catalog::Table,
+    types: &ColumnTypes,
+) -> Vec<Remark> {
+    let mut remarks = Vec::new();
+    if relation.name == table.name {
+        remarks.extend_from_slice(&table.remarks);
+    }
+    for own in &relation.columns {
+        let stored = table.column(own.column);
+        for remark in table.remarks.iter().filter(|_| relation.name != table.name) {
+            if Definition::of_column(&remark.column).0 == stored.definition {
+                remarks.push(Remark::new(&own.name, remark.kind, &remark.reason));
+            }
+        }
+
+        // The profile also covers computed columns, and builds that made no remarks.
+        let data_type = &types.0[own.column.0 as usize];
+        if instants::can_be_distant(data_type)
+            && let Some(Ok(Some(range))) = stored.profile.as_ref().map(|all| all.integer_range())
+            && (instants::is_distant(data_type, *range.start())
+                || instants::is_distant(data_type, *range.end()))
+        {
+            remarks.push(Remark::new(&own.name, RemarkKind::Distant, ""));
+        }
+    }
+    remarks
 }
 
 fn typed_relation(

@@ -6,11 +6,11 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, AsArray, BooleanArray, RecordBatch, UInt32Array};
 use arrow::datatypes::{DataType, Field, Schema, UInt32Type};
 use datafusion::common::tree_node::Transformed;
-use datafusion::common::{Column, DataFusionError, TableReference};
+use datafusion::common::{DataFusionError, TableReference};
 use datafusion::datasource::{MemTable, provider_as_source};
 use datafusion::logical_expr::expr_rewriter::unnormalize_col;
 use datafusion::logical_expr::planner::ContextProvider;
-use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, TableScan, ident};
+use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder, TableScan, ident};
 use pirql_build::design::{Computed, Reads};
 use pirql_compiler::batch::in_batches;
 use pirql_compiler::bind::Namespace;
@@ -19,6 +19,7 @@ use pirql_compiler::question::{Relation, RelationColumn, Term};
 use pirql_values::Definition;
 
 use crate::draft::plain_name;
+use crate::flat;
 use crate::runner::Runner;
 
 /// The column that numbers the records. No definition begins with `#`.
@@ -138,7 +139,7 @@ impl Subquery {
         // The rows may have further columns, which cannot be stored.
         let mut stored = Vec::new();
         for field in relation.schema.fields() {
-            stored.push(Expr::Column(Column::new_unqualified(field.name())));
+            stored.push(flat::column_of(&rows.schema(), field.name()));
         }
         let plan =
             LogicalPlanBuilder::scan(scan.table_name.clone(), rows, None)?.project(stored)?;

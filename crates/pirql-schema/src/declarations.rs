@@ -10,13 +10,14 @@ use pirql_compiler::bind::{Namespace, resolve};
 use pirql_compiler::diagnose::unknown;
 use pirql_compiler::question::Relation;
 use pirql_error::{Result, raise};
-use pirql_protocol::catalog::TableId;
+use pirql_protocol::catalog::{Remark, TableId};
 use pirql_read::{ReadOptions, Source};
 
 use crate::draft::Draft;
 use crate::examples::{self, Waiting};
 use crate::input::Input;
 use crate::keys::Keys;
+use crate::remarks;
 use crate::runner::Runner;
 
 /// A schema that is still being declared.
@@ -70,12 +71,25 @@ impl Declarations {
 
     /// Adds a table under a name that is not yet taken.
     pub fn add_table(&mut self, name: String, input: Input) -> Result<()> {
+        let remarks = remarks::of_input(&input, &self.plaintext);
+        self.add_remarked(name, input, remarks)
+    }
+
+    /// Adds a table, with what is known of its columns.
+    pub(crate) fn add_remarked(
+        &mut self,
+        name: String,
+        input: Input,
+        remarks: Vec<Remark>,
+    ) -> Result<()> {
         self.check_is_free(&name)?;
-        let draft = Draft::new(name.clone(), input)?;
+        let mut draft = Draft::new(name.clone(), input)?;
+        draft.remarks = [remarks, draft.flat.left_out.clone()].concat();
         self.relations
             .push(draft.relation(TableId(self.drafts.len() as u32)));
         self.plaintext
-            .add(name, provider_as_source(draft.input.provider()?));
+            .add(name.clone(), provider_as_source(draft.input.provider()?));
+        self.plaintext.set_remarks(&name, draft.remarks.clone());
         self.drafts.push(Some(draft));
         Ok(())
     }
@@ -123,9 +137,14 @@ impl Declarations {
     }
 
     /// Replaces a table and drops its views. Its keys stay, where the new table has their columns.
-    pub(crate) fn replace_table(&mut self, name: String, input: Input) -> Result<()> {
+    pub(crate) fn replace_table(
+        &mut self,
+        name: String,
+        input: Input,
+        remarks: Vec<Remark>,
+    ) -> Result<()> {
         let old = self.remove_table(&name)?;
-        self.add_table(name.clone(), input)?;
+        self.add_remarked(name.clone(), input, remarks)?;
 
         let new = self.relation(&name)?;
         self.keys.rename(&old.name, &name);
@@ -212,6 +231,8 @@ impl Declarations {
         let mut namespace = Namespace::default();
         for relation in relations {
             namespace.add(relation.name.clone(), relation.clone());
+            let remarks = self.plaintext.remarks(&relation.name);
+            namespace.set_remarks(&relation.name, remarks.to_vec());
         }
 
         let id_of = |name: &str| {

@@ -19,16 +19,20 @@ use pirql_compiler::failure::{OrError, guarded};
 use pirql_compiler::joins::StoredCondition;
 use pirql_compiler::question::{Relation, RelationColumn, Term};
 use pirql_error::{Error, Result, raise};
-use pirql_protocol::catalog::TableId;
+use pirql_protocol::catalog::{Remark, TableId};
 use pirql_values::{Definition, values};
 
 use crate::conditions::{self, Subquery};
+use crate::flat::Flat;
 use crate::input::Input;
 use crate::runner::Runner;
 
 pub(crate) struct Draft {
     pub(crate) name: String,
     pub(crate) input: Input,
+    /// The input's columns as they are stored.
+    pub(crate) flat: Flat,
+    pub(crate) remarks: Vec<Remark>,
     pub(crate) views: Vec<View>,
     pub(crate) indexes: Vec<IndexDesign>,
     pub(crate) folds: Vec<FoldDesign>,
@@ -47,10 +51,10 @@ pub(crate) struct Draft {
 
 impl Draft {
     pub(crate) fn new(name: String, input: Input) -> Result<Self> {
-        let schema = input.schema();
+        let flat = Flat::of(&input.schema());
         let mut names = HashSet::new();
         let mut fields = Vec::new();
-        for field in schema.fields() {
+        for field in flat.schema.fields() {
             let is_new = names.insert(field.name());
             if !is_new {
                 return Err(raise::input(format_args!(
@@ -65,6 +69,8 @@ impl Draft {
         Ok(Self {
             name,
             input,
+            flat,
+            remarks: Vec::new(),
             views: Vec::new(),
             indexes: Vec::new(),
             folds: Vec::new(),
@@ -80,7 +86,7 @@ impl Draft {
     /// The table itself, with those of its columns that can be stored.
     pub(crate) fn relation(&self, id: TableId) -> Arc<Relation> {
         let mut columns = Vec::new();
-        for field in self.input.schema().fields() {
+        for field in self.flat.schema.fields() {
             if values::is_storable(field.data_type()) {
                 columns.push(RelationColumn {
                     name: field.name().clone(),
@@ -154,8 +160,11 @@ impl Draft {
         computed.extend(self.subqueries.iter().map(|own| own.column(runner)));
         TableDesign {
             name: self.name.clone(),
-            schema: self.input.schema(),
-            batches: self.input.batches(self.name.clone(), runner),
+            schema: Arc::clone(&self.flat.schema),
+            remarks: self.remarks.clone(),
+            batches: self
+                .flat
+                .batches(self.input.batches(self.name.clone(), runner)),
             computed,
             foreign_keys,
             joined: self.joined.clone(),

@@ -2,10 +2,10 @@
 
 use datafusion::sql::sqlparser::ast::{self, CreateIndex};
 use pirql_build::design::{Aggregates, Contents, IndexDesign, SummaryDesign};
-use pirql_compiler::bind::resolve;
+use pirql_compiler::bind::{left_out_error, resolve};
 use pirql_compiler::diagnose::unknown;
 use pirql_compiler::question::Relation;
-use pirql_error::{Result, raise};
+use pirql_error::{Error, Result, raise};
 use pirql_values::Definition;
 
 use crate::declarations::Declarations;
@@ -15,7 +15,8 @@ use crate::names::{name_of, normalized};
 pub fn add_index_flag(schema: &mut Declarations, flag: &str) -> Result<()> {
     for (dot, _) in flag.match_indices('.') {
         if let Ok(relation) = schema.relation(&flag[..dot]) {
-            let index = index_on_list(&relation, &flag[dot + 1..])?;
+            let index = index_on_list(&relation, &flag[dot + 1..])
+                .map_err(|error| or_left_out(error, schema, &relation))?;
             return add(schema, &relation, index);
         }
     }
@@ -35,7 +36,9 @@ pub fn add_index_flag(schema: &mut Declarations, flag: &str) -> Result<()> {
                 )));
             }
             Ok(index) => found = Some((relation.clone(), index)),
-            Err(error) => first_failure = first_failure.or(Some(error)),
+            Err(error) => {
+                first_failure = first_failure.or(Some(or_left_out(error, schema, relation)))
+            }
         }
     }
     match found {
@@ -55,15 +58,20 @@ pub(crate) fn create(schema: &mut Declarations, create: CreateIndex) -> Result<(
     let mut key = Vec::new();
     for column in &create.columns {
         let expr = &column.column.expr;
-        let ast::Expr::Identifier(ident) = expr else {
-            return Err(raise::sql(format!(
-                "an index takes columns, not {expr}; compute it in a view, and index that"
-            )));
+        let path = match expr {
+            ast::Expr::Identifier(ident) => std::slice::from_ref(ident),
+            ast::Expr::CompoundIdentifier(path) => path,
+            _ => {
+                return Err(raise::sql(format!(
+                    "an index takes columns, not {expr}; compute it in a view, and index that"
+                )));
+            }
         };
-        key.push(normalized(ident));
+        key.push(path.iter().map(normalized).collect::<Vec<_>>().join("."));
     }
 
-    let mut index = index_on(&relation, &key)?;
+    let mut index =
+        index_on(&relation, &key).map_err(|error| or_left_out(error, schema, &relation))?;
     index.name = create.name.as_ref().map(name_of);
 
     // With INCLUDE, the entries hold all the totals of just the included columns.
@@ -161,6 +169,16 @@ fn index_on(relation: &Relation, names: &[String]) -> Result<IndexDesign> {
         columns,
         contents,
     })
+}
+
+/// The error for an unknown column, or a better one if the build leaves that column out.
+fn or_left_out(error: Error, schema: &Declarations, relation: &Relation) -> Error {
+    match &error {
+        Error::UnknownName { name, .. } => {
+            left_out_error(name, &relation.name, &schema.plaintext).unwrap_or(error)
+        }
+        _ => error,
+    }
 }
 
 pub(crate) fn column_of(relation: &Relation, name: &str) -> Result<Definition> {

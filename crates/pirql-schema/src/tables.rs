@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use arrow::datatypes::{DataType, Schema};
+use arrow::datatypes::{DataType, Schema, TimeUnit};
 use datafusion::common::Column;
 use datafusion::datasource::provider_as_source;
 use datafusion::logical_expr::{Expr, LogicalPlanBuilder, cast};
@@ -13,12 +13,14 @@ use pirql_compiler::bind::{bind_as_written, resolve};
 use pirql_compiler::diagnose::{invalid, unknown};
 use pirql_compiler::failure::OrError;
 use pirql_error::{Result, raise};
+use pirql_protocol::catalog::{Remark, RemarkKind};
 use pirql_read::ReadOptions;
 
 use crate::constraints::{self, Constraint};
 use crate::declarations::Declarations;
 use crate::input::Input;
 use crate::names::name_of;
+use crate::remarks;
 
 pub(crate) fn create_external(
     schema: &mut Declarations,
@@ -49,14 +51,17 @@ pub(crate) fn create_external(
         declare_text_columns(&mut options, &declared, &create.file_type)?;
     }
 
-    let mut input = Input::File(schema.open(&folder.join(location), &options)?);
+    let source = schema.open(&folder.join(location), &options)?;
+    let remarks = source.remarks().to_vec();
+    let mut input = Input::File(source);
     if has_columns {
-        input = cast_to(&input, &declared)?;
+        input = cast_to(&input, &declared, &remarks)?;
     }
     add_or_replace(
         schema,
         name_of(&create.name),
         input,
+        remarks,
         keys,
         create.or_replace,
     )
@@ -70,10 +75,12 @@ pub(crate) fn create(schema: &mut Declarations, create: CreateTable) -> Result<(
         ));
     };
     let plan = bind_as_written(*query, &schema.plaintext, &[])?;
+    let remarks = remarks::of_query(&plan, &schema.plaintext);
     add_or_replace(
         schema,
         name_of(&create.name),
         Input::Query(plan.into()),
+        remarks,
         keys,
         create.or_replace,
     )
@@ -83,13 +90,14 @@ fn add_or_replace(
     schema: &mut Declarations,
     name: String,
     input: Input,
+    remarks: Vec<Remark>,
     keys: Vec<Constraint>,
     or_replace: bool,
 ) -> Result<()> {
     if or_replace && schema.relation(&name).is_ok() {
-        schema.replace_table(name.clone(), input)?;
+        schema.replace_table(name.clone(), input, remarks)?;
     } else {
-        schema.add_table(name.clone(), input)?;
+        schema.add_remarked(name.clone(), input, remarks)?;
     }
     constraints::apply(schema, &name, keys)
 }
@@ -132,7 +140,7 @@ fn text_type(data_type: &DataType) -> Option<String> {
 }
 
 /// A query that picks the declared columns from a file by name, and casts each to its type.
-fn cast_to(file: &Input, declared: &Schema) -> Result<Input> {
+fn cast_to(file: &Input, declared: &Schema, remarks: &[Remark]) -> Result<Input> {
     let found = file.schema();
     let names = found.fields().iter().map(|field| field.name().as_str());
     let mut columns = Vec::new();
@@ -140,8 +148,17 @@ fn cast_to(file: &Input, declared: &Schema) -> Result<Input> {
         let Some(place) = resolve(field.name(), names.clone()) else {
             return Err(unknown("column", field.name(), names, None));
         };
-        let column = Expr::Column(Column::new_unqualified(found.field(place).name()));
-        columns.push(cast(column, field.data_type().clone()).alias(field.name()));
+        let name = found.field(place).name();
+        let is_distant = remarks.contains(&Remark::new(name, RemarkKind::Distant, ""));
+        let data_type = match field.data_type() {
+            // TIMESTAMP means nanoseconds, which end in 2262.
+            DataType::Timestamp(TimeUnit::Nanosecond, zone) if is_distant => {
+                DataType::Timestamp(TimeUnit::Microsecond, zone.clone())
+            }
+            other => other.clone(),
+        };
+        let column = Expr::Column(Column::new_unqualified(name));
+        columns.push(cast(column, data_type).alias(field.name()));
     }
 
     let scan =

@@ -19,6 +19,7 @@ use pirql_values::{Definition, values};
 use crate::declarations::Declarations;
 use crate::draft::Draft;
 use crate::names::{name_of, normalized};
+use crate::remarks;
 
 pub(crate) fn create(schema: &mut Declarations, create: CreateView) -> Result<()> {
     let name = name_of(&create.name);
@@ -63,8 +64,10 @@ pub(crate) fn create(schema: &mut Declarations, create: CreateView) -> Result<()
         filter,
         columns,
     ));
+    let remarks = remarks::of_query(&plan_with_rows, &schema.plaintext);
     let rows = Arc::new(ViewTable::new(plan_with_rows, None));
-    schema.plaintext.add(name, provider_as_source(rows));
+    schema.plaintext.add(name.clone(), provider_as_source(rows));
+    schema.plaintext.set_remarks(&name, remarks);
     Ok(())
 }
 

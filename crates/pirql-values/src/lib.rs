@@ -4,6 +4,8 @@
 
 pub mod chunks;
 mod definition;
+pub mod instants;
+pub mod structs;
 pub mod values;
 pub mod wording;
 

@@ -55,6 +55,30 @@ pub fn value_type(data_type: &DataType) -> &DataType {
     }
 }
 
+/// The type, or the nearest to it, in which one array can hold so many distinct values.
+///
+/// Each batch of a dictionary has keys of its own, so a column can have more values than its type
+/// has keys. Arrow makes no dictionary of Booleans at all.
+pub fn type_that_holds(data_type: &DataType, distinct: u32) -> DataType {
+    let DataType::Dictionary(key, values) = data_type else {
+        return data_type.clone();
+    };
+    let most_keys = match **key {
+        DataType::Int8 => 1 << 7,
+        DataType::UInt8 => 1 << 8,
+        DataType::Int16 => 1 << 15,
+        DataType::UInt16 => 1 << 16,
+        _ => u32::MAX,
+    };
+    if matches!(**values, DataType::Boolean | DataType::Null) {
+        values.as_ref().clone()
+    } else if distinct > most_keys {
+        DataType::Dictionary(DataType::Int32.into(), values.clone())
+    } else {
+        data_type.clone()
+    }
+}
+
 /// Whether a column of this type can be stored.
 pub fn is_storable(data_type: &DataType) -> bool {
     kind(data_type).is_some()

@@ -31,6 +31,7 @@ pub struct QueryResult {
     pub(crate) batch: RecordBatch,
     pub(crate) stats: Stats,
     pub(crate) messages: Vec<Bytes>,
+    pub(crate) warnings: Vec<String>,
 }
 
 impl QueryResult {
@@ -40,6 +41,7 @@ impl QueryResult {
             batch,
             stats: Stats::of_plan(plan_kinds),
             messages: Vec::new(),
+            warnings: Vec::new(),
         }
     }
 
@@ -64,6 +66,13 @@ impl QueryResult {
     /// How the statement was answered.
     pub fn stats(&self) -> &Stats {
         &self.stats
+    }
+
+    /// Why the rows may not be what was meant, such as a `MAX` of text that is nearly all numbers.
+    ///
+    /// Each names the column and the way out. None depends on a secret constant or on the rows.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 }
 

@@ -365,7 +365,6 @@ async fn a_rounded_key_may_match_across_pages() {
     for test in [
         "k > 4611686018427396096.0",
         "CAST(k AS REAL) = CAST(4611686018427387904.0 AS REAL)",
-        "f > -CAST('NaN' AS DOUBLE)",
         "f < CAST('NaN' AS DOUBLE)",
     ] {
         oracle

@@ -95,6 +95,7 @@ impl Printer {
         for fault in &stats.faults {
             console::warn(fault);
         }
+        result.warnings().iter().for_each(console::warn);
         if let Some(newer) = &stats.newer_version {
             outdated::warn_once(newer);
         }

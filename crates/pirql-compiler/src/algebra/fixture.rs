@@ -40,6 +40,7 @@ impl Fixture {
             name: "t".to_owned(),
             records: batch.num_rows() as u32,
             columns,
+            remarks: Vec::new(),
             words: Vec::new(),
             folds: Vec::new(),
             pairs: Vec::new(),

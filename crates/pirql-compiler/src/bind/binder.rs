@@ -2,12 +2,15 @@
 
 use datafusion::common::{DataFusionError, ScalarValue};
 use datafusion::logical_expr::{InvariantLevel, LogicalPlan};
+use datafusion::optimizer::AnalyzerRule;
+use datafusion::optimizer::analyzer::type_coercion::TypeCoercion;
 use datafusion::sql::planner::{ParserOptions, SqlToRel};
 use datafusion::sql::sqlparser::ast;
 use pirql_error::{Result, raise};
 
 use super::namespace::Namespace;
-use super::{dropped, names};
+use super::{dropped, fields, names, nan, remarks};
+use crate::dates::reach_distant_dates;
 use crate::diagnose::{invalid, position};
 use crate::session::STATE;
 use crate::syntax::{Node, param_number, try_walk, walk};
@@ -25,7 +28,8 @@ pub fn bind_as_written(
             drop_null_limit(query);
         }
     });
-    bind_checked(query, namespace, params)
+    bind_checked(query.clone(), namespace, params)
+        .map_err(|error| remarks::explain(error, &mut query, namespace))
 }
 
 /// Checks a query's clauses and its use of so many parameters, and spells it as the binder needs.
@@ -54,7 +58,7 @@ pub(crate) fn bind_checked(
     namespace: &Namespace,
     params: &[ScalarValue],
 ) -> Result<LogicalPlan> {
-    analyse(bind_draft(query, namespace, params)?).map_err(invalid)
+    analyse(bind_draft(query, namespace, params)?, namespace).map_err(invalid)
 }
 
 /// Binds a query that has passed [`check_and_tidy`], and does not yet make its types agree.
@@ -63,6 +67,7 @@ pub(crate) fn bind_draft(
     namespace: &Namespace,
     params: &[ScalarValue],
 ) -> Result<LogicalPlan> {
+    fields::join_paths(&mut query, namespace);
     names::match_case(&mut query, namespace);
 
     let config = STATE.config_options();
@@ -76,15 +81,24 @@ pub(crate) fn bind_draft(
     Ok(plan)
 }
 
-/// Runs DataFusion's analyser, and all of its checks but one.
+/// Runs DataFusion's analyser, mends its plan for distant dates and for NaN, and runs all of its
+/// checks but one.
 ///
 /// That a correlated subquery has at most one row can rest on the value of its `LIMIT`, which is
 /// concealed. It is checked when the remainder is planned, after the exchange.
-fn analyse(mut plan: LogicalPlan) -> Result<LogicalPlan, DataFusionError> {
+fn analyse(mut plan: LogicalPlan, namespace: &Namespace) -> Result<LogicalPlan, DataFusionError> {
     plan.check_invariants(InvariantLevel::Always)?;
     for rule in &STATE.analyzer().rules {
         plan = rule.analyze(plan, STATE.config_options())?;
     }
+
+    let widened = reach_distant_dates(plan, namespace)?;
+    plan = widened.data;
+    if widened.transformed {
+        plan = TypeCoercion::new().analyze(plan, STATE.config_options())?;
+    }
+    plan = nan::compare_with_one_nan(plan)?;
+
     match plan.check_invariants(InvariantLevel::Executable) {
         Err(error) if !error.message().contains("at most one row") => Err(error),
         _ => Ok(plan),

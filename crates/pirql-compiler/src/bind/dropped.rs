@@ -20,6 +20,11 @@ pub(super) fn check(query: &mut ast::Query) -> Result<()> {
         Node::Select(select) => check_select(select),
         Node::Source(source) => check_source(source),
         Node::Expr(Expr::Function(function)) => check_function(function),
+        Node::Expr(Expr::Collate { .. }) => refuse_if(
+            true,
+            "COLLATE",
+            "text is compared by its bytes, so write lower(text) to ignore letter case",
+        ),
         Node::Expr(Expr::Trim {
             trim_where,
             trim_characters: Some(characters),

@@ -5,11 +5,21 @@
 
 mod binder;
 mod dropped;
+mod fields;
 mod names;
 mod namespace;
+mod nan;
 mod placeholder;
+mod remarks;
+mod rewrite;
+mod untyped;
 
 pub use self::binder::bind_as_written;
 pub(crate) use self::binder::{bind_checked, bind_draft, check_and_tidy, drop_null_limit};
 pub use self::namespace::{Namespace, resolve};
+pub(crate) use self::nan::without_signed_nan;
 pub(crate) use self::placeholder::Placeholder;
+pub use self::remarks::left_out_error;
+pub(crate) use self::rewrite::{inputs_first, is_comparison, rewrite_expressions};
+pub use self::untyped::Untyped;
+pub use crate::dates::distant_columns;

@@ -8,6 +8,7 @@ use datafusion::common::{DataFusionError, Result, TableReference};
 use datafusion::config::ConfigOptions;
 use datafusion::logical_expr::planner::{ContextProvider, ExprPlanner};
 use datafusion::logical_expr::{AggregateUDF, HigherOrderUDF, ScalarUDF, TableSource, WindowUDF};
+use pirql_protocol::catalog::Remark;
 
 use super::placeholder::Placeholder;
 use crate::diagnose::MissingTable;
@@ -28,12 +29,29 @@ pub struct Namespace {
 struct NamedTable {
     name: String,
     source: Arc<dyn TableSource>,
+    remarks: Arc<[Remark]>,
 }
 
 impl Namespace {
     /// Adds a table.
     pub fn add(&mut self, name: String, source: Arc<dyn TableSource>) {
-        self.tables.push(NamedTable { name, source });
+        self.tables.push(NamedTable {
+            name,
+            source,
+            remarks: Arc::default(),
+        });
+    }
+
+    /// Says what is known of the columns of a table that has been added.
+    pub fn set_remarks(&mut self, table: &str, remarks: Vec<Remark>) {
+        if let Some(at) = resolve(table, self.names()) {
+            self.tables[at].remarks = remarks.into();
+        }
+    }
+
+    /// What is known of the columns of a table, beyond their types.
+    pub fn remarks(&self, table: &str) -> &[Remark] {
+        resolve(table, self.names()).map_or(&[], |at| &self.tables[at].remarks)
     }
 
     /// Adds a key along which two private tables can be joined.

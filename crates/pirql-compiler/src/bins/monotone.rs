@@ -11,6 +11,7 @@ use datafusion::logical_expr::expr::ScalarFunction;
 use datafusion::logical_expr::{BinaryExpr, Expr, Operator};
 
 use super::sampler::{Ends, Sampler};
+use crate::dates::instant;
 
 const SECONDS_IN_DAY: i128 = 86_400;
 
@@ -178,7 +179,7 @@ fn call_is_monotone(
         // The operand is never NULL, so this is either the operand or a constant.
         ("coalesce", _) => *data_type == result.data_type,
         ("date_trunc", 1) => is_instant(data_type) || is_time(data_type),
-        ("date_bin", 1) => is_instant(data_type),
+        ("date_bin", 1) | (instant::OF_VALUE, 0) => is_instant(data_type),
         ("date_part", 1) => part_name(call, sampler).is_some_and(|name| {
             let is_year = matches!(name.parse(), Ok(DatePart::Year | DatePart::YearISO));
             name == "epoch" || (is_year && is_instant(data_type))

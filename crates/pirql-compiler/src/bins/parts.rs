@@ -3,12 +3,12 @@
 use arrow::compute::DatePart;
 use arrow::datatypes::{DataType, TimeUnit};
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
-use datafusion::functions::datetime::expr_fn::date_trunc;
 use datafusion::logical_expr::expr::ScalarFunction;
 use datafusion::logical_expr::{Expr, Operator, cast, lit};
 
 use super::monotone::{self, Operand, is_instant, is_time, part_name};
 use super::sampler::{Ends, Sampler};
+use crate::dates::date_trunc;
 
 /// Monotone expressions such that `expr` is constant wherever all of them are, NULL aside.
 ///
@@ -141,7 +141,7 @@ impl Finder<'_> {
             data_type if is_instant(data_type) || is_time(data_type) => value,
             _ => return None,
         };
-        Some(date_trunc(lit(unit), instant))
+        Some(date_trunc().call(vec![lit(unit), instant]))
     }
 
     fn add(&mut self, part: Expr) {

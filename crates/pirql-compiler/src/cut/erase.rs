@@ -11,6 +11,7 @@ use super::chain::{Chain, columns_of};
 use super::definition::column;
 use super::expressions::Expressions;
 use super::feeds::feed_of;
+use crate::dates::instant;
 use crate::failure::OrError;
 use crate::question::{Comparison, Condition, ConstantId, FeedId, Form, Membership, Test};
 
@@ -136,7 +137,7 @@ impl Eraser<'_> {
     }
 
     /// The form of `key operator constant`. It is opaque unless the key is a column, under at most
-    /// one cast that keeps its order.
+    /// one cast that keeps its order, or is the instant of one.
     fn compare(
         &mut self,
         key: &Expr,
@@ -146,7 +147,7 @@ impl Eraser<'_> {
     ) -> Result<Form> {
         let uncast = match key {
             Expr::Cast(cast) => &*cast.expr,
-            _ => key,
+            _ => instant::column_in(key).unwrap_or(key),
         };
         let Expr::Column(column) = uncast else {
             return Ok(Form::Opaque);
@@ -166,7 +167,10 @@ impl Eraser<'_> {
         let column_type = uncast.get_type(self.stored).or_error()?;
         let key_type = key.get_type(self.stored).or_error()?;
         let constant_type = constant.get_type(self.stored).or_error()?;
-        let effect = casts::effect(&column_type, &key_type);
+        let effect = match instant::column_in(key) {
+            Some(_) => Effect::Exact,
+            None => casts::effect(&column_type, &key_type),
+        };
         if effect == Effect::Reorders
             || values::value_type(&key_type) != values::value_type(&constant_type)
         {

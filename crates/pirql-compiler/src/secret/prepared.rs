@@ -10,7 +10,7 @@ use pirql_error::{Error, Result, raise};
 use super::conceal::{Concealed, Constants, Parameter, bind_concealed};
 use super::locals::{Locals, named_columns};
 use super::strategies::{self, Planned};
-use crate::bind::{self, Placeholder};
+use crate::bind::{self, Placeholder, Untyped};
 use crate::cut::Pieces;
 use crate::failure::{OrError, guarded};
 use crate::joins::Facts;
@@ -31,6 +31,7 @@ pub struct Prepared<'a> {
     schema: SchemaRef,
     pub(super) constants: Constants,
     not_secret: Vec<String>,
+    untyped: Untyped,
     local_tables: Vec<LocalRelation>,
     pub(super) pieces: Pieces,
     pub(super) plan: Plan,
@@ -74,6 +75,7 @@ impl<'a> Prepared<'a> {
         } = concealed.map_err(Unprepared::unsent)?;
 
         let schema = Arc::clone(bound.schema().inner());
+        let untyped = Untyped::in_plan(&bound, &namespace);
         let local_tables = LocalRelation::all_in(&bound);
         let facts = Facts {
             keys: namespace.foreign_keys(),
@@ -90,6 +92,7 @@ impl<'a> Prepared<'a> {
             schema,
             constants,
             not_secret,
+            untyped,
             local_tables,
             pieces,
             plan,
@@ -104,6 +107,11 @@ impl<'a> Prepared<'a> {
     /// Its plan.
     pub fn plan(&self) -> &Plan {
         &self.plan
+    }
+
+    /// Its uses of text that is mostly numbers or dates.
+    pub fn untyped(&self) -> &Untyped {
+        &self.untyped
     }
 
     /// The rows of `EXPLAIN`.

@@ -14,6 +14,7 @@ mod json;
 mod keyword;
 mod lookup;
 mod profile;
+mod remark;
 mod table;
 mod validate;
 
@@ -28,4 +29,5 @@ pub use self::joins::{
 pub use self::keyword::{Index, Keyword, Matrix};
 pub use self::lookup::{Lookup, Order, Section, Summary, Top};
 pub use self::profile::{Chunk, Pair, Profile};
+pub use self::remark::{Remark, RemarkKind};
 pub use self::table::{Column, Measure, Relation, RelationColumn, Table};

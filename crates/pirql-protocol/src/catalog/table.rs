@@ -8,6 +8,7 @@ use super::fold::Fold;
 use super::ids::{ColumnId, ForeignKeyId, TableId, WordId};
 use super::joins::{Joins, Origin};
 use super::profile::{Pair, Profile};
+use super::remark::Remark;
 
 /// Records, stored column by column.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -18,6 +19,9 @@ pub struct Table {
     pub records: u32,
     /// The input's columns, then the computed ones, and then the joined ones.
     pub columns: Vec<Column>,
+    /// What the build learned of the input's columns, such as why one is text.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub remarks: Vec<Remark>,
     /// The words of all measures, each with one number a record.
     pub words: Vec<Array>,
     /// The table summed by some of its columns, which a server can scan in the table's place.

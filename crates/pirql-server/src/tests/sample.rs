@@ -116,6 +116,7 @@ impl Sample {
             name: "t".to_owned(),
             records: self.0[0].len() as u32,
             columns: Vec::new(),
+            remarks: Vec::new(),
             words: Vec::new(),
             folds: Vec::new(),
             pairs: Vec::new(),

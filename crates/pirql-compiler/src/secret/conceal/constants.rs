@@ -7,7 +7,7 @@ use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::{Expr, LogicalPlan};
 use pirql_error::{Error, Result};
 
-use crate::bind::Placeholder;
+use crate::bind::{Placeholder, without_signed_nan};
 use crate::failure::OrError;
 
 /// The value of each placeholder. It has no `Debug`.
@@ -22,7 +22,7 @@ pub(in crate::secret) struct Constants {
 impl Constants {
     /// Keeps a value, and returns the new placeholder that stands for it.
     pub(super) fn add(&mut self, value: ScalarValue) -> Placeholder {
-        self.values.push(value);
+        self.values.push(without_signed_nan(value));
         Placeholder(self.values.len() - 1)
     }
 

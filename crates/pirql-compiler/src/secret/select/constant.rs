@@ -8,6 +8,7 @@ use pirql_error::Result;
 use pirql_protocol::Value;
 use pirql_values::values::{self, Values};
 
+use crate::dates::instant;
 use crate::failure::OrError;
 use crate::question::Test;
 
@@ -84,6 +85,11 @@ impl Constant {
         let key_type = values::value_type(key_type);
         if *key_type == self.data_type || values::is_text_or_binary(key_type) {
             return Ok(key.cmp(&self.values.get(0)));
+        }
+        if self.data_type == instant::INSTANT
+            && let Some(instant) = instant::of_key(key, key_type)
+        {
+            return Ok(instant.cmp(&self.values.get(0)));
         }
         let array = values::to_array(key_type, &[key]).or_error()?;
         let cast = values::cast(&array, &self.data_type).or_error()?;

@@ -1,0 +1,100 @@
+//! Lets `address.city` name the column in which the build stored that field of a struct.
+
+use std::collections::HashSet;
+
+use datafusion::sql::sqlparser::ast::{self, Expr, Ident, TableFactor};
+
+use super::namespace::{Namespace, resolve};
+use crate::syntax::{Node, walk, walk_expressions};
+
+/// Joins the last parts of each path into one quoted name, where a column has that name.
+pub(super) fn join_paths(query: &mut ast::Query, namespace: &Namespace) {
+    let mut columns = Vec::new();
+    let mut tables = HashSet::new();
+    walk(query, |node| match node {
+        Node::Source(TableFactor::Table { name, alias, .. }) => {
+            let Some(own) = name.0.last().and_then(|part| part.as_ident()) else {
+                return;
+            };
+            if let Some(source) = namespace.find(&own.value) {
+                let schema = source.schema();
+                columns.extend(schema.fields().iter().map(|field| field.name().clone()));
+            }
+            let known_as = alias.as_ref().map_or(own, |alias| &alias.name);
+            tables.insert(known_as.value.to_lowercase());
+        }
+        Node::Source(TableFactor::Derived {
+            alias: Some(alias), ..
+        }) => {
+            tables.insert(alias.name.value.to_lowercase());
+        }
+        _ => {}
+    });
+    if !columns.iter().any(|name| name.contains('.')) {
+        return;
+    }
+    columns.sort_unstable();
+    columns.dedup();
+
+    let mut aliases = HashSet::new();
+    walk(query, |node| {
+        if let Node::Select(select) = node {
+            for item in &select.projection {
+                if let ast::SelectItem::ExprWithAlias { alias, .. } = item {
+                    aliases.insert(alias.value.to_lowercase());
+                }
+            }
+        }
+    });
+
+    let scope = Scope {
+        columns,
+        tables,
+        aliases,
+    };
+    walk_expressions(query, |expr| {
+        if let Expr::CompoundIdentifier(path) = expr
+            && let Some(joined) = scope.joined(path)
+        {
+            *expr = joined;
+        }
+    });
+}
+
+/// The names that a statement can see.
+struct Scope {
+    /// The columns of all the tables that it names.
+    columns: Vec<String>,
+    /// What it calls its tables, in lower case.
+    tables: HashSet<String>,
+    /// What it calls its own expressions, in lower case.
+    aliases: HashSet<String>,
+}
+
+impl Scope {
+    /// The reference to a field's column that a path stands for, if it stands for one.
+    fn joined(&self, path: &[Ident]) -> Option<Expr> {
+        let (first, rest) = path.split_first()?;
+
+        // As in DataFusion, a table's column wins over a struct that has the table's name.
+        if self.tables.contains(&first.value.to_lowercase()) {
+            match (self.column(rest), rest) {
+                (Some(_), [_]) => return None,
+                (None, [only]) if self.aliases.contains(&only.value.to_lowercase()) => return None,
+                (Some(field), _) => {
+                    return Some(Expr::CompoundIdentifier(vec![first.clone(), field]));
+                }
+                (None, _) => {}
+            }
+        }
+        self.column(path).map(Expr::Identifier)
+    }
+
+    /// The quoted name of the column that has these parts, with points between them.
+    fn column(&self, parts: &[Ident]) -> Option<Ident> {
+        let names: Vec<&str> = parts.iter().map(|part| part.value.as_str()).collect();
+        let place = resolve(&names.join("."), self.columns.iter().map(String::as_str))?;
+        let span = parts.first()?.span.union(&parts.last()?.span);
+        Some(Ident::with_quote_and_span('"', span, &self.columns[place]))
+    }
+}
