@@ -5,6 +5,11 @@
 /// `Unsupported ast node: MatchAgainst { columns: ... }` becomes `Unsupported: MATCH AGAINST`.
 pub(crate) fn without_dump(message: &str) -> String {
     let Some(start) = dump_start(message) else {
+        if let Some((lead, option)) = message.split_once(" Some(")
+            && message.starts_with("Unsupported")
+        {
+            return format!("{lead} {}", as_words(name_at(option, 0))).replace('_', " ");
+        }
         return message.to_owned();
     };
     let lead = message[..start]

@@ -106,7 +106,7 @@ async fn a_distant_constant_meets_near_values_and_nanoseconds() {
         ("ns BETWEEN DATE '0001-01-01' AND DATE '9999-12-31'", "3"),
         ("ns > '2020-01-01'", "3"),
         ("ns > '2020-01-01 00:00:00.000000001'", "2"),
-        ("coalesce(ns, '9999-12-31') > '5000-01-01'", "4"),
+        ("coalesce(ns, TIMESTAMP '9999-12-31') > '5000-01-01'", "4"),
         (
             "CASE WHEN ns IS NULL THEN TIMESTAMP '0001-01-01' ELSE ns END < now()",
             "5",
@@ -193,9 +193,14 @@ async fn distant_values_are_truncated_binned_and_combined() {
             "9999-12-31T00:00:00",
         ),
         (
-            "coalesce(us, '9999-12-31 23:59:59')",
+            "coalesce(us, TIMESTAMP '9999-12-31 23:59:59')",
             "0001-01-01T00:00:00",
             "9999-12-31T23:59:59",
+        ),
+        (
+            "date_bin(INTERVAL '1' DAY, utc)",
+            "0001-01-01T00:00:00Z",
+            "9999-12-31T00:00:00Z",
         ),
         ("extract(year FROM s)", "1", "9999"),
         ("day > s - INTERVAL '1' HOUR", "false", "true"),
@@ -280,7 +285,7 @@ async fn twins_with_near_distant_and_invalid_constants_look_alike() {
         "SELECT SUM(amount) FROM t WHERE day > TIMESTAMP '#'",
         "SELECT MAX(amount) FROM t WHERE berlin BETWEEN TIMESTAMP '#' AND now()",
         "SELECT SUM(amount) FROM t WHERE utc IN ('#', '2020-06-01')",
-        "SELECT SUM(amount) FROM t WHERE coalesce(us, '#') > '#'",
+        "SELECT SUM(amount) FROM t WHERE coalesce(us, TIMESTAMP '#') > '#'",
         "SELECT date_trunc('year', day), COUNT(*) FROM t WHERE s < '#' GROUP BY 1",
         "SELECT COUNT(*) FROM t HAVING MAX(day) < TIMESTAMP '#' + INTERVAL '1' DAY",
     ];

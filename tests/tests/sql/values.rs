@@ -90,7 +90,7 @@ fn people() -> Builder {
 async fn the_fields_of_a_struct_are_columns() {
     let schema = "CREATE INDEX ON people (home.city);
                   CREATE VIEW north AS SELECT id FROM people WHERE home.geo.lat > 50;
-                  CREATE TABLE plain AS SELECT home['City'] AS city FROM people";
+                  CREATE TABLE plain AS SELECT home.city AS city FROM people";
     let builder = people().schema(schema).index("home.geo.lat");
     let client = builder.build().await.unwrap().client();
     for (sql, expected) in [

@@ -1,15 +1,19 @@
 //! Lets `address.city` name the column in which the build stored that field of a struct.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 
+use arrow::datatypes::{DataType, Fields};
 use datafusion::sql::sqlparser::ast::{self, Expr, Ident, TableFactor};
+use pirql_values::structs::{Leaf, leaves};
 
 use super::namespace::{Namespace, resolve};
 use crate::syntax::{Node, walk, walk_expressions};
 
 /// Joins the last parts of each path into one quoted name, where a column has that name.
+///
+/// A build's own queries still see the structs. There a path only gets the fields' letter case.
 pub(super) fn join_paths(query: &mut ast::Query, namespace: &Namespace) {
-    let mut columns = Vec::new();
+    let mut columns = BTreeMap::new();
     let mut tables = HashSet::new();
     walk(query, |node| match node {
         Node::Source(TableFactor::Table { name, alias, .. }) => {
@@ -18,7 +22,12 @@ pub(super) fn join_paths(query: &mut ast::Query, namespace: &Namespace) {
             };
             if let Some(source) = namespace.find(&own.value) {
                 let schema = source.schema();
-                columns.extend(schema.fields().iter().map(|field| field.name().clone()));
+                for leaf in leaves(schema.fields()) {
+                    columns.insert(
+                        leaf.field.name().clone(),
+                        names_along(&leaf, schema.fields()),
+                    );
+                }
             }
             let known_as = alias.as_ref().map_or(own, |alias| &alias.name);
             tables.insert(known_as.value.to_lowercase());
@@ -30,11 +39,9 @@ pub(super) fn join_paths(query: &mut ast::Query, namespace: &Namespace) {
         }
         _ => {}
     });
-    if !columns.iter().any(|name| name.contains('.')) {
+    if !columns.keys().any(|name| name.contains('.')) {
         return;
     }
-    columns.sort_unstable();
-    columns.dedup();
 
     let mut aliases = HashSet::new();
     walk(query, |node| {
@@ -61,10 +68,23 @@ pub(super) fn join_paths(query: &mut ast::Query, namespace: &Namespace) {
     });
 }
 
+/// The name of a leaf's column, and then that of each field on the way to it.
+fn names_along(leaf: &Leaf, mut fields: &Fields) -> Vec<String> {
+    let mut names = Vec::new();
+    for &position in &leaf.path {
+        let field = &fields[position];
+        names.push(field.name().clone());
+        if let DataType::Struct(inner) = field.data_type() {
+            fields = inner;
+        }
+    }
+    names
+}
+
 /// The names that a statement can see.
 struct Scope {
-    /// The columns of all the tables that it names.
-    columns: Vec<String>,
+    /// The columns and fields of all the tables that it names, each with the path that reaches it.
+    columns: BTreeMap<String, Vec<String>>,
     /// What it calls its tables, in lower case.
     tables: HashSet<String>,
     /// What it calls its own expressions, in lower case.
@@ -82,19 +102,29 @@ impl Scope {
                 (Some(_), [_]) => return None,
                 (None, [only]) if self.aliases.contains(&only.value.to_lowercase()) => return None,
                 (Some(field), _) => {
-                    return Some(Expr::CompoundIdentifier(vec![first.clone(), field]));
+                    return Some(Expr::CompoundIdentifier(
+                        [vec![first.clone()], field].concat(),
+                    ));
                 }
                 (None, _) => {}
             }
         }
-        self.column(path).map(Expr::Identifier)
+        let mut field = self.column(path)?;
+        Some(match field.len() {
+            1 => Expr::Identifier(field.remove(0)),
+            _ => Expr::CompoundIdentifier(field),
+        })
     }
 
-    /// The quoted name of the column that has these parts, with points between them.
-    fn column(&self, parts: &[Ident]) -> Option<Ident> {
+    /// The quoted path of the column or field that has these parts, with points between them.
+    fn column(&self, parts: &[Ident]) -> Option<Vec<Ident>> {
         let names: Vec<&str> = parts.iter().map(|part| part.value.as_str()).collect();
-        let place = resolve(&names.join("."), self.columns.iter().map(String::as_str))?;
+        let place = resolve(&names.join("."), self.columns.keys().map(String::as_str))?;
         let span = parts.first()?.span.union(&parts.last()?.span);
-        Some(Ident::with_quote_and_span('"', span, &self.columns[place]))
+        let path = self.columns.values().nth(place)?.iter();
+        Some(
+            path.map(|name| Ident::with_quote_and_span('"', span, name))
+                .collect(),
+        )
     }
 }

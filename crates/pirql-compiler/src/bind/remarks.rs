@@ -61,11 +61,12 @@ fn left_out(
     namespace: &Namespace,
 ) -> Option<String> {
     // The binder reports only the end of a path, of which any stretch may be the column.
-    let mut candidates = vec![name.to_lowercase()];
+    let name = name.to_lowercase();
+    let mut candidates = Vec::new();
     walk_expressions(query, |expr| {
         if let ast::Expr::CompoundIdentifier(path) = expr {
             let parts: Vec<String> = path.iter().map(|part| part.value.to_lowercase()).collect();
-            if parts.join(".").ends_with(&candidates[0]) {
+            if parts.join(".").ends_with(&name) {
                 for end in (1..=parts.len()).rev() {
                     candidates.extend((0..end.min(2)).map(|start| parts[start..end].join(".")));
                 }
@@ -73,6 +74,7 @@ fn left_out(
         }
     });
 
+    candidates.push(name);
     for candidate in &candidates {
         for table in tables {
             if let Some(error) = left_out_error(candidate, table, namespace) {
@@ -163,9 +165,7 @@ fn why_text(name: &str, tables: &[String], namespace: &Namespace) -> Option<Stri
         let column = spelled(field.name());
         return Some(match remark {
             Some(remark) => format!("column {column} is text, because {}", remark.reason),
-            None => format!(
-                "column {column} is text in its table; CAST it, or build with --type to set its type"
-            ),
+            None => format!("column {column} is text; CAST it, or set its type with --type"),
         });
     }
     None

@@ -9,7 +9,9 @@
 //! - `widen` has an expression compute in microseconds if it reads a distant value. That changes
 //!   its type, so it goes only by what is public: the catalog, and constants that are not secret.
 //! - `trunc` mends `date_trunc`, which uses nanoseconds inside whatever its argument's type.
+//!   `any_unit` mends the functions that only ask for them.
 
+mod any_unit;
 mod compare;
 mod distant;
 pub(crate) mod instant;

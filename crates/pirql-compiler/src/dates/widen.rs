@@ -14,6 +14,7 @@ use datafusion::logical_expr::{
 use pirql_values::instants::tick;
 use pirql_values::values::value_type;
 
+use super::any_unit;
 use super::compare::{has_unknown_value, instant_of};
 use super::distant::Distant;
 use crate::bind::{Namespace, is_comparison, rewrite_expressions};
@@ -61,9 +62,12 @@ impl Widener<'_> {
             {
                 self.in_microseconds(expr).map(Transformed::yes)
             }
-            // Its origin is in nanoseconds whatever the unit of its value.
-            Expr::ScalarFunction(ref call) if call.name() == "date_bin" => {
-                Ok(Transformed::no(expr))
+            Expr::ScalarFunction(call) if any_unit::FUNCTIONS.contains(&call.name()) => {
+                Ok(if call.args.iter().any(|arg| self.distant.is_in(arg)) {
+                    Transformed::yes(any_unit::with_types_as_given(call))
+                } else {
+                    Transformed::no(Expr::ScalarFunction(call))
+                })
             }
             Expr::BinaryExpr(_) | Expr::Case(_) | Expr::ScalarFunction(_)
                 if self.has_child(&expr, is_nanoseconds)
@@ -96,7 +100,8 @@ impl Widener<'_> {
 
         comparison.map_children(|mut side| {
             // An interval cannot be added to an instant, and the constant beside it may be distant.
-            if is_distant && matches!(side, Expr::BinaryExpr(_)) && !side.any_column_refs() {
+            let has_sum = side.exists(|part| Ok(matches!(part, Expr::BinaryExpr(_))))?;
+            if is_distant && has_sum && !side.any_column_refs() {
                 side = self.in_microseconds(side)?;
             }
             instant_of(side, self.schema).map(Transformed::yes)

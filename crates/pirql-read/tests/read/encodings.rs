@@ -106,7 +106,7 @@ fn a_download_that_was_cut_short_is_refused() {
 
 #[test]
 fn other_kinds_of_file_are_named() {
-    assert_refused(file("t.xlsx", b"PK\x03\x04\x14\0", &[]), &["Excel", "CSV"]);
+    assert_refused(file("t.zip", b"PK\x03\x04\x14\0", &[]), &["ZIP", "unpack"]);
     assert_refused(
         csv("version https://git-lfs.github.com/spec/v1\n", &[]),
         &["git lfs pull"],

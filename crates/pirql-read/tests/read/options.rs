@@ -9,7 +9,7 @@ fn every_listed_option_can_be_set_and_is_in_the_manual() {
     let manual = include_str!("../../../../docs/files.md");
     for option in OPTIONS {
         let values = [
-            "1", "a=text", "csv", "utf-8", ";", "skip", "comma", "dmy", "UTC",
+            "1", "a=text", "csv", "utf-8", ";", "skip", "comma", "dmy", "UTC", "keep", "1900",
         ];
         let accepts = |value: &&str| ReadOptions::default().set(option.name, value).is_ok();
         assert!(values.iter().any(accepts), "{}", option.name);

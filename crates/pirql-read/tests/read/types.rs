@@ -171,7 +171,7 @@ fn markers_are_null_among_numbers_and_text_among_text() {
 #[test]
 fn one_odd_value_is_pointed_out() {
     let values = ["1", "2", "about 3"];
-    check(&values, &[], "Utf8: 1|2|about 3").noting(&["line 4, column v", "--null 'about 3'"]);
+    check(&values, &[], "Utf8: 1|2|about 3").noting(&["line 4, column v", "correct that value"]);
     assert_refused(
         column(&values, &[("type", "v=bigint")]),
         &["line 4, column v", "'about 3'"],
