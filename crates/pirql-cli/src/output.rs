@@ -1,16 +1,30 @@
 //! Where results go: standard output, or a file that a command named.
 
 use std::fs::File;
-use std::io::{self, BufWriter, IsTerminal, Write};
+use std::io::{self, BufWriter, IsTerminal, Seek, Write};
+
+use pirql::arrow::array::RecordBatch;
 
 use crate::console;
 use crate::failure::{Failure, Result};
 use crate::interrupt::Interrupt;
-use crate::render::Screen;
+use crate::render::{Screen, Sheets};
+
+/// Why `--format xlsx` is refused where results go to a terminal.
+const NO_TERMINAL: &str = "a terminal cannot show a workbook; send it to a file with > FILE.xlsx, or in the shell with \\o FILE.xlsx";
+
+const NOT_SHARED: &str =
+    "a workbook cannot share its output with anything else; give each its own file with \\o FILE";
 
 pub(crate) struct Output {
     file: Option<(String, File)>,
     interrupt: Interrupt,
+    /// Whether anything has been written, after which no workbook can start.
+    is_used: bool,
+    /// The results in the output's workbook, if it is one.
+    sheets: Sheets,
+    /// That workbook, while it waits for more results before it goes to standard output.
+    unwritten: Option<Vec<u8>>,
 }
 
 impl Output {
@@ -18,6 +32,9 @@ impl Output {
         Self {
             file: None,
             interrupt: Interrupt::default(),
+            is_used: false,
+            sheets: Sheets::default(),
+            unwritten: None,
         }
     }
 
@@ -31,6 +48,7 @@ impl Output {
         Ok(Self {
             file,
             interrupt: interrupt.clone(),
+            ..Self::standard()
         })
     }
 
@@ -44,11 +62,51 @@ impl Output {
         }
     }
 
-    /// Writes one whole piece of output, and flushes it.
+    /// Adds a result as a sheet of the workbook that is all of this output.
+    ///
+    /// A file is written anew each time. Standard output cannot be, and waits for [`Self::finish`].
+    pub(crate) fn add_sheet(&mut self, batch: &RecordBatch) -> Result<()> {
+        if self.screen().is_some() {
+            return Err(Failure::Command(NO_TERMINAL.to_owned()));
+        }
+        if self.is_used && (self.sheets.is_empty() || self.file.is_none()) {
+            return Err(Failure::Command(NOT_SHARED.to_owned()));
+        }
+        let workbook = self.sheets.workbook_with(batch);
+        let workbook = workbook.map_err(Failure::io("write the result"))?;
+
+        let Some((path, file)) = &mut self.file else {
+            self.unwritten = Some(workbook);
+            return Ok(());
+        };
+        if self.is_used {
+            let emptied = file.set_len(0).and_then(|()| file.rewind());
+            emptied.map_err(Failure::io(format!("write another sheet to {path}")))?;
+        }
+        self.write_bytes(|out| out.write_all(&workbook))
+    }
+
+    /// Writes the workbook that is waiting, if one is.
+    pub(crate) fn finish(&mut self) -> Result<()> {
+        match self.unwritten.take() {
+            Some(workbook) => self.write_bytes(|out| out.write_all(&workbook)),
+            None => Ok(()),
+        }
+    }
+
+    /// Writes one whole piece of text, and flushes it.
     pub(crate) fn write(
         &mut self,
         write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     ) -> Result<()> {
+        if !self.sheets.is_empty() {
+            return Err(Failure::Command(NOT_SHARED.to_owned()));
+        }
+        self.write_bytes(write)
+    }
+
+    fn write_bytes(&mut self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+        self.is_used = true;
         let written = {
             let sink: &mut dyn Write = match &mut self.file {
                 Some((_, file)) => file,

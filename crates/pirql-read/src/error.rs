@@ -51,7 +51,7 @@ pub enum ReadError {
 
     /// A folder or glob holds nothing to read.
     #[error(
-        "{}: found no CSV, TSV, JSON, Parquet or Arrow files; check the path, or name the format of files \
+        "{}: found no CSV, TSV, JSON, Parquet or Arrow files, and no workbooks; check the path, or name the format of files \
          with other extensions in --file-format",
         path.display()
     )]
@@ -88,14 +88,15 @@ pub enum ReadError {
 
     /// A row has more or fewer fields than the table has columns.
     #[error(
-        "{place}: expected {expected} fields but found {found}; use --ragged-rows pad to fill short rows \
-         with NULL or --ragged-rows skip to leave such rows out, --skip-rows N or --skip-footer N for text \
-         above or below the table, or --delimiter if the fields are split wrongly"
+        "{place}: expected {expected} fields but found {found}; use {first_advice}, --delimiter if the \
+         fields are split wrongly, --ragged-rows pad to fill short rows with NULL, or --ragged-rows skip \
+         if such rows are no data"
     )]
     Ragged {
         place: Place,
         expected: usize,
         found: usize,
+        first_advice: String,
     },
 
     /// Two columns have one name.
@@ -126,11 +127,16 @@ pub enum ReadError {
 
     /// The last row is labelled as a total.
     #[error(
-        "{place}: the last row is labelled {}, so sums would count everything twice; use --skip-footer 1 to \
-         leave it out, or --skip-footer 0 if it is data",
-        quoted(value)
+        "{place}: the last row is labelled {}, so sums would count everything twice; use --skip-footer {} to \
+         leave it out, or --skip-footer {rows_below} if it is data",
+        quoted(value),
+        rows_below + 1
     )]
-    TotalRow { place: Place, value: String },
+    TotalRow {
+        place: Place,
+        value: String,
+        rows_below: u64,
+    },
 
     /// Every date of a column reads both day first and month first.
     #[error(
@@ -178,7 +184,7 @@ pub enum ReadError {
     )]
     Json { place: Place, cause: String },
 
-    /// A Parquet or Arrow file is damaged.
+    /// A Parquet file, an Arrow file or a workbook is damaged.
     #[error(
         "{}: not a readable {format} file ({cause}); copy or export it again, or name another --file-format",
         path.display()
@@ -188,6 +194,20 @@ pub enum ReadError {
         format: &'static str,
         cause: String,
     },
+
+    /// `--sheet` names no sheet of a workbook, or one sheet is needed and several could be meant.
+    #[error("{}: {cause}; use --sheet with one of {sheets}", path.display())]
+    Sheet {
+        path: PathBuf,
+        cause: String,
+        sheets: String,
+    },
+
+    /// A sheet is larger than the stated limit.
+    #[error(
+        "{place}: the sheet passes the limit of {limit}; clear its stray cells, or save it as CSV"
+    )]
+    SheetTooLarge { place: Place, limit: &'static str },
 
     /// The files of a folder or glob are not parts of one table.
     #[error("{} and {} do not form one table: {cause}; {fix}", first.display(), second.display())]

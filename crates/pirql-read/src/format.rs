@@ -12,11 +12,16 @@ pub(super) enum Format {
     Json,
     Parquet,
     Arrow,
+    Workbook,
 }
 
 /// How an Arrow IPC file starts. A stream starts with [`ARROW_STREAM`].
 pub(super) const ARROW_FILE: &[u8] = b"ARROW1\0\0";
 const ARROW_STREAM: &[u8] = b"\xff\xff\xff\xff";
+
+/// The containers of newer workbooks, and of older ones.
+const ZIP_ARCHIVE: &[u8] = b"PK\x03\x04";
+pub(super) const COMPOUND_FILE: &[u8] = b"\xd0\xcf\x11\xe0";
 
 pub(super) const ENCRYPTED_PARQUET: &[u8] = b"PARE";
 pub(super) const FEATHER_1: &[u8] = b"FEA1";
@@ -26,16 +31,6 @@ const UNPACK: &str = "unpack it first, or compress it with gzip or zstd";
 
 /// Files that would otherwise be taken for badly encoded text: their start, their kind, and the fix.
 const FOREIGN: &[(&[u8], &str, &str)] = &[
-    (
-        b"PK\x03\x04",
-        "a ZIP archive or an Excel workbook",
-        "unpack it, or save the sheet as CSV",
-    ),
-    (
-        b"\xd0\xcf\x11\xe0",
-        "an Excel workbook",
-        "save the sheet as CSV",
-    ),
     (b"SQLite format 3\0", "an SQLite database", EXPORT),
     (b"%PDF-", "a PDF document", EXPORT),
     (b"Obj\x01", "an Avro file", EXPORT),
@@ -72,6 +67,7 @@ impl Format {
             "json" | "jsonl" | "ndjson" => Some(Self::Json),
             "parquet" | "parq" | "pq" => Some(Self::Parquet),
             "arrow" | "arrows" | "ipc" | "feather" => Some(Self::Arrow),
+            "xlsx" | "xlsm" | "xlsb" | "xls" | "ods" | "excel" => Some(Self::Workbook),
             _ => None,
         }
     }
@@ -99,6 +95,8 @@ impl Format {
             || (head.starts_with(FEATHER_1) && is_binary)
         {
             return Ok(Self::Arrow);
+        } else if head.starts_with(ZIP_ARCHIVE) || head.starts_with(COMPOUND_FILE) {
+            return Ok(Self::Workbook);
         } else if head
             .get(257..263)
             .is_some_and(|mark| mark == b"ustar\0" || mark == b"ustar ")
@@ -114,11 +112,17 @@ impl Format {
             (visible.next(), visible.next()),
             (Some(b'{'), Some(b'"')) | (Some(b'['), Some(b'{'))
         );
-        Ok(if is_json {
-            Self::Json
-        } else {
-            Self::of_path(path).unwrap_or(Self::Csv)
-        })
+        let is_markup = head.iter().find(|byte| byte.is_ascii_graphic()) == Some(&b'<');
+        match Self::of_path(path) {
+            _ if is_json => Ok(Self::Json),
+            // Web sites often offer a page, or delimited text, under a workbook's extension.
+            Some(Self::Workbook) if is_markup => unsupported(
+                "a web page",
+                "open it in a spreadsheet, and save it as a workbook",
+            ),
+            Some(Self::Workbook) | None => Ok(Self::Csv),
+            Some(named) => Ok(named),
+        }
     }
 
     /// The name of the format in messages. Files can form one table when their families are equal.
@@ -128,6 +132,7 @@ impl Format {
             Self::Json => "JSON",
             Self::Parquet => "Parquet",
             Self::Arrow => "Arrow",
+            Self::Workbook => "Excel or OpenDocument",
         }
     }
 }

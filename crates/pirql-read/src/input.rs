@@ -6,13 +6,19 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::SystemTime;
 
+use super::error::printable;
 use super::format::Format;
+use super::workbook::Sheet;
 use super::{ReadError, ReadOptions};
 
 /// A regular file of a known format.
 #[derive(Clone, Debug)]
 pub(super) struct Input {
+    /// What messages call it: its path, and for a sheet that sheet's name too.
     pub(super) path: Arc<Path>,
+    pub(super) file_path: Arc<Path>,
+    /// The rows that stand for the content, if this is one sheet of a workbook.
+    pub(super) sheet: Option<Arc<Sheet>>,
     pub(super) format: Format,
     /// The first bytes, decompressed.
     pub(super) head: Vec<u8>,
@@ -49,6 +55,8 @@ impl Input {
         }
         let mut input = Self {
             path: path.into(),
+            file_path: path.into(),
+            sheet: None,
             format: Format::Csv,
             head: Vec::new(),
             compression: None,
@@ -72,8 +80,27 @@ impl Input {
         Ok(input)
     }
 
+    /// One sheet of this workbook, as an input of its own.
+    pub(super) fn of_sheet(&self, sheet: Sheet) -> Self {
+        Self {
+            path: self.sheet_path(&sheet.name),
+            sheet: Some(sheet.into()),
+            ..self.clone()
+        }
+    }
+
+    /// What messages call a sheet of this workbook, such as `sales.xlsx[2024]`.
+    pub(super) fn sheet_path(&self, name: &str) -> Arc<Path> {
+        let mut path = self.file_path.as_os_str().to_owned();
+        path.push(format!("[{}]", printable(name)));
+        Path::new(&path).into()
+    }
+
     /// The content as a stream.
     pub(super) fn stream(&self) -> Result<Box<dyn Read + Send>, ReadError> {
+        if let Some(sheet) = &self.sheet {
+            return Ok(Box::new(sheet.rows()));
+        }
         let file = self.file()?;
         Ok(match self.compression {
             None => Box::new(file),
@@ -104,7 +131,7 @@ impl Input {
 
     /// Fails if the file was written to since it was first opened: its schema may no longer hold.
     pub(super) fn check_unchanged(&self) -> Result<(), ReadError> {
-        let metadata = fs::metadata(&self.path).map_err(|cause| self.failed(cause))?;
+        let metadata = fs::metadata(&self.file_path).map_err(|cause| self.failed(cause))?;
         if stamp(&metadata) == self.stamp {
             Ok(())
         } else {
@@ -134,7 +161,7 @@ impl Input {
 
     fn file(&self) -> Result<File, ReadError> {
         self.check_unchanged()?;
-        File::open(&self.path).map_err(|cause| self.failed(cause))
+        File::open(&self.file_path).map_err(|cause| self.failed(cause))
     }
 
     fn read_head(&self) -> Result<Vec<u8>, ReadError> {

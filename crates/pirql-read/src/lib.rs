@@ -9,16 +9,19 @@
 mod columnar;
 mod error;
 mod format;
+mod guard;
 mod input;
+mod lake;
 mod listing;
 mod options;
 mod partitions;
 mod source;
 mod text;
 mod union;
+mod workbook;
 
-pub use columnar::is_decoding;
 pub use error::{Place, ReadError};
+pub use guard::is_decoding;
 pub use options::{OPTIONS, OptionHelp, ReadOptions};
 pub use source::Source;
 

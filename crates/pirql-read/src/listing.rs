@@ -6,7 +6,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::format::{Format, split_name};
-use super::{ReadError, ReadOptions};
+use super::{ReadError, ReadOptions, lake};
 use pirql_values::wording::counted;
 
 /// The files of one table.
@@ -45,6 +45,9 @@ impl Listing {
         }
         listing.files.sort();
         listing.files.dedup();
+        if !path.is_file() {
+            lake::refuse_parts(&listing.files)?;
+        }
         Ok(listing)
     }
 
@@ -53,25 +56,24 @@ impl Listing {
         options: &ReadOptions,
         notes: &mut Vec<String>,
     ) -> Result<Self, ReadError> {
-        if path.join("_delta_log").is_dir() {
-            return Err(ReadError::Unsupported {
-                path: path.into(),
-                kind: "a Delta Lake table, whose files also hold deleted rows",
-                fix: "export its current version as Parquet",
-            });
-        }
+        lake::refuse_table(path)?;
         let mut found = Vec::new();
         walk(path, &mut HashSet::new(), &mut found)?;
         // With a format named and no file that has its extension, the user means all files.
         let family = |file: &PathBuf| Format::of_path(file).map(Format::family);
         let wanted = options.format.map(Format::family);
+        // Workbooks beside other data are mostly its documentation.
+        let is_workbook = |file: &PathBuf| Format::of_path(file) == Some(Format::Workbook);
+        let has_other_data = found
+            .iter()
+            .any(|file| family(file).is_some() && !is_workbook(file));
         let takes_all = wanted.is_some() && !found.iter().any(|file| family(file) == wanted);
         let (files, others): (Vec<_>, Vec<_>) = found.into_iter().partition(|file| {
             takes_all
                 || if wanted.is_some() {
                     family(file) == wanted
                 } else {
-                    family(file).is_some()
+                    family(file).is_some() && !(has_other_data && is_workbook(file))
                 }
         });
         if let Some(example) = others.iter().min() {
@@ -154,10 +156,12 @@ fn split_existing(path: &Path) -> (&Path, &Path) {
     (root, path.strip_prefix(root).unwrap_or(path))
 }
 
-/// Writers keep their markers and unfinished parts under such names: `.crc`, `_SUCCESS`, `_temporary`.
+/// Writers keep their markers and unfinished parts under such names: `.crc`, `_SUCCESS`, `_temporary`,
+/// and Excel's `~$sales.xlsx`.
 fn is_hidden(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     name.starts_with('.')
+        || name.starts_with("~$")
         || (name.starts_with('_') && !name.contains('=') && Format::of_path(path).is_none())
 }
 

@@ -15,6 +15,7 @@ pub struct ReadOptions {
     pub(super) types: Vec<(String, DataType)>,
     pub(super) columns: Option<Vec<String>>,
     pub(super) format: Option<Format>,
+    pub(super) sheets: Vec<String>,
     pub(super) encoding: Option<&'static Encoding>,
     pub(super) delimiter: Option<u8>,
     /// The inner `None` turns quoting off.
@@ -70,7 +71,12 @@ pub const OPTIONS: &[OptionHelp] = &[
     single(
         "file-format",
         "FORMAT",
-        "Read the files as csv, tsv, json, parquet or arrow",
+        "Read the files as csv, tsv, json, parquet, arrow, xlsx, xls or ods",
+    ),
+    repeatable(
+        "sheet",
+        "NAME",
+        "Read this sheet of a workbook, by its name or its number from 1",
     ),
     single(
         "encoding",
@@ -193,8 +199,12 @@ impl ReadOptions {
             "type" => self.types.push(column_type(value).ok_or(TYPES)?),
             "columns" => self.columns = Some(column_names(value)?),
             "file-format" => {
-                self.format = Some(Format::named(word).ok_or("csv, tsv, json, parquet or arrow")?);
+                self.format = Some(
+                    Format::named(word)
+                        .ok_or("csv, tsv, json, parquet, arrow, xlsx, xls or ods")?,
+                );
             }
+            "sheet" => self.sheets.push(value.to_owned()),
             "encoding" => {
                 self.encoding = Some(encoding(word).ok_or("a name such as windows-1252")?)
             }
@@ -227,6 +237,11 @@ impl ReadOptions {
             _ => return Err("the value of a known option"),
         }
         Ok(())
+    }
+
+    /// Forgets the sheets that have been named, so that others can take their place.
+    pub fn clear_sheets(&mut self) {
+        self.sheets.clear();
     }
 
     /// The first of the hundred years that two-digit years stand for. The default is POSIX's.

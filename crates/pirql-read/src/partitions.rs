@@ -33,7 +33,10 @@ impl Partitions {
         let mut union = Union::default();
         let mut columns: Vec<Vec<String>> = Vec::new();
         for (file, input) in inputs.iter().enumerate() {
-            let below = input.path.strip_prefix(root).unwrap_or(&input.path);
+            let below = input
+                .file_path
+                .strip_prefix(root)
+                .unwrap_or(&input.file_path);
             for folder in below.parent().into_iter().flatten() {
                 let folder = folder.to_string_lossy();
                 let Some((name, value)) = folder.split_once('=') else {

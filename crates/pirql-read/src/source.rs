@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
-use arrow::datatypes::{Field, Schema, SchemaRef};
+use arrow::datatypes::{Schema, SchemaRef};
 use pirql_protocol::catalog::Remark;
 
 use super::columnar::ColumnarTable;
@@ -15,7 +15,7 @@ use super::input::Input;
 use super::listing::Listing;
 use super::partitions::Partitions;
 use super::text::TextTable;
-use super::{Batches, ReadError, ReadOptions};
+use super::{Batches, ReadError, ReadOptions, workbook};
 use pirql_values::wording::counted;
 
 /// A file, folder or glob, opened as one table.
@@ -29,12 +29,86 @@ pub struct Source {
 
 impl Source {
     /// Opens a file, a folder or a glob, and settles its schema from the whole input.
+    ///
+    /// Each workbook in it must have one sheet to read.
     pub fn open(path: &Path, options: &ReadOptions) -> Result<Self, ReadError> {
         let mut notes = Vec::new();
         let listing = Listing::new(path, options, &mut notes)?;
-        let inputs = inputs(&listing, options, &mut notes)?;
+        let mut inputs = inputs(&listing, options, &mut notes)?;
+        for input in inputs
+            .iter_mut()
+            .filter(|own| own.format == Format::Workbook)
+        {
+            *input = workbook::only_sheet(input, options, &mut notes)?;
+        }
+        let source = Self::of_inputs(path, listing, inputs, options, notes)?;
+        check_typed_columns_exist(path, std::slice::from_ref(&source), options)?;
+        Ok(source)
+    }
+
+    /// As [`Source::open`], but a workbook with several sheets gives a table for each.
+    ///
+    /// Those tables are named after their sheets. One that is not named by `--sheet` and cannot be
+    /// read, as a cover page often cannot, is left out with a note.
+    pub fn open_all(path: &Path, options: &ReadOptions) -> Result<Vec<Self>, ReadError> {
+        let file = path.is_file().then(|| Input::new(path, options));
+        let Some(book) = file
+            .transpose()?
+            .filter(|own| own.format == Format::Workbook)
+        else {
+            return Ok(vec![Self::open(path, options)?]);
+        };
+
+        let mut notes = Vec::new();
+        let sheets = workbook::sheets(&book, options, &mut notes)?;
+        let has_several = sheets.len() > 1;
+        let mut sources = Vec::new();
+        let mut failures = Vec::new();
+        for input in sheets {
+            let mut listing = Listing::new(path, options, &mut notes)?;
+            if let Some(sheet) = input.sheet.as_ref().filter(|_| has_several) {
+                listing.name = sheet.name.trim().to_owned();
+            }
+            match Self::of_inputs(path, listing, vec![input], options, Vec::new()) {
+                Ok(source) => sources.push(source),
+                Err(failure) if options.sheets.is_empty() => failures.push(failure),
+                Err(failure) => return Err(failure),
+            }
+        }
+        if sources.is_empty() {
+            return Err(failures.remove(0));
+        }
+        check_typed_columns_exist(path, &sources, options)?;
+
+        if has_several {
+            let names: Vec<String> = sources.iter().map(|own| quoted(&own.name)).collect();
+            notes.push(format!(
+                "{}: each sheet is a table: {}; --sheet NAME reads one alone, under the file's name",
+                path.display(),
+                names.join(", ")
+            ));
+        }
+        notes.extend(
+            failures
+                .iter()
+                .map(|failure| format!("left out a sheet: {failure}")),
+        );
+        sources[0].notes.splice(..0, notes);
+        Ok(sources)
+    }
+
+    fn of_inputs(
+        path: &Path,
+        listing: Listing,
+        inputs: Vec<Input>,
+        options: &ReadOptions,
+        mut notes: Vec<String>,
+    ) -> Result<Self, ReadError> {
+        for sheet in inputs.iter().flat_map(|input| &input.sheet) {
+            notes.extend_from_slice(&sheet.notes);
+        }
         let (files, mut fields) = match inputs[0].format {
-            Format::Csv | Format::Tsv | Format::Json => {
+            Format::Csv | Format::Tsv | Format::Json | Format::Workbook => {
                 let (table, fields) = TextTable::open(&inputs, options, &mut notes)?;
                 (Files::Text(Arc::new(table)), fields)
             }
@@ -53,7 +127,6 @@ impl Source {
             Partitions::new(&listing.root, &inputs, &stored, options, &mut notes)?
         };
         fields.extend_from_slice(&partitions.fields);
-        check_typed_columns_exist(path, &fields, options)?;
         let mut remarks = match &files {
             Files::Text(table) => table.remarks(),
             Files::Columnar(table) => table.remarks.clone(),
@@ -190,9 +263,11 @@ fn inputs(
 
 fn check_typed_columns_exist(
     path: &Path,
-    fields: &[Field],
+    sources: &[Source],
     options: &ReadOptions,
 ) -> Result<(), ReadError> {
+    let schemas = sources.iter().map(|source| &source.table.schema);
+    let fields: Vec<_> = schemas.flat_map(|schema| schema.fields()).collect();
     let exists = |name: &str| {
         fields
             .iter()

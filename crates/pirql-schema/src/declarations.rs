@@ -63,10 +63,13 @@ impl Declarations {
         }
     }
 
-    /// Adds a file, folder or glob as a table that is named after it.
+    /// Adds a file, folder or glob as a table that is named after it, or a workbook's sheets.
     pub fn add_file(&mut self, path: &Path) -> Result<()> {
-        let source = self.open(path, &self.options.clone())?;
-        self.add_table(source.name().to_owned(), Input::File(source))
+        for source in Source::open_all(path, &self.options)? {
+            self.notes.extend_from_slice(source.notes());
+            self.add_table(source.name().to_owned(), Input::File(source.into()))?;
+        }
+        Ok(())
     }
 
     /// Adds a table under a name that is not yet taken.

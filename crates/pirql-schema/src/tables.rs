@@ -40,6 +40,13 @@ pub(crate) fn create_external(
 
     let mut options = schema.options.clone();
     options.set("file-format", &create.file_type)?;
+    if create
+        .options
+        .iter()
+        .any(|(name, _)| name.ends_with("sheet"))
+    {
+        options.clear_sheets();
+    }
     for (name, value) in &create.options {
         let text = value
             .clone()

@@ -74,9 +74,10 @@ impl Builder {
         Self::default()
     }
 
-    /// Adds a file, folder or glob as a table named after its stem.
+    /// Adds a file, folder or glob as a table named after its stem. A workbook with several sheets
+    /// gives a table for each, named after the sheet.
     ///
-    /// The decoders of Parquet and Arrow can panic on a damaged file. Such a panic is caught and
+    /// The decoders of binary formats can panic on a damaged file. Such a panic is caught and
     /// becomes an error, but the program's panic hook sees it first.
     pub fn file(mut self, path: impl Into<PathBuf>) -> Self {
         self.files.push(path.into());

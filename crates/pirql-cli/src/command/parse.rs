@@ -86,7 +86,7 @@ impl Command {
         let name = argument.strip_prefix("format").unwrap_or(argument).trim();
         match Format::from_str(name, true) {
             Ok(format) => Ok(Some(format)),
-            Err(_) => Err(self.takes("table, csv, json, jsonl, markdown or line")),
+            Err(_) => Err(self.takes("table, csv, json, jsonl, markdown, xlsx or line")),
         }
     }
 

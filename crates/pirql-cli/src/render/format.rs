@@ -19,6 +19,8 @@ pub(crate) enum Format {
     Jsonl,
     #[value(alias = "md")]
     Markdown,
+    #[value(alias = "excel")]
+    Xlsx,
     #[value(hide = true)]
     Line,
 }
@@ -41,7 +43,8 @@ pub(crate) fn write(
 ) -> io::Result<()> {
     let batch = &cells::plain(batch)?;
     match format {
-        Format::Table => table::write(out, batch, kind, screen),
+        // A workbook is no stream, and is written by its output. What is text beside it is a table.
+        Format::Table | Format::Xlsx => table::write(out, batch, kind, screen),
         Format::Csv => csv::write(out, batch, screen.is_some()),
         Format::Json => json::write_array(out, batch),
         Format::Jsonl => json::write_lines(out, batch),

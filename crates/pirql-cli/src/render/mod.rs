@@ -1,4 +1,4 @@
-//! Rows as text, in each output format.
+//! Rows in each output format.
 
 mod cells;
 pub(crate) mod chart;
@@ -9,9 +9,11 @@ mod layout;
 mod line;
 mod markdown;
 mod table;
+mod xlsx;
 mod zones;
 
 pub(crate) use self::cells::type_name;
 pub(crate) use self::format::{Format, write};
 pub(crate) use self::json::{harmless_json, json_string, repeated_name};
 pub(crate) use self::layout::{Kind, Screen};
+pub(crate) use self::xlsx::Sheets;

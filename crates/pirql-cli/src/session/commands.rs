@@ -48,6 +48,7 @@ impl Printer {
             Action::Stats => self.stats = announce("The line of stats", command, self.stats)?,
             Action::Output => {
                 let path = argument.filter(|path| *path != "stdout");
+                self.output.finish()?;
                 self.output = Output::open(path, &self.interrupt)?;
             }
             Action::Once => self.redirect_once(argument)?,
@@ -83,6 +84,12 @@ impl Printer {
         let locals = client.local_tables();
         let tables = chosen("table", name, &description.tables, |table| &table.name)?;
         let format = self.format;
+        if format == Format::Xlsx {
+            for table in tables {
+                self.print(&describe::columns(description, table), Kind::Listing)?;
+            }
+            return Ok(());
+        }
         self.write(|out, screen| {
             let is_for_people = matches!(format, Format::Table | Format::Line);
             for table in tables {

@@ -124,6 +124,16 @@ impl Printer {
 
     pub(super) fn print(&mut self, batch: &RecordBatch, kind: Kind) -> Result<()> {
         let format = self.format;
+        if format == Format::Xlsx {
+            let mut once = self.once.take();
+            let output = once.as_mut().unwrap_or(&mut self.output);
+            // A listing such as that of the tables is for the person at the terminal.
+            if kind == Kind::Result || output.screen().is_none() {
+                output.add_sheet(batch)?;
+                return once.map_or(Ok(()), |mut once| once.finish());
+            }
+            self.once = once;
+        }
         if matches!(format, Format::Json | Format::Jsonl)
             && let Some(name) = render::repeated_name(batch)
         {

@@ -81,12 +81,14 @@ impl Session {
         } else {
             self.run_whatever_the_results(steps.read_ahead()).await
         };
+        // The results before a failure are written, as they are in the other formats.
+        let finished = self.printer.output.finish();
 
         Ending {
             quits: matches!(flow, Ok(ControlFlow::Break(()))),
             outcome: match self.printer.take_failure() {
                 Some(earlier) => Err(earlier),
-                None => flow.map(drop),
+                None => flow.and(finished),
             },
         }
     }

@@ -104,3 +104,19 @@ fn any_number_of_threads_gives_one_digest() {
     });
     assert!(catalogs.iter().all(|catalog| *catalog == catalogs[0]));
 }
+
+#[test]
+fn a_failed_first_build_leaves_no_folder_behind() {
+    let folder = Folder::new();
+    folder.write("t.csv", "n\n1\nmany\n");
+    let fail = |out| {
+        let done = folder.run(&["build", "t.csv", "--type", "n=bigint", "--out", out]);
+        assert_has(done.failure(1), &["'many'"]);
+    };
+    fail("new/db");
+    assert!(!folder.path("new").exists());
+
+    fs::create_dir(folder.path("empty")).unwrap();
+    fail("empty");
+    assert_eq!(fs::read_dir(folder.path("empty")).unwrap().count(), 0);
+}

@@ -136,3 +136,20 @@ fn a_piped_table_is_whole() {
         2217
     );
 }
+
+#[test]
+fn a_warning_goes_to_standard_error_beside_the_result() {
+    let folder = Folder::new();
+    folder.write("t.csv", "people\n900\n10250 e\n80\n");
+    folder.run(&["build", "t.csv", "--out", "db"]).output();
+    let done = folder.run(&[
+        "sql",
+        "db",
+        "--format",
+        "csv",
+        "-c",
+        "SELECT MAX(people) m FROM t",
+    ]);
+    assert_eq!(done.output(), "m\n900\n");
+    assert_has(&done.stderr, &["warning: column people", "'10250 e'"]);
+}

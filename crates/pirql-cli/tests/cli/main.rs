@@ -12,6 +12,7 @@ mod manual;
 mod scripts;
 #[cfg(unix)]
 mod shell;
+mod spreadsheets;
 mod support;
 #[cfg(unix)]
 mod terminal;

@@ -16,16 +16,34 @@ pub(super) struct Staging {
     folder: PathBuf,
     data: File,
     lock: File,
+    /// Whether this build made the lock file, which a failure then takes away again.
+    made_lock: bool,
+    /// Is dropped last, once the files are closed.
+    _made_folders: MadeFolders,
+}
+
+/// The folders that a build made, innermost first. Those that are left empty are removed again.
+struct MadeFolders(Vec<PathBuf>);
+
+impl Drop for MadeFolders {
+    fn drop(&mut self) {
+        for folder in &self.0 {
+            _ = fs::remove_dir(folder);
+        }
+    }
 }
 
 impl Staging {
     /// Makes the folder if need be, locks it against other builds, and starts an empty data file.
     pub(super) fn begin(folder: &Path) -> Result<Self, StoreError> {
+        let missing = folder.ancestors().take_while(|own| !own.exists());
+        let made_folders = MadeFolders(missing.map(Path::to_owned).collect());
         fs::create_dir_all(folder).map_err(write_error(folder))?;
         if !is_ours(folder).map_err(write_error(folder))? {
             return Err(StoreError::NotOurs(folder.to_owned()));
         }
 
+        let made_lock = !folder.join(LOCK_FILE).exists();
         let lock = open_lock_file(folder).map_err(write_error(folder))?;
         match lock.try_lock() {
             Ok(()) => {}
@@ -33,11 +51,18 @@ impl Staging {
             Err(TryLockError::Error(cause)) => return Err(write_error(folder)(cause)),
         }
 
+        // A failed first build removes its lock file, and a lock on that one excludes nobody.
+        if !folder.join(LOCK_FILE).exists() {
+            return Err(StoreError::Busy(folder.to_owned()));
+        }
+
         let data = File::create(folder.join(NEW_DATA_FILE)).map_err(write_error(folder))?;
         Ok(Self {
             folder: folder.to_owned(),
             data,
             lock,
+            made_lock,
+            _made_folders: made_folders,
         })
     }
 
@@ -100,6 +125,11 @@ impl Drop for Staging {
     fn drop(&mut self) {
         for name in [NEW_DATA_FILE, NEW_CATALOG_FILE] {
             _ = fs::remove_file(self.folder.join(name));
+        }
+        // Without a database the folder goes back to what it was. A half-published one stays marked.
+        let mut entries = fs::read_dir(&self.folder).into_iter().flatten().flatten();
+        if self.made_lock && entries.all(|entry| entry.file_name() == LOCK_FILE) {
+            _ = fs::remove_file(self.folder.join(LOCK_FILE));
         }
         // Closing is not enough: a child that another thread has just forked shares the lock.
         _ = self.lock.unlock();

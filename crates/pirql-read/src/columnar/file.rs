@@ -17,11 +17,11 @@ use parquet::basic::Type as PhysicalType;
 use parquet::schema::types::SchemaDescriptor;
 use pirql_values::instants::has_distant;
 
-use super::guard::guarded;
 use super::leaves::{leaf_arrays, map_leaves};
 use super::refuse;
 use super::wider::with_roomy_keys;
 use crate::format::{ARROW_FILE, Format};
+use crate::guard::guarded;
 use crate::input::Input;
 use crate::{Batches, ReadError};
 

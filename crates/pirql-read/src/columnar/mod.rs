@@ -2,11 +2,9 @@
 
 mod conform;
 mod file;
-mod guard;
 mod leaves;
 mod refuse;
 mod table;
 mod wider;
 
-pub use guard::is_decoding;
 pub(super) use table::ColumnarTable;

@@ -19,6 +19,11 @@ pub(super) trait Blocks: Send {
 
     /// What was left out or filled in, once all blocks are read.
     fn notes(&self) -> Vec<String>;
+
+    /// Once all blocks are read: how many rows lie above the notes that they ended with, if any.
+    fn rows_above_notes(&self) -> Option<u64> {
+        None
+    }
 }
 
 /// Some consecutive rows of a file.
@@ -60,7 +65,7 @@ pub(super) enum Kind {
     Trimmed,
     /// A delimited field in quotes, which say nothing about its type.
     Quoted,
-    /// A JSON number or Boolean.
+    /// A JSON number or Boolean, or a sheet's cell that is no text.
     Literal,
     /// A JSON string.
     String,
@@ -97,6 +102,21 @@ impl Cell {
     #[inline(always)]
     pub(super) fn value<'a>(self, text: &'a str, unescaped: &'a str) -> &'a str {
         &(if self.is_unescaped { unescaped } else { text })[self.start as usize..self.end as usize]
+    }
+
+    /// The same cell without the white space around its `value`.
+    pub(super) fn trimmed(self, value: &str) -> Self {
+        let kept = value.trim();
+        if kept.len() == value.len() {
+            return self;
+        }
+        let start = self.start + (value.len() - value.trim_start().len()) as u32;
+        Self {
+            start,
+            end: start + kept.len() as u32,
+            kind: Kind::Trimmed,
+            ..self
+        }
     }
 
     #[inline(always)]

@@ -1,13 +1,12 @@
-//! Finds a file's encoding, and decodes it into a sliding window of text.
+//! Decodes a file into a sliding window of text.
 
 use std::io::{BufRead, BufReader, Read};
 use std::mem;
 
-use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_16BE, UTF_16LE};
+use encoding_rs::{Decoder, DecoderResult, Encoding};
 
 use crate::input::Input;
-use crate::{Place, ReadError, ReadOptions};
+use crate::{Place, ReadError};
 
 /// The longest row. It bounds memory when a quote is never closed.
 const MAX_ROW_MIB: usize = 64;
@@ -128,108 +127,4 @@ pub(super) fn line_breaks(text: &[u8]) -> u64 {
     let ends_line =
         |at: &usize| text[*at] == b'\n' || (text[*at] == b'\r' && text.get(at + 1) != Some(&b'\n'));
     (0..text.len()).filter(ends_line).count() as u64
-}
-
-/// The encoding that a byte-order mark or an option states, or that the zero bytes of UTF-16 betray.
-pub(super) fn stated_encoding(
-    input: &Input,
-    options: &ReadOptions,
-    notes: &mut Vec<String>,
-) -> Result<Option<&'static Encoding>, ReadError> {
-    let head = &input.head;
-    if let Some(encoding) = Encoding::for_bom(head)
-        .map(|(encoding, _)| encoding)
-        .or(options.encoding)
-    {
-        return Ok(Some(encoding));
-    }
-    let zeros = |first| {
-        head.iter()
-            .skip(first)
-            .step_by(2)
-            .filter(|&&byte| byte == 0)
-            .count()
-    };
-    let utf16 = [
-        (UTF_16LE, zeros(1), zeros(0)),
-        (UTF_16BE, zeros(0), zeros(1)),
-    ];
-    if let Some(&(encoding, ..)) = utf16
-        .iter()
-        .find(|(_, high, low)| high * 5 > head.len() && low * 8 < *high)
-    {
-        notes.push(guess_note(input, encoding));
-        return Ok(Some(encoding));
-    }
-    // The other control characters occur in real exports: as padding, colours or delimiters.
-    let is_binary = |byte: &&u8| matches!(byte, 0x02..=0x08 | 0x0e..=0x19);
-    if head.iter().filter(is_binary).count() * 32 > head.len().max(64)
-        || head.iter().all(|&byte| byte == 0)
-    {
-        return Err(ReadError::Unsupported {
-            path: input.path.to_path_buf(),
-            kind: "binary data of no known format",
-            fix: "export the table as CSV or Parquet, or name its --encoding if it is text",
-        });
-    }
-    Ok(None)
-}
-
-/// Guesses the code page of a file that is not UTF-8, unless it is mostly UTF-8 and so damaged.
-pub(super) fn guess_code_page(
-    input: &Input,
-    notes: &mut Vec<String>,
-) -> Result<Option<&'static Encoding>, ReadError> {
-    const SAMPLE_BYTES: usize = 1 << 18;
-    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    let mut stream = BufReader::new(input.stream()?);
-    let (mut piece, mut sample) = (Vec::new(), Vec::new());
-    while sample.len() < SAMPLE_BYTES {
-        piece.clear();
-        let read = stream
-            .by_ref()
-            .take(SAMPLE_BYTES as u64)
-            .read_until(b'\n', &mut piece);
-        if read.map_err(|cause| input.failed(cause))? == 0 {
-            break;
-        } else if !piece.is_ascii() {
-            sample.extend_from_slice(&piece);
-        }
-    }
-    detector.feed(&sample, false);
-    let encoding = detector.guess(None, Utf8Detection::Deny);
-    if is_partly_utf8(&sample, encoding) {
-        return Ok(None);
-    }
-    notes.push(guess_note(input, encoding));
-    Ok(Some(encoding))
-}
-
-/// Whether more of the sample is valid UTF-8 than text in `encoding` would be by chance.
-fn is_partly_utf8(sample: &[u8], encoding: &'static Encoding) -> bool {
-    let lines = sample
-        .split(|&byte| byte == b'\n' || byte == b'\r')
-        .filter(|line| !line.is_ascii());
-    let valid_lines = lines
-        .clone()
-        .filter(|line| str::from_utf8(line).is_ok())
-        .count();
-    let characters = sample
-        .utf8_chunks()
-        .flat_map(|chunk| chunk.valid().chars())
-        .filter(|c| !c.is_ascii());
-    let faults = sample
-        .utf8_chunks()
-        .filter(|chunk| !chunk.invalid().is_empty());
-    // A short line in an East Asian code page is now and then valid UTF-8; in others, hardly ever.
-    let odds = if encoding.is_single_byte() { 200 } else { 3 };
-    valid_lines * odds >= lines.count() || characters.count() >= faults.count()
-}
-
-fn guess_note(input: &Input, encoding: &'static Encoding) -> String {
-    format!(
-        "{}: not UTF-8, so read as {}; --encoding names another",
-        input.path.display(),
-        encoding.name()
-    )
 }

@@ -12,8 +12,9 @@ use pirql_protocol::catalog::Remark;
 use rayon::prelude::*;
 
 use super::block::{Block, Blocks, Cell, Kind};
-use super::decode::{Window, guess_code_page, stated_encoding};
+use super::decode::Window;
 use super::delimited::{DelimitedBlocks, Layout};
+use super::encoding::{guess_code_page, stated_encoding};
 use super::json::JsonBlocks;
 use super::notes::FileNotes;
 use super::types::{Column, Profile, choose_columns};
@@ -53,7 +54,10 @@ impl TextTable {
         options: &ReadOptions,
         notes: &mut Vec<String>,
     ) -> Result<(Self, Vec<Field>), ReadError> {
-        let options = Arc::new(options.clone());
+        let options = Arc::new(ReadOptions {
+            is_for_sheets: inputs[0].sheet.is_some(),
+            ..options.clone()
+        });
         let mut survey = Survey::default();
         let mut files = Vec::new();
         let mut first_named = None;
@@ -218,6 +222,9 @@ impl Survey {
         options: &Arc<ReadOptions>,
         notes: &mut Vec<String>,
     ) -> Result<Option<TextFile>, ReadError> {
+        if input.sheet.is_some() {
+            return self.add_as(input, UTF_8, options, notes);
+        }
         if let Some(encoding) = stated_encoding(input, options, notes)? {
             return self.add_as(input, encoding, options, notes);
         }
@@ -250,6 +257,26 @@ impl Survey {
                 return Ok(None);
             }
         }
+
+        // Only the file's end shows that its last rows are notes, and by then they are in the profiles.
+        let before = self.clone();
+        let mut blocks = self.observe(input, &file, options)?;
+        if let (Some(rows), Some(layout)) = (blocks.rows_above_notes(), &mut file.layout) {
+            layout.rows_above_notes = Some(rows);
+            *self = before;
+            blocks = self.observe(input, &file, options)?;
+        }
+        notes.extend(blocks.notes());
+        Ok(Some(file))
+    }
+
+    /// Profiles all of a file's blocks, and returns their source for what it has counted.
+    fn observe(
+        &mut self,
+        input: &Input,
+        file: &TextFile,
+        options: &Arc<ReadOptions>,
+    ) -> Result<Box<dyn Blocks>, ReadError> {
         let mut blocks = file.blocks(input, options)?;
         let mut ahead = blocks.next_block(0)?;
         // For each column of the table, its position in this file's blocks.
@@ -276,8 +303,7 @@ impl Survey {
             };
             ahead = rayon::join(|| blocks.next_block(0), observe).0?;
         }
-        notes.extend(blocks.notes());
-        Ok(Some(file))
+        Ok(blocks)
     }
 
     /// Drops the columns that have neither a name nor a value, as a delimiter at each row's end makes.

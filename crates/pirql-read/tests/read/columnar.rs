@@ -24,13 +24,13 @@ fn sample() -> RecordBatch {
     RecordBatch::try_from_iter(columns).unwrap()
 }
 
-fn parquet(batch: &RecordBatch) -> Vec<u8> {
+pub(crate) fn parquet(batch: &RecordBatch) -> Vec<u8> {
     let mut writer = ArrowWriter::try_new(Vec::new(), batch.schema(), None).unwrap();
     writer.write(batch).unwrap();
     writer.into_inner().unwrap()
 }
 
-fn parquet_column(values: ArrayRef) -> Vec<u8> {
+pub(crate) fn parquet_column(values: ArrayRef) -> Vec<u8> {
     parquet(&RecordBatch::try_from_iter([("v", values)]).unwrap())
 }
 

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use encoding_rs::{SHIFT_JIS, WINDOWS_1251, WINDOWS_1252};
+use encoding_rs::{EUC_KR, GBK, SHIFT_JIS, WINDOWS_1251, WINDOWS_1252};
 use flate2::Compression;
 use flate2::write::GzEncoder;
 
@@ -54,6 +54,25 @@ fn code_pages_are_guessed_and_told() {
             .values(0),
         ["й"]
     );
+}
+
+#[test]
+fn a_short_text_is_shown_in_every_code_page_that_fits() {
+    for (encoding, town) in [(GBK, "北京"), (EUC_KR, "서울")] {
+        let text = format!("k,n\n{town},1\n");
+        let table = csv(encoding.encode(&text).0, &[]).unwrap();
+        let guess = format!("which gives '{}'", table.values(0)[0]);
+        table.noting(&[&guess, "GBK", "CP949", "EUC-JP", town, "--encoding"]);
+    }
+}
+
+#[test]
+fn zstd_may_have_a_long_window() {
+    let mut encoder = zstd::Encoder::new(Vec::new(), 1).unwrap();
+    encoder.window_log(28).unwrap();
+    encoder.write_all(TEXT.as_bytes()).unwrap();
+    let table = file("t.csv.zst", encoder.finish().unwrap(), &[]).unwrap();
+    assert_eq!(table.columns(), CLEAN);
 }
 
 #[test]

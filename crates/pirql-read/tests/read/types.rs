@@ -280,7 +280,7 @@ fn times_take_the_unit_that_they_need() {
     check(
         &["9999-12-31T23:59:59.9999999"],
         &[],
-        "Utf8: 9999-12-31T23:59:59.9999999",
+        "Timestamp(µs): 9999-12-31T23:59:59.999999",
     )
     .noting(&["nanoseconds"]);
 }

@@ -24,6 +24,10 @@ pub(in crate::text) struct Layout {
     pub(super) header: Vec<String>,
     /// The fewest fields of a whole row, which may stop short of unnamed last columns.
     pub(super) least_width: usize,
+    /// The line of what may be the true header, if the first row is none.
+    pub(super) later_header: Option<u64>,
+    /// How many rows with content lie above the notes at the file's end, once those are found.
+    pub(in crate::text) rows_above_notes: Option<u64>,
 }
 
 impl Layout {
@@ -70,6 +74,17 @@ impl Layout {
         if has_header && options.unit_rows.is_none() {
             check_for_unit_row(&window, &sample, start + 1, options)?;
         }
+        let later_header = sample
+            .later_header(start, options)
+            .filter(|_| guesses_start);
+        if let Some(row) = later_header {
+            notes.push(format!(
+                "{}: this row looks like a header, but was read as data; if the table starts here, \
+                 use --skip-rows {}",
+                window.place(row.line),
+                row.line - 1
+            ));
+        }
 
         let header = if has_header {
             top.values.clone()
@@ -77,6 +92,12 @@ impl Layout {
             Vec::new()
         };
         let mut own = header.clone();
+        if sample.dialect.sheet.is_some() {
+            // A name is wrapped to fit its column, which should not keep it from being typed.
+            for name in &mut own {
+                *name = name.lines().map(str::trim).collect::<Vec<_>>().join(" ");
+            }
+        }
         own.resize(width(top, &sample.rows[start + 1..]), String::new());
         let least_width = own
             .iter()
@@ -107,6 +128,10 @@ impl Layout {
             first_line,
             header,
             least_width,
+            later_header: later_header
+                .or_else(|| wider_header(&sample, start, options))
+                .map(|row| row.line),
+            rows_above_notes: None,
         }))
     }
 
@@ -121,6 +146,13 @@ fn sample(
     options: &ReadOptions,
     notes: &mut Vec<String>,
 ) -> Result<Sample, ReadError> {
+    if let Some(sheet) = &window.input.sheet {
+        let dialect = Dialect::of_sheet(sheet.shape, options);
+        window.skip_to(options.skip_rows.unwrap_or(0).saturating_add(1))?;
+        window.fill(BLOCK_BYTES)?;
+        return best_sample(window, dialect, true, options);
+    }
+
     window.fill(BLOCK_BYTES)?;
     let declared = match *window.text.trim_start_matches('"').as_bytes() {
         [
@@ -155,6 +187,7 @@ fn sample(
         escape: options.escape,
         comment: options.comment,
         trims: !options.keep_spaces,
+        sheet: None,
     };
     let sample = best_sample(window, usual, given.is_some(), options)?;
     if sample.dialect.delimiter != usual.delimiter {
@@ -196,6 +229,7 @@ fn guess_header(
             && years.iter().all(|year| (1900..2100).contains(year))
     });
     let has_header = names_years
+        || (start > 0 && sample.is_header(start, options))
         || sample.labelled_columns(start, options) > 0
         || typed.clone().any(is_unlike_below);
     let place = window.place(top.line);
@@ -236,6 +270,18 @@ fn check_for_unit_row(
         }),
         _ => Ok(()),
     }
+}
+
+/// The first row that is as wide as most, if the table's first row is not and it has only words.
+fn wider_header<'a>(sample: &'a Sample, start: usize, options: &ReadOptions) -> Option<&'a Row> {
+    let (width, count) = sample.common_width()?;
+    let at = sample
+        .rows
+        .iter()
+        .position(|row| row.values.len() == width)?;
+    let row = &sample.rows[at];
+    (at > start && count * 2 > sample.rows.len() - at && !row.has_typed_value(options))
+        .then_some(row)
 }
 
 /// The top row's width, or one more where all rows below it, and it alone not, end in a delimiter.

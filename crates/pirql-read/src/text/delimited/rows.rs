@@ -3,9 +3,11 @@
 use std::mem;
 use std::sync::Arc;
 
+use super::footer::Notes;
 use super::layout::Layout;
 use super::sample::trim_name;
 use super::split::{Splitter, Stop};
+use crate::error::quoted;
 use crate::options::{Ragged, Treatment};
 use crate::text::block::{BLOCK_BYTES, BLOCK_CELLS, Block, Blocks, Cell, Kind};
 use crate::text::decode::Window;
@@ -23,6 +25,8 @@ const TOTALS: &[&str] = &[
     "summe",
     "gesamt",
     "gesamtergebnis",
+    "gesamtsumme",
+    "insgesamt",
     "totale",
     "totaal",
     "total général",
@@ -54,8 +58,17 @@ struct Rules {
     padded: RowCount,
     ragged: RowCount,
     repeated: RowCount,
-    /// The refusal that is due if the latest row turns out to be the last.
-    total: Option<ReadError>,
+    /// The latest row, if it is labelled as a total.
+    total: Option<Total>,
+    /// The latest rows, if they may be notes below the table.
+    notes: Option<Notes>,
+    follows_empty_row: bool,
+}
+
+/// A row with a label such as "Total", and then numbers.
+struct Total {
+    place: Place,
+    label: String,
 }
 
 /// How many rows have some fault, and the line of the first.
@@ -86,6 +99,8 @@ impl DelimitedBlocks {
                 ragged: RowCount::default(),
                 repeated: RowCount::default(),
                 total: None,
+                notes: None,
+                follows_empty_row: false,
             };
             Ok(Self {
                 window,
@@ -94,7 +109,7 @@ impl DelimitedBlocks {
             })
         };
         let Some(footer @ 1..) = options.skip_footer else {
-            return start(u64::MAX);
+            return start(layout.rows_above_notes.unwrap_or(u64::MAX));
         };
         // With every row taken for footer, this only counts them.
         let mut counter = start(0)?;
@@ -151,7 +166,7 @@ impl Blocks for DelimitedBlocks {
         loop {
             self.window.fill(BLOCK_BYTES)?;
             if self.window.text.is_empty() {
-                return self.rules.total.take().map_or(Ok(None), Err);
+                return self.rules.check_end().map(|()| None);
             }
             let block = self.cut(table_width)?;
             if !block.lines.is_empty() {
@@ -205,7 +220,13 @@ impl Blocks for DelimitedBlocks {
                     counted(tally.rows, noun)
                 )
             });
-        notes.collect()
+        notes.chain(rules.closing_notes()).collect()
+    }
+
+    fn rows_above_notes(&self) -> Option<u64> {
+        let notes = self.rules.notes.as_ref()?;
+        let is_news = notes.is_set_off && self.rules.layout.rows_above_notes.is_none();
+        is_news.then_some(notes.rows_above)
     }
 }
 
@@ -223,8 +244,13 @@ impl Rules {
             if self.options.empty_rows.is_none() && (found > 1 || width == 1) {
                 self.empty.add(line);
             }
+            self.follows_empty_row = true;
             return Ok(is_kept && self.seen < self.footer_after);
         }
+        if self.options.skip_footer.is_none() && width > 1 {
+            self.follow_notes(row, line)?;
+        }
+        self.follows_empty_row = false;
         self.seen += 1;
         if self.seen <= self.options.unit_rows.unwrap_or(0) || self.seen > self.footer_after {
             return Ok(false);
@@ -243,6 +269,121 @@ impl Rules {
         Ok(false)
     }
 
+    /// Keeps track of the latest run of rows that may be notes.
+    #[inline]
+    fn follow_notes(&mut self, row: &Splitter, line: u64) -> Result<(), ReadError> {
+        let is_sparse = row.cells.len() < self.layout.least_width
+            || row.cells[1..].iter().all(|cell| cell.is_empty());
+        if !is_sparse {
+            let ragged = self.notes.take().and_then(|notes| notes.ragged);
+            return ragged.map_or(Ok(()), |(line, found)| {
+                Err(self.ragged_error(found, line, None))
+            });
+        }
+
+        let has_data = self.seen > self.options.unit_rows.unwrap_or(0);
+        let is_open = self
+            .notes
+            .as_ref()
+            .is_none_or(|notes| !notes.is_set_off && notes.ragged.is_none());
+        if has_data && is_open {
+            let text = row.value(row.cells[0]);
+            let starting = Notes::starting(text, line, self.seen, self.follows_empty_row);
+            // Rows that are set off are notes, whatever the sparse rows above them are.
+            if starting
+                .as_ref()
+                .is_some_and(|own| own.is_set_off || self.notes.is_none())
+            {
+                self.notes = starting;
+            }
+        }
+        Ok(())
+    }
+
+    /// Refuses a file that ends in a total, or in ragged rows that may or may not be notes.
+    fn check_end(&self) -> Result<(), ReadError> {
+        let rows_below = self
+            .notes
+            .as_ref()
+            .map_or(0, |notes| self.seen - notes.rows_above);
+        if let Some(notes) = &self.notes {
+            if notes.is_set_off && self.layout.rows_above_notes.is_none() {
+                // The file is read again without them.
+                return Ok(());
+            }
+            if let Some((line, found)) = notes.ragged {
+                let rows = rows_below + u64::from(self.total.is_some());
+                return Err(self.ragged_error(found, line, Some(rows)));
+            }
+        }
+        match &self.total {
+            Some(total) if self.options.skip_footer.is_none() => Err(ReadError::TotalRow {
+                place: total.place.clone(),
+                value: total.label.clone(),
+                rows_below,
+            }),
+            _ => Ok(()),
+        }
+    }
+
+    /// What there is to tell of the rows at the file's end, and of the rows that were left out.
+    fn closing_notes(&self) -> Vec<String> {
+        let mut told = Vec::new();
+        if let Some(notes) = &self.notes {
+            let place = Place::line(&self.file.path, notes.first_line);
+            let rows = self.seen - notes.rows_above;
+            let what = format!(
+                "{} from here on, starting with {}",
+                counted(rows, "row"),
+                quoted(&notes.opening)
+            );
+            told.push(if notes.is_set_off {
+                format!("{place}: left out {what}, as notes below the table; --skip-footer N sets how many")
+            } else {
+                format!("{place}: read {what}, as data; if they are notes, use --skip-footer {rows}")
+            });
+        }
+        if let (Some(total), Some(rows @ 1..)) = (&self.total, self.options.skip_footer) {
+            told.push(format!(
+                "{}: the last row that was read is labelled {}; if it is a sum, use --skip-footer {}",
+                total.place,
+                quoted(&total.label),
+                rows.saturating_add(1)
+            ));
+        }
+        if self.ragged.rows * 2 > self.seen {
+            told.push(format!(
+                "{}: --ragged-rows skip left out most rows, so results will be wrong if they are the \
+                 table; --skip-rows N passes over titles, and --delimiter sets how fields are split",
+                self.file
+            ));
+        }
+        told
+    }
+
+    /// The error for a ragged row. It is in the last `footer` rows, if those may be notes.
+    fn ragged_error(&self, found: usize, line: u64, footer: Option<u64>) -> ReadError {
+        let expected = self.layout.names.len();
+        let first_advice = match (footer, self.layout.later_header) {
+            (Some(rows), _) => format!("--skip-footer {rows} if the table ends above this"),
+            (None, Some(header)) => {
+                format!(
+                    "--skip-rows {} if the header is on line {header}",
+                    header - 1
+                )
+            }
+            (None, None) => {
+                "--skip-rows N or --skip-footer N for text above or below the table".to_owned()
+            }
+        };
+        ReadError::Ragged {
+            place: self.place(line, found.min(expected)),
+            expected,
+            found,
+            first_advice,
+        }
+    }
+
     fn keeps_ragged(&mut self, found: usize, line: u64) -> Result<bool, ReadError> {
         let expected = self.layout.names.len();
         match self.options.ragged_rows {
@@ -254,13 +395,10 @@ impl Rules {
                     limit: MAX_COLUMNS,
                 });
             }
-            _ => {
-                return Err(ReadError::Ragged {
-                    place: self.place(line, found.min(expected)),
-                    expected,
-                    found,
-                });
-            }
+            _ => match &mut self.notes {
+                Some(notes) => _ = notes.ragged.get_or_insert((line, found)),
+                None => return Err(self.ragged_error(found, line, None)),
+            },
         }
         Ok(self.options.ragged_rows == Some(Ragged::Pad))
     }
@@ -281,8 +419,8 @@ impl Rules {
                 .all(|(name, &cell)| trim_name(row.value(cell)) == name)
     }
 
-    /// The refusal for a block whose last row is a label such as "Total" and then numbers.
-    fn total_row(&self, block: &Block) -> Option<ReadError> {
+    /// A block's last row, if it is a label such as "Total" and then numbers.
+    fn total_row(&self, block: &Block) -> Option<Total> {
         let last = block
             .columns
             .iter()
@@ -290,14 +428,13 @@ impl Rules {
             .map(|&cell| block.value(cell).trim());
         let mut values = last.enumerate().filter(|(_, value)| !value.is_empty());
         let (column, label) = values.next()?;
-        let is_total = self.options.skip_footer.is_none()
-            && self.seen > 2
+        let is_total = self.seen.min(self.footer_after) > 2
             && TOTALS.contains(&label.trim_end_matches(':').to_lowercase().as_str())
             && values.any(|(_, value)| look(value, &self.options) == Look::Number);
         let place = self.place(*block.lines.last()?, column);
-        is_total.then(|| ReadError::TotalRow {
+        is_total.then(|| Total {
             place,
-            value: label.to_owned(),
+            label: label.to_owned(),
         })
     }
 

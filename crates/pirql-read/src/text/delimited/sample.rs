@@ -82,39 +82,6 @@ impl Sample {
             .map(|(n, _, w)| (w, n))
     }
 
-    /// The first row of the table: the rows above it are titles and export details.
-    ///
-    /// It takes good evidence to pass over a row, since the alternative is only a clear refusal.
-    pub(super) fn table_start(&self, options: &ReadOptions) -> usize {
-        const MOST_TITLES: usize = 50;
-        let width = self.common_width().map_or(1, |(width, _)| width);
-        let fills_width = |row: &Row| row.values.len() >= width && row.filled() * 2 > width;
-        for start in 1..self.rows.len().min(MOST_TITLES) {
-            let (above, row) = (&self.rows[..start], &self.rows[start]);
-            let is_title = |row: &Row| width > 1 && row.filled() == 1 && !row.values[0].is_empty();
-            let is_comment =
-                |row: &Row| row.values[0].starts_with('#') && row.values.len() != width;
-            let heads =
-                || !row.has_typed_value(options) && self.labelled_columns(start, options) > 0;
-            let is_start = if !fills_width(row) {
-                false
-            } else if above.iter().all(|row| is_title(row) || is_comment(row)) {
-                let is_padded = above.iter().all(|row| row.values.len() == width);
-                heads() || above.iter().all(is_comment) || (row.follows_empty_row && !is_padded)
-            } else if row.follows_empty_row && !above.iter().any(fills_width) {
-                !row.has_typed_value(options)
-            } else {
-                // Two columns of details look like a table, but not like the one below them.
-                let is_unlike = |row: &Row| width == 2 && !row.has_typed_value(options);
-                row.follows_empty_row && heads() && above.len() > 1 && above.iter().all(is_unlike)
-            };
-            if is_start {
-                return start;
-            }
-        }
-        0
-    }
-
     /// The number of columns in which row `at` has text, and the rows below only numbers or dates.
     pub(super) fn labelled_columns(&self, at: usize, options: &ReadOptions) -> usize {
         let values = self.rows[at].values.iter().enumerate();

@@ -3,9 +3,11 @@
 //! The `csv` crate does not serve here. It accepts a quote that is never closed, which swallows the
 //! rows after it; it forgets which fields were quoted; and it counts no lines that end in CR.
 
+use crate::ReadOptions;
 use crate::text::block::{Cell, Kind};
 use crate::text::decode::{line_breaks, next_line};
 use crate::union::MAX_COLUMNS;
+use crate::workbook::{LINE_BREAK, Shape};
 
 /// The characters that give a file its structure. All are ASCII.
 #[derive(Clone, Copy, Debug)]
@@ -15,6 +17,22 @@ pub(super) struct Dialect {
     pub(super) escape: Option<u8>,
     pub(super) comment: Option<u8>,
     pub(super) trims: bool,
+    /// Where the cells lie, if the text is the rows of a workbook's sheet.
+    pub(super) sheet: Option<Shape>,
+}
+
+impl Dialect {
+    /// The dialect in which a sheet's rows are spooled.
+    pub(super) fn of_sheet(shape: Shape, options: &ReadOptions) -> Self {
+        Self {
+            delimiter: b',',
+            quote: Some(b'"'),
+            escape: None,
+            comment: None,
+            trims: !options.keep_spaces,
+            sheet: Some(shape),
+        }
+    }
 }
 
 /// Why a row was not split.
@@ -82,7 +100,35 @@ impl<'a> Splitter<'a> {
         }
         self.at = next_line(bytes, at, self.is_last).ok_or(Stop::Incomplete)?;
         self.line += breaks;
+        if let Some(shape) = self.dialect.sheet
+            && !self.is_empty_row()
+        {
+            self.restore_sheet_row(shape);
+        }
         Ok(())
+    }
+
+    /// Gives a spooled row the width of its sheet, and its cells their kinds and line breaks.
+    fn restore_sheet_row(&mut self, shape: Shape) {
+        self.cells.resize(shape.end_column, Cell::ABSENT);
+        self.cells.drain(..shape.first_column);
+        for at in 0..self.cells.len() {
+            let mut cell = self.cells[at];
+            if cell.kind == Kind::Bare && !cell.is_empty() {
+                cell.kind = Kind::Literal;
+            } else if cell.kind == Kind::Quoted {
+                if self.value(cell).contains(LINE_BREAK) {
+                    let text = self.value(cell).replace(LINE_BREAK, "\n");
+                    let start = self.unescaped.len();
+                    self.unescaped.push_str(&text);
+                    cell = Cell::unescaped(&self.unescaped, start, Kind::Quoted);
+                }
+                if self.dialect.trims {
+                    cell = cell.trimmed(self.value(cell));
+                }
+            }
+            self.cells[at] = cell;
+        }
     }
 
     #[inline(always)]

@@ -1,4 +1,4 @@
-//! Turns the failures of the Parquet and Arrow decoders, panics included, into errors.
+//! Turns the failures of the decoders of binary formats, panics included, into errors.
 
 use std::cell::Cell;
 use std::fmt::Display;
