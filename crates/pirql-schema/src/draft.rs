@@ -11,7 +11,7 @@ use datafusion::logical_expr::{Expr, ident};
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::sql::unparser::Unparser;
 use pirql_build::design::{
-    Computed, FoldDesign, ForeignKeyDesign, IndexDesign, Reads, TableDesign, View,
+    Batches, Computed, FoldDesign, ForeignKeyDesign, IndexDesign, Reads, TableDesign, View,
 };
 use pirql_compiler::bind::Namespace;
 use pirql_compiler::evaluate::Evaluator;
@@ -150,6 +150,12 @@ impl Draft {
         }
     }
 
+    /// The records from the start, with the columns as they are stored.
+    pub(crate) fn batches(&self, runner: &Runner) -> Batches {
+        let input = self.input.batches(self.name.clone(), runner);
+        self.flat.batches(input)
+    }
+
     pub(crate) fn design(
         &self,
         foreign_keys: Vec<ForeignKeyDesign>,
@@ -162,9 +168,7 @@ impl Draft {
             name: self.name.clone(),
             schema: Arc::clone(&self.flat.schema),
             remarks: self.remarks.clone(),
-            batches: self
-                .flat
-                .batches(self.input.batches(self.name.clone(), runner)),
+            batches: self.batches(runner),
             computed,
             foreign_keys,
             joined: self.joined.clone(),

@@ -98,15 +98,14 @@ fn alike_columns(drafts: [&Draft; 2], definitions: [&Definition; 2]) -> Option<[
     let one = input_column(drafts[0], definitions[0])?;
     let other = input_column(drafts[1], definitions[1])?;
     let is_alike = are_alike(
-        drafts[0].input.schema().field(one.place).data_type(),
-        drafts[1].input.schema().field(other.place).data_type(),
+        drafts[0].flat.schema.field(one.place).data_type(),
+        drafts[1].flat.schema.field(other.place).data_type(),
     );
     is_alike.then_some([one, other])
 }
 
 fn input_column(draft: &Draft, definition: &Definition) -> Option<InputColumn> {
-    let schema = draft.input.schema();
-    let mut fields = schema.fields().iter();
+    let mut fields = draft.flat.schema.fields().iter();
     let place = fields.position(|field| Definition::of_column(field.name()) == *definition)?;
     Some(InputColumn {
         place,
@@ -121,7 +120,7 @@ fn input_column(draft: &Draft, definition: &Definition) -> Option<InputColumn> {
 fn is_unique(draft: &Draft, places: &BTreeSet<usize>, runner: &Runner) -> bool {
     // Two keys with one hash would pass for a duplicate. That only leaves the join to the client.
     let mut seen = HashSet::new();
-    for batch in draft.input.batches(draft.name.clone(), runner) {
+    for batch in draft.batches(runner) {
         let Some(hashes) = batch.ok().and_then(|batch| key_hashes(&batch, places)) else {
             return false;
         };

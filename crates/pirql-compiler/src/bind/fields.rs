@@ -2,9 +2,8 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use arrow::datatypes::{DataType, Fields};
 use datafusion::sql::sqlparser::ast::{self, Expr, Ident, TableFactor};
-use pirql_values::structs::{Leaf, leaves};
+use pirql_values::structs::leaves;
 
 use super::namespace::{Namespace, resolve};
 use crate::syntax::{Node, walk, walk_expressions};
@@ -23,10 +22,7 @@ pub(super) fn join_paths(query: &mut ast::Query, namespace: &Namespace) {
             if let Some(source) = namespace.find(&own.value) {
                 let schema = source.schema();
                 for leaf in leaves(schema.fields()) {
-                    columns.insert(
-                        leaf.field.name().clone(),
-                        names_along(&leaf, schema.fields()),
-                    );
+                    columns.insert(leaf.field.name().clone(), leaf.names(schema.fields()));
                 }
             }
             let known_as = alias.as_ref().map_or(own, |alias| &alias.name);
@@ -66,19 +62,6 @@ pub(super) fn join_paths(query: &mut ast::Query, namespace: &Namespace) {
             *expr = joined;
         }
     });
-}
-
-/// The name of a leaf's column, and then that of each field on the way to it.
-fn names_along(leaf: &Leaf, mut fields: &Fields) -> Vec<String> {
-    let mut names = Vec::new();
-    for &position in &leaf.path {
-        let field = &fields[position];
-        names.push(field.name().clone());
-        if let DataType::Struct(inner) = field.data_type() {
-            fields = inner;
-        }
-    }
-    names
 }
 
 /// The names that a statement can see.
