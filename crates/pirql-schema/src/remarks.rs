@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
-use datafusion::logical_expr::LogicalPlan;
+use datafusion::logical_expr::{Expr, LogicalPlan};
 use pirql_compiler::bind::{Namespace, distant_columns};
 use pirql_protocol::catalog::{Remark, RemarkKind};
 use pirql_values::instants::{can_be_distant, has_distant};
@@ -18,7 +18,40 @@ pub(crate) fn of_input(input: &Input, namespace: &Namespace) -> Vec<Remark> {
     match input {
         Input::File(source) => source.remarks().to_vec(),
         Input::Batches(batches) => of_batches(batches),
-        Input::Query(plan) => of_query(plan, namespace),
+        Input::Query(plan) => of_made_table(plan, namespace),
+    }
+}
+
+/// The remarks on a table that a query makes.
+///
+/// A reason quotes a value of the query's input, and every client reads the catalog. A query that
+/// filters or masks a column may be there to keep that very value out, so it is not quoted then.
+pub(crate) fn of_made_table(plan: &LogicalPlan, namespace: &Namespace) -> Vec<Remark> {
+    let mut remarks = of_query(plan, namespace);
+    for remark in &mut remarks {
+        let without_value = match remark.kind {
+            RemarkKind::Codes => "its input has codes that a number would not keep whole",
+            RemarkKind::Untyped => "some value of its input is unlike the others",
+            _ => continue,
+        };
+        if !keeps_every_value(plan, &remark.column) {
+            remark.reason = format!("{without_value}; the build's notes name it, and the option");
+        }
+    }
+    remarks
+}
+
+/// Whether a query's column is the whole of one table's column with that name, unchanged.
+fn keeps_every_value(plan: &LogicalPlan, name: &str) -> bool {
+    match plan {
+        LogicalPlan::TableScan(scan) => scan.source.get_logical_plan().is_none(),
+        LogicalPlan::SubqueryAlias(alias) => keeps_every_value(&alias.input, name),
+        LogicalPlan::Projection(projection) => {
+            let mut outputs = projection.expr.iter();
+            outputs.any(|output| matches!(output, Expr::Column(column) if column.name == name))
+                && keeps_every_value(&projection.input, name)
+        }
+        _ => false,
     }
 }
 

@@ -59,10 +59,10 @@ pub(crate) fn create_external(
     }
 
     let source = schema.open(&folder.join(location), &options)?;
-    let remarks = source.remarks().to_vec();
+    let mut remarks = source.remarks().to_vec();
     let mut input = Input::File(source);
     if has_columns {
-        input = cast_to(&input, &declared, &remarks)?;
+        (input, remarks) = cast_to(&input, &declared, &remarks)?;
     }
     add_or_replace(
         schema,
@@ -82,7 +82,7 @@ pub(crate) fn create(schema: &mut Declarations, create: CreateTable) -> Result<(
         ));
     };
     let plan = bind_as_written(*query, &schema.plaintext, &[])?;
-    let remarks = remarks::of_query(&plan, &schema.plaintext);
+    let remarks = remarks::of_made_table(&plan, &schema.plaintext);
     add_or_replace(
         schema,
         name_of(&create.name),
@@ -147,16 +147,23 @@ fn text_type(data_type: &DataType) -> Option<String> {
 }
 
 /// A query that picks the declared columns from a file by name, and casts each to its type.
-fn cast_to(file: &Input, declared: &Schema, remarks: &[Remark]) -> Result<Input> {
+///
+/// It comes with the remarks that still hold. Those on the file's other columns quote values which
+/// are not to be stored.
+fn cast_to(file: &Input, declared: &Schema, remarks: &[Remark]) -> Result<(Input, Vec<Remark>)> {
     let found = file.schema();
     let names = found.fields().iter().map(|field| field.name().as_str());
     let mut columns = Vec::new();
+    let mut kept = Vec::new();
     for field in declared.fields() {
         let Some(place) = resolve(field.name(), names.clone()) else {
             return Err(unknown("column", field.name(), names, None));
         };
         let name = found.field(place).name();
         let is_distant = remarks.contains(&Remark::new(name, RemarkKind::Distant, ""));
+        if is_distant {
+            kept.push(Remark::new(field.name(), RemarkKind::Distant, ""));
+        }
         let data_type = match field.data_type() {
             // TIMESTAMP means nanoseconds, which end in 2262.
             DataType::Timestamp(TimeUnit::Nanosecond, zone) if is_distant => {
@@ -171,5 +178,5 @@ fn cast_to(file: &Input, declared: &Schema, remarks: &[Remark]) -> Result<Input>
     let scan =
         LogicalPlanBuilder::scan("file", provider_as_source(file.provider()?), None).or_error()?;
     let plan = scan.project(columns).or_error()?.build().or_error()?;
-    Ok(Input::Query(plan.into()))
+    Ok((Input::Query(plan.into()), kept))
 }

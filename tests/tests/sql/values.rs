@@ -221,6 +221,34 @@ async fn ordering_text_that_is_nearly_all_numbers_warns() {
 }
 
 #[tokio::test]
+async fn the_catalog_quotes_no_value_that_a_schema_keeps_out() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("staff.json");
+    let text = r#"{"team": 1, "badge": "0731"} {"team": 2, "badge": "0954"}"#;
+    fs::write(&file, text).unwrap();
+    let source = format!("STORED AS JSON LOCATION '{}'", file.display());
+    let made = |query: &str| {
+        format!("CREATE EXTERNAL TABLE raw {source}; CREATE TABLE t AS {query}; DROP TABLE raw")
+    };
+
+    for (schema, is_quoted) in [
+        (made("SELECT * FROM raw"), true),
+        (made("SELECT * FROM raw WHERE team = 2"), false),
+        (made("SELECT left(badge, 1) AS badge FROM raw"), false),
+        (
+            format!("CREATE EXTERNAL TABLE t (team INT) {source}"),
+            false,
+        ),
+    ] {
+        let out = folder.path().join("db");
+        let builder = Builder::new().schema(&schema);
+        builder.build_into(&out).await.unwrap();
+        let catalog = fs::read_to_string(out.join("catalog.json")).unwrap();
+        assert_eq!(catalog.contains("'0731'"), is_quoted, "{schema}");
+    }
+}
+
+#[tokio::test]
 async fn no_message_prints_a_syntax_tree() {
     let client = people().build().await.unwrap().client();
     let sql = "SELECT COUNT(*) FROM people GROUP BY home.city COLLATE NOCASE";

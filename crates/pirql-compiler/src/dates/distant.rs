@@ -40,16 +40,9 @@ impl Distant {
     /// Notes the distant columns of a node, after those of its inputs and subqueries.
     pub(super) fn follow(&mut self, node: &LogicalPlan, namespace: &Namespace) {
         match node {
-            LogicalPlan::TableScan(scan) => {
-                for remark in namespace.remarks(scan.table_name.table()) {
-                    if remark.kind == RemarkKind::Distant {
-                        self.names.insert(remark.column.clone());
-                        // A build's own queries see a field only through its struct.
-                        let outermost = remark.column.split('.').next();
-                        self.names.extend(outermost.map(str::to_owned));
-                    }
-                }
-            }
+            LogicalPlan::TableScan(scan) => self.add_table(scan.table_name.table(), namespace),
+            // In a build, DataFusion puts the query that makes a table in the place of its scan.
+            LogicalPlan::SubqueryAlias(alias) => self.add_table(alias.alias.table(), namespace),
             LogicalPlan::Projection(projection) => self.add_outputs(&projection.expr),
             LogicalPlan::Window(window) => self.add_outputs(&window.window_expr),
             LogicalPlan::Aggregate(aggregate) => {
@@ -99,6 +92,17 @@ impl Distant {
     pub(super) fn is_at(&self, schema: &DFSchema, place: usize) -> bool {
         let field = schema.fields().get(place);
         field.is_some_and(|field| self.names.contains(field.name()))
+    }
+
+    fn add_table(&mut self, table: &str, namespace: &Namespace) {
+        for remark in namespace.remarks(table) {
+            if remark.kind == RemarkKind::Distant {
+                self.names.insert(remark.column.clone());
+                // A build's own queries see a field only through its struct.
+                let outermost = remark.column.split('.').next();
+                self.names.extend(outermost.map(str::to_owned));
+            }
+        }
     }
 
     fn add_outputs(&mut self, outputs: &[Expr]) {
