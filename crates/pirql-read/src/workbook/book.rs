@@ -4,11 +4,13 @@ use std::fs::File;
 use std::io::{self, BufReader, Seek};
 
 use calamine::{
-    Data, DataRef, Dimensions, Ods, OdsError, Reader, SheetType, SheetVisible, Sheets, Xls,
-    XlsError, Xlsb, Xlsx, XlsxError,
+    Data, Dimensions, Ods, OdsError, Reader, SheetType, SheetVisible, Sheets, Xls, XlsError, Xlsb,
+    Xlsx, XlsxError,
 };
 use pirql_values::wording::counted;
 
+use super::cell::cell_name;
+use super::formulas::Formulas;
 use super::spool::{Sheet, Spool};
 use crate::error::{argument, quoted};
 use crate::format::{COMPOUND_FILE, Format};
@@ -27,7 +29,7 @@ pub(crate) fn sheets(
     let mut book = open(input)?;
     let mut sheets = Vec::new();
     for name in chosen(&book, input, options, notes)? {
-        match read(&mut book, &name, input)? {
+        match read(&mut book, &name, input, options)? {
             Some(sheet) => sheets.push(input.of_sheet(sheet)),
             None if options.sheets.is_empty() => {}
             None => {
@@ -171,7 +173,12 @@ fn listed<'a>(names: impl Iterator<Item = &'a str>) -> String {
 }
 
 /// Spools one sheet. It is `None` if it has no value.
-fn read(book: &mut Book, name: &str, input: &Input) -> Result<Option<Sheet>, ReadError> {
+fn read(
+    book: &mut Book,
+    name: &str,
+    input: &Input,
+    options: &ReadOptions,
+) -> Result<Option<Sheet>, ReadError> {
     let place = Place::file(&input.sheet_path(name));
     let mut spool = Spool::new(input, place.clone())?;
     let mut notes = Vec::new();
@@ -179,20 +186,14 @@ fn read(book: &mut Book, name: &str, input: &Input) -> Result<Option<Sheet>, Rea
     if let Sheets::Xlsx(xlsx) = book {
         // Only this kind can be streamed, and only it can be large.
         let mut cells = guarded(input, || xlsx.worksheet_cells_reader(name))?;
-        let mut uncomputed = None;
+        let mut formulas = Formulas::default();
         while let Some(cell) = guarded(input, || cells.next_cell_with_formula_metadata())? {
-            if cell.formula.is_some() && cell.value == DataRef::Empty {
-                uncomputed.get_or_insert(cell.pos);
+            if let Some(formula) = &cell.formula {
+                formulas.add(cell.pos, formula, &cell.value);
             }
             spool.add(cell.pos, &Data::from(cell.value))?;
         }
-        notes.extend(uncomputed.map(|cell| {
-            format!(
-                "{place}: formulas such as the one in {} have no stored result, and were read as \
-                 NULL; open the workbook in a spreadsheet and save it, which computes them",
-                cell_name(cell)
-            )
-        }));
+        notes = formulas.notes(&place, options);
     } else {
         let range = guarded(input, || book.worksheet_range(name))?;
         let (top, left) = range.start().unwrap_or_default();
@@ -221,15 +222,4 @@ fn merged_cells(book: &mut Book, name: &str, input: &Input) -> Result<Vec<Dimens
         Sheets::Xls(book) => guarded(input, || book.merge_cells_by_sheet_name(name)),
         _ => Ok(Vec::new()),
     }
-}
-
-/// A cell as spreadsheets name it, such as `AB12`, given its row and its column from 0.
-fn cell_name((row, column): (u32, u32)) -> String {
-    let mut name = (u64::from(row) + 1).to_string();
-    let mut rest = u64::from(column) + 1;
-    while rest > 0 {
-        name.insert(0, char::from(b'A' + ((rest - 1) % 26) as u8));
-        rest = (rest - 1) / 26;
-    }
-    name
 }

@@ -1,4 +1,4 @@
-//! Spells a sheet's cell as a field of delimited text. Only text cells are quoted.
+//! Spells a cell's name, and its value as a field of delimited text. Only text cells are quoted.
 
 use std::fmt::Write;
 
@@ -26,6 +26,22 @@ pub(super) fn write_field(cell: &Data, row: &mut String) {
         Data::String(text) | Data::DurationIso(text) => write_text(text, row),
         Data::Error(error) => write_text(&error.to_string(), row),
     };
+}
+
+/// A cell as spreadsheets name it, such as `AB12`, given its row and its column from 0.
+pub(super) fn cell_name((row, column): (u32, u32)) -> String {
+    format!("{}{}", column_name(column), u64::from(row) + 1)
+}
+
+/// The letters of a column, given its place from 0.
+pub(super) fn column_name(column: u32) -> String {
+    let mut name = String::new();
+    let mut rest = u64::from(column) + 1;
+    while rest > 0 {
+        name.insert(0, char::from(b'A' + ((rest - 1) % 26) as u8));
+        rest = (rest - 1) / 26;
+    }
+    name
 }
 
 fn write_text(text: &str, row: &mut String) -> std::fmt::Result {

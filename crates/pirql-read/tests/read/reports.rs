@@ -56,6 +56,16 @@ fn details_as_wide_as_the_table_get_the_option_that_skips_them() {
 }
 
 #[test]
+fn details_above_data_with_no_header_get_the_options_that_skip_them() {
+    let text = "Title,Prices\nSeries,D7\nUnit,%\nReleased,2024-07-17\nNotes,\n1989,5.2\n1990,7\n";
+    let advice = ["line 6", "--skip-rows 5", "--unit-rows 4"];
+    csv(text, &[]).unwrap().noting(&advice);
+    for option in [("skip-rows", "5"), ("unit-rows", "4")] {
+        assert_eq!(csv(text, &[option]).unwrap().values(1), ["5.2", "7.0"]);
+    }
+}
+
+#[test]
 fn the_first_advice_on_a_ragged_row_loses_no_data() {
     let text = "Staff\nname,town\nAnn,Ulm\nBo,Ayr\nCy,Bath\n";
     assert_refused(csv(text, &[]), &["found 2; use --skip-rows 1 if"]);

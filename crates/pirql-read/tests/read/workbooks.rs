@@ -1,7 +1,7 @@
 //! Excel and OpenDocument workbooks.
 
 use pirql_read::{ReadOptions, Source};
-use rust_xlsxwriter::{ExcelDateTime, Format, Workbook, Worksheet};
+use rust_xlsxwriter::{ExcelDateTime, Format, Formula, Workbook, Worksheet};
 use tempfile::TempDir;
 
 use crate::support::{assert_refused, file, fixture, read, write};
@@ -221,6 +221,30 @@ fn cells_that_are_merged_down_are_pointed_out() {
         .unwrap();
     let table = file("t.xlsx", book.save_to_buffer().unwrap(), &[]).unwrap();
     assert_eq!(table.noting(&["A2:A3"]).values(0), ["North", "∅"]);
+}
+
+#[test]
+fn formulas_that_would_mislead_are_pointed_out() {
+    let notes_on = |formulas: &[(u32, &str, &str)]| {
+        let mut book = Workbook::new();
+        let sheet = book.add_worksheet();
+        fill(sheet, (0, 0), &[&["k", "n"], &["a", "1"], &["b", "2"]]);
+        for &(row, formula, result) in formulas {
+            let formula = Formula::new(formula).set_result(result);
+            sheet.write_formula(row, 1, formula).unwrap();
+        }
+        let table = file("t.xlsx", book.save_to_buffer().unwrap(), &[]).unwrap();
+        table.notes.join("\n")
+    };
+
+    for total in ["SUM(B2:B3)", "SUM($B$2:$B$3)", "SUBTOTAL(109,Table1[n])"] {
+        let notes = notes_on(&[(3, total, "3")]);
+        assert!(notes.contains("B4 sums its own column"), "{notes}");
+    }
+    let subtotals = [(3, "SUBTOTAL(9,B2:B3)", "3"), (4, "SUM(B2:B3)", "3")];
+    assert!(notes_on(&subtotals).contains("remove the subtotals"));
+    assert!(notes_on(&[(3, "B3*2", "0")]).contains("the stored result 0"));
+    assert_eq!(notes_on(&[(3, "SUM(C4:D4)", "5"), (4, "B2-1", "0")]), "");
 }
 
 #[test]

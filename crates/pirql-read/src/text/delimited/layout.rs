@@ -84,6 +84,18 @@ impl Layout {
                 window.place(row.line),
                 row.line - 1
             ));
+        } else if guesses_start
+            && options.unit_rows.is_none()
+            && let Some(at) = sample.data_below_details(start, options)
+        {
+            let line = sample.rows[at].line;
+            notes.push(format!(
+                "{}: numbers start here, below rows of words that were read as data; if those are \
+                 details, use --skip-rows {}, or --unit-rows {} to keep the header",
+                window.place(line),
+                line - 1,
+                at - start - 1
+            ));
         }
 
         let header = if has_header {

@@ -36,6 +36,41 @@ impl Sample {
         Some(&self.rows[at])
     }
 
+    /// The first row of data, if several rows of details lie between it and the table's first row.
+    ///
+    /// Such details have no header below them: `Unit,%` and `Release date,...`, and then `1989,5.2`.
+    pub(super) fn data_below_details(&self, start: usize, options: &ReadOptions) -> Option<usize> {
+        let columns = 0..self.rows[start].values.len();
+        let end = columns
+            .filter_map(|column| self.end_of_words(start, column, options))
+            .max()?;
+
+        // The last details may have no value, as `Notes,` has none.
+        let mut below = self.rows[end..].iter();
+        let typed = end + below.position(|row| row.has_typed_value(options))?;
+        let has_typed_label = look(&self.rows[typed].values[0], options).is_typed();
+        Some(if has_typed_label { typed } else { end })
+    }
+
+    /// The row from which a column has only numbers, if it has words and no number above that.
+    fn end_of_words(&self, start: usize, column: usize, options: &ReadOptions) -> Option<usize> {
+        let mut words = 0;
+        let mut numbers = 0;
+        let mut end = start;
+        for (at, row) in self.rows.iter().enumerate().skip(start + 1) {
+            match row.values.get(column).map(|value| look(value, options)) {
+                None | Some(Look::Missing) => {}
+                Some(Look::Number) => numbers += 1,
+                Some(_) if numbers > 0 || at >= MOST_TITLES => return None,
+                Some(_) => {
+                    words += 1;
+                    end = at + 1;
+                }
+            }
+        }
+        (words > 1 && numbers > 1).then_some(end)
+    }
+
     /// Whether a row below titles is a header, even if it has numbers or leaves names out.
     pub(super) fn is_header(&self, at: usize, options: &ReadOptions) -> bool {
         self.labels_numbers(at, options) || self.names_periods(at, options) || self.has_stub(at)
