@@ -55,7 +55,8 @@ pub fn invalid(error: DataFusionError) -> Error {
         DataFusionError::NotImplemented(what)
             if what.contains("RawFieldAccessExpr") || what.contains("nested_expressions") =>
         {
-            let message = "lists and their functions are not supported; use IN (...), or NTH_VALUE";
+            let message = "lists and their functions are not supported; use IN (...) or NTH_VALUE, \
+                           and write a struct's field as address.city";
             raise::sql_at(message, at)
         }
         DataFusionError::NotImplemented(what) => {

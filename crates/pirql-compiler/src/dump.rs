@@ -4,6 +4,9 @@
 ///
 /// `Unsupported ast node: MatchAgainst { columns: ... }` becomes `Unsupported: MATCH AGAINST`.
 pub(crate) fn without_dump(message: &str) -> String {
+    if let Some((what, _)) = message.split_once(" not supported by ExprPlanner: [") {
+        return as_words(what);
+    }
     let Some(start) = dump_start(message) else {
         if let Some((lead, option)) = message.split_once(" Some(")
             && message.starts_with("Unsupported")

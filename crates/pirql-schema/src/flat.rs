@@ -98,7 +98,8 @@ fn struct_remarks(input: &Schema, kept: &[Leaf]) -> Vec<Remark> {
     for (position, column) in input.fields().iter().enumerate() {
         let own = kept
             .iter()
-            .filter(|leaf| leaf.path.len() > 1 && leaf.path[0] == position);
+            .filter(|leaf| leaf.path.len() > 1 && leaf.path[0] == position)
+            .filter(|leaf| values::is_storable(leaf.field.data_type()));
         let mut names: Vec<&str> = own.map(|leaf| leaf.field.name().as_str()).collect();
         if names.is_empty() {
             continue;

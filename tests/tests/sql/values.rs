@@ -136,6 +136,8 @@ async fn a_column_that_was_left_out_is_not_called_unknown() {
         let sql = format!("SELECT COUNT({column}) FROM people");
         assert_says(refusal(&client, &sql).await, &parts);
     }
+    let sql = "SELECT city FROM (SELECT home.city FROM people)";
+    assert_says(refusal(&client, sql).await, &["no column named city"]);
     let failure = people().index("tags").build().await.unwrap_err();
     assert_says(failure, &["left column tags out"]);
 }

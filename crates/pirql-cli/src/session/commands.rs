@@ -86,7 +86,7 @@ impl Printer {
         let format = self.format;
         if format == Format::Xlsx {
             for table in tables {
-                self.print(&describe::columns(description, table), Kind::Listing)?;
+                self.print(&describe::columns(&description, table), Kind::Listing)?;
             }
             return Ok(());
         }

@@ -66,7 +66,8 @@ fn left_out(
     walk_expressions(query, |expr| {
         if let ast::Expr::CompoundIdentifier(path) = expr {
             let parts: Vec<String> = path.iter().map(|part| part.value.to_lowercase()).collect();
-            if parts.join(".").ends_with(&name) {
+            let whole = parts.join(".");
+            if whole.ends_with(&name) && !is_column(&whole, tables, namespace) {
                 for end in (1..=parts.len()).rev() {
                     candidates.extend((0..end.min(2)).map(|start| parts[start..end].join(".")));
                 }
@@ -83,6 +84,16 @@ fn left_out(
         }
     }
     None
+}
+
+/// Whether one of the tables has a column with this name.
+fn is_column(name: &str, tables: &[String], namespace: &Namespace) -> bool {
+    let mut sources = tables.iter().filter_map(|table| namespace.find(table));
+    sources.any(|source| {
+        let schema = source.schema();
+        let names = schema.fields().iter().map(|field| field.name().as_str());
+        resolve(name, names).is_some()
+    })
 }
 
 /// The error for naming a column, if the build left it out of the table.

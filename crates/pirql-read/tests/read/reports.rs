@@ -91,6 +91,7 @@ fn notes_that_are_set_off_from_the_table_are_left_out() {
         ",\n,\nData from database: Indicators,\nLast Updated: 03/28/2024,\n",
         "__________\n\"Figures from 2011\non are new.\"\n© The office\n",
         "Source: our own books\n",
+        "\nSymbol legend:\n.. not available\n",
     ] {
         let read = csv(format!("{table}{notes}"), &[]).unwrap();
         let read = read.noting(&["as notes below the table", "--skip-footer"]);

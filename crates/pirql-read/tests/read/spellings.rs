@@ -120,3 +120,14 @@ fn remarks_say_why_a_column_is_text_and_name_no_file() {
             .all(|own| !own.reason.contains("t.csv"))
     );
 }
+
+#[test]
+fn letters_that_give_a_sign_or_a_scale_are_no_flags() {
+    for odd in ["10.00 CR", "2.5 M", "3 bn"] {
+        let text = format!("v\n1.5\n{odd}\n4\n");
+        let notes = csv(&text, &[]).unwrap().notes.join("\n");
+        assert!(notes.contains(odd) && !notes.contains("--nu"), "{notes}");
+        let dropping = csv(&text, &[("number-flags", "drop")]).unwrap();
+        assert_eq!(dropping.values(0), ["1.5", odd, "4"]);
+    }
+}

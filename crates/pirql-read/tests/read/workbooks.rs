@@ -68,12 +68,13 @@ fn cells_keep_their_kinds() {
         ("delimiter", ";"),
         ("encoding", "gbk"),
     ];
-    let table = file("t.xlsx", workbook(&[("Data", rows)]), &options).unwrap();
+    let content = workbook(&[("Data", rows)]);
+    let plainly = file("t.xlsx", &content, &[]).unwrap();
+    plainly.noting(&["t.xlsx[Data], line 2, column code", "text cells"]);
+    let table = file("t.xlsx", &content, &options).unwrap();
     assert_eq!(table.name, "t");
     assert_eq!(
-        table
-            .noting(&["t.xlsx[Data], line 2, column code", "text cells"])
-            .columns(),
+        table.columns(),
         [
             "code Utf8: 250.1|250.10",
             "day Date32: 2024-02-29|9999-12-31",

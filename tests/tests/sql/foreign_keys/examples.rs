@@ -104,8 +104,7 @@ async fn lookups_index_and_hold_joined_columns() {
             "towns.height by origin",
             "match in towns by dest; towns.name by dest",
             "match in towns by dest; amount",
-            "match in goods by (maker, model); goods.colour by (maker, model); \
-             date_part('YEAR', since)",
+            "goods.colour by (maker, model); date_part('YEAR', since)",
             "match in goods by (maker, model); origin",
             "model",
         ]

@@ -29,7 +29,8 @@ impl Notes {
         let start: String = text.trim().chars().take(80).collect();
         let lower = start.to_lowercase();
         let is_marked = OPENINGS.iter().any(|opening| lower.starts_with(opening));
-        let is_prose = start.contains(": ") || start.split_whitespace().count() > 3;
+        let is_prose =
+            start.contains(": ") || start.ends_with(':') || start.split_whitespace().count() > 3;
         (is_marked || is_prose).then_some(Self {
             first_line: line,
             rows_above,

@@ -33,7 +33,12 @@ impl Sample {
                 && row.values != self.rows[start].values
                 && (has_labels() || self.names_periods(at, options))
         })?;
-        Some(&self.rows[at])
+
+        // A detail such as `Unit,%` passes for a header too, if only dates and numbers follow it.
+        let data = self.data_below_details(start, options).unwrap_or(0);
+        let mut between = self.rows.iter().take(data).skip(at + 1);
+        let is_detail = between.any(|row| row.has_typed_value(options));
+        (!is_detail).then(|| &self.rows[at])
     }
 
     /// The first row of data, if several rows of details lie between it and the table's first row.
@@ -52,7 +57,7 @@ impl Sample {
         Some(if has_typed_label { typed } else { end })
     }
 
-    /// The row from which a column has only numbers, if it has words and no number above that.
+    /// The row from which a column has only numbers, if none is among the words above that.
     fn end_of_words(&self, start: usize, column: usize, options: &ReadOptions) -> Option<usize> {
         let mut words = 0;
         let mut numbers = 0;
@@ -63,7 +68,7 @@ impl Sample {
                 Some(Look::Number) => numbers += 1,
                 Some(_) if numbers > 0 || at >= MOST_TITLES => return None,
                 Some(_) => {
-                    words += 1;
+                    words += usize::from(!row.has_typed_value(options));
                     end = at + 1;
                 }
             }

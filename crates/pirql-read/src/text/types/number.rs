@@ -210,6 +210,12 @@ fn take_sign(value: &mut &str) -> Option<Sign> {
 /// What stands before a footnote's flag, as in `10250 e`, `3.5*`, `12 [p]` and `7(1)`.
 pub(super) fn before_flag(value: &str) -> Option<&str> {
     const LONGEST: usize = 3;
+    /// These give an amount its sign or its scale, so it would be wrong without them.
+    const NO_FLAGS: [&str; 18] = [
+        "CR", "Cr", "cr", "DR", "Dr", "dr", "S", "H", "k", "K", "m", "M", "B", "mn", "bn", "Tsd",
+        "Mio", "Mrd",
+    ];
+
     let (before, flag) = if let Some(open) = value.strip_suffix([']', ')']) {
         open.rsplit_once(['[', '('])
             .filter(|(_, flag)| flag.bytes().all(|byte| byte.is_ascii_alphanumeric()))?
@@ -220,9 +226,8 @@ pub(super) fn before_flag(value: &str) -> Option<&str> {
             .rsplit_once(' ')
             .filter(|(_, flag)| flag.bytes().all(|byte| byte.is_ascii_alphabetic()))?
     };
-    (1..=LONGEST)
-        .contains(&flag.chars().count())
-        .then_some(before.trim_end())
+    let is_flag = (1..=LONGEST).contains(&flag.chars().count()) && !NO_FLAGS.contains(&flag);
+    is_flag.then_some(before.trim_end())
 }
 
 impl DecimalMark {
