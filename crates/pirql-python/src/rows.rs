@@ -17,6 +17,9 @@ use pyo3_arrow::ffi::to_array_pycapsules;
 pub(crate) struct Rows {
     pub(crate) batch: RecordBatch,
     stats: Stats,
+    /// Why the rows may not be what was meant.
+    #[pyo3(get)]
+    doubts: Vec<String>,
 }
 
 impl From<QueryResult> for Rows {
@@ -24,6 +27,7 @@ impl From<QueryResult> for Rows {
         Self {
             batch: result.batch().clone(),
             stats: result.stats().clone(),
+            doubts: result.warnings().to_vec(),
         }
     }
 }
@@ -38,6 +42,7 @@ impl Rows {
         Self {
             batch: batch.into_inner(),
             stats,
+            doubts: Vec::new(),
         }
     }
 

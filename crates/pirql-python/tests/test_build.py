@@ -45,6 +45,15 @@ def test_what_a_build_leaves_out_is_a_warning_about_the_callers_line():
     assert warnings[0].filename == __file__
 
 
+def test_the_order_of_text_that_is_nearly_all_numbers_is_a_warning(tmp_path):
+    (tmp_path / "t.csv").write_text("people\n900\n10250 e\n80\n")
+    with pytest.warns(pirql.BuildWarning):
+        pirql.build(tmp_path / "t.csv", out=tmp_path / "db")
+    con = pirql.connect(tmp_path / "db")
+    with pytest.warns(pirql.ResultWarning, match="people.*'10250 e'"):
+        assert con.sql("SELECT max(people) FROM t").fetchall() == [("900",)]
+
+
 def test_a_folder_of_other_things_and_a_damaged_file_are_errors(tmp_path, capfd):
     (tmp_path / "t.parquet").write_bytes(b"PAR1 is not enough PAR1")
     with pytest.raises(pirql.OperationalError):

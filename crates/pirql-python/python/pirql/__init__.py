@@ -42,6 +42,7 @@ from ._errors import (
     NotSupportedError,
     OperationalError,
     ProgrammingError,
+    ResultWarning,
     ServerWarning,
     Warning,
 )
@@ -74,6 +75,7 @@ __all__ = [
     "OperationalError",
     "ProgrammingError",
     "Result",
+    "ResultWarning",
     "Server",
     "ServerWarning",
     "Stats",

@@ -23,6 +23,12 @@ class BuildWarning(Warning):
     __module__ = "pirql"
 
 
+class ResultWarning(Warning):
+    """A result may not be what was meant, such as the MAX of text that is nearly all numbers."""
+
+    __module__ = "pirql"
+
+
 class Error(Exception):
     """The base of all of pirql's exceptions.
 

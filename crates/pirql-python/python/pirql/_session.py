@@ -5,7 +5,7 @@ import weakref
 from collections.abc import Iterable
 
 from . import _listing, _native, _script
-from ._errors import Error, InterfaceError, ProgrammingError, ServerWarning, warn
+from ._errors import Error, InterfaceError, ProgrammingError, ResultWarning, ServerWarning, warn
 from ._result import Result
 from ._script import Params, Statement
 
@@ -75,6 +75,7 @@ class Session:
         # The library names a fault only once, so a later failure must not swallow the warning.
         for rows in results:
             warn(ServerWarning, rows.warnings())
+            warn(ResultWarning, rows.doubts)
         if failures:
             raise failures[0]
         return results
