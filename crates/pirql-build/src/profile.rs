@@ -1,5 +1,6 @@
 //! Gives each column its profile: its fences, the sizes of its values, and its chunks.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use pirql_protocol::Value;
@@ -7,7 +8,7 @@ use pirql_protocol::catalog::Profile;
 use pirql_protocol::limits::MAX_SLICE_BITS;
 use pirql_protocol::store::Writer;
 use pirql_values::chunks::MAX_CHUNK_RECORDS;
-use pirql_values::values;
+use pirql_values::{instants, values};
 use rayon::prelude::*;
 
 use crate::chunking::{self, Chunking};
@@ -67,6 +68,7 @@ pub(super) fn grain_for(records: u32, forced: Option<Grain>) -> Grain {
 struct Draft<'a> {
     slice_bits: u8,
     figures: Figures,
+    gaps: Vec<u8>,
     chunking: Chunking<'a>,
 }
 
@@ -84,6 +86,7 @@ impl<'a> Draft<'a> {
             slice_bits: grain.slice_bits,
             chunking: Chunking::choose(loaded, grain.chunk_records, figures.longest[0]),
             figures,
+            gaps: long_gaps(loaded),
         }
     }
 
@@ -95,6 +98,7 @@ impl<'a> Draft<'a> {
             values: self.figures.values,
             most_per_key: self.figures.most_per_key,
             range: self.figures.range,
+            gaps: self.gaps,
             value_bytes: self.figures.value_bytes,
             longest: self.figures.longest,
             slice_bits: self.slice_bits,
@@ -202,6 +206,37 @@ fn bytes_of_longest(records_by_size: &BTreeMap<u64, u64>, mut wanted: u64) -> u6
         let taken = records.min(wanted);
         bytes += size * taken;
         wanted -= taken;
+    }
+    bytes
+}
+
+/// The longest gaps of more than ten years in a column of dates or timestamps, written out.
+///
+/// A 9999-12-31 that stands for "no end" makes such a gap, whose months must not count as bins.
+fn long_gaps(loaded: &Loaded) -> Vec<u8> {
+    const TEN_YEARS: i128 = 3_653 * instants::DAY;
+
+    let Some(tick) = instants::tick(&loaded.data_type) else {
+        return Vec::new();
+    };
+    let longest_ordinary = TEN_YEARS / tick;
+    let mut gaps = Vec::new();
+    let mut previous = None;
+    for key in loaded.coded.keys.iter() {
+        if let Value::Integer(above) = key
+            && let Some(below) = previous.replace(above)
+            && above - below > longest_ordinary
+        {
+            gaps.push([below, above]);
+        }
+    }
+
+    gaps.sort_by_key(|[below, above]| Reverse(above - below));
+    gaps.truncate(Profile::MOST_GAPS);
+    gaps.sort_unstable();
+    let mut bytes = Vec::new();
+    for end in gaps.into_iter().flatten() {
+        Value::Integer(end).write(&mut bytes);
     }
     bytes
 }

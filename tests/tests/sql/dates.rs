@@ -1,6 +1,6 @@
 //! Dates and timestamps from year 1 to 9999.
 
-use arrow::array::{ArrayRef, RecordBatch, StringArray};
+use arrow::array::{ArrayRef, RecordBatch, StringArray, TimestampSecondArray};
 use arrow::compute::cast;
 use arrow::datatypes::{DataType, TimeUnit};
 use pirql::internal::with_slices;
@@ -247,6 +247,38 @@ async fn distant_values_are_truncated_binned_and_combined() {
         ),
     ] {
         assert_eq!(rows(&client, sql).await, [expected], "{sql}");
+    }
+}
+
+#[tokio::test]
+async fn the_years_up_to_a_distant_value_make_no_bins() {
+    // Each hour of January and February 2024, and then the usual marks for no start and no end.
+    let hours = (0..60 * 24).map(|hour| 1_704_067_200 + hour * 3_600);
+    let marks = [-62_135_596_800, 253_402_214_400, 253_402_300_799];
+    let times = TimestampSecondArray::from_iter(hours.chain(marks).map(Some).chain([None]));
+    let builder = Builder::new().table("t", [batch([("ends", array(times))])]);
+    let client = builder.build().await.unwrap().client();
+    rows(&client, "SET plan = 'scan'").await;
+
+    for (group, expected) in [
+        (
+            "CAST(date_trunc('month', ends) AS DATE)",
+            &[
+                "0001-01-01|1",
+                "2024-01-01|744",
+                "2024-02-01|696",
+                "9999-12-01|2",
+            ][..],
+        ),
+        ("extract(month FROM ends)", &["1|745", "2|696", "12|2"]),
+        ("ends > '5000-01-01'", &["false|1441", "true|2"]),
+    ] {
+        let sql = format!("SELECT {group} AS g, COUNT(*) FROM t GROUP BY g ORDER BY g");
+        let found = rows(&client, &sql).await;
+        assert_eq!(found[..found.len() - 1], *expected, "{group}");
+
+        let plan = rows(&client, &format!("EXPLAIN {sql}")).await.join("\n");
+        assert!(plan.contains("bins"), "{plan}");
     }
 }
 

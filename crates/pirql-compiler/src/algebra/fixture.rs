@@ -116,6 +116,7 @@ fn describe(name: &str, array: &ArrayRef) -> Column {
         values: (array.len() - array.null_count()) as u32,
         most_per_key: array.len() as u32,
         range: range(array),
+        gaps: Vec::new(),
         value_bytes: 0,
         longest: vec![0],
         slice_bits: 0,

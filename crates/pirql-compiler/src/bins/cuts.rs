@@ -17,7 +17,7 @@ use crate::question::Term;
 /// The most nodes in a term that is cut into bins. Each node may be evaluated on its own.
 const MOST_NODES: usize = 4096;
 
-/// Cut points such that the term, which reads only this column, has one value on each bin.
+/// Cut points such that the term, which reads only this column, has one value for each bin's records.
 ///
 /// They ascend strictly, from above the column's least value to at most its greatest. The result is
 /// `None` if no such points are found within `most`.
@@ -31,27 +31,39 @@ pub fn cuts(term: &Term, column: ColumnId, table: &Table, most: usize) -> Option
         return None;
     }
     let sampler = Sampler::of(column)?;
+    let spans = column.profile.as_ref()?.spans().ok()?;
 
-    let mut union = BTreeSet::new();
+    // No record lies in a gap, so one cut at its end serves for all the changes within it.
+    let mut union: BTreeSet<i128> = spans.iter().skip(1).map(|&[start, _]| start).collect();
     for part in monotone_parts(&term.expr, &sampler) {
-        union.extend(changes(&sampler.compile(&part)?, sampler.ends(), most)?);
-        if union.len() > most {
-            return None;
+        let function = sampler.compile(&part)?;
+        for &span in &spans {
+            union.extend(changes(&function, span, most)?);
+            if union.len() > most {
+                return None;
+            }
         }
     }
-    confirmed(&term.expr, &Vec::from_iter(union), &sampler)
+    let cuts = confirmed(&term.expr, &Vec::from_iter(union), &spans, &sampler)?;
+    (cuts.len() <= most).then_some(cuts)
 }
 
 /// The cuts at which an expression does change. It is `None` if the expression fails in some bin.
 ///
 /// DataFusion may rewrite the whole expression otherwise than its parts. So as a safeguard, the
 /// result is also `None` unless the whole has equal values at the two ends of each bin.
-fn confirmed(expr: &Expr, cuts: &[i128], sampler: &Sampler) -> Option<Vec<i128>> {
+fn confirmed(
+    expr: &Expr,
+    cuts: &[i128],
+    spans: &[[i128; 2]],
+    sampler: &Sampler,
+) -> Option<Vec<i128>> {
     let [least, greatest] = sampler.ends();
     let mut starts = vec![least];
     let mut ends = Vec::new();
     for &cut in cuts {
-        ends.push(cut - 1);
+        let around_gap = spans.windows(2).find(|pair| pair[1][0] == cut);
+        ends.push(around_gap.map_or(cut - 1, |pair| pair[0][1]));
         starts.push(cut);
     }
     ends.push(greatest);

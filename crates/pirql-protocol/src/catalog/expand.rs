@@ -246,11 +246,16 @@ impl Expansion<'_> {
             (None, Some(source)) => (source.keys, source.key_blob, &profile_of(source)?.range),
             (None, None) => return Err(BAD_CHAIN),
         };
+        let gaps = match (&joined.keys, self.source) {
+            (None, Some(source)) => profile_of(source)?.gaps.clone(),
+            _ => Vec::new(),
+        };
         let first_column = self.table.columns.first().ok_or(BAD_CHAIN)?;
         let profile = Profile {
             values: joined.values,
             most_per_key: joined.most_per_key,
             range: range.clone(),
+            gaps,
             value_bytes: joined.value_bytes,
             longest: joined.longest.clone(),
             slice_bits: profile_of(first_column)?.slice_bits,

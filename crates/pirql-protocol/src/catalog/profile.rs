@@ -19,6 +19,10 @@ pub struct Profile {
     /// the column has a value, and its values are [`Value::Integer`]s.
     #[serde(with = "hex", default, skip_serializing_if = "Vec::is_empty")]
     pub range: Vec<u8>,
+    /// Some long stretches of the range that hold no value, in order. Each is the value below it
+    /// and then the value above it, as [`Value::write`] writes them.
+    #[serde(with = "hex", default, skip_serializing_if = "Vec::is_empty")]
+    pub gaps: Vec<u8>,
     /// The bytes that [`Value::write`] takes for the values of all records, NULL included.
     pub value_bytes: u64,
     /// At place i, the bytes of the 2^i records whose values are longest. It has at least one item.
@@ -55,6 +59,9 @@ pub struct Pair {
 }
 
 impl Profile {
+    /// The most gaps that a profile lists.
+    pub const MOST_GAPS: usize = 8;
+
     /// The least and the greatest value, if the column's values are integers and it has any.
     pub fn integer_range(&self) -> Result<Option<std::ops::RangeInclusive<i128>>, Malformed> {
         if self.range.is_empty() {
@@ -69,6 +76,31 @@ impl Profile {
             }
             _ => Err(Malformed("a column's range is impossible")),
         }
+    }
+
+    /// The least and the greatest value of each part of the range that its gaps leave, in order.
+    pub fn spans(&self) -> Result<Vec<[i128; 2]>, Malformed> {
+        const MISFIT: &str = "a column's gaps do not fit its range";
+
+        let Some(range) = self.integer_range()? else {
+            return Malformed::unless(self.gaps.is_empty(), MISFIT).map(|()| Vec::new());
+        };
+        let mut spans = Vec::new();
+        let mut start = *range.start();
+        let mut reader = Reader::new(&self.gaps);
+        while !reader.is_empty() {
+            let [Value::Integer(below), Value::Integer(above)] =
+                Value::read_many(&mut reader, 2)?[..]
+            else {
+                return Err(Malformed(MISFIT));
+            };
+            let fits = start <= below && below < above && above <= *range.end();
+            Malformed::unless(fits && spans.len() < Self::MOST_GAPS, MISFIT)?;
+            spans.push([start, below]);
+            start = above;
+        }
+        spans.push([start, *range.end()]);
+        Ok(spans)
     }
 
     /// The most bytes that the values of 2^`bits` records can take.

@@ -100,7 +100,7 @@ fn validate_figures(table: &Table, column: &Column) -> Result<(), Malformed> {
 const PROFILE_MISFIT: &str = "a column's profile does not fit its table";
 
 fn validate_profile(table: &Table, column: &Column, profile: &Profile) -> Result<(), Malformed> {
-    profile.integer_range()?;
+    profile.spans()?;
     let fits = profile.values <= table.records
         && (profile.values < table.records) == column.present.is_some()
         && profile.most_per_key <= profile.values

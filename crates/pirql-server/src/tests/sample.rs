@@ -290,6 +290,7 @@ fn profile(writer: &mut Writer, values: &[Value<'_>], keys: &[Value<'_>]) -> Pro
         values: present,
         most_per_key: 0,
         range,
+        gaps: Vec::new(),
         value_bytes: 0,
         longest: vec![longest.unwrap()],
         slice_bits: 0,
