@@ -3,6 +3,7 @@
 
 mod harbour;
 mod oracle;
+pub mod postgres;
 mod recorder;
 mod skewed;
 pub mod star;

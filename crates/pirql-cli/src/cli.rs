@@ -3,6 +3,7 @@
 use clap::{Parser, Subcommand};
 
 use crate::args::{BuildArgs, InspectArgs, SqlArgs};
+use crate::gateway::{self, GatewayArgs};
 use crate::serve::{self, ServeArgs};
 
 const EXAMPLES: &str = "\
@@ -53,6 +54,9 @@ pub(crate) enum Command {
     /// Answer queries over HTTP, as one of a database's servers
     #[command(after_help = serve::EXAMPLES)]
     Serve(ServeArgs),
+    /// Let psql, BI tools and Postgres drivers run statements
+    #[command(after_help = gateway::EXAMPLES)]
+    Gateway(Box<GatewayArgs>),
     /// Describe a built database and verify its checksums
     #[command(after_help = "Example:\n  pirql inspect flights.db")]
     Inspect(InspectArgs),

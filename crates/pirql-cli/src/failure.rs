@@ -20,6 +20,9 @@ pub(crate) enum Failure {
     #[error(transparent)]
     Serve(#[from] pirql_server::http::ServeError),
 
+    #[error(transparent)]
+    Gateway(#[from] pirql_gateway::StartError),
+
     /// Another failure, and the place in a script that caused it.
     #[error("{0}\n{1}")]
     At(Box<Failure>, Excerpt),

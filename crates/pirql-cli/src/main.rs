@@ -8,6 +8,7 @@ mod console;
 mod describe;
 mod excerpt;
 mod failure;
+mod gateway;
 mod history;
 mod inspect;
 mod interrupt;
@@ -82,6 +83,7 @@ fn run(command: Command) -> Result<()> {
             Command::Build(args) => build::run(args).await,
             Command::Sql(args) => sql::run(*args).await,
             Command::Serve(args) => serve::run(args).await,
+            Command::Gateway(args) => gateway::run(*args).await,
             Command::Inspect(args) => inspect::run(&args),
             Command::Completions { shell } => completions(shell),
         }

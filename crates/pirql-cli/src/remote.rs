@@ -1,17 +1,17 @@
-//! `pirql sql` on remote servers.
+//! A client of remote servers.
 
 use std::time::Duration;
 
 use pirql::{Client, Cluster};
 
-use crate::args::{BackendArg, SqlArgs};
+use crate::args::{BackendArg, SourceArgs};
 use crate::failure::{Failure, Result};
 
 /// In a token file, the line of a server that wants no token.
 const NO_TOKEN: &str = "-";
 
 /// Refuses the flags that only the servers' operators can choose.
-pub(crate) fn check(args: &SqlArgs) -> Result<()> {
+pub(crate) fn check(args: &SourceArgs) -> Result<()> {
     if !args.remote.names_servers() {
         return Ok(());
     }
@@ -34,7 +34,7 @@ fn only_for_operators(flag: &str, command: &str) -> Failure {
 }
 
 /// Connects to the servers. A flag takes the place of the same setting in a cluster file.
-pub(crate) async fn connect(args: &SqlArgs) -> Result<Client> {
+pub(crate) async fn connect(args: &SourceArgs) -> Result<Client> {
     let remote = &args.remote;
     let mut cluster = match &remote.cluster {
         Some(path) => Cluster::from_file(path)?,
@@ -66,7 +66,7 @@ pub(crate) async fn connect(args: &SqlArgs) -> Result<Client> {
 }
 
 /// The lines of the token files: one for each `--server`, or none at all.
-fn tokens(args: &SqlArgs) -> Result<Vec<String>> {
+fn tokens(args: &SourceArgs) -> Result<Vec<String>> {
     let remote = &args.remote;
     let mut tokens = Vec::new();
     for path in &remote.token_file {

@@ -158,7 +158,7 @@ fn log_level() -> impl TypedValueParser<Value = Level> {
 }
 
 /// Resolves a host and port. Of a name with both kinds of address, like `localhost`, it takes IPv4.
-fn socket_address(text: &str) -> std::result::Result<SocketAddr, &'static str> {
+pub(crate) fn socket_address(text: &str) -> std::result::Result<SocketAddr, &'static str> {
     const ADVICE: &str = "write a host of this machine and a port, such as 127.0.0.1:7100";
 
     let addresses = text.to_socket_addrs().map_err(|_| ADVICE)?;
@@ -169,7 +169,7 @@ fn socket_address(text: &str) -> std::result::Result<SocketAddr, &'static str> {
 ///
 /// The handlers are installed at once, so they are in place when the log says "listening".
 #[cfg(unix)]
-fn stop_signal() -> io::Result<impl Future<Output = ()>> {
+pub(crate) fn stop_signal() -> io::Result<impl Future<Output = ()>> {
     use tokio::signal::unix::{SignalKind, signal};
 
     let mut interrupt = signal(SignalKind::interrupt())?;
@@ -183,7 +183,7 @@ fn stop_signal() -> io::Result<impl Future<Output = ()>> {
 }
 
 #[cfg(windows)]
-fn stop_signal() -> io::Result<impl Future<Output = ()>> {
+pub(crate) fn stop_signal() -> io::Result<impl Future<Output = ()>> {
     let mut interrupt = tokio::signal::windows::ctrl_c()?;
     Ok(async move { _ = interrupt.recv().await })
 }

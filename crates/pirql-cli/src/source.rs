@@ -5,7 +5,7 @@ use std::path::Path;
 use pirql::{Backend, Builder, Client, Database};
 use pirql_protocol::store::CATALOG_FILE;
 
-use crate::args::SqlArgs;
+use crate::args::SourceArgs;
 use crate::failure::{Failure, Result};
 use crate::{build, console, remote};
 
@@ -16,7 +16,7 @@ pub(crate) struct Source {
 }
 
 /// A client of whatever the command line names. On raw files, `statements` serve as examples.
-pub(crate) async fn open(args: &SqlArgs, statements: &[&str]) -> Result<Source> {
+pub(crate) async fn open(args: &SourceArgs, statements: &[&str]) -> Result<Source> {
     if args.remote.names_servers() {
         return Ok(Source {
             client: remote::connect(args).await?,
@@ -43,7 +43,7 @@ pub(crate) async fn open(args: &SqlArgs, statements: &[&str]) -> Result<Source> 
 }
 
 /// Refuses a command line that names no data, before anything waits for standard input.
-pub(crate) fn check(args: &SqlArgs) -> Result<()> {
+pub(crate) fn check(args: &SourceArgs) -> Result<()> {
     remote::check(args)?;
     if args.paths.is_empty() && !args.remote.names_servers() && args.options.schema.is_none() {
         return Err(Failure::Usage(
@@ -58,7 +58,7 @@ fn is_database(path: &Path) -> bool {
     path.join(CATALOG_FILE).is_file()
 }
 
-fn open_folder(folder: &Path, args: &SqlArgs) -> Result<Database> {
+fn open_folder(folder: &Path, args: &SourceArgs) -> Result<Database> {
     let name = folder.display();
     if args.paths.len() > 1 {
         return Err(Failure::Usage(format!(

@@ -11,13 +11,13 @@ use crate::{console, local, outdated, output, repl, source};
 pub(crate) async fn run(args: SqlArgs) -> Result<()> {
     console::show_warnings();
     output::survive_file_size_limit()?;
-    source::check(&args)?;
-    let local_options = local::read_options(&args.local_option)?;
-    let local_files = local::read_all(&args.local, &local_options)?;
+    source::check(&args.source)?;
+    let local_options = local::read_options(&args.locals.local_option)?;
+    let local_files = local::read_all(&args.locals.local, &local_options)?;
     let scripts = scripts(&args)?;
 
     let statements: Vec<&str> = scripts.iter().flat_map(Script::statements).collect();
-    let source = source::open(&args, &statements).await?;
+    let source = source::open(&args.source, &statements).await?;
     let client = source.client.clone();
     for file in local_files {
         file.register(&source.client)?;

@@ -38,4 +38,5 @@ pub mod stack;
 pub mod syntax;
 
 pub use self::secret::{Example, Locals, Number, Parameter, Prepared, Run, Unprepared};
+pub use self::secret::{parameter_types, result_schema};
 pub use self::snapshot::Snapshot;

@@ -25,3 +25,6 @@ pub(crate) const MAX_EXPANDED_BYTES: usize = 512 << 20;
 
 /// The most local tables and views that one client holds.
 pub(crate) const MAX_LOCAL_NAMES: usize = 1024;
+
+/// The most parameters in a statement that is described, as many as Postgres's protocol has.
+pub(crate) const MAX_PARAMETERS: usize = u16::MAX as usize;

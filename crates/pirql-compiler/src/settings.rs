@@ -123,6 +123,23 @@ pub fn set(settings: &mut Settings, name: &str, value: Option<&str>) -> Result<(
     Ok(())
 }
 
+/// A setting's value, as [`set`] takes it.
+pub fn show(settings: &Settings, name: &str) -> Result<String> {
+    Ok(match name.to_lowercase().as_str() {
+        "plan" => format!("{:?}", settings.plan).to_lowercase(),
+        "hide_measures" => settings.hide_measures.to_string(),
+        "pad" => settings.pad.to_string(),
+        "max_bytes" => settings.max_bytes.to_string(),
+        "max_rounds" => settings.max_rounds.to_string(),
+        "max_rows" => match settings.max_rows {
+            Some(rows) => rows.to_string(),
+            None => "null".to_owned(),
+        },
+        "max_download" => settings.max_download.to_string(),
+        other => return Err(unknown("setting", other, NAMES.into_iter(), None)),
+    })
+}
+
 /// Checks settings that a program filled in, against the limits that `SET` has.
 pub fn check(settings: &Settings) -> Result<()> {
     let mut scratch = Settings::default();

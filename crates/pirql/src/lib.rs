@@ -40,6 +40,7 @@ mod builder;
 mod client;
 mod cluster;
 mod database;
+mod describe;
 mod description;
 mod gap;
 mod local;
@@ -86,6 +87,6 @@ pub mod internal {
     pub use crate::builder::with_slices;
     pub use crate::client::{catalog_of, client_over};
     pub use crate::database::stored;
-    pub use crate::local::{copy_locals, description_with_locals, example_for};
+    pub use crate::local::{copy_locals, description_with_locals, example_for, fail_creation};
     pub use crate::result::messages;
 }

@@ -266,6 +266,29 @@ pub fn copy_locals(from: &Client, to: &Client) {
     *locked(&to.locals) = locals;
 }
 
+/// Takes the rows from any table that `sql` has just made, as if it had failed after its exchange.
+///
+/// That is for a caller who sent NULL in the place of a parameter that it could not read. `earlier`
+/// is a clone of the client from before the statement.
+pub fn fail_creation(client: &Client, earlier: &Client, sql: &str, reason: &str) -> Result<()> {
+    let created = with_room(sql.len(), || match syntax::parse(sql) {
+        Ok(Statement::Create(create)) if create.kind == LocalKind::Table => {
+            Some((create.name, create.keeps_existing))
+        }
+        _ => None,
+    });
+    let Some((name, keeps_existing)) = created else {
+        return Ok(());
+    };
+    if keeps_existing && locked(&earlier.locals).kind_of(&name).is_some() {
+        return Ok(());
+    }
+
+    let mut locals = locked(&client.locals);
+    let columns = columns_of(&name, &locals, &client.snapshot())?;
+    locals.add_result(&name, &columns, Err(reason.to_owned()))
+}
+
 /// A client's description, with its local tables and views after the database's own.
 pub fn description_with_locals(client: &Client) -> Description {
     let mut description = client.description();

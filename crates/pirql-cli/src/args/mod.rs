@@ -7,4 +7,4 @@ mod remote_options;
 mod subcommands;
 
 pub(crate) use self::backend::BackendArg;
-pub(crate) use self::subcommands::{BuildArgs, InspectArgs, SqlArgs};
+pub(crate) use self::subcommands::{BuildArgs, InspectArgs, LocalArgs, SourceArgs, SqlArgs};

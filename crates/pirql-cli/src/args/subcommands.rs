@@ -23,9 +23,6 @@ pub(crate) struct BuildArgs {
 
 #[derive(Args)]
 pub(crate) struct SqlArgs {
-    /// Files to build in memory, or the folder of a built database
-    #[arg(value_name = "FILE|DIR")]
-    pub(crate) paths: Vec<PathBuf>,
     /// Run these statements and exit
     #[arg(
         short,
@@ -38,27 +35,42 @@ pub(crate) struct SqlArgs {
     /// Run the statements in this file and exit
     #[arg(short, long, value_name = "FILE")]
     pub(crate) file: Option<PathBuf>,
-    /// Make this file a local table, which can be joined and is never sent; repeat it for more
-    #[arg(long, value_name = "[NAME=]FILE", value_hint = ValueHint::FilePath)]
-    pub(crate) local: Vec<String>,
-    /// How to read local tables, such as header=false or null=NA; repeat it for more
-    #[arg(long, value_name = "OPTION=VALUE")]
-    pub(crate) local_option: Vec<String>,
+    #[command(flatten)]
+    pub(crate) locals: LocalArgs,
     /// How to print results
     #[arg(long, value_enum, default_value_t)]
     pub(crate) format: Format,
     /// Use this plan, or fail
     #[arg(long, default_value = "auto", value_parser = ["auto", "lookup", "scan", "read"])]
     pub(crate) plan: String,
-    /// Where the simulated servers compute
-    #[arg(long, value_enum, default_value_t)]
-    pub(crate) backend: BackendArg,
     /// Print each statement's plan, rounds, bytes and times as JSON on standard error
     #[arg(long)]
     pub(crate) stats: bool,
     /// Keep the shell's history, with its secret constants, in this file
     #[arg(long, value_name = "FILE", conflicts_with_all = ["command", "file"])]
     pub(crate) history: Option<PathBuf>,
+    #[command(flatten)]
+    pub(crate) source: SourceArgs,
+}
+
+#[derive(Args)]
+pub(crate) struct LocalArgs {
+    /// Make this file a local table, which can be joined and is never sent; repeat it for more
+    #[arg(long, value_name = "[NAME=]FILE", value_hint = ValueHint::FilePath)]
+    pub(crate) local: Vec<String>,
+    /// How to read local tables, such as header=false or null=NA; repeat it for more
+    #[arg(long, value_name = "OPTION=VALUE")]
+    pub(crate) local_option: Vec<String>,
+}
+
+#[derive(Args)]
+pub(crate) struct SourceArgs {
+    /// Files to build in memory, or the folder of a built database
+    #[arg(value_name = "FILE|DIR")]
+    pub(crate) paths: Vec<PathBuf>,
+    /// Where the simulated servers compute
+    #[arg(long, value_enum, default_value_t)]
+    pub(crate) backend: BackendArg,
     #[command(flatten)]
     pub(crate) remote: RemoteOptions,
     #[command(flatten)]

@@ -18,7 +18,7 @@ impl Suggestion {
     pub(crate) fn new(args: &SqlArgs, on_raw_files: bool) -> Self {
         Self {
             build_command: on_raw_files.then(|| build_command(args)),
-            schema: args.options.schema.clone(),
+            schema: args.source.options.schema.clone(),
             examples: Vec::new(),
         }
     }
@@ -54,10 +54,10 @@ impl Suggestion {
 /// `pirql build` with the files and flags of this run, but for its schema.
 fn build_command(args: &SqlArgs) -> String {
     let mut words = vec!["pirql build".to_owned()];
-    for path in &args.paths {
+    for path in &args.source.paths {
         words.push(shell_word(&path.to_string_lossy()));
     }
-    for flag in args.options.flags() {
+    for flag in args.source.options.flags() {
         if flag.name != "schema" {
             words.push(format!("--{} {}", flag.name, shell_word(&flag.value)));
         }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch, StringArray};
+use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::common::tree_node::TreeNode;
 use datafusion::logical_expr::Expr;
 use pirql_error::Result;
@@ -70,7 +71,13 @@ pub(crate) fn explain(
 
     let items: ArrayRef = Arc::new(StringArray::from(report.items));
     let details: ArrayRef = Arc::new(StringArray::from(report.details));
-    RecordBatch::try_from_iter([("item", items), ("detail", details)]).or_error()
+    RecordBatch::try_new(explain_schema(), vec![items, details]).or_error()
+}
+
+/// The columns of `EXPLAIN`.
+pub fn explain_schema() -> SchemaRef {
+    let fields = ["item", "detail"].map(|name| Field::new(name, DataType::Utf8, false));
+    Schema::new(fields.to_vec()).into()
 }
 
 /// All that a plan can depend on of a local table.

@@ -50,6 +50,7 @@ pub use self::boxes::{KeyBox, boxes};
 pub(crate) use self::choose::plan_with_lists;
 pub use self::choose::{Refusal, plan};
 pub(crate) use self::explain::explain;
+pub use self::explain::explain_schema;
 pub(crate) use self::fetch::{FetchPlan, Packing};
 pub(crate) use self::needs::FrameShape;
 pub(crate) use self::probe::{Probe, Reach};

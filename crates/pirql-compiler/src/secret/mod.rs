@@ -7,6 +7,7 @@
 
 mod among;
 mod conceal;
+mod describe;
 mod example;
 mod finish;
 mod locals;
@@ -17,6 +18,7 @@ mod select;
 mod strategies;
 
 pub use self::conceal::{Number, Parameter};
+pub use self::describe::{parameter_types, result_schema};
 pub use self::example::Example;
 pub use self::locals::Locals;
 pub use self::prepared::{Prepared, Unprepared};

@@ -72,6 +72,7 @@ impl<'a> Prepared<'a> {
             constants,
             markers,
             not_secret,
+            ..
         } = concealed.map_err(Unprepared::unsent)?;
 
         let schema = Arc::clone(bound.schema().inner());

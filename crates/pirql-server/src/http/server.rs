@@ -10,7 +10,7 @@ use tokio_rustls::TlsAcceptor;
 use super::config::Config;
 use super::error::ServeError;
 use super::service::Service;
-use super::{accept, follower, tls};
+use super::{accept, follower};
 
 /// How many connections the kernel holds until they are accepted.
 const BACKLOG: u32 = 1024;
@@ -35,7 +35,7 @@ impl Server {
         }
 
         let tls = match &config.tls {
-            Some(files) => Some(tls::acceptor(files)?),
+            Some(files) => Some(files.acceptor(b"http/1.1")?),
             None => None,
         };
         let service = Arc::new(Service::open(config)?);

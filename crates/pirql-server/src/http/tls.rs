@@ -13,23 +13,26 @@ use super::config::Tls;
 use super::error::{ServeError, read_file};
 use super::key_kind;
 
-/// Reads the certificate and its key, and prepares to make TLS handshakes with them.
-pub(super) fn acceptor(files: &Tls) -> Result<TlsAcceptor, ServeError> {
-    #[allow(
-        deprecated,
-        reason = "rustls deprecates ring only for lacking a post-quantum key exchange"
-    )]
-    let provider = rustls::crypto::ring::default_provider();
-    let chain = read_chain(&files.certificate)?;
-    let key = read_key(&files.key, &provider)?;
+impl Tls {
+    /// Reads the certificate and its key, and prepares to make TLS handshakes with them for the
+    /// protocol that has this name in ALPN.
+    pub fn acceptor(&self, protocol: &[u8]) -> Result<TlsAcceptor, ServeError> {
+        #[allow(
+            deprecated,
+            reason = "rustls deprecates ring only for lacking a post-quantum key exchange"
+        )]
+        let provider = rustls::crypto::ring::default_provider();
+        let chain = read_chain(&self.certificate)?;
+        let key = read_key(&self.key, &provider)?;
 
-    let mut config = ServerConfig::builder_with_provider(provider.into())
-        .with_safe_default_protocol_versions()?
-        .with_no_client_auth()
-        .with_single_cert(chain, key)
-        .map_err(|error| explain(error, files))?;
-    config.alpn_protocols = vec![b"http/1.1".to_vec()];
-    Ok(Arc::new(config).into())
+        let mut config = ServerConfig::builder_with_provider(provider.into())
+            .with_safe_default_protocol_versions()?
+            .with_no_client_auth()
+            .with_single_cert(chain, key)
+            .map_err(|error| explain(error, self))?;
+        config.alpn_protocols = vec![protocol.to_vec()];
+        Ok(Arc::new(config).into())
+    }
 }
 
 fn read_chain(path: &Path) -> Result<Vec<CertificateDer<'static>>, ServeError> {

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use arrow::datatypes::DataType;
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::sql::sqlparser::ast;
@@ -24,6 +25,8 @@ pub(in crate::secret) struct Concealed {
     pub(in crate::secret) markers: std::ops::Range<usize>,
     /// For `EXPLAIN`: what is in a secret clause, and yet can change the plan.
     pub(in crate::secret) not_secret: Vec<String>,
+    /// For each use of an untyped parameter: the n of its `$n`, and the type that it is planned as.
+    pub(in crate::secret) untyped: Vec<(usize, DataType)>,
 }
 
 /// Binds a query so that neither the plan nor a refusal depends on a secret constant's value.
@@ -62,8 +65,14 @@ pub(in crate::secret) fn bind_concealed(
             });
         }
     };
+    let mut untyped = Vec::new();
+    for used in &taken.untyped {
+        let planned = taken.constants.values[used.placeholder.0].data_type();
+        untyped.push((used.number, planned));
+    }
     Ok(Concealed {
         plan,
+        untyped,
         constants: taken.constants,
         markers,
         not_secret: taken.not_secret.into_iter().collect(),

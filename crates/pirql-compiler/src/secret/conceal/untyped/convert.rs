@@ -185,6 +185,18 @@ fn nanoseconds_in(unit: TimeUnit) -> i128 {
     }
 }
 
+/// An interval of days and less as a length of time, in which each day has 24 hours.
+fn as_duration(interval: &ScalarValue) -> Option<ScalarValue> {
+    const NANOS_A_DAY: i64 = 86_400_000_000_000;
+
+    let ScalarValue::IntervalMonthDayNano(Some(parts)) = interval else {
+        return None;
+    };
+    let days = i64::from(parts.days).checked_mul(NANOS_A_DAY)?;
+    let nanos = days.checked_add(parts.nanoseconds)?;
+    (parts.months == 0).then_some(ScalarValue::DurationNanosecond(Some(nanos)))
+}
+
 /// Reads a text as SQL would. Any other value must be of the type's own kind, and lose nothing.
 fn of_same_kind(value: &ScalarValue, planned: &DataType) -> Option<ScalarValue> {
     use DataType::{Date32, Date64, Duration, Interval, Time32, Time64};
@@ -196,6 +208,9 @@ fn of_same_kind(value: &ScalarValue, planned: &DataType) -> Option<ScalarValue> 
     match (&source, planned) {
         (Duration(_) | Interval(_), Interval(_)) => value.cast_to(planned).ok(),
         _ if source.is_binary() && planned.is_binary() => value.cast_to(planned).ok(),
+        (Interval(_), Duration(_)) if let Some(length) = as_duration(value) => {
+            of_same_kind(&length, planned)
+        }
         (Date64, Date32)
         | (Time32(_) | Time64(_), Time32(_) | Time64(_))
         | (Duration(_) | Interval(_), Duration(_)) => {

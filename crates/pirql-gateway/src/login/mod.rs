@@ -1,0 +1,8 @@
+//! From a new socket to a client that has proved that it has the password.
+
+mod handshake;
+mod password;
+mod scram;
+
+pub(crate) use self::handshake::{Door, Greeting};
+pub use self::password::Password;
