@@ -26,6 +26,10 @@ use crate::error::AnswerError;
 /// The most bytes that cached things take together, unless a single one is larger.
 const CACHE_BYTES: usize = 1 << 30;
 
+/// A grouping takes in so many of a table's columns at a time. The codes of hundreds of joined
+/// columns could take more memory than the server has.
+const MOST_HELD_COLUMNS: usize = 8;
+
 /// Derives public data from one database. Every argument must come from a decoded request.
 ///
 /// While a thing is cached, all callers get the same memory, so a GPU finds its copy by address.
@@ -111,8 +115,13 @@ impl Deriver {
 
         let key = Key::Grouping(id, stored.to_vec(), derived.to_vec());
         let grouping = self.cache.get(&key, || {
+            let mut earlier = None;
             let mut columns = Vec::new();
             for codes in stored {
+                if columns.len() == MOST_HELD_COLUMNS {
+                    earlier = Some(self.group_by(earlier.as_ref(), &columns)?);
+                    columns.clear();
+                }
                 columns.push(GroupColumn {
                     ranks: codes.load(self)?,
                     count: codes.keys,
@@ -122,8 +131,7 @@ impl Deriver {
             for own in derived {
                 columns.push(self.group_column(id, own)?);
             }
-            Grouping::new(&columns)
-                .ok_or_else(|| self.database.damaged("a column's codes are not its keys"))
+            self.group_by(earlier.as_ref(), &columns)
         })?;
         Ok(Some(grouping))
     }
@@ -181,6 +189,15 @@ impl Deriver {
                 Ok(paging.of_values(&codes, &keys, words)?)
             }
         }
+    }
+
+    fn group_by(
+        &self,
+        earlier: Option<&Grouping>,
+        columns: &[GroupColumn],
+    ) -> Result<Grouping, StoreError> {
+        Grouping::new(earlier, columns)
+            .ok_or_else(|| self.damaged("a column's codes are not its keys"))
     }
 
     fn group_column(&self, id: TableId, derived: &Derived) -> Result<GroupColumn, StoreError> {

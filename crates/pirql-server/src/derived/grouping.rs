@@ -3,6 +3,7 @@
 use pirql_kernels::Groups;
 use pirql_math::Packed;
 use pirql_protocol::combine::Combinations;
+use pirql_protocol::gather::look_up;
 
 use super::cache::Weigh;
 
@@ -25,16 +26,27 @@ pub(super) struct GroupColumn {
 }
 
 impl Grouping {
-    /// Groups the records by one or more columns. It is `None` if those do not fit each other.
-    pub(super) fn new(columns: &[GroupColumn]) -> Option<Self> {
+    /// Groups the records by one or more columns, after those of an earlier grouping if there is
+    /// one. It is `None` if the columns do not fit each other.
+    pub(super) fn new(earlier: Option<&Self>, columns: &[GroupColumn]) -> Option<Self> {
         let mut ranked = Vec::new();
+        if let Some(Self { groups, .. }) = earlier {
+            ranked.push((groups.ids().clone(), groups.count() as u32));
+        }
         for column in columns {
             ranked.push((column.ranks.clone(), column.count));
         }
         let combinations = Combinations::of(&ranked);
 
         let mut labels = Vec::new();
-        for (column, ranks) in columns.iter().zip(combinations.labels) {
+        let mut all_ranks = combinations.labels.into_iter();
+        if let Some(earlier) = earlier {
+            let earlier_groups = all_ranks.next()?;
+            for codes in &earlier.labels {
+                labels.push(look_up(codes, &earlier_groups));
+            }
+        }
+        for (column, ranks) in columns.iter().zip(all_ranks) {
             labels.push(column.labels(ranks));
         }
         Some(Self {
@@ -54,10 +66,9 @@ impl Weigh for Grouping {
 impl GroupColumn {
     /// The labels of the groups that have these ranks in the column.
     fn labels(&self, ranks: Packed) -> Packed {
-        let Some(codes) = &self.codes else {
-            return ranks;
-        };
-        let widest = u32::MAX >> (32 - 8 * codes.width());
-        Packed::pack(ranks.iter().map(|rank| codes.get(rank as usize)), widest)
+        match &self.codes {
+            Some(codes) => look_up(codes, &ranks),
+            None => ranks,
+        }
     }
 }

@@ -38,17 +38,23 @@ impl ProductWords {
             operands.push(Operand { layout, words });
         }
 
-        let mut present = Vec::new();
-        for word in product
-            .present
-            .iter()
-            .flat_map(|&id| table.column(id).present)
-        {
-            present.push(load_word(deriver, table, word, 1)?);
+        // The masks are merged as they come, since those of joined columns each take memory.
+        let mut present: Option<Packed> = None;
+        for &id in &product.present {
+            let Some(word) = table.column(id).present else {
+                continue;
+            };
+            let mask = load_word(deriver, table, word, 1)?;
+            present = Some(match present {
+                Some(earlier) => {
+                    Packed::pack(earlier.iter().zip(mask.iter()).map(|(a, b)| a & b), 1)
+                }
+                None => mask,
+            });
         }
         Ok(Self(product_words(
             &operands,
-            &present,
+            present.as_slice(),
             table.records as usize,
         )))
     }

@@ -10,7 +10,7 @@ use pirql_protocol::message::{Derived, Request};
 use pirql_tests::{Event, Oracle, Recorder};
 
 use super::shop::{KEYS, Shop};
-use crate::support::{assert_says, explained, gpu_client};
+use crate::support::{assert_says, explained, gpu_client, rows};
 
 const GOODS: &str = "sales s JOIN goods g ON s.maker = g.maker AND s.model = g.model";
 
@@ -109,6 +109,39 @@ async fn scans_use_joined_columns_in_every_way() {
         Vec::from_iter(uses),
         ["bins", "factor", "fetch", "group", "product", "slices"]
     );
+}
+
+#[tokio::test]
+async fn a_scan_groups_by_any_number_of_joined_columns() {
+    let client = finely_cut(Shop::USUAL).await.client();
+    choose(&client, PlanChoice::Scan, None);
+    let sql = format!(
+        "SELECT DISTINCT g.*, a.*, b.* FROM {GOODS} JOIN towns a ON origin = a.code \
+         LEFT JOIN towns b ON dest = b.code WHERE s.maker <> 7"
+    );
+    assert_says(
+        explained(&client, &sql, "servers learn").await,
+        &["grouped by"],
+    );
+    let oracle = Oracle::new(&Shop::USUAL.tables(), "").await;
+    oracle.check(&client, sql.as_str()).await;
+}
+
+#[tokio::test]
+async fn hidden_measures_and_products_cover_joined_columns_with_nulls() {
+    let client = finely_cut(Shop::USUAL).await.client();
+    let oracle = Oracle::new(&Shop::USUAL.tables(), "").await;
+    let sql = format!(
+        "SELECT SUM(line * t.height * s.maker), AVG(price) FROM {GOODS} \
+         LEFT JOIN towns t ON dest = code WHERE origin = 'T3'"
+    );
+    choose(&client, PlanChoice::Scan, None);
+    client.query("SET max_bytes = 2000").await.unwrap();
+    assert_says(explained(&client, &sql, "servers learn").await, &[" × "]);
+    oracle.check(&client, sql.as_str()).await;
+
+    rows(&client, "RESET max_bytes; SET hide_measures = true").await;
+    oracle.check(&client, statements()[0].as_str()).await;
 }
 
 #[tokio::test]
