@@ -9,6 +9,9 @@ use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::{Expr, Volatility};
 use pirql_values::Definition;
 
+/// The head of a constant that is not NULL.
+const LITERAL: &str = "literal";
+
 /// A reference to the stored column with this definition.
 pub fn column(definition: &Definition) -> Expr {
     Expr::Column(Column::new_unqualified(&definition.0))
@@ -21,6 +24,13 @@ pub fn definition(expr: &Expr) -> Option<Definition> {
     let mut text = String::new();
     write(expr, &mut text)?;
     Some(Definition(text))
+}
+
+/// Whether a definition has a constant in it. That of a joined column holds its source's.
+///
+/// A column whose name spells the head of a constant counts too, which errs toward a warning.
+pub(crate) fn has_constant(definition: &str) -> bool {
+    definition.contains(&format!("({LITERAL} "))
 }
 
 /// Writes a column by its name, and any other node as its head and its children in parentheses.
@@ -61,7 +71,7 @@ pub(crate) fn definition_head(expr: &Expr) -> Option<String> {
         }
         Expr::Literal(value, _) if value.is_null() => format!("null {}", value.data_type()),
         Expr::Literal(value, _) => {
-            format!("literal {} {:?}", value.data_type(), format!("{value:?}"))
+            format!("{LITERAL} {} {:?}", value.data_type(), format!("{value:?}"))
         }
         Expr::BinaryExpr(binary) => binary.op.to_string(),
         Expr::Cast(cast) => format!("cast {}", cast.field.data_type()),

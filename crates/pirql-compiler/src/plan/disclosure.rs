@@ -8,6 +8,7 @@ use pirql_values::wording::counted;
 use super::fetch::FetchPlan;
 use super::needs::add_new;
 use super::step::{LookupPlan, Method, ScanPlan, Step, Stretch};
+use crate::cut::has_constant;
 use crate::settings::{PlanChoice, Settings};
 
 const ALWAYS_HIDDEN: &str =
@@ -212,10 +213,8 @@ impl Disclosure {
             self.show(format!("that you summed {}", products.join(", ")));
         }
 
-        if named_columns
-            .iter()
-            .any(|&id| table.column(id).definition.contains("(literal "))
-        {
+        let mut definitions = named_columns.iter().map(|&id| &table.column(id).definition);
+        if definitions.any(|definition| has_constant(definition)) {
             self.show("the constants inside those stored expressions, which are public");
         }
     }

@@ -78,7 +78,6 @@ impl Catalog {
         check_chain(table, last, &chain)?;
 
         let mut columns = Vec::new();
-        let mut origins = Vec::new();
         let mut words = Vec::new();
         for joined in &chain.columns {
             let source = joined.column.map(|source| last.column(source));
@@ -97,17 +96,17 @@ impl Catalog {
             let column = expansion.column(joined, naming, &mut words)?;
             validate_joined_column(table, &column)?;
             columns.push(column);
-            origins.push(Origin {
-                chain: table.joins.chains.len(),
-                column: joined.column,
-                is_computed: joined.column.is_some_and(|source| last.is_computed(source)),
-            });
         }
         let pairs = inherited_pairs(table, last, &chain, &columns);
         let referring = referring(table, &chain, last_hop.key);
 
         let table = &mut self.tables[id.0 as usize];
-        table.joins.origins.extend(origins);
+        for joined in &chain.columns {
+            table.joins.origins.push(Origin {
+                chain: table.joins.chains.len(),
+                column: joined.column,
+            });
+        }
         table.joins.words += words.len();
         table.joins.chains.push(chain);
         table.joins.referring.push(referring);

@@ -110,8 +110,6 @@ pub(super) struct Origin {
     pub(super) chain: usize,
     /// Its source in the chain's last table. A matched column has none.
     pub(super) column: Option<ColumnId>,
-    /// Whether that source stores an expression.
-    pub(super) is_computed: bool,
 }
 
 /// The columns by which a chain's last key refers, as columns of the chain's first table.

@@ -58,15 +58,6 @@ impl Table {
         self.origin(id).is_some()
     }
 
-    /// Whether a column, or the source of a joined one, stores an expression.
-    pub fn is_computed(&self, id: ColumnId) -> bool {
-        match self.origin(id) {
-            Some(origin) => origin.is_computed,
-            // The definition of an expression, unlike that of an input's column, is in parentheses.
-            None => self.column(id).definition.starts_with('('),
-        }
-    }
-
     /// Where a column comes from, if it is joined.
     pub(super) fn origin(&self, id: ColumnId) -> Option<Origin> {
         let place = (id.0 as usize).checked_sub(self.stored_columns().len())?;
