@@ -59,19 +59,28 @@ pub(crate) struct Subquery {
 }
 
 impl Subquery {
+    /// What people call its column.
+    pub(crate) fn name(&self) -> String {
+        let fields = self.condition.columns.fields().iter();
+        let names: Vec<&str> = fields.map(|field| plain_name(field.name())).collect();
+        format!("a subquery on {}", names.join(" and "))
+    }
+
+    /// Whether it has the same outcomes as another. A name can stand for several tables in turn.
+    pub(crate) fn is_same_as(&self, other: &StoredCondition) -> bool {
+        self.condition.definition == other.definition
+            && self.condition.tables_read() == other.tables_read()
+    }
+
     /// Its column. DataFusion runs the condition as a join, so it is given all records at once.
     pub(crate) fn column(&self, runner: &Runner) -> Computed {
         let fields = self.condition.columns.fields();
         let read = fields.iter().map(|field| Definition(field.name().clone()));
-        let names: Vec<&str> = fields
-            .iter()
-            .map(|field| plain_name(field.name()))
-            .collect();
 
         let own = self.clone();
         let runner = runner.clone();
         Computed {
-            name: format!("a subquery on {}", names.join(" and ")),
+            name: self.name(),
             definition: self.condition.definition.clone(),
             data_type: DataType::Boolean,
             reads: Reads::WholeColumns(read.collect()),

@@ -1,5 +1,6 @@
 //! The tables, keys, views and indexes that have been declared so far.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -116,6 +117,7 @@ impl Declarations {
         }
 
         examples::add_waiting(&mut self, runner)?;
+        self.drop_unsound_conditions();
         let default_lookups = self.drafts().all(|draft| !draft.declares_indexes);
         Ok(Finished {
             drafts: self.drafts.into_iter().flatten().collect(),
@@ -123,6 +125,20 @@ impl Declarations {
             default_lookups,
             notes: self.notes,
         })
+    }
+
+    /// A stored condition's subquery reads the inputs of its tables once more. It stays only if it
+    /// will then find the records that the database has.
+    fn drop_unsound_conditions(&mut self) {
+        let mut steady = BTreeSet::new();
+        for (id, draft) in (0..).map(TableId).zip(&self.drafts) {
+            if draft.as_ref().is_some_and(|own| own.input.is_repeatable()) {
+                steady.insert(id);
+            }
+        }
+        for draft in self.drafts.iter_mut().flatten() {
+            draft.keep_subqueries_of(&steady, &mut self.notes);
+        }
     }
 
     /// Opens a file, and keeps the reader's notes.

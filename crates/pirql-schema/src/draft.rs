@@ -1,6 +1,6 @@
 //! One table, while its computed columns, views and indexes are still being declared.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch};
@@ -132,14 +132,30 @@ impl Draft {
             return self.compute_if_possible(&conditions::term_of(condition), &relation);
         }
 
-        let mut known = self.subqueries.iter();
-        if !known.any(|own| own.condition.definition == condition.definition) {
+        if !self.subqueries.iter().any(|own| own.is_same_as(condition)) {
             self.subqueries.push(Subquery {
                 condition: condition.clone(),
                 plaintext,
             });
         }
         Ok(())
+    }
+
+    /// Leaves out each stored condition that reads any other table than these, and notes that.
+    pub(crate) fn keep_subqueries_of(
+        &mut self,
+        tables: &BTreeSet<TableId>,
+        notes: &mut Vec<String>,
+    ) {
+        let reads_others = |own: &mut Subquery| !own.condition.tables_read().is_subset(tables);
+        for subquery in self.subqueries.extract_if(.., reads_others) {
+            notes.push(format!(
+                "{}: {} is not stored, because it reads a table that the schema drops, replaces, \
+                 or makes with a function such as random()",
+                self.name,
+                subquery.name()
+            ));
+        }
     }
 
     /// Stores a column, unless one with its definition is stored already.

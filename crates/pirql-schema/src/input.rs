@@ -7,9 +7,10 @@ use arrow::datatypes::{Field, Schema, SchemaRef};
 use datafusion::catalog::TableProvider;
 use datafusion::catalog::streaming::StreamingTable;
 use datafusion::common::DataFusionError;
+use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::datasource::{MemTable, ViewTable};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
-use datafusion::logical_expr::LogicalPlan;
+use datafusion::logical_expr::{Expr, LogicalPlan, Volatility};
 use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, SplitMetrics};
 use datafusion::physical_plan::stream::{BatchSplitStream, RecordBatchStreamAdapter};
 use datafusion::physical_plan::streaming::PartitionStream;
@@ -81,6 +82,14 @@ impl Input {
         }
     }
 
+    /// Whether it gives the same records each time that it is read.
+    pub(crate) fn is_repeatable(&self) -> bool {
+        match self {
+            Input::File(_) | Input::Batches(_) => true,
+            Input::Query(plan) => !can_vary(plan),
+        }
+    }
+
     /// The records, for DataFusion.
     pub(crate) fn provider(&self) -> Result<Arc<dyn TableProvider>> {
         Ok(match self {
@@ -113,6 +122,23 @@ impl Input {
             Input::Query(plan) => runner.batches(*plan.clone(), table),
         }
     }
+}
+
+/// Whether a plan calls a function such as `random()` or `now()`. The binder has written out the
+/// queries of the tables that it reads.
+fn can_vary(plan: &LogicalPlan) -> bool {
+    let is_changing = |part: &Expr| match part {
+        Expr::ScalarFunction(call) => Ok(call.func.signature().volatility != Volatility::Immutable),
+        _ => Ok(false),
+    };
+    let mut found = false;
+    _ = plan.apply_with_subqueries(|node| {
+        node.apply_expressions(|expr| {
+            found |= expr.exists(is_changing)?;
+            Ok(TreeNodeRecursion::Continue)
+        })
+    });
+    found
 }
 
 fn have_same_columns(one: &RecordBatch, other: &RecordBatch) -> bool {

@@ -3,6 +3,8 @@
 //! `l_commitdate < l_receiptdate` would cost a group for each pair of dates, and a correlated
 //! subquery would cost its whole table. As a stored boolean column, each costs two keys.
 
+use std::collections::BTreeSet;
+
 use arrow::datatypes::Metadata;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::common::{DFSchema, NullEquality};
@@ -60,6 +62,27 @@ impl StoredCondition {
     pub fn has_subquery(&self) -> bool {
         has_subquery(&self.expr)
     }
+
+    /// The tables that its subqueries read, directly or through a view.
+    pub fn tables_read(&self) -> BTreeSet<TableId> {
+        let mut tables = BTreeSet::new();
+        _ = self.expr.apply(|part| match subquery_of(part) {
+            Some(own) => own.subquery.apply(|node| {
+                tables.extend(relation_of(node).map(|relation| relation.table));
+                Ok(TreeNodeRecursion::Continue)
+            }),
+            None => Ok(TreeNodeRecursion::Continue),
+        });
+        tables
+    }
+}
+
+/// A subquery, without the list of what it selects if only an `EXISTS` holds it.
+fn deciding_part<'a>(holder: &Expr, subquery: &'a LogicalPlan) -> &'a LogicalPlan {
+    match (holder, subquery) {
+        (Expr::Exists(_), LogicalPlan::Projection(selected)) => &selected.input,
+        _ => subquery,
+    }
 }
 
 /// Writes the definition of a condition. It does not depend on any alias.
@@ -101,7 +124,7 @@ impl Writer {
         });
         self.list(children, input)?;
         if let Some(subquery) = subquery_of(expr) {
-            self.plan(&subquery.subquery)?;
+            self.plan(deciding_part(expr, &subquery.subquery))?;
         }
         self.push(")")
     }
