@@ -24,7 +24,8 @@ fn fixtures() -> [(PathBuf, usize); 2] {
 
 #[tokio::test]
 async fn the_stored_databases_open_whole_and_give_their_answers() {
-    for (folder, statements) in fixtures() {
+    let with_keys = fixtures()[1].0.join("keys");
+    for (folder, statements) in fixtures().into_iter().chain([(with_keys, 8)]) {
         let database = Database::open(folder.join("database")).unwrap();
         database.verify().unwrap();
         let answers = fs::read_to_string(folder.join("answers.txt")).unwrap();

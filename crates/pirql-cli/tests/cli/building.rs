@@ -148,3 +148,48 @@ fn inspect_finds_a_flipped_bit() {
     assert_has(done.failure(1), &["damaged"]);
     assert!(!done.stdout.contains("all match"));
 }
+
+#[test]
+fn listings_show_foreign_keys_and_no_joined_column() {
+    let folder = Folder::new();
+    folder.write("trips.csv", "dest,x\nSFO,1\nBQN,2\n");
+    folder.write("ports.csv", "faa,city\nSFO,San Francisco\n");
+    folder.write(
+        "keys.sql",
+        "ALTER TABLE trips ADD FOREIGN KEY (dest) REFERENCES ports (faa)",
+    );
+    let build = [
+        "build",
+        "trips.csv",
+        "ports.csv",
+        "--schema",
+        "keys.sql",
+        "--out",
+        "db",
+    ];
+    assert_has(
+        &folder.run(&build).stderr,
+        &["1 record with a key such as 'BQN' refers to nothing in ports (faa)"],
+    );
+
+    let describe = [
+        "sql",
+        "db",
+        "--format",
+        "table",
+        "-c",
+        "\\d trips",
+        "-c",
+        "\\indexes",
+    ];
+    for done in [folder.run(&["inspect", "db"]), folder.run(&describe)] {
+        assert_has(
+            done.output(),
+            &[
+                "Table trips: 2 records, 2 columns",
+                "Foreign key (dest) references ports (faa): no match for 1 record",
+            ],
+        );
+        assert!(!done.output().contains("by dest"));
+    }
+}

@@ -6,6 +6,7 @@ mod delivery;
 mod faults;
 mod fleet;
 mod freshness;
+mod joins;
 mod keys;
 mod limits;
 mod manual;

@@ -2,7 +2,9 @@
 
 mod catalog;
 mod columns;
+mod conditions;
 mod declaring;
 mod examples;
 mod plans;
 mod shop;
+mod stored;
