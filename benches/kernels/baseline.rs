@@ -245,6 +245,7 @@ fn build(tweets: &RecordBatch, field: Field) -> Outcome<Database> {
         filter: None,
         columns: vec![Definition::of_column("user_id")],
         contents,
+        only_for: None,
     };
     let design = TableDesign {
         indexes: vec![index],

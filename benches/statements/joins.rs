@@ -13,14 +13,15 @@ use tempfile::TempDir;
 
 use crate::download::{Download, traffic_of};
 
-const COLUMNS: [&str; 8] = [
+const COLUMNS: [&str; 9] = [
     "statement",
     "plan",
     "rounds",
     "traffic",
     "the download",
     "share",
-    "time",
+    "first time",
+    "again",
     "DataFusion",
 ];
 
@@ -112,8 +113,9 @@ impl Bench {
         let database = builder.build_into(folder.path().join("db")).await?;
         let catalog = std::fs::metadata(folder.path().join("db/catalog.json"))?;
         println!(
-            "\nThe build took {:.0?}, and its catalog has {}.",
+            "\nThe build took {:.0?}. It stores {}, and its catalog has {}.",
             start.elapsed(),
+            bytes(database.size()),
             bytes(catalog.len())
         );
         for note in database.notes() {
@@ -128,7 +130,7 @@ impl Bench {
 
     /// Runs a script in a new client, and compares its `SELECT` with DataFusion's.
     ///
-    /// The time is that of a second run, with the caches of the client and the servers warm.
+    /// It runs twice. The first run finds the caches of the client and the servers empty.
     async fn measure(&self, script: &str, watch: Option<RecordBatch>) -> Outcome<Measured> {
         let client = Database::open(self.folder.path().join("db"))?.client();
         if let Some(watch) = watch {
@@ -149,6 +151,7 @@ impl Bench {
             bytes(traffic),
             bytes(download),
             format!("{:.2}%", 100.0 * traffic as f64 / download as f64),
+            milliseconds(stats.total_time),
             milliseconds(again.stats().total_time),
             milliseconds(in_the_clear),
         ];

@@ -157,6 +157,21 @@ pub struct IndexDesign {
     pub columns: Vec<Definition>,
     /// What its entries hold.
     pub contents: Contents,
+    /// If this is set, it is left out where it would be large and yet lose to another plan.
+    pub only_for: Option<Purpose>,
+}
+
+/// How the one statement that an index is for would use its key columns.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Purpose {
+    /// How many stretches of the sorted keys it fetches.
+    pub probes: usize,
+    /// The columns that its filter reads.
+    pub filtered: Vec<Definition>,
+    /// Those of them that have one value in each stretch.
+    pub pinned: Vec<Definition>,
+    /// The columns whose values the client must see.
+    pub seen: Vec<Definition>,
 }
 
 impl IndexDesign {

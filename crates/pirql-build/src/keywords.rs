@@ -213,6 +213,7 @@ fn defaults(table: &Table, input: &[Loaded], notes: &mut Vec<String>) -> Vec<Ind
             filter: None,
             columns,
             contents: contents.clone(),
+            only_for: None,
         }
     };
     chosen.into_iter().map(design).collect()

@@ -29,6 +29,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 mod transpose;
+mod worth;
 
 pub use self::database::{Built, build, build_with_grain};
 pub use self::error::BuildError;

@@ -20,7 +20,7 @@ use crate::joins::{self, Web};
 use crate::keywords::{self, KeywordPlan};
 use crate::load::{Loaded, load};
 use crate::paging::{self, Entries};
-use crate::{BuildError, Progress, fold, pairs, profile};
+use crate::{BuildError, Progress, fold, pairs, profile, worth};
 
 /// What is still to do for one table. It is loaded, then gets its columns, and then its indexes.
 pub(super) struct Pending {
@@ -135,13 +135,12 @@ impl Pending {
         let id = self.id;
         self.drop_needless_matches(web);
 
-        let mut indexed: Vec<&Definition> = Vec::new();
-        indexed.extend(self.indexes.iter().flat_map(IndexDesign::definitions));
-        indexed.extend(self.folds.iter().flat_map(FoldDesign::definitions));
-        let named = indexed.iter().copied().chain(&self.joined);
+        let named = self.indexed_columns().into_iter().chain(&self.joined);
         joins::write_chains(web, id, named, catalog, context)?;
+        worth::drop_useless(&mut self.indexes, id, catalog, context.notes);
 
         let table = catalog.table(id);
+        let indexed = self.indexed_columns();
         let coded = joins::coded_columns(web, id, table, &indexed, context.spill)?;
         let input = &web.columns(id)[..self.input_columns().len()];
         let plans = keywords::plan(
@@ -167,6 +166,14 @@ impl Pending {
         catalog.keywords.extend(keywords);
         catalog.tables[id.0 as usize].folds = folds;
         Ok(())
+    }
+
+    /// The columns that its indexes and folds read.
+    fn indexed_columns(&self) -> Vec<&Definition> {
+        let mut indexed = Vec::new();
+        indexed.extend(self.indexes.iter().flat_map(IndexDesign::definitions));
+        indexed.extend(self.folds.iter().flat_map(FoldDesign::definitions));
+        indexed
     }
 
     /// Statements do not test for a match by a key that always has one, so nothing indexes that.

@@ -8,7 +8,7 @@ use arrow::datatypes::DataType;
 use datafusion::logical_expr::lit;
 use datafusion::sql::sqlparser::ast::{self, LimitClause};
 use pirql_build::design::{
-    Aggregates, Contents, FoldDesign, IndexDesign, OrderDesign, SummaryDesign, TopDesign,
+    Aggregates, Contents, FoldDesign, IndexDesign, OrderDesign, Purpose, SummaryDesign, TopDesign,
 };
 use pirql_compiler::Example;
 use pirql_compiler::bind::Namespace;
@@ -100,7 +100,8 @@ pub(crate) fn derive(
         .cloned()
         .partition(|condition| is_match_test(condition, namespace));
 
-    let Some(mut columns) = wants.key(&conditions) else {
+    let purpose = wants.purpose(&conditions);
+    let Some(mut columns) = purpose.as_ref().and_then(|own| wants.key(own, &conditions)) else {
         let fold = Some(wants.fold(question));
         return Ok(Derived {
             terms: wants.terms,
@@ -132,6 +133,7 @@ pub(crate) fn derive(
         filter: question.relation.filter.clone(),
         columns,
         contents: wants.contents,
+        only_for: purpose,
     };
     Ok(Derived {
         terms: wants.terms,
@@ -237,25 +239,37 @@ impl Wants {
         });
     }
 
+    /// How the question uses its columns under these written conditions. It is `None` if they have
+    /// too many boxes for a lookup.
+    fn purpose(&self, conditions: &[Condition]) -> Option<Purpose> {
+        let boxes = boxes(conditions)?;
+        let mut filtered = Vec::new();
+        for column in conditions.iter().flat_map(|condition| &condition.columns) {
+            if !filtered.contains(column) {
+                filtered.push(column.clone());
+            }
+        }
+        let mut pinned = filtered.clone();
+        pinned.retain(|column| boxes.iter().all(|key_box| key_box.point(column).is_some()));
+        Some(Purpose {
+            probes: boxes.len(),
+            filtered,
+            pinned,
+            seen: self.seen.clone(),
+        })
+    }
+
     /// The key of a lookup that covers the question under these written conditions, or `None`
     /// where only a scan will do.
     ///
     /// First come the columns that every box pins to one value, then the other filtered columns,
     /// and then those that the client must see.
-    fn key(&self, conditions: &[Condition]) -> Option<Vec<Definition>> {
-        let boxes = boxes(conditions)?;
-        let mut pinned = Vec::new();
-        let mut loose = Vec::new();
-        for column in conditions.iter().flat_map(|condition| &condition.columns) {
-            if boxes.iter().all(|key_box| key_box.point(column).is_some()) {
-                pinned.push(column.clone());
-            } else {
-                loose.push(column.clone());
-            }
-        }
-
+    fn key(&self, purpose: &Purpose, conditions: &[Condition]) -> Option<Vec<Definition>> {
+        let Purpose {
+            filtered, pinned, ..
+        } = purpose;
         let mut key = Vec::new();
-        for column in pinned.iter().chain(&loose).chain(&self.seen) {
+        for column in pinned.iter().chain(filtered).chain(&self.seen) {
             if !key.contains(column) {
                 key.push(column.clone());
             }
@@ -264,12 +278,12 @@ impl Wants {
         let is_covered = if !pinned.is_empty() {
             // The client fetches the entries with one prefix.
             true
-        } else if loose.is_empty() {
+        } else if filtered.is_empty() {
             // The client reads every entry. That is sensible if each is a group of the result.
             !self.counts_values
         } else {
             // The client fetches the two edges of a range of one column, and needs only totals.
-            let is_plain_range = boxes.iter().all(|key_box| !key_box.has_opaque_part);
+            let is_plain_range = boxes(conditions)?.iter().all(|own| !own.has_opaque_part);
             is_plain_range
                 && key.len() == 1
                 && self.seen.is_empty()

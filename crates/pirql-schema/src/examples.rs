@@ -40,7 +40,7 @@ pub(crate) fn add(schema: &mut Declarations, query: &ast::Query, role: Role) -> 
     let namespace = schema.namespace();
     let equated = equalities(query, &namespace)?;
     if equated.is_empty() {
-        return build_for(schema, query, &namespace, &role);
+        return build_for(schema, query, &namespace, &role, false);
     }
     schema.waiting.push(Waiting {
         query: query.clone(),
@@ -65,7 +65,7 @@ pub(crate) fn add_waiting(schema: &mut Declarations, runner: &Runner) -> Result<
 
     for example in &waiting {
         let namespace = schema.namespace_of(&example.relations);
-        let built = guarded(|| build_for(schema, &example.query, &namespace, &example.role));
+        let built = guarded(|| build_for(schema, &example.query, &namespace, &example.role, true));
         if let Err(error) = built
             && let Role::Declaration(place) = &example.role
         {
@@ -80,6 +80,7 @@ fn build_for(
     query: &ast::Query,
     namespace: &Namespace,
     role: &Role,
+    has_joins: bool,
 ) -> Result<()> {
     let example = cut_example(query, namespace)?;
     for condition in example.stored_conditions() {
@@ -93,7 +94,12 @@ fn build_for(
         if schema.draft_by_id(question.relation.table).is_none() {
             continue;
         }
-        let derived = derive(question, &example, namespace)?;
+        let mut derived = derive(question, &example, namespace)?;
+
+        // An example that joins nothing gets its lookup at any size.
+        if !has_joins && let Some(index) = &mut derived.index {
+            index.only_for = None;
+        }
         let draft = schema.draft(&question.relation);
         draft.declares_indexes |= matches!(role, Role::Declaration(_));
         draft.joined.extend(question.relation.definitions.clone());

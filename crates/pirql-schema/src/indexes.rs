@@ -168,6 +168,7 @@ fn index_on(relation: &Relation, names: &[String]) -> Result<IndexDesign> {
         filter: relation.filter.clone(),
         columns,
         contents,
+        only_for: None,
     })
 }
 

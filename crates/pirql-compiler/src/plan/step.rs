@@ -391,27 +391,11 @@ impl Entries {
     }
 }
 
-/// The blobs that hold some columns whole: their chunks, and the keys of those that are coded.
-///
-/// A joined column is held by the chunks of the foreign keys on its route, and by its source.
+/// The blobs that hold some columns whole.
 pub(super) fn column_blobs(catalog: &Catalog, table: TableId, columns: &[ColumnId]) -> Vec<Blob> {
     let mut blobs = Vec::new();
     for &id in columns {
-        let mut stored = Some(catalog.table(table).column(id));
-        if let Some(route) = catalog.route(table, id) {
-            let chunks = route.keys.iter().flat_map(|key| &key.chunks);
-            blobs.extend(chunks.map(|chunk| chunk.blob));
-            stored = route.column.map(|id| catalog.table(route.table).column(id));
-        }
-
-        if let Some(column) = stored
-            && let Some(profile) = &column.profile
-        {
-            blobs.extend(profile.chunks.iter().map(|chunk| chunk.blob));
-            if profile.coded {
-                blobs.push(column.key_blob);
-            }
-        }
+        blobs.extend(catalog.blobs_of_column(table, id));
     }
     distinct(blobs)
 }

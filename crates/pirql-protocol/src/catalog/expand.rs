@@ -55,6 +55,29 @@ impl Catalog {
         })
     }
 
+    /// The blobs that hold a column whole: its chunks, and its keys if the chunks have codes.
+    ///
+    /// A joined column is held by the chunks of the foreign keys on its route, and by its source.
+    pub fn blobs_of_column(&self, table: TableId, id: ColumnId) -> Vec<Blob> {
+        let mut blobs = Vec::new();
+        let mut stored = Some(self.table(table).column(id));
+        if let Some(route) = self.route(table, id) {
+            let chunks = route.keys.iter().flat_map(|key| &key.chunks);
+            blobs.extend(chunks.map(|chunk| chunk.blob));
+            stored = route.column.map(|id| self.table(route.table).column(id));
+        }
+
+        if let Some(column) = stored
+            && let Some(profile) = &column.profile
+        {
+            blobs.extend(profile.chunks.iter().map(|chunk| chunk.blob));
+            if profile.coded {
+                blobs.push(column.key_blob);
+            }
+        }
+        blobs
+    }
+
     /// Checks a chain, and appends its columns and their words to a table.
     ///
     /// Every table on the chain must have all of its stored columns and valid foreign keys.

@@ -7,7 +7,7 @@ use pirql_tests::Oracle;
 
 use super::declaring::keys_of;
 use super::shop::{KEYS, Shop};
-use crate::support::{assert_says, explained, rows};
+use crate::support::{assert_says, batch, explained, integers, rows, texts};
 
 const GOODS: &str = "sales s JOIN goods g ON s.maker = g.maker AND s.model = g.model";
 
@@ -246,4 +246,28 @@ fn the_line_of_a_join_holds_no_secret() {
     ] {
         assert_eq!(example_of(sql).unwrap(), line);
     }
+}
+
+#[tokio::test]
+async fn a_join_gets_no_large_lookup_that_it_would_not_use() {
+    const RECORDS: i64 = 20_000;
+    let sales = batch([
+        ("shop", integers(RECORDS, |n| n % 2)),
+        ("memo", texts(RECORDS, |n| format!("{n:0300}"))),
+    ]);
+    let listed = "SELECT memo, COUNT(*) FROM sales JOIN shops ON shop = id \
+                  WHERE town = 'Ely' GROUP BY memo";
+    let builder = Builder::new()
+        .table("sales", [sales])
+        .schema("CREATE TABLE shops AS SELECT * FROM (VALUES (0, 'Ely'), (1, 'Rye')) v (id, town)")
+        .schema(listed)
+        .schema("SELECT memo, COUNT(*) FROM sales WHERE shop = ? GROUP BY memo");
+    let database = builder.build().await.unwrap();
+
+    assert_says(
+        &database.notes()[0],
+        &["no lookup on (shops.town by shop, memo)", "fewer bytes"],
+    );
+    assert_eq!(lookups(&database), ["shop; memo"]);
+    assert_eq!(rows(&database.client(), listed).await.len(), 10_000);
 }
