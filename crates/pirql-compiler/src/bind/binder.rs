@@ -9,7 +9,7 @@ use datafusion::sql::sqlparser::ast;
 use pirql_error::{Result, raise};
 
 use super::namespace::Namespace;
-use super::{dropped, fields, names, nan, remarks};
+use super::{dropped, fields, names, nan, remarks, using};
 use crate::dates::reach_distant_dates;
 use crate::diagnose::{invalid, position};
 use crate::session::STATE;
@@ -69,6 +69,7 @@ pub(crate) fn bind_draft(
 ) -> Result<LogicalPlan> {
     fields::join_paths(&mut query, namespace);
     names::match_case(&mut query, namespace);
+    using::spell_out(&mut query, namespace)?;
 
     let config = STATE.config_options();
     let options = ParserOptions::from(&config.sql_parser).with_collect_spans(true);

@@ -14,6 +14,7 @@ mod placeholder;
 mod remarks;
 mod rewrite;
 mod untyped;
+mod using;
 
 pub use self::binder::bind_as_written;
 pub(crate) use self::binder::{bind_checked, bind_draft, check_and_tidy, drop_null_limit};
