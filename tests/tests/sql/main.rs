@@ -8,6 +8,7 @@ mod dates;
 mod exact;
 mod foreign_keys;
 mod golden;
+mod join_forms;
 mod joins;
 mod limits;
 mod locals;

@@ -14,10 +14,10 @@ use pirql_values::Definition;
 
 use super::Result;
 use super::block::{Block, Early, Private};
-use super::columns::{has_node, only_label};
+use super::columns::{has_node, has_subquery, only_label};
 use super::facts::Facts;
 use super::outline::passes_null_on;
-use crate::cut::is_exact_cast;
+use crate::cut::{is_exact_cast, keeps_order};
 
 /// An average of decimals has this many more places than they have, as a quotient of them does.
 const ADDED_PLACES: i8 = 4;
@@ -146,7 +146,7 @@ impl<'a> Splitter<'a> {
         let params = &mut late.params;
         for expr in params.args.iter_mut().chain(params.filter.as_deref_mut()) {
             // Some functions take only a literal in some places.
-            if expr.any_column_refs() {
+            if expr.any_column_refs() || has_subquery(expr) {
                 *expr = self.late_input(expr.clone());
             }
         }
@@ -253,15 +253,10 @@ impl<'a> Splitter<'a> {
 
     /// Whether an expression can be evaluated for the input's records, before any is joined.
     fn can_be_early(&self, expr: &Expr) -> bool {
-        // The join may be what removes the records that would divide by zero.
-        let divides_by_column = has_node(expr, |part| match part {
-            Expr::BinaryExpr(own) if matches!(own.op, Operator::Divide | Operator::Modulo) => {
-                own.right.any_column_refs()
-            }
-            _ => false,
-        });
+        // The join may be what removes the records on which the expression would fail.
         only_label(expr).as_ref() == Some(&self.input.label)
-            && !divides_by_column
+            && !has_subquery(expr)
+            && !has_node(expr, |part| may_fail(part, &self.schema))
             && (!self.is_padded || passes_null_on(expr))
     }
 
@@ -298,6 +293,31 @@ fn call_of_count(argument: Expr, filter: Option<Box<Expr>>) -> AggregateFunction
 
 fn call_of_sum(argument: Expr, filter: Option<Box<Expr>>) -> AggregateFunction {
     AggregateFunction::new_udf(sum_udaf(), vec![argument], false, filter, Vec::new(), None)
+}
+
+/// Whether a node fails on some ordinary values, as a division does on zero and a cast does on
+/// text that is no number.
+fn may_fail(part: &Expr, schema: &DFSchema) -> bool {
+    match part {
+        Expr::BinaryExpr(own) if matches!(own.op, Operator::Divide | Operator::Modulo) => {
+            own.right.any_column_refs()
+        }
+        Expr::Cast(own) if own.expr.any_column_refs() => {
+            let to = own.field.data_type();
+            let from = own.expr.get_type(schema);
+            !to.is_string() && !from.is_ok_and(|from| keeps_order(&from, to))
+        }
+        Expr::ScalarFunction(call) if part.any_column_refs() => {
+            let name = call.name();
+            let parses = name.starts_with("to_") || name.starts_with("make_");
+            let has_domain = matches!(
+                name,
+                "sqrt" | "ln" | "log" | "log2" | "log10" | "power" | "factorial" | "chr"
+            );
+            parses || has_domain
+        }
+        _ => false,
+    }
 }
 
 fn ignores_duplicates(function: &str) -> bool {

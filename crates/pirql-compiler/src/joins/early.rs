@@ -15,15 +15,15 @@ use datafusion::logical_expr::{Aggregate, Expr, LogicalPlan};
 use super::Result;
 use super::block::{Block, Early, Input, Named, Private};
 use super::calls::{Splitter, count_of_rows};
-use super::columns::{Label, columns_read, labels_read};
+use super::columns::{Label, columns_read, has_node, labels_read, reads_outer_query};
 use super::emit;
 use super::facts::Facts;
-use super::outline::{Outline, can_be_inlined};
+use super::outline::Outline;
 
 /// What is left of an aggregate for after the joins.
 pub(super) struct Later {
     /// The expressions over the joined rows that the groups and the calls read.
-    inputs: Vec<Expr>,
+    pub(super) inputs: Vec<Expr>,
     groups: Vec<Expr>,
     calls: Vec<Expr>,
     /// For each call of the first aggregate, its value in terms of `calls`.
@@ -39,11 +39,9 @@ pub(super) fn aggregate(
     node: &Aggregate,
     facts: &Facts<'_>,
 ) -> Result<Option<Later>> {
-    if !node
-        .group_expr
-        .iter()
-        .chain(&node.aggr_expr)
-        .all(can_be_inlined)
+    let mut exprs = node.group_expr.iter().chain(&node.aggr_expr);
+    if exprs.any(|expr| expr.is_volatile() || reads_outer_query(expr))
+        || (is_one_table(&outline.block) && !has_misplaced_test(node))
     {
         return Ok(None);
     }
@@ -92,6 +90,9 @@ pub(super) fn aggregate(
 /// Has one private input give each combination of its columns once, for a reader of the outline to
 /// which duplicates make no difference.
 pub(super) fn drop_duplicates(outline: &mut Outline, facts: &Facts<'_>) {
+    if is_one_table(&outline.block) {
+        return;
+    }
     let Some(input) = choose(&outline.block, &outline.outputs, facts) else {
         return;
     };
@@ -104,13 +105,31 @@ pub(super) fn drop_duplicates(outline: &mut Outline, facts: &Facts<'_>) {
     );
 }
 
-/// The input to aggregate early: the largest, or else the one that these expressions read.
+/// Whether an aggregate has an `IN` or an `EXISTS` in a group or an argument.
 ///
-/// It is `None` for a block that is just one private input, since its questions do all the work.
-fn choose<'a>(block: &'a Block, exprs: &[Expr], facts: &Facts<'_>) -> Option<&'a Private> {
-    if block.only_private().is_some() && block.conditions.is_empty() {
-        return None;
+/// Neither a question nor DataFusion can evaluate one there. After an early aggregate, it is one
+/// of the late part's inputs, where DataFusion can.
+pub(super) fn has_misplaced_test(node: &Aggregate) -> bool {
+    let mut exprs: Vec<&Expr> = node.group_expr.iter().collect();
+    for mut call in &node.aggr_expr {
+        while let Expr::Alias(alias) = call {
+            call = &alias.expr;
+        }
+        if let Expr::AggregateFunction(call) = call {
+            exprs.extend(&call.params.args);
+        }
     }
+    let is_test = |part: &Expr| matches!(part, Expr::InSubquery(_) | Expr::Exists(_));
+    exprs.into_iter().any(|expr| has_node(expr, is_test))
+}
+
+/// Whether a block is just one private input, whose questions then do all the work.
+fn is_one_table(block: &Block) -> bool {
+    block.only_private().is_some() && block.conditions.is_empty()
+}
+
+/// The input to aggregate early: the largest, or else the one that these expressions read.
+fn choose<'a>(block: &'a Block, exprs: &[Expr], facts: &Facts<'_>) -> Option<&'a Private> {
     let read: BTreeSet<Label> = exprs.iter().flat_map(labels_read).collect();
     let mut inputs = Vec::new();
     for leaf in block.leaves() {

@@ -26,6 +26,7 @@ mod matches;
 mod outline;
 mod place;
 mod rewrite;
+mod single;
 mod stored;
 
 pub(crate) use self::columns::columns_read;

@@ -13,7 +13,7 @@ use super::lists::{self, Lister, Lists};
 use super::outline::{Outline, Outliner};
 use super::place::Placer;
 use super::stored::StoredCondition;
-use super::{early, emit, follow};
+use super::{early, emit, follow, single};
 use crate::bind::Placeholder;
 use crate::cut::Chain;
 
@@ -106,7 +106,7 @@ impl Rewriter<'_> {
     fn plan(&mut self, plan: LogicalPlan, scope: &Scope) -> Result<LogicalPlan> {
         match &plan {
             LogicalPlan::Aggregate(node)
-                if is_worth_a_block(&node.input)
+                if (is_worth_a_block(&node.input) || early::has_misplaced_test(node))
                     && let Some(early) = self.aggregate_early(node, scope)? =>
             {
                 Ok(early)
@@ -169,10 +169,11 @@ impl Rewriter<'_> {
     /// An aggregate whose largest private input is aggregated before it is joined, if that can be.
     fn aggregate_early(&mut self, node: &Aggregate, scope: &Scope) -> Result<Option<LogicalPlan>> {
         let mut outline = self.outline(&node.input, scope)?;
-        let Some(later) = early::aggregate(&mut outline, node, self.facts)? else {
+        let Some(mut later) = early::aggregate(&mut outline, node, self.facts)? else {
             return Ok(None);
         };
         self.finish(&mut outline.block, scope)?;
+        self.all_subqueries(&mut later.inputs, scope, None)?;
         later.above(emit::rows(outline.block)?).map(Some)
     }
 
@@ -259,7 +260,7 @@ impl Rewriter<'_> {
         map_subqueries(expr, |holder, plan| {
             let demand = match holder {
                 Expr::Exists(_) => Demand::AnyRow,
-                Expr::ScalarSubquery(_) => return self.plan(plan, &inner),
+                Expr::ScalarSubquery(_) => return self.plan(single::aggregated(plan)?, &inner),
                 _ => Demand::DistinctRows,
             };
             let mut own = if is_worth_a_block(&plan) {

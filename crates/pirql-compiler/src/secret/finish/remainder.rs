@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch};
 use arrow::compute::concat_batches;
-use datafusion::common::DFSchema;
 use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::common::{DFSchema, DataFusionError};
 use datafusion::datasource::{MemTable, provider_as_source};
 use datafusion::logical_expr::{Expr, LogicalPlan, TableScan};
 use datafusion::physical_plan::coop::CooperativeExec;
 use datafusion::physical_plan::{ExecutionPlan, collect};
-use pirql_error::Result;
+use pirql_error::{Error, Result, raise};
 
 use crate::batch::{in_batches, typed_batch};
 use crate::cut::cut_read_by;
@@ -34,8 +34,8 @@ pub(in crate::secret) async fn run_remainder(
         cuts,
         secrets.locals,
     )?;
-    let physical = state.create_physical_plan(&logical).await.or_error()?;
-    let physical = with_pauses(physical)?;
+    let physical = state.create_physical_plan(&logical).await;
+    let physical = with_pauses(physical.map_err(planning_error)?)?;
     let batches = collect(Arc::clone(&physical), state.task_ctx())
         .await
         .or_error()?;
@@ -53,6 +53,21 @@ fn with_pauses(plan: Arc<dyn ExecutionPlan>) -> Result<Arc<dyn ExecutionPlan>> {
         Ok(Transformed::yes(Arc::new(CooperativeExec::new(node)) as _))
     });
     Ok(pausing.or_error()?.data)
+}
+
+/// DataFusion reports a subquery that it could not turn into a join by printing its own tree.
+fn planning_error(error: DataFusionError) -> Error {
+    let message = error.find_root().message();
+    let kinds = ["Subquery", "Exists", "OuterReference"];
+    if message.starts_with("Physical plan does not support logical expression")
+        && kinds.iter().any(|kind| message.contains(kind))
+    {
+        return raise::evaluation(
+            "DataFusion cannot run one of its subqueries where it stands, or as it is correlated; \
+             write that subquery as a join, or move it to WHERE",
+        );
+    }
+    raise::evaluation(message)
 }
 
 /// Gives each scan of a cut or of a local table its rows.
