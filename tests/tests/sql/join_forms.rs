@@ -84,6 +84,15 @@ async fn the_shared_column_of_an_outer_join_comes_from_the_side_that_has_a_row()
 }
 
 #[tokio::test]
+async fn a_semi_join_or_an_anti_join_need_not_name_its_side() {
+    check(&[
+        ("SELECT SUM(x) FROM trips SEMI JOIN watch USING (k)", "14"),
+        ("SELECT x FROM trips t ANTI JOIN ports p ON t.k = p.k", "5"),
+    ])
+    .await;
+}
+
+#[tokio::test]
 async fn an_expression_does_not_fail_on_records_that_the_join_leaves_out() {
     check(&[
         (

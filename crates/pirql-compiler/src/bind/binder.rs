@@ -110,12 +110,27 @@ fn tidy(node: Node<'_>) {
     match node {
         // In `INTERVAL '90' DAY (3)`, which TPC-H uses, the 3 says only how many digits may come.
         Node::Expr(ast::Expr::Interval(interval)) => interval.leading_precision = None,
-        // `FROM t` alone selects every column, where the binder would select none.
-        Node::Select(select) if select.flavor == ast::SelectFlavor::FromFirstNoSelect => {
-            select.flavor = ast::SelectFlavor::Standard;
-            select.projection = vec![ast::SelectItem::Wildcard(Default::default())];
-        }
+        Node::Select(select) => tidy_select(select),
         _ => {}
+    }
+}
+
+fn tidy_select(select: &mut ast::Select) {
+    use ast::JoinOperator::{Anti, LeftAnti, LeftSemi, Semi};
+
+    // `FROM t` alone selects every column, where the binder would select none.
+    if select.flavor == ast::SelectFlavor::FromFirstNoSelect {
+        select.flavor = ast::SelectFlavor::Standard;
+        select.projection = vec![ast::SelectItem::Wildcard(Default::default())];
+    }
+
+    // The binder knows a semi-join or an anti-join only if it names its side.
+    for join in select.from.iter_mut().flat_map(|from| &mut from.joins) {
+        match &join.join_operator {
+            Semi(on) => join.join_operator = LeftSemi(on.clone()),
+            Anti(on) => join.join_operator = LeftAnti(on.clone()),
+            _ => {}
+        }
     }
 }
 
