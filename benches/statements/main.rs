@@ -1,5 +1,6 @@
 //! Whole statements and builds, beside DataFusion on the same table in the clear.
 
+mod appends;
 mod download;
 mod growth;
 mod joins;
@@ -32,6 +33,8 @@ enum Suite {
     Joins,
     /// The Star Schema Benchmark's 13 shapes, with only foreign keys declared.
     Star,
+    /// A hundred appends to six million records, and statements afterwards, beside a new build.
+    Appends,
     /// A sum by user at the paper's Twitter shape, and its build.
     Twitter,
     /// TPC-H Q1 and Q6 at scale 1, and ad hoc scans of its six million records.
@@ -62,6 +65,7 @@ async fn main() -> Outcome {
             Suite::Traffic => traffic::run().await?,
             Suite::Joins => joins::tpch().await?,
             Suite::Star => joins::star().await?,
+            Suite::Appends => appends::run().await?,
             Suite::Twitter => plaintext::twitter().await?,
             Suite::Tpch => plaintext::tpch().await?,
             Suite::Studies => studies::run().await?,

@@ -13,7 +13,7 @@ use crate::download::{Download, traffic_of};
 use crate::race::in_the_clear;
 
 /// What each statement shows, and its SQL.
-const STATEMENTS: [(&str, &str); 12] = [
+pub(crate) const STATEMENTS: [(&str, &str); 12] = [
     ("rows by key", "SELECT * FROM lineitem WHERE l_orderkey = 7"),
     (
         "a sum for one key",

@@ -12,6 +12,6 @@ pub(crate) struct Context<'a> {
     pub(crate) spill: &'a Spill,
     /// The sizes of slices and chunks, if they are forced.
     pub(crate) grain: Option<Grain>,
-    pub(crate) notes: &'a mut Vec<String>,
+    pub(crate) notes: Vec<String>,
     pub(crate) progress: &'a (dyn Fn(Progress<'_>) + Sync),
 }

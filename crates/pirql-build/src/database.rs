@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use pirql_math::Scheme;
-use pirql_protocol::catalog::{Catalog, FORMAT, TableId};
+use pirql_protocol::catalog::Catalog;
 use pirql_protocol::store::{Database, Writer};
 
 use crate::context::Context;
@@ -11,6 +11,7 @@ use crate::design::{Grain, TableDesign};
 use crate::error::BuildError;
 use crate::joins::{self, Web};
 use crate::progress::Progress;
+use crate::segments::Update;
 use crate::spill::Spill;
 use crate::table::Pending;
 
@@ -22,8 +23,25 @@ pub struct Built {
     pub notes: Vec<String>,
 }
 
-/// Builds a database. The same designs and scheme give the same bytes, on any number of threads and in
-/// any amount of memory.
+/// All that a build or an update is given, but for its tables.
+pub struct Session<'a> {
+    /// Where it writes.
+    pub writer: Writer,
+    /// Where its columns go when memory is short.
+    pub spill: &'a Spill,
+    /// Is told what it is doing.
+    pub progress: &'a (dyn Fn(Progress<'_>) + Sync),
+    /// Replaces the sizes of slices and chunks that suit each segment.
+    pub grain: Option<Grain>,
+    /// The most records in a segment, if that is fewer than the format allows. It does not hold
+    /// for a table that a foreign key refers to.
+    pub segment_records: Option<u32>,
+}
+
+/// Builds a database to which nothing can be appended.
+///
+/// The same designs and scheme give the same bytes, on any number of threads and in any amount of
+/// memory.
 pub fn build(
     designs: Vec<TableDesign>,
     scheme: Scheme,
@@ -31,40 +49,26 @@ pub fn build(
     spill: &Spill,
     progress: &(dyn Fn(Progress<'_>) + Sync),
 ) -> Result<Built, BuildError> {
-    build_with_grain(designs, None, scheme, writer, spill, progress)
-}
-
-/// As [`build()`], but a grain replaces the sizes of slices and chunks that suit each table.
-pub fn build_with_grain(
-    designs: Vec<TableDesign>,
-    grain: Option<Grain>,
-    scheme: Scheme,
-    writer: Writer,
-    spill: &Spill,
-    progress: &(dyn Fn(Progress<'_>) + Sync),
-) -> Result<Built, BuildError> {
-    let mut catalog = Catalog {
-        pirql_format: FORMAT,
-        scheme,
-        tables: Vec::new(),
-        relations: Vec::new(),
-        keywords: Vec::new(),
-    };
-    let mut notes = Vec::new();
-    let mut context = Context {
+    let session = Session {
         writer,
         spill,
-        grain,
-        notes: &mut notes,
         progress,
+        grain: None,
+        segment_records: None,
     };
+    Update::building(designs, scheme, session)?.finish(None)
+}
 
-    let mut web = Web::new(designs.iter().map(|design| design.name.clone()));
-    let mut pending = Vec::new();
-    for (id, design) in (0..).map(TableId).zip(designs) {
-        pending.push(Pending::new(id, design));
-    }
-    load_joined(&mut pending, &mut web, &mut context)?;
+/// Writes one segment of each of some tables, and puts it into the catalog under the table's id.
+///
+/// The tables are in the order of their ids. The web has all others that their keys lead to.
+pub(crate) fn write_tables(
+    mut pending: Vec<Pending>,
+    mut web: Web,
+    catalog: &mut Catalog,
+    context: &mut Context<'_>,
+) -> Result<(), BuildError> {
+    load_joined(&mut pending, &mut web, context)?;
 
     // A table that no key touches is loaded, written and let go before the next is loaded.
     let mut referring = Vec::new();
@@ -72,12 +76,12 @@ pub fn build_with_grain(
         let id = own.id;
         let is_alone = web.columns(id).is_empty();
         if is_alone {
-            let late = own.load(&mut web, &mut context)?;
-            joins::compute_late(&mut web, late, &mut context)?;
+            let late = own.load(&mut web, context)?;
+            joins::compute_late(&mut web, late, context)?;
         }
-        own.write_columns(&web, &mut catalog, &mut context)?;
+        own.write_columns(&web, catalog, context)?;
         if own.foreign_keys.is_empty() {
-            own.write_indexes(&web, &mut catalog, &mut context)?;
+            own.write_indexes(&web, catalog, context)?;
         } else {
             referring.push(own);
         }
@@ -88,14 +92,10 @@ pub fn build_with_grain(
 
     // Joined columns come from any table, so they wait until all have their stored ones.
     for own in referring {
-        own.write_indexes(&web, &mut catalog, &mut context)?;
+        own.write_indexes(&web, catalog, context)?;
     }
     catalog.keywords.sort_by_key(|keyword| keyword.table);
-
-    Ok(Built {
-        database: context.writer.finish(&catalog)?,
-        notes,
-    })
+    Ok(())
 }
 
 /// Loads every table that a foreign key touches, resolves the keys, and computes what reads them.
@@ -113,12 +113,12 @@ fn load_joined(
     }
 
     let mut late = Vec::new();
-    for id in touched {
-        late.extend(tables[id.0 as usize].load(web, context)?);
+    for table in tables.iter_mut().filter(|own| touched.contains(&own.id)) {
+        late.extend(table.load(web, context)?);
     }
     for table in &*tables {
         for key in &table.foreign_keys {
-            web.add_key(table.id, key, context.spill, context.notes)?;
+            web.add_key(table.id, key, context.spill, &mut context.notes)?;
         }
     }
     joins::compute_late(web, late, context)

@@ -1,4 +1,6 @@
 //! What to build of each table. It names columns by their definitions, and holds no SQL.
+//!
+//! A database's recipe stores the types here that can be serialised, so their JSON is a format.
 
 use std::sync::Arc;
 
@@ -6,6 +8,7 @@ use arrow::array::{ArrayRef, RecordBatch};
 use arrow::datatypes::{DataType, SchemaRef};
 use pirql_protocol::catalog::Remark;
 use pirql_values::{Definition, values};
+use serde::{Deserialize, Serialize};
 
 use crate::error::BuildError;
 
@@ -51,6 +54,23 @@ pub struct Grain {
 }
 
 impl TableDesign {
+    /// The same design for other records.
+    pub(crate) fn with_batches(&self, batches: Batches) -> Self {
+        Self {
+            name: self.name.clone(),
+            schema: Arc::clone(&self.schema),
+            remarks: self.remarks.clone(),
+            batches,
+            computed: self.computed.clone(),
+            foreign_keys: self.foreign_keys.clone(),
+            joined: self.joined.clone(),
+            views: self.views.clone(),
+            indexes: self.indexes.clone(),
+            folds: self.folds.clone(),
+            default_lookups: self.default_lookups,
+        }
+    }
+
     /// A table with its columns and nothing more.
     pub fn new(name: String, schema: SchemaRef, batches: Batches) -> Self {
         Self {
@@ -109,7 +129,7 @@ impl Reads {
 }
 
 /// Columns whose values name at most one record of a table.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ForeignKeyDesign {
     /// The columns that refer.
     pub columns: Vec<Definition>,
@@ -123,7 +143,7 @@ pub struct ForeignKeyDesign {
 }
 
 /// A filter and columns over one table.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct View {
     /// What statements call it.
     pub name: String,
@@ -134,7 +154,7 @@ pub struct View {
 }
 
 /// One column of a [`View`].
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct ViewColumn {
     /// What statements call it.
     pub name: String,
@@ -145,7 +165,7 @@ pub struct ViewColumn {
 }
 
 /// An index and its lookup.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct IndexDesign {
     /// What people call it. The default names its columns.
     pub name: Option<String>,
@@ -162,7 +182,7 @@ pub struct IndexDesign {
 }
 
 /// How the one statement that an index is for would use its key columns.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Purpose {
     /// How many stretches of the sorted keys it fetches.
     pub probes: usize,
@@ -188,7 +208,7 @@ impl IndexDesign {
 }
 
 /// The columns and measures of a scan that no lookup can replace.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct FoldDesign {
     /// All that it filters and groups on.
     pub columns: Vec<Definition>,
@@ -204,7 +224,7 @@ impl FoldDesign {
 }
 
 /// What entries hold beside their counts.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Contents {
     /// Aggregates of columns. A column may be listed more than once.
     pub summaries: Vec<SummaryDesign>,
@@ -213,7 +233,7 @@ pub struct Contents {
 }
 
 /// The aggregates that entries hold of one column.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct SummaryDesign {
     /// The column.
     pub column: Definition,
@@ -222,7 +242,7 @@ pub struct SummaryDesign {
 }
 
 /// Which aggregates of a column are kept beside its count.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Aggregates {
     /// Its sum, if its type has one.
     pub sum: bool,
@@ -241,7 +261,7 @@ impl Aggregates {
 }
 
 /// The first records of each key in some order.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct TopDesign {
     /// The order.
     pub order: Vec<OrderDesign>,
@@ -252,7 +272,7 @@ pub struct TopDesign {
 }
 
 /// One term of the order of a [`TopDesign`].
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct OrderDesign {
     /// What is compared.
     pub column: Definition,

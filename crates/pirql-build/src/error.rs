@@ -4,7 +4,7 @@ use std::io;
 use std::path::PathBuf;
 
 use pirql_error::{Error, raise};
-use pirql_protocol::limits::{MAX_COLUMNS, MAX_RECORDS};
+use pirql_protocol::limits::{MAX_COLUMNS, MAX_RECORDS, MAX_SEGMENTS};
 use pirql_protocol::store::StoreError;
 
 /// Why a database cannot be built.
@@ -30,8 +30,16 @@ pub enum BuildError {
         "table {0} has more than {MAX_COLUMNS} columns; keep fewer with CREATE TABLE ... AS SELECT"
     )]
     TooManyColumns(String),
-    #[error("table {0} has more than {MAX_RECORDS} records, past which sums could wrap; split it")]
+    #[error(
+        "table {0} has more than {MAX_RECORDS} records, which is too many for a table that a \
+         foreign key refers to; remove the key"
+    )]
     TooManyRecords(String),
+    #[error(
+        "table {0} would give the database more than {MAX_SEGMENTS} segments; build it with a \
+         larger --segment-records"
+    )]
+    TooManySegments(String),
     #[error("cannot spill to {}: {cause}; free some space there, or raise --memory", folder.display())]
     Spill { folder: PathBuf, cause: io::Error },
     #[error("the query of table {table} could not spill to disk ({cause})")]

@@ -21,6 +21,13 @@ const BUDGET_SUMMARIES: usize = 1 << 14;
 /// A default lookup's keys average at most this many bytes, since the catalog holds one for each page.
 const LONGEST_DEFAULT_KEY: u64 = 256;
 
+/// The columns of the input that get a lookup though no index asks for it, if the budget lasts.
+pub(super) enum Defaults {
+    All,
+    /// Only these. A later segment has no use for a lookup that the first one lacks.
+    Among(Vec<Definition>),
+}
+
 pub(super) struct KeywordPlan {
     pub(super) name: String,
     /// Their keys are not counted yet.
@@ -34,14 +41,20 @@ pub(super) fn plan(
     table: &Table,
     input: &[Loaded],
     mut designs: Vec<IndexDesign>,
-    default_lookups: bool,
+    default_lookups: &Defaults,
     notes: &mut Vec<String>,
 ) -> Result<Vec<KeywordPlan>, BuildError> {
     let stands_for = |design: &IndexDesign, column: &Definition| {
         design.filter.is_none() && design.columns == [column.clone()]
     };
-    if default_lookups {
-        designs.extend(defaults(table, input, notes));
+    match default_lookups {
+        Defaults::All => designs.extend(defaults(table, input, notes)),
+        Defaults::Among(columns) if columns.is_empty() => {}
+        Defaults::Among(columns) => {
+            let mut within_budget = defaults(table, input, &mut Vec::new());
+            within_budget.retain(|design| columns.contains(&design.columns[0]));
+            designs.extend(within_budget);
+        }
     }
     let mut plans = Vec::new();
     // A program that knows no joins ignores a keyword that uses any, so such indexes stay apart.

@@ -4,7 +4,8 @@
 //!
 //! A [`design::TableDesign`] holds a table's Arrow batches and says what to store of them, and
 //! [`build()`] stores it. Records are held only as codes into each column's sorted keys, and
-//! [`Spill`] moves those to disk past a budget.
+//! [`Spill`] moves those to disk past a budget. An [`Update`] adds segments to a stored database,
+//! and merges them.
 
 mod chunking;
 mod coder;
@@ -24,6 +25,7 @@ mod paging;
 mod pairs;
 mod profile;
 mod progress;
+mod segments;
 mod spill;
 mod table;
 #[cfg(test)]
@@ -31,9 +33,10 @@ mod tests;
 mod transpose;
 mod worth;
 
-pub use self::database::{Built, build, build_with_grain};
+pub use self::database::{Built, Session, build};
 pub use self::error::BuildError;
 pub use self::index::{IndexMatrix, Stacked};
 pub use self::joins::are_alike;
 pub use self::progress::Progress;
+pub use self::segments::Update;
 pub use self::spill::Spill;

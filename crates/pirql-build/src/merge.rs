@@ -103,7 +103,7 @@ fn merge_keys(
 }
 
 /// The layout of a column's numbers, and for each word its value in each key and in NULL.
-fn measure(
+pub(super) fn measure(
     keys: &SortedKeys,
     data_type: &DataType,
     spill: &Spill,

@@ -17,7 +17,7 @@ use crate::design::{
 use crate::entry::Folder;
 use crate::index::{Keyed, Stacked};
 use crate::joins::{self, Web};
-use crate::keywords::{self, KeywordPlan};
+use crate::keywords::{self, Defaults, KeywordPlan};
 use crate::load::{Loaded, load};
 use crate::paging::{self, Entries};
 use crate::{BuildError, Progress, fold, pairs, profile, worth};
@@ -34,7 +34,8 @@ pub(super) struct Pending {
     indexes: Vec<IndexDesign>,
     folds: Vec<FoldDesign>,
     joined: Vec<Definition>,
-    default_lookups: bool,
+    /// The columns that get a lookup of their own, while the budget lasts.
+    pub(super) default_lookups: Defaults,
 }
 
 impl Pending {
@@ -50,7 +51,11 @@ impl Pending {
             indexes: design.indexes,
             folds: design.folds,
             joined: design.joined,
-            default_lookups: design.default_lookups,
+            default_lookups: if design.default_lookups {
+                Defaults::All
+            } else {
+                Defaults::Among(Vec::new())
+            },
         }
     }
 
@@ -75,13 +80,14 @@ impl Pending {
             self.batches.take().expect("a table is loaded once"),
             early,
             context.spill,
-            context.notes,
+            &mut context.notes,
             context.progress,
         )?;
         Ok(late)
     }
 
-    /// Adds the table to the catalog, with its stored columns, foreign keys and relations.
+    /// Adds the table to the catalog, with its stored columns, foreign keys and relations. It takes
+    /// the place of any table that has its id.
     pub(super) fn write_columns(
         &mut self,
         web: &Web,
@@ -92,6 +98,7 @@ impl Pending {
         let records = web.records(self.id);
         let mut table = Table {
             name: web.name(self.id).to_owned(),
+            continues: None,
             records,
             columns: Vec::new(),
             remarks: self.remarks.clone(),
@@ -121,7 +128,10 @@ impl Pending {
         for view in [whole].into_iter().chain(self.views.drain(..)) {
             catalog.relations.push(relation(view, self.id, &table));
         }
-        catalog.tables.push(table);
+        match catalog.tables.get_mut(self.id.0 as usize) {
+            Some(earlier) => *earlier = table,
+            None => catalog.tables.push(table),
+        }
         Ok(())
     }
 
@@ -137,7 +147,7 @@ impl Pending {
 
         let named = self.indexed_columns().into_iter().chain(&self.joined);
         joins::write_chains(web, id, named, catalog, context)?;
-        worth::drop_useless(&mut self.indexes, id, catalog, context.notes);
+        worth::drop_useless(&mut self.indexes, id, catalog, &mut context.notes);
 
         let table = catalog.table(id);
         let indexed = self.indexed_columns();
@@ -147,8 +157,8 @@ impl Pending {
             table,
             input,
             self.indexes,
-            self.default_lookups,
-            context.notes,
+            &self.default_lookups,
+            &mut context.notes,
         )?;
 
         let total = plans.len();

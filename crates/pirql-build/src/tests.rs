@@ -14,7 +14,7 @@ use pirql_values::chunks;
 use pirql_values::values::Values;
 
 use crate::design::{Grain, TableDesign};
-use crate::{Spill, build_with_grain};
+use crate::{Session, Spill, Update};
 
 const AMPLE_MEMORY: usize = 1 << 30;
 
@@ -30,15 +30,15 @@ fn build(arrays: &[ArrayRef], grain: Option<Grain>, memory: usize) -> Database {
     let scheme = Scheme::new(Field::default(), 4, 1, 1).unwrap();
     let folder = tempfile::tempdir().unwrap();
     let spill = Spill::new(memory, folder.path().to_owned());
-    let built = build_with_grain(
-        vec![design],
+    let session = Session {
+        writer: Writer::in_memory(),
+        spill: &spill,
+        progress: &|_| (),
         grain,
-        scheme,
-        Writer::in_memory(),
-        &spill,
-        &|_| (),
-    );
-    built.unwrap().database
+        segment_records: None,
+    };
+    let update = Update::building(vec![design], scheme, session).unwrap();
+    update.finish(None).unwrap().database
 }
 
 fn table(database: &Database) -> &Table {

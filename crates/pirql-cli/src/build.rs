@@ -31,8 +31,17 @@ pub(crate) async fn run(args: BuildArgs) -> Result<()> {
 /// Builds in a folder or in memory, and shows progress if standard error is a terminal.
 pub(crate) async fn with_spinner(builder: Builder, folder: Option<&Path>) -> Result<Database> {
     let spinner = Spinner::start("Inspecting the files");
+    let builder = builder.progress(reporter(&spinner));
+    Ok(match folder {
+        Some(folder) => builder.build_into(folder).await?,
+        None => builder.build().await?,
+    })
+}
+
+/// Puts what a build or an update is doing beside a spinner.
+pub(crate) fn reporter(spinner: &Spinner) -> impl Fn(Progress<'_>) + Send + Sync + use<> {
     let bar = spinner.0.clone();
-    let builder = builder.progress(move |progress| match progress {
+    move |progress| match progress {
         Progress::Reading { table, records, .. } => {
             bar.set_message(format!(
                 "Reading {}: {}",
@@ -50,9 +59,5 @@ pub(crate) async fn with_spinner(builder: Builder, folder: Option<&Path>) -> Res
             ));
         }
         _ => {}
-    });
-    Ok(match folder {
-        Some(folder) => builder.build_into(folder).await?,
-        None => builder.build().await?,
-    })
+    }
 }

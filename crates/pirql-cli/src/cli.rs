@@ -2,7 +2,7 @@
 
 use clap::{Parser, Subcommand};
 
-use crate::args::{BuildArgs, InspectArgs, SqlArgs};
+use crate::args::{AppendArgs, BuildArgs, CompactArgs, InspectArgs, SqlArgs};
 use crate::gateway::{self, GatewayArgs};
 use crate::serve::{self, ServeArgs};
 
@@ -18,6 +18,13 @@ Examples:
   pirql build flights.csv --out flights.db
   pirql build flights.csv --null NA --index dest --index carrier,origin --out flights.db
   pirql build --schema schema.sql --servers 6 --privacy 2 --out flights.db";
+
+const APPEND_EXAMPLES: &str = "\
+Examples:
+  pirql append flights.db flights-2024-06.csv
+  pirql append shop.db today.parquet --table orders
+
+Files are read with the table's types, and with the options that it was built with.";
 
 const SQL_EXAMPLES: &str = "\
 Examples:
@@ -48,6 +55,12 @@ pub(crate) enum Command {
     /// Build the database that every server holds
     #[command(after_help = BUILD_EXAMPLES)]
     Build(BuildArgs),
+    /// Add records to a built database; running servers take them up
+    #[command(after_help = APPEND_EXAMPLES)]
+    Append(AppendArgs),
+    /// Merge the segments that appends have made, so that statements cost less
+    #[command(after_help = "Example:\n  pirql compact flights.db")]
+    Compact(CompactArgs),
     /// Run statements, or start an interactive shell
     #[command(after_help = SQL_EXAMPLES)]
     Sql(Box<SqlArgs>),

@@ -41,10 +41,13 @@ pub(crate) fn title(table: &TableDescription) -> String {
     let columns = counted(table.schema.fields().len() as u64, "column");
     match &table.view_of {
         Some(base) => format!("View {name} of {}: {columns}", visible(base)),
-        None => format!(
-            "Table {name}: {}, {columns}",
-            counted(table.records, "record")
-        ),
+        None => {
+            let mut records = counted(table.records, "record");
+            if table.segments.len() > 1 {
+                records.push_str(&format!(" in {} segments", table.segments.len()));
+            }
+            format!("Table {name}: {records}, {columns}")
+        }
     }
 }
 

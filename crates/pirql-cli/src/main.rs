@@ -26,6 +26,7 @@ mod source;
 mod spinner;
 mod sql;
 mod text;
+mod update;
 
 use std::process::ExitCode;
 
@@ -81,6 +82,8 @@ fn run(command: Command) -> Result<()> {
     let outcome = runtime.block_on(async {
         match command {
             Command::Build(args) => build::run(args).await,
+            Command::Append(args) => update::append(args).await,
+            Command::Compact(args) => update::compact(args).await,
             Command::Sql(args) => sql::run(*args).await,
             Command::Serve(args) => serve::run(args).await,
             Command::Gateway(args) => gateway::run(*args).await,

@@ -50,16 +50,7 @@ struct KeyRun {
 impl Snapshot {
     /// Reads the types of a version's columns. It fails if this release cannot use one of them.
     pub fn new(version: KnownVersion) -> Result<Self> {
-        let mut types = Vec::new();
-        for table in &version.catalog.tables {
-            let parsed = table
-                .columns
-                .iter()
-                .map(parse_type)
-                .collect::<Result<_>>()?;
-            types.push(ColumnTypes(parsed));
-        }
-
+        let types = column_types(&version.catalog)?;
         let mut namespace = Namespace::default();
         for relation in &version.catalog.relations {
             let own_types = &types[relation.table.0 as usize];
@@ -67,8 +58,8 @@ impl Snapshot {
                 relation.name.clone(),
                 typed_relation(relation, &version.catalog, own_types),
             );
-            let table = version.catalog.table(relation.table);
-            namespace.set_remarks(&relation.name, remarks_on(relation, table, own_types));
+            let remarks = remarks_on(relation, &version.catalog, own_types);
+            namespace.set_remarks(&relation.name, remarks);
         }
         for key in foreign_keys(&version.catalog) {
             namespace.add_foreign_key(key);
@@ -222,12 +213,36 @@ impl AsRef<KnownVersion> for Snapshot {
     }
 }
 
-fn parse_type(column: &Column) -> Result<DataType> {
+/// The types of each segment's columns. The segments of a table agree on them.
+fn column_types(catalog: &Catalog) -> Result<Vec<ColumnTypes>> {
+    // A dictionary must have room for the keys of all of a table's segments.
+    let mut keys: HashMap<(TableId, &str), u32> = HashMap::new();
+    for (id, segment) in (0..).map(TableId).zip(&catalog.tables) {
+        for column in &segment.columns {
+            let table = segment.continues.unwrap_or(id);
+            let sum = keys.entry((table, &column.definition)).or_default();
+            *sum = sum.saturating_add(column.keys);
+        }
+    }
+
+    let mut all = Vec::new();
+    for (id, segment) in (0..).map(TableId).zip(&catalog.tables) {
+        let table = segment.continues.unwrap_or(id);
+        let mut types = Vec::new();
+        for column in &segment.columns {
+            types.push(parse_type(column, keys[&(table, &column.definition[..])])?);
+        }
+        all.push(ColumnTypes(types));
+    }
+    Ok(all)
+}
+
+fn parse_type(column: &Column, keys: u32) -> Result<DataType> {
     if let Ok(data_type) = column.data_type.parse::<DataType>()
         && values::is_storable(&data_type)
         && values::is_summable(&data_type) == column.measure.is_some()
     {
-        return Ok(values::type_that_holds(&data_type, column.keys));
+        return Ok(values::type_that_holds(&data_type, keys));
     }
     Err(raise::inconsistent(format_args!(
         "column {} has an unknown type",
@@ -237,16 +252,22 @@ fn parse_type(column: &Column) -> Result<DataType> {
 
 fn foreign_keys(catalog: &Catalog) -> Vec<ForeignKey> {
     let mut keys = Vec::new();
-    for (id, table) in (0..).map(TableId).zip(&catalog.tables) {
+    for id in catalog.table_ids() {
+        let table = catalog.table(id);
         for key in &table.joins.foreign_keys {
             let referenced = catalog.table(key.referenced);
+            let name = catalog.key_name(table, key);
+            let is_total = catalog.segments(id).all(|segment| {
+                let mut own_keys = segment.joins.foreign_keys.iter();
+                own_keys.any(|own| own.unmatched == 0 && catalog.key_name(segment, own) == name)
+            });
             keys.push(ForeignKey {
-                name: KeyName(catalog.key_name(table, key)),
+                name: KeyName(name),
                 table: id,
                 columns: definitions(table, &key.columns),
                 referenced: key.referenced,
                 referenced_columns: definitions(referenced, &key.referenced_columns),
-                is_total: key.unmatched == 0,
+                is_total,
             });
         }
     }
@@ -261,11 +282,8 @@ fn definitions(table: &catalog::Table, columns: &[ColumnId]) -> Vec<Definition> 
 }
 
 /// The remarks on a relation's columns, under the names that it gives them.
-fn remarks_on(
-    relation: &catalog::Relation,
-    table: &catalog::Table,
-    types: &ColumnTypes,
-) -> Vec<Remark> {
+fn remarks_on(relation: &catalog::Relation, catalog: &Catalog, types: &ColumnTypes) -> Vec<Remark> {
+    let table = catalog.table(relation.table);
     let mut remarks = Vec::new();
     if relation.name == table.name {
         remarks.extend_from_slice(&table.remarks);
@@ -280,15 +298,22 @@ fn remarks_on(
 
         // The profile also covers computed columns, and builds that made no remarks.
         let data_type = &types.0[own.column.0 as usize];
+        let mut segments = catalog.segments(relation.table);
         if instants::can_be_distant(data_type)
-            && let Some(Ok(Some(range))) = stored.profile.as_ref().map(|all| all.integer_range())
-            && (instants::is_distant(data_type, *range.start())
-                || instants::is_distant(data_type, *range.end()))
+            && segments.any(|segment| has_distant(segment, &stored.definition, data_type))
         {
             remarks.push(Remark::new(&own.name, RemarkKind::Distant, ""));
         }
     }
     remarks
+}
+
+/// Whether a segment's column has a value that 64 bits of nanoseconds cannot reach.
+fn has_distant(segment: &catalog::Table, definition: &str, data_type: &DataType) -> bool {
+    segment.integer_range(definition).is_some_and(|range| {
+        instants::is_distant(data_type, *range.start())
+            || instants::is_distant(data_type, *range.end())
+    })
 }
 
 fn typed_relation(

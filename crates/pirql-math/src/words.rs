@@ -255,6 +255,26 @@ impl Total {
         }
     }
 
+    /// The sum as a mantissa and a power of two to multiply it by, if the sum is finite.
+    pub fn finite_parts(&self) -> Option<(&BigInt, i32)> {
+        self.special
+            .is_none()
+            .then_some((&self.mantissa, self.exponent))
+    }
+
+    /// Adds another exact sum, whose numbers may have had another layout.
+    pub fn add(&mut self, other: &Total) {
+        let exponent = self.exponent.min(other.exponent);
+        self.mantissa <<= self.exponent - exponent;
+        self.mantissa += &other.mantissa << (other.exponent - exponent);
+        self.exponent = exponent;
+
+        // Infinities of opposite signs make NaN.
+        if let Some(special) = other.special {
+            self.special = Some(self.special.unwrap_or(0.0) + special);
+        }
+    }
+
     /// The number `mantissa` × 2^`exponent`.
     pub fn scaled(mantissa: BigInt, exponent: i32) -> Self {
         Self {

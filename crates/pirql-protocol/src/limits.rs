@@ -7,6 +7,7 @@ pub const MAX_MESSAGE_BYTES: u64 = 64 << 20;
 pub const MAX_CATALOG_BYTES: u64 = 64 << 20;
 
 /// The most passes over data in one query: a lookup is one, and a scan is one for each tally.
+/// Each segment after a table's first allows as many again.
 pub const MAX_PASSES: usize = 256;
 
 /// The most vectors in one lookup, not counting their checks.
@@ -33,7 +34,10 @@ pub const MAX_CHAIN_KEYS: usize = 4;
 /// The most joined columns of one table, matched ones included.
 pub const MAX_JOINED_COLUMNS: usize = 1024;
 
-/// The most records in a table. Sums of fewer than 2^32 words cannot wrap the field.
+/// The most segments in a database, not counting the first of each table.
+pub const MAX_SEGMENTS: usize = 1024;
+
+/// The most records in a segment. Sums of fewer than 2^32 words cannot wrap the field.
 pub const MAX_RECORDS: u32 = u32::MAX - 1;
 
 /// The widest slices have 2 to this power records.

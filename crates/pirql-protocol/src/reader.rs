@@ -29,6 +29,11 @@ impl<'a> Reader<'a> {
         self.0.is_empty()
     }
 
+    /// How many bytes are left.
+    pub fn remaining(&self) -> usize {
+        self.0.len()
+    }
+
     /// Fails if any byte is left.
     pub fn finish(self) -> Result<(), Malformed> {
         Malformed::unless(self.is_empty(), "there are bytes past the end")

@@ -208,6 +208,7 @@ mod tests {
 
     fn blob(nth: u8) -> Blob {
         Blob {
+            file: Default::default(),
             offset: 0,
             length: 40,
             digest: Digest::of(&content(nth)),

@@ -1,23 +1,14 @@
-//! Builds a database, shows its progress, and stops it on Ctrl-C.
+//! Builds a database.
 
-use std::panic::resume_unwind;
 use std::path::PathBuf;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
 
+use pirql::Builder;
 use pirql::arrow::array::RecordBatch;
-use pirql::{Builder, Progress};
 use pyo3::prelude::*;
 use pyo3_arrow::PyTable;
-use tokio::sync::watch;
 
 use crate::database::Database;
-use crate::errors::OrRaise;
-use crate::waiting::Task;
-
-/// How long an interrupted caller waits for the build to clean up and unlock its folder.
-const TIME_TO_STOP: Duration = Duration::from_secs(2);
+use crate::progress::watched;
 
 /// The attributes of `BuildOptions`, in `_build.py`.
 #[derive(FromPyObject)]
@@ -34,78 +25,22 @@ pub(crate) struct BuildOptions {
     spare: Option<u32>,
     field_bits: Option<u32>,
     memory: Option<u32>,
-}
-
-/// How far a build has come with one table.
-#[derive(Clone)]
-struct Stage {
-    table: String,
-    /// The records that have been read, or else the keywords that have been built.
-    done: u64,
-    /// How many keywords the table has. It is `None` while the table is being read.
-    total: Option<u64>,
+    segment_records: Option<u32>,
 }
 
 /// Builds a database. It calls `show(table, done, total)` on the caller's thread as it goes.
 #[pyfunction]
 pub(crate) fn build(options: BuildOptions, show: &Bound<'_, PyAny>) -> PyResult<Database> {
-    let py = show.py();
     let out = options.out.clone();
-    let (reporter, latest) = watch::channel(None);
-    let is_stopped = Arc::new(AtomicBool::new(false));
-
-    let stop = Arc::clone(&is_stopped);
-    let builder = builder_of(options).progress(move |progress| {
-        // Unwinding drops the build's writer, which leaves the folder as it was.
-        if stop.load(Ordering::Relaxed) {
-            resume_unwind(Box::new("it was interrupted"));
-        }
-        reporter.send_replace(stage_of(progress));
-    });
-    let mut task = Task::start(async move {
+    let builder = builder_of(options);
+    let built = watched(show, |reporter| async move {
+        let builder = builder.progress(reporter);
         match out {
             Some(folder) => builder.build_into(folder).await,
             None => builder.build().await,
         }
-    })?;
-
-    let show_latest = || {
-        let stage = latest.borrow().clone();
-        match stage {
-            Some(Stage { table, done, total }) => show.call1((table, done, total)).map(drop),
-            None => Ok(()),
-        }
-    };
-    match task.wait(py, show_latest) {
-        Ok(built) => {
-            let database = built.or_raise(py)?;
-            show_latest()?;
-            Ok(Database(database))
-        }
-        Err(interruption) => {
-            is_stopped.store(true, Ordering::Relaxed);
-            task.linger(py, TIME_TO_STOP);
-            Err(interruption)
-        }
-    }
-}
-
-fn stage_of(progress: Progress<'_>) -> Option<Stage> {
-    match progress {
-        Progress::Reading { table, records, .. } => Some(Stage {
-            table: table.to_owned(),
-            done: records,
-            total: None,
-        }),
-        Progress::Indexing {
-            table, done, total, ..
-        } => Some(Stage {
-            table: table.to_owned(),
-            done: done as u64,
-            total: Some(total as u64),
-        }),
-        _ => None,
-    }
+    });
+    built.map(Database)
 }
 
 fn builder_of(options: BuildOptions) -> Builder {
@@ -148,6 +83,9 @@ fn builder_of(options: BuildOptions) -> Builder {
     }
     if let Some(mebibytes) = options.memory {
         builder = builder.memory_mib(mebibytes);
+    }
+    if let Some(records) = options.segment_records {
+        builder = builder.segment_records(records);
     }
     builder
 }

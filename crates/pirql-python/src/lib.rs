@@ -12,8 +12,10 @@ mod cluster;
 mod database;
 mod errors;
 mod param;
+mod progress;
 mod rows;
 mod syntax;
+mod updater;
 mod waiting;
 
 use pyo3::prelude::*;
@@ -30,6 +32,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<param::Param>()?;
     module.add_class::<rows::Rows>()?;
     module.add_function(wrap_pyfunction!(builder::build, module)?)?;
+    module.add_function(wrap_pyfunction!(updater::update, module)?)?;
     module.add_function(wrap_pyfunction!(cluster::connect, module)?)?;
     module.add_function(wrap_pyfunction!(syntax::markers, module)?)?;
     module.add_function(wrap_pyfunction!(syntax::statements, module)?)?;

@@ -218,6 +218,10 @@ pub enum ReadError {
         fix: &'static str,
     },
 
+    /// Records cannot be added to a table that has other columns or types.
+    #[error("{input} does not fit the table: {cause}")]
+    Misfit { input: String, cause: String },
+
     /// A row is longer than the stated limit.
     #[error(
         "{place}: the row is longer than the limit of {limit_mib} MiB; look for a quote or bracket that is \

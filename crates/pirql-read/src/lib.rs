@@ -8,6 +8,7 @@
 
 mod columnar;
 mod error;
+mod fit;
 mod format;
 mod guard;
 mod input;
@@ -15,15 +16,18 @@ mod lake;
 mod listing;
 mod options;
 mod partitions;
+mod precedent;
 mod source;
 mod text;
 mod union;
 mod workbook;
 
 pub use error::{Place, ReadError};
+pub use fit::Fit;
 pub use guard::is_decoding;
 pub use options::{OPTIONS, OptionHelp, ReadOptions};
-pub use source::Source;
+pub use precedent::Precedent;
+pub use source::{Fingerprint, Source};
 
 /// The batches of one file or table, in order.
 type Batches = Box<dyn Iterator<Item = Result<arrow::array::RecordBatch, ReadError>> + Send>;

@@ -3,9 +3,11 @@
 use arrow::array::timezone::Tz;
 use arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType, TimeUnit};
 use encoding_rs::Encoding;
+use serde::{Deserialize, Serialize};
 
 use super::ReadError;
 use super::format::Format;
+use super::precedent::KnownColumn;
 
 /// How to read a table's files. By default everything is worked out from the files.
 #[derive(Clone, Debug, Default)]
@@ -39,6 +41,12 @@ pub struct ReadOptions {
     pub(super) ignore_partitions: bool,
     /// Whether the text that is read is the rows of a workbook's sheet. No option sets it.
     pub(super) is_for_sheets: bool,
+    /// Each option that has been set, with its value, in order.
+    pub(super) given: Vec<(String, String)>,
+    /// The columns of the table that the files will be appended to. No option sets them.
+    pub(super) known: Vec<KnownColumn>,
+    /// The code page of that table's earlier files, for a file that is not UTF-8.
+    pub(super) code_page: Option<&'static Encoding>,
 }
 
 /// Describes one option of [`ReadOptions::set`], for a command line to offer as `--NAME VALUE`.
@@ -188,7 +196,9 @@ impl ReadOptions {
                 name,
                 value: value.to_owned(),
                 expected,
-            })
+            })?;
+        self.given.push((name.to_owned(), value.to_owned()));
+        Ok(())
     }
 
     /// Fails with what the option expects. `word` is `value` trimmed and in lower case.
@@ -242,11 +252,17 @@ impl ReadOptions {
     /// Forgets the sheets that have been named, so that others can take their place.
     pub fn clear_sheets(&mut self) {
         self.sheets.clear();
+        self.given.retain(|(name, _)| name != "sheet");
     }
 
     /// The first of the hundred years that two-digit years stand for. The default is POSIX's.
     pub(super) fn first_short_year(&self) -> u32 {
         self.century.unwrap_or(1969)
+    }
+
+    /// What earlier files have settled of a column.
+    pub(super) fn known_column(&self, column: &str) -> Option<&KnownColumn> {
+        self.known.iter().find(|known| known.name == column)
     }
 
     /// The type that `--type` gives to a column. An exact name wins over one in another letter case.
@@ -298,7 +314,8 @@ impl Treatment {
 }
 
 /// The character in front of a number's fraction.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub(super) enum DecimalMark {
     Point,
     Comma,
@@ -315,7 +332,8 @@ impl DecimalMark {
 }
 
 /// Which part comes first in a date that does not start with a four-digit year.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub(super) enum DateOrder {
     Dmy,
     Mdy,

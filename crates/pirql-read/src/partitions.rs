@@ -5,6 +5,7 @@ use arrow::compute::take;
 use arrow::datatypes::Field;
 use arrow::error::ArrowError;
 use pirql_protocol::catalog::Remark;
+use pirql_values::values::Values;
 use std::path::Path;
 
 use super::error::quoted;
@@ -68,6 +69,15 @@ impl Partitions {
             partitions.values.push(values);
         }
         Ok(partitions)
+    }
+
+    /// The values that one file's folders give it, as bytes.
+    pub(super) fn encoded(&self, file: usize) -> Result<Vec<u8>, ArrowError> {
+        let mut bytes = Vec::new();
+        for values in &self.values {
+            Values::of(&values.slice(file, 1))?.get(0).write(&mut bytes);
+        }
+        Ok(bytes)
     }
 
     /// The partition columns for `rows` rows of one file.

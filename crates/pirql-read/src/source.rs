@@ -6,14 +6,17 @@ use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::{Schema, SchemaRef};
+use pirql_protocol::Digest;
 use pirql_protocol::catalog::Remark;
 
 use super::columnar::ColumnarTable;
 use super::error::quoted;
+use super::fit::Fit;
 use super::format::Format;
 use super::input::Input;
 use super::listing::Listing;
 use super::partitions::Partitions;
+use super::precedent::Precedent;
 use super::text::TextTable;
 use super::{Batches, ReadError, ReadOptions, workbook};
 use pirql_values::wording::counted;
@@ -25,6 +28,15 @@ pub struct Source {
     notes: Vec<String>,
     remarks: Vec<Remark>,
     table: Arc<Opened>,
+}
+
+/// One file of a [`Source`], as far as it takes to know it again.
+#[derive(Clone, Debug)]
+pub struct Fingerprint {
+    /// What messages call the file.
+    pub path: Arc<Path>,
+    /// The hash of its content once it is decompressed, and of the values that its folders give it.
+    pub digest: Digest,
 }
 
 impl Source {
@@ -137,6 +149,7 @@ impl Source {
             inputs,
             files,
             partitions,
+            options: options.clone(),
         };
         Ok(Self {
             name: listing.name,
@@ -166,10 +179,55 @@ impl Source {
         &self.remarks
     }
 
+    /// How further files are to be read, so that they continue these.
+    pub fn precedent(&self) -> Precedent {
+        let mut precedent = Precedent::new(&self.table.schema, &self.table.options);
+        if let Files::Text(table) = &self.table.files {
+            table.settle(&mut precedent);
+        }
+        precedent
+    }
+
+    /// How its batches become those of a table. It must have been opened with that table's
+    /// [options](Precedent::options).
+    pub fn fit(&self, path: &Path, precedent: &Precedent) -> Result<Fit, ReadError> {
+        let table = &self.table;
+        let name = path.display().to_string();
+        let fit = Fit::new(name, &table.schema, precedent, &table.options)?;
+        Ok(match table.files {
+            Files::Text(_) => fit.of_text(),
+            Files::Columnar(_) => fit,
+        })
+    }
+
+    /// Reads each file once more, to make its fingerprint.
+    pub fn fingerprints(&self) -> Result<Vec<Fingerprint>, ReadError> {
+        let mut fingerprints = Vec::new();
+        for (file, input) in self.table.inputs.iter().enumerate() {
+            let mut hasher = blake3::Hasher::new();
+            hasher
+                .update_reader(input.stream()?)
+                .map_err(|cause| input.failed(cause))?;
+            let values = self.table.partitions.encoded(file);
+            hasher.update(&values.map_err(|_| input.changed())?);
+            fingerprints.push(Fingerprint {
+                path: Arc::clone(&input.path),
+                digest: Digest(hasher.finalize().into()),
+            });
+        }
+        Ok(fingerprints)
+    }
+
     /// Streams the rows, file by file in the order of their paths. It ends after the first error.
-    pub fn batches(&self) -> Box<dyn Iterator<Item = Result<RecordBatch, ReadError>> + Send> {
+    pub fn batches(&self) -> Batches {
+        self.batches_of((0..self.table.inputs.len()).collect())
+    }
+
+    /// As [`Source::batches`], but only the rows of some files, by their fingerprints' places.
+    pub fn batches_of(&self, files: Vec<usize>) -> Batches {
         let table = self.table.clone();
-        let mut batches = (0..table.inputs.len()).flat_map(move |file| table.clone().batches(file));
+        let files = files.into_iter();
+        let mut batches = files.flat_map(move |file| table.clone().batches(file));
         let mut failed = false;
         Box::new(iter::from_fn(move || {
             if failed {
@@ -187,6 +245,7 @@ struct Opened {
     inputs: Vec<Input>,
     files: Files,
     partitions: Partitions,
+    options: ReadOptions,
 }
 
 #[derive(Debug)]

@@ -1,16 +1,17 @@
 //! Stores the outcome of an example's condition, for each record, as a boolean column.
 
 use std::any::Any;
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, AsArray, BooleanArray, RecordBatch, UInt32Array};
 use arrow::datatypes::{DataType, Field, Schema, UInt32Type};
-use datafusion::common::tree_node::Transformed;
+use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::common::{DataFusionError, TableReference};
 use datafusion::datasource::{MemTable, provider_as_source};
 use datafusion::logical_expr::expr_rewriter::unnormalize_col;
 use datafusion::logical_expr::planner::ContextProvider;
-use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder, TableScan, ident};
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, TableScan, ident};
 use pirql_build::design::{Computed, Reads};
 use pirql_compiler::batch::in_batches;
 use pirql_compiler::bind::Namespace;
@@ -20,6 +21,7 @@ use pirql_values::Definition;
 
 use crate::draft::plain_name;
 use crate::flat;
+use crate::recipe::SubqueryRecipe;
 use crate::runner::Runner;
 
 /// The column that numbers the records. No definition begins with `#`.
@@ -89,6 +91,32 @@ impl Subquery {
         }
     }
 
+    /// What a recipe keeps of it. `table_of` gives the table of a relation, both by their names.
+    pub(crate) fn recipe(&self, table_of: &dyn Fn(&str) -> String) -> SubqueryRecipe {
+        let mut tables = BTreeSet::new();
+        _ = self.condition.expr.apply(|part| {
+            let subquery = match part {
+                Expr::ScalarSubquery(subquery) => subquery,
+                Expr::Exists(test) => &test.subquery,
+                Expr::InSubquery(test) => &test.subquery,
+                _ => return Ok(TreeNodeRecursion::Continue),
+            };
+            subquery.subquery.apply_with_subqueries(|node| {
+                if let LogicalPlan::TableScan(scan) = node
+                    && let Some(relation) = relation_in(scan)
+                {
+                    tables.insert(table_of(&relation.name));
+                }
+                Ok(TreeNodeRecursion::Continue)
+            })
+        });
+        SubqueryRecipe {
+            name: self.name(),
+            definition: self.condition.definition.clone(),
+            tables,
+        }
+    }
+
     /// Whether the condition is true, for each record.
     fn outcomes(&self, records: &RecordBatch, runner: &Runner) -> Result<ArrayRef, String> {
         let plan = self
@@ -137,8 +165,7 @@ impl Subquery {
 
     /// A scan of a private table or view, as one of its rows in the clear.
     fn with_rows(&self, scan: &TableScan) -> Result<Option<LogicalPlan>, DataFusionError> {
-        let source: &dyn Any = &*scan.source;
-        let Some(relation) = source.downcast_ref::<Relation>() else {
+        let Some(relation) = relation_in(scan) else {
             return Ok(None);
         };
         let rows = self
@@ -154,4 +181,10 @@ impl Subquery {
             LogicalPlanBuilder::scan(scan.table_name.clone(), rows, None)?.project(stored)?;
         plan.build().map(Some)
     }
+}
+
+/// The private table or view that a scan reads, if it reads one.
+fn relation_in(scan: &TableScan) -> Option<&Relation> {
+    let source: &dyn Any = &*scan.source;
+    source.downcast_ref()
 }

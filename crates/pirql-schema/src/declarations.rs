@@ -18,6 +18,7 @@ use crate::draft::Draft;
 use crate::examples::{self, Waiting};
 use crate::input::Input;
 use crate::keys::Keys;
+use crate::recipe::Recipe;
 use crate::remarks;
 use crate::runner::Runner;
 
@@ -43,6 +44,7 @@ pub struct Declarations {
 pub struct Finished {
     drafts: Vec<Draft>,
     keys: Keys,
+    options: ReadOptions,
     /// Whether each column gets a lookup, because the schema declares none.
     default_lookups: bool,
     /// What the readers guessed, and which keys were left out.
@@ -122,6 +124,7 @@ impl Declarations {
         Ok(Finished {
             drafts: self.drafts.into_iter().flatten().collect(),
             keys: self.keys,
+            options: self.options,
             default_lookups,
             notes: self.notes,
         })
@@ -275,5 +278,24 @@ impl Finished {
             designs.push(draft.design(keys, self.default_lookups, runner));
         }
         designs
+    }
+
+    /// How further records are to be read and built. It reads each table's files once more.
+    pub fn recipe(&self, segment_records: Option<u32>) -> Result<Recipe> {
+        let table_of = |relation: &str| {
+            let mut drafts = self.drafts.iter();
+            let owner = drafts.find(|draft| draft.views.iter().any(|view| view.name == relation));
+            owner.map_or(relation, |draft| &draft.name).to_owned()
+        };
+
+        let mut tables = Vec::new();
+        for draft in &self.drafts {
+            let keys = self.keys.of(&draft.name).cloned().collect();
+            tables.push(draft.recipe(keys, self.default_lookups, &self.options, &table_of)?);
+        }
+        Ok(Recipe {
+            segment_records,
+            tables,
+        })
     }
 }

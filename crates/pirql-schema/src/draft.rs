@@ -11,7 +11,8 @@ use datafusion::logical_expr::{Expr, ident};
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::sql::unparser::Unparser;
 use pirql_build::design::{
-    Batches, Computed, FoldDesign, ForeignKeyDesign, IndexDesign, Reads, TableDesign, View,
+    Batches, Computed, Evaluate, FoldDesign, ForeignKeyDesign, IndexDesign, Reads, TableDesign,
+    View,
 };
 use pirql_compiler::bind::Namespace;
 use pirql_compiler::evaluate::Evaluator;
@@ -20,11 +21,13 @@ use pirql_compiler::joins::StoredCondition;
 use pirql_compiler::question::{Relation, RelationColumn, Term};
 use pirql_error::{Error, Result, raise};
 use pirql_protocol::catalog::{Remark, TableId};
+use pirql_read::ReadOptions;
 use pirql_values::{Definition, values};
 
 use crate::conditions::{self, Subquery};
 use crate::flat::Flat;
 use crate::input::Input;
+use crate::recipe::{ColumnRecipe, ComputedRecipe, Formula, TableRecipe};
 use crate::runner::Runner;
 
 pub(crate) struct Draft {
@@ -40,13 +43,21 @@ pub(crate) struct Draft {
     pub(crate) joined: Vec<Definition>,
     /// Whether an index or one of the schema's examples names this table.
     pub(crate) declares_indexes: bool,
-    computed: Vec<Computed>,
+    computed: Vec<Formulated>,
     /// The stored conditions that have subqueries. They become columns once there is a runner.
     subqueries: Vec<Subquery>,
     /// The expression of each computed column by its definition, over the input's columns alone.
     expressions: HashMap<String, Expr>,
     /// The input's schema, with each column named by its definition.
     defined: DFSchema,
+}
+
+/// A computed column, and the expression that a recipe keeps of it.
+struct Formulated {
+    column: Computed,
+    expr: Expr,
+    /// The columns that the expression reads, unless it reads the input.
+    reads: Option<Vec<Field>>,
 }
 
 impl Draft {
@@ -159,9 +170,9 @@ impl Draft {
     }
 
     /// Stores a column, unless one with its definition is stored already.
-    pub(crate) fn add_computed(&mut self, computed: Computed) {
+    fn add_computed(&mut self, computed: Formulated) {
         let mut known = self.computed.iter();
-        if !known.any(|own| own.definition == computed.definition) {
+        if !known.any(|own| own.column.definition == computed.column.definition) {
             self.computed.push(computed);
         }
     }
@@ -178,7 +189,8 @@ impl Draft {
         default_lookups: bool,
         runner: &Runner,
     ) -> TableDesign {
-        let mut computed = self.computed.clone();
+        let columns = self.computed.iter().map(|own| own.column.clone());
+        let mut computed: Vec<Computed> = columns.collect();
         computed.extend(self.subqueries.iter().map(|own| own.column(runner)));
         TableDesign {
             name: self.name.clone(),
@@ -193,6 +205,52 @@ impl Draft {
             folds: self.folds.clone(),
             default_lookups,
         }
+    }
+
+    /// How further records are read and built. It reads the table's files, to know them again.
+    pub(crate) fn recipe(
+        &self,
+        foreign_keys: Vec<ForeignKeyDesign>,
+        default_lookups: bool,
+        options: &ReadOptions,
+        table_of: &dyn Fn(&str) -> String,
+    ) -> Result<TableRecipe> {
+        let mut files = BTreeSet::new();
+        if let Some(source) = self.input.source() {
+            files.extend(source.fingerprints()?.iter().map(|file| file.digest));
+        }
+
+        let mut computed = Vec::new();
+        for own in &self.computed {
+            let reads = own.reads.as_ref();
+            computed.push(ComputedRecipe {
+                name: own.column.name.clone(),
+                definition: own.column.definition.clone(),
+                data_type: own.column.data_type.clone(),
+                formula: Formula::of(&own.expr),
+                reads: reads.map(|fields| fields.iter().map(ColumnRecipe::of).collect()),
+                required: own.column.required,
+            });
+        }
+
+        let fields = self.flat.schema.fields().iter();
+        let stored = fields.filter(|field| values::is_storable(field.data_type()));
+        let subqueries = self.subqueries.iter().map(|own| own.recipe(table_of));
+        Ok(TableRecipe {
+            name: self.name.clone(),
+            precedent: self.input.precedent(options),
+            is_from_query: matches!(self.input, Input::Query(_)),
+            files,
+            columns: stored.map(|field| ColumnRecipe::of(field)).collect(),
+            computed,
+            subqueries: subqueries.collect(),
+            foreign_keys,
+            joined: self.joined.clone(),
+            views: self.views.clone(),
+            indexes: self.indexes.clone(),
+            folds: self.folds.clone(),
+            default_lookups,
+        })
     }
 
     /// Whether a column is one of the input's, or is computed from those while they are read.
@@ -212,23 +270,28 @@ impl Draft {
         if let Some(place) = self
             .computed
             .iter()
-            .position(|known| known.definition == *definition)
+            .position(|known| known.column.definition == *definition)
         {
-            return Ok(Some(&mut self.computed[place]));
+            return Ok(Some(&mut self.computed[place].column));
         }
 
         let expr = self.over_input(&term.expr)?;
         let compiled = Evaluator::starting_now().compile(&expr, &self.defined)?;
-        self.computed.push(Computed {
+        let column = Computed {
             name: name.map_or_else(|| readable(&expr), str::to_owned),
             definition: definition.clone(),
             data_type: term.data_type.clone(),
             reads: Reads::Input,
-            evaluate: Arc::new(move |batch| evaluate(&*compiled, batch)),
+            evaluate: evaluator_of(compiled),
             required: false,
+        };
+        self.expressions.insert(definition.0.clone(), expr.clone());
+        self.computed.push(Formulated {
+            column,
+            expr,
+            reads: None,
         });
-        self.expressions.insert(definition.0.clone(), expr);
-        Ok(self.computed.last_mut())
+        Ok(self.computed.last_mut().map(|own| &mut own.column))
     }
 
     /// Writes out the computed columns that an expression reads, so that it reads only the input.
@@ -244,7 +307,7 @@ impl Draft {
 }
 
 /// The column of a term that reads joined columns, which exist only once all tables are loaded.
-fn after_loading(term: &Term, definition: &Definition, relation: &Relation) -> Result<Computed> {
+fn after_loading(term: &Term, definition: &Definition, relation: &Relation) -> Result<Formulated> {
     let mut fields = Vec::new();
     for (column, field) in relation.definitions.iter().zip(relation.schema.fields()) {
         let is_new = fields.iter().all(|own: &Field| *own.name() != column.0);
@@ -255,16 +318,26 @@ fn after_loading(term: &Term, definition: &Definition, relation: &Relation) -> R
     let read = fields.iter().map(|own| Definition(own.name().clone()));
     let reads = Reads::Columns(read.collect());
 
-    let schema = DFSchema::try_from(Schema::new(fields)).or_error()?;
+    let schema = DFSchema::try_from(Schema::new(fields.clone())).or_error()?;
     let compiled = Evaluator::starting_now().compile(&term.expr, &schema)?;
-    Ok(Computed {
+    let column = Computed {
         name: readable(&term.expr),
         definition: definition.clone(),
         data_type: term.data_type.clone(),
         reads,
-        evaluate: Arc::new(move |batch| evaluate(&*compiled, batch)),
+        evaluate: evaluator_of(compiled),
         required: false,
+    };
+    Ok(Formulated {
+        column,
+        expr: term.expr.clone(),
+        reads: Some(fields),
     })
+}
+
+/// What the builder calls to compute a column.
+pub(crate) fn evaluator_of(compiled: Arc<dyn PhysicalExpr>) -> Evaluate {
+    Arc::new(move |batch| evaluate(&*compiled, batch))
 }
 
 /// Computes a column of one batch, or gives the bare cause of the failure.

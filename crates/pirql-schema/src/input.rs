@@ -20,7 +20,7 @@ use pirql_build::design::Batches;
 use pirql_compiler::batch::typed_batch;
 use pirql_compiler::failure::OrError;
 use pirql_error::{Result, raise};
-use pirql_read::Source;
+use pirql_read::{Precedent, ReadOptions, Source};
 
 use crate::runner::Runner;
 
@@ -32,6 +32,15 @@ pub enum Input {
     Batches(Vec<RecordBatch>),
     /// A query, which runs in the clear on the builder's own machine.
     Query(Box<LogicalPlan>),
+    /// A file whose columns were declared.
+    Declared {
+        /// The file, folder or glob.
+        source: Arc<Source>,
+        /// For each declared column, its place among the file's.
+        places: Vec<usize>,
+        /// The query that picks those columns, and casts each to its type.
+        plan: Box<LogicalPlan>,
+    },
 }
 
 impl Input {
@@ -78,7 +87,25 @@ impl Input {
         match self {
             Input::File(source) => source.schema(),
             Input::Batches(batches) => batches[0].schema(),
-            Input::Query(plan) => Arc::clone(plan.schema().inner()),
+            Input::Query(plan) | Input::Declared { plan, .. } => Arc::clone(plan.schema().inner()),
+        }
+    }
+
+    /// The files that the records are read from, unless a query makes them or they were given.
+    pub(crate) fn source(&self) -> Option<&Source> {
+        match self {
+            Input::File(source) | Input::Declared { source, .. } => Some(source),
+            Input::Batches(_) | Input::Query(_) => None,
+        }
+    }
+
+    /// How further records are read. `options` are for a table that came from no file.
+    pub(crate) fn precedent(&self, options: &ReadOptions) -> Precedent {
+        let schema = self.schema();
+        match self {
+            Input::File(source) => source.precedent(),
+            Input::Declared { source, places, .. } => source.precedent().declared(places, &schema),
+            Input::Batches(_) | Input::Query(_) => Precedent::new(&schema, options),
         }
     }
 
@@ -86,7 +113,7 @@ impl Input {
     pub(crate) fn is_repeatable(&self) -> bool {
         match self {
             Input::File(_) | Input::Batches(_) => true,
-            Input::Query(plan) => !can_vary(plan),
+            Input::Query(plan) | Input::Declared { plan, .. } => !can_vary(plan),
         }
     }
 
@@ -106,7 +133,9 @@ impl Input {
             Input::Batches(batches) => {
                 Arc::new(MemTable::try_new(self.schema(), vec![batches.clone()]).or_error()?)
             }
-            Input::Query(plan) => Arc::new(ViewTable::new(*plan.clone(), None)),
+            Input::Query(plan) | Input::Declared { plan, .. } => {
+                Arc::new(ViewTable::new(*plan.clone(), None))
+            }
         })
     }
 
@@ -119,7 +148,9 @@ impl Input {
                     .map(|batch| batch.map_err(|error| BuildError::Input(error.into()))),
             ),
             Input::Batches(batches) => Box::new(batches.clone().into_iter().map(Ok)),
-            Input::Query(plan) => runner.batches(*plan.clone(), table),
+            Input::Query(plan) | Input::Declared { plan, .. } => {
+                runner.batches(*plan.clone(), table)
+            }
         }
     }
 }

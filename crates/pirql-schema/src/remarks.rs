@@ -18,7 +18,7 @@ pub(crate) fn of_input(input: &Input, namespace: &Namespace) -> Vec<Remark> {
     match input {
         Input::File(source) => source.remarks().to_vec(),
         Input::Batches(batches) => of_batches(batches),
-        Input::Query(plan) => of_made_table(plan, namespace),
+        Input::Query(plan) | Input::Declared { plan, .. } => of_made_table(plan, namespace),
     }
 }
 

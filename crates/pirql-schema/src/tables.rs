@@ -1,6 +1,7 @@
 //! `CREATE EXTERNAL TABLE` and `CREATE TABLE ... AS`.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Schema, TimeUnit};
 use datafusion::common::Column;
@@ -14,7 +15,7 @@ use pirql_compiler::diagnose::{invalid, unknown};
 use pirql_compiler::failure::OrError;
 use pirql_error::{Result, raise};
 use pirql_protocol::catalog::{Remark, RemarkKind};
-use pirql_read::ReadOptions;
+use pirql_read::{ReadOptions, Source};
 
 use crate::constraints::{self, Constraint};
 use crate::declarations::Declarations;
@@ -60,9 +61,9 @@ pub(crate) fn create_external(
 
     let source = schema.open(&folder.join(location), &options)?;
     let mut remarks = source.remarks().to_vec();
-    let mut input = Input::File(source);
+    let mut input = Input::File(Arc::clone(&source));
     if has_columns {
-        (input, remarks) = cast_to(&input, &declared, &remarks)?;
+        (input, remarks) = cast_to(source, &declared, &remarks)?;
     }
     add_or_replace(
         schema,
@@ -150,15 +151,22 @@ fn text_type(data_type: &DataType) -> Option<String> {
 ///
 /// It comes with the remarks that still hold. Those on the file's other columns quote values which
 /// are not to be stored.
-fn cast_to(file: &Input, declared: &Schema, remarks: &[Remark]) -> Result<(Input, Vec<Remark>)> {
+fn cast_to(
+    source: Arc<Source>,
+    declared: &Schema,
+    remarks: &[Remark],
+) -> Result<(Input, Vec<Remark>)> {
+    let file = Input::File(Arc::clone(&source));
     let found = file.schema();
     let names = found.fields().iter().map(|field| field.name().as_str());
+    let mut places = Vec::new();
     let mut columns = Vec::new();
     let mut kept = Vec::new();
     for field in declared.fields() {
         let Some(place) = resolve(field.name(), names.clone()) else {
             return Err(unknown("column", field.name(), names, None));
         };
+        places.push(place);
         let name = found.field(place).name();
         let is_distant = remarks.contains(&Remark::new(name, RemarkKind::Distant, ""));
         if is_distant {
@@ -178,5 +186,10 @@ fn cast_to(file: &Input, declared: &Schema, remarks: &[Remark]) -> Result<(Input
     let scan =
         LogicalPlanBuilder::scan("file", provider_as_source(file.provider()?), None).or_error()?;
     let plan = scan.project(columns).or_error()?.build().or_error()?;
-    Ok((Input::Query(plan.into()), kept))
+    let input = Input::Declared {
+        source,
+        places,
+        plan: plan.into(),
+    };
+    Ok((input, kept))
 }

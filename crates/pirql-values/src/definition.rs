@@ -1,9 +1,10 @@
 //! The names by which stored columns and foreign keys are matched.
 
 use pirql_protocol::catalog;
+use serde::{Deserialize, Serialize};
 
 /// A column's structure as text. Equal definitions give equal values.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Definition(pub String);
 
 /// A foreign key's structure as text. It tells the key from the others of its table.

@@ -6,6 +6,7 @@ pub mod chunks;
 mod definition;
 pub mod instants;
 pub mod structs;
+pub mod type_text;
 pub mod values;
 pub mod wording;
 

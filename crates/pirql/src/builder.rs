@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use pirql_build::design::Grain;
-use pirql_build::{BuildError, Built, Progress, Spill};
+use pirql_build::{BuildError, Built, Progress, Session, Spill, Update};
 use pirql_compiler::stack::with_room;
 use pirql_error::{Error, Result, raise};
 use pirql_math::{Field, Scheme, SchemeError};
@@ -54,13 +54,14 @@ pub struct Builder {
     spare: Option<u32>,
     field_bits: Option<u32>,
     memory_mib: Option<u32>,
+    segment_records: Option<u32>,
     grain: Option<Grain>,
     progress: Option<Arc<Report>>,
 }
 
-const DEFAULT_MEMORY_MIB: u32 = 2048;
+pub(crate) const DEFAULT_MEMORY_MIB: u32 = 2048;
 
-type Report = dyn Fn(Progress<'_>) + Send + Sync;
+pub(crate) type Report = dyn Fn(Progress<'_>) + Send + Sync;
 
 #[derive(Clone)]
 enum SchemaText {
@@ -214,6 +215,19 @@ impl Builder {
         }
     }
 
+    /// Sets the most records in one segment of a table, for the build and for all later appends.
+    ///
+    /// A segment is built on its own, so this bounds the memory and the time of any one step. A
+    /// statement asks every segment, so more of them cost more traffic. The default is the most
+    /// that a segment can have, which is 2^32 − 2. A table that a foreign key refers to always has
+    /// one segment.
+    pub fn segment_records(self, records: u32) -> Self {
+        Self {
+            segment_records: Some(records),
+            ..self
+        }
+    }
+
     /// Has the build report what it is doing. The reports come from other threads.
     ///
     /// ```
@@ -247,7 +261,7 @@ impl Builder {
     }
 
     /// Builds the database in a folder that is new, empty or a database, which it replaces
-    /// atomically.
+    /// atomically. An [`Updater`](crate::Updater) can then append to it.
     ///
     /// # Errors
     ///
@@ -268,6 +282,11 @@ impl Builder {
 
     fn run(&self, folder: Option<&Path>, runtime: Handle) -> Result<Database> {
         let scheme = self.scheme().map_err(raise::configuration)?;
+        if self.segment_records == Some(0) {
+            return Err(raise::configuration(
+                "a segment needs room for a record; raise --segment-records",
+            ));
+        }
         let declared = self.declare()?;
 
         // DataFusion's queries get a quarter of the memory, and the builder's columns the rest.
@@ -278,8 +297,11 @@ impl Builder {
             memory: quarter,
         };
         let schema = declared.finish(&runner)?;
+        let recipe = schema.recipe(self.segment_records)?.to_json();
         let attempt = Attempt {
             schema: &schema,
+            recipe: &recipe,
+            segment_records: self.segment_records,
             scheme,
             folder,
             column_memory: 3 * quarter,
@@ -358,6 +380,8 @@ pub fn with_slices(mut builder: Builder, slice_bits: u8, chunk_records: u32) -> 
 /// All that one try at a build needs, but for the runner of its queries.
 struct Attempt<'a> {
     schema: &'a Finished,
+    recipe: &'a [u8],
+    segment_records: Option<u32>,
     scheme: Scheme,
     /// Where the database goes. With no folder, it stays in memory.
     folder: Option<&'a Path>,
@@ -374,19 +398,19 @@ impl Attempt<'_> {
         };
         let spill_folder = self.folder.map_or_else(std::env::temp_dir, Path::to_owned);
         let spill = Spill::new(self.column_memory, spill_folder);
-        let progress = self.progress.unwrap_or(&|_| ());
-        pirql_build::build_with_grain(
-            self.schema.designs(runner),
-            self.grain,
-            self.scheme,
+        let session = Session {
             writer,
-            &spill,
-            progress,
-        )
+            spill: &spill,
+            progress: self.progress.unwrap_or(&|_| ()),
+            grain: self.grain,
+            segment_records: self.segment_records,
+        };
+        Update::building(self.schema.designs(runner), self.scheme, session)?
+            .finish(Some(self.recipe))
     }
 }
 
-fn stopped(error: JoinError) -> Error {
+pub(crate) fn stopped(error: JoinError) -> Error {
     raise::input(format_args!("the build stopped: {error}"))
 }
 

@@ -3,7 +3,7 @@
 use arrow::datatypes::SchemaRef;
 use pirql_compiler::Snapshot;
 use pirql_protocol::Catalog;
-use pirql_protocol::catalog::{ColumnId, ForeignKey, Keyword, Summary, Table, Top};
+use pirql_protocol::catalog::{ColumnId, ForeignKey, Keyword, Summary, Table, TableId, Top};
 
 /// What a database holds, and how it is shared.
 ///
@@ -48,6 +48,8 @@ pub struct TableDescription {
     pub view_of: Option<String>,
     /// How many records that table has.
     pub records: u64,
+    /// How many of them each of that table's segments has, oldest first.
+    pub segments: Vec<u64>,
     /// Its columns.
     pub schema: SchemaRef,
     /// The keys by which a table refers to others. A view lists none, and uses its table's.
@@ -78,7 +80,7 @@ pub struct KeywordDescription {
     pub table: String,
     /// Its indexes, in the order of their slots.
     pub indexes: Vec<IndexDescription>,
-    /// The size of its lookup. Without one, it can only be scanned.
+    /// The size of its lookup, in all segments together. Without one, it can only be scanned.
     pub lookup_bytes: Option<u64>,
     /// What each entry of the lookup holds, for people to read. The wording may change.
     pub holds: Vec<String>,
@@ -94,7 +96,7 @@ pub struct IndexDescription {
     pub view: Option<String>,
     /// Its key columns.
     pub columns: Vec<String>,
-    /// How many distinct keys it has.
+    /// How many distinct keys it has in the first segment of its table.
     pub keys: u64,
 }
 
@@ -106,12 +108,16 @@ impl Description {
             let table = catalog.table(relation.table);
             let is_view = table.name != relation.name;
             let keys = table.joins.foreign_keys.iter().filter(|_| !is_view);
+            let segments = catalog.segments(relation.table);
             tables.push(TableDescription {
                 name: relation.name.clone(),
                 view_of: is_view.then(|| table.name.clone()),
-                records: table.records.into(),
+                records: catalog.records(relation.table),
+                segments: segments.map(|segment| segment.records.into()).collect(),
                 schema,
-                foreign_keys: keys.map(|key| describe_key(key, table, catalog)).collect(),
+                foreign_keys: keys
+                    .map(|key| describe_key(key, relation.table, catalog))
+                    .collect(),
             });
         }
 
@@ -127,19 +133,31 @@ impl Description {
                 .keywords
                 .iter()
                 .filter(|keyword| !keyword.is_implied())
+                .filter(|keyword| catalog.table(keyword.table).continues.is_none())
                 .map(|keyword| describe(keyword, catalog))
                 .collect(),
         }
     }
 }
 
-fn describe_key(key: &ForeignKey, table: &Table, catalog: &Catalog) -> ForeignKeyDescription {
+fn describe_key(key: &ForeignKey, id: TableId, catalog: &Catalog) -> ForeignKeyDescription {
+    let table = catalog.table(id);
+    let name = catalog.key_name(table, key);
+    let mut unmatched = 0;
+    for segment in catalog.segments(id) {
+        for own in &segment.joins.foreign_keys {
+            if catalog.key_name(segment, own) == name {
+                unmatched += u64::from(own.unmatched);
+            }
+        }
+    }
+
     let referenced = catalog.table(key.referenced);
     ForeignKeyDescription {
         columns: names(table, &key.columns),
         referenced_table: referenced.name.clone(),
         referenced_columns: names(referenced, &key.referenced_columns),
-        unmatched: key.unmatched.into(),
+        unmatched,
     }
 }
 
@@ -171,9 +189,21 @@ fn describe(keyword: &Keyword, catalog: &Catalog) -> KeywordDescription {
         name: keyword.name.clone(),
         table: table.name.clone(),
         indexes,
-        lookup_bytes: keyword.lookup.as_ref().map(|lookup| lookup.blob.length),
+        lookup_bytes: lookup_bytes(keyword, catalog),
         holds,
     }
+}
+
+/// The bytes of a keyword's lookup, and of those with its name in the table's later segments.
+fn lookup_bytes(keyword: &Keyword, catalog: &Catalog) -> Option<u64> {
+    let mut bytes = keyword.lookup.as_ref()?.blob.length;
+    for segment in catalog.segment_ids(keyword.table).skip(1) {
+        let mut keywords = catalog.keywords_of(segment).map(|(_, own)| own);
+        let same = keywords.find(|own| own.name == keyword.name);
+        let lookup = same.and_then(|own| own.lookup.as_ref());
+        bytes += lookup.map_or(0, |lookup| lookup.blob.length);
+    }
+    Some(bytes)
 }
 
 fn describe_summary(summary: &Summary, table: &Table) -> String {

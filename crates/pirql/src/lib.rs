@@ -49,6 +49,7 @@ mod param;
 mod query;
 mod result;
 mod stats;
+mod updater;
 
 /// The version of Arrow that tables and results are in.
 pub use arrow;
@@ -76,6 +77,7 @@ pub use self::local::LocalDescription;
 pub use self::param::Param;
 pub use self::result::QueryResult;
 pub use self::stats::Stats;
+pub use self::updater::{Appended, Updated, Updater};
 
 /// What pirql's own command line and tests need beyond the API. Any release may change it.
 #[doc(hidden)]
@@ -89,4 +91,5 @@ pub mod internal {
     pub use crate::database::stored;
     pub use crate::local::{copy_locals, description_with_locals, example_for, fail_creation};
     pub use crate::result::messages;
+    pub use crate::updater::updating_with_slices;
 }

@@ -297,6 +297,7 @@ pub fn description_with_locals(client: &Client) -> Description {
             name: local.name,
             view_of: None,
             records: local.records.unwrap_or(0),
+            segments: Vec::new(),
             schema: local.schema,
             foreign_keys: Vec::new(),
         });

@@ -1,13 +1,14 @@
 //! A small shipping company, with every kind of key: NULL, dangling, composite and circular.
 
 use std::ops::Range;
+use std::path::Path;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch, StringArray};
 use arrow::compute::cast;
 use arrow::datatypes::DataType::{self, Date32, Decimal128, Float64, Int32, Int64, Utf8};
-use pirql::Builder;
-use pirql::internal::with_slices;
+use pirql::internal::{updating_with_slices, with_slices};
+use pirql::{Builder, Database, Updater};
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
 use crate::Oracle;
@@ -117,6 +118,32 @@ impl Harbour {
         }
         let keys = if with_keys { KEYS } else { "" };
         with_slices(builder.schema(VIEWS).schema(keys), 2, 64)
+    }
+
+    /// The tables with their keys and these examples, of which each was built from its first half.
+    /// The rest was appended in three parts, so that many keys dangle at first and match later.
+    pub async fn appended(&self, examples: &[String], folder: &Path) -> Database {
+        let mut builder = Builder::new();
+        for (name, batch) in &self.tables {
+            builder = builder.table(*name, [batch.slice(0, batch.num_rows() / 2 + 1)]);
+        }
+        for sql in examples {
+            builder = builder.example(sql);
+        }
+        let builder = with_slices(builder.schema(VIEWS).schema(KEYS), 2, 64);
+        let mut database = builder.build_into(folder).await.unwrap();
+
+        for [from, to] in [[8, 13], [13, 15], [15, 16]] {
+            for (name, batch) in &self.tables {
+                let place =
+                    |sixteenths| batch.num_rows().min(batch.num_rows() * sixteenths / 16 + 1);
+                let part = batch.slice(place(from), place(to) - place(from));
+                let updater = updating_with_slices(Updater::new().table(*name), 2, 64);
+                let updated = updater.batches([part]).append_to(folder).await;
+                database = updated.unwrap().database;
+            }
+        }
+        database
     }
 
     /// The tables and a local table, in the clear.

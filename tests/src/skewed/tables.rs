@@ -1,11 +1,12 @@
 //! Two tables whose columns have common keys, rare keys and NULLs.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, AsArray, RecordBatch};
 use arrow::datatypes::{DataType, Float64Type};
-use pirql::Builder;
-use pirql::internal::with_slices;
+use pirql::internal::{updating_with_slices, with_slices};
+use pirql::{Builder, Database, Updater};
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
@@ -202,6 +203,33 @@ impl SkewedTables {
             .table("u", [self.small.clone()])
             .schema(VIEW);
         with_slices(builder, slice_bits, CHUNK_RECORDS)
+    }
+
+    /// As [`SkewedTables::builder`], but in a folder, where the large table is appended in parts of
+    /// these sizes. Its first part has the remaining records.
+    pub async fn appended(
+        &self,
+        builder: Builder,
+        slice_bits: u8,
+        sizes: &[usize],
+        folder: &Path,
+    ) -> Database {
+        let mut start = self.large.num_rows() - sizes.iter().sum::<usize>();
+        let builder = builder
+            .table("t", [self.large.slice(0, start)])
+            .table("u", [self.small.clone()])
+            .schema(VIEW);
+        let builder = with_slices(builder, slice_bits, CHUNK_RECORDS);
+        let mut database = builder.build_into(folder).await.unwrap();
+
+        for &size in sizes {
+            let part = self.large.slice(start, size);
+            let updater = Updater::new().table("t").batches([part]);
+            let updater = updating_with_slices(updater, slice_bits, CHUNK_RECORDS);
+            database = updater.append_to(folder).await.unwrap().database;
+            start += size;
+        }
+        database
     }
 
     /// DataFusion on the tables and the view.

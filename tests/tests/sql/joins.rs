@@ -46,7 +46,7 @@ async fn run(harbour: &Harbour, database: &Database, shape: u64, secret: u64) ->
 }
 
 /// Runs so many shapes with their twins. Most must have a result, and none a wrong one.
-async fn check(harbour: &Harbour, database: &Database, first: u64, count: u64) {
+pub(crate) async fn check(harbour: &Harbour, database: &Database, first: u64, count: u64) {
     let mut faults = Vec::new();
     let mut answered = 0;
     for shape in shapes(first, count) {

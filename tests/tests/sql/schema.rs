@@ -152,7 +152,7 @@ async fn an_example_that_must_scan_gets_a_fold_with_the_same_answers() {
     let examples = [
         "SELECT kind, SUM(small), AVG(wide), COUNT(name), MAX(tiny) FROM t WHERE tiny > 0 AND flag IS NOT NULL GROUP BY kind",
         "SELECT MEDIAN(tiny), COUNT(*), AVG(natural) FROM v WHERE label < 'ab' AND kind <> 'B'",
-        "SELECT COUNT(*) FROM t WHERE id > small",
+        "SELECT COUNT(*) FROM t WHERE id > small OR id = 0",
     ];
     let oracle = Oracle::of(&table).await;
     for (servers, bits) in [(2, 64), (4, 64), (5, 256)] {

@@ -105,7 +105,7 @@ async fn a_second_build_into_one_folder_is_refused_and_readers_see_the_old_datab
     steps.recv().unwrap();
     assert_says(
         hospital().build_into(&folder).await.unwrap_err(),
-        &["another build is writing"],
+        &["another build or append is writing"],
     );
     assert_eq!(
         rows(&Database::open(&folder).unwrap().client(), SQL).await,
@@ -145,12 +145,12 @@ async fn truncated_altered_and_newer_files_give_clear_errors() {
         ),
         (json.replace("gender", "Gender"), "catalog.json was altered"),
         (
-            json.replace("\"pirql_format\":1", "\"pirql_format\":2"),
+            json.replace("\"pirql_format\":1", "\"pirql_format\":3"),
             "install a newer pirql",
         ),
         (
-            "{\"pirql_format\":2,\"other\":[]}".to_owned(),
-            "format version 2",
+            "{\"pirql_format\":3,\"other\":[]}".to_owned(),
+            "format version 3",
         ),
     ] {
         fs::write(&catalog, altered).unwrap();

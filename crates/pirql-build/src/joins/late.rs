@@ -48,7 +48,7 @@ pub(crate) fn compute(
             Err(Failure::Build(error)) => return Err(error),
             Err(Failure::Column(cause)) => {
                 let why = "it fails on some record";
-                leave_out(web.name(table), &computed, why, cause, context.notes)?;
+                leave_out(web.name(table), &computed, why, cause, &mut context.notes)?;
             }
         }
     }
@@ -58,7 +58,7 @@ pub(crate) fn compute(
         let mut read = computed.reads.columns().iter();
         let missing = read.find(|own| web.path_of(table, own).is_none());
         let cause = missing.map(|own| own.0.clone()).unwrap_or_default();
-        leave_out(web.name(table), &computed, why, cause, context.notes)?;
+        leave_out(web.name(table), &computed, why, cause, &mut context.notes)?;
     }
     Ok(())
 }

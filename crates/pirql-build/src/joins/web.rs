@@ -1,8 +1,10 @@
 //! The tables that a build holds at once, and the foreign keys between them.
 
+use pirql_protocol::Catalog;
 use pirql_protocol::catalog::{ColumnId, ForeignKeyId, TableId};
 use pirql_protocol::gather::Link;
 use pirql_protocol::limits::{MAX_CHAIN_KEYS, MAX_FOREIGN_KEYS, MAX_KEY_COLUMNS};
+use pirql_protocol::store::Files;
 use pirql_values::wording::counted;
 use pirql_values::{Definition, KeyName};
 
@@ -134,6 +136,32 @@ impl Web {
         };
         let keys = self.follow(table, &keys);
         keys.iter().all(|key| key.unmatched == 0)
+    }
+
+    /// Gives a table the keys that were resolved when it was stored.
+    pub(crate) fn add_stored_keys(
+        &mut self,
+        table: TableId,
+        catalog: &Catalog,
+        files: &Files,
+    ) -> Result<(), BuildError> {
+        let stored = catalog.table(table);
+        for key in &stored.joins.foreign_keys {
+            let link = Link::new(
+                files.array(&key.rows)?,
+                catalog.table(key.referenced).records,
+            );
+            self.nodes[table.0 as usize].keys.push(Key {
+                name: KeyName(catalog.key_name(stored, key)),
+                columns: key.columns.clone(),
+                referenced: key.referenced,
+                referenced_columns: key.referenced_columns.clone(),
+                link: link.ok_or_else(|| files.damaged("a foreign key's rows are out of range"))?,
+                combinations: key.combinations,
+                unmatched: key.unmatched,
+            });
+        }
+        Ok(())
     }
 
     /// Resolves a key between loaded tables. One that is not required is left out if that fails.

@@ -32,6 +32,9 @@ pub(crate) struct BuildOptions {
     /// How much of the data to hold before spilling to disk [default: 2048]
     #[arg(long, value_name = "MIB")]
     memory: Option<u32>,
+    /// The most records in one segment of a table [default: 4294967294]
+    #[arg(long, value_name = "N")]
+    segment_records: Option<u32>,
     #[command(flatten)]
     reading: ReadFlags,
 }
@@ -67,6 +70,9 @@ impl BuildOptions {
         if let Some(mebibytes) = self.memory {
             builder = builder.memory_mib(mebibytes);
         }
+        if let Some(records) = self.segment_records {
+            builder = builder.segment_records(records);
+        }
         builder
     }
 
@@ -85,6 +91,7 @@ impl BuildOptions {
             ("spare", self.spare),
             ("field-bits", self.field_bits),
             ("memory", self.memory),
+            ("segment-records", self.segment_records),
         ] {
             if let Some(number) = number {
                 flags.push(Flag::new(name, number));

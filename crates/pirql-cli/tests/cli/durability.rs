@@ -72,7 +72,8 @@ fn builds_that_race_for_one_folder_leave_one_of_them() {
     for done in builds.map(|build| build.wait_with_output().unwrap()) {
         assert!(
             done.status.success()
-                || String::from_utf8_lossy(&done.stderr).contains("another build is writing"),
+                || String::from_utf8_lossy(&done.stderr)
+                    .contains("another build or append is writing"),
             "{done:?}"
         );
     }

@@ -1,5 +1,7 @@
 //! The `pirql` binary from outside: as a process with pipes, and on a pseudo-terminal.
 
+#[cfg(unix)]
+mod appending;
 mod building;
 mod commands;
 #[cfg(unix)]

@@ -88,11 +88,9 @@ fn the_readmes_test_command_is_the_one_that_ci_runs() {
 #[test]
 fn the_command_line_pages_commands_succeed() {
     let folder = Folder::new();
-    for command in blocks("docs/cli.md", "sh")
-        .concat()
-        .replace("examples/data/", "")
-        .lines()
-    {
+    let pages = ["docs/cli.md", "docs/appending.md"];
+    let commands = pages.map(|page| blocks(page, "sh").concat()).concat();
+    for command in commands.replace("examples/data/", "").lines() {
         assert!(
             !folder.run(&words(command)[1..]).output().is_empty() || command.contains("build"),
             "{command}"

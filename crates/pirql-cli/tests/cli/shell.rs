@@ -127,12 +127,14 @@ fn ctrl_c_drops_the_input_or_the_running_statement() {
 #[test]
 fn history_stays_in_memory() {
     let folder = Folder::new();
+    let files = || fs::read_dir(folder.path("")).unwrap().count();
+    let before = files();
     let mut terminal = Terminal::shell(&folder, &["hospital.csv"]);
     terminal.enter(SECRET);
     assert_has(&terminal.enter("\\s"), &[SECRET]);
     terminal.press(CTRL_D);
     assert_eq!(terminal.finish(), 0);
-    assert_eq!(fs::read_dir(folder.path("")).unwrap().count(), 2);
+    assert_eq!(files(), before);
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! Real `pirql serve` processes on loopback, with proxies in front of those that must lie, stall or be watched.
 #![cfg(unix)]
 
+mod appends;
 mod comparison;
 mod delivery;
 mod faults;

@@ -38,6 +38,7 @@ impl Fixture {
         }
         let table = Table {
             name: "t".to_owned(),
+            continues: None,
             records: batch.num_rows() as u32,
             columns,
             remarks: Vec::new(),
@@ -104,6 +105,7 @@ pub(super) fn numbers(array: &ArrayRef) -> Vec<Option<Number>> {
 /// A column with a true type, layout and range. Nothing that these tests call reads its blobs.
 fn describe(name: &str, array: &ArrayRef) -> Column {
     let blob = Blob {
+        file: Default::default(),
         offset: 0,
         length: 0,
         digest: Digest::of(&[]),

@@ -1,6 +1,6 @@
 //! Exact rational numbers, and their nearest floats.
 
-use std::ops::{Div, Mul, Neg, Sub};
+use std::ops::{AddAssign, Div, Mul, Neg, Sub};
 
 use num_bigint::{BigInt, Sign};
 use pirql_math::words::Total;
@@ -106,6 +106,23 @@ impl Neg for Fraction {
             numerator: -self.numerator,
             denominator: self.denominator,
         }
+    }
+}
+
+impl AddAssign<&Fraction> for Fraction {
+    /// Where one denominator divides the other, the sum keeps the larger. So a long sum of floats,
+    /// whose denominators are powers of two, does not grow.
+    fn add_assign(&mut self, other: &Fraction) {
+        if &self.denominator % &other.denominator != BigInt::ZERO {
+            let factor = if &other.denominator % &self.denominator == BigInt::ZERO {
+                &other.denominator / &self.denominator
+            } else {
+                other.denominator.clone()
+            };
+            self.numerator *= &factor;
+            self.denominator *= factor;
+        }
+        self.numerator += &other.numerator * (&self.denominator / &other.denominator);
     }
 }
 

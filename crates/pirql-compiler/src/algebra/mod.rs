@@ -7,16 +7,19 @@
 //!
 //! `expand` turns an expression into a `polynomial`, and refuses it if DataFusion's arithmetic
 //! could leave one of its `types`. `statistic` holds each aggregate's formula, which is worked out
-//! as an exact `fraction`. `moments` joins these. All that they see is public shape.
+//! as an exact `fraction`. `moments` joins these, and plans from public shape alone. `sums` adds up
+//! what each segment gives, and applies the formula.
 
 mod expand;
 mod fraction;
 mod moments;
 mod polynomial;
 mod statistic;
+mod sums;
 mod types;
 
 pub use self::moments::Moments;
+pub(crate) use self::sums::MomentSums;
 pub(crate) use self::types::narrow;
 
 #[cfg(test)]

@@ -1,9 +1,7 @@
-//! Which products an aggregate needs, and its result from their sums.
+//! Which products an aggregate needs, and its moments from their sums.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Arc;
 
-use arrow::array::{ArrayRef, Float64Array};
 use num_bigint::BigInt;
 use pirql_error::{Result, raise};
 use pirql_math::words::Layout;
@@ -11,10 +9,9 @@ use pirql_protocol::catalog::{ColumnId, Table};
 use pirql_protocol::message::Product;
 
 use super::expand::{Expander, FLOAT_RANGE_BITS};
-use super::fraction::Fraction;
 use super::polynomial::{MOST_PRODUCTS, Polynomial};
-use super::statistic::{Group, Moment, Pair, Statistic};
-use super::types::ExactType;
+use super::statistic::{Moment, Pair, Statistic};
+use super::sums::MomentSums;
 use crate::question::Aggregate;
 
 /// A way to compute one aggregate from sums of products of stored columns.
@@ -71,18 +68,17 @@ impl Moments {
         &self.products
     }
 
-    /// The aggregate's result in each group.
+    /// The sums from which the aggregate's result follows in each group.
     ///
     /// `records` is each group's number of records, and `word_sums(product, word)` is the sum of
-    /// one of a product's words in each group. The aggregate and the table are those that were
-    /// given to [`Moments::of`].
-    pub fn finish(
+    /// one of a product's words in each group. The table is the one that was given to
+    /// [`Moments::of`].
+    pub(crate) fn sums(
         &self,
-        aggregate: &Aggregate,
         table: &Table,
         records: &[u64],
         word_sums: &dyn Fn(&Product, usize) -> Vec<u64>,
-    ) -> Result<ArrayRef> {
+    ) -> Result<MomentSums> {
         let counts = match self.products.first() {
             Some(product) if product.columns.is_empty() => word_sums(product, 0),
             _ => records.to_vec(),
@@ -98,28 +94,18 @@ impl Moments {
             }
         }
 
-        let mut results = Vec::new();
+        let mut sums = self.no_sums(counts.len());
         for (group, &count) in counts.iter().enumerate() {
-            results.push(self.statistic.value(&Group {
-                count,
-                sum: &|moment| self.polynomials[&moment].sum(|columns| &totals[columns][group]),
-            }));
+            sums.add(group, count, |moment| {
+                self.polynomials[&moment].sum(|columns| &totals[columns][group])
+            });
         }
-
-        match ExactType::of(aggregate.field.data_type()) {
-            Some(exact) => exact.array(&aggregate.field, &results),
-            None => Ok(self.floats(&results)),
-        }
+        Ok(sums)
     }
 
-    fn floats(&self, results: &[Option<Fraction>]) -> ArrayRef {
-        let round = if self.statistic.is_root() {
-            Fraction::signed_root
-        } else {
-            Fraction::to_float
-        };
-        let floats = results.iter().map(|result| result.as_ref().map(round));
-        Arc::new(floats.collect::<Float64Array>())
+    /// The sums of so many groups, none of which has a record yet.
+    pub(crate) fn no_sums(&self, groups: usize) -> MomentSums {
+        MomentSums::new(self.statistic, groups)
     }
 }
 

@@ -145,9 +145,10 @@ async fn finish(fixture: &Fixture, call: &str) -> Result<ArrayRef> {
     for record in 0..fixture.batch.num_rows() {
         records[group_of(record)] += 1;
     }
-    moments.finish(&aggregate, &fixture.table, &records, &|product, word| {
+    let sums = moments.sums(&fixture.table, &records, &|product, word| {
         word_sums(fixture, product, word)
-    })
+    })?;
+    sums.finish(&aggregate)
 }
 
 async fn assert_agrees(fixture: &Fixture, call: &str) {

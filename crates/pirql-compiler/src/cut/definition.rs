@@ -51,7 +51,8 @@ fn write(expr: &Expr, text: &mut String) -> Option<()> {
     Some(())
 }
 
-fn children(expr: &Expr) -> Vec<&Expr> {
+/// The operands of a node, in order.
+pub fn children(expr: &Expr) -> Vec<&Expr> {
     let mut children = Vec::new();
     _ = expr.apply_children(|child| {
         children.push(child);

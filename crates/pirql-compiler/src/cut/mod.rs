@@ -24,7 +24,7 @@ pub(crate) use self::casts::{is_exact_cast, keeps_order};
 pub use self::chain::Chain;
 pub(crate) use self::chain::{Size, TOO_LARGE, relation_of};
 pub(crate) use self::cutter::cut;
-pub use self::definition::{column, definition};
+pub use self::definition::{children, column, definition};
 pub(crate) use self::definition::{definition_head, has_constant};
 pub(crate) use self::expressions::Expressions;
 pub(crate) use self::feeds::{Feed, FeedKind, can_filter, feed_of};

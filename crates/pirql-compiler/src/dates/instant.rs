@@ -41,6 +41,13 @@ pub(super) fn in_zone(instant: Expr, zone: &str) -> Expr {
     FUNCTION.call(vec![instant, lit(zone)])
 }
 
+/// The one of these functions that has this name.
+pub(crate) fn function_named(name: &str) -> Option<ScalarUDF> {
+    let all = [Conversion::OfValue, Conversion::OfText, Conversion::InZone];
+    let mut functions = all.into_iter().map(Conversion::function);
+    functions.find(|function| function.name() == name)
+}
+
 /// The column, if an expression is the instant of a column of dates or timestamps.
 pub(crate) fn column_in(expr: &Expr) -> Option<&Expr> {
     match expr {

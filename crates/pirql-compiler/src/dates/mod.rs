@@ -11,7 +11,7 @@
 //! - `trunc` mends `date_trunc`, which uses nanoseconds inside whatever its argument's type.
 //!   `any_unit` mends the functions that only ask for them.
 
-mod any_unit;
+pub(crate) mod any_unit;
 mod compare;
 mod distant;
 pub(crate) mod instant;

@@ -22,10 +22,12 @@ pub(crate) struct Facts<'a> {
 }
 
 impl Facts<'_> {
-    /// Whether a table has a column, or will have it once it is built.
+    /// Whether each segment of a table has a column, or will have it once it is built.
     pub(super) fn stores(&self, table: TableId, column: &Definition) -> bool {
-        self.catalog
-            .is_none_or(|catalog| catalog.table(table).find(&column.0).is_some())
+        self.catalog.is_none_or(|catalog| {
+            let mut segments = catalog.segments(table);
+            segments.all(|segment| segment.find(&column.0).is_some())
+        })
     }
 
     /// Whether a chain of keys can have joined columns at all.
@@ -35,23 +37,23 @@ impl Facts<'_> {
     }
 
     /// How many records a table has. It is 0 where that is not known yet.
-    pub(super) fn records(&self, table: TableId) -> u32 {
-        self.catalog
-            .map_or(0, |catalog| catalog.table(table).records)
+    pub(super) fn records(&self, table: TableId) -> u64 {
+        self.catalog.map_or(0, |catalog| catalog.records(table))
     }
 
     /// Whether every sum of a column of integers is known to fit in 64 bits.
     pub(super) fn has_small_sums(&self, table: TableId, column: &Definition) -> bool {
-        let Some(table) = self.catalog.map(|catalog| catalog.table(table)) else {
+        let Some(catalog) = self.catalog else {
             return false;
         };
-        let profile = table
-            .find(&column.0)
-            .and_then(|id| table.column(id).profile.as_ref());
-        let Some(Ok(Some(range))) = profile.map(|profile| profile.integer_range()) else {
-            return false;
-        };
-        let largest = range.start().unsigned_abs().max(range.end().unsigned_abs());
-        largest.saturating_mul(table.records.into()) <= i64::MAX as u128
+        let mut most = 0u128;
+        for segment in catalog.segments(table) {
+            let Some(range) = segment.integer_range(&column.0) else {
+                return false;
+            };
+            let largest = range.start().unsigned_abs().max(range.end().unsigned_abs());
+            most = most.saturating_add(largest.saturating_mul(segment.records.into()));
+        }
+        most <= i64::MAX as u128
     }
 }

@@ -17,7 +17,7 @@ use pirql_protocol::slices::Slicing;
 use super::candidate::Rank;
 use super::factors::{Factors, Usable, usable};
 use super::needs::{FrameShape, Frames, add_new};
-use super::step::Branch;
+use super::step::{Branch, PendingCuts};
 use super::task::Task;
 use crate::question::Condition;
 
@@ -61,6 +61,7 @@ impl Outline<'_> {
     fn priced(&self, chosen: &[&Usable]) -> Priced {
         let factors = Factors::new(chosen, self.conditions, self.task.catalog);
         let mut tallies: Vec<Tally> = Vec::new();
+        let mut pending_cuts = Vec::new();
         let mut tally_of_frame = Vec::new();
         for shape in &self.frames.shapes {
             let wanted = self.groups_for(shape, &factors.residual);
@@ -74,6 +75,10 @@ impl Outline<'_> {
                 .unwrap_or(tallies.len());
             if place == tallies.len() {
                 tallies.push(wanted);
+                if let Some(common) = shape.common.clone() {
+                    let tally = place;
+                    pending_cuts.push(PendingCuts { tally, common });
+                }
             }
             add_new(&mut tallies[place].products, shape.products.iter().cloned());
             let words = &mut tallies[place].words;
@@ -88,6 +93,7 @@ impl Outline<'_> {
             factors: factors.keyed,
             sliced: factors.sliced,
             tallies,
+            pending_cuts,
             tally_of_frame,
             conditions: self
                 .conditions
@@ -135,6 +141,9 @@ impl Outline<'_> {
         }
         add_new(&mut tally.groups, shape.columns.iter().copied());
         add_new(&mut tally.derived, shape.ranked.map(Derived::Slices));
+        if let Some(common) = &shape.common {
+            tally.derived.push(Derived::Bins(common.stand_in.clone()));
+        }
         tally
     }
 }

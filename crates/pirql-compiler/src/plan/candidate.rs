@@ -195,7 +195,9 @@ impl Excess {
         catalog: &Catalog,
         settings: &Settings,
     ) -> Option<Self> {
-        if requests.iter().map(Request::passes).sum::<usize>() > MAX_PASSES {
+        if requests.iter().map(Request::passes).sum::<usize>() > catalog.most_passes()
+            || requests.iter().any(|request| request.passes() > MAX_PASSES)
+        {
             return Some(Excess::Passes);
         }
         for request in requests {

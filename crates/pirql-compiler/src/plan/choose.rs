@@ -5,7 +5,7 @@ use pirql_protocol::Catalog;
 use super::candidate::{Candidate, Excess, FETCH_SURCHARGE, SCAN_SURCHARGE};
 use super::needs::Needs;
 use super::sharing::{self, Choice};
-use super::step::{Method, Plan, PlanKind, Step, distinct};
+use super::step::{Method, Plan, PlanKind, Step, Subject, distinct};
 use super::task::Task;
 use super::{explain, keyed, lookup, read, scan};
 use crate::question::{ListBound, Question, Wanted};
@@ -45,7 +45,7 @@ pub(crate) fn plan_with_lists(
         .map(|question| question.stage + 1)
         .max()
         .unwrap_or(0);
-    let mut choices: Vec<Option<Choice>> = questions.iter().map(|_| None).collect();
+    let mut choices = Vec::new();
     let mut list_bounds = Vec::new();
     for source in list_sources {
         list_bounds.push(match source {
@@ -70,37 +70,42 @@ pub(crate) fn plan_with_lists(
             .enumerate()
             .filter(|(_, own)| own.stage == stage)
         {
-            let task = Task {
-                question,
-                catalog,
-                settings,
-                most_rounds,
-                list_bounds: &list_bounds,
-                list_sources,
-            };
-            // No index helps a question that can only be read.
-            let may_use_index = most_rounds > 0 && settings.plan != PlanChoice::Read;
-            let best = best_candidate(&task).map_err(|reason| Refusal {
-                reason,
-                question: may_use_index.then_some(nth),
-            })?;
-            let step = &best.step;
-            for (bound, source) in new_bounds.iter_mut().zip(list_sources) {
+            let mut most_rows_in_all = Some(0u64);
+            for segment in catalog.segment_ids(question.relation.table) {
+                let task = Task {
+                    question,
+                    subject: Subject {
+                        question: nth,
+                        segment,
+                    },
+                    catalog,
+                    settings,
+                    most_rounds,
+                    list_bounds: &list_bounds,
+                    list_sources,
+                };
+                let choice = choose(&task, questions.len() > 1)?;
+                let step = &choice.best.step;
+                rounds_taken = rounds_taken.max(step.method.rounds());
+
                 // The bound would tell the indexes of a batched keyword apart by their keys.
-                if *source == ListBound::Question(nth) && !uses_batched_keyword(step, catalog) {
-                    *bound = Some(most_rows(&task, step));
+                most_rows_in_all = most_rows_in_all
+                    .filter(|_| !uses_batched_keyword(step, catalog))
+                    .map(|earlier| earlier.saturating_add(most_rows(&task, step)));
+                choices.push(choice);
+            }
+            for (bound, source) in new_bounds.iter_mut().zip(list_sources) {
+                if *source == ListBound::Question(nth) {
+                    *bound = most_rows_in_all;
                 }
             }
-            rounds_taken = rounds_taken.max(step.method.rounds());
-            let may_share = questions.len() > 1 && can_be_read_instead(&task, step);
-            let read = may_share.then(|| read::candidate(&task, &Needs::extended(task)));
-            choices[nth] = Some(Choice { best, read });
         }
         list_bounds = new_bounds;
         rounds_left -= rounds_taken;
     }
 
-    let plan = sharing::plan_of(choices.into_iter().flatten().collect(), catalog, settings);
+    choices.sort_by_key(|choice| choice.best.step.subject.question);
+    let plan = sharing::plan_of(choices, catalog, settings);
     let Some(excess) = excess_of(&plan, catalog, settings) else {
         return Ok(plan);
     };
@@ -126,6 +131,20 @@ pub(crate) fn plan_with_lists(
         reason: format!("{excess}; {fix}"),
         question: None,
     })
+}
+
+/// The best way to ask one segment one question. If other questions may read its columns, the read
+/// that could replace it comes too.
+fn choose(task: &Task<'_>, has_other_questions: bool) -> Result<Choice, Refusal> {
+    // No index helps a question that can only be read.
+    let may_use_index = task.most_rounds > 0 && task.settings.plan != PlanChoice::Read;
+    let best = best_candidate(task).map_err(|reason| Refusal {
+        reason,
+        question: may_use_index.then_some(task.subject.question),
+    })?;
+    let may_share = has_other_questions && can_be_read_instead(task, &best.step);
+    let read = may_share.then(|| read::candidate(task, &Needs::extended(*task)));
+    Ok(Choice { best, read })
 }
 
 /// The best way to ask one question, or the reason why there is none.

@@ -40,13 +40,10 @@ pub(crate) fn explain(
         items: Vec::new(),
         details: Vec::new(),
     };
-    for (nth, step) in plan.steps.iter().enumerate() {
-        let kind = step.method.kind();
-        match plan.steps.len() {
-            1 => report.add("plan", kind),
-            parts => report.add("plan", format!("{kind} (part {} of {parts})", nth + 1)),
-        }
-        report.step(step, &questions[nth]);
+    for step in &plan.steps {
+        let question = &questions[step.subject.question];
+        report.add("plan", heading(step, questions, catalog));
+        report.step(step, question);
     }
     if plan.steps.is_empty() {
         report.add(
@@ -78,6 +75,37 @@ pub(crate) fn explain(
 pub fn explain_schema() -> SchemaRef {
     let fields = ["item", "detail"].map(|name| Field::new(name, DataType::Utf8, false));
     Schema::new(fields.to_vec()).into()
+}
+
+/// The kind of a step, and which of several questions and segments it is about.
+fn heading(step: &Step, questions: &[Question], catalog: &Catalog) -> String {
+    let subject = step.subject;
+    let mut places = Vec::new();
+    if questions.len() > 1 {
+        places.push(format!(
+            "part {} of {}",
+            subject.question + 1,
+            questions.len()
+        ));
+    }
+
+    let segments = catalog.segment_ids(questions[subject.question].relation.table);
+    let count = segments.clone().count();
+    if count > 1 {
+        let earlier = segments.take_while(|&id| id != subject.segment).count();
+        let records = counted(catalog.table(subject.segment).records.into(), "record");
+        places.push(format!(
+            "segment {} of {count}, with {records}",
+            earlier + 1
+        ));
+    }
+
+    let kind = step.method.kind();
+    if places.is_empty() {
+        kind.to_string()
+    } else {
+        format!("{kind} ({})", places.join(", "))
+    }
 }
 
 /// All that a plan can depend on of a local table.
@@ -137,7 +165,7 @@ impl Report<'_> {
     }
 
     fn step(&mut self, step: &Step, question: &Question) {
-        let table = self.catalog.table(question.relation.table);
+        let table = self.catalog.table(step.subject.segment);
         let mut columns = question.columns().filter_map(|own| table.find(&own.0));
         if columns.any(|id| table.is_joined(id)) {
             self.add(
@@ -228,7 +256,12 @@ impl Report<'_> {
                  and servers can time that",
             );
         }
-        self.add("bytes up", format!("{up} to each server"));
+        let mut shapes = plan.steps.iter().flat_map(|step| &step.shapes);
+        if shapes.any(|shape| shape.common.is_some()) {
+            self.add("bytes up", format!("at most {up} to each server"));
+        } else {
+            self.add("bytes up", format!("{up} to each server"));
+        }
         self.add("bytes down", format!("at most {down} from each server"));
 
         let servers = self.catalog.scheme.servers();
@@ -399,12 +432,14 @@ fn highest_degree(method: &Method) -> Option<Degree> {
 fn download_bytes(questions: &[Question], catalog: &Catalog) -> u64 {
     let mut blobs = Vec::new();
     for question in questions {
-        let table = catalog.table(question.relation.table);
-        let columns: Vec<ColumnId> = question
-            .columns()
-            .filter_map(|column| table.find(&column.0))
-            .collect();
-        blobs.extend(column_blobs(catalog, question.relation.table, &columns));
+        for segment in catalog.segment_ids(question.relation.table) {
+            let table = catalog.table(segment);
+            let columns: Vec<ColumnId> = question
+                .columns()
+                .filter_map(|column| table.find(&column.0))
+                .collect();
+            blobs.extend(column_blobs(catalog, segment, &columns));
+        }
     }
     total_bytes(&distinct(blobs))
 }

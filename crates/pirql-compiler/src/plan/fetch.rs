@@ -10,7 +10,7 @@ use pirql_protocol::slices::Slicing;
 use super::task::Task;
 
 /// Slices can be merged this many times over, in the search for the cheapest size.
-const MOST_MERGES: u8 = 7;
+pub(super) const MOST_MERGES: u8 = 7;
 
 /// How the selections of some pages are spread over vectors.
 #[derive(Clone, Copy)]

@@ -111,6 +111,7 @@ fn candidate(
     }
 
     let step = Step {
+        subject: task.subject,
         stage: task.question.stage,
         method: Method::Rows(fetches),
         shapes: frames.shapes,

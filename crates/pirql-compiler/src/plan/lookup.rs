@@ -47,6 +47,7 @@ pub(super) fn candidates(task: &Task<'_>) -> Vec<Candidate> {
                 0
             };
             let step = Step {
+                subject: task.subject,
                 stage: question.stage,
                 method,
                 shapes: Vec::new(),

@@ -3,7 +3,8 @@
 //! [`plan`] takes the questions, the catalog and the settings. None of them holds a secret
 //! constant, so the number, size and order of the messages cannot depend on one.
 //!
-//! Each question is planned on its own, and becomes one step of the plan. These are the offers:
+//! Each question is planned on its own for each segment of its table, and that makes one step of
+//! the plan. These are the offers:
 //!
 //! - `lookup` offers a *lookup* for each index whose entries cover the question: the client fetches
 //!   a few pages of aggregates that were computed ahead. If the question has no condition, it
@@ -30,6 +31,7 @@ mod boxes;
 mod branch;
 mod candidate;
 mod choose;
+mod common_cuts;
 mod cover;
 mod disclosure;
 mod explain;
@@ -52,7 +54,7 @@ pub use self::choose::{Refusal, plan};
 pub(crate) use self::explain::explain;
 pub use self::explain::explain_schema;
 pub(crate) use self::fetch::{FetchPlan, Packing};
-pub(crate) use self::needs::FrameShape;
+pub(crate) use self::needs::{FrameShape, Source};
 pub(crate) use self::probe::{Probe, Reach};
 pub(crate) use self::ranking::Target;
 pub(crate) use self::step::{

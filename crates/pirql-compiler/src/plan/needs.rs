@@ -9,6 +9,7 @@ use pirql_protocol::catalog::{ColumnId, WordId};
 use pirql_protocol::message::Product;
 use pirql_protocol::slices::Slicing;
 
+use super::common_cuts::CommonCuts;
 use super::ranking::{Ranking, Target};
 use super::task::Task;
 use crate::algebra::Moments;
@@ -24,6 +25,9 @@ pub(crate) struct FrameShape {
     pub(crate) terms: Vec<Term>,
     /// If this is set, they also share a slice, and the row has some value from that slice.
     pub(crate) ranked: Option<Slicing>,
+    /// If this is set too, they also lie between the same two of these cuts, and the row has some
+    /// value from between those.
+    pub(crate) common: Option<CommonCuts>,
     /// The columns that have totals here.
     pub(crate) totals: Vec<ColumnId>,
     /// The words that are summed, sorted.
@@ -183,7 +187,7 @@ impl<'a> Needs<'a> {
             match (need.aggregate, &task.question.wanted) {
                 (Some(_), _) if need.totals.is_some() => {}
                 (Some(aggregate), _) => {
-                    need.moments = Moments::of(aggregate, task.table());
+                    need.moments = moments_of(task, aggregate);
                     need.ranking = Ranking::of_aggregate(task, aggregate, nth);
                 }
                 (None, Wanted::Rows(wanted)) => need.ranking = Ranking::of_rows(task, wanted),
@@ -366,12 +370,18 @@ impl Frames {
         for rank in &mut self.ranks {
             if rank.slicing == slicing && !is_top(&rank.targets[0]) && !is_top(&ranking.target) {
                 rank.targets.push(ranking.target);
+                if ranking.common.is_some() {
+                    self.shapes[rank.frame].common.clone_from(&ranking.common);
+                }
                 return rank.frame;
             }
         }
 
         let frame = self.shapes.len();
-        self.shapes.push(shape);
+        self.shapes.push(FrameShape {
+            common: ranking.common.clone(),
+            ..shape
+        });
         self.ranks.push(RankNeed {
             frame,
             slicing,
@@ -423,13 +433,25 @@ impl<'a> Need<'a> {
             .ranked
             .iter()
             .find(|slicing| slicing.column == ranking.column)?;
-        Some((ranking, *slicing))
+        let common = ranking.common.as_ref();
+        let is_wide_enough = common.is_none_or(|common| slicing.bits >= common.least_bits);
+        is_wide_enough.then_some((ranking, *slicing))
     }
 
     /// Whether these ways leave the need to be met by the values of its columns.
     fn takes_values(&self, ways: Ways<'_>) -> bool {
         self.rank_in(ways).is_none() && !(ways.with_products && self.moments.is_some())
     }
+}
+
+/// How products give an aggregate, if they could in every segment.
+///
+/// A segment that takes another way then has only finite numbers, whose exact sums can be added.
+fn moments_of(task: &Task<'_>, aggregate: &Aggregate) -> Option<Moments> {
+    let own = Moments::of(aggregate, task.table())?;
+    let mut segments = task.segments();
+    let suits_all = !task.has_siblings() || segments.all(|it| Moments::of(aggregate, it).is_some());
+    suits_all.then_some(own)
 }
 
 /// The order in which an aggregate's answer is in the first row. It is empty if there is none.

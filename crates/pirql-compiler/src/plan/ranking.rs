@@ -8,6 +8,7 @@ use pirql_protocol::catalog::ColumnId;
 use pirql_protocol::slices::Slicing;
 use pirql_values::values::value_type;
 
+use super::common_cuts::CommonCuts;
 use super::task::Task;
 use crate::cut::keeps_order;
 use crate::question::{Aggregate, AggregateKind, SortTerm, Term, Wanted, WantedRows};
@@ -19,6 +20,8 @@ pub(super) struct Ranking {
     pub(super) target: Target,
     /// The columns that are wanted of the rows at that rank.
     pub(super) outputs: Vec<ColumnId>,
+    /// The cuts to count by as well, if the rank is among the records of several segments.
+    pub(super) common: Option<CommonCuts>,
 }
 
 /// Which of a group's matching records are wanted.
@@ -68,10 +71,17 @@ impl Ranking {
             _ => return None,
         };
         let column = ordering_column(task, aggregate.arguments.first()?)?;
+
+        // The extremes of a table are among those of its segments, but its percentiles are not.
+        let mut common = None;
+        if matches!(target, Target::Percentile { .. }) && task.has_siblings() {
+            common = Some(CommonCuts::of(task, column)?);
+        }
         Some(Self {
             column,
             target,
             outputs: Vec::new(),
+            common,
         })
     }
 
@@ -108,6 +118,7 @@ impl Ranking {
             column,
             target,
             outputs,
+            common: None,
         })
     }
 
@@ -129,6 +140,7 @@ impl Ranking {
             column: task.column_of(&first.term)?,
             target,
             outputs,
+            common: None,
         })
     }
 }

@@ -12,6 +12,7 @@ pub(super) fn candidate(task: &Task<'_>, needs: &Needs<'_>) -> Candidate {
     let frames = needs.local(true);
     let columns = task.row_columns(frames.shapes.iter().flat_map(|shape| shape.inputs(task)));
     let step = Step {
+        subject: task.subject,
         stage: task.question.stage,
         method: Method::ReadColumns {
             table: task.table_id(),

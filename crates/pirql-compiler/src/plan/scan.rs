@@ -289,6 +289,7 @@ impl<'a> Menu<'a> {
             hidden_conditions = 0;
         }
         let step = Step {
+            subject: task.subject,
             stage: task.question.stage,
             method: Method::Scan(scan),
             shapes: frames.shapes,

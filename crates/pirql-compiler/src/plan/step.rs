@@ -9,13 +9,14 @@ use pirql_protocol::message::{Derived, Factor, Request, Tally};
 use pirql_protocol::slices::Slicing;
 
 use super::candidate::Rank;
+use super::common_cuts::CommonCuts;
 use super::fetch::{FetchPlan, Packing};
 use super::needs::{FrameShape, Source};
 use super::probe::Probe;
 use super::ranking::Target;
 use crate::question::{ConditionId, FeedId, Test};
 
-/// How a statement is asked. It has one step for each question, in their order.
+/// How a statement is asked. For each question in order, it has a step for each segment in order.
 pub struct Plan {
     pub(crate) steps: Vec<Step>,
     pub(super) rank: Rank,
@@ -44,8 +45,18 @@ impl fmt::Display for PlanKind {
     }
 }
 
-/// How one question is asked, and how its answer is turned into frames and used.
+/// What one step asks, and of which records.
+#[derive(Clone, Copy)]
+pub(crate) struct Subject {
+    /// The place of the question in the statement.
+    pub(crate) question: usize,
+    /// A segment of the question's table.
+    pub(crate) segment: TableId,
+}
+
+/// How one segment is asked one question, and how its answer is turned into frames and used.
 pub(crate) struct Step {
+    pub(crate) subject: Subject,
     /// The question's stage. A stage's rounds come after all those of the stage before.
     pub(crate) stage: usize,
     pub(crate) method: Method,
@@ -87,6 +98,8 @@ pub(crate) struct Branch {
     pub(crate) factors: Vec<ScanFactor>,
     pub(crate) sliced: Vec<SliceFactor>,
     pub(crate) tallies: Vec<Tally>,
+    /// The cuts that some of the tallies still lack, which come from fences.
+    pub(crate) pending_cuts: Vec<PendingCuts>,
     /// For each of the step's frames, the place of the tally that gives it.
     pub(crate) tally_of_frame: Vec<usize>,
     /// All of the branch's conditions.
@@ -98,6 +111,12 @@ pub(crate) struct Branch {
     /// How many selections the first factor's vector carries.
     pub(crate) slots: u32,
     pub(crate) degree: Degree,
+}
+
+/// Says that the last derived column of one of a branch's tallies is to have common cuts.
+pub(crate) struct PendingCuts {
+    pub(crate) tally: usize,
+    pub(crate) common: CommonCuts,
 }
 
 /// One secret vector of a scan, which has an element for each key of an index.
@@ -209,6 +228,11 @@ impl Plan {
             .map(|step| step.stage + 1)
             .max()
             .unwrap_or(0)
+    }
+
+    /// The places of one question's steps.
+    pub(crate) fn steps_of(&self, question: usize) -> impl Iterator<Item = usize> {
+        (0..self.steps.len()).filter(move |&nth| self.steps[nth].subject.question == question)
     }
 
     /// The kinds of its steps, each once.
@@ -337,12 +361,18 @@ impl ScanPlan {
 }
 
 impl Branch {
+    /// Its request, as it is priced. Cuts that are pending have stand-ins, which are no shorter.
     pub(crate) fn request(&self) -> Request {
+        self.request_with(self.tallies.clone())
+    }
+
+    /// Its request with these tallies in the place of its own.
+    pub(crate) fn request_with(&self, tallies: Vec<Tally>) -> Request {
         Request::Scan {
             table: self.table,
             factors: self.factors.iter().map(|factor| factor.public).collect(),
             sliced: self.sliced.iter().map(|factor| factor.slicing).collect(),
-            tallies: self.tallies.clone(),
+            tallies,
         }
     }
 
@@ -365,6 +395,9 @@ impl Branch {
                     blobs.push(slicing.profile(table).fences);
                 }
             }
+        }
+        for pending in &self.pending_cuts {
+            blobs.extend(pending.common.downloads(catalog));
         }
         distinct(blobs)
     }
@@ -402,7 +435,7 @@ pub(super) fn column_blobs(catalog: &Catalog, table: TableId, columns: &[ColumnI
 
 /// Each of some blobs once, in the order in which they are stored.
 pub(super) fn distinct(mut blobs: Vec<Blob>) -> Vec<Blob> {
-    blobs.sort_by_key(|blob| (blob.offset, blob.digest));
+    blobs.sort_by_key(|blob| (blob.file, blob.offset, blob.digest));
     blobs.dedup();
     blobs
 }

@@ -1,15 +1,17 @@
-//! One question to plan, with all else that its plan may depend on.
+//! One question to plan for one segment, with all else that its plan may depend on.
 
 use pirql_protocol::Catalog;
 use pirql_protocol::catalog::{ColumnId, Profile, Table, TableId};
 use pirql_values::Definition;
 
+use super::step::Subject;
 use crate::question::{FeedId, ListBound, Question, Term};
 use crate::settings::Settings;
 
 #[derive(Clone, Copy)]
 pub(super) struct Task<'a> {
     pub(super) question: &'a Question,
+    pub(super) subject: Subject,
     pub(super) catalog: &'a Catalog,
     pub(super) settings: &'a Settings,
     /// The most rounds that the question may take. With 0, it can only be read.
@@ -21,8 +23,19 @@ pub(super) struct Task<'a> {
 }
 
 impl<'a> Task<'a> {
+    /// The segment that is asked.
     pub(super) fn table_id(&self) -> TableId {
-        self.question.relation.table
+        self.subject.segment
+    }
+
+    /// All segments of the question's table, this one included.
+    pub(super) fn segments(&self) -> impl Iterator<Item = &'a Table> + Clone {
+        self.catalog.segments(self.question.relation.table)
+    }
+
+    /// Whether the question's table has further segments.
+    pub(super) fn has_siblings(&self) -> bool {
+        self.segments().nth(1).is_some()
     }
 
     pub(super) fn table(&self) -> &'a Table {

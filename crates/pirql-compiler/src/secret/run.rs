@@ -13,7 +13,7 @@ use futures::FutureExt;
 use pirql_error::{Result, raise};
 use pirql_protocol::client::{Ask, Verified};
 
-use super::finish::{self, Answered, Progress, StepContext};
+use super::finish::{self, Answered, Landmarks, Progress, StepContext};
 use super::prepared::Prepared;
 use super::secrets::Secrets;
 use super::select::{self, Deferred};
@@ -159,10 +159,17 @@ impl Run<'_> {
     fn second_asks(&mut self, stage: usize) -> Vec<Ask> {
         let mut deferred = std::mem::take(&mut self.deferred);
         let mut asks = Vec::new();
+        let mut landmarks = BTreeMap::new();
         for nth in self.steps_of(stage) {
-            for rank in self.prepared.plan.steps[nth].method.ranks() {
+            let step = &self.prepared.plan.steps[nth];
+            for rank in step.method.ranks() {
+                let question = step.subject.question;
+                let landmarks = landmarks
+                    .entry(question)
+                    .or_insert_with(|| deferred.or_nothing(|| self.landmarks(question)));
                 let slices = deferred.or_nothing(|| {
-                    finish::ranked_slices(&self.context(nth), &self.progress[nth], rank)
+                    let progress = &self.progress[nth];
+                    finish::ranked_slices(&self.context(nth), progress, rank, landmarks)
                 });
                 asks.push(select::fetch_ask(&rank.fetch, &slices));
                 self.progress[nth].ranked.push(slices);
@@ -173,6 +180,15 @@ impl Run<'_> {
         asks
     }
 
+    /// Where a question's percentiles lie among the records of all of its segments.
+    fn landmarks(&self, question: usize) -> Result<Landmarks> {
+        let mut steps = Vec::new();
+        for nth in self.prepared.plan.steps_of(question) {
+            steps.push((self.context(nth), &self.progress[nth]));
+        }
+        finish::landmarks(&steps)
+    }
+
     /// Makes the rows of a cut whose questions have all been answered, unless that was done before.
     fn finish_cut(&mut self, nth: usize) -> Result<()> {
         if self.cuts[nth].is_some() {
@@ -181,9 +197,13 @@ impl Run<'_> {
         let cut = &self.prepared.pieces.cuts[nth];
         let mut answered = BTreeMap::new();
         for &question in cut.questions() {
-            let context = self.context(question);
-            let frames = finish::frames(&context, &self.progress[question])?;
-            answered.insert(question, Answered { context, frames });
+            let mut segments = Vec::new();
+            for step in self.prepared.plan.steps_of(question) {
+                let context = self.context(step);
+                let frames = finish::frames(&context, &self.progress[step])?;
+                segments.push(Answered { context, frames });
+            }
+            answered.insert(question, segments);
         }
         self.cuts[nth] = Some(finish::cut_rows(cut, &answered)?);
         Ok(())
@@ -197,11 +217,12 @@ impl Run<'_> {
     }
 
     fn context(&self, nth: usize) -> StepContext<'_> {
+        let step = &self.prepared.plan.steps[nth];
         StepContext {
             snapshot: self.prepared.snapshot,
             secrets: self.secrets(),
-            question: &self.prepared.pieces.questions[nth],
-            step: &self.prepared.plan.steps[nth],
+            question: &self.prepared.pieces.questions[step.subject.question],
+            step,
         }
     }
 

@@ -6,6 +6,7 @@
 use std::sync::Arc;
 
 use pirql_error::Result;
+use pirql_protocol::catalog::FORMAT;
 use pirql_protocol::client::KnownVersion;
 use pirql_protocol::http::Status;
 
@@ -48,6 +49,15 @@ impl<S: AsRef<KnownVersion>> Views<S> {
         let digest = version.digest;
         let catalog = Arc::clone(&version.catalog);
         let whole = Arc::new(open(version)?);
+
+        // Every server that can open a database with segments supports all of it.
+        if catalog.pirql_format != FORMAT {
+            return Ok(Self {
+                unjoined: Arc::clone(&whole),
+                plain: Arc::clone(&whole),
+                whole,
+            });
+        }
 
         let mut unjoined = Arc::clone(&whole);
         if catalog.foreign_keys().next().is_some() {

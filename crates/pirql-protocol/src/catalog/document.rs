@@ -3,7 +3,7 @@
 use pirql_math::Scheme;
 use serde::{Deserialize, Serialize};
 
-use super::blob::{Array, Blob};
+use super::blob::{Array, Blob, DataFile};
 use super::ids::{KeywordId, TableId};
 use super::joins::ForeignKey;
 use super::json::Document;
@@ -11,25 +11,46 @@ use super::keyword::Keyword;
 use super::table::{Relation, Table};
 use crate::reader::Malformed;
 
-/// The version of the catalog and of everything that it describes.
+/// The format version of a database that has one data file, and one segment for each table.
 pub const FORMAT: u32 = 1;
+
+/// The format version of a database that lists its data files, and whose tables can have several
+/// segments.
+pub const SEGMENTED_FORMAT: u32 = 2;
 
 /// The public description of a database. Once parsed, every id in it is in range.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Catalog {
-    /// Always [`FORMAT`].
+    /// Either [`FORMAT`] or [`SEGMENTED_FORMAT`].
     pub pirql_format: u32,
     /// The field, servers, privacy and spare.
     pub scheme: Scheme,
-    /// The stored records.
+    /// The stored records: the first segment of every table, and then all later segments.
     pub tables: Vec<Table>,
     /// The tables and views that statements name.
     pub relations: Vec<Relation>,
     /// The indexes, under the names by which requests ask for them.
     pub keywords: Vec<Keyword>,
+    /// The data files. A catalog of format 1 lists none, since its own digest names its one file.
+    pub files: Vec<DataFile>,
+    /// How further records are read and built. Neither clients nor servers use it.
+    pub recipe: Option<Blob>,
 }
 
 impl Catalog {
+    /// A catalog of format 1 with no tables yet.
+    pub fn new(scheme: Scheme) -> Self {
+        Self {
+            pirql_format: FORMAT,
+            scheme,
+            tables: Vec::new(),
+            relations: Vec::new(),
+            keywords: Vec::new(),
+            files: Vec::new(),
+            recipe: None,
+        }
+    }
+
     /// Parses and validates untrusted bytes.
     pub fn parse(json: &[u8]) -> Result<Self, CatalogError> {
         let document = match serde_json::from_slice::<Document>(json) {
@@ -121,7 +142,7 @@ impl Catalog {
         catalog
     }
 
-    /// Every blob of the data file. A blob that several parts share comes once for each.
+    /// Every blob of the data files. A blob that several parts share comes once for each.
     pub fn blobs(&self) -> impl Iterator<Item = &Blob> {
         self.named_blobs().filter(|blob| blob.is_stored())
     }
@@ -148,7 +169,7 @@ impl Catalog {
         }
 
         let for_servers_only = arrays.into_iter().map(|array| &array.blob);
-        self.downloads().chain(for_servers_only)
+        self.downloads().chain(for_servers_only).chain(&self.recipe)
     }
 }
 
@@ -158,7 +179,8 @@ impl Catalog {
 pub enum CatalogError {
     /// The catalog was written by a later release.
     #[error(
-        "it has format version {0}, and this pirql reads version {FORMAT}; install a newer pirql"
+        "it has format version {0}, and this pirql reads versions {FORMAT} and {SEGMENTED_FORMAT}; \
+         install a newer pirql"
     )]
     Format(u32),
     /// The bytes are not a catalog's JSON.
@@ -176,7 +198,7 @@ struct Versioned {
 }
 
 fn check_format(format: u32) -> Result<(), CatalogError> {
-    if format != FORMAT {
+    if !(FORMAT..=SEGMENTED_FORMAT).contains(&format) {
         return Err(CatalogError::Format(format));
     }
     Ok(())

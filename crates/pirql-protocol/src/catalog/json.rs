@@ -7,11 +7,13 @@
 use pirql_math::Scheme;
 use serde::{Deserialize, Serialize};
 
+use super::blob::{Blob, DataFile};
 use super::document::Catalog;
 use super::fold::Fold;
 use super::ids::TableId;
 use super::joins::{Chain, ForeignKey};
 use super::keyword::Keyword;
+use super::segments::{validate_files, validate_segments};
 use super::table::{Relation, Table};
 use super::validate::{
     check_stored, find_table, validate, validate_fold, validate_foreign_keys, validate_keyword,
@@ -33,6 +35,10 @@ pub(super) struct Document {
     /// The keywords that use joined columns, but for those that joined columns imply.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     joined_keywords: Vec<Keyword>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    files: Vec<DataFile>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    recipe: Option<Blob>,
 }
 
 /// What foreign keys add to one table.
@@ -78,6 +84,8 @@ impl Document {
             keywords: plain.keywords,
             joins,
             joined_keywords,
+            files: plain.files,
+            recipe: plain.recipe,
         }
     }
 
@@ -89,6 +97,8 @@ impl Document {
             tables: self.tables,
             relations: self.relations,
             keywords: self.keywords,
+            files: self.files,
+            recipe: self.recipe,
         };
         validate(&catalog.tables, &catalog.relations, &catalog.keywords)?;
         check_stored(catalog.named_blobs())?;
@@ -104,6 +114,8 @@ impl Document {
             catalog.keywords.push(keyword);
         }
         catalog.add_implied_keywords();
+        validate_segments(&catalog)?;
+        validate_files(&catalog)?;
         Ok(catalog)
     }
 }

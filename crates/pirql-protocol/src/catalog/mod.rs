@@ -14,14 +14,16 @@ mod json;
 mod keyword;
 mod lookup;
 mod profile;
+mod relocate;
 mod remark;
+mod segments;
 mod table;
 mod validate;
 
-pub use self::blob::{Array, Blob};
-pub use self::document::{Catalog, CatalogError, FORMAT};
+pub use self::blob::{Array, Blob, DataFile};
+pub use self::document::{Catalog, CatalogError, FORMAT, SEGMENTED_FORMAT};
 pub use self::fold::{Fold, FoldedColumn, FoldedSum, FoldedWord};
-pub use self::ids::{ColumnId, ForeignKeyId, KeywordId, TableId, WordId};
+pub use self::ids::{ColumnId, FileId, ForeignKeyId, KeywordId, TableId, WordId};
 pub use self::joins::{
     Chain, ForeignKey, JoinedColumn, Joins, OwnKeys, Route, joined_definition, key_name,
     matched_definition, source_definition,
@@ -30,4 +32,5 @@ pub use self::keyword::{Index, Keyword, Matrix};
 pub use self::lookup::{Lookup, Order, Section, Summary, Top};
 pub use self::profile::{Chunk, Pair, Profile};
 pub use self::remark::{Remark, RemarkKind};
+pub use self::segments::Segment;
 pub use self::table::{Column, Measure, Relation, RelationColumn, Table};

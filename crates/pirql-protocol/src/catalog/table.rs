@@ -10,12 +10,15 @@ use super::joins::{Joins, Origin};
 use super::profile::{Pair, Profile};
 use super::remark::Remark;
 
-/// Records, stored column by column.
+/// One segment of a table: records, stored column by column. Most tables have only one.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Table {
     /// The name of the relation that shows all of the table's records.
     pub name: String,
-    /// How many records the table has.
+    /// The table's first segment, if this is a later one. That segment's id stands for the table.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub continues: Option<TableId>,
+    /// How many records the segment has.
     pub records: u32,
     /// The input's columns, then the computed ones, and then the joined ones.
     pub columns: Vec<Column>,
@@ -46,6 +49,13 @@ impl Table {
         let mut columns = self.columns.iter();
         let place = columns.position(|column| column.definition == definition)?;
         Some(ColumnId(place as u32))
+    }
+
+    /// The least and the greatest value of the column with this definition, if it has any and they
+    /// are integers.
+    pub fn integer_range(&self, definition: &str) -> Option<std::ops::RangeInclusive<i128>> {
+        let profile = self.column(self.find(definition)?).profile.as_ref()?;
+        profile.integer_range().ok()?
     }
 
     /// The columns that are not joined. They come first.
@@ -161,7 +171,7 @@ impl Measure {
 pub struct Relation {
     /// The name by which statements refer to the relation.
     pub name: String,
-    /// The table whose records it shows.
+    /// The first segment of the table whose records it shows.
     pub table: TableId,
     /// For a filtered view, the boolean column that is true for its records.
     #[serde(default, skip_serializing_if = "Option::is_none")]

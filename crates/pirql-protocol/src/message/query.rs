@@ -7,7 +7,7 @@ use super::header::{HEADER_BYTES, Header, QUERY_MAGIC};
 use super::request::Request;
 use super::wire::{read_vectors, write_u32, write_vectors};
 use crate::catalog::Catalog;
-use crate::limits::{MAX_MESSAGE_BYTES, MAX_PASSES};
+use crate::limits::MAX_MESSAGE_BYTES;
 use crate::reader::{Malformed, Reader};
 
 /// A header, the number of requests, and each request followed by its shares.
@@ -66,11 +66,12 @@ impl Query {
 
         let mut reader = Reader::new(message);
         let header = Header::read(&mut reader, QUERY_MAGIC)?;
+        let most_passes = catalog.most_passes();
         let mut passes = 0;
-        let requests = reader.list(MAX_PASSES, |reader| {
+        let requests = reader.list(most_passes, |reader| {
             let request = Request::read(reader, catalog)?;
             passes += request.passes();
-            if passes > MAX_PASSES {
+            if passes > most_passes {
                 return Err(Malformed("the query asks for too many passes"));
             }
             let shares = read_shares(reader, catalog, &request)?;

@@ -1,5 +1,6 @@
 //! One pass of a scan: what it groups by, and what it sums.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use pirql_math::Packed;
@@ -59,8 +60,15 @@ impl Tally {
         if self.groups.is_empty() && self.derived.is_empty() {
             return 1;
         }
-        let derived = self.derived.iter().map(|own| u64::from(own.codes(table)));
-        derived
+
+        // Slices and bins of one column both ascend with it. So their combinations are at most the
+        // sum of their codes, and not the product.
+        let mut by_column: BTreeMap<ColumnId, u64> = BTreeMap::new();
+        for own in &self.derived {
+            *by_column.entry(own.column()).or_default() += u64::from(own.codes(table));
+        }
+        by_column
+            .into_values()
             .fold(table.most_combinations(&self.groups), u64::saturating_mul)
             .min(table.records.into())
     }
@@ -128,6 +136,14 @@ impl Label {
 }
 
 impl Derived {
+    /// The stored column that it is derived from.
+    pub fn column(&self) -> ColumnId {
+        match self {
+            Derived::Slices(slicing) => slicing.column,
+            Derived::Bins(bins) => bins.column,
+        }
+    }
+
     /// How many codes the column can have.
     pub fn codes(&self, table: &Table) -> u32 {
         match self {

@@ -1,16 +1,16 @@
 //! An open database.
 
-use std::collections::HashSet;
 use std::fs::File;
 use std::io::{self, ErrorKind, Read};
-use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::path::Path;
+use std::sync::Arc;
 
 use bytes::Bytes;
 use pirql_math::Packed;
 
 use super::error::StoreError;
-use super::names::{CATALOG_FILE, data_path};
+use super::files::{Files, OpenFile};
+use super::names::{CATALOG_FILE, data_names};
 use crate::catalog::{Array, Blob, Catalog};
 use crate::digest::Digest;
 use crate::limits::MAX_CATALOG_BYTES;
@@ -22,30 +22,29 @@ pub struct Database {
     catalog: Arc<Catalog>,
     json: Bytes,
     digest: Digest,
-    data: Bytes,
-    /// The data file, which errors name.
-    path: PathBuf,
-    /// The blobs that are known to match their digests.
-    checked: Mutex<HashSet<Blob>>,
+    files: Files,
 }
 
 impl Database {
-    /// Opens the database in a folder. It stays usable after a rebuild has replaced it there.
+    /// Opens the database in a folder. It stays usable after an update has replaced it there.
     pub fn open(folder: &Path) -> Result<Self, StoreError> {
+        Self::open_sharing(folder, &Files::default())
+    }
+
+    /// As [`Database::open`], but a data file that is among the `known` ones is taken from there.
+    /// So what an update leaves alone is neither mapped nor checked again.
+    pub fn open_sharing(folder: &Path, known: &Files) -> Result<Self, StoreError> {
         let mut json = Self::read_catalog(folder)?;
         loop {
-            let catalog = parse(&json, folder)?;
-            let path = data_path(folder, Digest::of(&json));
-            match map(&path) {
-                Ok(data) => return Self::new(catalog, json, data, path),
-                Err(cause) if cause.kind() == ErrorKind::NotFound => {}
-                Err(cause) => return Err(StoreError::Read { path, cause }),
-            }
+            let missing = match Self::open_version(folder, json.clone(), known) {
+                Err(missing @ StoreError::MissingData(_)) => missing,
+                outcome => return outcome,
+            };
 
-            // A rebuild may have replaced the catalog and removed its data since it was read.
+            // An update may have replaced the catalog and removed its data since it was read.
             let newer = Self::read_catalog(folder)?;
             if newer == json {
-                return Err(StoreError::MissingData(path));
+                return Err(missing);
             }
             json = newer;
         }
@@ -62,30 +61,33 @@ impl Database {
         })
     }
 
-    /// A database that this process has just written to memory, so that no blob needs checking.
-    pub(super) fn fresh(json: Bytes, data: Bytes) -> Result<Self, StoreError> {
-        let path = PathBuf::from("(memory)");
-        let catalog = parse(&json, &path)?;
-        let database = Self::new(catalog, json, data, path)?;
-        database.checked().extend(database.catalog.blobs());
-        Ok(database)
-    }
+    /// The database with this catalog, whose data files are `known` or lie in the folder.
+    pub(super) fn open_version(
+        folder: &Path,
+        json: Bytes,
+        known: &Files,
+    ) -> Result<Self, StoreError> {
+        let catalog = Catalog::parse(&json).map_err(|cause| StoreError::Catalog {
+            path: folder.join(CATALOG_FILE),
+            cause,
+        })?;
+        let digest = Digest::of(&json);
 
-    fn new(catalog: Catalog, json: Bytes, data: Bytes, path: PathBuf) -> Result<Self, StoreError> {
-        for blob in catalog.blobs() {
-            if blob.offset.saturating_add(blob.length) > data.len() as u64 {
-                let what = "it is shorter than its catalog says";
-                return Err(StoreError::Damaged { path, what });
-            }
+        let mut files = Files::default();
+        for (id, name) in data_names(&catalog, digest) {
+            let file = match known.named(name) {
+                Some(file) => file,
+                None => OpenFile::map(folder, name)?,
+            };
+            files.insert(id, file);
         }
+        files.check_lengths(catalog.blobs())?;
 
         Ok(Self {
             catalog: Arc::new(catalog),
-            digest: Digest::of(&json),
             json,
-            data,
-            path,
-            checked: Mutex::default(),
+            digest,
+            files,
         })
     }
 
@@ -104,34 +106,25 @@ impl Database {
         self.digest
     }
 
+    /// Its data files.
+    pub fn files(&self) -> &Files {
+        &self.files
+    }
+
     /// The bytes of the catalog and the data together.
     pub fn size(&self) -> u64 {
-        (self.json.len() + self.data.len()) as u64
+        let data: u64 = self.files.listing().iter().map(|file| file.length).sum();
+        self.json.len() as u64 + data
     }
 
     /// The bytes of one of the catalog's stored blobs.
     pub fn blob(&self, blob: &Blob) -> Result<Bytes, StoreError> {
-        if !blob.is_stored() {
-            return Err(self.damaged("it does not hold a blob that servers derive"));
-        }
-        let start = blob.offset as usize;
-        let bytes = self.data.slice(start..start + blob.length as usize);
-
-        // The lock is not held while hashing, so that other threads can use other blobs meanwhile.
-        let is_checked = self.checked().contains(blob);
-        if !is_checked {
-            if Digest::of(&bytes) != blob.digest {
-                return Err(self.damaged("some of it does not match its checksum"));
-            }
-            self.checked().insert(*blob);
-        }
-        Ok(bytes)
+        self.files.blob(blob)
     }
 
     /// The numbers of one of the catalog's arrays.
     pub fn array(&self, array: &Array) -> Result<Packed, StoreError> {
-        let bytes = self.blob(&array.blob)?;
-        Packed::new(bytes, array.width.into()).ok_or_else(|| self.damaged("an array is ragged"))
+        self.files.array(array)
     }
 
     /// Checks every blob against its digest.
@@ -144,14 +137,7 @@ impl Database {
 
     /// The error for data that is not what the catalog describes.
     pub fn damaged(&self, what: &'static str) -> StoreError {
-        StoreError::Damaged {
-            path: self.path.clone(),
-            what,
-        }
-    }
-
-    fn checked(&self) -> MutexGuard<'_, HashSet<Blob>> {
-        self.checked.lock().unwrap_or_else(PoisonError::into_inner)
+        self.files.damaged(what)
     }
 }
 
@@ -159,20 +145,4 @@ fn read_up_to(path: &Path, most_bytes: u64) -> io::Result<Bytes> {
     let mut bytes = Vec::new();
     File::open(path)?.take(most_bytes).read_to_end(&mut bytes)?;
     Ok(bytes.into())
-}
-
-fn parse(json: &[u8], folder: &Path) -> Result<Catalog, StoreError> {
-    Catalog::parse(json).map_err(|cause| StoreError::Catalog {
-        path: folder.join(CATALOG_FILE),
-        cause,
-    })
-}
-
-#[allow(unsafe_code)]
-fn map(path: &Path) -> io::Result<Bytes> {
-    let file = File::open(path)?;
-    // SAFETY: a data file is written under another name, and never changed after it takes this one.
-    // A rebuild only unlinks it, which leaves the mapping whole.
-    let mapping = unsafe { memmap2::Mmap::map(&file)? };
-    Ok(Bytes::from_owner(mapping))
 }

@@ -39,7 +39,7 @@ pub enum StoreError {
     NotOurs(PathBuf),
 
     #[error(
-        "another build is writing to {}; wait for it, or give --out another folder",
+        "another build or append is writing to {}; wait for it, or give --out another folder",
         .0.display()
     )]
     Busy(PathBuf),

@@ -1,5 +1,6 @@
 //! Replaces the database in a folder atomically, and touches nothing else there.
 
+use std::collections::HashSet;
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -11,10 +12,13 @@ use super::names::{
 };
 use crate::digest::Digest;
 
-/// A locked folder, and the data file that is growing in it.
+/// A locked folder, and the data files that are being added to it.
 pub(super) struct Staging {
     folder: PathBuf,
+    /// The data file that is growing.
     data: File,
+    /// The data files that were added, and that no catalog names yet.
+    added: Vec<PathBuf>,
     lock: File,
     /// Whether this build made the lock file, which a failure then takes away again.
     made_lock: bool,
@@ -60,6 +64,7 @@ impl Staging {
         Ok(Self {
             folder: folder.to_owned(),
             data,
+            added: Vec::new(),
             lock,
             made_lock,
             _made_folders: made_folders,
@@ -73,51 +78,71 @@ impl Staging {
             .map_err(write_error(&self.folder))
     }
 
-    /// Replaces the folder's database by the new data under this catalog, and opens the result.
-    pub(super) fn publish(self, json: &[u8]) -> Result<Database, StoreError> {
-        let data = data_path(&self.folder, Digest::of(json));
-        self.swap(json, &data).map_err(write_error(&self.folder))?;
-        self.remove_data_files_except(&data);
-        Database::open(&self.folder)
+    /// The folder.
+    pub(super) fn folder(&self) -> &Path {
+        &self.folder
     }
 
-    /// Renames the data file into place, and then the catalog.
+    /// Gives the growing data file its name, and starts an empty one.
+    pub(super) fn seal(&mut self, name: Digest) -> Result<(), StoreError> {
+        self.rename_data(name).map_err(write_error(&self.folder))
+    }
+
+    /// Replaces the folder's database by the one with this catalog and these sealed data files.
     ///
     /// Readers see the new database from the moment that the catalog is renamed. Everything else is
     /// on disk before that, so a crash at any point leaves one whole database.
-    fn swap(&self, json: &[u8], data: &Path) -> io::Result<()> {
+    pub(super) fn publish(&mut self, json: &[u8], data: &[Digest]) -> Result<(), StoreError> {
+        self.swap_catalog(json).map_err(write_error(&self.folder))?;
+        self.remove_data_files_except(data);
+        Ok(())
+    }
+
+    /// Removes the data files of earlier databases, and those that a killed update left. One that
+    /// cannot be removed, as on Windows while a server has it mapped, is left to the next update.
+    pub(super) fn remove_data_files_except(&self, current: &[Digest]) {
+        let Ok(entries) = fs::read_dir(&self.folder) else {
+            return;
+        };
+        let names = current.iter();
+        let current: HashSet<PathBuf> = names.map(|&name| data_path(&self.folder, name)).collect();
+        for entry in entries.flatten() {
+            let path = entry.path();
+            if is_data_path(&self.folder, &path) && !current.contains(&path) {
+                _ = fs::remove_file(path);
+            }
+        }
+    }
+
+    fn rename_data(&mut self, name: Digest) -> io::Result<()> {
+        let new_data = self.folder.join(NEW_DATA_FILE);
+        let data = data_path(&self.folder, name);
+        self.data.sync_all()?;
+
+        if !data.exists() {
+            self.added.push(data.clone());
+        }
+        if let Err(cause) = fs::rename(&new_data, &data) {
+            // A build that changes nothing finds its data file there already. Windows may refuse to
+            // replace that file while a server has it mapped, and then it can simply stay.
+            if !have_same_bytes(&new_data, &data) {
+                return Err(cause);
+            }
+        }
+        self.data = File::create(new_data)?;
+        Ok(())
+    }
+
+    fn swap_catalog(&mut self, json: &[u8]) -> io::Result<()> {
         let new_catalog = self.folder.join(NEW_CATALOG_FILE);
         let mut catalog = File::create(&new_catalog)?;
         catalog.write_all(json)?;
         catalog.sync_all()?;
-
-        self.data.sync_all()?;
-        let new_data = self.folder.join(NEW_DATA_FILE);
-        if let Err(cause) = fs::rename(&new_data, data) {
-            // A build that changes nothing finds its data file there already. Windows may refuse to
-            // replace that file while a server has it mapped, and then it can simply stay.
-            if !have_same_bytes(&new_data, data) {
-                return Err(cause);
-            }
-        }
         sync_folder(&self.folder)?;
 
         fs::rename(new_catalog, self.folder.join(CATALOG_FILE))?;
+        self.added.clear();
         sync_folder(&self.folder)
-    }
-
-    /// Removes earlier databases' data files. One that cannot be removed, as on Windows while a
-    /// server has it mapped, is left to the next build.
-    fn remove_data_files_except(&self, current: &Path) {
-        let Ok(entries) = fs::read_dir(&self.folder) else {
-            return;
-        };
-        for entry in entries.flatten() {
-            let path = entry.path();
-            if is_data_path(&self.folder, &path) && path != current {
-                _ = fs::remove_file(path);
-            }
-        }
     }
 }
 
@@ -125,6 +150,9 @@ impl Drop for Staging {
     fn drop(&mut self) {
         for name in [NEW_DATA_FILE, NEW_CATALOG_FILE] {
             _ = fs::remove_file(self.folder.join(name));
+        }
+        for path in &self.added {
+            _ = fs::remove_file(path);
         }
         // Without a database the folder goes back to what it was. A half-published one stays marked.
         let mut entries = fs::read_dir(&self.folder).into_iter().flatten().flatten();

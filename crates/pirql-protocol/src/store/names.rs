@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::catalog::{Catalog, FORMAT, FileId};
 use crate::digest::Digest;
 
 /// The catalog's name in a database's folder.
@@ -16,9 +17,18 @@ pub(super) const NEW_DATA_FILE: &str = "pirql-data.partial";
 /// The catalog while a build writes it.
 pub(super) const NEW_CATALOG_FILE: &str = "pirql-catalog.partial";
 
-/// The data file of the database with this digest.
-pub(super) fn data_path(folder: &Path, digest: Digest) -> PathBuf {
-    folder.join(format!("{digest}.data"))
+/// The number and the name of each data file of the catalog that has this digest.
+pub fn data_names(catalog: &Catalog, digest: Digest) -> Vec<(FileId, Digest)> {
+    if catalog.pirql_format == FORMAT {
+        return vec![(FileId::default(), digest)];
+    }
+    let files = catalog.files.iter();
+    files.map(|file| (file.id, file.name)).collect()
+}
+
+/// The path of the data file with this name.
+pub fn data_path(folder: &Path, name: Digest) -> PathBuf {
+    folder.join(format!("{name}.data"))
 }
 
 /// Whether this is the path in `folder` of some database's data file.

@@ -1,6 +1,6 @@
 //! Collects blobs into a database, in memory or in a folder.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
 use bytes::Bytes;
@@ -8,8 +8,9 @@ use pirql_math::Packed;
 
 use super::database::Database;
 use super::error::StoreError;
+use super::files::{Files, IN_MEMORY, OpenFile};
 use super::folder::Staging;
-use crate::catalog::{Array, Blob, Catalog};
+use crate::catalog::{Array, Blob, Catalog, FORMAT, FileId, SEGMENTED_FORMAT};
 use crate::digest::Digest;
 use crate::limits::MAX_CATALOG_BYTES;
 
@@ -17,11 +18,14 @@ use crate::limits::MAX_CATALOG_BYTES;
 const ALIGNMENT: u64 = 64;
 
 /// A database being written. Dropping it leaves its folder's database as it was.
+///
+/// Blobs go into one growing data file. If that is the only file at the end, the database has
+/// format 1. Once a file has been [sealed](Writer::seal) or taken over, it has format 2.
 pub struct Writer {
     sink: Sink,
-    /// How many bytes the sink holds.
-    length: u64,
-    written: HashMap<Digest, Blob>,
+    /// The files that no longer grow.
+    sealed: Files,
+    growing: Growing,
 }
 
 enum Sink {
@@ -29,13 +33,23 @@ enum Sink {
     Folder(Staging),
 }
 
+/// What is known of the data file that the sink holds.
+#[derive(Default)]
+struct Growing {
+    id: FileId,
+    length: u64,
+    written: HashMap<Digest, Blob>,
+    /// Hashes the digest of each blob in turn. Those fix the file's bytes, and so can name it.
+    contents: blake3::Hasher,
+}
+
 impl Writer {
     /// Writes to memory.
     pub fn in_memory() -> Self {
         Self {
             sink: Sink::Memory(Vec::new()),
-            length: 0,
-            written: HashMap::new(),
+            sealed: Files::default(),
+            growing: Growing::default(),
         }
     }
 
@@ -47,25 +61,51 @@ impl Writer {
         })
     }
 
-    /// Stores bytes. Bytes that were stored before are not stored again, and get the same blob.
+    /// Locks a database's folder and opens it. The new version can go on using its blobs.
+    pub fn updating(folder: &Path) -> Result<(Self, Database), StoreError> {
+        // A folder with no database is neither made nor marked.
+        Database::read_catalog(folder)?;
+        let staging = Staging::begin(folder)?;
+        let database = Database::open(folder)?;
+
+        // What a killed update left may be the very thing that fills the disk.
+        let sealed = database.files().clone();
+        staging.remove_data_files_except(&names_of(&sealed));
+        let writer = Self {
+            sink: Sink::Folder(staging),
+            growing: Growing::after(&sealed),
+            sealed,
+        };
+        Ok((writer, database))
+    }
+
+    /// The files that no longer grow, whose blobs can be read.
+    pub fn sealed(&self) -> &Files {
+        &self.sealed
+    }
+
+    /// Stores bytes. Bytes that the growing file has already get the same blob.
     pub fn blob(&mut self, bytes: &[u8]) -> Result<Blob, StoreError> {
+        let growing = &mut self.growing;
         let digest = Digest::of(bytes);
-        if let Some(blob) = self.written.get(&digest) {
+        if let Some(blob) = growing.written.get(&digest) {
             return Ok(*blob);
         }
 
-        let offset = self.length.next_multiple_of(ALIGNMENT);
-        let padding = (offset - self.length) as usize;
+        let offset = growing.length.next_multiple_of(ALIGNMENT);
+        let padding = (offset - growing.length) as usize;
         self.sink.append(&[0; ALIGNMENT as usize][..padding])?;
         self.sink.append(bytes)?;
 
         let blob = Blob {
+            file: growing.id,
             offset,
             length: bytes.len() as u64,
             digest,
         };
-        self.length = offset + blob.length;
-        self.written.insert(digest, blob);
+        growing.length = offset + blob.length;
+        growing.written.insert(digest, blob);
+        growing.contents.update(&digest.0);
         Ok(blob)
     }
 
@@ -77,17 +117,73 @@ impl Writer {
         })
     }
 
+    /// Ends the growing data file, if it has any blob, and begins another.
+    pub fn seal(&mut self) -> Result<(), StoreError> {
+        if self.growing.written.is_empty() {
+            return Ok(());
+        }
+        self.seal_as(Digest(self.growing.contents.finalize().into()))
+    }
+
     /// Makes the database visible, all at once, and opens it.
-    pub fn finish(self, catalog: &Catalog) -> Result<Database, StoreError> {
-        let json = catalog.to_json();
+    ///
+    /// The catalog's format and its list of files are settled here. A file in which it has no blob
+    /// is removed.
+    pub fn finish(mut self, catalog: &Catalog) -> Result<Database, StoreError> {
+        let mut catalog = catalog.clone();
+        if self.sealed.listing().is_empty() {
+            catalog.pirql_format = FORMAT;
+        } else {
+            self.seal()?;
+            let used: HashSet<FileId> = catalog.blobs().map(|blob| blob.file).collect();
+            self.sealed.retain(|id| used.contains(&id));
+            catalog.pirql_format = SEGMENTED_FORMAT;
+        }
+        catalog.files = self.sealed.listing();
+
+        let json = Bytes::from(catalog.to_json());
         if json.len() as u64 > MAX_CATALOG_BYTES {
             return Err(StoreError::CatalogTooLarge(json.len()));
         }
-        match self.sink {
-            Sink::Memory(data) => Database::fresh(json.into(), aligned(data)),
-            Sink::Folder(staging) => staging.publish(&json),
+        if catalog.pirql_format == FORMAT {
+            self.seal_as(Digest::of(&json))?;
+        }
+
+        // The database is opened first, so that one which cannot be opened is never published.
+        let Sink::Folder(staging) = &mut self.sink else {
+            return Database::open_version(Path::new(IN_MEMORY), json, &self.sealed);
+        };
+        let database = Database::open_version(staging.folder(), json, &self.sealed)?;
+        staging.publish(database.catalog_json(), &names_of(database.files()))?;
+        Ok(database)
+    }
+
+    fn seal_as(&mut self, name: Digest) -> Result<(), StoreError> {
+        let file = match &mut self.sink {
+            Sink::Memory(data) => OpenFile::fresh(name, aligned(std::mem::take(data))),
+            Sink::Folder(staging) => {
+                staging.seal(name)?;
+                OpenFile::map(staging.folder(), name)?
+            }
+        };
+        self.sealed.insert(self.growing.id, file);
+        self.growing = Growing::after(&self.sealed);
+        Ok(())
+    }
+}
+
+impl Growing {
+    /// An empty file, with a number that none of these has.
+    fn after(sealed: &Files) -> Self {
+        Self {
+            id: sealed.free_id(),
+            ..Self::default()
         }
     }
+}
+
+fn names_of(files: &Files) -> Vec<Digest> {
+    files.listing().iter().map(|file| file.name).collect()
 }
 
 impl Sink {

@@ -49,6 +49,7 @@ from ._errors import (
 from ._native import __version__
 from ._result import Result
 from ._stats import Fault, Stats
+from ._update import append, compact
 
 __all__ = [
     "BINARY",
@@ -86,7 +87,9 @@ __all__ = [
     "Warning",
     "__version__",
     "apilevel",
+    "append",
     "build",
+    "compact",
     "connect",
     "paramstyle",
     "threadsafety",

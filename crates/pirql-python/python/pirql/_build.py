@@ -1,8 +1,8 @@
-"""Turns the arguments of a build into what the Rust half takes."""
+"""Turns the arguments of a build or an update into what the Rust half takes."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -31,6 +31,21 @@ class BuildOptions:
     spare: int | None
     field_bits: int | None
     memory: int | None
+    segment_records: int | None
+
+
+@dataclass(frozen=True, repr=False)
+class UpdateOptions:
+    """All that one append or compaction is told."""
+
+    folder: Path
+    memory: int | None
+    compacts: bool = False
+    files: list[Path] = field(default_factory=list)
+    frames: list[pa.Table] = field(default_factory=list)
+    table: str | None = None
+    again: bool = False
+    read_options: list[tuple[str, str]] = field(default_factory=list)
 
 
 def files_of(sources: Iterable[Source]) -> list[Path]:

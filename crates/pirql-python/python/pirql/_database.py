@@ -51,6 +51,7 @@ def build(
     spare: int | None = None,
     field_bits: int | None = None,
     memory: int | None = None,
+    segment_records: int | None = None,
     progress: bool | None = None,
     **read_options: Any,
 ) -> Database:
@@ -72,6 +73,7 @@ def build(
         spare: How many may fail or lie. The default is 1, or 0 where servers = privacy + 1.
         field_bits: The width of the field: 64, which is the default, 128, 256 or 512.
         memory: How many mebibytes to hold before spilling to disk. The default is 2,048.
+        segment_records: The most records in one segment of a table, also after later appends.
         progress: Whether to show a progress bar. By default, terminals and notebooks get one.
         **read_options: The command line's options for reading files, with _ for -, such as
             `null="NA"`, `header=False` or `type={"zip": "text"}`.
@@ -97,6 +99,7 @@ def build(
         spare=_options.count("spare", spare),
         field_bits=_options.count("field_bits", field_bits),
         memory=_options.count("memory", memory),
+        segment_records=_options.count("segment_records", segment_records),
     )
 
     with closing(ProgressBar(progress)) as bar:

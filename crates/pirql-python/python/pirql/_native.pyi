@@ -6,7 +6,7 @@ from typing import Any, final
 
 import pyarrow as pa
 
-from ._build import BuildOptions
+from ._build import BuildOptions, UpdateOptions
 from ._cluster import ClusterOptions
 
 __all__ = [
@@ -19,6 +19,7 @@ __all__ = [
     "connect",
     "markers",
     "statements",
+    "update",
     "words",
 ]
 __version__: str
@@ -70,4 +71,5 @@ def build(options: BuildOptions, show: Callable[[str, int, int | None], None]) -
 def connect(options: ClusterOptions) -> Client: ...
 def markers(statement: str) -> list[tuple[int, int, str]]: ...
 def statements(script: str) -> list[tuple[int, str]]: ...
+def update(options: UpdateOptions, show: Callable[[str, int, int | None], None]) -> Database: ...
 def words(statement: str) -> list[str]: ...

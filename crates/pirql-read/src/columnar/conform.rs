@@ -13,18 +13,18 @@ use pirql_values::values;
 use super::wider::{is_binary, is_text};
 
 /// How the values of one column are converted.
-pub(super) struct Conversion<'a> {
+pub(crate) struct Conversion<'a> {
     /// The texts that `--null` names.
-    pub(super) nulls: &'a [String],
+    pub(crate) nulls: &'a [String],
     /// Whether `--type` chose the type. Only then may a number be rounded to a float.
-    pub(super) is_given: bool,
+    pub(crate) is_given: bool,
     /// Whether nanoseconds may be cut to microseconds.
-    pub(super) cuts_nanoseconds: bool,
+    pub(crate) cuts_nanoseconds: bool,
 }
 
 impl Conversion<'_> {
     /// Applies `--null` to text, then converts the column to the type.
-    pub(super) fn apply(&self, column: &ArrayRef, to: &DataType) -> Result<ArrayRef, ArrowError> {
+    pub(crate) fn apply(&self, column: &ArrayRef, to: &DataType) -> Result<ArrayRef, ArrowError> {
         let from = column.data_type();
         match (from, to) {
             (DataType::Struct(_), DataType::Struct(fields)) if !fields.is_empty() => {

@@ -7,4 +7,6 @@ mod refuse;
 mod table;
 mod wider;
 
+pub(super) use conform::Conversion;
 pub(super) use table::ColumnarTable;
+pub(super) use wider::wider;

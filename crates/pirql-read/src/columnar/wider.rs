@@ -26,7 +26,7 @@ pub(super) fn with_roomy_keys(data_type: &DataType) -> DataType {
 /// A type for the values of both. A value that it cannot hold exactly fails in the cast.
 ///
 /// With `adds_fields`, two structs may have different fields.
-pub(super) fn wider(left: &DataType, right: &DataType, adds_fields: bool) -> Option<DataType> {
+pub(crate) fn wider(left: &DataType, right: &DataType, adds_fields: bool) -> Option<DataType> {
     use DataType::*;
 
     if left == right || *right == Null {

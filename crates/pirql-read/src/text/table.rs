@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch, new_null_array};
 use arrow::datatypes::{Field, Schema, SchemaRef};
-use encoding_rs::{Encoding, UTF_8};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use pirql_protocol::catalog::Remark;
 use rayon::prelude::*;
 
@@ -20,6 +20,7 @@ use super::notes::FileNotes;
 use super::types::{Column, Profile, choose_columns};
 use crate::format::Format;
 use crate::input::Input;
+use crate::precedent::Precedent;
 use crate::union::{Union, check_same_columns, final_names};
 use crate::{Batches, Place, ReadError, ReadOptions};
 
@@ -113,6 +114,24 @@ impl TextTable {
         columns
             .filter_map(|(_, column)| column.remark.clone())
             .collect()
+    }
+
+    /// Adds all that was guessed of these files to what later ones are to be read by.
+    pub(crate) fn settle(&self, precedent: &mut Precedent) {
+        for (_, column) in &self.columns {
+            precedent.replace(column.known());
+        }
+
+        let files = || self.files.iter().flatten();
+        let mut encodings = files().map(|file| file.encoding);
+        let code_page = encodings.find(|own| ![UTF_8, UTF_16LE, UTF_16BE].contains(own));
+        precedent.code_page = code_page.map(|encoding| encoding.name().to_owned());
+
+        // A short file's first record can pass for a header, and would then be lost.
+        let layouts: Vec<_> = files().filter_map(|file| file.layout.as_ref()).collect();
+        if !layouts.is_empty() && !layouts.iter().any(|layout| layout.has_header()) {
+            precedent.add_option("header", "false");
+        }
     }
 
     pub(crate) fn batches(
@@ -233,7 +252,11 @@ impl Survey {
             Err(error @ ReadError::Encoding { .. }) => {
                 *self = before;
                 notes.clear();
-                let encoding = guess_code_page(input, notes)?.ok_or(error)?;
+                let guess = guess_code_page(input, notes)?.ok_or(error)?;
+                if options.code_page.is_some() {
+                    notes.clear();
+                }
+                let encoding = options.code_page.unwrap_or(guess);
                 self.add_as(input, encoding, options, notes)
             }
             outcome => outcome,

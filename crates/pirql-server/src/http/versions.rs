@@ -1,6 +1,6 @@
 //! The versions that a server answers: what its folder holds, and for a while what it held before.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -41,7 +41,7 @@ impl Versions {
         let id = ServerId(config.id);
         let backend = pirql_kernels::open(config.backend)?;
         let first = Served {
-            engine: load(&config.folder, id, &backend)?,
+            engine: load(Database::open(&config.folder)?, id, &backend)?,
             replaced: None,
         };
         Ok(Self {
@@ -83,9 +83,11 @@ impl Versions {
         }
     }
 
-    /// Opens and checks what the folder holds now, without serving it yet.
+    /// Opens and checks what the folder holds now, without serving it yet. The data files that it
+    /// shares with the newest version have been checked already.
     pub(super) fn load(&self) -> Result<Arc<Engine>, ServeError> {
-        load(&self.folder, self.id, &self.backend)
+        let database = Database::open_sharing(&self.folder, self.newest().database().files())?;
+        load(database, self.id, &self.backend)
     }
 
     /// Makes this the newest version. It may be an earlier version that has been put back.
@@ -120,14 +122,12 @@ impl Served {
     }
 }
 
-/// Opens a folder's database and checks all of its data, so that a damaged or half-copied database
-/// is never named to clients.
+/// Checks all of a database's data, so that a damaged or half-copied one is never named to clients.
 fn load(
-    folder: &Path,
+    database: Database,
     id: ServerId,
     backend: &Arc<dyn Backend>,
 ) -> Result<Arc<Engine>, ServeError> {
-    let database = Database::open(folder)?;
     let servers = database.catalog().scheme.servers();
     if id.0 >= servers {
         return Err(ServeError::NoSuchId { id: id.0, servers });

@@ -6,8 +6,7 @@ use pirql_kernels::{Backend, Cpu};
 use pirql_math::words::{Layout, Number};
 use pirql_math::{Field, Packed, Scheme, ServerId, Vectors};
 use pirql_protocol::catalog::{
-    Chunk, Column, ColumnId, FORMAT, Index, Keyword, Matrix, Measure, Profile, Table, TableId,
-    WordId,
+    Chunk, Column, ColumnId, Index, Keyword, Matrix, Measure, Profile, Table, TableId, WordId,
 };
 use pirql_protocol::message::{Answer, Header, Query, Request, Sums};
 use pirql_protocol::slices::Slicing;
@@ -114,6 +113,7 @@ impl Sample {
         let mut writer = Writer::in_memory();
         let mut table = Table {
             name: "t".to_owned(),
+            continues: None,
             records: self.0[0].len() as u32,
             columns: Vec::new(),
             remarks: Vec::new(),
@@ -143,11 +143,9 @@ impl Sample {
 
         alter(&mut table);
         let catalog = Catalog {
-            pirql_format: FORMAT,
-            scheme: Scheme::new(field, 4, 1, 0).unwrap(),
             tables: vec![table],
-            relations: Vec::new(),
             keywords: vec![keyword],
+            ..Catalog::new(Scheme::new(field, 4, 1, 0).unwrap())
         };
         Arc::new(writer.finish(&catalog).unwrap())
     }

@@ -41,7 +41,7 @@ struct Output {
 impl<'a> Chunks<'a> {
     pub(super) fn new(context: &'a StepContext<'a>, columns: &[ColumnId]) -> Result<Self> {
         let snapshot = context.snapshot;
-        let table = context.question.relation.table;
+        let table = context.segment();
         let mut chunks = Self {
             context,
             cursors: Vec::new(),
@@ -107,7 +107,7 @@ impl<'a> Chunks<'a> {
     }
 
     fn take(&mut self, count: usize) -> Result<RecordBatch> {
-        let table = self.context.question.relation.table;
+        let table = self.context.segment();
         let mut columns = Vec::new();
         for output in &self.outputs {
             let mut array = self.cursors[output.cursor].values.slice(0, count);

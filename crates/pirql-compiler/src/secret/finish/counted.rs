@@ -10,9 +10,9 @@ use pirql_error::Result;
 use pirql_protocol::Value;
 use pirql_values::values::{self, Values};
 
-use super::frame::Frame;
 use super::grouping::Grouping;
 use super::order::sort_keys;
+use super::stack::Stack;
 use super::statistics::{self, Spread};
 use super::weighted::{GroupRows, Weighted};
 use super::{accumulate, sums};
@@ -24,22 +24,26 @@ use crate::question::{Aggregate, AggregateKind};
 pub(super) fn aggregate(
     evaluator: &Evaluator,
     aggregate: &Aggregate,
-    frame: &Frame,
+    stack: &Stack<'_>,
     grouping: Grouping<'_>,
 ) -> Result<ArrayRef> {
-    let input = Weighted::new(evaluator, aggregate, frame, grouping)?;
+    let input = Weighted::new(evaluator, aggregate, stack, grouping)?;
     let name = aggregate.function.name();
     match aggregate.kind {
-        AggregateKind::Count => Ok(sums::count(&input.without_nulls().weights, grouping)),
+        AggregateKind::Count => {
+            let weights = input.without_nulls().weights;
+            Ok(sums::count(&grouping.sum(weights)))
+        }
         AggregateKind::Sum | AggregateKind::Average => {
             let input = input.without_nulls();
-            sums::of_values(aggregate, &input.arguments[0], &input.weights, grouping)
+            let totals = sums::of_values(&input.arguments[0], &input.weights, grouping)?;
+            totals.finish(aggregate)
         }
         AggregateKind::Minimum | AggregateKind::Maximum => {
             extreme(&input.arguments[0], aggregate.kind, grouping)
         }
         AggregateKind::First => {
-            let groups = ordered_rows(evaluator, &input, frame)?;
+            let groups = ordered_rows(evaluator, &input, stack)?;
             let firsts: UInt32Array = groups.iter().map(|rows| rows.first().copied()).collect();
             take(&input.arguments[0], &firsts, None).or_error()
         }
@@ -53,7 +57,7 @@ pub(super) fn aggregate(
             statistics::percentile(evaluator, &input.without_nulls())
         }
         AggregateKind::Other => {
-            let groups = ordered_rows(evaluator, &input, frame)?;
+            let groups = ordered_rows(evaluator, &input, stack)?;
             accumulate::repeating_rows(evaluator, &input, &groups)
         }
     }
@@ -84,9 +88,9 @@ pub(super) fn extreme(
 fn ordered_rows(
     evaluator: &Evaluator,
     input: &Weighted<'_>,
-    frame: &Frame,
+    stack: &Stack<'_>,
 ) -> Result<Vec<GroupRows>> {
-    Ok(match sort_keys(evaluator, &input.aggregate.order, frame)? {
+    Ok(match sort_keys(evaluator, &input.aggregate.order, stack)? {
         Some(keys) => input.rows_by_group(|row| keys.row(row)),
         None => input.rows_by_group(|row| row),
     })

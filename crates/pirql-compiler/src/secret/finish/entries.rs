@@ -215,10 +215,7 @@ impl<'a> PageReader<'a> {
     /// stores no sums, since they follow from that value.
     fn word_of(&self, summary: usize, value: Value<'_>, word: usize) -> u32 {
         let id = self.lookup.summaries[summary].column;
-        let data_type = self
-            .context
-            .snapshot
-            .data_type(self.context.question.relation.table, id);
+        let data_type = self.context.snapshot.data_type(self.context.segment(), id);
         match (
             self.context.table().column(id).measure,
             values::number(data_type, value),

@@ -10,10 +10,12 @@ use pirql_protocol::client::Verified;
 use super::chunks::Chunks;
 use super::frame::{Answered, Frame, StepContext};
 use super::gather::Gatherer;
+use super::ranks::Landmarks;
 use super::scanned::Scanned;
-use super::{entries, fetched, groups, ranks, records, rows};
+use super::{entries, fetched, groups, percentiles, ranks, records, rows};
 use crate::cut::{Cut, Output};
-use crate::plan::{KeyFetch, Method, RankPlan, ScanPlan};
+use crate::plan::{KeyFetch, Method, RankPlan, ScanPlan, Target};
+use crate::question::Wanted;
 use crate::secret::select::{Receipt, SliceSet};
 
 /// What one step has selected and received so far.
@@ -26,10 +28,10 @@ pub(in crate::secret) struct Progress {
     pub(in crate::secret) answers: Vec<Verified>,
 }
 
-/// The rows of a cut. `answered` has its questions, by their places in the statement.
+/// The rows of a cut. `answered` has the steps of each of its questions, by the question's place.
 pub(in crate::secret) fn cut_rows(
     cut: &Cut,
-    answered: &BTreeMap<usize, Answered<'_>>,
+    answered: &BTreeMap<usize, Vec<Answered<'_>>>,
 ) -> Result<RecordBatch> {
     match &cut.output {
         Output::Groups(output) => groups::rows(&cut.schema, output, answered),
@@ -44,12 +46,59 @@ pub(in crate::secret) fn ranked_slices(
     context: &StepContext<'_>,
     progress: &Progress,
     rank: &RankPlan,
+    landmarks: &Landmarks,
 ) -> Result<SliceSet> {
     let Method::Scan(scan) = &context.step.method else {
         unreachable!("only a scan has a second round")
     };
     let scanned = Scanned::new(context, scan, &progress.receipt, &progress.answers)?;
-    ranks::slices(context, rank, &scanned.frame(rank.frame)?)
+    ranks::slices(context, rank, &scanned.frame(rank.frame)?, landmarks)
+}
+
+/// The landmarks of each percentile that some of one question's steps find by common cuts. Those
+/// steps have had their first round.
+pub(in crate::secret) fn landmarks(steps: &[(StepContext<'_>, &Progress)]) -> Result<Landmarks> {
+    let mut landmarks = Landmarks::new();
+    let (first, _) = &steps[0];
+    let Wanted::Groups(wanted) = &first.question.wanted else {
+        return Ok(landmarks);
+    };
+    if steps.len() == 1 {
+        return Ok(landmarks);
+    }
+
+    let ranks = steps.iter().flat_map(|(own, _)| own.step.method.ranks());
+    for target in ranks.flat_map(|rank| &rank.targets) {
+        if let Target::Percentile { aggregate } = *target
+            && !landmarks.contains_key(&aggregate)
+        {
+            let mut frames = Vec::new();
+            for (context, progress) in steps {
+                let nth = context.step.sources[aggregate].frame;
+                frames.push(frame_after_first_round(context, progress, nth)?);
+            }
+            let percentile = &wanted.aggregates[aggregate];
+            let own =
+                percentiles::landmarks(first.evaluator(), percentile, &wanted.groups, &frames)?;
+            let segments = steps.iter().map(|(context, _)| context.segment());
+            landmarks.insert(aggregate, segments.zip(own).collect());
+        }
+    }
+    Ok(landmarks)
+}
+
+/// A step's nth frame, without what a second round would bring.
+fn frame_after_first_round(
+    context: &StepContext<'_>,
+    progress: &Progress,
+    nth: usize,
+) -> Result<Frame> {
+    match &context.step.method {
+        Method::Scan(scan) => {
+            Scanned::new(context, scan, &progress.receipt, &progress.answers)?.frame(nth)
+        }
+        _ => Ok(frames(context, progress)?.swap_remove(nth)),
+    }
 }
 
 /// The frames of a step that has had all of its rounds. They stand for the matching records only.

@@ -7,7 +7,7 @@ use arrow::compute::{concat_batches, take};
 use arrow::datatypes::UInt64Type;
 use pirql_error::Result;
 use pirql_protocol::Value;
-use pirql_protocol::catalog::{ColumnId, Table};
+use pirql_protocol::catalog::{ColumnId, Table, TableId};
 
 use crate::batch::NamedColumn;
 use crate::evaluate::Evaluator;
@@ -97,15 +97,19 @@ impl StepContext<'_> {
         self.secrets.evaluator
     }
 
-    /// The table that the question is about.
+    /// The id of the segment that the step asks.
+    pub(super) fn segment(&self) -> TableId {
+        self.step.subject.segment
+    }
+
+    /// The segment that the step asks.
     pub(super) fn table(&self) -> &Table {
-        self.snapshot.catalog().table(self.question.relation.table)
+        self.snapshot.catalog().table(self.segment())
     }
 
     /// Some values of one of the table's columns, as an array of its type.
     pub(super) fn array(&self, column: ColumnId, values: &[Value<'_>]) -> Result<ArrayRef> {
-        self.snapshot
-            .array(self.question.relation.table, column, values)
+        self.snapshot.array(self.segment(), column, values)
     }
 
     /// Some values of one of the table's columns, under that column's name in a frame.
@@ -115,9 +119,7 @@ impl StepContext<'_> {
 
     /// The values in one of the table's columns that some codes stand for.
     pub(super) fn decode(&self, column: ColumnId, codes: &UInt32Array) -> Result<ArrayRef> {
-        let keys = self
-            .snapshot
-            .column_keys(self.question.relation.table, column)?;
+        let keys = self.snapshot.column_keys(self.segment(), column)?;
         take(&keys, codes, None).or_error()
     }
 
@@ -131,7 +133,7 @@ impl StepContext<'_> {
     }
 }
 
-/// A question whose answer has been turned into frames.
+/// A step whose answer has been turned into frames.
 pub(in crate::secret) struct Answered<'a> {
     pub(in crate::secret) context: StepContext<'a>,
     pub(in crate::secret) frames: Vec<Frame>,

@@ -14,6 +14,7 @@ use super::frame::{Frame, StepContext, Total};
 use super::grouping::GroupNumbers;
 use super::order::sort_keys;
 use super::records;
+use super::stack::Stack;
 use crate::batch::typed_batch;
 use crate::failure::OrError;
 use crate::plan::FrameShape;
@@ -191,7 +192,7 @@ impl<'a> Firsts<'a> {
             groups[id as usize].push(row);
         }
 
-        let keys = sort_keys(context.evaluator(), self.order, frame)?;
+        let keys = sort_keys(context.evaluator(), self.order, &Stack::of_one(frame))?;
         let mut kept = Vec::new();
         for mut rows in groups {
             if let Some(keys) = &keys

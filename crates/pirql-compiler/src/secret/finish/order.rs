@@ -9,16 +9,16 @@ use pirql_error::Result;
 use pirql_protocol::Value;
 use pirql_values::values::{self, Values};
 
-use super::frame::Frame;
+use super::stack::Stack;
 use crate::evaluate::Evaluator;
 use crate::failure::OrError;
 use crate::question::SortTerm;
 
-/// For each row of a frame, bytes that sort in this order. It is `None` if the order is empty.
+/// For each row of some frames, bytes that sort in this order. It is `None` if the order is empty.
 pub(super) fn sort_keys(
     evaluator: &Evaluator,
     order: &[SortTerm],
-    frame: &Frame,
+    stack: &Stack<'_>,
 ) -> Result<Option<Rows>> {
     if order.is_empty() {
         return Ok(None);
@@ -32,7 +32,7 @@ pub(super) fn sort_keys(
             sort.term.data_type.clone(),
             options,
         ));
-        columns.push(evaluator.term(&sort.term, &frame.batch)?);
+        columns.push(stack.term(evaluator, &sort.term)?);
     }
     let converter = RowConverter::new(fields).or_error()?;
     comparable(&converter, &columns).map(Some)

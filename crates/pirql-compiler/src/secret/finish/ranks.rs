@@ -6,15 +6,16 @@
 
 use std::collections::BTreeMap;
 
-use arrow::array::RecordBatch;
+use arrow::array::{ArrayRef, RecordBatch};
 use pirql_error::{Result, raise};
+use pirql_protocol::catalog::TableId;
 use pirql_protocol::slices::Slices;
 use pirql_values::values::Values;
 
 use super::frame::{Frame, StepContext, Total};
 use super::grouping::GroupNumbers;
 use super::statistics::ascending_fraction;
-use super::{fetched, records};
+use super::{fetched, percentiles, records};
 use crate::batch::{NamedColumn, batch};
 use crate::failure::OrError;
 use crate::plan::{RankPlan, Target};
@@ -24,11 +25,17 @@ use crate::secret::select::{SliceSet, past_max_rows};
 /// One group's number of matches in each slice that has any.
 type Counts = BTreeMap<u32, u64>;
 
+/// The [landmarks](percentiles::landmarks) of some percentiles, by aggregate and by segment.
+pub(in crate::secret) type Landmarks = BTreeMap<usize, BTreeMap<TableId, ArrayRef>>;
+
 /// The slices that hold every target in every group of a ranked frame.
+///
+/// A percentile that has landmarks is one of several segments, and is found by those.
 pub(super) fn slices(
     context: &StepContext<'_>,
     plan: &RankPlan,
     frame: &Frame,
+    landmarks: &Landmarks,
 ) -> Result<SliceSet> {
     let slicing = plan.fetch.slicing();
     let mut numbers = GroupNumbers::new(context.question.wanted.partition().iter().collect())?;
@@ -48,7 +55,16 @@ pub(super) fn slices(
         found: SliceSet::new(),
     };
     for &target in &plan.targets {
-        finder.find(context, target, &groups)?;
+        if let Target::Percentile { aggregate } = target
+            && let Some(own) = landmarks.get(&aggregate)
+            && let Wanted::Groups(wanted) = &context.question.wanted
+        {
+            let own = &own[&context.segment()];
+            let found = percentiles::slices(context, &wanted.aggregates[aggregate], slicing, own)?;
+            finder.found.extend(found);
+        } else {
+            finder.find(context, target, &groups)?;
+        }
     }
 
     match context.question.wanted {

@@ -5,8 +5,9 @@ use arrow::compute::{take, take_record_batch};
 use arrow::datatypes::SchemaRef;
 use pirql_error::{Result, raise};
 
-use super::frame::{Answered, StepContext, Total};
+use super::frame::{Answered, Frame, StepContext};
 use super::order::sort_keys;
+use super::stack::Stack;
 use super::weighted::{row_bytes, too_large};
 use crate::batch::typed_batch;
 use crate::failure::OrError;
@@ -18,29 +19,38 @@ use crate::secret::secrets::Window;
 pub(super) fn rows(
     schema: &SchemaRef,
     filled: &[usize],
-    answered: &Answered<'_>,
+    segments: &[Answered<'_>],
 ) -> Result<RecordBatch> {
-    let context = &answered.context;
+    let context = &segments[0].context;
     let Wanted::Rows(wanted) = &context.question.wanted else {
         unreachable!("the question of a node that returns records wants rows")
     };
     let window = context.secrets.window(wanted)?;
-    check_top_rows(context, window)?;
+    let mut stack = Stack(Vec::new());
+    for own in segments {
+        check_top_rows(&own.context, window)?;
+        stack.0.push(&own.frames[own.context.step.sources[0].frame]);
+    }
 
-    let frame = &answered.frames[context.step.sources[0].frame];
-    let mut sorted: Vec<u32> = (0..frame.batch.num_rows() as u32).collect();
-    if let Some(keys) = sort_keys(context.evaluator(), &wanted.order, frame)? {
+    let counts = stack.records();
+    let mut sorted: Vec<u32> = (0..counts.len() as u32).collect();
+    if let Some(keys) = sort_keys(context.evaluator(), &wanted.order, &stack)? {
         sorted.sort_by_key(|&row| keys.row(row as usize));
     }
-    let kept = window.apply(&sorted, frame.numbers(Total::Records));
+    let kept = window.apply(&sorted, &counts);
 
-    // Each output is computed once for a row of the frame, and is then repeated.
-    let distinct = take_record_batch(&frame.batch, &UInt32Array::from(kept.rows)).or_error()?;
-    let outputs = context.evaluator().terms(&wanted.outputs, &distinct)?;
-    check_size(&outputs, &kept.repeats, filled.len())?;
+    // Each output is computed once for a kept row of a frame, and is then repeated.
+    let (frames, places) = only_rows(&stack, &kept.rows)?;
+    let outputs = Stack(frames.iter().collect()).terms(context.evaluator(), &wanted.outputs)?;
+    let mut repeats = vec![0; places.len()];
+    for (&place, &times) in places.iter().zip(&kept.repeats) {
+        repeats[place as usize] = times;
+    }
+    check_size(&outputs, &repeats, filled.len())?;
+
     let mut repeated = Vec::new();
-    for (row, &times) in (0u32..).zip(&kept.repeats) {
-        repeated.extend(std::iter::repeat_n(row, times));
+    for (&place, &times) in places.iter().zip(&kept.repeats) {
+        repeated.extend(std::iter::repeat_n(place, times));
     }
     let repeated = UInt32Array::from(repeated);
 
@@ -54,7 +64,31 @@ pub(super) fn rows(
     typed_batch(schema, repeated.len(), columns)
 }
 
-/// The rows of a frame that have records in a window.
+/// Each frame with only those of its rows that are listed, and where each listed row then lies.
+fn only_rows(stack: &Stack<'_>, listed: &[u32]) -> Result<(Vec<Frame>, Vec<u32>)> {
+    let mut frames = Vec::new();
+    let mut places = vec![0; listed.len()];
+    let mut first_row = 0;
+    let mut first_place = 0;
+    for frame in &stack.0 {
+        let end = first_row + frame.batch.num_rows() as u32;
+        let mut own = Vec::new();
+        for (nth, &row) in listed.iter().enumerate() {
+            if (first_row..end).contains(&row) {
+                places[nth] = first_place + own.len() as u32;
+                own.push(row - first_row);
+            }
+        }
+
+        first_row = end;
+        first_place += own.len() as u32;
+        let batch = take_record_batch(&frame.batch, &UInt32Array::from(own)).or_error()?;
+        frames.push(Frame { batch });
+    }
+    Ok((frames, places))
+}
+
+/// The rows of some frames that have records in a window.
 #[derive(Default)]
 struct Kept {
     rows: Vec<u32>,

@@ -86,7 +86,7 @@ impl<'a> Scanned<'a> {
         let branch = &self.scan.branches[place];
         let shape = &self.context.step.shapes[frame];
         let pass = branch.tally_of_frame[frame];
-        let tally = &branch.tallies[pass];
+        let tally = &self.receipt.tallies[place][pass];
         let sums = GroupSums::new(
             self.context,
             tally,

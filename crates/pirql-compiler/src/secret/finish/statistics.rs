@@ -120,15 +120,10 @@ pub(super) fn percentile(evaluator: &Evaluator, input: &Weighted<'_>) -> Result<
     let mut results = Vec::new();
     for rows in input.rows_by_group(|row| values.get(row)) {
         let mut accumulator = interpolation.create_accumulator().or_error()?;
-        let count: u64 = rows.iter().map(|&row| input.weights[row as usize]).sum();
-        if count > 0 {
-            let rank = fraction * (count - 1) as f64;
-            let mut around = vec![row_at_rank(&rows, &input.weights, rank.floor() as u64)];
-            if rank.fract() > 0.0 {
-                around.push(row_at_rank(&rows, &input.weights, rank.ceil() as u64));
-            }
-            let fractions = Float64Array::from_value(rank.fract(), around.len());
-            let neighbours = take(array, &UInt32Array::from(around), None).or_error()?;
+        let around = rows_around(&rows, &input.weights, fraction);
+        if !around.rows.is_empty() {
+            let fractions = Float64Array::from_value(around.between, around.rows.len());
+            let neighbours = take(array, &UInt32Array::from(around.rows), None).or_error()?;
             accumulator
                 .update_batch(&[neighbours, Arc::new(fractions)])
                 .or_error()?;
@@ -161,6 +156,28 @@ pub(super) fn ascending_fraction(evaluator: &Evaluator, aggregate: &Aggregate) -
     } else {
         fraction
     })
+}
+
+/// The rows that hold the records on both sides of a percentile.
+pub(super) struct Around {
+    /// There is one if the percentile is a record's own rank, and none if there is no record.
+    pub(super) rows: Vec<u32>,
+    /// How far the percentile lies from the first toward the second, from 0 to 1.
+    between: f64,
+}
+
+/// Finds the percentile that lies this fraction of the way through some sorted rows' records.
+pub(super) fn rows_around(rows: &[u32], weights: &[u64], fraction: f64) -> Around {
+    let count: u64 = rows.iter().map(|&row| weights[row as usize]).sum();
+    let rank = fraction * count.saturating_sub(1) as f64;
+    let mut around = Vec::from_iter(row_at_rank(rows, weights, rank.floor() as u64));
+    if rank.fract() > 0.0 {
+        around.extend(row_at_rank(rows, weights, rank.ceil() as u64));
+    }
+    Around {
+        rows: around,
+        between: rank.fract(),
+    }
 }
 
 /// Among sorted rows, the one that holds the record with this rank, counted from 0.

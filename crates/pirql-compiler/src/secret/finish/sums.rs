@@ -16,23 +16,22 @@ use crate::algebra::narrow;
 use crate::failure::OrError;
 use crate::question::{Aggregate, AggregateKind};
 
-/// The result of `COUNT` in each group, from a count for each row.
-pub(super) fn count(counts: &[u64], grouping: Grouping<'_>) -> ArrayRef {
-    let sums = grouping.sum(counts.iter().copied());
+/// The result of `COUNT`, from each group's count.
+pub(super) fn count(counts: &[u64]) -> ArrayRef {
     Arc::new(Int64Array::from_iter_values(
-        sums.into_iter().map(|count| count as i64),
+        counts.iter().map(|&count| count as i64),
     ))
 }
 
-/// The sum or average of values that each stand for `weights` records. A NULL must weigh 0.
+/// The totals of values that each stand for `weights` records. A NULL must weigh 0, and all weights
+/// together must be less than 2^32.
 ///
 /// The values are cut into words here, as the builder would have cut a stored measure.
 pub(super) fn of_values(
-    aggregate: &Aggregate,
     array: &ArrayRef,
     weights: &[u64],
     grouping: Grouping<'_>,
-) -> Result<ArrayRef> {
+) -> Result<GroupTotals> {
     let values = Values::of(array).or_error()?;
     let numbers = values
         .iter()
@@ -46,7 +45,7 @@ pub(super) fn of_values(
             weight.saturating_mul(word.into())
         }));
     }
-    sums.finish(aggregate)
+    Ok(sums.totals())
 }
 
 /// The sums of a measure's words in each group.
@@ -59,9 +58,15 @@ pub(super) struct WordSums<'a> {
     sums: Vec<u64>,
 }
 
+/// Each group's number of values, and their exact total.
+pub(super) struct GroupTotals {
+    pub(super) counts: Vec<u64>,
+    pub(super) totals: Vec<Total>,
+}
+
 /// One group's exact total, and what to divide it by: its count for an average, or 1 for a sum.
-struct Quotient {
-    total: Total,
+struct Quotient<'a> {
+    total: &'a Total,
     divisor: u64,
 }
 
@@ -81,9 +86,33 @@ impl<'a> WordSums<'a> {
         self.sums.extend(self.grouping.sum(by_row));
     }
 
+    /// The total of each group, once all words have been added.
+    pub(super) fn totals(self) -> GroupTotals {
+        let mut totals = Vec::new();
+        for (group, &count) in self.counts.iter().enumerate() {
+            let own_sums = self.sums.iter().skip(group).step_by(self.grouping.count);
+            let words: Vec<u64> = own_sums.copied().collect();
+            totals.push(self.layout.total(&words, count));
+        }
+        GroupTotals {
+            counts: self.counts,
+            totals,
+        }
+    }
+}
+
+impl GroupTotals {
+    /// Adds the totals of the same groups in another segment, whose words may have another layout.
+    pub(super) fn add(&mut self, other: &GroupTotals) {
+        for (group, total) in other.totals.iter().enumerate() {
+            self.counts[group] += other.counts[group];
+            self.totals[group].add(total);
+        }
+    }
+
     /// The sum or average of each group. It is NULL for a group with no value.
     pub(super) fn finish(&self, aggregate: &Aggregate) -> Result<ArrayRef> {
-        let quotients = (0..self.grouping.count).map(|group| self.quotient(group, aggregate.kind));
+        let quotients = (0..self.counts.len()).map(|group| self.quotient(group, aggregate.kind));
         if !aggregate.field.data_type().is_floating() {
             return exact_results(aggregate, quotients);
         }
@@ -92,29 +121,27 @@ impl<'a> WordSums<'a> {
         Ok(Arc::new(floats.collect::<Float64Array>()))
     }
 
-    fn quotient(&self, group: usize, kind: AggregateKind) -> Option<Quotient> {
+    fn quotient(&self, group: usize, kind: AggregateKind) -> Option<Quotient<'_>> {
         let count = self.counts[group];
         if count == 0 {
             return None;
         }
-        let own_sums = self.sums.iter().skip(group).step_by(self.grouping.count);
-        let words: Vec<u64> = own_sums.copied().collect();
         let divisor = if kind == AggregateKind::Average {
             count
         } else {
             1
         };
         Some(Quotient {
-            total: self.layout.total(&words, count),
+            total: &self.totals[group],
             divisor,
         })
     }
 }
 
 /// Results of an integer or decimal type. One that does not fit the type is an error.
-fn exact_results(
+fn exact_results<'a>(
     aggregate: &Aggregate,
-    quotients: impl Iterator<Item = Option<Quotient>>,
+    quotients: impl Iterator<Item = Option<Quotient<'a>>>,
 ) -> Result<ArrayRef> {
     let data_type = aggregate.field.data_type();
     let range = range_of(data_type);

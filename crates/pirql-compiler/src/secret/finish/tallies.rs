@@ -7,6 +7,7 @@ use pirql_math::Packed;
 use pirql_protocol::Value;
 use pirql_protocol::client::VerifiedPass;
 use pirql_protocol::message::{Bins, Derived, Tally};
+use pirql_protocol::slices::Slicing;
 
 use super::fetched::slice_column;
 use super::frame::{StepContext, Total};
@@ -72,24 +73,41 @@ impl<'a> GroupSums<'a> {
         for (nth, (derived, label)) in self.tally.derived.iter().zip(of_derived).enumerate() {
             let codes = self.codes(label);
             match derived {
-                Derived::Bins(bins) => {
+                Derived::Bins(bins) if nth < shape.terms.len() => {
                     columns.push(self.binned(&shape.terms[nth], bins, &codes)?)
                 }
+                // These are common cuts, which only choose the value that stands for a slice's.
+                Derived::Bins(_) => {}
                 Derived::Slices(slicing) => {
-                    // A slice's fence stands for its values, unless the groups have the values too.
                     if !self.tally.groups.contains(&slicing.column) {
-                        let fences = context
-                            .snapshot
-                            .fences(context.question.relation.table, *slicing)?;
-                        columns.push(
-                            context.named(slicing.column, take(&fences, &codes, None).or_error()?),
-                        );
+                        let values = self.stand_for_values(shape, *slicing, &codes)?;
+                        columns.push(context.named(slicing.column, values));
                     }
                     columns.push(slice_column(*slicing, codes));
                 }
             }
         }
         Ok(columns)
+    }
+
+    /// For groups that do not have a sliced column's values, the least that each group can have:
+    /// its slice's fence, or the common cut below it.
+    fn stand_for_values(
+        &self,
+        shape: &FrameShape,
+        slicing: Slicing,
+        slices: &UInt32Array,
+    ) -> Result<ArrayRef> {
+        if shape.common.is_some()
+            && shape.ranked == Some(slicing)
+            && let Some(Derived::Bins(bins)) = self.tally.derived.last()
+            && let Some(label) = self.labels.last()
+        {
+            return self.least_of_bins(bins, &self.codes(label));
+        }
+        let context = self.context;
+        let fences = context.snapshot.fences(context.segment(), slicing)?;
+        take(&fences, slices, None).or_error()
     }
 
     /// A term has one value in each bin, and so is evaluated on the least value that the bin holds.

@@ -8,9 +8,9 @@ use pirql_error::{Error, Result, raise};
 use pirql_protocol::Value;
 use pirql_values::values::{self, Values};
 
-use super::frame::{Frame, Total};
 use super::grouping::Grouping;
 use super::order::comparable;
+use super::stack::Stack;
 use crate::evaluate::Evaluator;
 use crate::failure::OrError;
 use crate::limits::MAX_EXPANDED_BYTES;
@@ -29,18 +29,18 @@ pub(super) struct Weighted<'a> {
 pub(super) type GroupRows = Vec<u32>;
 
 impl<'a> Weighted<'a> {
-    /// Evaluates an aggregate's arguments on a frame.
+    /// Evaluates an aggregate's arguments on some frames.
     pub(super) fn new(
         evaluator: &Evaluator,
         aggregate: &'a Aggregate,
-        frame: &Frame,
+        stack: &Stack<'_>,
         grouping: Grouping<'a>,
     ) -> Result<Self> {
-        let arguments = evaluator.terms(&aggregate.arguments, &frame.batch)?;
+        let arguments = stack.terms(evaluator, &aggregate.arguments)?;
         let weights = if aggregate.distinct {
             distinct_weights(&arguments, grouping)?
         } else {
-            frame.numbers(Total::Records).to_vec()
+            stack.records()
         };
         Ok(Self {
             aggregate,

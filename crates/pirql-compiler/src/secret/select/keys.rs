@@ -8,7 +8,7 @@ use pirql_error::{Error, Result, raise};
 use pirql_math::{Selection, Slot};
 use pirql_protocol::catalog::TableId;
 use pirql_protocol::client::{Ask, Run};
-use pirql_protocol::message::Arrangement;
+use pirql_protocol::message::{Arrangement, Tally};
 
 use super::slices::SliceSet;
 use crate::batch::{NamedColumn, batch};
@@ -84,8 +84,8 @@ fn passing(
     Ok(Matches(positions.values().to_vec()))
 }
 
-/// The ask of a scan, given the matches of each of its factors.
-pub(super) fn ask(plan: &Branch, mut matches: Vec<Matches>) -> Ask {
+/// The ask of a scan, given its tallies and the matches of each of its factors.
+pub(super) fn ask(plan: &Branch, tallies: Vec<Tally>, mut matches: Vec<Matches>) -> Ask {
     // A scan with no factor has one vector of one element, which selects every record.
     if matches.is_empty() {
         matches.push(Matches(vec![0]));
@@ -110,7 +110,7 @@ pub(super) fn ask(plan: &Branch, mut matches: Vec<Matches>) -> Ask {
         });
     }
     Ask {
-        request: plan.request(),
+        request: plan.request_with(tallies),
         degree: plan.degree,
         slots,
         runs,

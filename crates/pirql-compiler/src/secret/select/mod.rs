@@ -4,6 +4,7 @@
 //! and the failure is kept until the last round is over.
 
 mod constant;
+mod cuts;
 mod deferred;
 mod fences;
 mod keys;

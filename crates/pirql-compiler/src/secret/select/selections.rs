@@ -1,12 +1,13 @@
 //! Selects for the first round of one step.
 
 use pirql_protocol::client::Ask;
+use pirql_protocol::message::Tally;
 
 use super::deferred::Deferred;
-use super::keys;
 use super::packed::fetch_ask;
 use super::pages::{self, Pages};
 use super::slices::{self, SliceSet};
+use super::{cuts, keys};
 use crate::plan::{Method, ScanPlan};
 use crate::secret::secrets::Secrets;
 use crate::snapshot::Snapshot;
@@ -26,6 +27,8 @@ pub(in crate::secret) struct Receipt {
     pub(in crate::secret) slices: Vec<SliceSet>,
     /// For each branch of a scan, the place of its result among the opened slots.
     pub(in crate::secret) slots: Vec<usize>,
+    /// For each branch of a scan, its tallies as they were sent.
+    pub(in crate::secret) tallies: Vec<Vec<Tally>>,
 }
 
 pub(in crate::secret) fn first_round(
@@ -81,7 +84,10 @@ fn scan_round(
                 }),
             );
         }
-        asks.push(keys::ask(branch, matches));
+        let tallies = deferred.keep(cuts::tallies(branch, snapshot));
+        let tallies = tallies.unwrap_or_else(|| branch.tallies.clone());
+        asks.push(keys::ask(branch, tallies.clone(), matches));
+        receipt.tallies.push(tallies);
         receipt.slots.push(keys::opened_slot(branch));
     }
 

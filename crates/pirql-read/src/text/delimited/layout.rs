@@ -31,6 +31,11 @@ pub(in crate::text) struct Layout {
 }
 
 impl Layout {
+    /// Whether the file has a row that names its columns.
+    pub(in crate::text) fn has_header(&self) -> bool {
+        !self.header.is_empty()
+    }
+
     /// Gives `None` for a file with no content.
     pub(in crate::text) fn detect(
         mut window: Window,

@@ -7,6 +7,7 @@ use super::convert::Column;
 use super::profile::{CellCount, Example, Profile, Reading, Spot};
 use crate::error::{argument, quoted};
 use crate::options::{DateOrder, DecimalMark};
+use crate::precedent::KnownColumn;
 use crate::{Place, ReadError, ReadOptions};
 use pirql_values::wording::counted;
 
@@ -18,16 +19,18 @@ pub(in crate::text) fn choose_columns(
     options: &ReadOptions,
     notes: &mut Vec<String>,
 ) -> Result<Vec<Column>, ReadError> {
-    let habits = Habits::new(profiles, delimiters);
+    let habits = Habits::new(profiles, delimiters, &options.known);
     let columns = names.iter().zip(profiles).map(|(name, profile)| {
         let column = Column {
             name: name.clone(),
             data_type: DataType::Utf8,
             mark: DecimalMark::Point,
             order: DateOrder::Dmy,
+            shows_convention: false,
             cuts_decimals: false,
             remark: None,
         };
+        let known = options.known_column(name).map(KnownColumn::type_in_text);
         Choice {
             column,
             profile,
@@ -35,7 +38,7 @@ pub(in crate::text) fn choose_columns(
             options,
             notes,
         }
-        .make(options.type_of(name, names))
+        .make(options.type_of(name, names).or(known.as_ref()))
     });
     columns.collect()
 }
@@ -52,19 +55,23 @@ struct Habits {
 }
 
 impl Habits {
-    fn new(profiles: &[Profile], delimiters: &[u8]) -> Self {
+    fn new(profiles: &[Profile], delimiters: &[u8], known: &[KnownColumn]) -> Self {
         let pure = || profiles.iter().filter(|profile| profile.texts.count == 0);
         let shows = |own: &Reading, other: &Reading| {
             own.marked.is_some() && own.misfit.is_none() && other.misfit.is_some()
         };
         let numbers = || pure().map(|profile| &profile.number_traits);
+        let has_mark = |mark| known.iter().any(|column| column.mark == Some(mark));
+        let has_order = |order| known.iter().any(|column| column.order == Some(order));
         Self {
-            has_decimal_point: numbers()
-                .any(|traits| shows(&traits.with_point, &traits.with_comma)),
-            has_decimal_comma: numbers()
-                .any(|traits| shows(&traits.with_comma, &traits.with_point)),
-            has_day_first: pure().any(|profile| profile.date_traits.only_dmy.is_some()),
-            has_month_first: pure().any(|profile| profile.date_traits.only_mdy.is_some()),
+            has_decimal_point: has_mark(DecimalMark::Point)
+                || numbers().any(|traits| shows(&traits.with_point, &traits.with_comma)),
+            has_decimal_comma: has_mark(DecimalMark::Comma)
+                || numbers().any(|traits| shows(&traits.with_comma, &traits.with_point)),
+            has_day_first: has_order(DateOrder::Dmy)
+                || pure().any(|profile| profile.date_traits.only_dmy.is_some()),
+            has_month_first: has_order(DateOrder::Mdy)
+                || pure().any(|profile| profile.date_traits.only_mdy.is_some()),
             has_semicolons: delimiters.contains(&b';'),
             has_only_commas: delimiters.iter().all(|&delimiter| delimiter == b','),
         }
@@ -120,8 +127,13 @@ impl<'a> Choice<'a> {
         }
         if data_type.is_numeric() {
             self.note_signs_and_flags();
+            let reading = profile.number_traits.reading(self.column.mark);
+            self.column.shows_convention = reading.marked.is_some() || reading.grouped.is_some();
         } else if data_type.is_temporal() {
             self.note_years();
+            let traits = &profile.date_traits;
+            let examples = [&traits.only_dmy, &traits.only_mdy, &traits.open];
+            self.column.shows_convention = examples.iter().any(|example| example.is_some());
         }
         Ok(Column {
             data_type,
@@ -130,10 +142,19 @@ impl<'a> Choice<'a> {
     }
 
     fn given_type(&mut self, given: &DataType) -> Result<DataType, ReadError> {
+        // An option outranks what the table's earlier files showed, and that outranks a guess.
+        let options = self.options;
+        let known = options.known_column(&self.column.name);
         if given.is_numeric() {
-            self.column.mark = self.decimal_mark()?.unwrap_or(DecimalMark::Point);
+            self.column.mark = match options.decimal.or(known.and_then(|known| known.mark)) {
+                Some(mark) => mark,
+                None => self.decimal_mark()?.unwrap_or(DecimalMark::Point),
+            };
         } else if given.is_temporal() {
-            self.column.order = self.date_order()?.unwrap_or(DateOrder::Dmy);
+            self.column.order = match known.and_then(|known| known.order) {
+                Some(order) => options.date_order.unwrap_or(order),
+                None => self.date_order()?.unwrap_or(DateOrder::Dmy),
+            };
         }
         Ok(given.clone())
     }

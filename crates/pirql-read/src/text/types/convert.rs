@@ -20,6 +20,7 @@ use super::date::Moment;
 use super::number::{Number, before_flag, normalise, scaled};
 use super::words::{Word, is_null, trim};
 use crate::options::{DateOrder, DecimalMark};
+use crate::precedent::KnownColumn;
 use crate::text::block::{Block, Cell, Kind};
 use crate::{Place, ReadError, ReadOptions};
 
@@ -30,6 +31,8 @@ pub(in crate::text) struct Column {
     pub(super) name: String,
     pub(super) mark: DecimalMark,
     pub(super) order: DateOrder,
+    /// Whether some value shows the decimal mark or the order of dates, which is else a default.
+    pub(super) shows_convention: bool,
     /// Whether a time may lose the decimals that its unit has no room for.
     pub(super) cuts_decimals: bool,
     pub(in crate::text) remark: Option<Remark>,
@@ -47,6 +50,18 @@ struct Cells<'a> {
 impl Column {
     pub(in crate::text) fn field(&self) -> Field {
         Field::new(&self.name, self.data_type.clone(), true)
+    }
+
+    /// What later files of the same table are to be read by.
+    pub(in crate::text) fn known(&self) -> KnownColumn {
+        let is_numeric = self.data_type.is_numeric();
+        KnownColumn {
+            name: self.name.clone(),
+            alias: None,
+            data_type: self.data_type.clone(),
+            mark: (self.shows_convention && is_numeric).then_some(self.mark),
+            order: (self.shows_convention && !is_numeric).then_some(self.order),
+        }
     }
 
     pub(in crate::text) fn convert(

@@ -1,0 +1,164 @@
+//! What a table's first files settled, so that later files are read in the same way.
+//!
+//! A day's file is short, and shows little. Whether `03/04/2024` is in March, or `007` a number,
+//! must not depend on what else happens to be in it.
+
+use arrow::datatypes::{DataType, Field, Schema, TimeUnit};
+use encoding_rs::Encoding;
+use pirql_values::type_text;
+use pirql_values::values::{is_storable, value_type};
+use serde::{Deserialize, Serialize};
+
+use super::options::{DateOrder, DecimalMark};
+use super::{ReadError, ReadOptions};
+
+/// How to read further records of a table. A database stores it, so its JSON must stay readable.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Precedent {
+    /// The options, by their names in [`OPTIONS`](crate::OPTIONS).
+    options: Vec<(String, String)>,
+    pub(crate) columns: Vec<KnownColumn>,
+    /// The encoding of the files that were not Unicode.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) code_page: Option<String>,
+    /// Whether the columns were declared. They are then picked from a file's own, and cast.
+    #[serde(default)]
+    pub(crate) is_declared: bool,
+}
+
+/// One column, and the conventions that its values showed.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct KnownColumn {
+    pub(crate) name: String,
+    /// Its name in the table, if that is not its name in the files.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) alias: Option<String>,
+    /// It is `Null` for a column of which nothing can be stored.
+    #[serde(rename = "type", with = "type_text")]
+    pub(crate) data_type: DataType,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) mark: Option<DecimalMark>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) order: Option<DateOrder>,
+}
+
+impl Precedent {
+    /// A table with these columns, whose files are read with these options.
+    pub fn new(schema: &Schema, options: &ReadOptions) -> Self {
+        let mut columns = Vec::new();
+        for field in schema.fields() {
+            columns.push(KnownColumn {
+                name: field.name().clone(),
+                alias: None,
+                data_type: stored_part(field.data_type()),
+                mark: None,
+                order: None,
+            });
+        }
+
+        // The order in which different options were given must not change a database's digest.
+        let mut options = options.given.clone();
+        options.sort_by(|one, other| one.0.cmp(&other.0));
+        Self {
+            options,
+            columns,
+            code_page: None,
+            is_declared: false,
+        }
+    }
+
+    /// The same for a table that picks the columns at some places, and casts each to the type that
+    /// is declared for it.
+    pub fn declared(&self, places: &[usize], declared: &Schema) -> Self {
+        let mut columns = Vec::new();
+        for (&place, field) in places.iter().zip(declared.fields()) {
+            let own = &self.columns[place];
+            columns.push(KnownColumn {
+                data_type: stored_part(field.data_type()),
+                alias: Some(field.name().clone()).filter(|alias| *alias != own.name),
+                ..own.clone()
+            });
+        }
+        Self {
+            columns,
+            is_declared: true,
+            ..self.clone()
+        }
+    }
+
+    /// The options to read a further file with. Those that are `given` come last, and so prevail.
+    pub fn options(&self, given: &ReadOptions) -> Result<ReadOptions, ReadError> {
+        let mut options = ReadOptions::default();
+        for (name, value) in &self.options {
+            options.set(name, value)?;
+        }
+        if !given.sheets.is_empty() {
+            options.clear_sheets();
+        }
+        for (name, value) in &given.given {
+            options.set(name, value)?;
+        }
+
+        // A build's options serve all of its tables, so they can give types to another's columns.
+        let is_own = |name: &str| {
+            let mut own = self.columns.iter();
+            own.any(|column| column.name.to_lowercase() == name.to_lowercase())
+        };
+        options
+            .types
+            .retain(|own| is_own(&own.0) || given.types.contains(own));
+
+        options.known.clone_from(&self.columns);
+        let code_page = self.code_page.as_ref();
+        options.code_page = code_page.and_then(|name| Encoding::for_label(name.as_bytes()));
+        Ok(options)
+    }
+
+    /// Takes what is known of a column in the place of what was.
+    pub(crate) fn replace(&mut self, known: KnownColumn) {
+        if let Some(own) = self.columns.iter_mut().find(|own| own.name == known.name) {
+            *own = known;
+        }
+    }
+
+    pub(crate) fn add_option(&mut self, name: &str, value: &str) {
+        self.options.push((name.to_owned(), value.to_owned()));
+    }
+}
+
+impl KnownColumn {
+    /// The type in which a text file's column is read, from which it is cast to its own.
+    pub(crate) fn type_in_text(&self) -> DataType {
+        use DataType::*;
+
+        match value_type(&self.data_type) {
+            own @ (UInt64 | Boolean | Date32 | Decimal128(..)) => own.clone(),
+            &(Decimal32(digits, scale) | Decimal64(digits, scale)) => Decimal128(digits, scale),
+            Timestamp(unit, zone) => Timestamp(*unit, zone.as_ref().map(|_| "UTC".into())),
+            Date64 => Timestamp(TimeUnit::Millisecond, None),
+            Binary | LargeBinary | BinaryView | FixedSizeBinary(_) => Binary,
+            own if own.is_integer() => Int64,
+            own if own.is_floating() => Float64,
+            _ => Utf8,
+        }
+    }
+}
+
+/// A type in which all that cannot be stored is `Null`, and every field of a struct may be NULL.
+fn stored_part(data_type: &DataType) -> DataType {
+    match data_type {
+        DataType::Struct(fields) => {
+            let mut own = Vec::new();
+            for field in fields {
+                own.push(Field::new(
+                    field.name(),
+                    stored_part(field.data_type()),
+                    true,
+                ));
+            }
+            DataType::Struct(own.into())
+        }
+        own if is_storable(own) => own.clone(),
+        _ => DataType::Null,
+    }
+}
