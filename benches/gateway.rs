@@ -21,6 +21,8 @@ const TURNS: i64 = 500;
 
 const LOOKUP: &str = "SELECT count(*), sum(amount) FROM t WHERE account = $1";
 
+const COLUMNS: [&str; 5] = ["protocol", "library", "gateway", "added", "added at best"];
+
 /// A way to ask for one key.
 #[derive(Clone, Copy)]
 enum Way {
@@ -47,7 +49,7 @@ async fn main() -> Outcome {
     postgres.parse("lookup", LOOKUP, &[]).sync().await.ok();
 
     let title = format!("A lookup in {RECORDS} records, on {}", machine());
-    let report = Report::new(&title, &["protocol", "library", "gateway", "added"]);
+    let report = Report::new(&title, &COLUMNS);
     for (name, way) in [
         ("simple", Way::Simple),
         ("extended", Way::Extended),
@@ -58,10 +60,11 @@ async fn main() -> Outcome {
     Ok(())
 }
 
-/// The median times of the library and of the gateway, and the median of their differences.
+/// The median times of the library and of the gateway, the median of their differences, and the
+/// difference of their best times.
 ///
 /// The two take turns at each key, and at going first, so that a busy machine slows them alike.
-async fn measure(way: Way, client: &Client, postgres: &mut Postgres) -> Outcome<[String; 3]> {
+async fn measure(way: Way, client: &Client, postgres: &mut Postgres) -> Outcome<[String; 4]> {
     let mut library = Vec::new();
     let mut gateway = Vec::new();
     for turn in 0..WARM_UP_TURNS + TURNS {
@@ -79,11 +82,14 @@ async fn measure(way: Way, client: &Client, postgres: &mut Postgres) -> Outcome<
     for (gateway, library) in gateway.iter().zip(&library) {
         added.push(gateway.saturating_sub(*library));
     }
-    Ok([library, gateway, added].map(|mut times| {
-        let times = &mut times[WARM_UP_TURNS as usize..];
+    let [library, gateway, added] = [library, gateway, added].map(|mut times| {
+        times.drain(..WARM_UP_TURNS as usize);
         times.sort();
-        duration(times[times.len() / 2])
-    }))
+        times
+    });
+    let middle = added.len() / 2;
+    let at_best = gateway[0].saturating_sub(library[0]);
+    Ok([library[middle], gateway[middle], added[middle], at_best].map(duration))
 }
 
 async fn ask_library(way: Way, client: &Client, key: i64) -> Outcome<Duration> {

@@ -43,3 +43,9 @@ def test_answers_are_datafusions(gateway, driver, sql):
 def test_a_parameter_finds_its_record(gateway, driver, name):
     rows = driver(gateway, f"SELECT id FROM kinds WHERE {name} = $1", [COLUMNS[name][2][1]])
     assert plain(rows) == [(2,)]
+
+
+@pytest.mark.parametrize("driver", [by_psycopg2, by_asyncpg])
+def test_arrays_go_both_ways(gateway, driver):
+    sql = "SELECT array_agg(small ORDER BY id) FROM kinds WHERE id = ANY($1)"
+    assert plain(driver(gateway, sql, [[2, 3, 4]])) == [([7, 32767, None],)]

@@ -19,7 +19,7 @@ use pirql_compiler::syntax::{Node, parse_script, walk, walk_expressions};
 use super::facts::Facts;
 use super::namespace::Namespace;
 use super::rewrite::{ID_TYPES, MARK, rewrite};
-use super::row_function::text;
+use super::row_function::{Kind, text};
 use super::subqueries::Runner;
 use super::syntax::{self, folded, split};
 use crate::failure::{Failure, Result, code};
@@ -256,12 +256,16 @@ fn literal(value: &Value) -> Expr {
 }
 
 /// A result's columns as a client is told them: with no marks, and with row numbers as bigints.
+///
+/// Every array is one of text. asyncpg looks up any other array's type with a query that returns
+/// arrays itself, and would never get to the end of that.
 fn shown(schema: &Schema) -> SchemaRef {
     let mut fields = Vec::new();
     for field in schema.fields() {
         let name = field.name().split(MARK).next().unwrap_or_default();
         let data_type = match field.data_type() {
             DataType::UInt64 => DataType::Int64,
+            DataType::List(_) => Kind::Array.data_type(),
             other => other.clone(),
         };
         fields.push(Field::new(name, data_type, true));
