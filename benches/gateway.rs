@@ -19,6 +19,9 @@ const RECORDS_A_KEY: i64 = 4;
 const WARM_UP_TURNS: i64 = 20;
 const TURNS: i64 = 500;
 
+/// As in the `pirql` binary. On a smaller stack, the library would map a new one for each step.
+const STACK_BYTES: usize = 16 << 20;
+
 const LOOKUP: &str = "SELECT count(*), sum(amount) FROM t WHERE account = $1";
 
 const COLUMNS: [&str; 5] = ["protocol", "library", "gateway", "added", "added at best"];
@@ -34,8 +37,13 @@ enum Way {
     Prepared,
 }
 
-#[tokio::main]
-async fn main() -> Outcome {
+fn main() -> Outcome {
+    let mut runtime = tokio::runtime::Builder::new_multi_thread();
+    runtime.thread_stack_size(STACK_BYTES).enable_all();
+    runtime.build()?.block_on(run())
+}
+
+async fn run() -> Outcome {
     let folder = tempfile::tempdir()?;
     let client = start_servers(folder.path()).await?;
     client.query("SET plan = 'lookup'").await?;
