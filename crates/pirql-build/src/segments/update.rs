@@ -124,14 +124,13 @@ impl<'a> Update<'a> {
         Ok(has_changed)
     }
 
-    /// Keeps statements from using a table's stored column, or any that is computed from it,
+    /// Keeps statements from using a stored column, or any that is computed from it in any table,
     /// because its values no longer hold.
-    pub fn retire(&mut self, table: TableId, column: &Definition) {
-        for id in self.catalog.segment_ids(table).collect::<Vec<_>>() {
-            for own in &mut self.catalog.tables[id.0 as usize].columns {
-                if own.definition.contains(&column.0) {
-                    own.definition = format!("(stale {})", own.definition);
-                }
+    pub fn retire(&mut self, column: &Definition) {
+        let segments = self.catalog.tables.iter_mut();
+        for own in segments.flat_map(|segment| &mut segment.columns) {
+            if own.definition.contains(&column.0) {
+                own.definition = format!("(stale {})", own.definition);
             }
         }
     }

@@ -16,7 +16,7 @@ use pirql_protocol::Catalog;
 use pirql_protocol::catalog::TableId;
 use pirql_read::{Fit, ReadError, ReadOptions, Source};
 
-use super::stored::{Recipe, TableRecipe};
+use super::stored::{Recipe, SubqueryRecipe, TableRecipe};
 use crate::flat::Flat;
 
 /// Gathers the records of one append.
@@ -161,26 +161,34 @@ impl<'a> Intake<'a> {
 
     /// Stops the use of each stored condition whose subquery may now have another result.
     fn retire_subqueries(&mut self, appended: TableId, update: &mut Update<'_>) {
-        let name = self.recipe.tables[appended.0 as usize].name.clone();
-        for (id, table) in (0..).map(TableId).zip(&mut self.recipe.tables) {
-            for subquery in &mut table.subqueries {
-                let stored = update.catalog().table(id).find(&subquery.definition.0);
-                let was_stored = self.catalog.table(id).find(&subquery.definition.0);
-                let is_stale = id == appended || subquery.tables.contains(&name);
-                if is_stale && stored.is_some() {
-                    update.retire(id, &subquery.definition);
-                }
+        let name = &self.recipe.tables[appended.0 as usize].name;
+        let is_stored = |catalog: &Catalog, id, subquery: &SubqueryRecipe| {
+            catalog.table(id).find(&subquery.definition.0).is_some()
+        };
+        let mut all = Vec::new();
+        for (id, table) in (0..).map(TableId).zip(&self.recipe.tables) {
+            all.extend(table.subqueries.iter().map(|subquery| (id, subquery)));
+        }
 
-                // A table that was built again has lost the column too.
-                let note = format!(
-                    "{}: {} is no longer stored, since new records can change its outcome; \
-                     statements now ask it of the servers, until the database is built again",
-                    table.name, subquery.name
-                );
-                let is_gone = is_stale || stored.is_none();
-                if was_stored.is_some() && is_gone && !self.notes.contains(&note) {
-                    self.notes.push(note);
-                }
+        for &(id, subquery) in &all {
+            let is_stale = id == appended || subquery.tables.contains(name);
+            if is_stale && is_stored(update.catalog(), id, subquery) {
+                update.retire(&subquery.definition);
+            }
+        }
+
+        // A table that was built again has lost its columns of this kind too.
+        for (id, subquery) in all {
+            let note = format!(
+                "{}: {} is no longer stored, since new records can change its outcome; \
+                 statements now ask it of the servers, until the database is built again",
+                self.catalog.table(id).name,
+                subquery.name
+            );
+            let is_lost =
+                is_stored(self.catalog, id, subquery) && !is_stored(update.catalog(), id, subquery);
+            if is_lost && !self.notes.contains(&note) {
+                self.notes.push(note);
             }
         }
     }
