@@ -157,7 +157,7 @@ async fn a_correlated_subquery_can_stand_for_one_value() {
 
 #[tokio::test]
 async fn a_join_that_cannot_be_run_says_why_after_its_exchange() {
-    let cases: [(&str, &[&str]); 3] = [
+    let cases: [(&str, &[&str]); 5] = [
         (
             "SELECT (SELECT x FROM trips t WHERE t.k = w.k) FROM watch w",
             &["more than one row", "aggregate"],
@@ -169,7 +169,15 @@ async fn a_join_that_cannot_be_run_says_why_after_its_exchange() {
         ),
         (
             "SELECT COUNT(*) FROM trips t JOIN ports p ON t.k = p.name",
-            &["Cannot cast string '", "Int64"],
+            &["Cannot cast string '", "column name is text", "AS TEXT"],
+        ),
+        (
+            "SELECT COUNT(*) FROM trips WHERE k IN (SELECT team FROM watch)",
+            &["string 'a'", "column team is text"],
+        ),
+        (
+            "SELECT COUNT(*) FROM trips WHERE note IN (SELECT k FROM watch)",
+            &["string 'x'", "column note is text"],
         ),
     ];
     for client in clients().await {

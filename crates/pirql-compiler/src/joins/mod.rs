@@ -28,6 +28,7 @@ mod place;
 mod rewrite;
 mod single;
 mod stored;
+mod unlike;
 
 pub(crate) use self::columns::columns_read;
 pub use self::equalities::Equated;
@@ -36,5 +37,6 @@ pub(crate) use self::facts::Facts;
 pub(crate) use self::outline::is_lateral;
 pub(crate) use self::rewrite::{Strategy, rewrite};
 pub use self::stored::StoredCondition;
+pub(crate) use self::unlike::UnlikeKey;
 
 type Result<T> = datafusion::common::Result<T>;

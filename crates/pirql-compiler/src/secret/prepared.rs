@@ -13,7 +13,7 @@ use super::strategies::{self, Planned};
 use crate::bind::{self, Placeholder, Untyped};
 use crate::cut::Pieces;
 use crate::failure::{OrError, guarded};
-use crate::joins::Facts;
+use crate::joins::{Facts, UnlikeKey};
 use crate::plan::{self, Plan};
 use crate::question::LocalRelation;
 use crate::settings::Settings;
@@ -32,6 +32,7 @@ pub struct Prepared<'a> {
     pub(super) constants: Constants,
     not_secret: Vec<String>,
     untyped: Untyped,
+    pub(super) unlike_key: Option<UnlikeKey>,
     local_tables: Vec<LocalRelation>,
     pub(super) pieces: Pieces,
     pub(super) plan: Plan,
@@ -77,6 +78,7 @@ impl<'a> Prepared<'a> {
 
         let schema = Arc::clone(bound.schema().inner());
         let untyped = Untyped::in_plan(&bound, &namespace);
+        let unlike_key = UnlikeKey::in_plan(&bound);
         let local_tables = LocalRelation::all_in(&bound);
         let facts = Facts {
             keys: namespace.foreign_keys(),
@@ -94,6 +96,7 @@ impl<'a> Prepared<'a> {
             constants,
             not_secret,
             untyped,
+            unlike_key,
             local_tables,
             pieces,
             plan,

@@ -100,9 +100,12 @@ impl Run<'_> {
     ///
     /// Every failure here is [after the exchange](pirql_error::Error::is_after_exchange).
     pub async fn finish(self) -> Result<RecordBatch> {
-        without_panic(self.result())
-            .await
-            .map_err(raise::after_exchange)
+        let unlike_key = &self.prepared.unlike_key;
+        let outcome = without_panic(self.result()).await;
+        outcome.map_err(|error| match unlike_key {
+            Some(key) => raise::after_exchange(key.explain(error)),
+            None => raise::after_exchange(error),
+        })
     }
 
     async fn result(mut self) -> Result<RecordBatch> {
