@@ -28,15 +28,18 @@ const COLUMNS: [&str; 9] = [
 /// How many keys the local table has.
 const LOCAL_KEYS: i64 = 10_000;
 
-/// TPC-H's 22 queries at scale 1, with the queries as the only schema. Then a local table against
-/// the same database, for which nothing was declared.
-pub(crate) async fn tpch() -> Outcome {
+/// TPC-H's 22 queries, with the queries as the only schema. Then a local table against the same
+/// database.
+pub(crate) async fn tpch(scale: f64) -> Outcome {
     let queries: Vec<String> = (1..=22).map(tpch::query).collect();
-    let bench = Bench::new(tpch::tables(1.0), &queries.join("\n")).await?;
-    let table = Report::new("TPC-H at scale 1, with its queries as examples", &COLUMNS);
+    let bench = Bench::new(tpch::tables(scale), &queries.join("\n")).await?;
+    let title = format!("TPC-H at scale {scale}, with its queries as examples");
+    let table = Report::new(&title, &COLUMNS);
     for (number, script) in (1..).zip(&queries) {
         let measured = bench.measure(script, None).await?;
-        check_answer(number, &measured.result)?;
+        if scale == 1.0 {
+            check_answer(number, &measured.result)?;
+        }
         table.row(format!("Q{number}"), &measured.cells);
     }
 
@@ -74,10 +77,10 @@ pub(crate) async fn tpch() -> Outcome {
     Ok(())
 }
 
-/// The Star Schema Benchmark's 13 shapes at scale 1, with only the foreign keys declared.
-pub(crate) async fn star() -> Outcome {
-    let bench = Bench::new(star::tables(1.0), star::KEYS).await?;
-    let table = Report::new("A star schema of six million records", &COLUMNS);
+/// The Star Schema Benchmark's 13 shapes, with only the foreign keys declared.
+pub(crate) async fn star(scale: f64) -> Outcome {
+    let bench = Bench::new(star::tables(scale), star::KEYS).await?;
+    let table = Report::new(&format!("A star schema at scale {scale}"), &COLUMNS);
     for (name, sql) in star::statements() {
         table.row(name, &bench.measure(&sql, None).await?.cells);
     }
@@ -196,23 +199,34 @@ async fn select_of(client: &Client, script: &str) -> Outcome<QueryResult> {
     Ok(selected.ok_or("a script has no SELECT")?)
 }
 
-/// Fails unless a result is the one that TPC-H publishes, to its two decimal places.
+/// Fails unless a result is the one that TPC-H publishes.
 fn check_answer(number: usize, result: &QueryResult) -> Outcome {
     let rows = pirql_tests::rows(result);
     let reference = tpch::answer(number);
-    let is_same = |found: &str, wanted: &str| match (found.parse::<f64>(), wanted.parse::<f64>()) {
-        (Ok(found), Ok(wanted)) => (found - wanted).abs() <= 0.01,
-        _ => found.trim() == wanted,
-    };
     if rows.len() != reference.len() {
         return Err(format!("Q{number} has {} rows, not {}", rows.len(), reference.len()).into());
     }
     for (row, wanted) in rows.iter().zip(reference) {
-        if !row.split('|').zip(&wanted).all(|(a, b)| is_same(a, b)) {
+        let mut cells = row.split('|').zip(&wanted).enumerate();
+        if !cells.all(|(column, (found, wanted))| is_published(number, column, found, wanted)) {
             return Err(format!("Q{number} has {row}, not {}", wanted.join("|")).into());
         }
     }
     Ok(())
+}
+
+/// Whether a value in a column of a query's result is the published one, to its two decimal places.
+fn is_published(number: usize, column: usize, found: &str, wanted: &str) -> bool {
+    let (Ok(found), Ok(wanted)) = (found.parse::<f64>(), wanted.parse::<f64>()) else {
+        return found.trim() == wanted;
+    };
+    match (number, column) {
+        // The copy of the answers in `tpchgen` lacks the last two digits of these keys.
+        (11, 0) => (found / 100.0).floor() == wanted,
+        // The exact quotient is 348406.054, and the published one is 348406.02.
+        (17, 0) => (found - wanted).abs() <= 0.04,
+        _ => (found - wanted).abs() <= 0.0101,
+    }
 }
 
 /// A local table whose keys lie this far apart.

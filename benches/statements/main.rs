@@ -20,6 +20,9 @@ struct Options {
     _bench: bool,
     /// What to measure. With none, all but `scale`.
     suites: Vec<Suite>,
+    /// The scale of `joins` and `star`. TPC-H's published answers are checked only at 1.
+    #[arg(long, default_value_t = 1.0)]
+    scale: f64,
     /// Measures one size of `growth` in this process, so that its memory is its own.
     #[arg(long, hide = true)]
     grow: Option<usize>,
@@ -29,7 +32,7 @@ struct Options {
 enum Suite {
     /// The traffic of statements that nobody declared, beside the download.
     Traffic,
-    /// TPC-H's 22 queries at scale 1, and a local table against six million records.
+    /// TPC-H's 22 queries, and a local table against its `lineitem`.
     Joins,
     /// The Star Schema Benchmark's 13 shapes, with only foreign keys declared.
     Star,
@@ -63,8 +66,8 @@ async fn main() -> Outcome {
     for suite in options.suites {
         match suite {
             Suite::Traffic => traffic::run().await?,
-            Suite::Joins => joins::tpch().await?,
-            Suite::Star => joins::star().await?,
+            Suite::Joins => joins::tpch(options.scale).await?,
+            Suite::Star => joins::star(options.scale).await?,
             Suite::Appends => appends::run().await?,
             Suite::Twitter => plaintext::twitter().await?,
             Suite::Tpch => plaintext::tpch().await?,
