@@ -88,12 +88,13 @@ pub(crate) fn is_dumb() -> bool {
 pub(crate) fn show_warnings() {
     let subscriber = tracing_subscriber::fmt()
         .with_max_level(Level::WARN)
-        .with_writer(|| Warning);
-    _ = subscriber
+        .with_writer(|| Warning)
+        .with_ansi(false)
         .without_time()
         .with_level(false)
-        .with_target(false)
-        .try_init();
+        .with_target(false);
+    // `try_init` would also take in the `log` crate's records, which DataFusion and wgpu write.
+    _ = tracing::subscriber::set_global_default(subscriber.finish());
 }
 
 /// Prints what is written to it as a warning. The subscriber writes each event in one call.

@@ -23,6 +23,9 @@ pub(crate) enum Failure {
     #[error(transparent)]
     Gateway(#[from] pirql_gateway::StartError),
 
+    #[error(transparent)]
+    Storage(#[from] pirql_storage::StorageError),
+
     /// Another failure, and the place in a script that caused it.
     #[error("{0}\n{1}")]
     At(Box<Failure>, Excerpt),

@@ -11,7 +11,9 @@ use crate::spinner::Spinner;
 use crate::text::size;
 
 pub(crate) fn run(args: &InspectArgs) -> Result<()> {
-    let database = Database::open(&args.folder)?;
+    let spinner = Spinner::start("Opening the database");
+    let database = pirql::internal::open_afresh(&args.folder)?;
+    drop(spinner);
     let mut output = Output::standard();
     let summary = summarize(&mut output, &database);
     // The exit status vouches for the data even if nobody reads the summary.

@@ -8,6 +8,7 @@ mod console;
 mod describe;
 mod excerpt;
 mod failure;
+mod follow;
 mod gateway;
 mod history;
 mod inspect;

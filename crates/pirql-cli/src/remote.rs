@@ -53,6 +53,9 @@ pub(crate) async fn connect(args: &SourceArgs) -> Result<Client> {
     if let Some(seconds) = remote.timeout {
         cluster = cluster.timeout(Duration::from_secs(seconds.into()));
     }
+    if let Some(folder) = &remote.cache {
+        cluster = cluster.cache(folder);
+    }
     if remote.allow_unencrypted {
         cluster = cluster.allow_unencrypted(true);
     }

@@ -9,16 +9,19 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueHint, value_parser};
 use pirql_kernels::BackendChoice;
 use pirql_server::http::{Config, Limits, Server, Tls};
+use pirql_storage::Location;
 use tracing::Level;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
 use crate::args::BackendArg;
 use crate::failure::{Failure, Result};
+use crate::follow;
 
 pub(crate) const EXAMPLES: &str = "\
 Examples:
   pirql serve flights.db --id 0 --listen 127.0.0.1:7100
+  pirql serve s3://bucket/flights.db --id 0 --listen 127.0.0.1:7100
   pirql serve flights.db --id 1 --listen 0.0.0.0:7100 --tls-cert cert.pem --tls-key key.pem \
 --token-file token
 
@@ -29,7 +32,7 @@ const MIB: u64 = 1 << 20;
 
 #[derive(Args)]
 pub(crate) struct ServeArgs {
-    /// A folder that pirql build wrote
+    /// A folder that pirql build wrote, or its s3://, gs://, az:// or https:// URL
     #[arg(value_name = "DIR", value_hint = ValueHint::DirPath)]
     folder: PathBuf,
     /// Which of the database's servers this is, from 0
@@ -56,6 +59,10 @@ pub(crate) struct ServeArgs {
     /// How long to keep answering a version after a rebuild replaces it
     #[arg(long, value_name = "SECONDS", default_value_t = Config::GRACE.as_secs())]
     grace: u64,
+    /// How often to ask a store for a new version, if DIR is a URL
+    #[arg(long, value_name = "SECONDS", default_value_t = 5)]
+    #[arg(value_parser = value_parser!(u64).range(1..=86_400))]
+    poll: u64,
     /// How much to log; debug adds a line for every request
     #[arg(long, value_name = "LEVEL", default_value = "info")]
     #[arg(value_parser = log_level())]
@@ -96,8 +103,11 @@ struct LimitArgs {
     idle_timeout: u64,
 }
 
-pub(crate) async fn run(args: ServeArgs) -> Result<()> {
+pub(crate) async fn run(mut args: ServeArgs) -> Result<()> {
     start_log(args.log);
+    if let Some(location) = Location::of(&args.folder)? {
+        args.folder = follow::start(&location, Duration::from_secs(args.poll))?;
+    }
     let server = Server::bind(&args.into_config())?;
     let stop = stop_signal().map_err(Failure::io("listen for signals"))?;
     server.run(stop).await;
@@ -114,10 +124,10 @@ fn start_log(level: Level) {
         .json()
         .flatten_event(true)
         .with_target(false);
-    _ = tracing_subscriber::registry()
+    let subscriber = tracing_subscriber::registry()
         .with(lines.with_writer(io::stderr))
-        .with(targets)
-        .try_init();
+        .with(targets);
+    _ = tracing::subscriber::set_global_default(subscriber);
 }
 
 impl ServeArgs {

@@ -2,11 +2,12 @@
 
 use std::path::Path;
 
+use pirql::internal::is_database;
 use pirql::{Backend, Builder, Client, Database};
-use pirql_protocol::store::CATALOG_FILE;
 
 use crate::args::SourceArgs;
 use crate::failure::{Failure, Result};
+use crate::spinner::Spinner;
 use crate::{build, console, remote};
 
 pub(crate) struct Source {
@@ -23,11 +24,13 @@ pub(crate) async fn open(args: &SourceArgs, statements: &[&str]) -> Result<Sourc
             raw_files: None,
         });
     }
-    if let Some(folder) = args.paths.iter().find(|path| is_database(path)) {
-        return Ok(Source {
-            client: open_folder(folder, args)?.client_on(args.backend.into())?,
-            raw_files: None,
-        });
+    for path in &args.paths {
+        if is_database(path)? {
+            return Ok(Source {
+                client: open_folder(path, args)?.client_on(args.backend.into())?,
+                raw_files: None,
+            });
+        }
     }
 
     let mut raw_files = RawFiles {
@@ -53,11 +56,6 @@ pub(crate) fn check(args: &SourceArgs) -> Result<()> {
     Ok(())
 }
 
-/// Whether a path is a built database. Any other folder is a table of several files.
-fn is_database(path: &Path) -> bool {
-    path.join(CATALOG_FILE).is_file()
-}
-
 fn open_folder(folder: &Path, args: &SourceArgs) -> Result<Database> {
     let name = folder.display();
     if args.paths.len() > 1 {
@@ -73,6 +71,7 @@ fn open_folder(folder: &Path, args: &SourceArgs) -> Result<Database> {
             flag.name
         )));
     }
+    let _spinner = Spinner::start("Opening the database");
     Ok(Database::open(folder)?)
 }
 

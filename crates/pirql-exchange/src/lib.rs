@@ -12,5 +12,6 @@ mod round;
 
 pub use self::remote::{ClusterOptions, NewerVersion, Remote};
 pub use self::round::{
-    Audit, Exchanged, Health, Reply, ServerStatus, Simulated, Transport, download, exchange,
+    Audit, DiskCache, Exchanged, Health, Reply, ServerStatus, Simulated, Transport, download,
+    exchange,
 };

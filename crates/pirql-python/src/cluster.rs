@@ -21,6 +21,7 @@ pub(crate) struct ClusterOptions {
     tls_ca: Option<PathBuf>,
     timeout: Option<f64>,
     allow_unencrypted: Option<bool>,
+    cache: Option<PathBuf>,
 }
 
 /// An option takes the place of the same setting in a cluster file.
@@ -54,6 +55,9 @@ pub(crate) fn connect(py: Python<'_>, options: ClusterOptions) -> PyResult<Clien
     }
     if let Some(allow) = options.allow_unencrypted {
         cluster = cluster.allow_unencrypted(allow);
+    }
+    if let Some(folder) = options.cache {
+        cluster = cluster.cache(folder);
     }
 
     let client = waiting::run(py, async move { cluster.connect().await })?;

@@ -15,6 +15,12 @@ pub(crate) struct Database(pub(crate) pirql::Database);
 #[pymethods]
 impl Database {
     #[staticmethod]
+    fn exists(py: Python<'_>, folder: PathBuf) -> PyResult<bool> {
+        let found = waiting::run(py, async move { pirql::internal::is_database(&folder) })?;
+        found.or_raise(py)
+    }
+
+    #[staticmethod]
     fn open(py: Python<'_>, folder: PathBuf) -> PyResult<Self> {
         let opened = waiting::run(py, async move { pirql::Database::open(folder) })?;
         opened.map(Self).or_raise(py)

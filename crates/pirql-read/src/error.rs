@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use pirql_error::raise;
+use pirql_storage::StorageError;
 
 /// Why an input cannot be read. Each message names the place, the cause and the fix.
 #[derive(Debug, thiserror::Error)]
@@ -48,6 +49,22 @@ pub enum ReadError {
     /// The operating system or a decompressor failed.
     #[error("cannot read {}: {cause}", path.display())]
     Io { path: PathBuf, cause: io::Error },
+
+    /// An input's URL or its store cannot be used.
+    #[error(transparent)]
+    Storage(#[from] StorageError),
+
+    /// Any other of these errors, in the local copy of a store's file. It names the file by its URL.
+    #[error("{0}")]
+    InCopy(String),
+
+    /// A Delta Lake table's log is damaged, or asks for a feature that cannot be read.
+    #[error(
+        "{}: cannot read this Delta Lake table ({cause}); copy it again, or export its current \
+         version as Parquet",
+        path.display()
+    )]
+    Delta { path: PathBuf, cause: String },
 
     /// A folder or glob holds nothing to read.
     #[error(
@@ -243,6 +260,7 @@ impl From<ReadError> for pirql_error::Error {
         let input = raise::input(&error);
         match error {
             ReadError::Io { cause, .. } => raise::with_source(input, Some(cause)),
+            ReadError::Storage(cause) => raise::with_source(input, cause.io_kind().map(Into::into)),
             _ => input,
         }
     }

@@ -16,19 +16,23 @@ pub(super) fn guarded<T, E: Display>(
     input: &Input,
     decode: impl FnOnce() -> Result<T, E>,
 ) -> Result<T, ReadError> {
-    let outer = GUARDED.replace(true);
-    let outcome = panic::catch_unwind(AssertUnwindSafe(decode));
-    GUARDED.set(outer);
-    let cause = match outcome {
-        Ok(Ok(value)) => return Ok(value),
-        Ok(Err(error)) => error.to_string().replace(char::is_control, " "),
-        Err(_) => "its contents contradict each other".to_owned(),
-    };
-    Err(ReadError::Corrupt {
+    caught(decode).map_err(|cause| ReadError::Corrupt {
         path: input.path.to_path_buf(),
         format: input.format.family(),
         cause,
     })
+}
+
+/// As [`guarded`], but a failure is only its cause, fit for a message.
+pub(super) fn caught<T, E: Display>(decode: impl FnOnce() -> Result<T, E>) -> Result<T, String> {
+    let outer = GUARDED.replace(true);
+    let outcome = panic::catch_unwind(AssertUnwindSafe(decode));
+    GUARDED.set(outer);
+    match outcome {
+        Ok(Ok(value)) => Ok(value),
+        Ok(Err(error)) => Err(error.to_string().replace(char::is_control, " ")),
+        Err(_) => Err("its contents contradict each other".to_owned()),
+    }
 }
 
 /// Whether this thread is in a decoder, so that a panic on it will be caught and become an error.

@@ -6,8 +6,10 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::SystemTime;
 
+use super::delta::DeltaFile;
 use super::error::printable;
 use super::format::Format;
+use super::remote::Origin;
 use super::workbook::Sheet;
 use super::{ReadError, ReadOptions};
 
@@ -19,11 +21,15 @@ pub(super) struct Input {
     pub(super) file_path: Arc<Path>,
     /// The rows that stand for the content, if this is one sheet of a workbook.
     pub(super) sheet: Option<Arc<Sheet>>,
+    /// What the log says of it, if it belongs to a Delta Lake table.
+    pub(super) delta: Option<Arc<DeltaFile>>,
     pub(super) format: Format,
     /// The first bytes, decompressed.
     pub(super) head: Vec<u8>,
     compression: Option<Compression>,
     stamp: Stamp,
+    /// Keeps the file in being, if it is a copy.
+    origin: Origin,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -41,7 +47,11 @@ const HEAD_BYTES: u64 = 512;
 const LONGEST_WINDOW_BITS: u32 = if usize::BITS == 64 { 31 } else { 30 };
 
 impl Input {
-    pub(super) fn new(path: &Path, options: &ReadOptions) -> Result<Self, ReadError> {
+    pub(super) fn new(
+        path: &Path,
+        origin: &Origin,
+        options: &ReadOptions,
+    ) -> Result<Self, ReadError> {
         let metadata = fs::metadata(path).map_err(|cause| ReadError::Io {
             path: path.into(),
             cause,
@@ -54,13 +64,15 @@ impl Input {
             });
         }
         let mut input = Self {
-            path: path.into(),
+            path: origin.shown(path).into(),
             file_path: path.into(),
             sheet: None,
+            delta: None,
             format: Format::Csv,
             head: Vec::new(),
             compression: None,
             stamp: stamp(&metadata),
+            origin: origin.clone(),
         };
         input.head = input.read_head()?;
         input.compression = match input.head[..] {
@@ -91,7 +103,7 @@ impl Input {
 
     /// What messages call a sheet of this workbook, such as `sales.xlsx[2024]`.
     pub(super) fn sheet_path(&self, name: &str) -> Arc<Path> {
-        let mut path = self.file_path.as_os_str().to_owned();
+        let mut path = self.origin.shown(&self.file_path).into_os_string();
         path.push(format!("[{}]", printable(name)));
         Path::new(&path).into()
     }

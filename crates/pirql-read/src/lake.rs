@@ -1,17 +1,45 @@
-//! Refuses the table formats whose folders also keep rows that were since changed or deleted.
+//! Refuses to read as plain files those of a table format, which also hold rows that were since
+//! changed or deleted.
 
 use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::ReadError;
+use super::delta::{self, LOG_FOLDER};
 use super::format::Format;
+
+const HUDI_FOLDER: &str = ".hoodie";
+const ICEBERG_FOLDER: &str = "metadata";
+
+/// The subfolders by which such tables are known.
+pub(super) const MARKER_FOLDERS: [&str; 3] = [LOG_FOLDER, HUDI_FOLDER, ICEBERG_FOLDER];
+
+/// If a file shows that a folder around it is such a table, the path whose existence shows that.
+pub(super) fn marker_of(file: &Path) -> Option<PathBuf> {
+    let is_named = |path: &Path, name: &str| path.file_name().is_some_and(|own| own == name);
+    let folder = file.parent()?;
+    if is_named(folder, ICEBERG_FOLDER) {
+        // Which of its files a listing gives first is a matter of chance.
+        let name = file.file_name()?.to_string_lossy();
+        let is_iceberg = is_iceberg_version(&name) || name.ends_with(".avro");
+        return is_iceberg.then(|| folder.join("v0.metadata.json"));
+    }
+    let mut around = folder.ancestors();
+    let marker = around.find(|own| is_named(own, LOG_FOLDER) || is_named(own, HUDI_FOLDER));
+    marker.map(Path::to_owned)
+}
 
 /// Refuses a folder that is such a table.
 pub(super) fn refuse_table(folder: &Path) -> Result<(), ReadError> {
-    let kind = if folder.join("_delta_log").is_dir() {
-        "a Delta Lake table, whose files also hold deleted rows"
-    } else if folder.join(".hoodie").is_dir() {
+    if delta::is_table(folder) {
+        return Err(ReadError::Unsupported {
+            path: folder.into(),
+            kind: "a Delta Lake table, whose files also hold deleted rows",
+            fix: "give exactly this folder to read its current version, or export a part of it",
+        });
+    }
+    let kind = if folder.join(HUDI_FOLDER).is_dir() {
         "an Apache Hudi table, whose files also hold superseded rows"
     } else if has_iceberg_metadata(folder) {
         "an Apache Iceberg table, whose files also hold deleted rows"
@@ -39,15 +67,17 @@ pub(super) fn refuse_parts(files: &[PathBuf]) -> Result<(), ReadError> {
 }
 
 fn has_iceberg_metadata(folder: &Path) -> bool {
-    let Ok(entries) = fs::read_dir(folder.join("metadata")) else {
+    let Ok(entries) = fs::read_dir(folder.join(ICEBERG_FOLDER)) else {
         return false;
     };
-    // Versions are named like v3.metadata.json, or like 00003-UUID.metadata.json.
-    entries.flatten().any(|entry| {
-        let name = entry.file_name().to_string_lossy().into_owned();
-        let is_numbered = name
-            .trim_start_matches('v')
-            .starts_with(|first: char| first.is_ascii_digit());
-        is_numbered && name.trim_end_matches(".gz").ends_with(".metadata.json")
-    })
+    let mut names = entries.flatten().map(|entry| entry.file_name());
+    names.any(|name| is_iceberg_version(&name.to_string_lossy()))
+}
+
+/// Versions are named like v3.metadata.json, or like 00003-UUID.metadata.json.
+fn is_iceberg_version(name: &str) -> bool {
+    let is_numbered = name
+        .trim_start_matches('v')
+        .starts_with(|first: char| first.is_ascii_digit());
+    is_numbered && name.trim_end_matches(".gz").ends_with(".metadata.json")
 }

@@ -7,6 +7,7 @@
 //! overriding option, or refused with a [`ReadError`] that does.
 
 mod columnar;
+mod delta;
 mod error;
 mod fit;
 mod format;
@@ -17,6 +18,7 @@ mod listing;
 mod options;
 mod partitions;
 mod precedent;
+mod remote;
 mod source;
 mod text;
 mod union;
@@ -26,6 +28,7 @@ pub use error::{Place, ReadError};
 pub use fit::Fit;
 pub use guard::is_decoding;
 pub use options::{OPTIONS, OptionHelp, ReadOptions};
+pub use pirql_storage::is_url;
 pub use precedent::Precedent;
 pub use source::{Fingerprint, Source};
 

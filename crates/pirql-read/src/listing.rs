@@ -1,11 +1,14 @@
 //! Finds the files that a path, folder or glob stands for, and names their table.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
+use super::delta::{self, DeltaFile};
 use super::format::{Format, split_name};
+use super::remote::Origin;
 use super::{ReadError, ReadOptions, lake};
 use pirql_values::wording::counted;
 
@@ -16,14 +19,27 @@ pub(super) struct Listing {
     pub(super) root: PathBuf,
     /// Sorted by path, and never empty.
     pub(super) files: Vec<PathBuf>,
+    /// What the log says of each file, if they form a Delta Lake table.
+    pub(super) delta: BTreeMap<PathBuf, Arc<DeltaFile>>,
 }
 
 impl Listing {
     pub(super) fn new(
         path: &Path,
+        origin: &Origin,
         options: &ReadOptions,
         notes: &mut Vec<String>,
     ) -> Result<Self, ReadError> {
+        if delta::is_table(path) {
+            let delta = delta::current_files(path, origin, notes)?;
+            return Ok(Self {
+                name: folder_name(path),
+                root: path.into(),
+                files: delta.keys().cloned().collect(),
+                delta,
+            });
+        }
+
         // A path that exists is never a pattern, whatever brackets its name has.
         let mut listing = match fs::metadata(path) {
             Ok(metadata) if metadata.is_dir() => Self::of_folder(path, options, notes)?,
@@ -31,6 +47,7 @@ impl Listing {
                 name: split_name(path).0,
                 root: path.into(),
                 files: vec![path.into()],
+                delta: BTreeMap::new(),
             },
             Err(_) if is_pattern(path) => Self::of_glob(path, options, notes)?,
             Err(cause) => {
@@ -88,6 +105,7 @@ impl Listing {
             name: folder_name(path),
             root: path.into(),
             files,
+            delta: BTreeMap::new(),
         })
     }
 
@@ -137,6 +155,7 @@ impl Listing {
             name,
             root: root.into(),
             files,
+            delta: BTreeMap::new(),
         })
     }
 }
@@ -158,7 +177,7 @@ fn split_existing(path: &Path) -> (&Path, &Path) {
 
 /// Writers keep their markers and unfinished parts under such names: `.crc`, `_SUCCESS`, `_temporary`,
 /// and Excel's `~$sales.xlsx`.
-fn is_hidden(path: &Path) -> bool {
+pub(super) fn is_hidden(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     name.starts_with('.')
         || name.starts_with("~$")

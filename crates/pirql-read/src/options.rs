@@ -208,6 +208,8 @@ impl ReadOptions {
             "null" => self.nulls.push(value.to_owned()),
             "type" => self.types.push(column_type(value).ok_or(TYPES)?),
             "columns" => self.columns = Some(column_names(value)?),
+            // A Delta Lake table is known by its log, and its files are Parquet.
+            "file-format" if word == "delta" => self.format = Some(Format::Parquet),
             "file-format" => {
                 self.format = Some(
                     Format::named(word)

@@ -17,6 +17,7 @@ use super::input::Input;
 use super::listing::Listing;
 use super::partitions::Partitions;
 use super::precedent::Precedent;
+use super::remote::Origin;
 use super::text::TextTable;
 use super::{Batches, ReadError, ReadOptions, workbook};
 use pirql_values::wording::counted;
@@ -42,11 +43,19 @@ pub struct Fingerprint {
 impl Source {
     /// Opens a file, a folder or a glob, and settles its schema from the whole input.
     ///
-    /// Each workbook in it must have one sheet to read.
+    /// Each workbook in it must have one sheet to read. The path can be a URL.
     pub fn open(path: &Path, options: &ReadOptions) -> Result<Self, ReadError> {
+        let (origin, path) = Origin::of(path)?;
+        let source = Self::open_local(&path, &origin, options);
+        let mut source = source.map_err(|error| origin.reworded(error))?;
+        origin.reword(&mut source.notes);
+        Ok(source)
+    }
+
+    fn open_local(path: &Path, origin: &Origin, options: &ReadOptions) -> Result<Self, ReadError> {
         let mut notes = Vec::new();
-        let listing = Listing::new(path, options, &mut notes)?;
-        let mut inputs = inputs(&listing, options, &mut notes)?;
+        let listing = Listing::new(path, origin, options, &mut notes)?;
+        let mut inputs = inputs(&listing, origin, options, &mut notes)?;
         for input in inputs
             .iter_mut()
             .filter(|own| own.format == Format::Workbook)
@@ -63,12 +72,26 @@ impl Source {
     /// Those tables are named after their sheets. One that is not named by `--sheet` and cannot be
     /// read, as a cover page often cannot, is left out with a note.
     pub fn open_all(path: &Path, options: &ReadOptions) -> Result<Vec<Self>, ReadError> {
-        let file = path.is_file().then(|| Input::new(path, options));
+        let (origin, path) = Origin::of(path)?;
+        let sources = Self::open_all_local(&path, &origin, options);
+        let mut sources = sources.map_err(|error| origin.reworded(error))?;
+        for source in &mut sources {
+            origin.reword(&mut source.notes);
+        }
+        Ok(sources)
+    }
+
+    fn open_all_local(
+        path: &Path,
+        origin: &Origin,
+        options: &ReadOptions,
+    ) -> Result<Vec<Self>, ReadError> {
+        let file = path.is_file().then(|| Input::new(path, origin, options));
         let Some(book) = file
             .transpose()?
             .filter(|own| own.format == Format::Workbook)
         else {
-            return Ok(vec![Self::open(path, options)?]);
+            return Ok(vec![Self::open_local(path, origin, options)?]);
         };
 
         let mut notes = Vec::new();
@@ -77,7 +100,7 @@ impl Source {
         let mut sources = Vec::new();
         let mut failures = Vec::new();
         for input in sheets {
-            let mut listing = Listing::new(path, options, &mut notes)?;
+            let mut listing = Listing::new(path, origin, options, &mut notes)?;
             if let Some(sheet) = input.sheet.as_ref().filter(|_| has_several) {
                 listing.name = sheet.name.trim().to_owned();
             }
@@ -132,7 +155,7 @@ impl Source {
         if fields.is_empty() {
             return Err(ReadError::Empty { path: path.into() });
         }
-        let partitions = if options.ignore_partitions {
+        let partitions = if options.ignore_partitions || !listing.delta.is_empty() {
             Partitions::default()
         } else {
             let stored: Vec<_> = fields.iter().map(|field| field.name().clone()).collect();
@@ -200,10 +223,23 @@ impl Source {
         })
     }
 
+    /// If it is a Delta Lake table, what tells that table from any other, and how many files it has.
+    pub fn delta_table(&self) -> Option<(Digest, usize)> {
+        let inputs = &self.table.inputs;
+        Some((inputs[0].delta.as_ref()?.table_id(), inputs.len()))
+    }
+
     /// Reads each file once more, to make its fingerprint.
     pub fn fingerprints(&self) -> Result<Vec<Fingerprint>, ReadError> {
         let mut fingerprints = Vec::new();
         for (file, input) in self.table.inputs.iter().enumerate() {
+            if let Some(delta) = &input.delta {
+                fingerprints.push(Fingerprint {
+                    path: Arc::clone(&input.path),
+                    digest: delta.fingerprint,
+                });
+                continue;
+            }
             let mut hasher = blake3::Hasher::new();
             hasher
                 .update_reader(input.stream()?)
@@ -279,16 +315,24 @@ impl Opened {
 /// The files that have content, all of one family of formats. There is at least one.
 fn inputs(
     listing: &Listing,
+    origin: &Origin,
     options: &ReadOptions,
     notes: &mut Vec<String>,
 ) -> Result<Vec<Input>, ReadError> {
-    let all = listing
-        .files
-        .iter()
-        .map(|path| Input::new(path, options))
-        .collect::<Result<Vec<_>, _>>()?;
-    let (empty, inputs): (Vec<_>, Vec<_>) =
-        all.into_iter().partition(|input| input.head.is_empty());
+    let mut all = Vec::new();
+    for path in &listing.files {
+        let mut input = Input::new(path, origin, options)?;
+        input.delta = listing.delta.get(path).cloned();
+        if input.delta.is_some() {
+            input.format = Format::Parquet;
+        }
+        all.push(input);
+    }
+
+    // An empty file of a Delta Lake table has lost its rows, so it must fail to decode.
+    let (empty, inputs): (Vec<_>, Vec<_>) = all
+        .into_iter()
+        .partition(|input| input.head.is_empty() && input.delta.is_none());
     let Some(first) = inputs.first() else {
         return Err(ReadError::Empty {
             path: listing.files[0].clone(),

@@ -1,6 +1,6 @@
 //! One table, while its computed columns, views and indexes are still being declared.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch};
@@ -216,7 +216,9 @@ impl Draft {
         table_of: &dyn Fn(&str) -> String,
     ) -> Result<TableRecipe> {
         let mut files = BTreeSet::new();
+        let mut delta_tables = BTreeMap::new();
         if let Some(source) = self.input.source() {
+            delta_tables.extend(source.delta_table());
             files.extend(source.fingerprints()?.iter().map(|file| file.digest));
         }
 
@@ -241,6 +243,7 @@ impl Draft {
             precedent: self.input.precedent(options),
             is_from_query: matches!(self.input, Input::Query(_)),
             files,
+            delta_tables,
             columns: stored.map(|field| ColumnRecipe::of(field)).collect(),
             computed,
             subqueries: subqueries.collect(),

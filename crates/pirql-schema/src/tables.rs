@@ -55,11 +55,15 @@ pub(crate) fn create_external(
             .unwrap_or_else(|| value.to_string());
         options.set(name, &text)?;
     }
-    if has_columns && !["PARQUET", "ARROW"].contains(&create.file_type.as_str()) {
+    if has_columns && !["PARQUET", "ARROW", "DELTA"].contains(&create.file_type.as_str()) {
         declare_text_columns(&mut options, &declared, &create.file_type)?;
     }
 
-    let source = schema.open(&folder.join(location), &options)?;
+    let mut path = Path::new(location).to_owned();
+    if !pirql_read::is_url(&path) {
+        path = folder.join(path);
+    }
+    let source = schema.open(&path, &options)?;
     let mut remarks = source.remarks().to_vec();
     let mut input = Input::File(Arc::clone(&source));
     if has_columns {

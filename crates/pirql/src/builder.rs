@@ -17,6 +17,7 @@ use tokio::runtime::Handle;
 use tokio::task::{JoinError, JoinHandle, spawn_blocking};
 
 use crate::database::Database;
+use crate::storage;
 
 /// Builds a [`Database`] from files, Arrow batches and SQL. Nothing is checked or read until it
 /// builds.
@@ -76,7 +77,8 @@ impl Builder {
     }
 
     /// Adds a file, folder or glob as a table named after its stem. A workbook with several sheets
-    /// gives a table for each, named after the sheet.
+    /// gives a table for each, named after the sheet. The path can be a URL, or name a Delta Lake
+    /// table.
     ///
     /// The decoders of binary formats can panic on a damaged file. Such a panic is caught and
     /// becomes an error, but the program's panic hook sees it first.
@@ -263,6 +265,8 @@ impl Builder {
     /// Builds the database in a folder that is new, empty or a database, which it replaces
     /// atomically. An [`Updater`](crate::Updater) can then append to it.
     ///
+    /// The folder can be a URL that begins with `s3://`, `gs://` or `az://`.
+    ///
     /// # Errors
     ///
     /// As for [`Builder::build`], and [`Error::Storage`](crate::Error::Storage) if the folder
@@ -277,7 +281,12 @@ impl Builder {
     fn spawn(&self, folder: Option<PathBuf>) -> JoinHandle<Result<Database>> {
         let builder = self.clone();
         let runtime = Handle::current();
-        spawn_blocking(move || with_room(usize::MAX, || builder.run(folder.as_deref(), runtime)))
+        let run =
+            move |folder: Option<&Path>| with_room(usize::MAX, || builder.run(folder, runtime));
+        spawn_blocking(move || match folder {
+            Some(path) => storage::build_at(&path, |folder| run(Some(folder))),
+            None => run(None),
+        })
     }
 
     fn run(&self, folder: Option<&Path>, runtime: Handle) -> Result<Database> {

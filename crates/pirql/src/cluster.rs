@@ -42,7 +42,8 @@ impl Cluster {
     /// folder.
     ///
     /// ```toml
-    /// # Each of these is optional: privacy, digest, tls_ca, timeout_seconds, allow_unencrypted.
+    /// # Each of these is optional: privacy, digest, tls_ca, timeout_seconds, allow_unencrypted,
+    /// # cache.
     /// privacy = 1
     ///
     /// [[server]]
@@ -108,6 +109,16 @@ impl Cluster {
     /// the query.
     pub fn allow_unencrypted(mut self, allow: bool) -> Self {
         self.options.allow_unencrypted = allow;
+        self
+    }
+
+    /// Keeps downloaded keys and columns in this folder, so that later clients of the same servers
+    /// fetch only those of new segments. No plan depends on what it holds.
+    ///
+    /// The folder shows which columns were used. Servers can tell a client that has downloads from
+    /// a new one, and so can link its sessions.
+    pub fn cache(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.options.cache = Some(folder.into());
         self
     }
 

@@ -11,9 +11,11 @@ use pirql_kernels::BackendChoice;
 use pirql_protocol::client::KnownVersion;
 use pirql_protocol::store;
 use pirql_server::Engine;
+use pirql_storage::Refetch;
 
 use crate::client::Client;
 use crate::description::Description;
+use crate::storage;
 
 /// What every server holds: the tables, their indexes and the catalog. Clones share it.
 ///
@@ -60,15 +62,28 @@ impl Database {
     /// The data is mapped, not read. Each part is checked against its checksum when it is first
     /// used.
     ///
+    /// The folder can be a URL that begins with `s3://`, `gs://`, `az://` or `https://`. This then
+    /// blocks until the files that the local cache lacks have been fetched and checked.
+    ///
     /// # Errors
     ///
     /// [`Error::Storage`](crate::Error::Storage) if the folder cannot be read, holds no database,
     /// or holds one that is damaged or of a later format.
     pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
-        Self::new(
-            store::Database::open(folder.as_ref()).map_err(raise::store)?,
-            Vec::new(),
-        )
+        Self::open_with(folder.as_ref(), Refetch::None)
+    }
+
+    fn open_with(path: &Path, refetch: Refetch) -> Result<Self> {
+        let folder = storage::local_folder(path, refetch)?;
+        let stored = store::Database::open(&folder).map_err(raise::store)?;
+        Self::new(stored, Vec::new())
+    }
+
+    pub(crate) fn with_further_notes(self, notes: Vec<String>) -> Self {
+        Self {
+            notes: self.notes.iter().cloned().chain(notes).collect(),
+            ..self
+        }
     }
 
     pub(crate) fn new(stored: store::Database, notes: Vec<String>) -> Result<Self> {
@@ -134,6 +149,11 @@ impl Database {
     pub fn verify(&self) -> Result<()> {
         self.stored.verify().map_err(raise::store)
     }
+}
+
+/// As [`Database::open`], but all of a store's files are fetched, even those that are cached.
+pub fn open_afresh(path: &Path) -> Result<Database> {
+    Database::open_with(path, Refetch::All)
 }
 
 /// The stored form of a database.

@@ -33,6 +33,11 @@
 //! The first client's servers are simulated in this process. A [`Cluster`] gives a client of real
 //! ones.
 //!
+//! The path of a database or of an input can be a URL, such as `s3://bucket/flights.db`. The
+//! credentials for `s3://`, `gs://` and `az://` come from the environment, in the variables that
+//! `object_store` reads, and `PIRQL_CACHE` names the folder for local copies. `https://` can only
+//! be read.
+//!
 //! Every `async` function here needs a tokio runtime. The `gpu` feature, which is on by default,
 //! adds the wgpu back end for simulated servers.
 
@@ -49,6 +54,7 @@ mod param;
 mod query;
 mod result;
 mod stats;
+mod storage;
 mod updater;
 
 /// The version of Arrow that tables and results are in.
@@ -88,8 +94,9 @@ pub mod internal {
 
     pub use crate::builder::with_slices;
     pub use crate::client::{catalog_of, client_over};
-    pub use crate::database::stored;
+    pub use crate::database::{open_afresh, stored};
     pub use crate::local::{copy_locals, description_with_locals, example_for, fail_creation};
     pub use crate::result::messages;
+    pub use crate::storage::is_database;
     pub use crate::updater::updating_with_slices;
 }

@@ -16,6 +16,7 @@ use tokio::task::spawn_blocking;
 
 use crate::builder::{DEFAULT_MEMORY_MIB, Report, stopped};
 use crate::database::Database;
+use crate::storage;
 
 /// Appends files and Arrow batches to a database that [`Builder::build_into`](crate::Builder::build_into)
 /// wrote. Nothing is checked or read until it does.
@@ -143,9 +144,13 @@ impl Updater {
 
     /// Appends the files and batches to the database in a folder.
     ///
+    /// The folder can be a URL that begins with `s3://`, `gs://` or `az://`. If another writer
+    /// publishes there first, the append is made again on that writer's version.
+    ///
     /// # Errors
     ///
-    /// The database is left as it was after any of these.
+    /// The database is left as it was after any of these, unless the message says that a store's
+    /// reply was lost.
     ///
     /// - [`Error::Input`](crate::Error::Input) if a file or a batch does not fit its table, or
     ///   repeats a key that a foreign key refers to.
@@ -171,7 +176,8 @@ impl Updater {
     async fn spawn(&self, job: Job, folder: &Path) -> Result<Updated> {
         let updater = self.clone();
         let folder = folder.to_owned();
-        let work = spawn_blocking(move || with_room(usize::MAX, || updater.run(job, &folder)));
+        let run = move |folder: &Path| with_room(usize::MAX, || updater.run(job, folder));
+        let work = spawn_blocking(move || storage::update_at(&folder, run));
         work.await.map_err(stopped)?
     }
 

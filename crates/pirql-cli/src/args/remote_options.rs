@@ -32,6 +32,9 @@ pub(crate) struct RemoteOptions {
     #[arg(long, value_name = "SECONDS", requires = "remote")]
     #[arg(value_parser = value_parser!(u32).range(1..))]
     pub(crate) timeout: Option<u32>,
+    /// Keep downloaded keys and columns in this folder, for later runs
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath, requires = "remote")]
+    pub(crate) cache: Option<PathBuf>,
     /// Allow http:// beyond loopback, where whoever sees the links sees the query
     #[arg(long, requires = "remote")]
     pub(crate) allow_unencrypted: bool,

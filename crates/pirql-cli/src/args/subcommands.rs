@@ -11,10 +11,10 @@ use crate::render::Format;
 
 #[derive(Args)]
 pub(crate) struct BuildArgs {
-    /// Files, folders or globs; each is a table, named after its stem
+    /// Files, folders or globs, local or as URLs; each is a table, named after its stem
     #[arg(value_name = "FILE", required_unless_present = "schema")]
     pub(crate) files: Vec<PathBuf>,
-    /// The folder to write: new, empty, or a database to replace
+    /// The folder, or s3://, gs:// or az:// URL, to write: new, empty, or a database to replace
     #[arg(short, long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     pub(crate) out: PathBuf,
     #[command(flatten)]
@@ -65,7 +65,7 @@ pub(crate) struct LocalArgs {
 
 #[derive(Args)]
 pub(crate) struct SourceArgs {
-    /// Files to build in memory, or the folder of a built database
+    /// Files to build in memory, or the folder or URL of a built database
     #[arg(value_name = "FILE|DIR")]
     pub(crate) paths: Vec<PathBuf>,
     /// Where the simulated servers compute
@@ -79,7 +79,7 @@ pub(crate) struct SourceArgs {
 
 #[derive(Args)]
 pub(crate) struct InspectArgs {
-    /// A folder that pirql build wrote
+    /// A folder that pirql build wrote, or its URL
     #[arg(value_name = "DIR", value_hint = ValueHint::DirPath)]
     pub(crate) folder: PathBuf,
 }

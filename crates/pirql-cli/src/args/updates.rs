@@ -26,7 +26,7 @@ pub(crate) struct AppendArgs {
 
 #[derive(Args)]
 pub(crate) struct CompactArgs {
-    /// A folder that pirql build wrote
+    /// A folder that pirql build wrote, or its s3://, gs:// or az:// URL
     #[arg(value_name = "DIR", value_hint = ValueHint::DirPath)]
     pub(crate) folder: PathBuf,
     /// How much of the data to hold before spilling to disk [default: 2048]

@@ -37,8 +37,17 @@ pub(crate) struct Server {
 
 impl Server {
     pub(crate) async fn start(folder: &Path, id: usize, flags: &[&str]) -> Self {
+        Self::start_as(Command::new(PIRQL), folder, id, flags).await
+    }
+
+    /// As [`Server::start`], with a command for the binary that has its own environment.
+    pub(crate) async fn start_as(
+        mut command: Command,
+        folder: &Path,
+        id: usize,
+        flags: &[&str],
+    ) -> Self {
         let log = tempfile::NamedTempFile::new().unwrap();
-        let mut command = Command::new(PIRQL);
         command
             .arg("serve")
             .arg(folder)

@@ -17,6 +17,7 @@ mod reads;
 mod rounds;
 mod scripts;
 mod service;
+mod storage;
 mod support;
 mod trust;
 mod updates;

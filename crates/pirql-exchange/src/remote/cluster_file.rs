@@ -19,6 +19,7 @@ struct ClusterFile {
     timeout_seconds: Option<u32>,
     #[serde(default)]
     allow_unencrypted: bool,
+    cache: Option<PathBuf>,
     server: Vec<ServerTable>,
 }
 
@@ -43,6 +44,7 @@ impl ClusterOptions {
         options.allow_unencrypted = file.allow_unencrypted;
         options.digest = file.digest;
         options.authority = file.tls_ca.map(|authority| folder.join(authority));
+        options.cache = file.cache.map(|cache| folder.join(cache));
         if let Some(privacy) = file.privacy {
             options.privacy = privacy;
         }

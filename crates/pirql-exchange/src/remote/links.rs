@@ -19,7 +19,7 @@ use super::fetch::{Stretch, Wanted, fetch};
 use super::link::{Link, Probed};
 use super::trust::{Claims, lists};
 use super::views::Support;
-use crate::round::{Audit, Health, Reply, ServerStatus, Transport};
+use crate::round::{Audit, DiskCache, Health, Reply, ServerStatus, Transport};
 
 /// The links to all of a database's servers.
 pub(super) struct Links {
@@ -28,14 +28,16 @@ pub(super) struct Links {
     /// The id of the server that won the last download. It is asked first for the next.
     quickest: AtomicUsize,
     stretch: Stretch,
+    disk_cache: Option<DiskCache>,
 }
 
 impl Links {
-    pub(super) fn new(links: Vec<Arc<Link>>) -> Self {
+    pub(super) fn new(links: Vec<Arc<Link>>, disk_cache: Option<DiskCache>) -> Self {
         Self {
             couriers: links.into_iter().map(Courier::new).collect(),
             quickest: AtomicUsize::new(0),
             stretch: Stretch::new(),
+            disk_cache,
         }
     }
 
@@ -136,6 +138,10 @@ impl Transport for Links {
             length: blob.length,
         };
         Box::pin(self.fetch_part(database, wanted))
+    }
+
+    fn disk_cache(&self) -> Option<&DiskCache> {
+        self.disk_cache.as_ref()
     }
 }
 

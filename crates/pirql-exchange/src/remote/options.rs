@@ -15,6 +15,7 @@ use super::links::Links;
 use super::places::Places;
 use super::tls::{self, Roots};
 use super::trust::Trust;
+use crate::round::DiskCache;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 /// A longer time-out is cut to this, so that no deadline overflows.
@@ -39,6 +40,8 @@ pub struct ClusterOptions {
     pub timeout: Duration,
     /// Whether `http://` may go beyond loopback.
     pub allow_unencrypted: bool,
+    /// The folder in which downloads outlast the process.
+    pub cache: Option<PathBuf>,
 }
 
 impl ClusterOptions {
@@ -53,6 +56,7 @@ impl ClusterOptions {
             tokens: BTreeMap::new(),
             timeout: DEFAULT_TIMEOUT,
             allow_unencrypted: false,
+            cache: None,
         }
     }
 
@@ -97,7 +101,9 @@ impl ClusterOptions {
         for (id, url) in (0..).zip(&self.urls) {
             links.push(self.link(ServerId(id), url, &places)?);
         }
-        Ok(Links::new(links))
+        let folder = self.cache.as_ref();
+        let disk_cache = folder.map(|folder| DiskCache::open(folder, &self.urls));
+        Ok(Links::new(links, disk_cache.transpose()?))
     }
 
     fn pinned_digest(&self) -> Result<Option<Digest>> {

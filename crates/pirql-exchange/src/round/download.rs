@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt, stream};
 use pirql_error::{Result, raise};
 use pirql_protocol::catalog::Blob;
@@ -20,12 +21,22 @@ pub async fn download(
     version: &KnownVersion,
     blobs: Vec<Blob>,
 ) -> Result<u64> {
+    let disk_cache = transport.disk_cache();
+    if let Some(cache) = disk_cache {
+        cache.prune_for(version);
+    }
+
     let mut seen = HashSet::new();
     let mut missing = Vec::new();
     let mut bytes = 0u64;
     for blob in blobs {
         let is_new = seen.insert((blob.digest, blob.length));
-        if is_new && !version.has(&blob) {
+        if !is_new || version.has(&blob) {
+            continue;
+        }
+        if let Some(kept) = disk_cache.and_then(|cache| cache.read(&blob)) {
+            keep(version, &blob, kept)?;
+        } else {
             missing.push(blob);
             bytes = bytes.saturating_add(blob.length);
         }
@@ -41,10 +52,13 @@ pub async fn download(
 async fn download_one(transport: &dyn Transport, version: &KnownVersion, blob: Blob) -> Result<()> {
     match transport.download(version.digest, blob).await {
         Ok(bytes) => {
-            version.keep(&blob, bytes).map_err(|cause| {
-                raise::with_source(raise::storage(spool_failure(&cause)), Some(cause))
-            })?;
-            Ok(())
+            // The statement does not need the lasting copy, and so goes on without it.
+            if let Some(cache) = transport.disk_cache()
+                && let Err(cause) = cache.write(&blob, &bytes)
+            {
+                tracing::warn!("cannot keep a download in the cache's folder: {cause}");
+            }
+            keep(version, &blob, bytes)
         }
         Err(faults) => {
             let message =
@@ -52,4 +66,10 @@ async fn download_one(transport: &dyn Transport, version: &KnownVersion, blob: B
             Err(raise::servers(message, faults))
         }
     }
+}
+
+fn keep(version: &KnownVersion, blob: &Blob, bytes: Bytes) -> Result<()> {
+    version
+        .keep(blob, bytes)
+        .map_err(|cause| raise::with_source(raise::storage(spool_failure(&cause)), Some(cause)))
 }

@@ -5,6 +5,7 @@
 //! reply with those sets.
 
 mod audit;
+mod disk_cache;
 mod download;
 mod reply;
 mod send;
@@ -14,6 +15,7 @@ mod transport;
 mod verify;
 
 pub use self::audit::Audit;
+pub use self::disk_cache::DiskCache;
 pub use self::download::download;
 pub use self::reply::Reply;
 pub use self::send::exchange;

@@ -8,6 +8,7 @@ use pirql_protocol::Digest;
 use pirql_protocol::catalog::Blob;
 
 use super::audit::Audit;
+use super::disk_cache::DiskCache;
 use super::reply::Reply;
 
 /// A way to reach all of a database's servers.
@@ -27,4 +28,9 @@ pub trait Transport: Send + Sync {
     /// Fetches a blob of the version whose digest is `database`, from any server that sends bytes
     /// which match the blob's own digest.
     fn download(&self, database: Digest, blob: Blob) -> BoxFuture<'_, Result<Bytes, Vec<Fault>>>;
+
+    /// Where these servers' downloads outlast the process, if anywhere.
+    fn disk_cache(&self) -> Option<&DiskCache> {
+        None
+    }
 }

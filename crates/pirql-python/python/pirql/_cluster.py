@@ -18,6 +18,7 @@ class ClusterOptions:
     tls_ca: Path | None
     timeout: float | None
     allow_unencrypted: bool | None
+    cache: Path | None
 
     def __post_init__(self) -> None:
         if self.cluster is not None and (self.servers or self.tokens):

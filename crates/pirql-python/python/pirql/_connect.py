@@ -11,9 +11,6 @@ from ._database import Backend, Database, build
 from ._errors import ProgrammingError
 from ._options import AnyPath
 
-# A folder with this file is a built database. Any other folder is a table of several files.
-_CATALOG_FILE = "catalog.json"
-
 
 def connect(
     *sources: Source | Database,
@@ -25,6 +22,7 @@ def connect(
     tls_ca: AnyPath | None = None,
     timeout: float | None = None,
     allow_unencrypted: bool | None = None,
+    cache: AnyPath | None = None,
     backend: Backend | None = None,
     **build_options: Any,
 ) -> Connection:
@@ -44,6 +42,7 @@ def connect(
         tls_ca: Trust the authorities in this PEM file, in place of the system's.
         timeout: How many seconds one request to one server may take. The default is 30.
         allow_unencrypted: Allow http:// beyond loopback, where eavesdroppers see the query.
+        cache: Keep what is downloaded from remote servers in this folder, for later connections.
         backend: Where simulated servers compute: "auto", which is the default, "cpu" or "gpu".
         **build_options: For files and frames, any other option of `pirql.build`.
 
@@ -62,6 +61,7 @@ def connect(
             "tls_ca": tls_ca,
             "timeout": timeout,
             "allow_unencrypted": allow_unencrypted,
+            "cache": cache,
         }
         _options.refuse(remote_options, "is for remote servers; give cluster or servers with it")
         database = _database(sources, {"servers": servers, "privacy": privacy, **build_options})
@@ -79,6 +79,7 @@ def connect(
         tls_ca=None if tls_ca is None else _options.path(tls_ca),
         timeout=timeout,
         allow_unencrypted=allow_unencrypted,
+        cache=None if cache is None else _options.path(cache),
     )
     return Connection(_native.connect(options))
 
@@ -94,7 +95,7 @@ def _database(sources: Sequence[Source | Database], options: dict[str, Any]) -> 
     if any(path.suffix == ".toml" for path in files):
         raise ProgrammingError('a .toml file is no table; give a cluster file as cluster="..."')
 
-    folders = [path for path in files if (path / _CATALOG_FILE).is_file()]
+    folders = [path for path in files if _native.Database.exists(path)]
     if not built and not folders:
         return build(*raw, **options)
 

@@ -3,6 +3,7 @@
 mod conform;
 mod file;
 mod leaves;
+mod logical;
 mod refuse;
 mod table;
 mod wider;

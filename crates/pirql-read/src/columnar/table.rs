@@ -11,8 +11,8 @@ use pirql_values::structs::leaves;
 use pirql_values::values;
 
 use super::conform::Conversion;
-use super::file::StoredFile;
 use super::leaves::map_leaves;
+use super::logical::LogicalFile;
 use super::wider::{is_binary, is_text, wider, with_roomy_keys};
 use crate::error::{argument, quoted};
 use crate::input::Input;
@@ -42,7 +42,7 @@ enum Origin {
 
 #[derive(Debug)]
 struct Part {
-    stored: StoredFile,
+    stored: LogicalFile,
     /// The table's name for each stored column.
     names: Vec<String>,
 }
@@ -57,7 +57,7 @@ impl ColumnarTable {
         let mut files: Vec<Part> = Vec::new();
         for input in inputs {
             let place = Place::file(&input.path);
-            let stored = StoredFile::open(input)?;
+            let stored = LogicalFile::open(input)?;
             let own = stored
                 .schema
                 .fields()

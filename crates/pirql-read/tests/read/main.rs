@@ -1,6 +1,7 @@
 //! The readers, tried on files as their writers leave them.
 
 mod columnar;
+mod delta;
 mod encodings;
 mod folders;
 mod fuzz;

@@ -147,6 +147,7 @@ fn table_formats_are_refused_by_name_however_they_are_reached() {
         let folder = TempDir::new().unwrap();
         write(&folder, &format!("t/{marker}"), "{}");
         let part = write(&folder, "t/data/day=1/a.parquet", &content);
+        // A Delta Lake table's own folder is read by its log, which here is damaged.
         for path in ["", "t", "t/data", "t/data/*/*.parquet"] {
             assert_refused(read(&folder.path().join(path), &[]), &[name, "export"]);
         }

@@ -67,11 +67,31 @@ impl<'a> Intake<'a> {
         let source = Source::open(path, &table.precedent.options(&self.options)?)?;
         let fit = source.fit(path, &table.precedent)?;
 
+        let fingerprints = source.fingerprints()?;
+        let delta_table = source.delta_table();
+
+        // A Delta Lake table changes rows by writing them again, so its new files are new records
+        // only while it still has all of the old ones.
+        if let Some((id, files)) = delta_table {
+            let taken = table.delta_tables.insert(id, files).unwrap_or(0);
+            let kept = fingerprints
+                .iter()
+                .filter(|own| table.files.contains(&own.digest));
+            if kept.count() < taken && !self.allows_repeats {
+                return Err(raise::input(format_args!(
+                    "{}: this Delta Lake table has deleted, changed or compacted rows that table {} \
+                     already has, and an append can only add records; build the database again",
+                    path.display(),
+                    table.name
+                )));
+            }
+        }
+
         let mut new_files = Vec::new();
-        for (place, file) in source.fingerprints()?.into_iter().enumerate() {
+        for (place, file) in fingerprints.into_iter().enumerate() {
             if table.files.insert(file.digest) || self.allows_repeats {
                 new_files.push(place);
-            } else {
+            } else if delta_table.is_none() {
                 self.notes.push(format!(
                     "{}: left out, since table {} already has a file with the same content; \
                      --again appends it all the same",

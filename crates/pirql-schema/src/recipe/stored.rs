@@ -2,7 +2,7 @@
 //!
 //! Its JSON is part of the stored format: a field may be added with a default, but none renamed.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::iter;
 use std::sync::Arc;
 
@@ -41,6 +41,9 @@ pub(crate) struct TableRecipe {
     pub(crate) is_from_query: bool,
     /// The fingerprint of each file that its records came from.
     pub(crate) files: BTreeSet<Digest>,
+    /// For each Delta Lake table that some of those files belong to, how many do.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) delta_tables: BTreeMap<Digest, usize>,
     /// The columns of its input that are stored, by their names.
     pub(crate) columns: Vec<ColumnRecipe>,
     pub(crate) computed: Vec<ComputedRecipe>,
