@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, RecordBatch, StructArray, new_null_array};
-use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use arrow::datatypes::{DataType, Field, Float64Type, Schema, SchemaRef, TimeUnit};
 use arrow::error::ArrowError;
 use pirql_values::values::{self, type_that_holds, value_type};
 
@@ -23,13 +23,15 @@ pub struct Fit {
     schema: SchemaRef,
     /// For each of the table's columns, its place in the input if it is there.
     places: Vec<Option<usize>>,
+    /// Whether the table's types were declared, so that a column of any type is cast to its own.
+    is_declared: bool,
     /// Whether a number may be rounded to the table's kind of float.
     may_round: bool,
 }
 
 impl Fit {
-    /// Matches an input's columns to a table's by name. It fails unless they are the same columns,
-    /// with types of the same kinds. With `--union-by-name`, the input may lack some.
+    /// Matches an input's columns to a table's by name. It fails unless they are the same columns.
+    /// With `--union-by-name`, the input may lack some.
     pub fn new(
         input: String,
         found: &Schema,
@@ -43,19 +45,9 @@ impl Fit {
             let place = [Some(&column.name), column.alias.as_ref()]
                 .into_iter()
                 .find_map(|name| found.index_of(name?).ok());
-            if place.is_none() && column.data_type != DataType::Null && !options.union_by_name {
+            let may_lack = options.union_by_name || is_left_out(&column.data_type);
+            if place.is_none() && !may_lack {
                 missing.push(&column.name);
-            }
-            if let Some(own) = place.map(|place| found.field(place).data_type())
-                && !precedent.is_declared
-                && !is_of_kind(own, &column.data_type)
-            {
-                let cause = format!(
-                    "its column {} has the type {own}, and the table's has {}; convert the column,                      or build the table again from all files",
-                    quoted(&column.name),
-                    column.data_type
-                );
-                return Err(ReadError::Misfit { input, cause });
             }
             let data_type = type_that_holds(&column.data_type, u32::MAX);
             let name = column.alias.as_ref().unwrap_or(&column.name);
@@ -76,6 +68,7 @@ impl Fit {
             input,
             schema: Schema::new(fields).into(),
             places,
+            is_declared: precedent.is_declared,
             may_round: precedent.is_declared,
         })
     }
@@ -98,6 +91,9 @@ impl Fit {
         let mut columns = Vec::new();
         for (field, place) in self.schema.fields().iter().zip(&self.places) {
             let own = place.map(|place| batch.column(place));
+            if let Some(own) = own {
+                self.check_kind(own, field)?;
+            }
             let column = self.convert(own, field.data_type(), batch.num_rows());
             columns.push(column.map_err(|cause| self.misfit(field, &cause))?);
         }
@@ -107,15 +103,36 @@ impl Fit {
         })
     }
 
+    /// A column of nothing but NULLs fits whatever its type, which its writer can only have guessed.
+    fn check_kind(&self, column: &ArrayRef, field: &Field) -> Result<(), ReadError> {
+        let own = column.data_type();
+        if self.is_declared || !has_value(column) || is_of_kind(own, field.data_type()) {
+            return Ok(());
+        }
+        Err(ReadError::Misfit {
+            input: self.input.clone(),
+            cause: format!(
+                "its column {} has the type {own}, and the table's has {}; convert the column, or \
+                 build the table again from all files",
+                quoted(field.name()),
+                field.data_type()
+            ),
+        })
+    }
+
     fn convert(
         &self,
         column: Option<&ArrayRef>,
         to: &DataType,
         rows: usize,
     ) -> Result<ArrayRef, ArrowError> {
-        let Some(column) = column.filter(|_| *to != DataType::Null) else {
+        let Some(column) = column.filter(|own| has_value(own) && !is_left_out(to)) else {
             return Ok(new_null_array(to, rows));
         };
+        if *to == DataType::Null {
+            let cause = "it had no value, and so no type, when the table was built";
+            return Err(ArrowError::CastError(cause.to_owned()));
+        }
         if let (DataType::Struct(fields), Some(own)) = (to, column.as_struct_opt()) {
             let mut columns = Vec::new();
             for field in fields {
@@ -128,14 +145,18 @@ impl Fit {
         }
 
         // A cast is checked only between plain arrays, so dictionaries are taken apart first.
-        let plain = values::cast(column, value_type(column.data_type()))?;
+        let mut plain = values::cast(column, value_type(column.data_type()))?;
+        if plain.data_type().is_string() && matches!(to, DataType::Time32(_) | DataType::Time64(_))
+        {
+            plain = values::cast(&plain, &DataType::Time64(TimeUnit::Nanosecond))?;
+        }
         let conversion = Conversion {
             nulls: &[],
             is_given: self.may_round,
             cuts_nanoseconds: false,
         };
         let converted = conversion.apply(&plain, value_type(to))?;
-        if !self.may_round && is_rounded(&plain, &converted)? {
+        if is_changed(&plain, &converted, self.may_round)? {
             return Err(ArrowError::CastError(format!(
                 "{to} cannot hold every value exactly"
             )));
@@ -151,7 +172,8 @@ impl Fit {
         ReadError::Misfit {
             input: self.input.clone(),
             cause: format!(
-                "its column {} has a value that the table's type {} cannot hold ({cause});                  correct the value, or build the table again from all files",
+                "its column {} has a value that the table's type {} cannot hold ({cause}); \
+                 correct the value, or build the table again from all files",
                 quoted(field.name()),
                 field.data_type()
             ),
@@ -162,7 +184,7 @@ impl Fit {
 /// Whether values of one type can be cast to the other without taking on another meaning.
 fn is_of_kind(own: &DataType, stored: &DataType) -> bool {
     match (value_type(own), value_type(stored)) {
-        (_, DataType::Null) => true,
+        (_, DataType::Null | DataType::List(_)) => true,
         (DataType::Struct(own), DataType::Struct(stored)) => {
             own.len() == stored.len()
                 && stored.iter().all(|field| {
@@ -179,14 +201,28 @@ fn is_of_kind(own: &DataType, stored: &DataType) -> bool {
     }
 }
 
-/// Whether a cast between floats changed some value.
-fn is_rounded(from: &ArrayRef, to: &ArrayRef) -> Result<bool, ArrowError> {
+/// Whether a cast between floats changed some value. Where rounding is allowed, only one that
+/// became infinite counts.
+fn is_changed(from: &ArrayRef, to: &ArrayRef, may_round: bool) -> Result<bool, ArrowError> {
     if !from.data_type().is_floating() || !to.data_type().is_floating() {
         return Ok(false);
     }
-    let before = values::Values::of(from)?;
-    let after = values::Values::of(&values::cast(to, from.data_type())?)?;
-    Ok(!before.iter().eq(after.iter()))
+    let before = values::cast(from, &DataType::Float64)?;
+    let after = values::cast(to, &DataType::Float64)?;
+    let before = before.as_primitive::<Float64Type>().iter().flatten();
+    let mut pairs = before.zip(after.as_primitive::<Float64Type>().iter().flatten());
+    Ok(pairs.any(|(before, after)| {
+        before.is_finite() && (!after.is_finite() || (!may_round && before != after))
+    }))
+}
+
+fn has_value(column: &ArrayRef) -> bool {
+    column.logical_null_count() < column.len()
+}
+
+/// Whether a type of a [`Precedent`] stands for one that cannot be stored.
+fn is_left_out(data_type: &DataType) -> bool {
+    matches!(data_type, DataType::List(_))
 }
 
 /// What is wrong with an input that lacks some of the table's columns, or has further ones.
@@ -198,11 +234,13 @@ fn column_misfit(missing: &[&String], extra: &[&String]) -> Option<String> {
             listed(missing)
         ),
         (true, false) => format!(
-            "it has {}, which the table lacks; remove that, or build the table again from all              files with --union-by-name true",
+            "it has {}, which the table lacks; remove that, or build the table again from all \
+                 files with --union-by-name true",
             listed(extra)
         ),
         (false, false) => format!(
-            "it lacks {}, and has {}; check the table's name and the file's header, or name the              file's columns with --columns",
+            "it lacks {}, and has {}; check the table's name and the file's header, or name the \
+                 file's columns with --columns",
             listed(missing),
             listed(extra)
         ),

@@ -45,6 +45,8 @@ pub struct ReadOptions {
     pub(super) given: Vec<(String, String)>,
     /// The columns of the table that the files will be appended to. No option sets them.
     pub(super) known: Vec<KnownColumn>,
+    /// The delimiters of that table's earlier files.
+    pub(super) known_delimiters: Vec<u8>,
     /// The code page of that table's earlier files, for a file that is not UTF-8.
     pub(super) code_page: Option<&'static Encoding>,
 }

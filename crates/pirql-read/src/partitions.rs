@@ -4,8 +4,9 @@ use arrow::array::{Array, ArrayRef, UInt32Array};
 use arrow::compute::take;
 use arrow::datatypes::Field;
 use arrow::error::ArrowError;
+use pirql_protocol::Value;
 use pirql_protocol::catalog::Remark;
-use pirql_values::values::Values;
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use super::error::quoted;
@@ -20,10 +21,14 @@ pub(super) struct Partitions {
     pub(super) remarks: Vec<Remark>,
     /// For each field, one value a file.
     values: Vec<ArrayRef>,
+    /// The same as the folders spell them, by the field's name.
+    texts: BTreeMap<String, Vec<String>>,
 }
 
 impl Partitions {
     /// Reads the folder names below `root`. A column that the files hold themselves is left to them.
+    ///
+    /// One partition can be appended on its own, so a column of its table is also taken from above.
     pub(super) fn new(
         root: &Path,
         inputs: &[Input],
@@ -34,17 +39,23 @@ impl Partitions {
         let mut union = Union::default();
         let mut columns: Vec<Vec<String>> = Vec::new();
         for (file, input) in inputs.iter().enumerate() {
-            let below = input
-                .file_path
-                .strip_prefix(root)
-                .unwrap_or(&input.file_path);
-            for folder in below.parent().into_iter().flatten() {
+            let below = input.file_path.strip_prefix(root);
+            let depth = below
+                .unwrap_or(&input.file_path)
+                .parent()
+                .map_or(0, |own| own.iter().count());
+            let whole = std::path::absolute(&input.file_path);
+            let whole = whole.as_deref().unwrap_or(&input.file_path);
+            let folders: Vec<_> = whole.parent().into_iter().flatten().collect();
+            for (nth, folder) in folders.iter().enumerate() {
                 let folder = folder.to_string_lossy();
                 let Some((name, value)) = folder.split_once('=') else {
                     continue;
                 };
                 let name = unescape(name);
-                if name.is_empty() || stored.contains(&name) {
+                let is_below_root = nth + depth >= folders.len();
+                let is_wanted = is_below_root || options.known_column(&name).is_some();
+                if name.is_empty() || stored.contains(&name) || !is_wanted {
                     continue;
                 }
                 let position = union.position(&name, &Place::file(&input.path))?;
@@ -61,6 +72,7 @@ impl Partitions {
                 root.display(),
                 quoted(name)
             ));
+            partitions.texts.insert(name.clone(), values.clone());
             let (values, remark) = text::typed_column(&root.into(), name, values, options, notes)?;
             partitions.remarks.extend(remark);
             partitions
@@ -71,13 +83,14 @@ impl Partitions {
         Ok(partitions)
     }
 
-    /// The values that one file's folders give it, as bytes.
-    pub(super) fn encoded(&self, file: usize) -> Result<Vec<u8>, ArrowError> {
+    /// The values that one file's folders give it, as bytes that do not depend on their types.
+    pub(super) fn encoded(&self, file: usize) -> Vec<u8> {
         let mut bytes = Vec::new();
-        for values in &self.values {
-            Values::of(&values.slice(file, 1))?.get(0).write(&mut bytes);
+        for (name, texts) in self.texts.iter().filter(|(_, own)| !own[file].is_empty()) {
+            Value::Bytes(name.as_bytes()).write(&mut bytes);
+            Value::Bytes(texts[file].as_bytes()).write(&mut bytes);
         }
-        Ok(bytes)
+        bytes
     }
 
     /// The partition columns for `rows` rows of one file.

@@ -21,6 +21,9 @@ pub struct Precedent {
     /// The encoding of the files that were not Unicode.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) code_page: Option<String>,
+    /// The delimiters of the files. The columns' decimal marks hold only for files that have these.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) delimiters: Vec<u8>,
     /// Whether the columns were declared. They are then picked from a file's own, and cast.
     #[serde(default)]
     pub(crate) is_declared: bool,
@@ -33,13 +36,16 @@ pub(crate) struct KnownColumn {
     /// Its name in the table, if that is not its name in the files.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) alias: Option<String>,
-    /// It is `Null` for a column of which nothing can be stored.
+    /// A list of nothing stands for any type that cannot be stored.
     #[serde(rename = "type", with = "type_text")]
     pub(crate) data_type: DataType,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) mark: Option<DecimalMark>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) order: Option<DateOrder>,
+    /// Whether it is text only because it had no value to show another type.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) was_empty: bool,
 }
 
 impl Precedent {
@@ -53,6 +59,7 @@ impl Precedent {
                 data_type: stored_part(field.data_type()),
                 mark: None,
                 order: None,
+                was_empty: false,
             });
         }
 
@@ -63,6 +70,7 @@ impl Precedent {
             options,
             columns,
             code_page: None,
+            delimiters: Vec::new(),
             is_declared: false,
         }
     }
@@ -109,9 +117,26 @@ impl Precedent {
             .retain(|own| is_own(&own.0) || given.types.contains(own));
 
         options.known.clone_from(&self.columns);
+        options.known_delimiters.clone_from(&self.delimiters);
         let code_page = self.code_page.as_ref();
         options.code_page = code_page.and_then(|name| Encoding::for_label(name.as_bytes()));
         Ok(options)
+    }
+
+    /// Takes up the conventions that a later file showed, where no earlier one showed any.
+    pub fn learn(&mut self, later: &Precedent) {
+        if self.delimiters.is_empty() {
+            self.delimiters.clone_from(&later.delimiters);
+        }
+        let mut delimiters = later.delimiters.iter();
+        let is_alike = delimiters.all(|own| self.delimiters.contains(own));
+        for column in &mut self.columns {
+            if let Some(shown) = later.columns.iter().find(|own| own.name == column.name) {
+                column.mark = column.mark.or(shown.mark.filter(|_| is_alike));
+                column.order = column.order.or(shown.order);
+            }
+        }
+        self.code_page = self.code_page.take().or_else(|| later.code_page.clone());
     }
 
     /// Takes what is known of a column in the place of what was.
@@ -144,10 +169,11 @@ impl KnownColumn {
     }
 }
 
-/// A type in which all that cannot be stored is `Null`, and every field of a struct may be NULL.
+/// A type in which all that cannot be stored is a list of nothing, and in which every field of a
+/// struct may be NULL.
 fn stored_part(data_type: &DataType) -> DataType {
     match data_type {
-        DataType::Struct(fields) => {
+        DataType::Struct(fields) if !fields.is_empty() => {
             let mut own = Vec::new();
             for field in fields {
                 own.push(Field::new(
@@ -159,6 +185,6 @@ fn stored_part(data_type: &DataType) -> DataType {
             DataType::Struct(own.into())
         }
         own if is_storable(own) => own.clone(),
-        _ => DataType::Null,
+        _ => DataType::new_list(DataType::Null, true),
     }
 }

@@ -216,7 +216,11 @@ impl Source {
     pub fn fit(&self, path: &Path, precedent: &Precedent) -> Result<Fit, ReadError> {
         let table = &self.table;
         let name = path.display().to_string();
-        let fit = Fit::new(name, &table.schema, precedent, &table.options)?;
+
+        // A JSON object leaves out the keys for which it has no value.
+        let mut options = table.options.clone();
+        options.union_by_name |= table.inputs[0].format == Format::Json;
+        let fit = Fit::new(name, &table.schema, precedent, &options)?;
         Ok(match table.files {
             Files::Text(_) => fit.of_text(),
             Files::Columnar(_) => fit,
@@ -244,8 +248,7 @@ impl Source {
             hasher
                 .update_reader(input.stream()?)
                 .map_err(|cause| input.failed(cause))?;
-            let values = self.table.partitions.encoded(file);
-            hasher.update(&values.map_err(|_| input.changed())?);
+            hasher.update(&self.table.partitions.encoded(file));
             fingerprints.push(Fingerprint {
                 path: Arc::clone(&input.path),
                 digest: Digest(hasher.finalize().into()),

@@ -93,7 +93,7 @@ impl Updater {
     /// Names the table that gets all files and batches.
     ///
     /// Without this, they go to the database's only table. Among several, a file goes to the table
-    /// whose name its own begins with, as `flights-2024.csv` does with `flights`.
+    /// that it is named after, perhaps with a date or a number, as `flights-2024.csv` is.
     pub fn table(self, name: impl Into<String>) -> Self {
         Self {
             table: Some(name.into()),

@@ -14,7 +14,7 @@ pub(crate) struct AppendArgs {
     /// Files, folders or globs with further records
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
-    /// The table that gets them [default: the only one, or the one that a file's name begins with]
+    /// The table that gets them [default: the only one, or the one that a file is named after]
     #[arg(long, value_name = "T")]
     table: Option<String>,
     /// Append a file even if the table already has one with the same content

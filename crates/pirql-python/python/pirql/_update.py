@@ -31,7 +31,7 @@ def append(
         *sources: Each is a file, a folder, a glob or a frame with the table's columns. Files are
             read with the table's types, and with the options that it was built with.
         table: The table that gets them. By default that is the only table, or for a file the one
-            that its name begins with.
+            that it is named after, as "flights-2024.csv" is after flights.
         again: Whether to append a file though the table has one with the same content. Frames are
             always appended.
         memory: How many mebibytes to hold before spilling to disk. The default is 2,048.

@@ -1,6 +1,6 @@
 //! Drives the two passes over a table's text files.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::iter;
 use std::path::Path;
 use std::sync::Arc;
@@ -87,7 +87,7 @@ impl TextTable {
             .flatten()
             .filter_map(|file| file.layout.as_ref())
             .collect();
-        let (keys, profiles) = survey.without_unnamed_columns(&layouts, &place, notes);
+        let (keys, profiles) = survey.without_unnamed_columns(&layouts, &place, &options, notes);
         let names = if layouts.is_empty() {
             final_names(keys.clone(), &place, &options)?
         } else {
@@ -132,6 +132,9 @@ impl TextTable {
         if !layouts.is_empty() && !layouts.iter().any(|layout| layout.has_header()) {
             precedent.add_option("header", "false");
         }
+
+        let delimiters = layouts.iter().map(|layout| layout.delimiter());
+        precedent.delimiters = BTreeSet::from_iter(delimiters).into_iter().collect();
     }
 
     pub(crate) fn batches(
@@ -334,6 +337,7 @@ impl Survey {
         self,
         layouts: &[&Layout],
         place: &Place,
+        options: &ReadOptions,
         notes: &mut Vec<String>,
     ) -> (Vec<String>, Vec<Profile>) {
         let mut is_unnamed = vec![false; self.profiles.len()];
@@ -351,7 +355,7 @@ impl Survey {
             .zip(self.profiles)
             .zip(is_unnamed)
         {
-            if is_unnamed && profile.is_empty() {
+            if is_unnamed && profile.is_empty() && options.known_column(&name).is_none() {
                 dropped.push(name);
                 continue;
             } else if is_unnamed {

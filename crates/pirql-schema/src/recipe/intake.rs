@@ -57,7 +57,7 @@ impl<'a> Intake<'a> {
         }
     }
 
-    /// Adds a file, folder or glob to the named table, or to the one that its own name begins with.
+    /// Adds a file, folder or glob to the named table, or to the one that it is named after.
     pub fn add_file(&mut self, table: Option<&str>, path: &Path) -> Result<()> {
         let id = match table {
             Some(name) => self.table_named(name)?,
@@ -101,6 +101,7 @@ impl<'a> Intake<'a> {
             }
         }
         if !new_files.is_empty() {
+            table.precedent.learn(&source.precedent());
             self.notes.extend_from_slice(source.notes());
             self.add(id, fit, source.batches_of(new_files))?;
         }
@@ -229,7 +230,7 @@ impl<'a> Intake<'a> {
         }
     }
 
-    /// The only table, or the one with the longest name that is the first word of a path's.
+    /// The only table, or the one that a file is named after, perhaps with a date or a number.
     fn table_for(&self, path: &Path) -> Result<TableId> {
         if self.recipe.tables.len() == 1 {
             return Ok(TableId(0));
@@ -238,7 +239,8 @@ impl<'a> Intake<'a> {
         let file = file.to_string_lossy().to_lowercase();
         let is_named = |table: &TableRecipe| {
             let rest = file.strip_prefix(&table.name.to_lowercase());
-            rest.is_some_and(|rest| !rest.starts_with(char::is_alphabetic))
+            let stem = rest.and_then(|rest| rest.split('.').next());
+            stem.is_some_and(|rest| !rest.contains(char::is_alphabetic))
         };
 
         let tables = (0..).map(TableId).zip(&self.recipe.tables);

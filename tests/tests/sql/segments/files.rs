@@ -1,6 +1,9 @@
 //! How appended files are read, which are refused, and which are noticed.
 
-use arrow::array::{Float32Array, Float64Array, Int32Array, Int64Array, StringArray};
+use arrow::array::{
+    Float32Array, Float64Array, Int32Array, Int64Array, NullArray, StringArray,
+    Time32MillisecondArray,
+};
 use pirql::{Builder, Database, Error, Updater};
 
 use super::{Site, sizes};
@@ -89,6 +92,10 @@ async fn what_does_not_fit_is_refused_and_changes_nothing() {
         ("n\n2\n", &["lacks the column 'x'", "--union-by-name"][..]),
         ("n,x,y\n2,1,1\n", &["has the column 'y'"]),
         ("a,b\n2,1\n", &["lacks the columns 'n', 'x'", "--columns"]),
+        ("n,x\n007,1\n", &["'007'", "--type n=bigint"]),
+        ("n,x\n2,12%\n", &["'12%'", "--type x=double"]),
+        ("n,x\n2,9007199254740993\n", &["'9007199254740993'"]),
+        ("n,x\n2,1e60\n", &["Float32 cannot hold"]),
         ("n,x\n2,1\n2.5,1\n", &["'2.5'", "line 3"]),
     ] {
         let refusal = site.append("u.csv", content).await.unwrap_err();
@@ -142,7 +149,102 @@ async fn a_file_that_is_there_already_is_left_out() {
 }
 
 #[tokio::test]
-async fn a_file_goes_to_the_table_that_its_name_begins_with() {
+async fn a_partition_is_known_again_whatever_its_type_and_however_it_is_named() {
+    let site = Site::new();
+    site.file("t/month=01/part.csv", "n\n5\n");
+    let schema = "CREATE EXTERNAL TABLE t (n BIGINT, month INT) STORED AS JSON LOCATION 'j'";
+    site.file("j/month=01/part.json", r#"{"n": 5}"#);
+    let declared = Builder::new().schema_file(site.file("schema.sql", schema));
+    let inferred = Builder::new().file(site.0.path().join("t"));
+
+    for (builder, folder, second, content) in [
+        (declared, "j", "j/month=10/part.json", r#"{"n": 6}"#),
+        (inferred, "t", "t/month=10/part.csv", "n\n6\n"),
+    ] {
+        site.build(builder).await;
+        let partition = site.file(second, content).parent().unwrap().to_owned();
+        let updater = Updater::new().file(partition);
+        updater.append_to(site.folder()).await.unwrap();
+        let whole = Updater::new().file(site.0.path().join(folder));
+        assert!(!whole.append_to(site.folder()).await.unwrap().has_changed);
+        assert_eq!(
+            site.rows("SELECT CAST(month AS INT), n FROM t ORDER BY n")
+                .await,
+            ["1|5", "10|6"]
+        );
+    }
+}
+
+#[tokio::test]
+async fn a_decimal_mark_holds_for_one_delimiter_and_an_order_of_dates_is_learned() {
+    let site = Site::new();
+    let first = site.file("t.csv", "k;x;day\na;1,5;2024-01-01\n");
+    site.build(Builder::new().file(first)).await;
+    site.append("u.csv", "k,x,day\nb,1.250,25/01/2024\n")
+        .await
+        .unwrap();
+    site.append("v.csv", "k;x;day\nc;1.250;01/02/2024\n")
+        .await
+        .unwrap();
+    assert_eq!(
+        site.rows("SELECT x, day FROM t WHERE k > 'a' ORDER BY k")
+            .await,
+        ["1.25|2024-01-25", "1250.0|2024-02-01"]
+    );
+}
+
+#[tokio::test]
+async fn a_column_with_no_values_fits_any_type_and_loses_none() {
+    let site = Site::new();
+    let time = || array(Time32MillisecondArray::from(vec![1]));
+    let first = batch([
+        ("none", array(NullArray::new(1))),
+        ("word", array(StringArray::from(vec!["a"]))),
+        ("at", time()),
+    ]);
+    site.build(Builder::new().table("t", [first])).await;
+    let floats = || array(Float64Array::from(vec![None]));
+    let blank = batch([("none", floats()), ("word", floats()), ("at", time())]);
+    let updater = Updater::new().batches([blank]);
+    updater.append_to(site.folder()).await.unwrap();
+    site.append("u.json", r#"{"word": "b"}"#).await.unwrap();
+    assert_eq!(
+        site.rows("SELECT count(*), count(word) FROM t").await,
+        ["3|2"]
+    );
+
+    for (content, says) in [
+        ("none,word,at\nhello,c,\n", "no type"),
+        ("none,word,at\n,c,01:02:03.456789\n", "cannot hold"),
+    ] {
+        assert_says(site.append("v.csv", content).await.unwrap_err(), &[says]);
+    }
+
+    site.build(Builder::new().file(site.file("t.csv", "k,v\na,\n")))
+        .await;
+    let updated = site.append("w.csv", "k,v\nb,9\n").await.unwrap();
+    assert_says(updated.database.notes().concat(), &["'9' as text"]);
+}
+
+#[tokio::test]
+async fn a_column_that_cannot_be_stored_may_be_there_or_not() {
+    let site = Site::new();
+    let lists = arrow::array::ListArray::from_iter_primitive::<arrow::datatypes::Int32Type, _, _>(
+        [Some([Some(1)])],
+    );
+    let first = batch([
+        ("n", array(Int64Array::from(vec![1]))),
+        ("list", array(lists)),
+    ]);
+    site.build(Builder::new().table("t", [first.clone()])).await;
+    let updater = Updater::new().batches([first]);
+    updater.append_to(site.folder()).await.unwrap();
+    site.append("u.csv", "n\n5\n").await.unwrap();
+    assert_eq!(site.rows("SELECT sum(n) FROM t").await, ["7"]);
+}
+
+#[tokio::test]
+async fn a_file_goes_to_the_table_that_it_is_named_after() {
     let site = Site::new();
     let builder = Builder::new()
         .file(site.file("part.csv", "n\n1\n"))
@@ -152,7 +254,7 @@ async fn a_file_goes_to_the_table_that_its_name_begins_with() {
 
     let updated = site.append("partsupp-2024.csv", "n\n3\n").await.unwrap();
     assert_eq!(updated.appended[0].table, "partsupp");
-    let unclear = site.append("parts.csv", "n\n4\n").await.unwrap_err();
+    let unclear = site.append("part_archive.csv", "n\n4\n").await.unwrap_err();
     assert_says(unclear, &["--table", "part, partsupp"]);
 
     let to_view = Updater::new()

@@ -19,26 +19,33 @@ pub(in crate::text) fn choose_columns(
     options: &ReadOptions,
     notes: &mut Vec<String>,
 ) -> Result<Vec<Column>, ReadError> {
-    let habits = Habits::new(profiles, delimiters, &options.known);
+    let habits = Habits::new(profiles, delimiters, options);
     let columns = names.iter().zip(profiles).map(|(name, profile)| {
+        let given = options.type_of(name, names);
         let column = Column {
             name: name.clone(),
             data_type: DataType::Utf8,
             mark: DecimalMark::Point,
             order: DateOrder::Dmy,
             shows_convention: false,
+            is_empty: given.is_none() && profile.values() == 0,
             cuts_decimals: false,
             remark: None,
         };
-        let known = options.known_column(name).map(KnownColumn::type_in_text);
-        Choice {
+        let mut choice = Choice {
             column,
             profile,
             habits: &habits,
             options,
             notes,
+        };
+        match options.known_column(name).filter(|_| given.is_none()) {
+            Some(known) => {
+                choice.check_fit(known)?;
+                choice.make(Some(&known.type_in_text()))
+            }
+            None => choice.make(given),
         }
-        .make(options.type_of(name, names).or(known.as_ref()))
     });
     columns.collect()
 }
@@ -52,16 +59,23 @@ struct Habits {
     /// Semicolons are what spreadsheets fall back on where the comma is the decimal mark.
     has_semicolons: bool,
     has_only_commas: bool,
+    /// Whether the decimal marks of the table's earlier files hold. Another delimiter is a sign of
+    /// another writer.
+    keeps_marks: bool,
 }
 
 impl Habits {
-    fn new(profiles: &[Profile], delimiters: &[u8], known: &[KnownColumn]) -> Self {
+    fn new(profiles: &[Profile], delimiters: &[u8], options: &ReadOptions) -> Self {
+        let known = &options.known;
+        let keeps_marks = delimiters
+            .iter()
+            .all(|own| options.known_delimiters.contains(own));
         let pure = || profiles.iter().filter(|profile| profile.texts.count == 0);
         let shows = |own: &Reading, other: &Reading| {
             own.marked.is_some() && own.misfit.is_none() && other.misfit.is_some()
         };
         let numbers = || pure().map(|profile| &profile.number_traits);
-        let has_mark = |mark| known.iter().any(|column| column.mark == Some(mark));
+        let has_mark = |mark| keeps_marks && known.iter().any(|column| column.mark == Some(mark));
         let has_order = |order| known.iter().any(|column| column.order == Some(order));
         Self {
             has_decimal_point: has_mark(DecimalMark::Point)
@@ -72,6 +86,7 @@ impl Habits {
                 || pure().any(|profile| profile.date_traits.only_dmy.is_some()),
             has_month_first: has_order(DateOrder::Mdy)
                 || pure().any(|profile| profile.date_traits.only_mdy.is_some()),
+            keeps_marks,
             has_semicolons: delimiters.contains(&b';'),
             has_only_commas: delimiters.iter().all(|&delimiter| delimiter == b','),
         }
@@ -141,12 +156,56 @@ impl<'a> Choice<'a> {
         })
     }
 
+    /// Refuses values that the type of the table's earlier files would change, and that so would
+    /// have given the column another type had they come first.
+    fn check_fit(&mut self, known: &KnownColumn) -> Result<(), ReadError> {
+        let profile = self.profile;
+        let traits = &profile.number_traits;
+        let data_type = known.type_in_text();
+        if known.was_empty && profile.texts.count == 0 {
+            let first = profile.numbers.first.as_ref();
+            if let Some(spot) = first.or(profile.dates.first.as_ref()) {
+                self.note_at(
+                    spot,
+                    "kept values such as {} as text, since the column was empty when the table \
+                     was built; a new build gives it a type",
+                );
+            }
+        }
+        if !data_type.is_numeric() {
+            return Ok(());
+        }
+
+        let mut changed = traits.code.as_deref().or(traits.with_unit.as_deref());
+        let mut type_name = "bigint";
+        if !data_type.is_integer() {
+            type_name = "double";
+        }
+        if data_type.is_floating() {
+            let mark = known.mark.unwrap_or(DecimalMark::Point);
+            changed = changed.or(traits.reading(mark).beyond_f64.as_deref());
+        }
+        let Some(spot) = changed else {
+            return Ok(());
+        };
+        Err(ReadError::Misfit {
+            input: self.place(spot).to_string(),
+            cause: format!(
+                "the table's numbers would not keep {} as it is; {} reads it as a number all the \
+                 same, and a new build from all files gives the column a type that holds it",
+                quoted(&spot.value),
+                self.type_option(type_name)
+            ),
+        })
+    }
+
     fn given_type(&mut self, given: &DataType) -> Result<DataType, ReadError> {
         // An option outranks what the table's earlier files showed, and that outranks a guess.
         let options = self.options;
         let known = options.known_column(&self.column.name);
         if given.is_numeric() {
-            self.column.mark = match options.decimal.or(known.and_then(|known| known.mark)) {
+            let earlier = known.and_then(|known| known.mark.filter(|_| self.habits.keeps_marks));
+            self.column.mark = match options.decimal.or(earlier) {
                 Some(mark) => mark,
                 None => self.decimal_mark()?.unwrap_or(DecimalMark::Point),
             };

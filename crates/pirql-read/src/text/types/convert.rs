@@ -33,6 +33,8 @@ pub(in crate::text) struct Column {
     pub(super) order: DateOrder,
     /// Whether some value shows the decimal mark or the order of dates, which is else a default.
     pub(super) shows_convention: bool,
+    /// Whether it has no value, and no option gave it a type.
+    pub(super) is_empty: bool,
     /// Whether a time may lose the decimals that its unit has no room for.
     pub(super) cuts_decimals: bool,
     pub(in crate::text) remark: Option<Remark>,
@@ -61,6 +63,7 @@ impl Column {
             data_type: self.data_type.clone(),
             mark: (self.shows_convention && is_numeric).then_some(self.mark),
             order: (self.shows_convention && !is_numeric).then_some(self.order),
+            was_empty: self.is_empty,
         }
     }
 
