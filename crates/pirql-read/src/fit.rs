@@ -9,7 +9,7 @@ use pirql_values::values::{self, type_that_holds, value_type};
 
 use super::columnar::{Conversion, wider};
 use super::error::quoted;
-use super::precedent::Precedent;
+use super::precedent::{Precedent, place_of};
 use super::{ReadError, ReadOptions};
 
 /// The most columns that a message lists.
@@ -41,10 +41,13 @@ impl Fit {
         let mut fields = Vec::new();
         let mut places = Vec::new();
         let mut missing = Vec::new();
-        for column in &precedent.columns {
-            let place = [Some(&column.name), column.alias.as_ref()]
-                .into_iter()
-                .find_map(|name| found.index_of(name?).ok());
+        let found_names = found.fields().iter().map(|field| field.name().as_str());
+        let known_names = precedent.columns.iter().map(|column| column.name.as_str());
+        for (nth, column) in precedent.columns.iter().enumerate() {
+            // A column of the input serves only the one of the table that is most like it.
+            let place = place_of(&column.name, found_names.clone()).filter(|&place| {
+                place_of(found.field(place).name(), known_names.clone()) == Some(nth)
+            });
             let may_lack = options.union_by_name || is_left_out(&column.data_type);
             if place.is_none() && !may_lack {
                 missing.push(&column.name);

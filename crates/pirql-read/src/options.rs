@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::ReadError;
 use super::format::Format;
-use super::precedent::KnownColumn;
+use super::precedent::{KnownColumn, place_of};
 
 /// How to read a table's files. By default everything is worked out from the files.
 #[derive(Clone, Debug, Default)]
@@ -266,7 +266,8 @@ impl ReadOptions {
 
     /// What earlier files have settled of a column.
     pub(super) fn known_column(&self, column: &str) -> Option<&KnownColumn> {
-        self.known.iter().find(|known| known.name == column)
+        let names = self.known.iter().map(|known| known.name.as_str());
+        Some(&self.known[place_of(column, names)?])
     }
 
     /// The type that `--type` gives to a column. An exact name wins over one in another letter case.

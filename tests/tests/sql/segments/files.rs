@@ -66,7 +66,7 @@ async fn new_keys_wider_values_nulls_and_another_order_of_columns_are_fine() {
 
     let long = "z".repeat(300);
     let updated = site
-        .append("u.csv", format!("n,k\n-9000000000000,{long}\n,a\n"))
+        .append("u.csv", format!("N,k\n-9000000000000,{long}\n,a\n"))
         .await
         .unwrap();
     assert_eq!(sizes(&updated.database, "t"), [3, 2]);
