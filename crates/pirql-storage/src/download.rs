@@ -184,9 +184,10 @@ impl Download {
     }
 
     fn list_below(&self, folder: &Key) -> Result<Vec<ObjectMeta>> {
-        let objects = self
-            .store
-            .list(folder, MOST_OBJECTS + 1, |meta| meta.size > 0)?;
+        // An empty commit is kept, since a Delta Lake table without it would pass for an older one.
+        let is_wanted =
+            |meta: &ObjectMeta| meta.size > 0 || meta.location.extension() == Some("json");
+        let objects = self.store.list(folder, MOST_OBJECTS + 1, is_wanted)?;
         if objects.len() > MOST_OBJECTS {
             return Err(StorageError::Unusable {
                 url: self.store.location.url_of(folder),

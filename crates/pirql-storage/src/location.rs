@@ -131,7 +131,11 @@ fn split_scheme(text: &str) -> Option<(&str, &str)> {
 
 /// A refused URL without its user, its password and its query, so that a message can show it.
 fn without_secrets(scheme: &str, rest: &str) -> String {
-    let rest = rest.split('?').next().unwrap_or_default();
+    // Where an @ follows a ?, either may be part of a secret, and so may all around them.
+    let (rest, query) = rest.split_once('?').unwrap_or((rest, ""));
+    if query.contains('@') {
+        return format!("{scheme}://...");
+    }
     let rest = rest.rsplit('@').next().unwrap_or_default();
     format!("{scheme}://{}", rest.escape_debug())
 }
@@ -172,6 +176,7 @@ mod tests {
             ("s3://key:hunter2@bucket/a", "bucket's name"),
             ("s3://bucket/a/../b", "remove it"),
             ("s3://bucket/a//b", "remove it"),
+            ("s3://key:hunter2?x@bucket/a", "bucket's name"),
             ("https://me:hunter2@example.org/a", "password"),
             ("https://example.org/a?signature=hunter2", "query"),
             ("http://example.org/a", "use https://"),

@@ -205,6 +205,15 @@ impl Publication {
 fn is_empty_or_marked(store: &Store) -> Result<bool> {
     // Consoles make an empty object with a folder's own name.
     let folder = &store.location.key;
+    if folder.filename().is_some() {
+        match store.head(folder) {
+            Ok(Some(object)) if object.size > 0 => return Ok(false),
+            // Credentials for what lies in a folder need not cover an object of its name.
+            Ok(_) | Err(StorageError::Denied { .. }) => {}
+            Err(failure) => return Err(failure),
+        }
+    }
+
     let first = store.list(folder, 1, |meta| meta.location != *folder)?;
     Ok(first.is_empty() || store.head(&store.key(MARK_FILE))?.is_some())
 }

@@ -73,11 +73,19 @@ impl<'a> Intake<'a> {
         // A Delta Lake table changes rows by writing them again, so its new files are new records
         // only while it still has all of the old ones.
         if let Some((id, files)) = delta_table {
-            let taken = table.delta_tables.insert(id, files).unwrap_or(0);
+            let taken = table.delta_tables.insert(id, files);
+            if taken.is_none() && !table.files.is_empty() && !self.allows_repeats {
+                return Err(raise::input(format_args!(
+                    "{}: table {} did not come from this Delta Lake table, so it cannot be told \
+                     which of its records are new; --again appends all of them",
+                    path.display(),
+                    table.name
+                )));
+            }
             let kept = fingerprints
                 .iter()
                 .filter(|own| table.files.contains(&own.digest));
-            if kept.count() < taken && !self.allows_repeats {
+            if kept.count() < taken.unwrap_or(0) && !self.allows_repeats {
                 return Err(raise::input(format_args!(
                     "{}: this Delta Lake table has deleted, changed or compacted rows that table {} \
                      already has, and an append can only add records; build the database again",

@@ -105,6 +105,19 @@ async fn a_delta_table_is_read_by_its_log_and_appended_only_while_it_grows() {
     user.fail(append, "an append can only add records").await;
     assert_eq!(user.ask("s3://lake/orders", all).await, "6,251.00");
 
+    // A table that came from other files may have the same rows already.
+    let rows = "sql db --format csv -f rows.sql";
+    user.write("rows.sql", "SELECT * FROM orders");
+    user.write("copy.csv", user.succeed(rows).await);
+    user.succeed("build copy.csv --out copy").await;
+    let foreign = "append copy s3://lake/orders";
+    user.fail(foreign, "which of its records are new").await;
+
+    // A commit that was cut short must not pass for none.
+    moto.put(&commits[1].0, "").await;
+    user.fail("build s3://lake/orders --out other", "orders")
+        .await;
+
     for part in [
         "s3://lake/orders/depot=north",
         "s3://lake/orders/*/*.parquet",

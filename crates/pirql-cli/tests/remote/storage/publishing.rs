@@ -218,6 +218,10 @@ async fn what_cannot_be_done_is_refused_with_its_cause() {
             "build t.csv --out s3://lake",
             "not a pirql database, and was left",
         ),
+        (
+            "build t.csv --out s3://lake/theirs/catalog.json",
+            "not a pirql database, and was left",
+        ),
         ("build t.csv --out s3://nowhere/db", "NoSuchBucket"),
         (
             "build t.csv --out https://127.0.0.1:1/db",
