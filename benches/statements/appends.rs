@@ -6,11 +6,11 @@ use std::time::{Duration, Instant};
 use arrow::array::RecordBatch;
 use pirql::{Builder, Database, Stats, Updater};
 use pirql_benches::{Outcome, Report, bytes, duration, ratio};
-use pirql_tests::{Oracle, Statement, tpch};
+use pirql_tests::{Oracle, tpch};
 
 use crate::download::traffic_of;
 use crate::race::{in_the_clear, repeated};
-use crate::traffic::STATEMENTS;
+use crate::traffic::{STATEMENTS, run_checked};
 
 /// Each append has a hundredth of the first build's records, which are half of all.
 const APPENDS: usize = 100;
@@ -138,13 +138,7 @@ async fn report_statements(segmented: &Path, fresh: &Path, oracle: &Oracle) -> O
 /// The traffic of a statement in a new client, and a server's time once it is warm.
 async fn measure(folder: &Path, script: &str, oracle: &Oracle) -> Outcome<Stats> {
     let client = Database::open(folder)?.client();
-    let mut sql = script;
-    if let Some((setting, query)) = script.split_once("; ") {
-        client.query(setting).await?;
-        sql = query;
-    }
-    let result = client.query(sql).await?;
-    oracle.compare(&Statement::from(sql), &result).await;
+    let (sql, result) = run_checked(&client, script, oracle).await?;
 
     let mut stats = result.stats().clone();
     if stats.rounds > 0 {

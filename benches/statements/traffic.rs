@@ -5,7 +5,7 @@
 use std::path::Path;
 
 use arrow::array::RecordBatch;
-use pirql::{Builder, Database};
+use pirql::{Builder, Client, Database, QueryResult};
 use pirql_benches::{Outcome, Report, bytes};
 use pirql_tests::{Oracle, Statement, tpch};
 
@@ -132,13 +132,7 @@ async fn measure_statement(
     download: &Download,
 ) -> Outcome<Measured> {
     let client = Database::open(built)?.client();
-    let mut sql = script;
-    if let Some((setting, query)) = script.split_once("; ") {
-        client.query(setting).await?;
-        sql = query;
-    }
-    let result = client.query(sql).await?;
-    oracle.compare(&Statement::from(sql), &result).await;
+    let (sql, result) = run_checked(&client, script, oracle).await?;
 
     let stats = result.stats();
     Ok(Measured {
@@ -147,4 +141,21 @@ async fn measure_statement(
         traffic: traffic_of(stats),
         download: download.of(sql),
     })
+}
+
+/// Runs one of [`STATEMENTS`], which may begin with a setting, and compares its result with the
+/// oracle's. Returns the query without the setting, and the result.
+pub(crate) async fn run_checked<'a>(
+    client: &Client,
+    script: &'a str,
+    oracle: &Oracle,
+) -> Outcome<(&'a str, QueryResult)> {
+    let mut sql = script;
+    if let Some((setting, query)) = script.split_once("; ") {
+        client.query(setting).await?;
+        sql = query;
+    }
+    let result = client.query(sql).await?;
+    oracle.compare(&Statement::from(sql), &result).await;
+    Ok((sql, result))
 }

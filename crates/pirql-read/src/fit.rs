@@ -5,11 +5,12 @@ use std::sync::Arc;
 use arrow::array::{Array, ArrayRef, AsArray, RecordBatch, StructArray, new_null_array};
 use arrow::datatypes::{DataType, Field, Float64Type, Schema, SchemaRef, TimeUnit};
 use arrow::error::ArrowError;
+use pirql_values::names::resolve;
 use pirql_values::values::{self, type_that_holds, value_type};
 
 use super::columnar::{Conversion, wider};
 use super::error::quoted;
-use super::precedent::{Precedent, place_of};
+use super::precedent::Precedent;
 use super::{ReadError, ReadOptions};
 
 /// The most columns that a message lists.
@@ -45,8 +46,8 @@ impl Fit {
         let known_names = precedent.columns.iter().map(|column| column.name.as_str());
         for (nth, column) in precedent.columns.iter().enumerate() {
             // A column of the input serves only the one of the table that is most like it.
-            let place = place_of(&column.name, found_names.clone()).filter(|&place| {
-                place_of(found.field(place).name(), known_names.clone()) == Some(nth)
+            let place = resolve(&column.name, found_names.clone()).filter(|&place| {
+                resolve(found.field(place).name(), known_names.clone()) == Some(nth)
             });
             let may_lack = options.union_by_name || is_left_out(&column.data_type);
             if place.is_none() && !may_lack {

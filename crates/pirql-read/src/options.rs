@@ -3,11 +3,12 @@
 use arrow::array::timezone::Tz;
 use arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType, TimeUnit};
 use encoding_rs::Encoding;
+use pirql_values::names::resolve;
 use serde::{Deserialize, Serialize};
 
 use super::ReadError;
 use super::format::Format;
-use super::precedent::{KnownColumn, place_of};
+use super::precedent::KnownColumn;
 
 /// How to read a table's files. By default everything is worked out from the files.
 #[derive(Clone, Debug, Default)]
@@ -267,7 +268,7 @@ impl ReadOptions {
     /// What earlier files have settled of a column.
     pub(super) fn known_column(&self, column: &str) -> Option<&KnownColumn> {
         let names = self.known.iter().map(|known| known.name.as_str());
-        Some(&self.known[place_of(column, names)?])
+        Some(&self.known[resolve(column, names)?])
     }
 
     /// The type that `--type` gives to a column. An exact name wins over one in another letter case.

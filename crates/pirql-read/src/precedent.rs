@@ -169,22 +169,6 @@ impl KnownColumn {
     }
 }
 
-/// The place of a name among some, or else that of the only one which differs just in letter case.
-pub(crate) fn place_of<'a>(
-    name: &str,
-    names: impl Iterator<Item = &'a str> + Clone,
-) -> Option<usize> {
-    if let Some(place) = names.clone().position(|own| own == name) {
-        return Some(place);
-    }
-    let lower = name.to_lowercase();
-    let mut alike = names
-        .enumerate()
-        .filter(|(_, own)| own.to_lowercase() == lower);
-    let (place, _) = alike.next()?;
-    alike.next().is_none().then_some(place)
-}
-
 /// A type in which all that cannot be stored is a list of nothing, and in which every field of a
 /// struct may be NULL.
 fn stored_part(data_type: &DataType) -> DataType {

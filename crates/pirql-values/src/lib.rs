@@ -5,6 +5,7 @@
 pub mod chunks;
 mod definition;
 pub mod instants;
+pub mod names;
 pub mod structs;
 pub mod type_text;
 pub mod values;

@@ -1,10 +1,9 @@
 //! `pirql append` and `pirql compact`, also when they are killed or run out of space.
 
 use std::fs;
-use std::process::Command;
 use std::time::Instant;
 
-use crate::support::{BINARY, Folder, assert_has};
+use crate::support::{Folder, assert_has};
 
 const APPEND: &[&str] = &["append", "db", "more.csv"];
 const COMPACT: &[&str] = &["compact", "db"];
@@ -104,8 +103,7 @@ fn an_update_killed_at_any_point_loses_nothing_and_can_be_repeated() {
     }
 }
 
-/// A limit on the size of files fails a write just as a full disk does. The largest limit lets the
-/// append write its own segment, and stops the merge that follows.
+/// The largest limit lets the append write its own segment, and stops the merge that follows.
 #[test]
 fn an_update_that_cannot_write_says_so_and_leaves_the_folder_as_it_was() {
     let folder = prepared();
@@ -116,18 +114,8 @@ fn an_update_that_cannot_write_says_so_and_leaves_the_folder_as_it_was() {
 
     for command in [APPEND, COMPACT] {
         for blocks in [0, 1, segment_blocks + 8] {
-            let script = format!("trap '' XFSZ; ulimit -f {blocks}; exec \"$0\" \"$@\"");
-            let done = Command::new("sh")
-                .args(["-c", &script, BINARY])
-                .args(command)
-                .current_dir(folder.path(""))
-                .output()
-                .unwrap();
-            assert_eq!(done.status.code(), Some(1));
-            assert_has(
-                &String::from_utf8_lossy(&done.stderr),
-                &["cannot write", "free space"],
-            );
+            let done = folder.run_with_file_limit(command, blocks);
+            assert_has(done.failure(1), &["cannot write", "free space"]);
             assert!(folder.read("db/catalog.json") == old);
             assert_eq!(names(&folder), old_names);
         }

@@ -1,10 +1,9 @@
 //! A build that is killed or runs out of space leaves the previous database whole.
 
 use std::fs;
-use std::process::Command;
 use std::time::Instant;
 
-use crate::support::{BINARY, Folder, assert_has};
+use crate::support::{Folder, assert_has};
 
 const OLD: &[&str] = &["build", "hospital.csv", "--out", "db"];
 const NEW: &[&str] = &["build", "flights.csv", "--out", "db"];
@@ -42,24 +41,13 @@ fn a_build_killed_at_any_point_leaves_the_old_database_or_the_new() {
     );
 }
 
-/// A limit on the size of files fails a write just as a full disk does.
 #[test]
 fn a_build_that_cannot_write_says_so_and_leaves_the_old_database() {
     let folder = Folder::new();
     folder.run(OLD).output();
     for blocks in [0, 1, 200] {
-        let script = format!("trap '' XFSZ; ulimit -f {blocks}; exec \"$0\" \"$@\"");
-        let done = Command::new("sh")
-            .args(["-c", &script, BINARY])
-            .args(NEW)
-            .current_dir(folder.path(""))
-            .output()
-            .unwrap();
-        assert_eq!(done.status.code(), Some(1));
-        assert_has(
-            &String::from_utf8_lossy(&done.stderr),
-            &["cannot write", "free space"],
-        );
+        let done = folder.run_with_file_limit(NEW, blocks);
+        assert_has(done.failure(1), &["cannot write", "free space"]);
         assert!(holds_old(&folder));
         assert_eq!(fs::read_dir(folder.path("db")).unwrap().count(), 3);
     }

@@ -67,6 +67,19 @@ impl Folder {
         child.wait_with_output().unwrap().into()
     }
 
+    /// Runs a command that may write no file of more than so many blocks, which fails a write just
+    /// as a full disk does.
+    pub(crate) fn run_with_file_limit(&self, args: &[&str], blocks: u64) -> Done {
+        let script = format!("trap '' XFSZ; ulimit -f {blocks}; exec \"$0\" \"$@\"");
+        Command::new("sh")
+            .args(["-c", &script, BINARY])
+            .args(args)
+            .current_dir(self.path(""))
+            .output()
+            .unwrap()
+            .into()
+    }
+
     /// Runs a script on the hospital table.
     pub(crate) fn sql(&self, format: &str, script: &str) -> Done {
         self.run(&["sql", "hospital.csv", "--format", format, "-c", script])

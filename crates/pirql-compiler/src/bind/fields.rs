@@ -5,7 +5,8 @@ use std::collections::{BTreeMap, HashSet};
 use datafusion::sql::sqlparser::ast::{self, Expr, Ident, TableFactor};
 use pirql_values::structs::leaves;
 
-use super::namespace::{Namespace, resolve};
+use super::namespace::Namespace;
+use super::resolve;
 use crate::syntax::{Node, walk, walk_expressions};
 
 /// Joins the last parts of each path into one quoted name, where a column has that name.

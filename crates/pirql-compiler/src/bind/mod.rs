@@ -16,9 +16,11 @@ mod rewrite;
 mod untyped;
 mod using;
 
+pub use pirql_values::names::resolve;
+
 pub use self::binder::bind_as_written;
 pub(crate) use self::binder::{bind_checked, bind_draft, check_and_tidy, drop_null_limit};
-pub use self::namespace::{Namespace, resolve};
+pub use self::namespace::Namespace;
 pub(crate) use self::nan::without_signed_nan;
 pub use self::parameters::placeholder_types;
 pub(crate) use self::placeholder::Placeholder;

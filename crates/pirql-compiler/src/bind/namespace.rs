@@ -9,6 +9,7 @@ use datafusion::config::ConfigOptions;
 use datafusion::logical_expr::planner::{ContextProvider, ExprPlanner};
 use datafusion::logical_expr::{AggregateUDF, HigherOrderUDF, ScalarUDF, TableSource, WindowUDF};
 use pirql_protocol::catalog::Remark;
+use pirql_values::names::resolve;
 
 use super::placeholder::Placeholder;
 use crate::diagnose::MissingTable;
@@ -93,22 +94,6 @@ impl Namespace {
 
     fn names(&self) -> impl Iterator<Item = &str> + Clone {
         self.tables.iter().map(|table| table.name.as_str())
-    }
-}
-
-/// The place of `name` among `known`, or else of the only name that differs from it in case alone.
-pub fn resolve<'a>(name: &str, known: impl Iterator<Item = &'a str> + Clone) -> Option<usize> {
-    if let Some(exact) = known.clone().position(|known| known == name) {
-        return Some(exact);
-    }
-
-    let lower = name.to_lowercase();
-    let mut matches = known
-        .enumerate()
-        .filter(|(_, known)| known.to_lowercase() == lower);
-    match (matches.next(), matches.next()) {
-        (Some((only, _)), None) => Some(only),
-        _ => None,
     }
 }
 

@@ -5,7 +5,8 @@ use pirql_error::{Error, raise};
 use pirql_protocol::catalog::RemarkKind;
 use pirql_values::values::value_type;
 
-use super::namespace::{Namespace, resolve};
+use super::namespace::Namespace;
+use super::resolve;
 use crate::diagnose::spelled;
 use crate::session::STATE;
 use crate::syntax::{Node, function_name, walk, walk_expressions};
