@@ -56,7 +56,7 @@ pub fn build(
         grain: None,
         segment_records: None,
     };
-    Update::building(designs, scheme, session)?.finish(None)
+    Update::building(designs, scheme, session, None)?.finish(None)
 }
 
 /// Writes one segment of each of some tables, and puts it into the catalog under the table's id.

@@ -2,10 +2,11 @@
 //!
 //! A database's recipe stores the types here that can be serialised, so their JSON is a format.
 
+use std::iter;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch};
-use arrow::datatypes::{DataType, SchemaRef};
+use arrow::datatypes::{DataType, Schema, SchemaRef};
 use pirql_protocol::catalog::Remark;
 use pirql_values::{Definition, values};
 use serde::{Deserialize, Serialize};
@@ -69,6 +70,11 @@ impl TableDesign {
             folds: self.folds.clone(),
             default_lookups: self.default_lookups,
         }
+    }
+
+    /// A table of which nothing is to be built.
+    pub fn named(name: String) -> Self {
+        Self::new(name, Schema::empty().into(), Box::new(iter::empty()))
     }
 
     /// A table with its columns and nothing more.

@@ -44,6 +44,8 @@ pub enum BuildError {
     Spill { folder: PathBuf, cause: io::Error },
     #[error("the query of table {table} could not spill to disk ({cause})")]
     QuerySpill { table: String, cause: String },
+    #[error("a worker's segment cannot be used ({0}); run the same release on every machine")]
+    Delivery(String),
     #[error("the foreign key {key} cannot be built: {cause}")]
     ForeignKey { key: String, cause: String },
     #[error("keyword {keyword} cannot be built: {cause}")]

@@ -38,5 +38,5 @@ pub use self::error::BuildError;
 pub use self::index::{IndexMatrix, Stacked};
 pub use self::joins::are_alike;
 pub use self::progress::Progress;
-pub use self::segments::Update;
+pub use self::segments::{Builders, Commission, Delegation, Delivery, Runs, Update};
 pub use self::spill::Spill;

@@ -37,7 +37,7 @@ fn build(arrays: &[ArrayRef], grain: Option<Grain>, memory: usize) -> Database {
         grain,
         segment_records: None,
     };
-    let update = Update::building(vec![design], scheme, session).unwrap();
+    let update = Update::building(vec![design], scheme, session, None).unwrap();
     update.finish(None).unwrap().database
 }
 

@@ -13,10 +13,12 @@ use crate::spinner::Spinner;
 use crate::text::visible;
 use crate::{console, inspect};
 
-pub(crate) async fn run(args: BuildArgs) -> Result<()> {
+/// Runs `pirql build`, with a builder that `adjust` may change.
+pub async fn run_with(args: BuildArgs, adjust: impl FnOnce(Builder) -> Builder) -> Result<()> {
     console::show_warnings();
     let start = Instant::now();
-    let database = with_spinner(args.options.builder(&args.files), Some(&args.out)).await?;
+    let builder = adjust(args.options.builder(&args.files));
+    let database = with_spinner(builder, Some(&args.out)).await?;
     let summary = inspect::summarize(&mut Output::standard(), &database);
     // The guesses come last, where they are seen, and come even if nobody reads the summary.
     database.notes().iter().for_each(console::note);

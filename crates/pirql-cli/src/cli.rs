@@ -1,10 +1,10 @@
 //! The subcommands, and their help.
 
 use clap::{Parser, Subcommand};
+use pirql_serve::ServeArgs;
 
 use crate::args::{AppendArgs, BuildArgs, CompactArgs, InspectArgs, SqlArgs};
 use crate::gateway::{self, GatewayArgs};
-use crate::serve::{self, ServeArgs};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -65,7 +65,7 @@ pub(crate) enum Command {
     #[command(after_help = SQL_EXAMPLES)]
     Sql(Box<SqlArgs>),
     /// Answer queries over HTTP, as one of a database's servers
-    #[command(after_help = serve::EXAMPLES)]
+    #[command(after_help = pirql_serve::examples("pirql serve"))]
     Serve(ServeArgs),
     /// Let psql, BI tools and Postgres drivers run statements
     #[command(after_help = gateway::EXAMPLES)]

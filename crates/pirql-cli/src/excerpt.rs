@@ -9,7 +9,7 @@ use crate::text::{cut, visible};
 
 /// One line of a script, split at a place in it.
 #[derive(Debug)]
-pub(crate) struct Excerpt {
+pub struct Excerpt {
     file: Option<String>,
     line: usize,
     before: String,

@@ -8,8 +8,11 @@ use crate::excerpt::Excerpt;
 
 pub(crate) type Result<T> = std::result::Result<T, Failure>;
 
+/// Why a command stopped.
 #[derive(Debug, thiserror::Error)]
-pub(crate) enum Failure {
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each message documents its variant")]
+pub enum Failure {
     /// The flags contradict each other, or one is missing.
     #[error("{0}\n\nFor more information, try '--help'.")]
     Usage(String),
@@ -18,13 +21,14 @@ pub(crate) enum Failure {
     Library(#[from] pirql::Error),
 
     #[error(transparent)]
-    Serve(#[from] pirql_server::http::ServeError),
+    Serve(#[from] pirql_serve::Failure),
 
     #[error(transparent)]
     Gateway(#[from] pirql_gateway::StartError),
 
+    /// A failure of another program that is built on this crate.
     #[error(transparent)]
-    Storage(#[from] pirql_storage::StorageError),
+    Other(Box<dyn std::error::Error + Send + Sync>),
 
     /// Another failure, and the place in a script that caused it.
     #[error("{0}\n{1}")]

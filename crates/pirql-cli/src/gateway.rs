@@ -5,11 +5,11 @@ use std::path::PathBuf;
 
 use clap::{Args, value_parser};
 use pirql_gateway::{Config, Gateway, Password};
+use pirql_serve::{socket_address, stop_signal};
 use pirql_server::http::Tls;
 
 use crate::args::{LocalArgs, SourceArgs};
 use crate::failure::{Failure, Result};
-use crate::serve::{socket_address, stop_signal};
 use crate::{console, local, source};
 
 pub(crate) const EXAMPLES: &str = "\

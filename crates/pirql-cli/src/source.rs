@@ -5,7 +5,7 @@ use std::path::Path;
 use pirql::internal::is_database;
 use pirql::{Backend, Builder, Client, Database};
 
-use crate::args::SourceArgs;
+use crate::args::{BackendArg, SourceArgs};
 use crate::failure::{Failure, Result};
 use crate::spinner::Spinner;
 use crate::{build, console, remote};
@@ -27,7 +27,7 @@ pub(crate) async fn open(args: &SourceArgs, statements: &[&str]) -> Result<Sourc
     for path in &args.paths {
         if is_database(path)? {
             return Ok(Source {
-                client: open_folder(path, args)?.client_on(args.backend.into())?,
+                client: open_folder(path, args)?.client_on(backend_of(args))?,
                 raw_files: None,
             });
         }
@@ -35,7 +35,7 @@ pub(crate) async fn open(args: &SourceArgs, statements: &[&str]) -> Result<Sourc
 
     let mut raw_files = RawFiles {
         builder: args.options.builder(&args.paths),
-        backend: args.backend.into(),
+        backend: backend_of(args),
         examples: Vec::new(),
         notes: Vec::new(),
     };
@@ -108,5 +108,13 @@ impl RawFiles {
         }
         self.notes = database.notes().to_vec();
         Ok(database.client_on(self.backend)?)
+    }
+}
+
+fn backend_of(args: &SourceArgs) -> Backend {
+    match args.backend {
+        BackendArg::Auto => Backend::Auto,
+        BackendArg::Cpu => Backend::Cpu,
+        BackendArg::Gpu => Backend::Gpu,
     }
 }

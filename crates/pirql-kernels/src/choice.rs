@@ -22,7 +22,7 @@ pub enum BackendChoice {
 
 /// Starts the chosen back end. `Auto` looks for no adapter until its work is large enough.
 pub fn open(choice: BackendChoice) -> Result<Arc<dyn Backend>, KernelError> {
-    let cpu = Arc::new(Cpu::detect());
+    let cpu = Arc::new(Cpu::from_env()?);
     match choice {
         BackendChoice::Auto => {
             let auto = Auto::new(cpu, Auto::LEAST_WORK, move || open_gpu(choice));

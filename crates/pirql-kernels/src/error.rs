@@ -20,6 +20,9 @@ pub enum KernelError {
     /// `PIRQL_GPU_MIB` is set to this text, which is not a size.
     #[error("PIRQL_GPU_MIB must be a whole number of mebibytes, not `{0}`")]
     GpuBudget(String),
+    /// `PIRQL_INSTRUCTIONS` is set to this text, which names no instruction set.
+    #[error("PIRQL_INSTRUCTIONS must be ifma, avx512, avx2 or portable, not `{0}`")]
+    Instructions(String),
     /// The device could not allocate a buffer.
     #[error(
         "the GPU is out of memory; set PIRQL_GPU_MIB to keep less data on it, or use --backend cpu"

@@ -13,9 +13,9 @@ use pirql_protocol::message::{
 use pirql_protocol::slices::Slicing;
 use pirql_protocol::store::{Database, StoreError};
 
-use crate::derived::Deriver;
+use crate::derived::{Deriver, Shape};
 use crate::error::AnswerError;
-use crate::folded::FoldedScan;
+use crate::folded::{FoldedScan, scan_fold};
 use crate::interleave;
 use crate::scan::{BATCH_BYTES, TableScan};
 
@@ -32,12 +32,21 @@ pub struct Engine {
 }
 
 impl Engine {
+    /// How much an engine keeps of the slices, bins, products and joined columns that it derives,
+    /// unless it is told otherwise.
+    pub const CACHE_BYTES: usize = 1 << 30;
+
     /// Serves a database on a back end.
     pub fn new(database: Arc<Database>, backend: Arc<dyn Backend>) -> Self {
+        Self::with_cache(database, backend, Self::CACHE_BYTES)
+    }
+
+    /// As [`Engine::new`], and keeps this many bytes of what it derives.
+    pub fn with_cache(database: Arc<Database>, backend: Arc<dyn Backend>, bytes: usize) -> Self {
         let keywords = &database.catalog().keywords;
         let indexes = keywords.iter().map(|_| OnceLock::new()).collect();
         Self {
-            deriver: Deriver::new(Arc::clone(&database)),
+            deriver: Deriver::new(Arc::clone(&database), bytes),
             database,
             backend,
             indexes,
@@ -169,7 +178,16 @@ impl Engine {
         tally: &Tally,
     ) -> Result<Sums, AnswerError> {
         if let Some(folded) = FoldedScan::find(&self.database, id, named, sliced, tally) {
-            return folded.run(&*self.backend, &self.deriver, shares);
+            return scan_fold(&*self.backend, &folded.load(&self.deriver, shares)?, shares);
+        }
+        let shape = Shape {
+            table: id,
+            named: named.to_vec(),
+            sliced: sliced.to_vec(),
+            tally: tally.clone(),
+        };
+        if let Some(fold) = self.deriver.find_fold(&shape) {
+            return scan_fold(&*self.backend, &fold, shares);
         }
 
         let mut weights = Vec::new();
@@ -218,7 +236,10 @@ impl Engine {
             factors: &factors,
             batch_bytes: BATCH_BYTES,
         };
-        scan.run(tally)
+        match scan.fold_if_due(own, &shape)? {
+            Some(fold) => scan_fold(&*self.backend, &fold, shares),
+            None => scan.run(tally),
+        }
     }
 
     /// For a factor in slots, the weight that each of its indexes has in server `own`'s bucket.

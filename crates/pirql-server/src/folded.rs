@@ -1,4 +1,5 @@
-//! Scans a fold in the place of its table's records. The answer is the same, bit for bit.
+//! Scans a fold in the place of its table's records, whether the build stored it or the server
+//! derived it. The answer is the same, bit for bit.
 
 use pirql_kernels::{Backend, Columns, Factor, Index, Scan};
 use pirql_math::Vectors;
@@ -9,9 +10,37 @@ use pirql_protocol::slices::Slicing;
 use pirql_protocol::store::Database;
 
 use crate::AnswerError;
-use crate::derived::{Deriver, StoredCodes};
+use crate::derived::{self, Deriver, StoredCodes};
 
-/// What one pass of a scan reads of a fold.
+/// Makes one pass of a scan over a fold, with a run of vectors for each factor.
+pub(crate) fn scan_fold(
+    backend: &dyn Backend,
+    fold: &derived::Fold,
+    shares: &[Vectors],
+) -> Result<Sums, AnswerError> {
+    let mut factors = Vec::new();
+    for (index, vectors) in fold.indexes.iter().zip(shares) {
+        factors.push(Factor {
+            index,
+            weights: None,
+            vectors,
+        });
+    }
+    let halves = backend.scan(&Scan {
+        factors: &factors,
+        groups: fold.groups.as_ref(),
+        words: &fold.halves,
+    })?;
+
+    // The kernel's first sum counts the fold's own records, and is dropped. The low and high halves
+    // of each of the other sums are joined.
+    Ok(Sums {
+        labels: fold.labels.clone(),
+        vectors: halves.join_words(1, &fold.lengths),
+    })
+}
+
+/// What one pass of a scan reads of a stored fold.
 pub(crate) struct FoldedScan<'a> {
     database: &'a Database,
     table: TableId,
@@ -61,41 +90,23 @@ impl<'a> FoldedScan<'a> {
         })
     }
 
-    /// Makes the pass, with a run of vectors for each factor.
-    pub(crate) fn run(
+    /// Maps the arrays that the pass reads. `shares` has a run of vectors for each factor.
+    pub(crate) fn load(
         &self,
-        backend: &dyn Backend,
         deriver: &Deriver,
         shares: &[Vectors],
-    ) -> Result<Sums, AnswerError> {
-        let indexes = self.indexes(shares)?;
-        let mut factors = Vec::new();
-        for (index, vectors) in indexes.iter().zip(shares) {
-            factors.push(Factor {
-                index,
-                weights: None,
-                vectors,
-            });
-        }
-        let mut words = Vec::new();
+    ) -> Result<derived::Fold, AnswerError> {
+        let mut halves = Vec::new();
         for array in self.sums.iter().flat_map(|sum| sum.arrays()) {
-            words.push(self.database.array(array)?);
+            halves.push(self.database.array(array)?);
         }
         let grouping = deriver.grouping(self.table, &self.groups, &[])?;
-        let groups = grouping.as_ref().map(|grouping| &grouping.groups);
-        let halves = backend.scan(&Scan {
-            factors: &factors,
-            groups,
-            words: &words,
-        })?;
-
-        // The kernel's first sum counts the fold's own records, and is dropped. The low and high
-        // halves of each of the other sums are joined.
-        let lengths: Vec<usize> = self.sums.iter().map(|sum| sum.arrays().count()).collect();
-        let labels = grouping.map(|grouping| grouping.labels.clone());
-        Ok(Sums {
-            labels: labels.unwrap_or_default(),
-            vectors: halves.join_words(1, &lengths),
+        Ok(derived::Fold {
+            indexes: self.indexes(shares)?,
+            groups: grouping.as_ref().map(|own| own.groups.clone()),
+            labels: grouping.map_or_else(Vec::new, |own| own.labels.clone()),
+            halves,
+            lengths: self.sums.iter().map(|sum| sum.arrays().count()).collect(),
         })
     }
 

@@ -1,12 +1,14 @@
 //! Sums a tally over a table's own records: its stored words, and then the words of its products.
 
-use pirql_kernels::{Backend, Factor, Scan};
-use pirql_math::{Packed, Vectors};
+use std::sync::Arc;
+
+use pirql_kernels::{Backend, Factor, Index, Scan};
+use pirql_math::{Packed, ServerId, Vectors};
 use pirql_protocol::catalog::TableId;
 use pirql_protocol::message::{Sums, Tally};
-use pirql_protocol::store::Database;
+use pirql_protocol::store::{Database, StoreError};
 
-use crate::derived::{Deriver, Grouping, StoredCodes};
+use crate::derived::{Deriver, Fold, Folding, Grouping, Shape, StoredCodes};
 use crate::error::AnswerError;
 
 /// A tally's joined words and products are scanned as soon as they take this many bytes, and then
@@ -29,11 +31,7 @@ impl TableScan<'_> {
     pub(crate) fn run(&self, tally: &Tally) -> Result<Sums, AnswerError> {
         let table = self.database.catalog().table(self.table);
 
-        let mut stored = Vec::new();
-        for &id in &tally.groups {
-            stored.push(StoredCodes::of(table.column(id)));
-        }
-        let grouping = self.deriver.grouping(self.table, &stored, &tally.derived)?;
+        let grouping = self.grouping(tally)?;
         let grouping = grouping.as_deref();
 
         let mut batcher = Batcher {
@@ -67,6 +65,49 @@ impl TableScan<'_> {
                 vectors: join_batches(batches, 1),
             },
         })
+    }
+
+    /// A fold for this scan's shape, if one would gain and this scan is the one to make it.
+    pub(crate) fn fold_if_due(
+        &self,
+        server: ServerId,
+        shape: &Shape,
+    ) -> Result<Option<Arc<Fold>>, StoreError> {
+        if self.factors.iter().any(|factor| factor.weights.is_some()) {
+            return Ok(None);
+        }
+        let table = self.database.catalog().table(self.table);
+        let tally = &shape.tally;
+        let indexes: Vec<&Index> = self.factors.iter().map(|factor| factor.index).collect();
+        let grouping = self.grouping(tally)?;
+        let groups = grouping.as_ref().map_or(1, |own| own.groups.count());
+        let Some(records) = Folding::most_records(groups, &indexes) else {
+            return Ok(None);
+        };
+
+        // Each of a record's codes and sums takes about four bytes.
+        let bytes = records * 4 * (1 + indexes.len() as u64 + tally.sums(table) as u64);
+        self.deriver.fold_if_due(server, shape, bytes, || {
+            let mut folding = Folding::new(grouping.as_deref(), &indexes);
+            for word in &tally.words {
+                folding.add(&self.deriver.array(&table.words[word.0 as usize])?);
+            }
+            for product in &tally.products {
+                for array in &self.deriver.product(self.table, product)?.0 {
+                    folding.add(array);
+                }
+            }
+            Ok(folding.finish())
+        })
+    }
+
+    fn grouping(&self, tally: &Tally) -> Result<Option<Arc<Grouping>>, StoreError> {
+        let table = self.database.catalog().table(self.table);
+        let mut stored = Vec::new();
+        for &id in &tally.groups {
+            stored.push(StoredCodes::of(table.column(id)));
+        }
+        self.deriver.grouping(self.table, &stored, &tally.derived)
     }
 }
 

@@ -2,7 +2,7 @@
 //!
 //! Any number of processes can share it. Locks on files keep them apart, and end with their process.
 
-use std::fs::{self, DirBuilder, File};
+use std::fs::{self, DirBuilder, File, TryLockError};
 use std::io;
 use std::path::{Path, PathBuf};
 
@@ -26,6 +26,20 @@ impl Lock {
         };
         lock().map_err(StorageError::of_cache(folder))
     }
+
+    /// As [`Lock::wait_for`], but gives `None` at once if somebody else has the folder locked.
+    pub(crate) fn unless_taken(folder: &Path) -> Result<Option<Self>> {
+        let lock = || {
+            make_private_folder(folder)?;
+            let file = open_lock_file(folder)?;
+            match file.try_lock() {
+                Ok(()) => Ok(Some(Self(file))),
+                Err(TryLockError::WouldBlock) => Ok(None),
+                Err(TryLockError::Error(cause)) => Err(cause),
+            }
+        };
+        lock().map_err(StorageError::of_cache(folder))
+    }
 }
 
 impl Drop for Lock {
@@ -36,7 +50,7 @@ impl Drop for Lock {
 }
 
 /// An empty folder that is removed with this value, or by a later process if this one is killed.
-pub(crate) struct Scratch {
+pub struct Scratch {
     files: PathBuf,
     _lock: Lock,
     _outer: TempDir,
@@ -61,7 +75,8 @@ impl Scratch {
         })
     }
 
-    pub(crate) fn path(&self) -> &Path {
+    /// The folder.
+    pub fn path(&self) -> &Path {
         &self.files
     }
 }
@@ -83,6 +98,16 @@ pub(crate) const PARTIAL: &str = "partial";
 pub(crate) fn install(partial: &Path, path: &Path) -> io::Result<()> {
     File::options().write(true).open(partial)?.sync_all()?;
     fs::rename(partial, path)
+}
+
+/// Removes some of a folder's files. One that cannot be removed, as on Windows while it is mapped,
+/// is left for a later time.
+pub(crate) fn remove_files(folder: &Path, is_unwanted: impl Fn(&str) -> bool) {
+    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
+        if is_unwanted(&entry.file_name().to_string_lossy()) {
+            _ = fs::remove_file(entry.path());
+        }
+    }
 }
 
 fn remove_abandoned(parent: &Path) {

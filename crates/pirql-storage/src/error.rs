@@ -4,7 +4,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use pirql_protocol::catalog::CatalogError;
-use pirql_protocol::store::CATALOG_FILE;
+use pirql_protocol::store::{CATALOG_FILE, StoreError};
 
 /// The most characters of a store's own message that are passed on.
 const LONGEST_CAUSE: usize = 300;
@@ -91,6 +91,22 @@ pub enum StorageError {
     )]
     Cache { path: PathBuf, cause: io::Error },
 
+    #[error(
+        "cannot use {}: {cause}; check that every machine mounts this folder, its permissions and \
+         the free space",
+        path.display()
+    )]
+    Folder { path: PathBuf, cause: io::Error },
+
+    #[error(
+        "{0} was removed before the build could publish it; raise PIRQL_RETAIN_SECONDS for the \
+         other writers to the time that a build takes, and build again"
+    )]
+    Swept(String),
+
+    #[error(transparent)]
+    Local(#[from] StoreError),
+
     #[error("{0}")]
     Setting(String),
 }
@@ -103,7 +119,7 @@ impl StorageError {
                 Some(io::ErrorKind::NotFound)
             }
             Self::Denied { .. } => Some(io::ErrorKind::PermissionDenied),
-            Self::Cache { cause, .. } => Some(cause.kind()),
+            Self::Cache { cause, .. } | Self::Folder { cause, .. } => Some(cause.kind()),
             _ => None,
         }
     }

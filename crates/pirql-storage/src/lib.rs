@@ -5,12 +5,13 @@
 //! A store holds a database as a folder does, and everything else in pirql works on folders. So
 //! this crate only moves files. A [`Replica`] keeps a verified local copy of a database. A
 //! [`Publication`] lends a writer a folder, and then makes what it wrote there the next version.
-//! A [`Download`] copies input files.
+//! A [`Download`] copies input files. Through a [`Depot`], workers share single data files.
 //!
 //! Every function blocks, and may be called with or without a tokio runtime. Credentials and
 //! settings come from the environment.
 
 mod cache;
+mod depot;
 mod download;
 mod environment;
 mod error;
@@ -23,6 +24,8 @@ mod replica;
 mod store;
 mod sweep;
 
+pub use self::cache::Scratch;
+pub use self::depot::{Depot, Shelf, passing_name};
 pub use self::download::Download;
 pub use self::error::StorageError;
 pub use self::location::{Location, is_url};

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::Path;
+use std::time::{Duration, Instant};
 
 use pirql_protocol::Digest;
 use pirql_protocol::catalog::{Blob, Catalog};
@@ -12,6 +13,17 @@ use pirql_protocol::store::{CATALOG_FILE, data_names, data_path};
 
 use crate::error::{Result, StorageError};
 use crate::store::{Object, Store};
+
+/// How long an unchanged tag is taken to mean an unchanged catalog. Web servers make their tags
+/// from a file's size and its time in seconds, which two versions can share.
+const TRUST_IN_TAGS: Duration = Duration::from_secs(60);
+
+/// Reads a store's catalog again and again, and has it sent only when it may have changed.
+#[derive(Default)]
+pub(crate) struct CatalogWatch {
+    /// The catalog that was last read, and when it was last sent in full.
+    seen: Option<(Object, Instant)>,
+}
 
 /// The data files of one version.
 #[derive(Default)]
@@ -37,6 +49,22 @@ pub(crate) fn read_catalog(store: &Store, known: Option<&Object>) -> Result<Opti
 pub(crate) fn is_data_name(name: &str) -> bool {
     let stem = name.split('.').next().unwrap_or_default();
     stem.parse().is_ok_and(|digest| file_name(digest) == name)
+}
+
+impl CatalogWatch {
+    /// The catalog that the store holds now.
+    pub(crate) fn read(&mut self, store: &Store) -> Result<Object> {
+        let recent = self.seen.take();
+        let recent = recent.filter(|(_, at)| at.elapsed() < TRUST_IN_TAGS);
+        let known = recent.as_ref().map(|(catalog, _)| catalog);
+        let Some(catalog) = read_catalog(store, known)? else {
+            return Err(StorageError::NotADatabase(store.location.to_string()));
+        };
+
+        let at = recent.map_or_else(Instant::now, |(_, at)| at);
+        self.seen = Some((catalog.clone(), at));
+        Ok(catalog)
+    }
 }
 
 impl Manifest {
@@ -96,6 +124,7 @@ impl DataFile {
     }
 }
 
-fn file_name(digest: Digest) -> String {
+/// The name that a data file has in a folder, and in a store.
+pub(crate) fn file_name(digest: Digest) -> String {
     data_path(Path::new(""), digest).display().to_string()
 }

@@ -94,17 +94,27 @@ impl Publication {
         self.scratch.path()
     }
 
-    /// Publishes the database that the folder now holds, whose catalog this is.
+    /// Publishes the database that the folder now holds, whose catalog this is. A data file that
+    /// the folder lacks must be one that a worker has put into the store.
     pub fn publish(mut self, json: &Bytes) -> Result<Outcome> {
         let store = &self.replica.store;
         let manifest = Manifest::parse(store, json)?;
         mark_and_try_conditions(store)?;
 
+        let contents = Contents::list(store)?;
+        let mut is_all_here = true;
+        for file in manifest.files.iter().filter(|file| !self.has(&file.name)) {
+            is_all_here = false;
+            if !contents.has(&file.name) {
+                let url = store.location.url_of(&store.key(&file.name));
+                return Err(StorageError::Swept(url));
+            }
+        }
+
         // A new file is sent even if the store has one of its name. That one may be a lost writer's,
         // and about to be removed for its age.
-        let contents = Contents::list(store)?;
         self.upload(&manifest, |name| {
-            !self.inherited.has(name) || !contents.has(name)
+            self.has(name) && (!self.inherited.has(name) || !contents.has(name))
         })?;
         if !self.replace_catalog(json)? {
             return Ok(Outcome::Overtaken);
@@ -117,7 +127,8 @@ impl Publication {
                 "the new version was published, but not checked: {cause}"
             ));
         }
-        if let Err(cause) = self.replica.adopt(self.scratch.path(), &manifest, json) {
+        if is_all_here && let Err(cause) = self.replica.adopt(self.scratch.path(), &manifest, json)
+        {
             notes.push(format!(
                 "the new version was published, but not cached: {cause}"
             ));
@@ -144,6 +155,11 @@ impl Publication {
             base: None,
             inherited: Manifest::default(),
         })
+    }
+
+    /// Whether the folder has the data file with this name.
+    fn has(&self, name: &str) -> bool {
+        self.folder().join(name).exists()
     }
 
     fn upload(&self, manifest: &Manifest, is_needed: impl Fn(&str) -> bool) -> Result<()> {
@@ -219,7 +235,7 @@ fn is_empty_or_marked(store: &Store) -> Result<bool> {
 }
 
 /// Marks the location as pirql's, and checks that the store refuses a write whose condition fails.
-fn mark_and_try_conditions(store: &Store) -> Result<()> {
+pub(crate) fn mark_and_try_conditions(store: &Store) -> Result<()> {
     let key = store.key(MARK_FILE);
     if store.create(&key)? && store.create(&key)? {
         return Err(StorageError::Unconditional(store.location.to_string()));

@@ -2,22 +2,16 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use pirql_protocol::Digest;
 use pirql_protocol::store::{CATALOG_FILE, Database};
 
 use crate::cache::{self, Lock, PARTIAL};
 use crate::environment::Environment;
 use crate::error::{Result, StorageError};
 use crate::location::Location;
-use crate::manifest::{DataFile, Manifest, is_data_name, read_catalog};
+use crate::manifest::{CatalogWatch, DataFile, Manifest, is_data_name};
 use crate::store::{Object, Store, Transfer};
-
-/// How long an unchanged tag is taken to mean an unchanged catalog. Web servers make their tags
-/// from a file's size and its time in seconds, which two versions can share.
-const TRUST_IN_TAGS: Duration = Duration::from_secs(60);
 
 /// A folder of the cache that follows one database.
 ///
@@ -26,8 +20,7 @@ const TRUST_IN_TAGS: Duration = Duration::from_secs(60);
 pub struct Replica {
     pub(crate) store: Store,
     folder: PathBuf,
-    /// The catalog that was last read, and when it was last sent in full.
-    seen: Option<(Object, Instant)>,
+    watch: CatalogWatch,
     /// The catalog that this replica last put in the folder, or found whole there.
     taken: Option<Bytes>,
 }
@@ -70,12 +63,11 @@ impl Replica {
 
     pub(crate) fn within(location: &Location, environment: &Environment) -> Result<Self> {
         let store = Store::open(location, environment)?;
-        let identity = Digest::of(format!("{location}\n{}", store.service).as_bytes());
         let databases = environment.cache_folder()?.join("databases");
         Ok(Self {
+            folder: databases.join(store.identity()),
             store,
-            folder: databases.join(&identity.to_string()[..32]),
-            seen: None,
+            watch: CatalogWatch::default(),
             taken: None,
         })
     }
@@ -99,7 +91,7 @@ impl Replica {
     /// As [`Replica::pull`], and also returns the catalog. That is read under the lock, so that no
     /// process can put an older version back.
     pub(crate) fn pull_locked(&mut self, _: &Lock, refetch: Refetch) -> Result<(Object, Pulled)> {
-        let mut catalog = self.current_catalog()?;
+        let mut catalog = self.watch.read(&self.store)?;
         loop {
             let missing = match self.take_version(&catalog, refetch) {
                 Err(StorageError::NotFound { url, .. }) => url,
@@ -108,8 +100,8 @@ impl Replica {
 
             // A writer may have replaced the catalog and removed its data since it was read. What
             // has come so far stays in the folder, so each try has less to fetch.
-            self.seen = None;
-            let newer = self.current_catalog()?;
+            self.watch = CatalogWatch::default();
+            let newer = self.watch.read(&self.store)?;
             if newer.bytes == catalog.bytes {
                 return Err(StorageError::MissingData(missing));
             }
@@ -129,24 +121,11 @@ impl Replica {
             }
         }
 
-        let catalog = self.current_catalog()?;
+        let catalog = self.watch.read(&self.store)?;
         if catalog.bytes == json {
             self.take_version(&catalog, Refetch::None)?;
         }
         Ok(())
-    }
-
-    fn current_catalog(&mut self) -> Result<Object> {
-        let recent = self.seen.take();
-        let recent = recent.filter(|(_, at)| at.elapsed() < TRUST_IN_TAGS);
-        let known = recent.as_ref().map(|(catalog, _)| catalog);
-        let Some(catalog) = read_catalog(&self.store, known)? else {
-            return Err(StorageError::NotADatabase(self.store.location.to_string()));
-        };
-
-        let at = recent.map_or_else(Instant::now, |(_, at)| at);
-        self.seen = Some((catalog.clone(), at));
-        Ok(catalog)
     }
 
     /// Fetches a version's files, then puts its catalog in place, then removes all other files.
@@ -159,7 +138,7 @@ impl Replica {
         }
 
         let manifest = Manifest::parse(&self.store, &catalog.bytes)?;
-        self.remove_files(|name| name.ends_with(PARTIAL));
+        cache::remove_files(&self.folder, |name| name.ends_with(PARTIAL));
 
         let mut wanted = Vec::new();
         for file in &manifest.files {
@@ -174,7 +153,7 @@ impl Replica {
             }
         }
         let pulled = self.fetch(&wanted);
-        self.remove_files(|name| name.ends_with(PARTIAL));
+        cache::remove_files(&self.folder, |name| name.ends_with(PARTIAL));
         let pulled = pulled?;
 
         if !is_in_place {
@@ -186,7 +165,9 @@ impl Replica {
         }
 
         // A process that still serves an older version has its files mapped, and so keeps them.
-        self.remove_files(|name| is_data_name(name) && !manifest.has(name));
+        cache::remove_files(&self.folder, |name| {
+            is_data_name(name) && !manifest.has(name)
+        });
         self.taken = Some(catalog.bytes.clone());
         Ok(pulled)
     }
@@ -220,14 +201,5 @@ impl Replica {
             pulled.bytes += metadata.len();
         }
         Ok(pulled)
-    }
-
-    /// A file that cannot be removed, as on Windows while it is mapped, is left to a later pull.
-    fn remove_files(&self, is_unwanted: impl Fn(&str) -> bool) {
-        for entry in fs::read_dir(&self.folder).into_iter().flatten().flatten() {
-            if is_unwanted(&entry.file_name().to_string_lossy()) {
-                _ = fs::remove_file(entry.path());
-            }
-        }
     }
 }

@@ -13,6 +13,7 @@ use object_store::{
     Attribute, Attributes, Error, GetOptions, MultipartUpload, ObjectMeta, ObjectStore,
     ObjectStoreExt, PutMode, PutOptions, RetryConfig,
 };
+use pirql_protocol::Digest;
 use tokio::runtime::Runtime;
 
 use crate::environment::Environment;
@@ -39,7 +40,7 @@ const RETRY_TIME: Duration = Duration::from_secs(24 * 3600);
 pub(crate) struct Store {
     pub(crate) location: Location,
     /// The endpoint or account, which tells apart buckets that have one name.
-    pub(crate) service: String,
+    service: String,
     objects: Arc<dyn ObjectStore>,
     /// A client that repeats nothing. A conditional write that is repeated after its reply was lost
     /// fails against itself, and would look like one that lost a race.
@@ -87,6 +88,12 @@ impl Store {
             unrepeated,
             runtime: Some(runtime),
         })
+    }
+
+    /// A name for the location's folders in the cache.
+    pub(crate) fn identity(&self) -> String {
+        let digest = Digest::of(format!("{}\n{}", self.location, self.service).as_bytes());
+        digest.to_string()[..32].to_owned()
     }
 
     /// The key of a file in the location's folder. The name is one of pirql's own.

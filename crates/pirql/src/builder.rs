@@ -6,18 +6,19 @@ use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use pirql_build::design::Grain;
-use pirql_build::{BuildError, Built, Progress, Session, Spill, Update};
+use pirql_build::{BuildError, Built, Delegation, Progress, Session, Spill, Update};
 use pirql_compiler::stack::with_room;
 use pirql_error::{Error, Result, raise};
 use pirql_math::{Field, Scheme, SchemeError};
 use pirql_protocol::store::Writer;
 use pirql_read::ReadOptions;
-use pirql_schema::{Declarations, Finished, Input, Runner};
+use pirql_schema::{Declarations, Finished, Input, Recipe, Runner};
 use tokio::runtime::Handle;
 use tokio::task::{JoinError, JoinHandle, spawn_blocking};
 
 use crate::database::Database;
 use crate::storage;
+use crate::workers::BuildWorkers;
 
 /// Builds a [`Database`] from files, Arrow batches and SQL. Nothing is checked or read until it
 /// builds.
@@ -58,6 +59,7 @@ pub struct Builder {
     segment_records: Option<u32>,
     grain: Option<Grain>,
     progress: Option<Arc<Report>>,
+    pub(crate) workers: Option<Arc<dyn BuildWorkers>>,
 }
 
 pub(crate) const DEFAULT_MEMORY_MIB: u32 = 2048;
@@ -306,7 +308,7 @@ impl Builder {
             memory: quarter,
         };
         let schema = declared.finish(&runner)?;
-        let recipe = schema.recipe(self.segment_records)?.to_json();
+        let recipe = schema.recipe(self.segment_records)?;
         let attempt = Attempt {
             schema: &schema,
             recipe: &recipe,
@@ -316,6 +318,7 @@ impl Builder {
             column_memory: 3 * quarter,
             grain: self.grain,
             progress: self.progress.as_deref(),
+            workers: self.workers.as_deref(),
         };
 
         let mut notes = schema.notes.clone();
@@ -389,7 +392,7 @@ pub fn with_slices(mut builder: Builder, slice_bits: u8, chunk_records: u32) -> 
 /// All that one try at a build needs, but for the runner of its queries.
 struct Attempt<'a> {
     schema: &'a Finished,
-    recipe: &'a [u8],
+    recipe: &'a Recipe,
     segment_records: Option<u32>,
     scheme: Scheme,
     /// Where the database goes. With no folder, it stays in memory.
@@ -397,6 +400,7 @@ struct Attempt<'a> {
     column_memory: usize,
     grain: Option<Grain>,
     progress: Option<&'a Report>,
+    workers: Option<&'a dyn BuildWorkers>,
 }
 
 impl Attempt<'_> {
@@ -414,8 +418,19 @@ impl Attempt<'_> {
             grain: self.grain,
             segment_records: self.segment_records,
         };
-        Update::building(self.schema.designs(runner), self.scheme, session)?
-            .finish(Some(self.recipe))
+
+        let recipe = self.recipe.to_json();
+        let builders = match (self.workers, self.folder) {
+            (Some(workers), Some(folder)) => Some(workers.builders(folder)),
+            _ => None,
+        };
+        let delegation = builders.as_deref().map(|builders| Delegation {
+            builders,
+            recipe: &recipe,
+            tables: self.recipe.complete_tables(),
+        });
+        let designs = self.schema.designs(runner);
+        Update::building(designs, self.scheme, session, delegation)?.finish(Some(&recipe))
     }
 }
 

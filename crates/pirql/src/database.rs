@@ -7,7 +7,7 @@ use std::sync::Arc;
 use pirql_compiler::Snapshot;
 use pirql_error::{Result, raise};
 use pirql_exchange::Simulated;
-use pirql_kernels::BackendChoice;
+use pirql_kernels::{BackendChoice, Cpu};
 use pirql_protocol::client::KnownVersion;
 use pirql_protocol::store;
 use pirql_server::Engine;
@@ -100,8 +100,9 @@ impl Database {
 
     /// A client of servers simulated in this process, which take the same messages as remote ones.
     pub fn client(&self) -> Client {
-        self.client_on(Backend::Auto)
-            .expect("the automatic back end can always use the CPU")
+        // Only a mistyped `PIRQL_INSTRUCTIONS` can fail, and it changes no answer.
+        let backend = pirql_kernels::open(BackendChoice::Auto);
+        self.client_with(backend.unwrap_or_else(|_| Arc::new(Cpu::detect())))
     }
 
     /// As [`Database::client`], with the servers on this back end.
@@ -109,21 +110,23 @@ impl Database {
     /// # Errors
     ///
     /// [`Error::Configuration`](crate::Error::Configuration) if [`Backend::Gpu`] is asked for and
-    /// no adapter can be used.
+    /// no adapter can be used, or if `PIRQL_INSTRUCTIONS` names no instruction set.
     pub fn client_on(&self, backend: Backend) -> Result<Client> {
         let choice = match backend {
             Backend::Auto => BackendChoice::Auto,
             Backend::Cpu => BackendChoice::Cpu,
             Backend::Gpu => BackendChoice::Gpu,
         };
-        let engine = Engine::new(
-            Arc::clone(&self.stored),
-            pirql_kernels::open(choice).map_err(raise::configuration)?,
-        );
-        Ok(Client::new(
+        let backend = pirql_kernels::open(choice).map_err(raise::configuration)?;
+        Ok(self.client_with(backend))
+    }
+
+    fn client_with(&self, backend: Arc<dyn pirql_kernels::Backend>) -> Client {
+        let engine = Engine::new(Arc::clone(&self.stored), backend);
+        Client::new(
             Arc::new(Simulated(engine.into())),
             Arc::clone(&self.snapshot),
-        ))
+        )
     }
 
     /// Its tables and keywords.

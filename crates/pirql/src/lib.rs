@@ -56,6 +56,7 @@ mod result;
 mod stats;
 mod storage;
 mod updater;
+mod workers;
 
 /// The version of Arrow that tables and results are in.
 pub use arrow;
@@ -99,4 +100,5 @@ pub mod internal {
     pub use crate::result::messages;
     pub use crate::storage::is_database;
     pub use crate::updater::updating_with_slices;
+    pub use crate::workers::{BuildWorkers, build_segment, with_workers};
 }

@@ -5,10 +5,12 @@
 //! segments to merge. `stored` reads segments back, and `stream` cuts records into runs. `vacuum`
 //! frees the files of which little is still in use.
 
+mod delegate;
 mod policy;
 mod stored;
 mod stream;
 mod update;
 mod vacuum;
 
+pub use self::delegate::{Builders, Commission, Delegation, Delivery, Runs};
 pub use self::update::Update;

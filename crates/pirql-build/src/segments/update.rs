@@ -3,12 +3,14 @@
 use std::collections::BTreeSet;
 use std::iter;
 
+use bytes::Bytes;
 use pirql_math::Scheme;
-use pirql_protocol::catalog::{Catalog, Relation, Segment, Table, TableId};
+use pirql_protocol::catalog::{Catalog, Relation, SEGMENTED_FORMAT, Segment, Table, TableId};
 use pirql_protocol::cost::sole_column;
 use pirql_protocol::limits::{MAX_RECORDS, MAX_SEGMENTS};
 use pirql_values::{Definition, KeyName};
 
+use super::delegate::{Commission, Delegation, Delivery, Runs};
 use super::stream::Stream;
 use super::{policy, stored, vacuum};
 use crate::context::Context;
@@ -37,11 +39,12 @@ struct Written {
 }
 
 impl<'a> Update<'a> {
-    /// Builds a new database from the batches of its designs.
+    /// Builds a new database from the batches of its designs. A delegation changes none of its bytes.
     pub fn building(
         mut designs: Vec<TableDesign>,
         scheme: Scheme,
         session: Session<'a>,
+        delegation: Option<Delegation<'_>>,
     ) -> Result<Self, BuildError> {
         let mut streams = Vec::new();
         for design in &mut designs {
@@ -66,12 +69,23 @@ impl<'a> Update<'a> {
         write_tables(pending, web, &mut update.catalog, &mut update.context)?;
         update.forget_missing_keys();
 
+        let mut firsts = None;
         for (id, stream) in (0..).map(TableId).zip(&streams) {
-            let first = vec![update.catalog.segment(id)];
-            if stream.has_more()? {
-                update.context.writer.seal()?;
-                update.write_rest(id, first, stream)?;
+            if !stream.has_more()? {
+                continue;
             }
+            update.context.writer.seal()?;
+            let Some(delegation) = &delegation else {
+                update.write_rest(id, update.segments(id), stream)?;
+                continue;
+            };
+
+            let commission = Commission {
+                table: id,
+                catalog: firsts.get_or_insert_with(|| update.draft()).clone(),
+                recipe: Bytes::copy_from_slice(delegation.recipe),
+            };
+            update.delegate_rest(delegation, &commission, stream)?;
         }
         Ok(update)
     }
@@ -109,6 +123,19 @@ impl<'a> Update<'a> {
             }
         }
         Ok(self.catalog.records(table) - before)
+    }
+
+    /// Builds the one segment that a [`Commission`] asks for, in an update of its catalog.
+    pub fn deliver(mut self, table: TableId, batches: Batches) -> Result<Delivery, BuildError> {
+        let mut segments = self.segments(table);
+        self.add_segment(table, &mut segments, batches)?;
+        self.catalog.set_segments(table, segments);
+
+        let database = self.context.writer.finish(&self.catalog)?;
+        Ok(Delivery {
+            catalog: database.catalog_json().clone(),
+            notes: self.context.notes,
+        })
     }
 
     /// Merges each table's segments into as few as can be. Says whether that changed anything.
@@ -193,16 +220,62 @@ impl<'a> Update<'a> {
         mut segments: Vec<Segment>,
         stream: &Stream,
     ) -> Result<(), BuildError> {
-        let tables = self.designs.len();
-        let others = self.catalog.tables.len() - tables - (self.sizes(table).len() - 1);
+        let most = self.most_segments(table);
         while stream.has_more()? {
-            if others + segments.len() > MAX_SEGMENTS {
+            if segments.len() >= most {
                 return Err(BuildError::TooManySegments(self.design(table).name.clone()));
             }
             self.add_segment(table, &mut segments, stream.run(self.segment_records))?;
         }
         self.catalog.set_segments(table, segments);
         Ok(())
+    }
+
+    /// Has others build all of a table's segments but the first, if the recipe lets them.
+    fn delegate_rest(
+        &mut self,
+        delegation: &Delegation<'_>,
+        commission: &Commission,
+        stream: &Stream,
+    ) -> Result<(), BuildError> {
+        let table = commission.table;
+        let mut segments = self.segments(table);
+        if !delegation.tables.contains(&table) {
+            self.context.notes.push(format!(
+                "{}: no worker built its segments, since it stores a subquery or another \
+                 expression that only this machine can compute",
+                self.design(table).name
+            ));
+            return self.write_rest(table, segments, stream);
+        }
+
+        let room = self.most_segments(table) - segments.len();
+        let mut runs = Runs::new(stream, self.design(table), self.segment_records, room);
+        for delivery in delegation.builders.build(commission, &mut runs)? {
+            let (segment, relations) = delivery.unpack(table, &mut self.context.writer)?;
+            self.update_relations(relations, false);
+            self.context.notes.extend(delivery.notes);
+            segments.push(segment);
+        }
+        self.catalog.set_segments(table, segments);
+        Ok(())
+    }
+
+    /// The JSON of the catalog as it is so far. All of its files must be sealed.
+    fn draft(&self) -> Bytes {
+        let draft = Catalog {
+            pirql_format: SEGMENTED_FORMAT,
+            files: self.context.writer.sealed().listing(),
+            ..self.catalog.clone()
+        };
+        draft.to_json().into()
+    }
+
+    /// The most segments that a table can have, beside those of the other tables.
+    fn most_segments(&self, table: TableId) -> usize {
+        let later = self.catalog.tables.len() - self.designs.len();
+        let later_of_others = later - (self.sizes(table).len() - 1);
+        1 + MAX_SEGMENTS - later_of_others
     }
 
     /// Writes the segment that follows some of a table's, or its first if there are none.
@@ -341,14 +414,10 @@ impl<'a> Update<'a> {
     /// The other tables that the keys of some tables lead to, directly or not.
     fn tables_reached_from(&self, tables: &[TableId]) -> BTreeSet<TableId> {
         let mut reached = BTreeSet::new();
-        let mut waiting = tables.to_vec();
-        while let Some(id) = waiting.pop() {
-            for key in &self.catalog.table(id).joins.foreign_keys {
-                if !tables.contains(&key.referenced) && reached.insert(key.referenced) {
-                    waiting.push(key.referenced);
-                }
-            }
+        for &id in tables {
+            reached.extend(self.catalog.tables_reached_from(id));
         }
+        reached.retain(|id| !tables.contains(id));
         reached
     }
 

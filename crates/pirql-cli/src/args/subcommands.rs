@@ -3,20 +3,21 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueHint};
+use pirql_serve::BackendArg;
 
-use super::backend::BackendArg;
 use super::build_options::BuildOptions;
 use super::remote_options::RemoteOptions;
 use crate::render::Format;
 
+/// The arguments of a build.
 #[derive(Args)]
-pub(crate) struct BuildArgs {
+pub struct BuildArgs {
     /// Files, folders or globs, local or as URLs; each is a table, named after its stem
     #[arg(value_name = "FILE", required_unless_present = "schema")]
     pub(crate) files: Vec<PathBuf>,
     /// The folder, or s3://, gs:// or az:// URL, to write: new, empty, or a database to replace
     #[arg(short, long, value_name = "DIR", value_hint = ValueHint::DirPath)]
-    pub(crate) out: PathBuf,
+    pub out: PathBuf,
     #[command(flatten)]
     pub(crate) options: BuildOptions,
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::{DataType, SchemaRef};
-use pirql::{Client, Stats};
+use pirql::{Client, QueryResult};
 
 use super::arguments::{Arguments, Call};
 use super::state::Session;
@@ -136,7 +136,7 @@ impl Session {
         let work = async move { client.query_with(&sql, &call.params).await };
         match (self.cancellation.run(work).await?, call.failure) {
             (Ok(result), failure) => {
-                self.note_warnings(result.stats());
+                self.note_warnings(&result);
                 failure.map_or_else(|| Ok(result.batch().clone()), Err)
             }
             (Err(error), Some(failure)) if error.is_after_exchange() => Err(failure),
@@ -158,7 +158,10 @@ impl Session {
         Ok(None)
     }
 
-    fn note_warnings(&mut self, stats: &Stats) {
+    fn note_warnings(&mut self, result: &QueryResult) {
+        self.warnings.extend_from_slice(result.warnings());
+
+        let stats = result.stats();
         self.warnings
             .extend(stats.faults.iter().map(ToString::to_string));
         if let Some(newer) = &stats.newer_version

@@ -2,7 +2,7 @@
 
 use pirql_tests::postgres::Argument::{Null, Text};
 
-use crate::support::{connected, oid};
+use crate::support::{Running, connected, oid};
 
 #[tokio::test]
 async fn a_simple_query_answers_each_of_its_statements() {
@@ -163,4 +163,21 @@ async fn nanoseconds_are_not_dropped_without_a_warning() {
     let replies = client.query(sql).await;
     assert!(replies.warnings[0].message.contains("nanoseconds"));
     assert_eq!(replies.ok(), ["2024-01-01 00:00:00.123456"]);
+}
+
+#[tokio::test]
+async fn a_warning_about_a_result_is_passed_on() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("census.csv");
+    std::fs::write(&file, "land,people\nAA,900\nBB,10250 e\nCC,80\nDD,7100\n").unwrap();
+    let database = pirql::Builder::new().file(file).build().await.unwrap();
+
+    let gateway = Running::over(&database, 1).await;
+    let replies = gateway
+        .connect()
+        .await
+        .query("SELECT max(people) FROM census")
+        .await;
+    assert!(replies.warnings[0].message.contains("as text"));
+    assert_eq!(replies.ok(), ["900"]);
 }

@@ -48,7 +48,12 @@ impl Running {
     pub(crate) async fn with_connections(most: u32) -> Self {
         static DATABASE: OnceCell<Database> = OnceCell::const_new();
         let build = async || Builder::new().schema(SCHEMA).build().await.unwrap();
-        let (recorder, client) = Recorder::connect(DATABASE.get_or_init(build).await);
+        Self::over(DATABASE.get_or_init(build).await, most).await
+    }
+
+    /// A gateway over another database, which takes so many connections.
+    pub(crate) async fn over(database: &Database, most: u32) -> Self {
+        let (recorder, client) = Recorder::connect(database);
         client
             .query("CREATE VIEW given AS SELECT 7 AS n")
             .await

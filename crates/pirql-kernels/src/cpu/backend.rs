@@ -21,6 +21,19 @@ impl Cpu {
         Self::with(InstructionSet::available()[0])
     }
 
+    /// The back end for this processor, with no wider instructions than `PIRQL_INSTRUCTIONS` names.
+    pub fn from_env() -> Result<Self, KernelError> {
+        let Some(name) = std::env::var_os("PIRQL_INSTRUCTIONS").filter(|own| !own.is_empty())
+        else {
+            return Ok(Self::detect());
+        };
+        let name = name.to_string_lossy().to_lowercase();
+        match InstructionSet::at_most(&name) {
+            Some(instructions) => Ok(Self::with(instructions)),
+            None => Err(KernelError::Instructions(name)),
+        }
+    }
+
     /// The back end for one of [`InstructionSet::available`].
     pub fn with(instructions: InstructionSet) -> Self {
         Self { instructions }

@@ -10,6 +10,9 @@ use super::method::Method;
 use super::tile::{Strip, Tile};
 use super::vectorised::Vectorised;
 
+/// What `PIRQL_INSTRUCTIONS` calls each set, fastest first.
+const NAMES: [&str; 4] = ["ifma", "avx512", "avx2", "portable"];
+
 /// Instructions that this processor has. There is no way to make one that it lacks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct InstructionSet(Level);
@@ -53,6 +56,27 @@ impl InstructionSet {
 
         sets.push(Self(Level::Portable));
         sets
+    }
+
+    /// The fastest set that this processor can run, among those up to the one with this name. It is
+    /// `None` if no processor has a set of that name.
+    pub(crate) fn at_most(name: &str) -> Option<Self> {
+        let allowed = &NAMES[NAMES.iter().position(|own| *own == name)?..];
+        let mut available = Self::available().into_iter();
+        available.find(|set| allowed.contains(&set.name()))
+    }
+
+    /// Its name among [`NAMES`].
+    fn name(self) -> &'static str {
+        match self.0 {
+            #[cfg(target_arch = "x86_64")]
+            Level::Ifma => "ifma",
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx512 => "avx512",
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx2 => "avx2",
+            Level::Portable => "portable",
+        }
     }
 
     /// Runs the copy of `work` that is compiled for these instructions.
@@ -118,5 +142,20 @@ impl fmt::Display for InstructionSet {
             Level::Avx2 => "AVX2",
             Level::Portable => "portable",
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_gives_its_own_set_or_the_next_that_the_processor_has() {
+        let available = InstructionSet::available();
+        for set in &available {
+            assert_eq!(InstructionSet::at_most(set.name()), Some(*set));
+        }
+        assert_eq!(InstructionSet::at_most("ifma"), Some(available[0]));
+        assert_eq!(InstructionSet::at_most("sse"), None);
     }
 }

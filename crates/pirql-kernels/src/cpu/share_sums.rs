@@ -3,6 +3,8 @@
 //! The loop is fused: each block of records is selected, multiplied and summed while it is in
 //! cache. Its wrapping additions never wrap; they only spare debug builds the checks.
 
+use std::ops::Range;
+
 use pirql_math::Packed;
 
 use super::arithmetic::{DIGIT_SUMMANDS, digits, join_digits, multiply};
@@ -20,6 +22,9 @@ const _: () = assert!(BLOCK <= DIGIT_SUMMANDS);
 
 /// Below this many records, waking another core costs more than it saves.
 const LEAST_PART: usize = 1 << 15;
+
+/// Runs of one cell are summed by themselves if they average at least this many records.
+const LEAST_RUN: usize = 24;
 
 /// The most records that a core takes at a time.
 const MOST_PART: usize = 1 << 16;
@@ -79,6 +84,14 @@ struct ShareSums<'a, const N: usize> {
     parts: &'a Parts,
 }
 
+/// Buffers that [`ShareSums::add_block`] reuses from block to block.
+#[derive(Default)]
+struct SumBuffers {
+    words: Vec<u32>,
+    /// The stretches of the block's records that each lie in one cell.
+    runs: Vec<Range<usize>>,
+}
+
 impl<const N: usize> Vectorised for ShareSums<'_, N> {
     type Output = Vec<u128>;
 
@@ -92,7 +105,7 @@ impl<const N: usize> Vectorised for ShareSums<'_, N> {
         let mut scratch = Scratch::default();
         let mut record_buffer = Vec::new();
         let mut cell_buffers = CellBuffers::default();
-        let mut word_buffer = Vec::new();
+        let mut sum_buffers = SumBuffers::default();
 
         for columns in self.parts.flat_map(|part| cut(part, BLOCK)) {
             // Find the records of this block of the leader's columns.
@@ -121,7 +134,7 @@ impl<const N: usize> Vectorised for ShareSums<'_, N> {
 
             let cells = self.cells.read(&records, &mut cell_buffers).unwrap_or(&[0]);
             let planes = products.as_flattened();
-            self.add_block(&records, cells, planes, &mut word_buffer, &mut totals);
+            self.add_block(&records, cells, planes, &mut sum_buffers, &mut totals);
         }
         totals
     }
@@ -137,19 +150,37 @@ impl<const N: usize> ShareSums<'_, N> {
         records: &Records<'_>,
         cells: &[u32],
         planes: &[Plane],
-        word_buffer: &mut Vec<u32>,
+        buffers: &mut SumBuffers,
         totals: &mut [u128],
     ) {
         let totals_a_cell = (1 + self.words.len()) * planes.len();
-        // Where records are sorted by cell, most blocks lie in one cell, and sum as fast as they
-        // would with no groups.
-        let in_one_cell = all_equal(cells);
 
+        // Where records are sorted by cell, they sum nearly as fast as they would with no groups.
+        if find_runs(cells, records.len(), &mut buffers.runs) {
+            for position in 0..=self.words.len() {
+                let words = match position.checked_sub(1) {
+                    Some(nth) => Some(records.read(&self.words[nth], &mut buffers.words)),
+                    None => None,
+                };
+                for run in &buffers.runs {
+                    let first = cells[run.start] as usize * totals_a_cell + position * planes.len();
+                    for (total, plane) in totals[first..].iter_mut().zip(planes) {
+                        let elements = &plane[run.clone()];
+                        *total += match words {
+                            Some(words) => dot(elements, &words[run.clone()]),
+                            None => sum(elements),
+                        };
+                    }
+                }
+            }
+            return;
+        }
+
+        let word_buffer = &mut buffers.words;
         // With one plane, the totals of the constant and of the first word share a cache line, so
         // one pass adds to both.
         let mut positions_done = 0;
-        if !in_one_cell
-            && let [plane] = planes
+        if let [plane] = planes
             && let Some(first_words) = self.words.first()
         {
             let words = records.read(first_words, word_buffer);
@@ -169,13 +200,6 @@ impl<const N: usize> ShareSums<'_, N> {
             };
             let totals = &mut totals[position * planes.len()..];
 
-            if in_one_cell {
-                let totals = &mut totals[cells[0] as usize * totals_a_cell..];
-                for (total, plane) in totals.iter_mut().zip(planes) {
-                    *total += dot(plane, words);
-                }
-                continue;
-            }
             // The usual numbers of planes get their own copies of the loop, which unroll.
             match planes {
                 [_] => scatter(&planes[..1], words, cells, totals_a_cell, totals),
@@ -186,14 +210,30 @@ impl<const N: usize> ShareSums<'_, N> {
     }
 }
 
-/// Whether all cells are the same. The loop has no early exit, so that it vectorises.
+/// Cuts a block of so many records into runs that each lie in one cell, if the cells ascend and the
+/// runs are long. Says whether they are.
 #[inline(always)]
-fn all_equal(cells: &[u32]) -> bool {
-    let mut differing_bits = 0;
-    for cell in cells {
-        differing_bits |= cell ^ cells[0];
+fn find_runs(cells: &[u32], records: usize, runs: &mut Vec<Range<usize>>) -> bool {
+    // This loop has no early exit, so that it vectorises.
+    let mut changes = 0u32;
+    let mut descents = 0u32;
+    for (earlier, later) in cells.iter().zip(&cells[1..]) {
+        changes = changes.wrapping_add((earlier != later).into());
+        descents = descents.wrapping_add((earlier > later).into());
     }
-    differing_bits == 0
+    if descents > 0 || changes as usize > records / LEAST_RUN {
+        return false;
+    }
+
+    runs.clear();
+    let mut start = 0;
+    for _ in 0..changes {
+        let length = cells[start..].partition_point(|&cell| cell == cells[start]);
+        runs.push(start..start + length);
+        start += length;
+    }
+    runs.push(start..records);
+    true
 }
 
 /// Multiplies the first `length` elements of `planes` by those of `by`.
@@ -205,12 +245,24 @@ fn multiply_block<const N: usize>(planes: &mut [Plane; N], by: &[Plane; N], leng
     }
 }
 
-/// The inner product of a plane and words. It goes digit by digit, since vector units multiply only
-/// 32 bits by 32.
+/// The sum of at most a block's elements. It goes by halves, so that it vectorises.
 #[inline(always)]
-fn dot(plane: &Plane, words: &[u32]) -> u128 {
+fn sum(elements: &[u64]) -> u128 {
+    let mut lows = 0u64;
+    let mut highs = 0u64;
+    for &element in elements {
+        lows = lows.wrapping_add(u64::from(element as u32));
+        highs = highs.wrapping_add(element >> 32);
+    }
+    u128::from(lows) + (u128::from(highs) << 32)
+}
+
+/// The inner product of at most a block's elements and words. It goes digit by digit, since vector
+/// units multiply only 32 bits by 32.
+#[inline(always)]
+fn dot(elements: &[u64], words: &[u32]) -> u128 {
     let mut sums = [0u64; 3];
-    for (&element, &word) in plane.iter().zip(words) {
+    for (&element, &word) in elements.iter().zip(words) {
         for (sum, digit) in sums.iter_mut().zip(digits(element)) {
             *sum = sum.wrapping_add(u64::from(digit) * u64::from(word));
         }

@@ -1,5 +1,7 @@
 //! Finds the best adapter.
 
+use std::path::Path;
+
 use wgpu::{Adapter, DeviceType, Instance, InstanceDescriptor, InstanceFlags};
 
 use crate::error::KernelError;
@@ -18,6 +20,11 @@ impl Adapters {
     pub(super) fn find(self) -> Result<Adapter, KernelError> {
         // wgpu panics on a platform for which it has no driver interface at all.
         if Instance::enabled_backend_features().is_empty() {
+            return Err(KernelError::NoAdapter);
+        }
+
+        // Loading Mesa's drivers takes time, and without a display they print an error.
+        if self == Adapters::Hardware && lacks_gpu_devices() {
             return Err(KernelError::NoAdapter);
         }
 
@@ -51,6 +58,22 @@ impl Adapters {
             DeviceType::Cpu => (self == Adapters::Any).then_some(4),
         }
     }
+}
+
+/// Whether this is a Linux machine with none of the devices through which drivers reach a GPU.
+fn lacks_gpu_devices() -> bool {
+    // These are of Mesa and AMD, NVIDIA and its Tegra, Windows's subsystem, Arm and Qualcomm.
+    const DEVICES: [&str; 8] = [
+        "/dev/dri",
+        "/dev/nvidiactl",
+        "/dev/nvgpu",
+        "/dev/nvhost-gpu",
+        "/proc/driver/nvidia",
+        "/dev/dxg",
+        "/dev/mali0",
+        "/dev/kgsl-3d0",
+    ];
+    cfg!(target_os = "linux") && !DEVICES.iter().any(|device| Path::new(device).exists())
 }
 
 /// WebGPU's default limits for buffers and dispatches, and lower ones for what the shaders do not

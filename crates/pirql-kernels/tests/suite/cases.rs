@@ -1,7 +1,7 @@
 //! The shapes that every back end is tried on.
 
-use pirql_kernels::{Backend, Columns, Factor, Index, KernelError, Plain, Scan};
-use pirql_math::{Field, ServerId, Vectors, slot_weights};
+use pirql_kernels::{Backend, Columns, Factor, Groups, Index, KernelError, Plain, Scan};
+use pirql_math::{Field, Packed, ServerId, Vectors, slot_weights};
 
 use crate::operands::{Fill, Maker};
 
@@ -123,6 +123,40 @@ pub(crate) fn scan(backends: &Backends) {
                         })
                     });
                 }
+            }
+        }
+    }
+}
+
+/// Records in the order of their groups and first keys, as a fold has them, in runs of many lengths.
+pub(crate) fn sorted(backends: &Backends) {
+    const RECORDS: usize = 5003;
+    let ascending = |run: usize, count: usize| {
+        let numbers = (0..RECORDS).map(|record| (record / run % count) as u32);
+        Packed::pack(numbers, count as u32)
+    };
+    for mut make in Maker::all() {
+        let scattered = make.single(700, RECORDS);
+        let words = &[1, u32::MAX].map(|largest| make.words(RECORDS, largest));
+        let short = make.vectors(2, 7);
+        let long = make.vectors(1, 700);
+        for run in [23, 25, 100, 512, 513, RECORDS] {
+            let first = Index::new(7, RECORDS, Columns::Single(ascending(run, 7))).unwrap();
+            let count = RECORDS.div_ceil(7 * run);
+            let groups = Groups::new(ascending(7 * run, count), count).unwrap();
+            let factors = &[(&first, &short), (&scattered, &long)].map(|(index, vectors)| Factor {
+                index,
+                weights: None,
+                vectors,
+            });
+            for groups in [None, Some(&groups)] {
+                agree(backends, &format!("runs of {run}, {make:?}"), |backend| {
+                    backend.scan(&Scan {
+                        factors,
+                        groups,
+                        words,
+                    })
+                });
             }
         }
     }

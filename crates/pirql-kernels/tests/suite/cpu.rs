@@ -44,6 +44,11 @@ fn scans_match() {
 }
 
 #[test]
+fn scans_of_sorted_records_match() {
+    cases::sorted(&backends());
+}
+
+#[test]
 fn dense_products_match() {
     cases::dense(&backends());
 }

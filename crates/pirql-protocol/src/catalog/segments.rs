@@ -4,8 +4,9 @@
 //! and lookups, and so the catalog lists it as it would a table. Requests name segments. Relations
 //! and foreign keys name a table by its first segment.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
+use super::blob::Blob;
 use super::document::{Catalog, FORMAT};
 use super::ids::TableId;
 use super::keyword::Keyword;
@@ -65,6 +66,48 @@ impl Catalog {
         Segment {
             table: self.table(id).clone(),
             keywords: keywords.collect(),
+        }
+    }
+
+    /// The tables that a segment's foreign keys lead to, directly or not.
+    pub fn tables_reached_from(&self, segment: TableId) -> BTreeSet<TableId> {
+        let mut reached = BTreeSet::new();
+        let mut waiting = vec![segment];
+        while let Some(id) = waiting.pop() {
+            for key in &self.table(id).joins.foreign_keys {
+                if reached.insert(key.referenced) {
+                    waiting.push(key.referenced);
+                }
+            }
+        }
+        reached
+    }
+
+    /// The stored blobs that a server needs to answer for one segment. Those are the segment's own,
+    /// and those of every table that its foreign keys lead to.
+    pub fn blobs_needed_by(&self, segment: TableId) -> Vec<Blob> {
+        let mut needed = self.tables_reached_from(segment);
+        needed.insert(segment);
+
+        let mut blobs = Vec::new();
+        for id in needed {
+            blobs.extend(self.with_only(id).blobs());
+        }
+        blobs
+    }
+
+    /// The blobs of one segment that clients may download.
+    pub fn downloads_of(&self, segment: TableId) -> Vec<Blob> {
+        self.with_only(segment).downloads().copied().collect()
+    }
+
+    /// A catalog of one segment. Its ids are not in range, so it serves only to list blobs.
+    fn with_only(&self, id: TableId) -> Catalog {
+        let Segment { table, keywords } = self.segment(id);
+        Catalog {
+            tables: vec![table],
+            keywords,
+            ..Catalog::new(self.scheme)
         }
     }
 

@@ -52,6 +52,15 @@ pub enum Arrangement {
 }
 
 impl Request {
+    /// The segment whose data answers it.
+    pub fn segment(&self, catalog: &Catalog) -> TableId {
+        match self {
+            Request::Lookup { keyword, .. } => catalog.keyword(*keyword).table,
+            Request::Scan { table, .. } => *table,
+            Request::Fetch(fetch) => fetch.table,
+        }
+    }
+
     /// How many passes over data a server makes, and so how many parts its answer has.
     pub fn passes(&self) -> usize {
         match self {

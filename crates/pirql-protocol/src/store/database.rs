@@ -1,7 +1,9 @@
 //! An open database.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::io::{self, ErrorKind, Read};
+use std::iter;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -11,13 +13,14 @@ use pirql_math::Packed;
 use super::error::StoreError;
 use super::files::{Files, OpenFile};
 use super::names::{CATALOG_FILE, data_names};
-use crate::catalog::{Array, Blob, Catalog};
+use crate::catalog::{Array, Blob, Catalog, FileId, TableId};
 use crate::digest::Digest;
 use crate::limits::MAX_CATALOG_BYTES;
 
 /// A catalog and its data, in memory or mapped.
 ///
-/// A blob is checked against its digest when it is first used, so opening reads no data.
+/// A blob is checked against its digest when it is first used, so opening reads no data. Where
+/// workers share a database, each process holds only some of its data files.
 pub struct Database {
     catalog: Arc<Catalog>,
     json: Bytes,
@@ -67,10 +70,7 @@ impl Database {
         json: Bytes,
         known: &Files,
     ) -> Result<Self, StoreError> {
-        let catalog = Catalog::parse(&json).map_err(|cause| StoreError::Catalog {
-            path: folder.join(CATALOG_FILE),
-            cause,
-        })?;
+        let catalog = parse(folder, &json)?;
         let digest = Digest::of(&json);
 
         let mut files = Files::default();
@@ -89,6 +89,83 @@ impl Database {
             digest,
             files,
         })
+    }
+
+    /// The database with this catalog, and with none of its data. `folder` names it in errors.
+    pub fn without_data(folder: &Path, json: Bytes) -> Result<Self, StoreError> {
+        let catalog = parse(folder, &json)?;
+        let digest = Digest::of(&json);
+
+        // A catalog of format 1 gives no length, so its file is taken to end with its last blob.
+        let mut lengths = BTreeMap::new();
+        for blob in catalog.blobs() {
+            let length = lengths.entry(blob.file).or_insert(0);
+            *length = blob.offset.saturating_add(blob.length).max(*length);
+        }
+        lengths.extend(catalog.files.iter().map(|file| (file.id, file.length)));
+
+        let mut files = Files::default();
+        for (id, name) in data_names(&catalog, digest) {
+            let length = lengths.get(&id).copied().unwrap_or(0);
+            files.insert(id, OpenFile::absent(name, length));
+        }
+        Ok(Self {
+            catalog: Arc::new(catalog),
+            json,
+            digest,
+            files,
+        })
+    }
+
+    /// The same version, with these data files too. Each is taken from one of the `known` databases
+    /// if it is held there, and is otherwise mapped from the folder.
+    pub fn with_files(
+        &self,
+        names: &BTreeSet<Digest>,
+        folder: &Path,
+        known: &[&Files],
+    ) -> Result<Self, StoreError> {
+        let mut files = self.files.clone();
+        for (id, name) in data_names(&self.catalog, self.digest) {
+            if !names.contains(&name) {
+                continue;
+            }
+            let mut sources = iter::once(&files).chain(known.iter().copied());
+            let file = match sources.find_map(|source| source.held(name)) {
+                Some(file) => file,
+                None => OpenFile::map(folder, name)?,
+            };
+            files.insert(id, file);
+        }
+        Ok(Self {
+            catalog: Arc::clone(&self.catalog),
+            json: self.json.clone(),
+            digest: self.digest,
+            files,
+        })
+    }
+
+    /// The names of the data files that a server needs to answer for one segment.
+    pub fn files_needed_by(&self, segment: TableId) -> BTreeSet<Digest> {
+        let blobs = self.catalog.blobs_needed_by(segment);
+        let ids: BTreeSet<FileId> = blobs.iter().map(|blob| blob.file).collect();
+
+        let listing = self.files.listing().into_iter();
+        let needed = listing.filter(|file| ids.contains(&file.id));
+        needed.map(|file| file.name).collect()
+    }
+
+    /// The segments whose data is all here, with that of the tables that they refer to.
+    pub fn held_segments(&self) -> Vec<TableId> {
+        let mut segments = Vec::from_iter((0..self.catalog.tables.len() as u32).map(TableId));
+        let listing = self.files.listing();
+        if !listing.iter().all(|file| self.files.holds(file.id)) {
+            segments.retain(|&segment| {
+                let needed = self.catalog.blobs_needed_by(segment);
+                needed.iter().all(|blob| self.files.holds(blob.file))
+            });
+        }
+        segments
     }
 
     /// The catalog.
@@ -139,6 +216,13 @@ impl Database {
     pub fn damaged(&self, what: &'static str) -> StoreError {
         self.files.damaged(what)
     }
+}
+
+fn parse(folder: &Path, json: &[u8]) -> Result<Catalog, StoreError> {
+    Catalog::parse(json).map_err(|cause| StoreError::Catalog {
+        path: folder.join(CATALOG_FILE),
+        cause,
+    })
 }
 
 fn read_up_to(path: &Path, most_bytes: u64) -> io::Result<Bytes> {

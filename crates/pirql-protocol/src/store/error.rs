@@ -28,6 +28,9 @@ pub enum StoreError {
     )]
     MissingData(PathBuf),
 
+    #[error("{} is held by another machine, and cannot be read here", .0.display())]
+    Elsewhere(PathBuf),
+
     #[error("{} is damaged: {what}; copy or build the database again", path.display())]
     Damaged { path: PathBuf, what: &'static str },
 

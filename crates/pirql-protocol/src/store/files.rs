@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 use std::fs::File;
 use std::io::{self, ErrorKind};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -23,10 +24,12 @@ pub(super) const IN_MEMORY: &str = "(memory)";
 #[derive(Clone, Default)]
 pub struct Files(BTreeMap<FileId, Arc<OpenFile>>);
 
-/// One data file, in memory or mapped.
+/// One data file: in memory, mapped, or left to another machine.
 pub(super) struct OpenFile {
     name: Digest,
-    data: Bytes,
+    length: u64,
+    /// It is `None` if this process knows only the file's name and length.
+    data: Option<Bytes>,
     /// What errors call it.
     path: PathBuf,
     /// The blobs that are known to match their digests. It is `None` if that holds for all, since
@@ -71,10 +74,15 @@ impl Files {
             listing.push(DataFile {
                 id,
                 name: file.name,
-                length: file.data.len() as u64,
+                length: file.length,
             });
         }
         listing
+    }
+
+    /// Whether the bytes of the file with this number are here.
+    pub fn holds(&self, id: FileId) -> bool {
+        self.0.get(&id).is_some_and(|file| file.data.is_some())
     }
 
     pub(super) fn insert(&mut self, id: FileId, file: Arc<OpenFile>) {
@@ -87,7 +95,13 @@ impl Files {
 
     /// The file with this name, under whatever number.
     pub(super) fn named(&self, name: Digest) -> Option<Arc<OpenFile>> {
-        self.0.values().find(|file| file.name == name).cloned()
+        let twins = self.0.values().filter(|file| file.name == name);
+        twins.max_by_key(|file| file.data.is_some()).cloned()
+    }
+
+    /// As [`Files::named`], but only if the file's bytes are here.
+    pub(super) fn held(&self, name: Digest) -> Option<Arc<OpenFile>> {
+        self.named(name).filter(|file| file.data.is_some())
     }
 
     /// The lowest number that no file has.
@@ -103,7 +117,7 @@ impl Files {
     ) -> Result<(), StoreError> {
         for blob in blobs {
             if let Some(file) = self.0.get(&blob.file) {
-                file.bytes_of(blob)?;
+                file.range_of(blob)?;
             }
         }
         Ok(())
@@ -117,7 +131,8 @@ impl OpenFile {
         match map(&path) {
             Ok(data) => Ok(Arc::new(Self {
                 name,
-                data,
+                length: data.len() as u64,
+                data: Some(data),
                 path,
                 checked: Some(Mutex::default()),
             })),
@@ -130,14 +145,29 @@ impl OpenFile {
     pub(super) fn fresh(name: Digest, data: Bytes) -> Arc<Self> {
         Arc::new(Self {
             name,
-            data,
+            length: data.len() as u64,
+            data: Some(data),
             path: IN_MEMORY.into(),
             checked: None,
         })
     }
 
+    /// A file that another machine holds.
+    pub(super) fn absent(name: Digest, length: u64) -> Arc<Self> {
+        Arc::new(Self {
+            name,
+            length,
+            data: None,
+            path: data_path(Path::new(""), name),
+            checked: None,
+        })
+    }
+
     fn blob(&self, blob: &Blob) -> Result<Bytes, StoreError> {
-        let bytes = self.bytes_of(blob)?;
+        let Some(data) = &self.data else {
+            return Err(StoreError::Elsewhere(self.path.clone()));
+        };
+        let bytes = data.slice(self.range_of(blob)?);
 
         let Some(checked) = &self.checked else {
             return Ok(bytes);
@@ -154,12 +184,12 @@ impl OpenFile {
         Ok(bytes)
     }
 
-    fn bytes_of(&self, blob: &Blob) -> Result<Bytes, StoreError> {
+    fn range_of(&self, blob: &Blob) -> Result<Range<usize>, StoreError> {
         let end = blob.offset.saturating_add(blob.length);
-        if end > self.data.len() as u64 {
+        if end > self.length {
             return Err(self.damaged("it is shorter than its catalog says"));
         }
-        Ok(self.data.slice(blob.offset as usize..end as usize))
+        Ok(blob.offset as usize..end as usize)
     }
 
     fn damaged(&self, what: &'static str) -> StoreError {

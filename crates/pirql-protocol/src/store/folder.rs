@@ -17,6 +17,8 @@ pub(super) struct Staging {
     folder: PathBuf,
     /// The data file that is growing.
     data: File,
+    /// All that the folder held when it was locked.
+    found: HashSet<PathBuf>,
     /// The data files that were added, and that no catalog names yet.
     added: Vec<PathBuf>,
     lock: File,
@@ -60,10 +62,13 @@ impl Staging {
             return Err(StoreError::Busy(folder.to_owned()));
         }
 
+        let entries = fs::read_dir(folder).map_err(write_error(folder))?;
+        let found = entries.flatten().map(|entry| entry.path()).collect();
         let data = File::create(folder.join(NEW_DATA_FILE)).map_err(write_error(folder))?;
         Ok(Self {
             folder: folder.to_owned(),
             data,
+            found,
             added: Vec::new(),
             lock,
             made_lock,
@@ -86,6 +91,14 @@ impl Staging {
     /// Gives the growing data file its name, and starts an empty one.
     pub(super) fn seal(&mut self, name: Digest) -> Result<(), StoreError> {
         self.rename_data(name).map_err(write_error(&self.folder))
+    }
+
+    /// Counts a data file that a worker wrote as one of this build's, so that a failure removes it.
+    pub(super) fn adopt(&mut self, name: Digest) {
+        let data = data_path(&self.folder, name);
+        if !self.found.contains(&data) {
+            self.added.push(data);
+        }
     }
 
     /// Replaces the folder's database by the one with this catalog and these sealed data files.

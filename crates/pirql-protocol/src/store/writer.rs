@@ -79,6 +79,29 @@ impl Writer {
         Ok((writer, database))
     }
 
+    /// Writes to an empty folder what is to join the database with these files.
+    pub fn beside(folder: &Path, files: Files) -> Result<Self, StoreError> {
+        Ok(Self {
+            sink: Sink::Folder(Staging::begin(folder)?),
+            growing: Growing::after(&files),
+            sealed: files,
+        })
+    }
+
+    /// Takes in a data file that another machine wrote, as if it had been sealed here, and returns
+    /// its number. Its blobs cannot be read. No file may be growing.
+    pub fn adopt(&mut self, name: Digest, length: u64) -> FileId {
+        assert!(self.growing.written.is_empty(), "a file is still growing");
+        if let Sink::Folder(staging) = &mut self.sink {
+            staging.adopt(name);
+        }
+
+        let id = self.growing.id;
+        self.sealed.insert(id, OpenFile::absent(name, length));
+        self.growing = Growing::after(&self.sealed);
+        id
+    }
+
     /// The files that no longer grow, whose blobs can be read.
     pub fn sealed(&self) -> &Files {
         &self.sealed

@@ -99,8 +99,12 @@ impl Recipe {
                  built it; build it once more with `pirql build`, and then it can be appended to",
             ));
         };
-        let json = database.blob(blob).map_err(raise::store)?;
-        let recipe: Self = serde_json::from_slice(&json).map_err(|cause| {
+        Self::parse(&database.blob(blob).map_err(raise::store)?, catalog)
+    }
+
+    /// Reads the recipe of the database with this catalog.
+    pub fn parse(json: &[u8], catalog: &Catalog) -> Result<Self> {
+        let recipe: Self = serde_json::from_slice(json).map_err(|cause| {
             raise::storage(format_args!(
                 "this database's recipe for appending cannot be read ({cause}); use the release \
                  that built it, or build it again"
@@ -119,13 +123,27 @@ impl Recipe {
         serde_json::to_vec(self).expect("a recipe has only text keys")
     }
 
+    /// The tables whose every stored column can be computed from the recipe alone.
+    pub fn complete_tables(&self) -> BTreeSet<TableId> {
+        let mut complete = BTreeSet::new();
+        for (id, table) in (0..).map(TableId).zip(&self.tables) {
+            let has_formulas = table.computed.iter().all(|own| own.formula.is_some());
+            if has_formulas && table.subqueries.is_empty() {
+                complete.insert(id);
+            }
+        }
+        complete
+    }
+
+    /// The design of one table, with no records.
+    pub fn design(&self, catalog: &Catalog, table: TableId) -> Result<TableDesign> {
+        self.tables[table.0 as usize].design(catalog.table(table))
+    }
+
     /// The design of each table, with no records.
     pub fn designs(&self, catalog: &Catalog) -> Result<Vec<TableDesign>> {
-        let mut designs = Vec::new();
-        for (id, table) in (0..).map(TableId).zip(&self.tables) {
-            designs.push(table.design(catalog.table(id))?);
-        }
-        Ok(designs)
+        let tables = catalog.table_ids();
+        tables.map(|id| self.design(catalog, id)).collect()
     }
 }
 

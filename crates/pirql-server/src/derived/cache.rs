@@ -72,6 +72,21 @@ impl<K: Clone + PartialEq + Weigh> Cache<K> {
         Ok(item)
     }
 
+    /// The item with this key, if it is cached and no thread is making it. It never blocks for long.
+    pub(super) fn find<T: Send + Sync + 'static>(&self, key: &K) -> Option<Arc<T>> {
+        let mut entries = locked(&self.entries);
+        let entry = entries.iter().find(|entry| entry.key == *key)?;
+        let item = entry.cell.try_lock().ok()?.clone()?;
+
+        Self::put_first(&mut entries, key);
+        Some(item.downcast().expect("a key names one type of item"))
+    }
+
+    /// The most bytes that the items take together.
+    pub(super) fn budget(&self) -> usize {
+        self.budget
+    }
+
     /// The cell of a key, which counts as used.
     fn cell(&self, key: &K) -> Arc<Cell> {
         let mut entries = locked(&self.entries);

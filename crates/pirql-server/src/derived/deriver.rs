@@ -1,11 +1,12 @@
 //! Gives each derived thing by its public shape, from the cache if it is there.
 
 use std::collections::HashMap;
+use std::convert::Infallible;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use pirql_kernels::Pages;
-use pirql_math::Packed;
+use pirql_math::{Packed, ServerId};
 use pirql_protocol::catalog::{Array, Blob, ColumnId, Table, TableId};
 use pirql_protocol::message::{Bins, Derived, Product, RowField};
 use pirql_protocol::slices::Slicing;
@@ -14,6 +15,7 @@ use pirql_protocol::store::{Database, StoreError};
 use super::bins::BinColumn;
 use super::cache::{Cache, Weigh};
 use super::codes::StoredCodes;
+use super::fold::{Demand, Fold, Shape};
 use super::grouping::{GroupColumn, Grouping};
 use super::joined::{Recipe, recipes};
 use super::keys::{BAD_KEYS, Keys};
@@ -23,8 +25,11 @@ use super::products::ProductWords;
 use super::slices::SliceColumn;
 use crate::error::AnswerError;
 
-/// The most bytes that cached things take together, unless a single one is larger.
-const CACHE_BYTES: usize = 1 << 30;
+/// The most bytes that the shapes of recent scans take. They are long only if they have many cuts.
+const DEMAND_BYTES: usize = 16 << 20;
+
+/// A fold may take about this part of the cache.
+const FOLDS_A_CACHE: u64 = 4;
 
 /// A grouping takes in so many of a table's columns at a time. The codes of hundreds of joined
 /// columns could take more memory than the server has.
@@ -38,6 +43,8 @@ pub(crate) struct Deriver {
     /// How to make each blob of a joined column.
     recipes: HashMap<Blob, Recipe>,
     cache: Cache<Key>,
+    /// How often each recent shape of scan was asked for. It outlasts the shape's fold.
+    demands: Cache<Key>,
 }
 
 /// Names a derived thing.
@@ -51,14 +58,17 @@ enum Key {
     Grouping(TableId, Vec<StoredCodes>, Vec<Derived>),
     Product(TableId, Product),
     Pages(TableId, Slicing, RowField),
+    Fold(Shape),
 }
 
 impl Deriver {
-    pub(crate) fn new(database: Arc<Database>) -> Self {
+    /// Cached things take at most `cache_bytes` together, unless a single one is larger.
+    pub(crate) fn new(database: Arc<Database>, cache_bytes: usize) -> Self {
         Self {
-            recipes: recipes(database.catalog()),
+            recipes: recipes(&database),
             database,
-            cache: Cache::new(CACHE_BYTES),
+            cache: Cache::new(cache_bytes),
+            demands: Cache::new(DEMAND_BYTES),
         }
     }
 
@@ -145,6 +155,32 @@ impl Deriver {
         self.cache.get(&Key::Product(id, product.clone()), || {
             ProductWords::new(self, self.table(id), product)
         })
+    }
+
+    /// The fold for scans of this shape, if one has been made.
+    pub(crate) fn find_fold(&self, shape: &Shape) -> Option<Arc<Fold>> {
+        self.cache.find(&Key::Fold(shape.clone()))
+    }
+
+    /// Counts a scan that found no fold, and makes one of about so many bytes if its time has come.
+    pub(crate) fn fold_if_due(
+        &self,
+        server: ServerId,
+        shape: &Shape,
+        bytes: u64,
+        make: impl FnOnce() -> Result<Fold, StoreError>,
+    ) -> Result<Option<Arc<Fold>>, StoreError> {
+        if bytes > self.cache.budget() as u64 / FOLDS_A_CACHE {
+            return Ok(None);
+        }
+        let key = Key::Fold(shape.clone());
+        let Ok(demand) = self
+            .demands
+            .get(&key, || Ok::<_, Infallible>(Demand::new()));
+        if !demand.is_due(server) {
+            return Ok(None);
+        }
+        self.cache.get(&key, make).map(Some)
     }
 
     /// One field of all records, with a page for each slice.
@@ -253,17 +289,28 @@ impl Weigh for Key {
     fn weight(&self) -> usize {
         match self {
             Key::Bins(_, bins) => size_of_val(&bins.cuts[..]),
-            Key::Grouping(_, stored, derived) => {
-                let mut bytes = size_of_val(&stored[..]);
-                for own in derived {
-                    if let Derived::Bins(bins) = own {
-                        bytes += size_of_val(&bins.cuts[..]);
-                    }
-                }
-                bytes
+            Key::Grouping(_, stored, derived) => size_of_val(&stored[..]) + cut_bytes(derived),
+            Key::Fold(Shape { tally, .. }) => {
+                let present = tally
+                    .products
+                    .iter()
+                    .map(|own| size_of_val(&own.present[..]));
+                let lists = size_of_val(&tally.groups[..]) + size_of_val(&tally.words[..]);
+                lists + present.sum::<usize>() + cut_bytes(&tally.derived)
             }
             Key::Product(_, product) => size_of_val(&product.present[..]),
             Key::Joined(_) | Key::Order(..) | Key::Keys(..) | Key::Slices(..) | Key::Pages(..) => 0,
         }
     }
+}
+
+/// The bytes of the cuts of all bins among some derived columns.
+fn cut_bytes(derived: &[Derived]) -> usize {
+    let mut bytes = 0;
+    for own in derived {
+        if let Derived::Bins(bins) = own {
+            bytes += size_of_val(&bins.cuts[..]);
+        }
+    }
+    bytes
 }

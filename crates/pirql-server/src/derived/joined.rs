@@ -7,7 +7,7 @@ use pirql_math::Packed;
 use pirql_protocol::catalog::{Blob, Column, ColumnId, ForeignKey, Route, TableId};
 use pirql_protocol::gather::{JoinedKeys, Link, Reach, gather};
 use pirql_protocol::store::{Database, StoreError};
-use pirql_protocol::{Catalog, Digest, Value};
+use pirql_protocol::{Digest, Value};
 
 use super::cache::Weigh;
 use super::keys::{BAD_KEYS, Keys};
@@ -29,10 +29,13 @@ enum Part {
     Word(usize),
 }
 
-/// The recipe of each of a catalog's derived blobs.
-pub(super) fn recipes(catalog: &Catalog) -> HashMap<Blob, Recipe> {
+/// The recipe of each derived blob that can be made of the data that is here.
+///
+/// Several segments can name the same keys, which must then be made from one that is held.
+pub(super) fn recipes(database: &Database) -> HashMap<Blob, Recipe> {
     let mut recipes = HashMap::new();
-    for (table_id, table) in (0..).map(TableId).zip(&catalog.tables) {
+    for table_id in database.held_segments() {
+        let table = database.catalog().table(table_id);
         let columns = (0..).map(ColumnId).zip(&table.columns);
         for (id, column) in columns.skip(table.stored_columns().len()) {
             let mut parts = vec![

@@ -7,6 +7,7 @@ mod bins;
 mod cache;
 mod codes;
 mod deriver;
+mod fold;
 mod grouping;
 mod joined;
 mod keys;
@@ -17,4 +18,5 @@ mod slices;
 
 pub(crate) use self::codes::StoredCodes;
 pub(crate) use self::deriver::Deriver;
+pub(crate) use self::fold::{Fold, Folding, Shape};
 pub(crate) use self::grouping::Grouping;

@@ -7,6 +7,8 @@ use std::time::Duration;
 use pirql_kernels::BackendChoice;
 use pirql_protocol::limits::MAX_MESSAGE_BYTES;
 
+use crate::engine::Engine;
+
 /// How to serve one database as one server.
 #[derive(Clone, Debug)]
 pub struct Config {
@@ -24,6 +26,9 @@ pub struct Config {
     pub token_file: Option<PathBuf>,
     /// Where to compute.
     pub backend: BackendChoice,
+    /// How many bytes each version keeps of the slices, bins, products and joined columns that it
+    /// derives.
+    pub cache_bytes: usize,
     /// How long a version is still answered after a newer one has replaced it.
     pub grace: Duration,
     /// The size, work, memory and time that requests may take.
@@ -44,6 +49,7 @@ impl Config {
             allow_unencrypted: false,
             token_file: None,
             backend: BackendChoice::Auto,
+            cache_bytes: Engine::CACHE_BYTES,
             grace: Self::GRACE,
             limits: Limits::DEFAULT,
         }

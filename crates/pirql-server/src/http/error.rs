@@ -7,6 +7,8 @@ use std::path::{Path, PathBuf};
 use pirql_kernels::KernelError;
 use pirql_protocol::store::StoreError;
 
+use super::workers::Unavailable;
+
 /// Why a server cannot start, or cannot take up a rebuilt database.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -68,11 +70,14 @@ pub enum ServeError {
     Tls(#[from] rustls::Error),
 
     #[error(
-        "{} must hold this server's token alone: one line of up to 1024 visible ASCII characters; \
+        "{} must hold a token alone: one line of up to 1024 visible ASCII characters; \
          make one with `openssl rand -hex 32`",
         .0.display()
     )]
     Token(PathBuf),
+
+    #[error(transparent)]
+    Workers(#[from] Unavailable),
 
     #[error(transparent)]
     Store(#[from] StoreError),

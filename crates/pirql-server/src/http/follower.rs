@@ -5,12 +5,10 @@ use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use pirql_protocol::Digest;
-use pirql_protocol::store::Database;
 
 use super::error::ServeError;
 use super::service::Service;
-use super::versions::Versions;
-use crate::engine::Engine;
+use super::versions::{Loaded, Versions};
 
 /// How often the folder's catalog is read.
 const POLL: Duration = Duration::from_millis(500);
@@ -43,7 +41,7 @@ struct Follower {
     /// The last try at what the folder holds, if that try failed.
     failure: Option<Failure>,
     /// Versions that are no longer answered, but that an earlier query may still be using.
-    retired: Vec<Arc<Engine>>,
+    retired: Vec<Arc<Loaded>>,
 }
 
 struct Failure {
@@ -58,7 +56,7 @@ impl Follower {
     /// Starts to serve what the folder holds, if that is not the newest version already.
     fn take_up_new_version(&mut self, service: &Service) {
         let versions = &service.versions;
-        let json = Database::read_catalog(&versions.folder).ok();
+        let json = versions.read_catalog().ok();
 
         // A catalog other than the one that failed is tried at once.
         if let Some(failure) = &self.failure {
@@ -68,16 +66,16 @@ impl Follower {
                 return;
             }
         }
-        if json.as_ref() == Some(versions.newest().database().catalog_json()) {
+        if json.as_ref() == Some(versions.newest().catalog_json()) {
             return;
         }
 
         match find_or_load(versions, json.as_ref()) {
-            Ok(engine) => {
-                let digest = engine.database().digest();
+            Ok(version) => {
+                let digest = version.digest();
                 self.failure = None;
                 service.metrics.updates.inc();
-                versions.promote(engine);
+                versions.promote(version);
                 tracing::info!(%digest, "serving a new version");
             }
             Err(cause) => {
@@ -105,29 +103,30 @@ impl Follower {
 
     /// Stops answering expired versions, and has the back end release their data.
     fn retire_old_versions(&mut self, versions: &Versions) {
-        for engine in versions.remove_expired() {
-            let digest = engine.database().digest();
+        for version in versions.remove_expired() {
+            let digest = version.digest();
             tracing::info!(%digest, "no longer serving an old version");
-            self.retired.push(engine);
+            self.retired.push(version);
         }
 
         // Data is released only when no query holds its engine. A query that was still running
         // would hand the old data to the back end again.
         let count = self.retired.len();
-        self.retired.retain(|engine| Arc::strong_count(engine) > 1);
+        self.retired
+            .retain(|version| Arc::strong_count(version) > 1);
         if self.retired.len() < count {
             versions.backend.release();
         }
     }
 }
 
-/// The engine for the folder's catalog. A version that is put back during its grace has been
+/// The version with the folder's catalog. One that is put back during its grace has been
 /// checked already, and is not loaded again.
-fn find_or_load(versions: &Versions, json: Option<&Bytes>) -> Result<Arc<Engine>, ServeError> {
+fn find_or_load(versions: &Versions, json: Option<&Bytes>) -> Result<Arc<Loaded>, ServeError> {
     if let Some(json) = json
-        && let Ok(engine) = versions.get(Digest::of(json))
+        && let Ok(version) = versions.get(Digest::of(json))
     {
-        return Ok(engine);
+        return Ok(version);
     }
     versions.load()
 }

@@ -8,15 +8,15 @@ use pirql_protocol::message::{Query, Request};
 use tokio::sync::OwnedSemaphorePermit;
 
 use super::memory::Lease;
-use crate::engine::Engine;
+use super::versions::Loaded;
 
 /// An admitted query.
 ///
 /// Each of its passes holds the job, so its place and its memory stay taken until the last pass has
 /// ended, even if the caller has gone.
 pub(super) struct Job {
-    /// The engine of the version that the query names.
-    pub(super) engine: Arc<Engine>,
+    /// The version that the query names.
+    pub(super) version: Arc<Loaded>,
     pub(super) query: Query,
     /// The most bytes that the answer can take.
     pub(super) most_bytes_down: u64,
@@ -26,15 +26,15 @@ pub(super) struct Job {
 
 impl Job {
     pub(super) fn new(
-        engine: Arc<Engine>,
+        version: Arc<Loaded>,
         query: Query,
         lease: Arc<Lease>,
         place: OwnedSemaphorePermit,
     ) -> Self {
         let requests = query.requests.iter().map(|(request, _)| request);
-        let most_bytes_down = Query::most_bytes_down(engine.database().catalog(), requests);
+        let most_bytes_down = Query::most_bytes_down(version.engine.database().catalog(), requests);
         Self {
-            engine,
+            version,
             query,
             most_bytes_down,
             lease,
@@ -43,7 +43,7 @@ impl Job {
     }
 
     pub(super) fn catalog(&self) -> &Catalog {
-        self.engine.database().catalog()
+        self.version.engine.database().catalog()
     }
 
     /// The public shape of the query's nth request.

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use bytes::Bytes;
 use pirql_protocol::http::Code;
 
 use super::refusal::Refusal;
@@ -21,6 +22,18 @@ pub(super) struct Memory {
 pub(super) struct Lease {
     memory: Arc<Memory>,
     bytes: AtomicU64,
+}
+
+/// A response's bytes, which count against the budget until the socket has taken them.
+pub(super) struct Leased {
+    pub(super) bytes: Bytes,
+    pub(super) lease: Arc<Lease>,
+}
+
+impl AsRef<[u8]> for Leased {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
 }
 
 impl Memory {

@@ -5,7 +5,8 @@
 //! 1. `accept` takes its connection, and `driver` speaks TLS and HTTP on it.
 //! 2. `routes` checks the `token`, and picks a handler.
 //! 3. `query` reads the body within the `memory` budget, and admits it as a `job`.
-//! 4. `passes` computes the job, away from the threads that serve the network.
+//! 4. `passes` computes the job, away from the threads that serve the network. A server that has
+//!    `workers` leaves that step to them.
 //!
 //! Meanwhile `follower` watches the database's folder, and updates the `versions` that are served.
 //! No answer depends on an earlier request, so any replica of a server can answer any request.
@@ -29,7 +30,10 @@ mod service;
 mod tls;
 mod token;
 mod versions;
+mod workers;
 
 pub use self::config::{Config, Limits, Tls};
 pub use self::error::ServeError;
 pub use self::server::Server;
+pub use self::token::Token;
+pub use self::workers::{Computed, Held, Pending, Unavailable, Workers};

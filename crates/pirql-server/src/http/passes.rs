@@ -1,10 +1,10 @@
-//! Runs passes over data on a few worker threads, apart from those that serve the network.
+//! Runs passes over data on a few threads, apart from those that serve the network.
 //!
-//! Each pass queues for a worker by itself. So a long query takes turns with short ones, and a
+//! Each pass queues for a thread by itself. So a long query takes turns with short ones, and a
 //! query that is abandoned stops after its current pass.
 //!
 //! Small lookups of one keyword wait in a *lane*. All that have gathered there by the time that a
-//! worker is free are answered by one pass, which reads the keyword's pages only once.
+//! thread is free are answered by one pass, which reads the keyword's pages only once.
 
 use std::collections::hash_map::Entry;
 use std::collections::{HashMap, VecDeque};
@@ -21,25 +21,26 @@ use tokio::sync::{Semaphore, oneshot};
 use super::job::Job;
 use super::metrics::Metrics;
 use super::refusal::Refusal;
+use super::workers::Computed;
 use crate::lock::locked;
 
 /// The most vectors, checks included, in a joined pass. Joining more would save little: past a few
 /// dozen vectors, the arithmetic takes longer than reading the pages.
 const JOINED_VECTORS: usize = 128;
 
-/// The workers, and the lookups that wait for them.
+/// The threads, and the lookups that wait for them.
 pub(super) struct Passes {
     /// Each running pass holds one of these permits.
-    workers: Arc<Semaphore>,
+    threads: Arc<Semaphore>,
     /// A lane is in this map exactly as long as a task is draining it.
     lanes: Mutex<HashMap<Lane, VecDeque<Waiting>>>,
     metrics: Arc<Metrics>,
 }
 
-/// What was computed, and how long that took, not counting the wait for a worker.
-pub(super) struct Timed<T> {
-    pub(super) value: T,
-    pub(super) time: Duration,
+/// What was computed, and how long that took, not counting the wait for a thread.
+struct Timed<T> {
+    value: T,
+    time: Duration,
 }
 
 /// Lookups can share a pass if they name the same keyword of the same version.
@@ -59,20 +60,17 @@ struct Waiting {
 
 impl Passes {
     pub(super) fn new(metrics: Arc<Metrics>) -> Arc<Self> {
-        // Even one core gets two workers, so that one long pass cannot hold up all others.
+        // Even one core gets two threads, so that one long pass cannot hold up all others.
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         Arc::new(Self {
-            workers: Arc::new(Semaphore::new(cores.max(2))),
+            threads: Arc::new(Semaphore::new(cores.max(2))),
             lanes: Mutex::default(),
             metrics,
         })
     }
 
-    /// Makes all of a job's passes, one after another. Returns each request's sums, pass by pass.
-    pub(super) async fn run(
-        self: &Arc<Self>,
-        job: &Arc<Job>,
-    ) -> Result<Timed<Vec<Vec<Sums>>>, Refusal> {
+    /// Makes all of a job's passes, one after another.
+    pub(super) async fn run(self: &Arc<Self>, job: &Arc<Job>) -> Result<Computed, Refusal> {
         let mut requests = Vec::new();
         let mut time = Duration::ZERO;
         for (nth, (request, _)) in job.query.requests.iter().enumerate() {
@@ -88,9 +86,10 @@ impl Passes {
             requests.push(passes);
         }
 
-        Ok(Timed {
-            value: requests,
+        Ok(Computed {
+            sums: requests,
             time,
+            backend: job.version.engine.backend().name(),
         })
     }
 
@@ -103,7 +102,7 @@ impl Passes {
     ) -> Result<Timed<Sums>, Refusal> {
         let job = Arc::clone(job);
         let metrics = Arc::clone(&self.metrics);
-        self.on_worker(move || {
+        self.on_thread(move || {
             let request = job.request(nth);
             match request {
                 Request::Lookup { .. } | Request::Fetch(_) => metrics.count_lookup_pass(1),
@@ -112,7 +111,10 @@ impl Passes {
 
             let own = job.query.header.server;
             let start = Instant::now();
-            let value = job.engine.pass(own, request, job.shares(nth), pass)?;
+            let value = job
+                .version
+                .engine
+                .pass(own, request, job.shares(nth), pass)?;
             let time = start.elapsed();
             Ok(Timed { value, time })
         })
@@ -153,7 +155,7 @@ impl Passes {
         loop {
             // A pass that panics drops its replies, which fails those lookups and no others.
             let passes = Arc::clone(&self);
-            _ = self.on_worker(move || passes.answer_batch(lane)).await;
+            _ = self.on_thread(move || passes.answer_batch(lane)).await;
 
             let mut lanes = locked(&self.lanes);
             if lanes.get(&lane).is_none_or(VecDeque::is_empty) {
@@ -176,7 +178,7 @@ impl Passes {
 
         let start = Instant::now();
         let shares: Vec<&Vectors> = batch.iter().map(Waiting::shares).collect();
-        let answers = first.job.engine.lookups(lane.keyword, &shares);
+        let answers = first.job.version.engine.lookups(lane.keyword, &shares);
         let time = start.elapsed();
 
         // A reply cannot be sent if its query has been abandoned, and is then not needed.
@@ -195,18 +197,18 @@ impl Passes {
         }
     }
 
-    /// Waits for a worker, and does work on it. Fails only if the work panics.
+    /// Waits for a thread, and does work on it. Fails only if the work panics.
     ///
-    /// The worker stays taken until the work ends, even if this future is dropped.
-    async fn on_worker<T: Send + 'static>(
+    /// The thread stays taken until the work ends, even if this future is dropped.
+    async fn on_thread<T: Send + 'static>(
         &self,
         work: impl FnOnce() -> T + Send + 'static,
     ) -> Result<T, Refusal> {
-        let worker = Arc::clone(&self.workers).acquire_owned().await;
-        let worker = worker.map_err(Refusal::internal)?;
+        let thread = Arc::clone(&self.threads).acquire_owned().await;
+        let thread = thread.map_err(Refusal::internal)?;
 
         let task = tokio::task::spawn_blocking(move || {
-            let _worker = worker;
+            let _thread = thread;
             work()
         });
         task.await.map_err(Refusal::internal)

@@ -18,7 +18,7 @@ use tokio::time::timeout;
 use super::config::Limits;
 use super::connection::Connection;
 use super::job::Job;
-use super::memory::Lease;
+use super::memory::{Lease, Leased};
 use super::refusal::Refusal;
 use super::service::Service;
 use crate::engine;
@@ -84,7 +84,7 @@ async fn admit(
     lease: Arc<Lease>,
 ) -> Result<Arc<Job>, Refusal> {
     let header = Header::of_query(&message).map_err(AnswerError::from)?;
-    let engine = service.versions.get(header.digest)?;
+    let version = service.versions.get(header.digest)?;
     let Ok(place) = Arc::clone(&service.places).try_acquire_owned() else {
         let message = "too many queries are waiting; try again";
         return Err(Refusal::new(Code::Busy, message));
@@ -92,8 +92,8 @@ async fn admit(
 
     let own = service.versions.id;
     let job = on_own_thread_if_large(message.len() as u64, move || {
-        let query = engine.decode(own, &message)?;
-        Ok(Job::new(engine, query, lease, place))
+        let query = version.engine.decode(own, &message)?;
+        Ok(Job::new(version, query, lease, place))
     })
     .await?;
 
@@ -105,18 +105,18 @@ async fn admit(
 
 /// Runs a job's passes, and encodes their sums as the response.
 async fn compute(service: &Service, job: Arc<Job>) -> Result<Response, Refusal> {
-    let sums = service.passes.run(&job).await?;
+    let computed = match &job.version.held {
+        Some(held) => held.answer(&job.query).await?,
+        None => service.passes.run(&job).await?,
+    };
     let headers = [
-        (http::TIME_HEADER, sums.time.as_micros().to_string()),
-        (
-            http::BACKEND_HEADER,
-            http::printable(&job.engine.backend().name()),
-        ),
+        (http::TIME_HEADER, computed.time.as_micros().to_string()),
+        (http::BACKEND_HEADER, http::printable(&computed.backend)),
     ];
 
     let answer = on_own_thread_if_large(job.most_bytes_down, move || {
-        Ok(LeasedAnswer {
-            bytes: engine::encode(&job.query, sums.value),
+        Ok(Leased {
+            bytes: engine::encode(&job.query, computed.sums),
             lease: Arc::clone(&job.lease),
         })
     })
@@ -129,18 +129,6 @@ async fn compute(service: &Service, job: Arc<Job>) -> Result<Response, Refusal> 
 
     let fixed_headers = [(CONTENT_TYPE, http::BINARY), (CACHE_CONTROL, "no-store")];
     Ok((fixed_headers, headers, Bytes::from_owner(answer)).into_response())
-}
-
-/// An answer that counts against the memory budget until the socket has taken it.
-struct LeasedAnswer {
-    bytes: Bytes,
-    lease: Arc<Lease>,
-}
-
-impl AsRef<[u8]> for LeasedAnswer {
-    fn as_ref(&self) -> &[u8] {
-        &self.bytes
-    }
 }
 
 /// Refuses a query or an answer, as `what` says, that has too many bytes.

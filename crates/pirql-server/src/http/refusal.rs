@@ -7,6 +7,7 @@ use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use pirql_protocol::http::{Code, Problem};
 
+use super::workers::Unavailable;
 use crate::error::AnswerError;
 
 /// An error response. Its message is also logged, so it must never quote a share or a token.
@@ -40,6 +41,14 @@ impl From<AnswerError> for Refusal {
             AnswerError::Store(_) | AnswerError::Kernel(_) => return Self::internal(error),
         };
         Self::new(code, error.to_string())
+    }
+}
+
+/// The cause names the operator's workers, so it is only logged.
+impl From<Unavailable> for Refusal {
+    fn from(cause: Unavailable) -> Self {
+        tracing::warn!(%cause, "a request could not be passed on");
+        Self::new(Code::Busy, "the server cannot answer now; try again")
     }
 }
 

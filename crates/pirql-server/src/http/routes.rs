@@ -11,6 +11,7 @@ use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Extension, Router};
+use bytes::Bytes;
 use pirql_protocol::Digest;
 use pirql_protocol::http::{
     BINARY, BLOB_ROUTE, CATALOG_ROUTE, Code, HEALTH_ROUTE, METRICS_ROUTE, QUERY_ROUTE,
@@ -18,8 +19,10 @@ use pirql_protocol::http::{
 };
 
 use super::connection::Connection;
+use super::memory::Leased;
 use super::refusal::Refusal;
 use super::service::Service;
+use super::versions::Loaded;
 use super::{metrics, query};
 
 const JSON: &str = "application/json";
@@ -124,7 +127,7 @@ async fn status(State(service): Shared) -> impl IntoResponse {
 }
 
 async fn newest_catalog(State(service): Shared) -> impl IntoResponse {
-    let json = service.versions.newest().database().catalog_json().clone();
+    let json = service.versions.newest().catalog_json().clone();
     ([(CONTENT_TYPE, JSON), (CACHE_CONTROL, "no-store")], json)
 }
 
@@ -133,28 +136,50 @@ async fn catalog(
     path: Result<Path<Digest>, PathRejection>,
 ) -> Result<Response, Refusal> {
     let Path(database) = path.map_err(bad_digest)?;
-    let engine = service.versions.get(database)?;
-
-    let json = engine.database().catalog_json().clone();
+    let json = service.versions.get(database)?.catalog_json().clone();
     Ok(([(CONTENT_TYPE, JSON), (CACHE_CONTROL, IMMUTABLE)], json).into_response())
 }
 
-/// Sends keys or pages. They are a slice of the mapped file, or a joined column's keys from the
-/// engine's cache, so this needs no lease of memory. Deriving such keys can block.
+/// Sends keys, pages or chunks.
 async fn blob(
     State(service): Shared,
     path: Result<Path<(Digest, Digest)>, PathRejection>,
 ) -> Result<Response, Refusal> {
     let Path((database, blob)) = path.map_err(bad_digest)?;
-    let engine = service.versions.get(database)?;
+    let version = service.versions.get(database)?;
 
-    let found = tokio::task::spawn_blocking(move || engine.download(blob));
-    let found = found.await.map_err(Refusal::internal)?;
-    let Some(bytes) = found.map_err(Refusal::internal)? else {
+    let Some(bytes) = download(&service, version, blob).await? else {
         let message = "the catalog names no such keys or pages";
         return Err(Refusal::new(Code::NotFound, message));
     };
     Ok(([(CONTENT_TYPE, BINARY), (CACHE_CONTROL, IMMUTABLE)], bytes).into_response())
+}
+
+/// The bytes of a blob, if the version's catalog offers it for download.
+async fn download(
+    service: &Service,
+    version: Arc<Loaded>,
+    blob: Digest,
+) -> Result<Option<Bytes>, Refusal> {
+    let Some(held) = &version.held else {
+        // These bytes are a slice of a mapped file, or a joined column's keys from the engine's
+        // cache, so they need no lease of memory. Deriving such keys can block.
+        let found = tokio::task::spawn_blocking(move || version.engine.download(blob));
+        let found = found.await.map_err(Refusal::internal)?;
+        return found.map_err(Refusal::internal);
+    };
+
+    // A worker's bytes pass through this server's memory, and count until the socket has them.
+    let mut offered = version.engine.database().catalog().downloads();
+    let Some(length) = offered.find(|own| own.digest == blob).map(|own| own.length) else {
+        return Ok(None);
+    };
+    drop(offered);
+    let lease = Arc::new(service.memory.lease());
+    lease.grow(length)?;
+
+    let bytes = held.download(blob).await?;
+    Ok(bytes.map(|bytes| Bytes::from_owner(Leased { bytes, lease })))
 }
 
 /// Brings the gauges up to date, and sends all the metrics.

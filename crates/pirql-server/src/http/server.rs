@@ -10,6 +10,7 @@ use tokio_rustls::TlsAcceptor;
 use super::config::Config;
 use super::error::ServeError;
 use super::service::Service;
+use super::workers::Workers;
 use super::{accept, follower};
 
 /// How many connections the kernel holds until they are accepted.
@@ -28,6 +29,15 @@ impl Server {
     ///
     /// It blocks while it reads the database, and must be called inside a tokio runtime.
     pub fn bind(config: &Config) -> Result<Self, ServeError> {
+        Self::bind_with(config, None)
+    }
+
+    /// As [`Server::bind`]. With workers, they hold and check the data, and the configuration's
+    /// folder only names the database in messages.
+    pub fn bind_with(
+        config: &Config,
+        workers: Option<Arc<dyn Workers>>,
+    ) -> Result<Self, ServeError> {
         let listen = config.listen;
         let is_loopback = listen.ip().to_canonical().is_loopback();
         if config.tls.is_none() && !is_loopback && !config.allow_unencrypted {
@@ -38,7 +48,7 @@ impl Server {
             Some(files) => Some(files.acceptor(b"http/1.1")?),
             None => None,
         };
-        let service = Arc::new(Service::open(config)?);
+        let service = Arc::new(Service::open(config, workers)?);
 
         let (listener, address) =
             listen_on(listen).map_err(|cause| ServeError::Listen { listen, cause })?;
@@ -72,9 +82,12 @@ impl Server {
         let url = format!("{scheme}://{}", self.address);
         let server = self.service.versions.id.0;
 
-        let engine = self.service.versions.newest();
-        let digest = engine.database().digest();
-        let backend = engine.backend().name();
+        let newest = self.service.versions.newest();
+        let digest = newest.digest();
+        let backend = match newest.held {
+            Some(_) => "workers".to_owned(),
+            None => newest.engine.backend().name(),
+        };
         tracing::info!(url, server, %digest, backend, "listening");
     }
 }

@@ -11,6 +11,7 @@ use super::metrics::Metrics;
 use super::passes::Passes;
 use super::token::Token;
 use super::versions::Versions;
+use super::workers::Workers;
 
 /// What all of a server's requests share.
 pub(super) struct Service {
@@ -27,7 +28,10 @@ pub(super) struct Service {
 
 impl Service {
     /// Reads the token, and opens and checks the database.
-    pub(super) fn open(config: &Config) -> Result<Self, ServeError> {
+    pub(super) fn open(
+        config: &Config,
+        workers: Option<Arc<dyn Workers>>,
+    ) -> Result<Self, ServeError> {
         let token = match &config.token_file {
             Some(path) => Some(Token::read(path)?),
             None => None,
@@ -38,7 +42,7 @@ impl Service {
         Ok(Self {
             limits,
             token,
-            versions: Versions::open(config)?,
+            versions: Versions::open(config, workers)?,
             memory: Memory::new(limits.memory_bytes),
             places: Arc::new(Semaphore::new(limits.queries as usize)),
             passes: Passes::new(Arc::clone(&metrics)),

@@ -13,24 +13,30 @@ use super::error::{ServeError, read_file};
 const SCHEME: &[u8] = b"bearer ";
 
 /// The token that callers must send.
-pub(super) struct Token {
+#[derive(Clone)]
+pub struct Token {
     /// Hashes are compared instead of tokens, so that the time taken hides the token's length too.
     hash: Digest,
 }
 
 impl Token {
-    pub(super) fn read(path: &Path) -> Result<Self, ServeError> {
+    /// Reads the token in a file, to check callers against it.
+    pub fn read(path: &Path) -> Result<Self, ServeError> {
+        let hash = Digest::of(Self::read_text(path)?.as_bytes());
+        Ok(Self { hash })
+    }
+
+    /// Reads the token in a file, to send it.
+    pub fn read_text(path: &Path) -> Result<String, ServeError> {
         let bytes = read_file(path)?;
         match str::from_utf8(bytes.trim_ascii()) {
-            Ok(token) if http::is_token(token) => Ok(Self {
-                hash: Digest::of(token.as_bytes()),
-            }),
+            Ok(token) if http::is_token(token) => Ok(token.to_owned()),
             _ => Err(ServeError::Token(path.to_owned())),
         }
     }
 
     /// Whether a request with these headers carries the token.
-    pub(super) fn admits(&self, headers: &HeaderMap) -> bool {
+    pub fn admits(&self, headers: &HeaderMap) -> bool {
         let Some(value) = headers.get(AUTHORIZATION) else {
             return false;
         };

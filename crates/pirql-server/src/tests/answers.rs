@@ -1,11 +1,11 @@
 //! Scans and fetches give the right answers.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
-use pirql_kernels::{Backend, Cpu, Factor};
+use pirql_kernels::{Backend, Cpu, Factor, KernelError, Pages, Scan};
 use pirql_math::words::Number;
-use pirql_math::{Field, Packed};
+use pirql_math::{Field, Packed, Vectors};
 use pirql_protocol::Value;
 use pirql_protocol::catalog::{ColumnId, KeywordId, Table, WordId};
 use pirql_protocol::message::{
@@ -176,14 +176,20 @@ fn check_scan(sample: &Sample, engine: &Engine, has_keyword: bool, sliced: &[Sli
         sliced: sliced.to_vec(),
         tallies: tallies(),
     };
-    for (nth, (found, tally)) in ask(engine, &request)
-        .unwrap()
-        .iter()
-        .zip(tallies())
-        .enumerate()
-    {
-        let expected = expected_sums(sample, engine, &rows, &tally);
-        assert!(*found == expected, "tally {nth} under {sliced:?}");
+
+    // The second scan makes the folds that gain, and the third finds them.
+    let all_expected = tallies()
+        .into_iter()
+        .map(|own| expected_sums(sample, engine, &rows, &own));
+    let all_expected: Vec<Sums> = all_expected.collect();
+    for scan in 1..=3 {
+        let all_found = ask(engine, &request).unwrap();
+        for (nth, expected) in all_expected.iter().enumerate() {
+            assert!(
+                all_found[nth] == *expected,
+                "scan {scan}, tally {nth} under {sliced:?}"
+            );
+        }
     }
 }
 
@@ -311,7 +317,7 @@ fn the_cpu_answers_in_every_field() {
 fn the_gpu_answers_in_every_field() {
     use std::io::Write;
 
-    use pirql_kernels::{BackendChoice, KernelError};
+    use pirql_kernels::BackendChoice;
 
     let is_required = std::env::var_os("PIRQL_REQUIRE_GPU").is_some_and(|value| value == "1");
     match pirql_kernels::open(BackendChoice::Gpu) {
@@ -330,7 +336,7 @@ fn products_in_batches_have_the_same_sums() {
     let sample = Sample::new();
     let backend: Arc<dyn Backend> = Arc::new(Cpu::detect());
     let engine = sample.engine_on(Field::Bits128, &backend);
-    let deriver = Deriver::new(Arc::clone(engine.database()));
+    let deriver = Deriver::new(Arc::clone(engine.database()), Engine::CACHE_BYTES);
 
     let sliced = slicing(PRICE, 3);
     let request = Request::Scan {
@@ -358,9 +364,59 @@ fn products_in_batches_have_the_same_sums() {
     }
 }
 
+/// A back end that notes how many records each scan passes over.
+#[derive(Default)]
+struct Counting(Mutex<Vec<usize>>);
+
+impl Backend for Counting {
+    fn name(&self) -> String {
+        "counting".to_owned()
+    }
+
+    fn sparse(&self, factor: &Factor<'_>) -> Result<Vectors, KernelError> {
+        Cpu::detect().sparse(factor)
+    }
+
+    fn scan(&self, scan: &Scan<'_>) -> Result<Vectors, KernelError> {
+        self.0.lock().unwrap().push(scan.factors[0].index.records());
+        Cpu::detect().scan(scan)
+    }
+
+    fn dense(&self, pages: &Pages, vectors: &Vectors) -> Result<Vectors, KernelError> {
+        Cpu::detect().dense(pages, vectors)
+    }
+}
+
+#[test]
+fn a_repeated_scan_passes_over_a_fold_if_that_fits_the_cache() {
+    let request = Request::Scan {
+        table: TABLE,
+        factors: vec![message::Factor {
+            keyword: KeywordId(0),
+            arrangement: Arrangement::EndToEnd,
+        }],
+        sliced: Vec::new(),
+        tallies: vec![Tally::default()],
+    };
+    let database = Arc::clone(Sample::new().engine().database());
+
+    // The factor's column has three keys.
+    for (cache_bytes, expected) in [(1 << 20, [RECORDS, 3, 3]), (100, [RECORDS; 3])] {
+        let backend = Arc::new(Counting::default());
+        let engine = Engine::with_cache(Arc::clone(&database), backend.clone(), cache_bytes);
+        for _ in 0..3 {
+            ask(&engine, &request).unwrap();
+        }
+        assert_eq!(*backend.0.lock().unwrap(), expected);
+    }
+}
+
 #[test]
 fn cached_pages_keep_their_address() {
-    let deriver = Deriver::new(Arc::clone(Sample::new().engine().database()));
+    let deriver = Deriver::new(
+        Arc::clone(Sample::new().engine().database()),
+        Engine::CACHE_BYTES,
+    );
     let first = deriver.pages(TABLE, slicing(PRICE, 3), RowField::Value(NOTE));
     let second = deriver.pages(TABLE, slicing(PRICE, 3), RowField::Value(NOTE));
     assert_eq!(

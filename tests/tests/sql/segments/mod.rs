@@ -1,6 +1,7 @@
 //! Tables that are appended to, and that so have several segments.
 
 mod files;
+mod huge;
 mod keeping;
 mod random;
 mod stored;

@@ -1,74 +1,95 @@
-//! `pirql serve`.
+//! The flags of a server.
 
-use std::io;
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
-use clap::{Args, ValueHint, value_parser};
+use clap::{Args, ValueEnum, ValueHint, value_parser};
 use pirql_kernels::BackendChoice;
-use pirql_server::http::{Config, Limits, Server, Tls};
-use pirql_storage::Location;
+use pirql_server::Engine;
+use pirql_server::http::{Config, Limits, Tls};
 use tracing::Level;
-use tracing_subscriber::filter::Targets;
-use tracing_subscriber::prelude::*;
 
-use crate::args::BackendArg;
-use crate::failure::{Failure, Result};
-use crate::follow;
-
-pub(crate) const EXAMPLES: &str = "\
-Examples:
-  pirql serve flights.db --id 0 --listen 127.0.0.1:7100
-  pirql serve s3://bucket/flights.db --id 0 --listen 127.0.0.1:7100
-  pirql serve flights.db --id 1 --listen 0.0.0.0:7100 --tls-cert cert.pem --tls-key key.pem \
---token-file token
-
-The log is one JSON object a line, on standard error. A rebuild into DIR is served with no \
-restart.";
+use crate::log::log_level;
 
 const MIB: u64 = 1 << 20;
 
+/// The flags of a server that holds its own data.
 #[derive(Args)]
-pub(crate) struct ServeArgs {
+pub struct ServeArgs {
+    #[command(flatten)]
+    pub(crate) server: ServerArgs,
+    #[command(flatten)]
+    pub(crate) compute: ComputeArgs,
+}
+
+/// The flags that every server has, whether it or its workers hold the data.
+#[derive(Args)]
+pub struct ServerArgs {
     /// A folder that pirql build wrote, or its s3://, gs://, az:// or https:// URL
     #[arg(value_name = "DIR", value_hint = ValueHint::DirPath)]
-    folder: PathBuf,
+    pub folder: PathBuf,
     /// Which of the database's servers this is, from 0
     #[arg(long, value_name = "N")]
     id: u32,
     /// The host and port to listen on; with port 0, the log names a free one
     #[arg(long, value_name = "ADDR", value_parser = socket_address)]
     listen: SocketAddr,
-    /// This server's certificate chain, in PEM
-    #[arg(long, value_name = "FILE", requires = "tls_key")]
-    tls_cert: Option<PathBuf>,
-    /// Its private key, in PEM
-    #[arg(long, value_name = "FILE", requires = "tls_cert")]
-    tls_key: Option<PathBuf>,
+    #[command(flatten)]
+    tls: TlsArgs,
     /// Serve without TLS beyond loopback, as behind a proxy that ends TLS
     #[arg(long, conflicts_with = "tls_cert")]
     allow_unencrypted: bool,
     /// Require the bearer token in this file
     #[arg(long, value_name = "FILE")]
     token_file: Option<PathBuf>,
-    /// Where to compute
-    #[arg(long, value_enum, default_value_t)]
-    backend: BackendArg,
     /// How long to keep answering a version after a rebuild replaces it
     #[arg(long, value_name = "SECONDS", default_value_t = Config::GRACE.as_secs())]
     grace: u64,
     /// How often to ask a store for a new version, if DIR is a URL
     #[arg(long, value_name = "SECONDS", default_value_t = 5)]
     #[arg(value_parser = value_parser!(u64).range(1..=86_400))]
-    poll: u64,
+    pub poll: u64,
     /// How much to log; debug adds a line for every request
     #[arg(long, value_name = "LEVEL", default_value = "info")]
     #[arg(value_parser = log_level())]
-    log: Level,
+    pub log: Level,
     #[command(flatten)]
     limits: LimitArgs,
+}
+
+/// The flags that say who a service is.
+#[derive(Args)]
+pub struct TlsArgs {
+    /// This machine's certificate chain, in PEM
+    #[arg(long, value_name = "FILE", requires = "tls_key")]
+    tls_cert: Option<PathBuf>,
+    /// Its private key, in PEM
+    #[arg(long, value_name = "FILE", requires = "tls_cert")]
+    tls_key: Option<PathBuf>,
+}
+
+/// The flags of a process that makes passes over data.
+#[derive(Args)]
+#[command(next_help_heading = "Computing")]
+pub struct ComputeArgs {
+    /// Where to compute
+    #[arg(long, value_enum, default_value_t)]
+    backend: BackendArg,
+    /// The memory in which each version keeps the slices and joined columns that it derives
+    #[arg(long, value_name = "MIB", default_value_t = Engine::CACHE_BYTES as u64 / MIB)]
+    #[arg(value_parser = value_parser!(u64).range(1..=1 << 30))]
+    derived_memory: u64,
+}
+
+/// The values of `--backend`.
+#[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
+#[allow(missing_docs, reason = "clap would print a line for each in the help")]
+pub enum BackendArg {
+    #[default]
+    Auto,
+    Cpu,
+    Gpu,
 }
 
 #[derive(Args)]
@@ -103,35 +124,9 @@ struct LimitArgs {
     idle_timeout: u64,
 }
 
-pub(crate) async fn run(mut args: ServeArgs) -> Result<()> {
-    start_log(args.log);
-    if let Some(location) = Location::of(&args.folder)? {
-        args.folder = follow::start(&location, Duration::from_secs(args.poll))?;
-    }
-    let server = Server::bind(&args.into_config())?;
-    let stop = stop_signal().map_err(Failure::io("listen for signals"))?;
-    server.run(stop).await;
-    Ok(())
-}
-
-/// Writes each event at this level or above to standard error, as one line of JSON.
-fn start_log(level: Level) {
-    // Other crates log only warnings and errors, since their details could quote a request's bytes.
-    let targets = Targets::new()
-        .with_target("pirql", level)
-        .with_default(level.min(Level::WARN));
-    let lines = tracing_subscriber::fmt::layer()
-        .json()
-        .flatten_event(true)
-        .with_target(false);
-    let subscriber = tracing_subscriber::registry()
-        .with(lines.with_writer(io::stderr))
-        .with(targets);
-    _ = tracing::subscriber::set_global_default(subscriber);
-}
-
-impl ServeArgs {
-    fn into_config(self) -> Config {
+impl ServerArgs {
+    /// The configuration, with the defaults for computing.
+    pub fn config(&self) -> Config {
         let limits = Limits {
             message_bytes: self.limits.max_message * MIB,
             work: self.limits.max_work,
@@ -141,59 +136,47 @@ impl ServeArgs {
             time: Duration::from_secs(self.limits.timeout),
             idle: Duration::from_secs(self.limits.idle_timeout),
         };
-        let tls = match (self.tls_cert, self.tls_key) {
-            (Some(certificate), Some(key)) => Some(Tls { certificate, key }),
-            _ => None,
-        };
-
         Config {
-            tls,
+            tls: self.tls.files(),
             allow_unencrypted: self.allow_unencrypted,
-            token_file: self.token_file,
-            backend: match self.backend {
-                BackendArg::Auto => BackendChoice::Auto,
-                BackendArg::Cpu => BackendChoice::Cpu,
-                BackendArg::Gpu => BackendChoice::Gpu,
-            },
+            token_file: self.token_file.clone(),
             grace: Duration::from_secs(self.grace),
             limits,
-            ..Config::new(self.folder, self.id, self.listen)
+            ..Config::new(self.folder.clone(), self.id, self.listen)
         }
     }
 }
 
-fn log_level() -> impl TypedValueParser<Value = Level> {
-    PossibleValuesParser::new(["error", "warn", "info", "debug"])
-        .try_map(|name| name.parse::<Level>())
+impl TlsArgs {
+    /// The certificate and its key, if they were given.
+    pub fn files(&self) -> Option<Tls> {
+        Some(Tls {
+            certificate: self.tls_cert.clone()?,
+            key: self.tls_key.clone()?,
+        })
+    }
+}
+
+impl ComputeArgs {
+    /// Where to compute.
+    pub fn backend(&self) -> BackendChoice {
+        match self.backend {
+            BackendArg::Auto => BackendChoice::Auto,
+            BackendArg::Cpu => BackendChoice::Cpu,
+            BackendArg::Gpu => BackendChoice::Gpu,
+        }
+    }
+
+    /// How many bytes each version keeps of what it derives.
+    pub fn cache_bytes(&self) -> usize {
+        usize::try_from(self.derived_memory * MIB).unwrap_or(usize::MAX)
+    }
 }
 
 /// Resolves a host and port. Of a name with both kinds of address, like `localhost`, it takes IPv4.
-pub(crate) fn socket_address(text: &str) -> std::result::Result<SocketAddr, &'static str> {
+pub fn socket_address(text: &str) -> Result<SocketAddr, &'static str> {
     const ADVICE: &str = "write a host of this machine and a port, such as 127.0.0.1:7100";
 
     let addresses = text.to_socket_addrs().map_err(|_| ADVICE)?;
     addresses.min_by_key(SocketAddr::is_ipv6).ok_or(ADVICE)
-}
-
-/// Returns a future that completes on SIGINT or SIGTERM.
-///
-/// The handlers are installed at once, so they are in place when the log says "listening".
-#[cfg(unix)]
-pub(crate) fn stop_signal() -> io::Result<impl Future<Output = ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-
-    let mut interrupt = signal(SignalKind::interrupt())?;
-    let mut terminate = signal(SignalKind::terminate())?;
-    Ok(async move {
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
-        }
-    })
-}
-
-#[cfg(windows)]
-pub(crate) fn stop_signal() -> io::Result<impl Future<Output = ()>> {
-    let mut interrupt = tokio::signal::windows::ctrl_c()?;
-    Ok(async move { _ = interrupt.recv().await })
 }

@@ -7,14 +7,14 @@ use std::time::Duration;
 use pirql_protocol::store::CATALOG_FILE;
 use pirql_storage::{Location, Pulled, Refetch, Replica, StorageError};
 
-use crate::failure::{Failure, Result};
+use crate::failure::Failure;
 
 /// While pulls fail, the pause between them doubles up to this, since each can fetch a large file.
 const LONGEST_PAUSE: Duration = Duration::from_secs(60);
 
 /// Fetches the database, and goes on fetching its new versions until the process ends. Returns the
 /// folder to serve.
-pub(crate) fn start(location: &Location, poll: Duration) -> Result<PathBuf> {
+pub(crate) fn start(location: &Location, poll: Duration) -> Result<PathBuf, Failure> {
     let mut replica = Replica::open(location)?;
     let folder = replica.folder().to_owned();
     tracing::info!(store = %location, cache = %folder.display(), "following a store");
@@ -30,7 +30,7 @@ pub(crate) fn start(location: &Location, poll: Duration) -> Result<PathBuf> {
 
     std::thread::Builder::new()
         .spawn(move || follow(replica, poll))
-        .map_err(Failure::io("start threads"))?;
+        .map_err(Failure::Threads)?;
     Ok(folder)
 }
 

@@ -1,0 +1,244 @@
+"""Times a `pirql` binary's default plans beside DuckDB and DataFusion, on tables in memory.
+
+Usage: python benches/programs/speed.py PIRQL [--keep FOLDER]
+
+The plaintext engines are their makers' own builds, so no profile of this project can slow them.
+"""
+
+from __future__ import annotations
+
+import argparse
+import csv
+import math
+import random
+import statistics
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import datafusion
+import duckdb
+import pyarrow
+import pyarrow.parquet
+from harness import Run, ask, figure, row, run, table, tpch
+
+# The engines take this many turns, and each runs a statement this many times in a turn.
+TURNS = 3
+REPEATS = 9
+
+# The first runs in a process derive what the later ones find cached.
+WARM_UP = 2
+
+STAR = """
+CREATE EXTERNAL TABLE part STORED AS PARQUET LOCATION 'part.parquet';
+CREATE EXTERNAL TABLE supplier STORED AS PARQUET LOCATION 'supplier.parquet';
+CREATE EXTERNAL TABLE lineitem STORED AS PARQUET LOCATION 'lineitem.parquet';
+ALTER TABLE lineitem ADD FOREIGN KEY (l_partkey) REFERENCES part (p_partkey);
+ALTER TABLE lineitem ADD FOREIGN KEY (l_suppkey) REFERENCES supplier (s_suppkey);
+"""
+
+Rows = list[list[str]]
+
+
+@dataclass(frozen=True)
+class Case:
+    """A statement, whose constants are made from the number of the run."""
+
+    name: str
+    database: str
+    sql: Callable[[int], str]
+    # Whether its time is the whole statement's, and not one server's.
+    is_whole: bool = False
+
+
+CASES = [
+    Case(
+        "a sum under two ranges",
+        "lineitem",
+        lambda n: f"""SELECT sum(l_extendedprice) FROM lineitem
+            WHERE l_suppkey < {5000 + n} AND l_commitdate > DATE '1995-01-{n + 1:02}'""",
+    ),
+    Case(
+        "a sum by ship mode",
+        "lineitem",
+        lambda n: f"""SELECT l_shipmode, sum(l_extendedprice) FROM lineitem
+            WHERE l_shipdate >= DATE '1994-01-{n + 1:02}' AND l_returnflag = 'R'
+            GROUP BY 1 ORDER BY 1""",
+    ),
+    Case(
+        "rows by key, with three columns",
+        "lineitem",
+        lambda n: f"""SELECT l_orderkey, l_shipdate, l_quantity FROM lineitem
+            WHERE l_partkey = {155190 + n} ORDER BY 1, 2, 3""",
+    ),
+    Case(
+        "TPC-H Q1",
+        "lineitem",
+        lambda n: f"""SELECT l_returnflag, l_linestatus, sum(l_quantity), sum(l_extendedprice),
+            sum(l_extendedprice * (1 - l_discount)),
+            sum(l_extendedprice * (1 - l_discount) * (1 + l_tax)),
+            avg(l_quantity), avg(l_extendedprice), avg(l_discount), count(*)
+            FROM lineitem WHERE l_shipdate <= DATE '1998-09-{n + 1:02}'
+            GROUP BY 1, 2 ORDER BY 1, 2""",
+    ),
+    Case(
+        "TPC-H Q6",
+        "lineitem",
+        lambda n: f"""SELECT sum(l_extendedprice * l_discount) FROM lineitem
+            WHERE l_shipdate >= DATE '1994-01-{n + 1:02}' AND l_shipdate < DATE '1995-01-01'
+            AND l_discount BETWEEN 0.05 AND 0.07 AND l_quantity < 24""",
+    ),
+    Case(
+        "a star join on declared keys",
+        "star",
+        lambda n: f"""SELECT p_brand, sum(l_extendedprice) FROM lineitem
+            JOIN part ON l_partkey = p_partkey JOIN supplier ON l_suppkey = s_suppkey
+            WHERE p_size = {n + 1} AND s_nationkey = {n} GROUP BY 1 ORDER BY 1""",
+    ),
+    Case(
+        "the paper's sum by user, whole",
+        "tweets",
+        lambda n: f"SELECT sum(like_count) FROM tweets WHERE user_id = {100_012 + 997 * n}",
+        is_whole=True,
+    ),
+]
+
+
+class Plaintext:
+    """DuckDB and DataFusion, each with its own copy of the tables in memory."""
+
+    def __init__(self, folder: Path) -> None:
+        self.duckdb = duckdb.connect()
+        self.datafusion = datafusion.SessionContext()
+        parts = self.duckdb.sql("SELECT current_setting('threads')").fetchall()[0][0]
+        for name in ["lineitem", "part", "supplier", "tweets"]:
+            path = folder / f"{name}.parquet"
+            self.duckdb.execute(f"CREATE TABLE {name} AS FROM read_parquet(?)", [str(path)])
+            batches = pyarrow.parquet.read_table(path).to_batches(8192)
+            partitions = [batches[part::parts] for part in range(parts)]
+            self.datafusion.register_record_batches(name, partitions)
+
+    def rows(self, sql: str) -> Rows:
+        """A statement's result, as text."""
+        return [[str(value) for value in own] for own in self.duckdb.sql(sql).fetchall()]
+
+    def times(self, statements: list[str]) -> dict[str, list[float]]:
+        """The milliseconds that each engine takes for each statement, from its text to its rows."""
+        engines: dict[str, Callable[[str], object]] = {
+            "DuckDB": lambda sql: self.duckdb.execute(sql).fetchall(),
+            "DataFusion": lambda sql: self.datafusion.sql(sql).collect(),
+        }
+        times: dict[str, list[float]] = {name: [] for name in engines}
+        for name, engine in engines.items():
+            for sql in statements:
+                start = time.perf_counter()
+                engine(sql)
+                times[name].append(1000 * (time.perf_counter() - start))
+        return times
+
+
+def write_tweets(path: Path) -> None:
+    """Writes a table of the shape of the paper's: 1,004,129 records of 333,286 users."""
+    rng = random.Random(1)
+    users = [*range(333_286), *(rng.randrange(333_286) for _ in range(1_004_129 - 333_286))]
+    rng.shuffle(users)
+    columns = {
+        "user_id": [100_012 + 997 * user for user in users],
+        "like_count": [rng.randrange(100_000) >> rng.randrange(17) for _ in users],
+    }
+    pyarrow.parquet.write_table(pyarrow.table(columns), path)
+
+
+def build(pirql: Path, folder: Path) -> None:
+    """Builds those of the databases that the folder lacks. Only the tweets have an example."""
+    tpch(folder, 1, ["lineitem", "part", "supplier"])
+    write_tweets(folder / "tweets.parquet")
+    (folder / "star.sql").write_text(STAR)
+    (folder / "tweets.sql").write_text(CASES[-1].sql(0))
+
+    inputs: dict[str, list[str | Path]] = {
+        "lineitem": [folder / "lineitem.parquet"],
+        "star": ["--schema", folder / "star.sql"],
+        "tweets": [folder / "tweets.parquet", "--schema", folder / "tweets.sql"],
+    }
+    for name, arguments in inputs.items():
+        if not (folder / f"{name}.db").exists():
+            run([pirql, "build", *arguments, "--out", folder / f"{name}.db"])
+
+
+def is_same(value: str, expected: str) -> bool:
+    """Whether two cells agree. A mean of decimals has six places here, and is a float in DuckDB."""
+    try:
+        return math.isclose(float(value), float(expected), rel_tol=1e-14, abs_tol=1e-6)
+    except ValueError:
+        return value == expected
+
+
+def check(results: str, expected: list[Rows]) -> None:
+    """Ends the program unless the CSV has each expected result in turn, under a line of names."""
+    lines = iter(own for own in csv.reader(results.splitlines()) if own)
+    for rows in expected:
+        next(lines)
+        for wanted in rows:
+            found = next(lines)
+            if not all(is_same(*pair) for pair in zip(found, wanted, strict=True)):
+                sys.exit(f"pirql gave {found}, and DuckDB {wanted}")
+    if next(lines, None) is not None:
+        sys.exit("pirql gave more rows than DuckDB")
+
+
+def measure(pirql: Path, folder: Path, plaintext: Plaintext, case: Case) -> None:
+    """Prints one row of figures."""
+    statements = [case.sql(nth) for nth in range(WARM_UP + REPEATS)]
+    expected = [plaintext.rows(sql) for sql in statements]
+
+    def time_of(own: Run) -> float:
+        return own.total_ms if case.is_whole else own.server_ms
+
+    samples: dict[str, list[float]] = {}
+    plan = ""
+    for _ in range(TURNS):
+        for engine, times in plaintext.times(statements).items():
+            samples.setdefault(engine, []).extend(times[WARM_UP:])
+        for instructions in ["ifma", "avx2"]:
+            source = [folder / f"{case.database}.db"]
+            results, runs = ask(pirql, source, statements, {"PIRQL_INSTRUCTIONS": instructions})
+            check(results, expected)
+            plan = runs[0].plan
+            samples.setdefault(instructions, []).extend(map(time_of, runs[WARM_UP:]))
+            samples.setdefault("first", []).append(runs[0].total_ms)
+            samples.setdefault("second", []).append(runs[1].total_ms)
+
+    median = {name: statistics.median(times) for name, times in samples.items()}
+    fastest = min(median["DuckDB"], median["DataFusion"])
+    times_shown = [f"{figure(median[name])} ms" for name in ["DuckDB", "DataFusion", "ifma"]]
+    ratios = [f"{figure(median[name] / fastest)} \N{MULTIPLICATION SIGN}" for name in ["ifma", "avx2"]]
+    cold = [f"{figure(median[name])} ms" for name in ["first", "second"]]
+    row(case.name, plan, *times_shown, *ratios, *cold)
+
+
+def main() -> None:
+    """Runs every case."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("pirql", type=Path)
+    parser.add_argument("--keep", type=Path, help="keep the data and the databases in this folder")
+    arguments = parser.parse_args()
+
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = arguments.keep or Path(scratch)
+        folder.mkdir(exist_ok=True)
+        build(arguments.pirql, folder)
+        plaintext = Plaintext(folder)
+
+        print(f"DuckDB {duckdb.__version__}, DataFusion {datafusion.__version__}")
+        engines = ["DuckDB", "DataFusion", "pirql"]
+        table("statement", "plan", *engines, "ratio", "with AVX2", "first run", "second run")
+        for case in CASES:
+            measure(arguments.pirql, folder, plaintext, case)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,16 @@
+//! Internal to pirql: the flags and the life of a server, for each program that runs one.
+//!
+//! This library makes no promise of compatibility, though the flags do. It never links SQL.
+
+mod args;
+mod failure;
+mod follow;
+mod log;
+mod run;
+mod signals;
+
+pub use self::args::{BackendArg, ComputeArgs, ServeArgs, ServerArgs, TlsArgs, socket_address};
+pub use self::failure::Failure;
+pub use self::log::{log_level, start_log};
+pub use self::run::{examples, run, serve_until_stopped};
+pub use self::signals::stop_signal;

@@ -1,0 +1,29 @@
+//! The `pirql-distributed` command: builds and serves one database on many machines.
+//!
+//! | folder | runs in | job |
+//! |---|---|---|
+//! | `engine` | every process | carries a task to a worker and its reply back, as a plan of datafusion-distributed |
+//! | `worker` | `worker` | builds segments, holds them, and answers for them |
+//! | `build` | `build` | cuts the input into runs of records, and has workers make segments of them |
+//! | `server` | `serve` | gives each segment to a worker, and combines the workers' answers |
+
+mod args;
+mod build;
+mod engine;
+mod error;
+mod lock;
+mod server;
+mod task;
+mod worker;
+
+use std::process::ExitCode;
+
+use crate::args::{Cli, Command};
+
+fn main() -> ExitCode {
+    pirql_cli::run_program(async |cli: Cli| match cli.command {
+        Command::Worker(args) => Ok(worker::run(args).await?),
+        Command::Build(args) => build::run(args).await,
+        Command::Serve(args) => Ok(server::run(args).await?),
+    })
+}
