@@ -96,7 +96,7 @@ impl Engine {
     }
 
     /// Reads untrusted bytes as a query to server `own` of this database.
-    pub(crate) fn decode(&self, own: ServerId, message: &[u8]) -> Result<Query, AnswerError> {
+    pub fn decode(&self, own: ServerId, message: &[u8]) -> Result<Query, AnswerError> {
         let header = Header::of_query(message)?;
         if header.digest != self.database.digest() {
             return Err(AnswerError::UnknownDigest(header.digest));
@@ -109,8 +109,8 @@ impl Engine {
     }
 
     /// Makes one of a request's passes over the data. A lookup has one, a scan has one for each
-    /// tally, and a fetch has one for each field.
-    pub(crate) fn pass(
+    /// tally, and a fetch has one for each field. The request must come from [`Engine::decode`].
+    pub fn pass(
         &self,
         own: ServerId,
         request: &Request,

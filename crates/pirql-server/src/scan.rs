@@ -85,8 +85,10 @@ impl TableScan<'_> {
             return Ok(None);
         };
 
-        // Each of a record's codes and sums takes about four bytes.
-        let bytes = records * 4 * (1 + indexes.len() as u64 + tally.sums(table) as u64);
+        // Each of a folded record's codes and sums takes about four bytes. So does each of the
+        // table's records while the fold is made, which also bounds the time that that takes.
+        let numbers = records * (1 + indexes.len() as u64 + tally.sums(table) as u64);
+        let bytes = 4 * numbers.max(table.records.into());
         self.deriver.fold_if_due(server, shape, bytes, || {
             let mut folding = Folding::new(grouping.as_deref(), &indexes);
             for word in &tally.words {

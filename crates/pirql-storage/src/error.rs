@@ -99,7 +99,7 @@ pub enum StorageError {
     Folder { path: PathBuf, cause: io::Error },
 
     #[error(
-        "{0} was removed before the build could publish it; raise PIRQL_RETAIN_SECONDS for the \
+        "{0} was removed while the build ran; raise PIRQL_RETAIN_SECONDS for the \
          other writers to the time that a build takes, and build again"
     )]
     Swept(String),

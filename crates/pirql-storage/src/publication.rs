@@ -101,26 +101,28 @@ impl Publication {
         let manifest = Manifest::parse(store, json)?;
         mark_and_try_conditions(store)?;
 
-        let contents = Contents::list(store)?;
-        let mut is_all_here = true;
-        for file in manifest.files.iter().filter(|file| !self.has(&file.name)) {
-            is_all_here = false;
-            if !contents.has(&file.name) {
-                let url = store.location.url_of(&store.key(&file.name));
-                return Err(StorageError::Swept(url));
-            }
-        }
-
         // A new file is sent even if the store has one of its name. That one may be a lost writer's,
         // and about to be removed for its age.
+        let contents = Contents::list(store)?;
         self.upload(&manifest, |name| {
             self.has(name) && (!self.inherited.has(name) || !contents.has(name))
         })?;
+        let is_all_here = manifest.files.iter().all(|file| self.has(&file.name));
+        if !is_all_here {
+            self.check_files_of_workers(&manifest)?;
+        }
         if !self.replace_catalog(json)? {
             return Ok(Outcome::Overtaken);
         }
 
-        // The version is out, so no later failure may make the caller think that it is not.
+        // A worker's file that has gone at the last moment cannot be sent again from here.
+        if !is_all_here
+            && let Err(swept @ StorageError::Swept(_)) = self.check_files_of_workers(&manifest)
+        {
+            return Err(swept);
+        }
+
+        // The version is out, so no other failure may make the caller think that it is not.
         let mut notes = Vec::new();
         if let Err(cause) = self.restore(&manifest) {
             notes.push(format!(
@@ -160,6 +162,17 @@ impl Publication {
     /// Whether the folder has the data file with this name.
     fn has(&self, name: &str) -> bool {
         self.folder().join(name).exists()
+    }
+
+    /// Checks that the store has each data file that the folder lacks.
+    fn check_files_of_workers(&self, manifest: &Manifest) -> Result<()> {
+        let store = &self.replica.store;
+        let contents = Contents::list(store)?;
+        let mut names = manifest.files.iter().map(|file| &file.name);
+        match names.find(|name| !self.has(name) && !contents.has(name)) {
+            Some(name) => Err(StorageError::Swept(store.location.url_of(&store.key(name)))),
+            None => Ok(()),
+        }
     }
 
     fn upload(&self, manifest: &Manifest, is_needed: impl Fn(&str) -> bool) -> Result<()> {

@@ -17,6 +17,23 @@ pub fn counted(number: u64, noun: &str) -> String {
     )
 }
 
+/// `980 bytes`, `45000 bytes`, `1.50 MiB`, `275 MiB`. A size that is easy to read keeps every digit.
+pub fn size(bytes: u64) -> String {
+    if bytes < 100_000 {
+        return format!("{bytes} byte{}", if bytes == 1 { "" } else { "s" });
+    }
+    let mut number = bytes as f64 / 1024.0;
+    let mut unit = "KiB";
+    for larger in ["MiB", "GiB", "TiB"] {
+        if number >= 1000.0 {
+            number /= 1024.0;
+            unit = larger;
+        }
+    }
+    let decimals = usize::from(number < 100.0) + usize::from(number < 10.0);
+    format!("{number:.decimals$} {unit}")
+}
+
 /// The name that a mistyped one most likely stands for: the first of the nearest, if half of it is right.
 pub fn nearest<'a>(typed: &str, names: impl Iterator<Item = &'a str>) -> Option<&'a str> {
     // Comparing takes time in the product of the lengths.
@@ -42,6 +59,17 @@ mod tests {
         assert_eq!(
             [0, 1, 1_002_030].map(|number| counted(number, "row")),
             ["0 rows", "1 row", "1,002,030 rows"]
+        );
+        assert_eq!(
+            [1, 99_999, 100_000, 3 << 19, 288_058_364, 1 << 30].map(size),
+            [
+                "1 byte",
+                "99999 bytes",
+                "97.7 KiB",
+                "1.50 MiB",
+                "275 MiB",
+                "1.00 GiB"
+            ]
         );
         let find = |typed| nearest(typed, ["dest", "best", "origin"].into_iter());
         assert_eq!(

@@ -23,26 +23,28 @@ const REST: Duration = Duration::from_secs(1);
 const LONGEST_REST: Duration = Duration::from_secs(60);
 
 pub(super) struct Pool {
-    size: usize,
-    idle: tokio::sync::Mutex<UnboundedReceiver<Member>>,
-    returning: UnboundedSender<Member>,
-    absence: Mutex<Absence>,
+    links: Vec<Link>,
+    /// The places of the idle workers among the links.
+    idle: tokio::sync::Mutex<UnboundedReceiver<usize>>,
+    returning: UnboundedSender<usize>,
+    health: Mutex<Health>,
     /// How long to wait while all workers are away.
     patience: Duration,
 }
 
-struct Member {
-    link: Link,
-    /// How many tasks it has failed since it last did one.
-    failures: u32,
-}
-
-/// The workers that have failed, and are not back yet.
-#[derive(Default)]
-struct Absence {
-    count: usize,
+struct Health {
+    /// For each worker, how many tasks it has failed since it last did one.
+    failures: Vec<u32>,
+    /// How many workers have failed, and are not back yet.
+    away: usize,
     /// When the last of them left, and why.
     latest: Option<(Instant, LinkError)>,
+}
+
+/// A worker that is not idle. It becomes so when this is dropped, as it is with a cancelled task.
+struct Taken {
+    pool: Arc<Pool>,
+    place: usize,
 }
 
 /// Why a task will not be done.
@@ -67,22 +69,26 @@ impl Pool {
         try_join_all(links.iter().map(greet)).await?;
 
         let (returning, idle) = unbounded_channel();
-        let size = links.len();
-        for link in links {
-            _ = returning.send(Member { link, failures: 0 });
+        for place in 0..links.len() {
+            _ = returning.send(place);
         }
+        let health = Health {
+            failures: vec![0; links.len()],
+            away: 0,
+            latest: None,
+        };
         Ok(Self {
-            size,
+            links,
             idle: idle.into(),
             returning,
-            absence: Mutex::default(),
+            health: Mutex::new(health),
             patience,
         })
     }
 
     /// How many workers there are, whether they answer or not.
     pub(super) fn size(&self) -> usize {
-        self.size
+        self.links.len()
     }
 
     /// Has the next idle worker do a task, and others if that one fails.
@@ -92,11 +98,10 @@ impl Pool {
     ) -> Result<Message<Reply>, GaveUp> {
         let mut tries = 0;
         loop {
-            let mut member = self.next_idle().await?;
-            let failure = match member.link.call(task()).await {
+            let worker = self.next_idle().await?;
+            let failure = match self.links[worker.place].call(task()).await {
                 Ok(reply) => {
-                    member.failures = 0;
-                    _ = self.returning.send(member);
+                    locked(&self.health).failures[worker.place] = 0;
                     return Ok(reply);
                 }
                 Err(failure) => failure,
@@ -105,33 +110,26 @@ impl Pool {
                 return Err(GaveUp::Refused(failure));
             }
 
-            // While there are other workers, one that fails again and again says little about this
-            // task. It rests twice as long each time, so that one with a full disk takes few.
-            member.failures += 1;
-            let has_others = locked(&self.absence).count + 1 < self.size;
-            let mut rest = REST;
-            if has_others && member.failures > 1 {
-                rest = LONGEST_REST.min(REST * 2u32.pow(member.failures.min(16)));
-            } else {
-                tries += 1;
-            }
+            let penalty = locked(&self.health).note_failure(worker.place);
+            tries += u32::from(penalty.is_none());
             if tries == TRIES {
                 return Err(GaveUp::TooManyTries(failure));
             }
             tracing::warn!("a segment will be built again, after a failure of {failure}");
-            self.send_away(member, rest, failure);
+            worker.send_away(penalty.unwrap_or(REST), failure);
         }
     }
 
-    async fn next_idle(&self) -> Result<Member, GaveUp> {
+    async fn next_idle(self: &Arc<Self>) -> Result<Taken, GaveUp> {
         let mut idle = self.idle.lock().await;
         loop {
-            if let Ok(Some(member)) = timeout(REST, idle.recv()).await {
-                return Ok(member);
+            if let Ok(Some(place)) = timeout(REST, idle.recv()).await {
+                let pool = Arc::clone(self);
+                return Ok(Taken { pool, place });
             }
-            let absence = locked(&self.absence);
-            if let Some((since, cause)) = &absence.latest
-                && absence.count == self.size
+            let health = locked(&self.health);
+            if let Some((since, cause)) = &health.latest
+                && health.away == self.size()
                 && since.elapsed() >= self.patience
             {
                 return Err(GaveUp::NoWorker {
@@ -141,25 +139,63 @@ impl Pool {
             }
         }
     }
+}
 
-    /// Keeps a worker out of the pool until it has rested, and answers a greeting.
-    fn send_away(self: &Arc<Self>, member: Member, rest: Duration, cause: LinkError) {
-        let mut absence = locked(&self.absence);
-        absence.count += 1;
-        absence.latest = Some((Instant::now(), cause));
+impl Health {
+    /// Counts a worker's failure. If the worker is to blame rather than the task, this returns how
+    /// long it must rest.
+    ///
+    /// It is to blame if it fails again and again while another does not. It then rests twice as
+    /// long each time, so that one with a full disk takes few tasks.
+    fn note_failure(&mut self, place: usize) -> Option<Duration> {
+        self.failures[place] += 1;
+        let in_a_row = self.failures[place];
+        let is_to_blame = in_a_row > 1 && self.failures.contains(&0);
+        is_to_blame.then(|| LONGEST_REST.min(REST * 2u32.pow(in_a_row.min(16))))
+    }
+}
 
-        let pool = Arc::clone(self);
+impl Taken {
+    /// Keeps the worker out of the pool until it has rested, and answers a greeting.
+    fn send_away(self, rest: Duration, cause: LinkError) {
+        let mut health = locked(&self.pool.health);
+        health.away += 1;
+        health.latest = Some((Instant::now(), cause));
+        drop(health);
+
         tokio::spawn(async move {
             sleep(rest).await;
-            while greet(&member.link).await.is_err() {
+            while greet(&self.pool.links[self.place]).await.is_err() {
                 sleep(REST).await;
             }
-            locked(&pool.absence).count -= 1;
-            _ = pool.returning.send(member);
+            locked(&self.pool.health).away -= 1;
+            drop(self);
         });
+    }
+}
+
+impl Drop for Taken {
+    fn drop(&mut self) {
+        _ = self.pool.returning.send(self.place);
     }
 }
 
 async fn greet(link: &Link) -> Result<Message<()>, LinkError> {
     link.call(Message::new(Task::Greet, [])).await
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_task_is_to_blame_once_every_worker_fails() {
+        let mut health = Health {
+            failures: vec![0; 2],
+            away: 0,
+            latest: None,
+        };
+        let blamed = [0, 0, 0, 1, 0, 1].map(|place| health.note_failure(place).is_some());
+        assert_eq!(blamed, [false, true, true, false, false, false]);
+    }
 }

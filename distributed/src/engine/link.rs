@@ -40,6 +40,12 @@ pub(super) const KEEP_ALIVE: Duration = Duration::from_secs(5);
 /// How long an end may take to connect or to say that it is there. A task can take any time.
 pub(super) const SILENCE: Duration = Duration::from_secs(15);
 
+/// How long to look for the cause of a failure, which keeps its caller waiting.
+const DIAGNOSIS: Duration = Duration::from_secs(1);
+
+/// What the engine says if a plan has not arrived within its fixed time.
+const LATE_PLAN: &str = "waiting for the plan to be set";
+
 /// What a worker says to a caller without its token.
 pub(super) const WRONG_TOKEN: &str =
     "the token is wrong; give --worker-token-file a copy of the worker's --token-file";
@@ -159,18 +165,25 @@ impl Link {
     /// Says why the engine failed. Its errors lose their causes on the way, so this connects once
     /// more to find out whether the address or the certificate is at fault.
     async fn diagnose(&self, cause: &DataFusionError) -> Setback {
-        if cause.to_string().contains(WRONG_TOKEN) {
+        let cause = cause.to_string();
+        if cause.contains(WRONG_TOKEN) {
             return Setback::refused(WRONG_TOKEN);
         }
-        match tokio::time::timeout(SILENCE, self.endpoint.connect()).await {
+        if cause.contains(LATE_PLAN) {
+            return Setback::failed("its task took more than 10 s to arrive; check the network");
+        }
+        match tokio::time::timeout(DIAGNOSIS, self.endpoint.connect()).await {
+            Ok(Ok(_)) => Setback::failed(
+                "its link broke off; check its log, and that the URL has https:// exactly if the \
+                 worker has a certificate",
+            ),
             Ok(Err(cause)) => Setback::failed(format_args!(
                 "it cannot be reached ({}); check that it runs, its address and --worker-ca",
                 with_causes(&cause).trim_start_matches("transport error: ")
             )),
-            _ => Setback::failed(
-                "its link broke off; check its log, and that the URL has https:// exactly if the \
-                 worker has a certificate",
-            ),
+            Err(_) => {
+                Setback::failed("it cannot be reached in time; check its machine and address")
+            }
         }
     }
 }

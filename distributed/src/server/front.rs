@@ -38,6 +38,7 @@ pub(crate) async fn run(args: ServeArgs) -> Result<(), Error> {
         last_poll: Mutex::default(),
         team: Team::start(config.id, links, Duration::from_secs(args.takeover)),
         is_starting: AtomicBool::new(true),
+        failed: Mutex::default(),
     };
     let server = Server::bind_with(&config, Some(Arc::new(front)))?;
     Ok(serve_until_stopped(server).await?)
@@ -51,6 +52,9 @@ struct Front {
     team: Arc<Team>,
     /// A worker that is set up wrongly stops a server from starting, but not one that is running.
     is_starting: AtomicBool,
+    /// The newest version and its catalog, if some segment of it could not be held. It stays
+    /// wanted, so that the workers need not fetch all of its other segments for each new try.
+    failed: Mutex<Option<(Bytes, Relay)>>,
 }
 
 struct Poll {
@@ -70,7 +74,10 @@ impl Workers for Front {
                 .map_err(|cause| Unavailable(cause.to_string())),
             at: Instant::now(),
         });
-        poll.catalog.clone()
+        let catalog = poll.catalog.clone()?;
+
+        locked(&self.failed).take_if(|(json, _)| *json != catalog);
+        Ok(catalog)
     }
 
     fn hold(&self, version: &Arc<Database>) -> Result<Box<dyn Held>, Unavailable> {
@@ -79,7 +86,11 @@ impl Workers for Front {
 
         let relay = Relay::new(Arc::clone(&self.team), Arc::clone(version));
         let is_starting = self.is_starting.swap(false, Ordering::Relaxed);
-        self.team.wait_for(digest, is_starting)?;
+        if let Err(cause) = self.team.wait_for(digest, is_starting) {
+            *locked(&self.failed) = Some((version.catalog_json().clone(), relay));
+            return Err(cause);
+        }
+        *locked(&self.failed) = None;
         Ok(Box::new(relay))
     }
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use pirql_protocol::Digest;
 use pirql_server::http::Unavailable;
-use tokio::sync::Notify;
+use tokio::sync::{Notify, Semaphore};
 use tokio::time::timeout;
 
 use super::roster::Roster;
@@ -22,6 +22,10 @@ const PAUSE: Duration = Duration::from_secs(1);
 /// The same while a worker loads, so that its segments are soon used.
 const PAUSE_WHILE_LOADING: Duration = Duration::from_millis(100);
 
+/// How many workers are sent catalogs at a time. The engine gives each task only 10 s to arrive,
+/// which a large catalog on its way to all workers at once could miss.
+const CATALOGS_AT_ONCE: usize = 4;
+
 /// A server's workers.
 pub(super) struct Team {
     pub(super) links: Vec<Link>,
@@ -30,6 +34,8 @@ pub(super) struct Team {
     reported: Condvar,
     /// Cuts the pause short when a new version is wanted.
     pub(super) wanted: Notify,
+    /// A heartbeat that carries catalogs has one of these permits.
+    sending: Semaphore,
 }
 
 impl Team {
@@ -41,6 +47,7 @@ impl Team {
             links,
             reported: Condvar::new(),
             wanted: Notify::new(),
+            sending: Semaphore::new(CATALOGS_AT_ONCE),
         });
         for worker in 0..team.links.len() {
             tokio::spawn(Arc::clone(&team).beat(worker));
@@ -70,7 +77,13 @@ impl Team {
             let wanted = self.wanted.notified();
             let heartbeat = locked(&self.roster).heartbeat(worker);
             if let Some(heartbeat) = heartbeat {
+                let turn = match heartbeat.parts[..] {
+                    [] => None,
+                    _ => self.sending.acquire().await.ok(),
+                };
                 let reply = self.links[worker].call::<Holdings>(heartbeat).await;
+                drop(turn);
+
                 locked(&self.roster).record(worker, reply.map(|reply| reply.head));
                 self.reported.notify_all();
             }

@@ -11,7 +11,7 @@ use pirql_server::http::Unavailable;
 
 use super::placement::{Line, Standing};
 use crate::engine::LinkError;
-use crate::task::{Holdings, Message, Setback, Task, Wishes};
+use crate::task::{Holding, Holdings, Message, Setback, Task, Wishes};
 
 pub(super) struct Roster {
     server: u32,
@@ -33,10 +33,16 @@ struct Version {
 /// What is known of one worker.
 struct Report {
     name: String,
-    /// What it last said that it holds.
-    holdings: Holdings,
+    /// What it last said that it holds, if it has answered yet.
+    holdings: Option<Holdings>,
     /// If its last heartbeat failed: when its heartbeats began to, and the latest cause.
     silence: Option<(Instant, LinkError)>,
+}
+
+impl Report {
+    fn holding(&self, digest: Digest) -> Option<&Holding> {
+        self.holdings.as_ref()?.get(&digest)
+    }
 }
 
 impl Roster {
@@ -47,7 +53,7 @@ impl Roster {
     ) -> Self {
         let reports = workers.map(|name| Report {
             name,
-            holdings: Holdings::new(),
+            holdings: None,
             silence: None,
         });
         Self {
@@ -85,10 +91,12 @@ impl Roster {
             return None;
         }
 
+        // A catalog can be large, so it goes only to a worker that has just shown that it lacks it.
         let report = &self.reports[worker];
+        let is_heard = report.holdings.is_some() && report.silence.is_none();
         let mut catalogs = Vec::new();
         for (digest, version) in &self.versions {
-            if !report.holdings.contains_key(digest) && report.silence.is_none() {
+            if is_heard && report.holding(*digest).is_none() {
                 catalogs.push(version.database.catalog_json().clone());
             }
         }
@@ -107,7 +115,7 @@ impl Roster {
                 if silence.is_some() {
                     tracing::info!(worker = report.name, "a worker answers again");
                 }
-                report.holdings = holdings;
+                report.holdings = Some(holdings);
             }
             (Err(cause), Some((since, _))) => report.silence = Some((since, cause)),
             (Err(cause), None) => {
@@ -170,7 +178,7 @@ impl Roster {
 
     fn standing(&self, worker: usize, digest: Digest, segment: TableId) -> Standing {
         let report = &self.reports[worker];
-        match (&report.silence, report.holdings.get(&digest)) {
+        match (&report.silence, report.holding(digest)) {
             (Some((since, _)), _) if since.elapsed() >= self.takeover => Standing::Unable,
             (None, Some(holding)) if holding.ready.contains(&segment) => Standing::Ready,
             (None, Some(holding)) if holding.failed.contains_key(&segment) => Standing::Unable,
@@ -182,7 +190,7 @@ impl Roster {
     fn why_not_held(&self, digest: Digest, segment: TableId, line: Line) -> Unavailable {
         let first = line.workers().next().expect("there is a worker");
         let report = &self.reports[first];
-        let holding = report.holdings.get(&digest);
+        let holding = report.holding(digest);
         let cause = match (
             &report.silence,
             holding.and_then(|own| own.failed.get(&segment)),

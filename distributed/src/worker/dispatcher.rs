@@ -1,12 +1,15 @@
 //! Starts a worker, and passes each task to the part that does it.
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use async_trait::async_trait;
 use bytes::Bytes;
 use pirql_build::Commission;
 use pirql_math::ServerId;
+use pirql_protocol::message::{Answer, Query, Sums};
 use pirql_serve::{Failure, start_log, stop_signal};
+use pirql_server::Engine;
 use pirql_server::http::Token;
 use pirql_storage::Depot;
 use serde::Serialize;
@@ -18,7 +21,7 @@ use super::loader::Loader;
 use crate::args::WorkerArgs;
 use crate::engine::{Performer, Service};
 use crate::error::Error;
-use crate::task::{Message, Setback, Task};
+use crate::task::{Message, Setback, Task, Timing};
 
 /// Runs a worker until a signal asks it to stop. Its callers repeat what was under way.
 pub(crate) async fn run(args: WorkerArgs) -> Result<(), Error> {
@@ -43,7 +46,7 @@ struct Dispatcher {
     holder: Option<Arc<Holder>>,
     /// One segment is built at a time, since it takes all of the cores and of `--memory`.
     building: Arc<Semaphore>,
-    /// Each query that is being computed has one of these permits.
+    /// Each running pass has one of these permits.
     answering: Arc<Semaphore>,
     /// The same for other work that can block, which must not wait for long queries.
     chores: Arc<Semaphore>,
@@ -103,10 +106,7 @@ impl Dispatcher {
             }
             Task::Answer => {
                 let [query] = task.parts()?;
-                let holder = self.holder()?;
-                let answer = move || holder.answer(&query);
-                let (timing, answer) = on_own_thread(&self.answering, answer).await?;
-                Ok(reply(timing, [answer]))
+                self.answer(query).await
             }
             Task::Download { version, blob } => {
                 let holder = self.holder()?;
@@ -116,10 +116,55 @@ impl Dispatcher {
         }
     }
 
+    /// Each pass waits for a core by itself. So a long query takes turns with short ones, and one
+    /// that is abandoned stops after its current pass.
+    async fn answer(&self, message: Bytes) -> Result<Bytes, Setback> {
+        let holder = self.holder()?;
+        let (engine, query) = on_own_thread(&self.chores, move || holder.admit(&message)).await?;
+        let query = Arc::new(query);
+
+        let mut time = Duration::ZERO;
+        let mut requests = Vec::new();
+        for (nth, (request, _)) in query.requests.iter().enumerate() {
+            let mut passes = Vec::new();
+            for pass in 0..request.passes() {
+                let engine = Arc::clone(&engine);
+                let query = Arc::clone(&query);
+                let compute = move || timed_pass(&engine, &query, nth, pass);
+                let (sums, taken) = on_own_thread(&self.answering, compute).await?;
+                passes.push(sums);
+                time += taken;
+            }
+            requests.push(passes);
+        }
+
+        let timing = Timing {
+            micros: time.as_micros() as u64,
+            backend: engine.backend().name(),
+        };
+        let header = query.header;
+        let answer = Answer { header, requests };
+        let shapes = query.requests.iter().map(|(request, _)| request);
+        Ok(reply(timing, [answer.encode(shapes)]))
+    }
+
     fn holder(&self) -> Result<Arc<Holder>, Setback> {
         let advice = "it only builds; to have it hold segments, start it with its server's --id";
         self.holder.clone().ok_or_else(|| Setback::refused(advice))
     }
+}
+
+/// Makes one pass of a query's nth request, and says how long that took.
+fn timed_pass(
+    engine: &Engine,
+    query: &Query,
+    nth: usize,
+    pass: usize,
+) -> Result<(Sums, Duration), Setback> {
+    let (request, shares) = &query.requests[nth];
+    let start = Instant::now();
+    let sums = engine.pass(query.header.server, request, shares, pass);
+    Ok((sums.map_err(Setback::failed)?, start.elapsed()))
 }
 
 /// The bytes of a reply that reports success.

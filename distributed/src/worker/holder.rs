@@ -1,4 +1,4 @@
-//! The segments that a server wants this worker to hold, and the answers from those that it does.
+//! The segments that a server wants this worker to hold, and those that it does hold.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
@@ -9,19 +9,20 @@ use bytes::Bytes;
 use pirql_math::ServerId;
 use pirql_protocol::Digest;
 use pirql_protocol::catalog::{Blob, TableId};
-use pirql_protocol::message::Header;
+use pirql_protocol::message::{Header, Query};
 use pirql_protocol::store::Database;
 use pirql_server::Engine;
 
 use crate::lock::locked;
-use crate::task::{Holding, Holdings, Setback, Timing, Wishes};
+use crate::task::{Holding, Holdings, Setback, Wishes};
 
 /// How long a segment is kept after a server last asked for it. That covers the queries which are
 /// on their way, and lets replicas of one server share their workers.
-///
-/// It is checked only when a server asks for something, so a worker keeps all that it holds while
-/// its server restarts.
 const LINGER: Duration = Duration::from_secs(5);
+
+/// Of a longer pause between two heartbeats, only this much counts towards [`LINGER`]. So a worker
+/// keeps all that it holds while its server restarts, until the server has heard what that is.
+const LONGEST_PAUSE: Duration = Duration::from_secs(1);
 
 pub(super) struct Holder {
     /// The one server whose shares this worker may see.
@@ -29,15 +30,22 @@ pub(super) struct Holder {
     /// What messages call the database.
     database: PathBuf,
     versions: Mutex<BTreeMap<Digest, Version>>,
+    clock: Mutex<Clock>,
     /// Tells the loader that a server has asked for something.
     asked: Condvar,
+}
+
+/// A clock that runs only while some server sends heartbeats.
+struct Clock {
+    time: Duration,
+    last_heartbeat: Instant,
 }
 
 struct Version {
     /// The catalog, without any data.
     bare: Arc<Database>,
-    /// When each wanted segment was last asked for.
-    wanted: BTreeMap<TableId, Instant>,
+    /// When each wanted segment was last asked for, by the [`Clock`].
+    wanted: BTreeMap<TableId, Duration>,
     loaded: Loaded,
 }
 
@@ -62,6 +70,10 @@ impl Holder {
             id,
             database,
             versions: Mutex::default(),
+            clock: Mutex::new(Clock {
+                time: Duration::ZERO,
+                last_heartbeat: Instant::now(),
+            }),
             asked: Condvar::new(),
         }
     }
@@ -93,8 +105,9 @@ impl Holder {
                 loaded: Loaded::default(),
             });
         }
+        let now = locked(&self.clock).tick();
         versions.retain(|digest, version| {
-            version.renew(wishes.get(digest).into_iter().flatten());
+            version.renew(now, wishes.get(digest).into_iter().flatten());
             wishes.contains_key(digest) || !version.wanted.is_empty()
         });
         self.asked.notify_one();
@@ -109,19 +122,13 @@ impl Holder {
         Ok(holdings)
     }
 
-    /// Answers a query whose requests all name segments that are held here.
-    pub(super) fn answer(&self, query: &[u8]) -> Result<(Timing, Bytes), Setback> {
-        let header = Header::of_query(query).map_err(Setback::refused)?;
+    /// Reads a query, and finds the engine of its version. A query for any other server is refused
+    /// before a share is read.
+    pub(super) fn admit(&self, message: &[u8]) -> Result<(Arc<Engine>, Query), Setback> {
+        let header = Header::of_query(message).map_err(Setback::refused)?;
         let engine = self.engine(header.digest)?;
-
-        // The engine refuses a query for any other server before it reads a share.
-        let start = Instant::now();
-        let answer = engine.answer(self.id, query).map_err(Setback::failed)?;
-        let timing = Timing {
-            micros: start.elapsed().as_micros() as u64,
-            backend: engine.backend().name(),
-        };
-        Ok((timing, answer))
+        let query = engine.decode(self.id, message).map_err(Setback::refused)?;
+        Ok((engine, query))
     }
 
     /// The bytes of a blob that clients may download, of a segment that is held here.
@@ -173,10 +180,18 @@ impl Holder {
     }
 }
 
+impl Clock {
+    /// Notes a heartbeat, and returns its time.
+    fn tick(&mut self) -> Duration {
+        self.time += self.last_heartbeat.elapsed().min(LONGEST_PAUSE);
+        self.last_heartbeat = Instant::now();
+        self.time
+    }
+}
+
 impl Version {
     /// Notes that these segments are wanted now, and forgets those that have not been for a while.
-    fn renew<'a>(&mut self, segments: impl Iterator<Item = &'a TableId>) {
-        let now = Instant::now();
+    fn renew<'a>(&mut self, now: Duration, segments: impl Iterator<Item = &'a TableId>) {
         let count = self.bare.catalog().tables.len();
         for &segment in segments.filter(|id| (id.0 as usize) < count) {
             self.wanted.insert(segment, now);

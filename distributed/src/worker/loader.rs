@@ -17,8 +17,10 @@ use super::holder::{Holder, Loaded, Order};
 use crate::error::Error;
 use crate::task::Holding;
 
-/// How long a segment that could not be loaded waits for its next try, which can fetch a lot.
-const RETRY: Duration = Duration::from_secs(30);
+/// How long a segment that could not be loaded waits for its next try. A try can fetch a lot, so the
+/// wait doubles each time.
+const FIRST_RETRY: Duration = Duration::from_secs(2);
+const LONGEST_RETRY: Duration = Duration::from_secs(300);
 
 pub(super) struct Loader {
     depot: Arc<Depot>,
@@ -26,8 +28,15 @@ pub(super) struct Loader {
     shelf: Option<Shelf>,
     backend: Arc<dyn Backend>,
     cache_bytes: usize,
-    /// The segments of each version that were wanted when it was last loaded, and when that was.
-    tries: BTreeMap<Digest, (BTreeSet<TableId>, Instant)>,
+    /// The last try at each version.
+    tries: BTreeMap<Digest, Try>,
+}
+
+struct Try {
+    wanted: BTreeSet<TableId>,
+    at: Instant,
+    /// How long until the segments that failed are tried again.
+    wait: Duration,
 }
 
 impl Loader {
@@ -68,8 +77,14 @@ impl Loader {
             }
             let digest = order.bare.digest();
             holder.install(digest, self.load(order, &holder.orders()));
-            self.tries
-                .insert(digest, (order.wanted.clone(), Instant::now()));
+
+            let wait = match self.tries.get(&digest) {
+                Some(last) if last.wanted == order.wanted => LONGEST_RETRY.min(2 * last.wait),
+                _ => FIRST_RETRY,
+            };
+            let wanted = order.wanted.clone();
+            let at = Instant::now();
+            self.tries.insert(digest, Try { wanted, at, wait });
             has_changed = true;
         }
 
@@ -81,13 +96,13 @@ impl Loader {
     }
 
     fn is_due(&self, order: &Order) -> bool {
-        let Some((wanted, at)) = self.tries.get(&order.bare.digest()) else {
+        let Some(last) = self.tries.get(&order.bare.digest()) else {
             return true;
         };
         let has_failures = !order.loaded.holding.failed.is_empty();
-        *wanted != order.wanted
+        last.wanted != order.wanted
             || order.loaded.engine.is_none()
-            || (has_failures && at.elapsed() >= RETRY)
+            || (has_failures && last.at.elapsed() >= last.wait)
     }
 
     /// Loads all that is wanted of one version. A file that any version holds already is neither
@@ -140,7 +155,11 @@ impl Loader {
         let mut removed = BTreeSet::new();
         loop {
             let folder = self.depot.fetch(&names, copies)?;
-            let larger = database.with_files(&names, folder, known)?;
+
+            // A damaged file may be mapped already, for the sake of its sound parts.
+            let renewed = database.with_files(&removed, folder, &[])?;
+            let sources = [&[renewed.files()], known].concat();
+            let larger = renewed.with_files(&names, folder, &sources)?;
             let damage = match check(&larger, segment) {
                 Ok(()) => return Ok(larger),
                 Err(damage) => damage,

@@ -147,6 +147,14 @@ async fn a_record_that_a_view_cannot_compute_fails_the_build_with_no_retry() {
     let log = build.fail("cannot compute share of table sales").await;
     assert!(!log.contains("will be built again"), "{log}");
     assert!(!site.path("db/catalog.json").exists());
+
+    // A worker that was still building can leave a data file, and the folder is still pirql's.
+    fs::create_dir(site.path("late")).unwrap();
+    site.write(&format!("late/{}.data", "ab".repeat(32)), "a segment");
+    site.write("schema.sql", shop::SCHEMA);
+    site.start_with(&build_line("db"), &workers).succeed().await;
+    build_alone(&site, "late").await;
+    assert_eq!(files_in(site.path("late")), files_in(site.path("db")));
 }
 
 #[tokio::test]
@@ -155,7 +163,7 @@ async fn a_worker_of_another_folder_is_named_and_others_do_its_share() {
     shop::write(&site);
     let expected = build_alone(&site, "alone").await;
 
-    let mut workers = site.workers(1, "elsewhere", "").await;
+    let mut workers = site.workers(2, "elsewhere", "").await;
     let build = site.start_with(&build_line("db"), &workers);
     build.fail("check that its DIR is the build's --out").await;
 

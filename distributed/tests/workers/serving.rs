@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::net::Ipv4Addr;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use pirql::{Builder, Client, Cluster, Database, Fault, Updater};
 use pirql_kernels::BackendChoice;
@@ -158,6 +159,11 @@ async fn a_killed_worker_fails_its_server_cleanly_until_others_take_its_segments
     .await;
     check_statements(&database, &url).await;
     assert_eq!(copies(&workers[2]).len(), 12);
+
+    // However long the server is down, the worker keeps what it has taken over.
+    server.kill();
+    tokio::time::sleep(Duration::from_secs(6)).await;
+    let (mut server, url) = site.serve("s3://lake/db --takeover 3600", &workers).await;
 
     // The workers get their segments back with no failure, though one's copy has been damaged.
     let damaged = &copies(&workers[0])[0];

@@ -197,7 +197,7 @@ async fn an_answer_past_the_size_limit_is_read_or_else_refused_before_anything_i
     assert_says(
         result.unwrap_err(),
         &[
-            "past the size limit of 67108864",
+            "past the size limit of 64.0 MiB",
             "every combination of a, b",
             "max_download",
         ],

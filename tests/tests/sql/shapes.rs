@@ -78,7 +78,7 @@ async fn pad_keeps_to_the_plans_that_hide_operators() {
     client.query("SET plan = 'scan'").await.unwrap();
     let sql = "SELECT COUNT(*) FROM orders WHERE client % 7 = 5";
     let hidden = explained(&client, sql, "servers do not learn").await;
-    assert_says(hidden, &["more of your filters' operators than that"]);
+    assert_says(hidden, &["your filters' operators, except for"]);
 }
 
 #[tokio::test]

@@ -18,3 +18,5 @@ mod spreadsheets;
 mod support;
 #[cfg(unix)]
 mod terminal;
+#[cfg(unix)]
+mod tutorial;

@@ -8,6 +8,7 @@ use pirql_protocol::catalog::Blob;
 use pirql_protocol::limits::{MAX_MESSAGE_BYTES, MAX_PASSES, MAX_PRODUCTS};
 use pirql_protocol::message::{Query, Request};
 use pirql_protocol::{Catalog, cost};
+use pirql_values::wording::size;
 
 use super::step::{Method, Step, total_bytes};
 use super::task::Task;
@@ -262,14 +263,18 @@ impl fmt::Display for Excess {
                 };
                 write!(
                     f,
-                    "{what} {bytes} bytes for each server, past the size limit of {limit}{chosen}"
+                    "{what} {} for each server, past the size limit of {}{chosen}",
+                    size(bytes),
+                    size(limit)
                 )
             }
             Excess::Download { bytes, limit } => {
                 write!(
                     f,
-                    "reading the columns would download {bytes} bytes, past the {limit} of \
-                     max_download"
+                    "reading the columns would download {}, past the {} of max_download, which \
+                     would have to be {bytes}",
+                    size(bytes),
+                    size(limit)
                 )
             }
             Excess::Passes => write!(

@@ -167,7 +167,7 @@ impl Disclosure {
         if settings.plan == PlanChoice::Scan && is_plain && (settings.pad > 1 || !has_slices) {
             self.hide("the operators that you filtered with");
         } else {
-            self.hide("more of your filters' operators than that");
+            self.hide("your filters' operators, except for what this plan and its sizes imply");
         }
         if is_batched && !fetches_rows {
             self.hide("which index of a keyword");

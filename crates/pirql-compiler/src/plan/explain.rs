@@ -12,7 +12,7 @@ use pirql_protocol::catalog::{ColumnId, Keyword, Table, TableId};
 use pirql_protocol::message::{Arrangement, Query};
 use pirql_protocol::slices::Slicing;
 use pirql_protocol::{Catalog, cost};
-use pirql_values::wording::counted;
+use pirql_values::wording::{counted, size};
 
 use super::disclosure::{self, names};
 use super::fetch::FetchPlan;
@@ -229,7 +229,10 @@ impl Report<'_> {
 
         let bytes = total_bytes(&step.method.downloads(self.catalog));
         if bytes > 0 {
-            self.add("downloads", format!("{bytes} bytes, once, from one server"));
+            self.add(
+                "downloads",
+                format!("{}, once, from one server", size(bytes)),
+            );
         }
     }
 
@@ -269,7 +272,7 @@ impl Report<'_> {
             u64::from(servers) * (up + likely_down) + total_bytes(&plan.downloads(self.catalog));
         self.add(
             "traffic",
-            format!("about {traffic} bytes in all, for a new client"),
+            format!("about {} in all, for a new client", size(traffic)),
         );
         let download = download_bytes(questions, self.catalog);
         if download > 0 {
@@ -277,8 +280,8 @@ impl Report<'_> {
             self.add(
                 "the download",
                 format!(
-                    "{download} bytes for the statement's columns, \
-                     of which the traffic is {share:.1}%"
+                    "{} for the statement's columns; the traffic is {share:.1}% of that",
+                    size(download)
                 ),
             );
         }
@@ -389,19 +392,22 @@ impl Report<'_> {
 
     fn keyword(&mut self, keyword: &Keyword) {
         let keys = counted(keyword.height().into(), "key");
-        let size = match keyword.indexes.len() {
+        let extent = match keyword.indexes.len() {
             1 => keys,
             indexes => format!("{indexes} indexes, up to {keys}"),
         };
-        self.add("keyword", format!("{} ({size})", keyword.name));
+        self.add("keyword", format!("{} ({extent})", keyword.name));
     }
 }
 
 fn slices_of(table: &Table, slicing: Slicing) -> String {
     let slices = slicing.of(table);
     let count = counted(slices.count().into(), "slice");
-    let size = counted(slices.size().into(), "record");
-    format!("{} ({count} of {size})", table.column(slicing.column).name)
+    let records = counted(slices.size().into(), "record");
+    format!(
+        "{} ({count} of {records})",
+        table.column(slicing.column).name
+    )
 }
 
 /// Whether a method has less room than the worst case takes.

@@ -3,7 +3,6 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::io::{self, ErrorKind, Read};
-use std::iter;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -117,8 +116,8 @@ impl Database {
         })
     }
 
-    /// The same version, with these data files too. Each is taken from one of the `known` databases
-    /// if it is held there, and is otherwise mapped from the folder.
+    /// The same version, with these data files too. Each is taken from the first of the `known`
+    /// that holds it, and is otherwise mapped anew from the folder.
     pub fn with_files(
         &self,
         names: &BTreeSet<Digest>,
@@ -126,15 +125,17 @@ impl Database {
         known: &[&Files],
     ) -> Result<Self, StoreError> {
         let mut files = self.files.clone();
+        let mut mapped = Files::default();
         for (id, name) in data_names(&self.catalog, self.digest) {
             if !names.contains(&name) {
                 continue;
             }
-            let mut sources = iter::once(&files).chain(known.iter().copied());
-            let file = match sources.find_map(|source| source.held(name)) {
+            let held = known.iter().find_map(|source| source.held(name));
+            let file = match held.or_else(|| mapped.held(name)) {
                 Some(file) => file,
                 None => OpenFile::map(folder, name)?,
             };
+            mapped.insert(id, Arc::clone(&file));
             files.insert(id, file);
         }
         Ok(Self {

@@ -179,8 +179,10 @@ impl Drop for Staging {
 
 /// Whether the folder is empty or was written by a build.
 fn is_ours(folder: &Path) -> io::Result<bool> {
-    let is_empty = fs::read_dir(folder)?.next().is_none();
-    if is_empty || folder.join(LOCK_FILE).exists() {
+    // A worker can store a data file after its build has failed, and has taken its lock file away.
+    let mut entries = fs::read_dir(folder)?;
+    let has_only_data = entries.all(|own| own.is_ok_and(|own| is_data_path(folder, &own.path())));
+    if has_only_data || folder.join(LOCK_FILE).exists() {
         return Ok(true);
     }
 
