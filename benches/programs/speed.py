@@ -16,6 +16,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -23,7 +24,9 @@ import datafusion
 import duckdb
 import pyarrow
 import pyarrow.parquet
-from harness import Run, ask, figure, row, run, table, tpch
+
+from harness import Run, ask, figure, row, run, service, table, tpch
+from replay import record, replay
 
 # The engines take this many turns, and each runs a statement this many times in a turn.
 TURNS = 3
@@ -31,6 +34,8 @@ REPEATS = 9
 
 # The first runs in a process derive what the later ones find cached.
 WARM_UP = 2
+
+CONCURRENT = 16
 
 STAR = """
 CREATE EXTERNAL TABLE part STORED AS PARQUET LOCATION 'part.parquet';
@@ -58,45 +63,57 @@ CASES = [
     Case(
         "a sum under two ranges",
         "lineitem",
-        lambda n: f"""SELECT sum(l_extendedprice) FROM lineitem
-            WHERE l_suppkey < {5000 + n} AND l_commitdate > DATE '1995-01-{n + 1:02}'""",
+        lambda n: (
+            f"""SELECT sum(l_extendedprice) FROM lineitem
+            WHERE l_suppkey < {5000 + n} AND l_commitdate > DATE '1995-01-{n + 1:02}'"""
+        ),
     ),
     Case(
         "a sum by ship mode",
         "lineitem",
-        lambda n: f"""SELECT l_shipmode, sum(l_extendedprice) FROM lineitem
+        lambda n: (
+            f"""SELECT l_shipmode, sum(l_extendedprice) FROM lineitem
             WHERE l_shipdate >= DATE '1994-01-{n + 1:02}' AND l_returnflag = 'R'
-            GROUP BY 1 ORDER BY 1""",
+            GROUP BY 1 ORDER BY 1"""
+        ),
     ),
     Case(
         "rows by key, with three columns",
         "lineitem",
-        lambda n: f"""SELECT l_orderkey, l_shipdate, l_quantity FROM lineitem
-            WHERE l_partkey = {155190 + n} ORDER BY 1, 2, 3""",
+        lambda n: (
+            f"""SELECT l_orderkey, l_shipdate, l_quantity FROM lineitem
+            WHERE l_partkey = {155190 + n} ORDER BY 1, 2, 3"""
+        ),
     ),
     Case(
         "TPC-H Q1",
         "lineitem",
-        lambda n: f"""SELECT l_returnflag, l_linestatus, sum(l_quantity), sum(l_extendedprice),
+        lambda n: (
+            f"""SELECT l_returnflag, l_linestatus, sum(l_quantity), sum(l_extendedprice),
             sum(l_extendedprice * (1 - l_discount)),
             sum(l_extendedprice * (1 - l_discount) * (1 + l_tax)),
             avg(l_quantity), avg(l_extendedprice), avg(l_discount), count(*)
             FROM lineitem WHERE l_shipdate <= DATE '1998-09-{n + 1:02}'
-            GROUP BY 1, 2 ORDER BY 1, 2""",
+            GROUP BY 1, 2 ORDER BY 1, 2"""
+        ),
     ),
     Case(
         "TPC-H Q6",
         "lineitem",
-        lambda n: f"""SELECT sum(l_extendedprice * l_discount) FROM lineitem
+        lambda n: (
+            f"""SELECT sum(l_extendedprice * l_discount) FROM lineitem
             WHERE l_shipdate >= DATE '1994-01-{n + 1:02}' AND l_shipdate < DATE '1995-01-01'
-            AND l_discount BETWEEN 0.05 AND 0.07 AND l_quantity < 24""",
+            AND l_discount BETWEEN 0.05 AND 0.07 AND l_quantity < 24"""
+        ),
     ),
     Case(
         "a star join on declared keys",
         "star",
-        lambda n: f"""SELECT p_brand, sum(l_extendedprice) FROM lineitem
+        lambda n: (
+            f"""SELECT p_brand, sum(l_extendedprice) FROM lineitem
             JOIN part ON l_partkey = p_partkey JOIN supplier ON l_suppkey = s_suppkey
-            WHERE p_size = {n + 1} AND s_nationkey = {n} GROUP BY 1 ORDER BY 1""",
+            WHERE p_size = {n + 1} AND s_nationkey = {n} GROUP BY 1 ORDER BY 1"""
+        ),
     ),
     Case(
         "the paper's sum by user, whole",
@@ -201,8 +218,8 @@ def measure(pirql: Path, folder: Path, plaintext: Plaintext, case: Case) -> None
     samples: dict[str, list[float]] = {}
     plan = ""
     for _ in range(TURNS):
-        for engine, times in plaintext.times(statements).items():
-            samples.setdefault(engine, []).extend(times[WARM_UP:])
+        for engine, own in plaintext.times(statements).items():
+            samples.setdefault(engine, []).extend(own[WARM_UP:])
         for instructions in ["ifma", "avx2"]:
             source = [folder / f"{case.database}.db"]
             results, runs = ask(pirql, source, statements, {"PIRQL_INSTRUCTIONS": instructions})
@@ -212,12 +229,39 @@ def measure(pirql: Path, folder: Path, plaintext: Plaintext, case: Case) -> None
             samples.setdefault("first", []).append(runs[0].total_ms)
             samples.setdefault("second", []).append(runs[1].total_ms)
 
-    median = {name: statistics.median(times) for name, times in samples.items()}
+    median = {name: statistics.median(own) for name, own in samples.items()}
     fastest = min(median["DuckDB"], median["DataFusion"])
     times_shown = [f"{figure(median[name])} ms" for name in ["DuckDB", "DataFusion", "ifma"]]
-    ratios = [f"{figure(median[name] / fastest)} \N{MULTIPLICATION SIGN}" for name in ["ifma", "avx2"]]
+    ratios = [times(median[name] / fastest) for name in ["ifma", "avx2"]]
     cold = [f"{figure(median[name])} ms" for name in ["first", "second"]]
     row(case.name, plan, *times_shown, *ratios, *cold)
+
+
+def measure_concurrency(pirql: Path, folder: Path, case: Case) -> None:
+    """Prints one server's throughput for a statement's queries: one at a time, and 16 at a time."""
+    database = folder / f"{case.database}.db"
+    cells = []
+    for instructions in ["ifma", "avx2"]:
+        with ExitStack() as stack:
+            urls = []
+            for server in range(4):
+                command: list[str | Path] = [pirql, "serve", database, "--id", str(server)]
+                env = {"PIRQL_INSTRUCTIONS": instructions}
+                urls.append(stack.enter_context(service(command, folder / "log", env)).url)
+            exchanges = record(pirql, urls, [case.sql(nth) for nth in range(CONCURRENT)])
+
+            rates: dict[int, list[float]] = {1: [], CONCURRENT: []}
+            for _ in range(TURNS):
+                for clients, own in rates.items():
+                    own.append(replay(urls[0], exchanges[:clients], seconds=1.5))
+        alone, together = map(statistics.median, rates.values())
+        cells += [figure(alone), figure(together), times(together / alone)]
+    row(case.name, *cells)
+
+
+def times(ratio: float) -> str:
+    """A ratio as the tables show it."""
+    return f"{figure(ratio)} \N{MULTIPLICATION SIGN}"
 
 
 def main() -> None:
@@ -238,6 +282,11 @@ def main() -> None:
         table("statement", "plan", *engines, "ratio", "with AVX2", "first run", "second run")
         for case in CASES:
             measure(arguments.pirql, folder, plaintext, case)
+
+        rates = ["one at a time", f"{CONCURRENT} at a time", "ratio"]
+        table("queries a second", *rates, *(f"{name}, with AVX2" for name in rates))
+        for case in CASES[:2]:
+            measure_concurrency(arguments.pirql, folder, case)
 
 
 if __name__ == "__main__":

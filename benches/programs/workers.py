@@ -18,6 +18,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pyarrow.parquet
+
 from harness import Service, ask, figure, row, run, service, size, table, tpch
 
 WORKERS = 2

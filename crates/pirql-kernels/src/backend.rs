@@ -5,6 +5,9 @@ use pirql_math::Vectors;
 use crate::error::KernelError;
 use crate::operands::{Factor, Pages, Scan};
 
+/// How many scans [`Backend::scans`] can make in one pass.
+pub const JOINED_SCANS: usize = 8;
+
 /// Computes a server's products. Each takes all of a request's vectors in one pass over memory.
 ///
 /// Operands are immutable and share their memory between clones, so a back end may keep its own
@@ -25,6 +28,12 @@ pub trait Backend: Send + Sync {
     /// The result has as many vectors as the first factor. Its positions run through the groups,
     /// and within a group through the constant 1 and then the scan's words.
     fn scan(&self, scan: &Scan<'_>) -> Result<Vectors, KernelError>;
+
+    /// Several scans that differ only in their vectors, which may share their passes over memory.
+    /// That gains where the records are in the order of their groups and of their first factor.
+    fn scans(&self, scans: &[Scan<'_>]) -> Result<Vec<Vectors>, KernelError> {
+        scans.iter().map(|scan| self.scan(scan)).collect()
+    }
 
     /// The dense product of vectors and pages. The vectors have one position for each page, and the
     /// result has one for each word of a page.

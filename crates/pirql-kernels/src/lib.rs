@@ -17,7 +17,7 @@ mod plain;
 mod ranges;
 
 pub use auto::Auto;
-pub use backend::Backend;
+pub use backend::{Backend, JOINED_SCANS};
 pub use choice::{BackendChoice, open};
 pub use cpu::{Cpu, InstructionSet};
 pub use error::KernelError;

@@ -155,6 +155,26 @@ impl Engine {
         Ok(answers)
     }
 
+    /// The fold that has been derived for one pass of a scan, if there is one.
+    #[cfg(feature = "http")]
+    pub(crate) fn derived_fold(
+        &self,
+        request: &Request,
+        pass: usize,
+    ) -> Option<Arc<crate::derived::Fold>> {
+        let Request::Scan {
+            table,
+            factors,
+            sliced,
+            tallies,
+        } = request
+        else {
+            return None;
+        };
+        self.deriver
+            .find_fold(&Shape::new(*table, factors, sliced, &tallies[pass]))
+    }
+
     /// Makes one pass of a fetch: multiplies the vectors by the pages of one of its fields.
     fn fetch(&self, fetch: &Fetch, pass: usize, shares: &Vectors) -> Result<Sums, AnswerError> {
         let pages = self
@@ -180,12 +200,7 @@ impl Engine {
         if let Some(folded) = FoldedScan::find(&self.database, id, named, sliced, tally) {
             return scan_fold(&*self.backend, &folded.load(&self.deriver, shares)?, shares);
         }
-        let shape = Shape {
-            table: id,
-            named: named.to_vec(),
-            sliced: sliced.to_vec(),
-            tally: tally.clone(),
-        };
+        let shape = Shape::new(id, named, sliced, tally);
         if let Some(fold) = self.deriver.find_fold(&shape) {
             return scan_fold(&*self.backend, &fold, shares);
         }

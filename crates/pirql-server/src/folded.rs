@@ -18,26 +18,44 @@ pub(crate) fn scan_fold(
     fold: &derived::Fold,
     shares: &[Vectors],
 ) -> Result<Sums, AnswerError> {
-    let mut factors = Vec::new();
-    for (index, vectors) in fold.indexes.iter().zip(shares) {
-        factors.push(Factor {
-            index,
-            weights: None,
-            vectors,
-        });
+    Ok(scan_fold_together(backend, fold, &[shares])?.remove(0))
+}
+
+/// As [`scan_fold`] for several requests of one shape, which may share the pass.
+pub(crate) fn scan_fold_together(
+    backend: &dyn Backend,
+    fold: &derived::Fold,
+    requests: &[&[Vectors]],
+) -> Result<Vec<Sums>, AnswerError> {
+    let mut all_factors = Vec::new();
+    for shares in requests {
+        let factors = fold
+            .indexes
+            .iter()
+            .zip(*shares)
+            .map(|(index, vectors)| Factor {
+                index,
+                weights: None,
+                vectors,
+            });
+        all_factors.push(Vec::from_iter(factors));
     }
-    let halves = backend.scan(&Scan {
-        factors: &factors,
+    let scans = all_factors.iter().map(|factors| Scan {
+        factors,
         groups: fold.groups.as_ref(),
         words: &fold.halves,
-    })?;
+    });
 
     // The kernel's first sum counts the fold's own records, and is dropped. The low and high halves
     // of each of the other sums are joined.
-    Ok(Sums {
-        labels: fold.labels.clone(),
-        vectors: halves.join_words(1, &fold.lengths),
-    })
+    let mut answers = Vec::new();
+    for halves in backend.scans(&Vec::from_iter(scans))? {
+        answers.push(Sums {
+            labels: fold.labels.clone(),
+            vectors: halves.join_words(1, &fold.lengths),
+        });
+    }
+    Ok(answers)
 }
 
 /// What one pass of a scan reads of a stored fold.

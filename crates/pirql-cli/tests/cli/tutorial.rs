@@ -18,7 +18,10 @@ struct Step {
 
 fn steps(page: &str) -> Vec<Step> {
     let mut steps: Vec<Step> = Vec::new();
-    for block in page.split("```").filter_map(|block| block.strip_prefix("console\n")) {
+    for block in page
+        .split("```")
+        .filter_map(|block| block.strip_prefix("console\n"))
+    {
         for line in block.lines() {
             match line.strip_prefix("$ ") {
                 Some(command) => steps.push(Step {
@@ -46,8 +49,11 @@ fn matches(printed: &[&str], shown: &[String]) -> bool {
 #[test]
 fn every_command_prints_what_the_tutorial_shows() {
     // The page's ports are 7100 to 7103. These are below those that the system hands out.
-    let is_free = |tens: &u32| (0..4).all(|id| TcpListener::bind(format!("127.0.0.1:{tens}{id}")).is_ok());
-    let tens = (1100 + std::process::id() % 800..2000).find(is_free).unwrap();
+    let is_free =
+        |tens: &u32| (0..4).all(|id| TcpListener::bind(format!("127.0.0.1:{tens}{id}")).is_ok());
+    let tens = (1100 + std::process::id() % 800..2000)
+        .find(is_free)
+        .unwrap();
     let page = fs::read_to_string(in_repository("docs/tutorial.md")).unwrap();
     let steps = steps(&page.replace(":710", &format!(":{tens}")));
 
@@ -60,10 +66,17 @@ fn every_command_prints_what_the_tutorial_shows() {
     let done = Command::new("bash")
         .args(["-ec", &script])
         .current_dir(folder.path(""))
-        .env("PATH", format!("{programs}:{}", std::env::var("PATH").unwrap()))
+        .env(
+            "PATH",
+            format!("{programs}:{}", std::env::var("PATH").unwrap()),
+        )
         .output()
         .unwrap();
-    assert!(done.status.success(), "{}", String::from_utf8_lossy(&done.stderr));
+    assert!(
+        done.status.success(),
+        "{}",
+        String::from_utf8_lossy(&done.stderr)
+    );
 
     let printed = String::from_utf8(done.stdout).unwrap();
     let outputs: Vec<&str> = printed.split(MARK).skip(1).collect();

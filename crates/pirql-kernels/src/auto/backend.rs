@@ -153,6 +153,14 @@ impl Backend for Auto {
         self.compute(&Work::scan(scan), &|backend| backend.scan(scan))
     }
 
+    /// Only the CPU joins scans. A GPU that has been of use gets its chance at each instead.
+    fn scans(&self, scans: &[Scan<'_>]) -> Result<Vec<Vectors>, KernelError> {
+        if scans.len() > 1 && !self.gpu_answered.load(Relaxed) {
+            return self.cpu.scans(scans);
+        }
+        scans.iter().map(|scan| self.scan(scan)).collect()
+    }
+
     fn dense(&self, pages: &Pages, vectors: &Vectors) -> Result<Vectors, KernelError> {
         self.compute(&Work::dense(pages, vectors), &|backend| {
             backend.dense(pages, vectors)

@@ -4,6 +4,7 @@ use pirql_math::{Field, Vectors};
 
 use super::arithmetic::reduce_all;
 use super::instruction_set::InstructionSet;
+use super::joined_sums::LANES;
 use super::{dense, scan, sparse};
 use crate::backend::Backend;
 use crate::error::KernelError;
@@ -73,6 +74,23 @@ impl Backend for Cpu {
         let sums = by_limbs!(vectors.field(), scan::sums(self.instructions, scan));
         let limbs = by_limbs!(vectors.field(), reduce_all(&sums));
         Ok(answer_to(vectors, limbs))
+    }
+
+    fn scans(&self, scans: &[Scan<'_>]) -> Result<Vec<Vectors>, KernelError> {
+        let mut answers = Vec::new();
+        for together in scans.chunks(LANES) {
+            together.iter().for_each(Scan::assert_shape);
+            let Some(all_sums) = scan::joined_sums(self.instructions, together) else {
+                for scan in together {
+                    answers.push(self.scan(scan)?);
+                }
+                continue;
+            };
+            for (scan, sums) in together.iter().zip(all_sums) {
+                answers.push(answer_to(scan.factors[0].vectors, reduce_all::<1>(&sums)));
+            }
+        }
+        Ok(answers)
     }
 
     fn dense(&self, pages: &Pages, vectors: &Vectors) -> Result<Vectors, KernelError> {

@@ -4,8 +4,13 @@ use std::ops::Range;
 
 use pirql_math::Packed;
 
+use super::prefetch::prefetch;
+
 /// How many records are worked on together. Their planes stay in the first-level cache.
 pub(super) const BLOCK: usize = 512;
+
+/// How many records ahead of a block the arrays are prefetched.
+const AHEAD: usize = 2 * BLOCK;
 
 /// One limb of an element for each record of a block. One vector's elements take N planes.
 pub(super) type Plane = [u64; BLOCK];
@@ -33,10 +38,25 @@ impl Records<'_> {
     pub(super) fn read<'a>(&self, array: &Packed, buffer: &'a mut Vec<u32>) -> &'a [u32] {
         buffer.resize(self.len(), 0);
         match self {
-            Records::Run(run) => array.read(run.start, buffer),
+            Records::Run(run) => {
+                prefetch_block(array, run.start + AHEAD);
+                array.read(run.start, buffer);
+            }
             Records::Listed(records) => array.gather(records, buffer),
         }
         buffer
+    }
+}
+
+/// Asks for the block of an array's numbers from `start` on, which need not exist.
+///
+/// A scan reads several arrays a block at a time, and computes in between. The processor does not
+/// foresee such reads by itself.
+#[inline(always)]
+fn prefetch_block(array: &Packed, start: usize) {
+    let first = array.bytes().as_ptr().wrapping_add(start * array.width());
+    for line in (0..BLOCK * array.width()).step_by(64) {
+        prefetch(first.wrapping_add(line));
     }
 }
 

@@ -3,10 +3,15 @@
 //! A *cell* is a combination of a group and a key of each factor that is taken out of the scan's
 //! loop. Its number is written in mixed radix: one digit for the group, then one for each factor.
 
+use std::ops::Range;
+
 use pirql_math::Packed;
 
 use super::block::Records;
 use crate::operands::Groups;
+
+/// Runs of one cell are summed by themselves if they average at least this many records.
+const LEAST_RUN: usize = 24;
 
 /// How records are numbered into cells.
 pub(super) struct Cells<'a> {
@@ -73,4 +78,30 @@ impl<'a> Cells<'a> {
         }
         Some(&buffers.cells)
     }
+}
+
+/// Cuts a block of so many records into runs that each lie in one cell, if the cells ascend and the
+/// runs are long. Says whether they are.
+#[inline(always)]
+pub(super) fn find_runs(cells: &[u32], records: usize, runs: &mut Vec<Range<usize>>) -> bool {
+    // This loop has no early exit, so that it vectorises.
+    let mut changes = 0u32;
+    let mut descents = 0u32;
+    for (earlier, later) in cells.iter().zip(&cells[1..]) {
+        changes = changes.wrapping_add((earlier != later).into());
+        descents = descents.wrapping_add((earlier > later).into());
+    }
+    if descents > 0 || changes as usize > records / LEAST_RUN {
+        return false;
+    }
+
+    runs.clear();
+    let mut start = 0;
+    for _ in 0..changes {
+        let length = cells[start..].partition_point(|&cell| cell == cells[start]);
+        runs.push(start..start + length);
+        start += length;
+    }
+    runs.push(start..records);
+    true
 }

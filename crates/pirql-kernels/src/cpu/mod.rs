@@ -7,6 +7,7 @@
 //!
 //! - `sparse` multiplies a `prepared_factor` by its index, a `block` of columns at a time.
 //! - `scan` numbers the records into `cells`, and sums each cell in `share_sums` or `word_sums`.
+//!   Several scans of one shape can share the loop in `joined_sums`.
 //! - `dense` cuts the pages into tiles. `ifma`, `avx` or the portable code in `tile` multiplies
 //!   each tile, by the `method` that suits the `instruction_set`.
 //!
@@ -25,6 +26,7 @@ mod dense;
 mod ifma;
 #[allow(unsafe_code)]
 mod instruction_set;
+mod joined_sums;
 mod method;
 mod parts;
 #[allow(unsafe_code)]

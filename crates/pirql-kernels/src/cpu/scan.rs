@@ -5,9 +5,12 @@
 //! cells' sums are multiplied by the shares. If every factor goes that way, no record costs any
 //! field arithmetic.
 
+use pirql_math::Field;
+
 use super::arithmetic::{add_limbs, multiply, reduce};
 use super::cells::Cells;
 use super::instruction_set::InstructionSet;
+use super::joined_sums::{self, LANES, Lanes};
 use super::{share_sums, word_sums};
 use crate::operands::{Columns, Factor, Scan};
 
@@ -17,42 +20,109 @@ const MOST_SUMS: usize = 1 << 17;
 /// Taking a factor out gains only if the cells average at least this many records.
 const LEAST_RECORDS: usize = 16;
 
+/// Joining fewer scans than this takes longer than running each by itself.
+const LEAST_JOINED: usize = 3;
+
+/// Which of a scan's factors are taken out of its loop, by their places. It follows from the scan's
+/// shape alone.
+struct Division<'a> {
+    cells: Cells<'a>,
+    taken_out: Vec<usize>,
+    in_loop: Vec<usize>,
+}
+
 /// The scan's unreduced result, ordered by group, then word, then plane.
 pub(super) fn sums<const N: usize>(instructions: InstructionSet, scan: &Scan<'_>) -> Vec<u128> {
-    let records = scan.visited_records();
-    let most_cells = (MOST_SUMS / scan.group_positions()).min(records / LEAST_RECORDS);
-    let mut cells = Cells::of_groups(scan.groups);
-
-    // Only the first factor has several vectors. If it stays in the loop, so do all those vectors,
-    // and taking out other factors would gain little.
-    let first = &scan.factors[0];
-    if !can_take_out(first, &cells, most_cells) {
+    let Division {
+        cells,
+        taken_out,
+        in_loop,
+    } = Division::of(scan);
+    if taken_out.is_empty() {
         return share_sums::by_cell::<N>(instructions, scan.factors, &cells, scan.words);
     }
 
-    let mut taken_out = Vec::new();
-    let mut in_loop = Vec::new();
-    for factor in scan.factors {
-        if !can_take_out(factor, &cells, most_cells) {
-            in_loop.push(*factor);
-            continue;
-        }
-        // A factor with a single row of ones has the same share in every cell.
-        if let Columns::Single(rows) = factor.index.columns() {
-            cells.split(rows, factor.index.height());
-        }
-        taken_out.push(*factor);
-    }
-
     let cell_sums: Vec<[u64; N]> = if in_loop.is_empty() {
-        let sums = word_sums::by_cell(instructions, records, &cells, scan.words);
+        let sums = word_sums::by_cell(instructions, scan.visited_records(), &cells, scan.words);
         sums.into_iter().map(small_element).collect()
     } else {
-        let sums = share_sums::by_cell::<N>(instructions, &in_loop, &cells, scan.words);
+        let factors = factors_at(scan, &in_loop);
+        let sums = share_sums::by_cell::<N>(instructions, &factors, &cells, scan.words);
         let (elements, _) = sums.as_chunks();
         elements.iter().map(reduce).collect()
     };
-    add_cells_to_groups(scan, &cell_sums, &combined_shares(&taken_out))
+    let shares = combined_shares(&factors_at(scan, &taken_out));
+    add_cells_to_groups(scan, &cell_sums, &shares)
+}
+
+/// The [`sums`] of up to [`LANES`] scans that differ only in their vectors, from one pass.
+///
+/// It is `None` unless that gains: in the 64-bit field, where one plain factor stays in the loop.
+pub(super) fn joined_sums(
+    instructions: InstructionSet,
+    scans: &[Scan<'_>],
+) -> Option<Vec<Vec<u128>>> {
+    let first = scans.first()?;
+    let division = Division::of(first);
+    let [place] = division.in_loop[..] else {
+        return None;
+    };
+    let factor = &first.factors[place];
+    let (Columns::Single(rows), None) = (factor.index.columns(), factor.weights) else {
+        return None;
+    };
+    if place == 0 || scans.len() < LEAST_JOINED || factor.vectors.field() != Field::Bits64 {
+        return None;
+    }
+
+    let mut shares = vec![Lanes::default(); factor.index.height()];
+    for (lane, scan) in scans.iter().enumerate() {
+        for (key, &share) in shares.iter_mut().zip(scan.factors[place].vectors.limbs()) {
+            key.0[lane] = share;
+        }
+    }
+    let sums = joined_sums::by_cell(instructions, rows, &shares, &division.cells, first.words);
+
+    let mut all = Vec::new();
+    for (lane, scan) in scans.iter().enumerate() {
+        let own = sums.iter().skip(lane).step_by(LANES);
+        let cell_sums: Vec<[u64; 1]> = own.map(|&sum| reduce(&[sum])).collect();
+        let shares = combined_shares(&factors_at(scan, &division.taken_out));
+        all.push(add_cells_to_groups(scan, &cell_sums, &shares));
+    }
+    Some(all)
+}
+
+impl<'a> Division<'a> {
+    fn of(scan: &Scan<'a>) -> Self {
+        let records = scan.visited_records();
+        let most_cells = (MOST_SUMS / scan.group_positions()).min(records / LEAST_RECORDS);
+        let mut division = Self {
+            cells: Cells::of_groups(scan.groups),
+            taken_out: Vec::new(),
+            in_loop: Vec::new(),
+        };
+
+        // Only the first factor has several vectors. If it stays in the loop, so do all those
+        // vectors, and taking out other factors would gain little.
+        let takes_any = can_take_out(&scan.factors[0], &division.cells, most_cells);
+        for (place, factor) in scan.factors.iter().enumerate() {
+            if !takes_any || !can_take_out(factor, &division.cells, most_cells) {
+                division.in_loop.push(place);
+                continue;
+            }
+            // A factor with a single row of ones has the same share in every cell.
+            if let Columns::Single(rows) = factor.index.columns() {
+                division.cells.split(rows, factor.index.height());
+            }
+            division.taken_out.push(place);
+        }
+        division
+    }
+}
+
+fn factors_at<'a>(scan: &Scan<'a>, places: &[usize]) -> Vec<Factor<'a>> {
+    places.iter().map(|&place| scan.factors[place]).collect()
 }
 
 /// Whether each record has one share of this factor, and splitting the cells by the factor's keys

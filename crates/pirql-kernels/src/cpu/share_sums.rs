@@ -9,7 +9,7 @@ use pirql_math::Packed;
 
 use super::arithmetic::{DIGIT_SUMMANDS, digits, join_digits, multiply};
 use super::block::{BLOCK, Plane, Records, get, put, zero_planes};
-use super::cells::{CellBuffers, Cells};
+use super::cells::{CellBuffers, Cells, find_runs};
 use super::instruction_set::InstructionSet;
 use super::parts::{Parts, sum_in_parts};
 use super::prepared_factor::{PreparedFactor, Scratch};
@@ -22,9 +22,6 @@ const _: () = assert!(BLOCK <= DIGIT_SUMMANDS);
 
 /// Below this many records, waking another core costs more than it saves.
 const LEAST_PART: usize = 1 << 15;
-
-/// Runs of one cell are summed by themselves if they average at least this many records.
-const LEAST_RUN: usize = 24;
 
 /// The most records that a core takes at a time.
 const MOST_PART: usize = 1 << 16;
@@ -208,32 +205,6 @@ impl<const N: usize> ShareSums<'_, N> {
             }
         }
     }
-}
-
-/// Cuts a block of so many records into runs that each lie in one cell, if the cells ascend and the
-/// runs are long. Says whether they are.
-#[inline(always)]
-fn find_runs(cells: &[u32], records: usize, runs: &mut Vec<Range<usize>>) -> bool {
-    // This loop has no early exit, so that it vectorises.
-    let mut changes = 0u32;
-    let mut descents = 0u32;
-    for (earlier, later) in cells.iter().zip(&cells[1..]) {
-        changes = changes.wrapping_add((earlier != later).into());
-        descents = descents.wrapping_add((earlier > later).into());
-    }
-    if descents > 0 || changes as usize > records / LEAST_RUN {
-        return false;
-    }
-
-    runs.clear();
-    let mut start = 0;
-    for _ in 0..changes {
-        let length = cells[start..].partition_point(|&cell| cell == cells[start]);
-        runs.push(start..start + length);
-        start += length;
-    }
-    runs.push(start..records);
-    true
 }
 
 /// Multiplies the first `length` elements of `planes` by those of `by`.

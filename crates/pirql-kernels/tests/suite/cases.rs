@@ -129,6 +129,7 @@ pub(crate) fn scan(backends: &Backends) {
 }
 
 /// Records in the order of their groups and first keys, as a fold has them, in runs of many lengths.
+/// The scans are made one by one, and joined.
 pub(crate) fn sorted(backends: &Backends) {
     const RECORDS: usize = 5003;
     let ascending = |run: usize, count: usize| {
@@ -137,26 +138,44 @@ pub(crate) fn sorted(backends: &Backends) {
     };
     for mut make in Maker::all() {
         let scattered = make.single(700, RECORDS);
-        let words = &[1, u32::MAX].map(|largest| make.words(RECORDS, largest));
-        let short = make.vectors(2, 7);
-        let long = make.vectors(1, 700);
-        for run in [23, 25, 100, 512, 513, RECORDS] {
+        let words = &[0xff, u32::MAX, 0xffff].map(|largest| make.words(RECORDS, largest));
+        let vectors: Vec<[Vectors; 2]> = (0..11)
+            .map(|_| [make.vectors(2, 7), make.vectors(1, 700)])
+            .collect();
+        for run in [23, 25, 513, RECORDS] {
             let first = Index::new(7, RECORDS, Columns::Single(ascending(run, 7))).unwrap();
             let count = RECORDS.div_ceil(7 * run);
             let groups = Groups::new(ascending(7 * run, count), count).unwrap();
-            let factors = &[(&first, &short), (&scattered, &long)].map(|(index, vectors)| Factor {
-                index,
-                weights: None,
-                vectors,
-            });
-            for groups in [None, Some(&groups)] {
-                agree(backends, &format!("runs of {run}, {make:?}"), |backend| {
-                    backend.scan(&Scan {
-                        factors,
-                        groups,
-                        words,
-                    })
+            let mut factors = Vec::new();
+            for [short, long] in &vectors {
+                factors.push(
+                    [(&first, short), (&scattered, long)].map(|(index, vectors)| Factor {
+                        index,
+                        weights: None,
+                        vectors,
+                    }),
+                );
+            }
+
+            // Each width of word comes first once, and one scan has none.
+            let shapes = [
+                (None, &words[..]),
+                (Some(&groups), &words[1..]),
+                (None, &[]),
+            ];
+            for (groups, words) in shapes {
+                let scans = factors.iter().map(|factors| Scan {
+                    factors,
+                    groups,
+                    words,
                 });
+                let scans: Vec<Scan> = scans.collect();
+                let expected = Plain.scans(&scans).unwrap();
+                for backend in backends {
+                    let case = format!("{} on runs of {run}, {make:?}", backend.name());
+                    assert!(backend.scan(&scans[0]).unwrap() == expected[0], "{case}");
+                    assert!(backend.scans(&scans).unwrap() == expected, "joined: {case}");
+                }
             }
         }
     }

@@ -71,6 +71,17 @@ pub(crate) struct Folding {
     fold: Fold,
 }
 
+impl Shape {
+    pub(crate) fn new(table: TableId, named: &[Factor], sliced: &[Slicing], tally: &Tally) -> Self {
+        Self {
+            table,
+            named: named.to_vec(),
+            sliced: sliced.to_vec(),
+            tally: tally.clone(),
+        }
+    }
+}
+
 impl Demand {
     pub(super) fn new() -> Self {
         Self(Mutex::new(Scans {

@@ -19,6 +19,7 @@ mod error;
 mod follower;
 mod job;
 mod key_kind;
+mod lanes;
 mod memory;
 mod metrics;
 mod passes;

@@ -1,0 +1,81 @@
+"""Records a client's queries to one server, and sends them again as fast as that server answers."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass
+from http.client import HTTPConnection
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from threading import Thread
+
+from harness import ask
+
+
+@dataclass(frozen=True)
+class Exchange:
+    """The bytes of a query, and of the answer that a client verified."""
+
+    query: bytes
+    answer: bytes
+
+
+def record(pirql: Path, urls: Sequence[str], statements: Sequence[str]) -> list[Exchange]:
+    """Runs statements of one round each, and returns what passed to and from the first server."""
+    exchanges = []
+
+    class Proxy(BaseHTTPRequestHandler):
+        def do_GET(self) -> None:
+            self.forward(None)
+
+        def do_POST(self) -> None:
+            query = self.rfile.read(int(self.headers["Content-Length"]))
+            exchanges.append(Exchange(query, self.forward(query)))
+
+        def forward(self, body: bytes | None) -> bytes:
+            connection = HTTPConnection(urls[0].removeprefix("http://"))
+            connection.request(self.command, self.path, body)
+            response = connection.getresponse()
+            content = response.read()
+            self.send_response_only(response.status)
+            for name, value in response.getheaders():
+                self.send_header(name, value)
+            self.end_headers()
+
+            # The client may have had enough answers, and have ended.
+            with suppress(ConnectionError):
+                self.wfile.write(content)
+            return content
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Proxy) as proxy:
+        Thread(target=proxy.serve_forever, daemon=True).start()
+        all_urls = [f"http://127.0.0.1:{proxy.server_port}", *urls[1:]]
+        ask(pirql, [part for url in all_urls for part in ["--server", url]], statements)
+        while len(exchanges) < len(statements):
+            time.sleep(0.01)
+        proxy.shutdown()
+    return exchanges
+
+
+def replay(url: str, exchanges: Sequence[Exchange], seconds: float) -> float:
+    """Has one client for each exchange repeat it, and returns the answers a second of all."""
+    start = time.perf_counter()
+
+    def repeat(exchange: Exchange) -> int:
+        connection = HTTPConnection(url.removeprefix("http://"))
+        count = 0
+        while time.perf_counter() - start < seconds:
+            connection.request("POST", "/v1/query", exchange.query)
+            if connection.getresponse().read() != exchange.answer:
+                sys.exit("a server gave another answer to the same query")
+            count += 1
+        connection.close()
+        return count
+
+    with ThreadPoolExecutor(len(exchanges)) as clients:
+        answers = sum(clients.map(repeat, exchanges))
+    return answers / (time.perf_counter() - start)
