@@ -3,6 +3,7 @@
 use pirql::internal::with_slices;
 use pirql::{Builder, Database, Error};
 use pirql_tests::{Event, Oracle, Recorder};
+use pirql_values::wording::size;
 
 use crate::support::{assert_says, batch, explained, integers, scatter, texts};
 
@@ -167,11 +168,11 @@ async fn explain_gives_the_rounds_the_traffic_and_the_download() {
 
         let stats = client.query(sql).await.unwrap().stats().clone();
         assert_eq!(rounds(&recorder.take()), expected_rounds, "{sql}");
-        assert_eq!(first_number(&said_rounds), expected_rounds as u64, "{sql}");
+        assert_eq!(said_rounds, expected_rounds.to_string(), "{sql}");
 
         // The traffic is an estimate, since the catalog does not give each answer's size.
         let traffic = 4 * (stats.bytes_up + stats.bytes_down) + stats.bytes_downloaded;
-        let estimate = first_number(&said_traffic);
+        let estimate = first_size(&said_traffic);
         assert!(
             traffic.abs_diff(estimate) <= traffic / 2,
             "{sql} moved {traffic}, and not {said_traffic}"
@@ -179,13 +180,19 @@ async fn explain_gives_the_rounds_the_traffic_and_the_download() {
 
         let (_, read) = Recorder::run(&database, &format!("SET plan = 'read'; {sql}")).await;
         let download = read.unwrap().stats().bytes_downloaded;
-        assert_eq!(first_number(&said_download), download, "{sql}");
+        assert!(
+            said_download.starts_with(&size(download)),
+            "{sql}: {said_download}"
+        );
     }
 }
 
-fn first_number(text: &str) -> u64 {
-    let mut words = text.split([' ', ';']);
-    words.find_map(|word| word.parse().ok()).unwrap()
+/// The bytes that a text such as `about 1.50 MiB in all` names.
+fn first_size(text: &str) -> u64 {
+    let words: Vec<&str> = text.split(' ').collect();
+    let units = ["bytes", "KiB", "MiB"];
+    let power = units.iter().position(|unit| *unit == words[2]).unwrap();
+    (words[1].parse::<f64>().unwrap() * 1024f64.powi(power as i32)) as u64
 }
 
 /// A statement with a hole, and some constants to put there.

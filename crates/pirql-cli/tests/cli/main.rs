@@ -8,6 +8,7 @@ mod commands;
 mod durability;
 mod formats;
 #[cfg(target_os = "linux")]
+mod headless;
 mod limits;
 mod locals;
 mod manual;

@@ -3,6 +3,7 @@
 
 mod appends;
 mod comparison;
+mod concurrency;
 mod delivery;
 mod faults;
 mod fleet;

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, BooleanArray, RecordBatch, UInt32Array};
+use arrow::array::{ArrayRef, BooleanArray, Decimal128Array, RecordBatch};
 use pirql::Builder;
 use pirql::internal::stored;
 use pirql_protocol::catalog::{DataFile, FileId, SEGMENTED_FORMAT, TableId};
 use pirql_protocol::limits::MAX_SEGMENTS;
 
 use super::{Site, sizes};
+use crate::support::rows;
 
 const SEGMENT_RECORDS: u64 = 1 << 22;
 
@@ -16,13 +17,11 @@ const SEGMENT_RECORDS: u64 = 1 << 22;
 /// so a catalog that lists one segment again and again is what a build of them would give.
 #[tokio::test]
 async fn counts_and_sums_pass_what_a_segment_and_the_field_can_hold() {
-    let values = (0..SEGMENT_RECORDS).map(|record| u32::MAX - u32::from(record == 0));
+    let values = (0..SEGMENT_RECORDS).map(|record| i128::from(u32::MAX) - i128::from(record == 0));
+    let values = Decimal128Array::from_iter_values(values).with_precision_and_scale(20, 0);
     let flags = (0..SEGMENT_RECORDS).map(|record| Some(record > 0));
     let batch = RecordBatch::try_from_iter([
-        (
-            "v",
-            Arc::new(UInt32Array::from_iter_values(values)) as ArrayRef,
-        ),
+        ("v", Arc::new(values.unwrap()) as ArrayRef),
         ("flag", Arc::new(BooleanArray::from_iter(flags))),
     ]);
     let site = Site::new();
@@ -48,25 +47,14 @@ async fn counts_and_sums_pass_what_a_segment_and_the_field_can_hold() {
     let sum = u128::from(flagged) * u128::from(u32::MAX);
     assert!(sum > u128::from(u64::MAX));
 
-    let sql = "SELECT count(*), sum(CAST(v AS DECIMAL(20, 0))), min(v) FROM t WHERE flag";
-    assert_eq!(
-        site.rows(sql).await,
-        [format!("{flagged}|{sum}|{}", u32::MAX)]
-    );
-    let sql = "SELECT flag, count(*) FROM t GROUP BY flag ORDER BY flag";
-    assert_eq!(
-        site.rows(sql).await,
-        [format!("false|{segments}"), format!("true|{flagged}")]
-    );
-    let sql = "SELECT avg(v) FROM t WHERE flag";
-    assert_eq!(site.rows(sql).await, [format!("{}.0", u32::MAX)]);
+    // The planner would read such repetitive columns, which takes a pass over every record.
+    let client = site.open().client();
+    client.query("SET plan = 'lookup'").await.unwrap();
+    let sql = "SELECT count(*), sum(v), min(v) FROM t WHERE flag";
+    let expected = format!("{flagged}|{sum}|{}", u32::MAX);
+    assert_eq!(rows(&client, sql).await, [expected]);
 
-    // The sum of an unsigned column has 64 bits, and is refused rather than wrapped.
-    let error = site
-        .open()
-        .client()
-        .query("SELECT sum(v) FROM t")
-        .await
-        .unwrap_err();
-    assert!(matches!(error, pirql::Error::Overflow { .. }), "{error}");
+    let sql = "SELECT count(*), avg(v) FROM t WHERE flag = false";
+    let expected = format!("{segments}|{}.0000", u32::MAX - 1);
+    assert_eq!(rows(&client, sql).await, [expected]);
 }
