@@ -19,9 +19,12 @@ class Run:
     """One statement's figures, as `pirql sql --stats` prints them."""
 
     plan: str
+    rounds: int
     server_ms: float
     total_ms: float
-    traffic: int
+    # The queries to one server, and its answers.
+    exchanged: int
+    downloaded: int
 
 
 def tpch(folder: Path, scale: float, tables: Sequence[str]) -> None:
@@ -57,8 +60,16 @@ def ask(
         stats = json.loads(line)
         if stats["faults"]:
             sys.exit(f"a server failed: {line}")
-        traffic = stats["bytes_up"] + stats["bytes_down"] + stats["bytes_downloaded"]
-        runs.append(Run(stats["plan"], stats["server_ms"], stats["total_ms"], traffic))
+        runs.append(
+            Run(
+                plan=stats["plan"],
+                rounds=stats["rounds"],
+                server_ms=stats["server_ms"],
+                total_ms=stats["total_ms"],
+                exchanged=stats["bytes_up"] + stats["bytes_down"],
+                downloaded=stats["bytes_downloaded"],
+            )
+        )
     return results, runs
 
 

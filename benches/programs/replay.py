@@ -25,7 +25,7 @@ class Exchange:
 
 
 def record(pirql: Path, urls: Sequence[str], statements: Sequence[str]) -> list[Exchange]:
-    """Runs statements of one round each, and returns what passed to and from the first server."""
+    """Runs statements, and returns what passed to and from the first server."""
     exchanges = []
 
     class Proxy(BaseHTTPRequestHandler):
@@ -37,7 +37,7 @@ def record(pirql: Path, urls: Sequence[str], statements: Sequence[str]) -> list[
             exchanges.append(Exchange(query, self.forward(query)))
 
         def forward(self, body: bytes | None) -> bytes:
-            connection = HTTPConnection(urls[0].removeprefix("http://"))
+            connection = connect(urls[0])
             connection.request(self.command, self.path, body)
             response = connection.getresponse()
             content = response.read()
@@ -54,11 +54,23 @@ def record(pirql: Path, urls: Sequence[str], statements: Sequence[str]) -> list[
     with ThreadingHTTPServer(("127.0.0.1", 0), Proxy) as proxy:
         Thread(target=proxy.serve_forever, daemon=True).start()
         all_urls = [f"http://127.0.0.1:{proxy.server_port}", *urls[1:]]
-        ask(pirql, [part for url in all_urls for part in ["--server", url]], statements)
-        while len(exchanges) < len(statements):
+        _, runs = ask(pirql, [part for url in all_urls for part in ["--server", url]], statements)
+        while len(exchanges) < sum(run.rounds for run in runs):
             time.sleep(0.01)
         proxy.shutdown()
     return exchanges
+
+
+def connect(url: str) -> HTTPConnection:
+    """A connection to a server on loopback."""
+    return HTTPConnection(url.removeprefix("http://"))
+
+
+def send(connection: HTTPConnection, exchange: Exchange) -> None:
+    """Sends a query again, and ends the program unless it gets the very same answer."""
+    connection.request("POST", "/v1/query", exchange.query)
+    if connection.getresponse().read() != exchange.answer:
+        sys.exit("a server gave another answer to the same query")
 
 
 def replay(url: str, exchanges: Sequence[Exchange], seconds: float) -> float:
@@ -66,12 +78,10 @@ def replay(url: str, exchanges: Sequence[Exchange], seconds: float) -> float:
     start = time.perf_counter()
 
     def repeat(exchange: Exchange) -> int:
-        connection = HTTPConnection(url.removeprefix("http://"))
+        connection = connect(url)
         count = 0
         while time.perf_counter() - start < seconds:
-            connection.request("POST", "/v1/query", exchange.query)
-            if connection.getresponse().read() != exchange.answer:
-                sys.exit("a server gave another answer to the same query")
+            send(connection, exchange)
             count += 1
         connection.close()
         return count

@@ -20,10 +20,13 @@ from pathlib import Path
 import pyarrow.parquet
 
 from harness import Service, ask, figure, row, run, service, size, table, tpch
+from replay import Exchange, connect, record, send
 
 WORKERS = 2
-REPEATS = 9
-WARM_UP = 2
+REPEATS = 20
+
+# This is room for all that the statements derive.
+MEMORY = ["--derived-memory", "4096"]
 
 STATEMENTS = {
     "rows by key": "SELECT l_orderkey, l_shipdate, l_quantity FROM lineitem "
@@ -47,7 +50,7 @@ class Site:
 
     def worker(self, stack: ExitStack, name: str) -> Service:
         """Starts a worker of server 0."""
-        options: list[str | Path] = ["--id", "0", "--token-file", self.folder / "token"]
+        options: list[str | Path] = ["--id", "0", "--token-file", self.folder / "token", *MEMORY]
         command = [self.distributed, "worker", self.folder / "db", *options]
         cache = {"PIRQL_CACHE": str(self.folder / name)}
         return stack.enter_context(service(command, self.folder / f"{name}.log", cache))
@@ -55,7 +58,7 @@ class Site:
     def server(self, stack: ExitStack, server: int) -> Service:
         """Starts a server that has no workers."""
         command: list[str | Path] = [self.pirql, "serve", self.folder / "db", "--id", str(server)]
-        return stack.enter_context(service(command, self.folder / f"{server}.log"))
+        return stack.enter_context(service([*command, *MEMORY], self.folder / f"{server}.log"))
 
     def links(self, workers: Sequence[Service]) -> list[str | Path]:
         """The flags that name these workers."""
@@ -119,27 +122,43 @@ def measure_serving(site: Site) -> None:
         print(f"The workers checked it in {figure(time.perf_counter() - start)} s.")
         plain = [site.server(stack, server) for server in range(4)]
 
-        table("statement", "traffic", "one machine", "the workers", "the server before them")
+        urls = [own.url for own in plain]
+        columns = ["exchanged", "downloaded", "one machine", "the workers", "their server"]
+        table("statement", *columns, "first time")
         for name, sql in STATEMENTS.items():
-            results = set()
-            costs = []
-            for first, watched in [(plain[0], [plain[0]]), (front, [*workers, front])]:
-                urls = [part for own in [first, *plain[1:]] for part in ["--server", own.url]]
-                _, warm_up = ask(site.pirql, urls, [sql] * WARM_UP)
-                before = [own.cpu_seconds() for own in watched]
-                results.add(ask(site.pirql, urls, [sql] * REPEATS)[0])
-                settle(watched)
-                spent = [own.cpu_seconds() - at for own, at in zip(watched, before, strict=True)]
-                costs.append([1000 * own / REPEATS for own in spent])
-            if len(results) != 1:
-                sys.exit(f"the results of {name} differ")
+            _, [asked] = ask(
+                site.pirql, [part for url in urls for part in ["--server", url]], [sql]
+            )
+            exchanges = record(site.pirql, urls, [sql])
 
-            [alone], [*in_workers, in_front] = costs
-            times = [f"{figure(ms)} ms" for ms in [alone, sum(in_workers), in_front]]
-            row(name, size(warm_up[0].traffic), *times)
+            # The first two times derive what the later ones find cached.
+            first = sum(cost(front, workers, exchanges, 1))
+            cost(front, workers, exchanges, 1)
+            cost(plain[0], [], exchanges, 2)
+            settle(plain)
+            [alone] = cost(plain[0], [], exchanges, REPEATS)
+            [in_front, *in_workers] = cost(front, workers, exchanges, REPEATS)
+
+            times = [f"{figure(ms)} ms" for ms in [alone, sum(in_workers), in_front, first]]
+            row(name, size(asked.exchanged), size(asked.downloaded), *times)
 
         heap = sum(worker.memory("RssAnon") for worker in workers)
         print(f"\nThe workers' heaps then took {size(heap)} together.")
+
+
+def cost(
+    server: Service, workers: Sequence[Service], exchanges: Sequence[Exchange], repeats: int
+) -> list[float]:
+    """The milliseconds of processor time that a statement takes of a server, and of each worker."""
+    processes = [server, *workers]
+    before = [own.cpu_seconds() for own in processes]
+    connection = connect(server.url)
+    for exchange in [*exchanges] * repeats:
+        send(connection, exchange)
+    connection.close()
+
+    spent = [own.cpu_seconds() - at for own, at in zip(processes, before, strict=True)]
+    return [1000 * seconds / repeats for seconds in spent]
 
 
 def settle(processes: Sequence[Service]) -> None:

@@ -40,7 +40,7 @@ enum Suite {
     Appends,
     /// A sum by user at the paper's Twitter shape, and its build.
     Twitter,
-    /// TPC-H Q1 and Q6 at scale 1, and ad hoc scans of its six million records.
+    /// TPC-H Q1 and Q6 at scale 1, declared as examples.
     Tpch,
     /// The paper's case studies, beside positional PIR.
     Studies,

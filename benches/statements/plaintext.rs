@@ -52,10 +52,6 @@ pub(crate) async fn twitter() -> Outcome {
     .await?;
     let client = by_flag.client();
     race(&table, "`--index user_id`", &client, &context, SUM_BY_USER).await?;
-    // With a `pad`, a forced scan keeps to keys, and uses no slices.
-    client.query("SET plan = 'scan'").await?;
-    client.query("SET pad = 2").await?;
-    race(&table, "a scan by keys", &client, &context, SUM_BY_USER).await?;
     let catalogs =
         [&declared, &by_flag].map(|database| bytes(stored(database).catalog_json().len() as u64));
     println!("\nThe two catalogs take {}.", catalogs.join(" and "));
@@ -124,14 +120,6 @@ pub(crate) async fn tpch() -> Outcome {
     for (name, sql) in [
         ("Q1, declared", &tpch::q1()[..]),
         ("Q6, declared", &tpch::q6()[..]),
-        (
-            "ad hoc, 7 and 50 keys",
-            "SELECT SUM(l_extendedprice) FROM lineitem WHERE l_shipmode = 'AIR' AND l_quantity < 24",
-        ),
-        (
-            "ad hoc, 10,000 and 2,466 keys",
-            "SELECT SUM(l_extendedprice) FROM lineitem WHERE l_suppkey < 5000 AND l_commitdate >= '1995-01-01'",
-        ),
     ] {
         race(&table, name, &client, &context, sql).await?;
     }

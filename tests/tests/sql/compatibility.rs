@@ -191,3 +191,36 @@ fn a_query_is_laid_out_as_the_protocol_page_says() {
             .collect::<Vec<u8>>()
     );
 }
+
+/// Version 2 has the requests that release 0.1 lacks, so its messages pin those.
+#[test]
+fn the_stored_fetches_and_derived_scans_get_the_stored_answers() {
+    let folder: PathBuf = [env!("CARGO_MANIFEST_DIR"), "data", "v2"].iter().collect();
+    let database = Database::open(folder.join("database")).unwrap();
+    let stored = stored(&database);
+    let engine = Engine::new(Arc::clone(stored), Arc::new(Cpu::detect()));
+
+    let [message, answer] =
+        ["query-0.bin", "answer-0.bin"].map(|name| fs::read(folder.join(name)).unwrap());
+    let query = Query::decode(&message, stored.catalog()).unwrap();
+    assert_eq!(query.encode(), message);
+
+    // A repeated scan is answered from a fold.
+    for _ in 0..3 {
+        assert_eq!(engine.answer(ServerId(0), &message).unwrap(), answer);
+    }
+
+    let shapes = format!("{:?}", query.requests);
+    for kind in [
+        "Fetch",
+        "Code(",
+        "Value(",
+        "Slice(",
+        "sliced: [Slicing",
+        "Slices(",
+        "Bins",
+        "Product",
+    ] {
+        assert!(shapes.contains(kind), "{kind}");
+    }
+}

@@ -4,7 +4,10 @@
 //! segment with a data file of its own. `update` leads those steps, and `policy` says which
 //! segments to merge. `stored` reads segments back, and `stream` cuts records into runs. `vacuum`
 //! frees the files of which little is still in use.
+//!
+//! `building` has the update that makes a new database, and `delegate` lets workers do its steps.
 
+mod building;
 mod delegate;
 mod policy;
 mod stored;

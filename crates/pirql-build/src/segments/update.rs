@@ -1,16 +1,12 @@
 //! A database while its segments change. Nothing is visible until the update is finished.
 
 use std::collections::BTreeSet;
-use std::iter;
 
-use bytes::Bytes;
-use pirql_math::Scheme;
-use pirql_protocol::catalog::{Catalog, Relation, SEGMENTED_FORMAT, Segment, Table, TableId};
+use pirql_protocol::catalog::{Catalog, Relation, Segment, Table, TableId};
 use pirql_protocol::cost::sole_column;
 use pirql_protocol::limits::{MAX_RECORDS, MAX_SEGMENTS};
 use pirql_values::{Definition, KeyName};
 
-use super::delegate::{Commission, Delegation, Delivery, Runs};
 use super::stream::Stream;
 use super::{policy, stored, vacuum};
 use crate::context::Context;
@@ -25,11 +21,11 @@ use crate::table::Pending;
 ///
 /// The same calls on the same database give the same bytes.
 pub struct Update<'a> {
-    catalog: Catalog,
+    pub(super) catalog: Catalog,
     /// How the segments of each table are built, by the table's id. Their batches are not used.
-    designs: Vec<TableDesign>,
-    segment_records: u64,
-    context: Context<'a>,
+    pub(super) designs: Vec<TableDesign>,
+    pub(super) segment_records: u64,
+    pub(super) context: Context<'a>,
 }
 
 /// A segment that has been written, and the relations that name its columns.
@@ -39,57 +35,6 @@ struct Written {
 }
 
 impl<'a> Update<'a> {
-    /// Builds a new database from the batches of its designs. A delegation changes none of its bytes.
-    pub fn building(
-        mut designs: Vec<TableDesign>,
-        scheme: Scheme,
-        session: Session<'a>,
-        delegation: Option<Delegation<'_>>,
-    ) -> Result<Self, BuildError> {
-        let mut streams = Vec::new();
-        for design in &mut designs {
-            let batches = std::mem::replace(&mut design.batches, Box::new(iter::empty()));
-            streams.push(Stream::new(batches));
-        }
-        let mut update = Self::new(Catalog::new(scheme), designs, session);
-
-        // The first segments of all tables share one file. Most databases have no other.
-        let mut pending = Vec::new();
-        for (id, stream) in (0..).map(TableId).zip(&streams) {
-            let mut keys = update.designs.iter().flat_map(|own| &own.foreign_keys);
-            let is_referenced = keys.any(|key| key.referenced == update.design(id).name);
-            let most = if is_referenced {
-                u64::MAX
-            } else {
-                update.segment_records
-            };
-            pending.push(update.pending(id, stream.run(most)));
-        }
-        let web = update.empty_web();
-        write_tables(pending, web, &mut update.catalog, &mut update.context)?;
-        update.forget_missing_keys();
-
-        let mut firsts = None;
-        for (id, stream) in (0..).map(TableId).zip(&streams) {
-            if !stream.has_more()? {
-                continue;
-            }
-            update.context.writer.seal()?;
-            let Some(delegation) = &delegation else {
-                update.write_rest(id, update.segments(id), stream)?;
-                continue;
-            };
-
-            let commission = Commission {
-                table: id,
-                catalog: firsts.get_or_insert_with(|| update.draft()).clone(),
-                recipe: Bytes::copy_from_slice(delegation.recipe),
-            };
-            update.delegate_rest(delegation, &commission, stream)?;
-        }
-        Ok(update)
-    }
-
     /// Begins to change the database that the session's writer has opened. There is one design for
     /// each of its tables, whose schema has only the columns that are stored.
     pub fn of(catalog: Catalog, designs: Vec<TableDesign>, session: Session<'a>) -> Self {
@@ -123,19 +68,6 @@ impl<'a> Update<'a> {
             }
         }
         Ok(self.catalog.records(table) - before)
-    }
-
-    /// Builds the one segment that a [`Commission`] asks for, in an update of its catalog.
-    pub fn deliver(mut self, table: TableId, batches: Batches) -> Result<Delivery, BuildError> {
-        let mut segments = self.segments(table);
-        self.add_segment(table, &mut segments, batches)?;
-        self.catalog.set_segments(table, segments);
-
-        let database = self.context.writer.finish(&self.catalog)?;
-        Ok(Delivery {
-            catalog: database.catalog_json().clone(),
-            notes: self.context.notes,
-        })
     }
 
     /// Merges each table's segments into as few as can be. Says whether that changed anything.
@@ -184,7 +116,7 @@ impl<'a> Update<'a> {
         Ok(Built { database, notes })
     }
 
-    fn new(catalog: Catalog, designs: Vec<TableDesign>, session: Session<'a>) -> Self {
+    pub(super) fn new(catalog: Catalog, designs: Vec<TableDesign>, session: Session<'a>) -> Self {
         let most = session.segment_records.unwrap_or(MAX_RECORDS);
         Self {
             catalog,
@@ -214,7 +146,7 @@ impl<'a> Update<'a> {
     }
 
     /// Gives a table these segments, followed by new ones with all of a stream's records.
-    fn write_rest(
+    pub(super) fn write_rest(
         &mut self,
         table: TableId,
         mut segments: Vec<Segment>,
@@ -231,55 +163,15 @@ impl<'a> Update<'a> {
         Ok(())
     }
 
-    /// Has others build all of a table's segments but the first, if the recipe lets them.
-    fn delegate_rest(
-        &mut self,
-        delegation: &Delegation<'_>,
-        commission: &Commission,
-        stream: &Stream,
-    ) -> Result<(), BuildError> {
-        let table = commission.table;
-        let mut segments = self.segments(table);
-        if !delegation.tables.contains(&table) {
-            self.context.notes.push(format!(
-                "{}: no worker built its segments, since it stores a subquery or another \
-                 expression that only this machine can compute",
-                self.design(table).name
-            ));
-            return self.write_rest(table, segments, stream);
-        }
-
-        let room = self.most_segments(table) - segments.len();
-        let mut runs = Runs::new(stream, self.design(table), self.segment_records, room);
-        for delivery in delegation.builders.build(commission, &mut runs)? {
-            let (segment, relations) = delivery.unpack(table, &mut self.context.writer)?;
-            self.update_relations(relations, false);
-            self.context.notes.extend(delivery.notes);
-            segments.push(segment);
-        }
-        self.catalog.set_segments(table, segments);
-        Ok(())
-    }
-
-    /// The JSON of the catalog as it is so far. All of its files must be sealed.
-    fn draft(&self) -> Bytes {
-        let draft = Catalog {
-            pirql_format: SEGMENTED_FORMAT,
-            files: self.context.writer.sealed().listing(),
-            ..self.catalog.clone()
-        };
-        draft.to_json().into()
-    }
-
     /// The most segments that a table can have, beside those of the other tables.
-    fn most_segments(&self, table: TableId) -> usize {
+    pub(super) fn most_segments(&self, table: TableId) -> usize {
         let later = self.catalog.tables.len() - self.designs.len();
         let later_of_others = later - (self.sizes(table).len() - 1);
         1 + MAX_SEGMENTS - later_of_others
     }
 
     /// Writes the segment that follows some of a table's, or its first if there are none.
-    fn add_segment(
+    pub(super) fn add_segment(
         &mut self,
         table: TableId,
         segments: &mut Vec<Segment>,
@@ -370,7 +262,7 @@ impl<'a> Update<'a> {
 
     /// Takes in what a new segment's relations say. A column may be NULL if it may in any segment,
     /// and relations give columns by their ids in the first.
-    fn update_relations(&mut self, relations: Vec<Relation>, is_first: bool) {
+    pub(super) fn update_relations(&mut self, relations: Vec<Relation>, is_first: bool) {
         for new in relations {
             let mut all = self.catalog.relations.iter_mut();
             let Some(known) = all.find(|known| known.name == new.name) else {
@@ -389,7 +281,7 @@ impl<'a> Update<'a> {
     }
 
     /// Drops the designs of keys that were left out, so that all segments of a table have the same.
-    fn forget_missing_keys(&mut self) {
+    pub(super) fn forget_missing_keys(&mut self) {
         for (table, design) in self.catalog.tables.iter().zip(&mut self.designs) {
             let keys = table.joins.foreign_keys.iter();
             let names: Vec<String> = keys.map(|key| self.catalog.key_name(table, key)).collect();
@@ -441,7 +333,7 @@ impl<'a> Update<'a> {
         stored::records(segments, &self.design(table).schema, files)
     }
 
-    fn segments(&self, table: TableId) -> Vec<Segment> {
+    pub(super) fn segments(&self, table: TableId) -> Vec<Segment> {
         let ids = self.catalog.segment_ids(table);
         ids.map(|id| self.catalog.segment(id)).collect()
     }
@@ -451,15 +343,15 @@ impl<'a> Update<'a> {
         segments.map(|segment| segment.records.into()).collect()
     }
 
-    fn pending(&self, table: TableId, batches: Batches) -> Pending {
+    pub(super) fn pending(&self, table: TableId, batches: Batches) -> Pending {
         Pending::new(table, self.design(table).with_batches(batches))
     }
 
-    fn empty_web(&self) -> Web {
+    pub(super) fn empty_web(&self) -> Web {
         Web::new(self.designs.iter().map(|design| design.name.clone()))
     }
 
-    fn design(&self, table: TableId) -> &TableDesign {
+    pub(super) fn design(&self, table: TableId) -> &TableDesign {
         &self.designs[table.0 as usize]
     }
 }

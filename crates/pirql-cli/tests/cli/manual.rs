@@ -141,6 +141,9 @@ fn every_link_between_pages_leads_to_a_file_and_a_heading() {
             .skip(1)
             .map(|rest| rest.split(')').next().unwrap())
         {
+            if link.starts_with("https://") {
+                continue;
+            }
             let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
             let target = if file.is_empty() {
                 page.clone()
@@ -150,7 +153,7 @@ fn every_link_between_pages_leads_to_a_file_and_a_heading() {
             let slug = |line: &str| {
                 line.trim_start_matches(['#', ' '])
                     .to_lowercase()
-                    .replace([',', '\''], "")
+                    .replace([',', '\'', '.'], "")
                     .replace(' ', "-")
             };
             let has_heading = || {

@@ -31,7 +31,11 @@ pub enum StoreError {
     #[error("{} is held by another machine, and cannot be read here", .0.display())]
     Elsewhere(PathBuf),
 
-    #[error("{} is damaged: {what}; copy or build the database again", path.display())]
+    #[error(
+        "{} is damaged: {what}; copy or build the database again, or run `pirql inspect URL` if \
+         this is a cached copy of one",
+        path.display()
+    )]
     Damaged { path: PathBuf, what: &'static str },
 
     #[error(
