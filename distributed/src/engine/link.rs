@@ -46,6 +46,9 @@ const DIAGNOSIS: Duration = Duration::from_secs(1);
 /// What the engine says if a plan has not arrived within its fixed time.
 const LATE_PLAN: &str = "waiting for the plan to be set";
 
+/// What rustls says of a certificate that it does not trust.
+const BAD_CERTIFICATE: &str = "invalid peer certificate";
+
 /// What a worker says to a caller without its token.
 pub(super) const WRONG_TOKEN: &str =
     "the token is wrong; give --worker-token-file a copy of the worker's --token-file";
@@ -177,8 +180,15 @@ impl Link {
                 "its link broke off; check its log, and that the URL has https:// exactly if the \
                  worker has a certificate",
             ),
+            Ok(Err(cause)) if with_causes(&cause).contains(BAD_CERTIFICATE) => {
+                Setback::refused(format_args!(
+                    "its certificate is not trusted ({}); give --worker-ca that certificate or its \
+                     issuer, and name the worker as the certificate does",
+                    with_causes(&cause).trim_start_matches("transport error: ")
+                ))
+            }
             Ok(Err(cause)) => Setback::failed(format_args!(
-                "it cannot be reached ({}); check that it runs, its address and --worker-ca",
+                "it cannot be reached ({}); check that it runs, and its address",
                 with_causes(&cause).trim_start_matches("transport error: ")
             )),
             Err(_) => {

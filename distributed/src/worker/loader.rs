@@ -120,8 +120,9 @@ impl Loader {
                     holding.ready.insert(segment);
                 }
                 Err(cause) => {
+                    let cause = self.explain(cause);
                     tracing::warn!(segment = segment.0, %cause, "cannot hold a segment");
-                    holding.failed.insert(segment, cause.to_string());
+                    holding.failed.insert(segment, cause);
                 }
             }
         }
@@ -176,6 +177,18 @@ impl Loader {
             if !removed.insert(name) {
                 return Err(self.depot.damaged(name));
             }
+        }
+    }
+
+    /// A worker that was given the wrong database finds every file missing, which would otherwise
+    /// be blamed on the database.
+    fn explain(&self, cause: StorageError) -> String {
+        match self.depot.read_catalog() {
+            Err(
+                StorageError::NotADatabase(_) | StorageError::Local(StoreError::NotADatabase(_)),
+            ) => "it finds no database at its DIR; start it with the same DIR as its server"
+                .to_owned(),
+            _ => cause.to_string(),
         }
     }
 

@@ -26,7 +26,7 @@ async fn over_tls_only_a_trusted_certificate_gets_tasks() {
 
     let line = build_line("db");
     let untrusted = site.start_with(&format!("{line} --worker-ca other.pem"), &workers);
-    untrusted.fail("invalid peer certificate").await;
+    untrusted.fail("its certificate is not trusted").await;
     let misnamed = site.start_with(&format!("{line} --worker-ca token"), &workers);
     misnamed
         .fail("does not hold a certificate in PEM form; check --worker-ca")
@@ -87,6 +87,19 @@ async fn a_worker_holds_segments_only_for_the_id_that_it_was_started_with() {
         site.start_with(SERVE, &workers).fail(message).await;
         assert_eq!(workers[0].process.mapped_bytes(), 0);
     }
+}
+
+#[tokio::test]
+async fn a_worker_of_another_database_is_told_apart_from_a_damaged_one() {
+    let site = Site::new();
+    shop::write(&site);
+    build_alone(&site, "db").await;
+
+    let workers = site.workers(1, "elsewhere", "--id 0").await;
+    let server = site.start_with(SERVE, &workers);
+    server
+        .fail("start it with the same DIR as its server")
+        .await;
 }
 
 #[tokio::test]
