@@ -42,11 +42,14 @@ pub(crate) fn title(table: &TableDescription) -> String {
     match &table.view_of {
         Some(base) => format!("View {name} of {}: {columns}", visible(base)),
         None => {
-            let mut records = counted(table.records, "record");
-            if table.segments.len() > 1 {
-                records.push_str(&format!(" in {} segments", table.segments.len()));
+            let records = counted(table.records, "record");
+            match table.segments.len() {
+                0 | 1 => format!("Table {name}: {records}, {columns}"),
+                segments => format!(
+                    "Table {name}: {records} in {segments} segments, {columns}; the keys below are \
+                     the first segment's"
+                ),
             }
-            format!("Table {name}: {records}, {columns}")
         }
     }
 }

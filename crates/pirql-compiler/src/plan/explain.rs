@@ -289,7 +289,10 @@ impl Report<'_> {
         let privacy = self.catalog.scheme.privacy();
         self.add(
             "privacy",
-            format!("holds while at most {privacy} of the {servers} servers pool what they see"),
+            format!(
+                "holds unless {} or more of the {servers} servers pool what they see",
+                privacy + 1
+            ),
         );
     }
 
@@ -375,9 +378,13 @@ impl Report<'_> {
             .map(|(_, length)| length.to_string())
             .collect();
         let lengths = lengths.join(" and ");
+        let count = match shapes.len() {
+            1 => "1 of".to_owned(),
+            several => format!("{several}, with"),
+        };
         self.add(
             "vectors",
-            format!("{} of {lengths} elements, and a check vector", shapes.len()),
+            format!("{count} {lengths} elements, and a check vector"),
         );
     }
 
