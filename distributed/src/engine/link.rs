@@ -17,7 +17,7 @@ use datafusion_distributed::{
 };
 use http::HeaderValue;
 use http::header::AUTHORIZATION;
-use pirql_server::http::{ServeError, Token};
+use pirql_server::http::{ServeError, Token, read_file};
 use serde::de::DeserializeOwned;
 use tonic::body::Body;
 use tonic::transport::{Certificate, ClientTlsConfig, Endpoint};
@@ -196,14 +196,6 @@ impl Link {
             }
         }
     }
-}
-
-/// Reads a file that the operator named.
-pub(super) fn read_file(path: &Path) -> Result<Vec<u8>, ServeError> {
-    std::fs::read(path).map_err(|cause| ServeError::Read {
-        path: path.to_owned(),
-        cause,
-    })
 }
 
 fn tls_config(authorities: Option<&Path>) -> Result<ClientTlsConfig, ServeError> {

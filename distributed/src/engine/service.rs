@@ -10,13 +10,13 @@ use datafusion_distributed::{
     DistributedExt, Worker, WorkerPlanRewriteEvent, WorkerPlanRewriteEventResponse,
     WorkerQueryContext,
 };
-use pirql_server::http::{ServeError, Tls, Token};
+use pirql_server::http::{ServeError, Tls, Token, read_file};
 use tonic::service::interceptor::InterceptedService;
 use tonic::transport::server::TcpIncoming;
 use tonic::transport::{Identity, Server, ServerTlsConfig};
 use tonic::{Request, Status};
 
-use super::link::{KEEP_ALIVE, SILENCE, WRONG_TOKEN, read_file};
+use super::link::{KEEP_ALIVE, SILENCE, WRONG_TOKEN};
 use super::plan::{Performer, TaskCodec, TaskExec};
 use crate::error::{Error, with_causes};
 

@@ -87,7 +87,7 @@ pub enum ServeError {
 }
 
 /// Reads a file that the operator named.
-pub(super) fn read_file(path: &Path) -> Result<Vec<u8>, ServeError> {
+pub fn read_file(path: &Path) -> Result<Vec<u8>, ServeError> {
     std::fs::read(path).map_err(|cause| ServeError::Read {
         path: path.to_owned(),
         cause,

@@ -34,7 +34,7 @@ mod versions;
 mod workers;
 
 pub use self::config::{Config, Limits, Tls};
-pub use self::error::ServeError;
+pub use self::error::{ServeError, read_file};
 pub use self::server::Server;
 pub use self::token::Token;
 pub use self::workers::{Computed, Held, Pending, Unavailable, Workers};
