@@ -13,13 +13,15 @@
 //! 7. `secret::select` says which keys or pages each of the plan's vectors selects.
 //! 8. `secret::finish` makes the result from the verified answers.
 //!
-//! [`Prepared`] takes a statement through the first six. [`Run`] does the last two, round by
-//! round, and its caller does each round's exchange with the servers.
+//! [`Prepared`] takes a statement through the first six, and skips the third to the sixth if
+//! `compiled` has kept their outcome for its shape. [`Run`] does the last two, round by round, and
+//! its caller does each round's exchange with the servers.
 
 pub mod algebra;
 pub mod batch;
 pub mod bind;
 pub mod bins;
+mod compiled;
 pub mod cut;
 mod dates;
 pub mod diagnose;

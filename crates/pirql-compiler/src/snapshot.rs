@@ -17,6 +17,7 @@ use pirql_protocol::{Catalog, Digest, Reader, Value};
 use pirql_values::{Definition, KeyName, instants, values};
 
 use crate::bind::Namespace;
+use crate::compiled::PlanCache;
 use crate::question::{ForeignKey, Relation, RelationColumn};
 
 /// A statement is planned, asked and finished against one snapshot, so versions never mix.
@@ -27,6 +28,7 @@ pub struct Snapshot {
     types: Vec<ColumnTypes>,
     /// The downloaded keys that have been parsed.
     keys: Mutex<HashMap<KeyOwner, Vec<ArrayRef>>>,
+    plans: PlanCache,
 }
 
 /// The type of each column of one table.
@@ -69,6 +71,7 @@ impl Snapshot {
             namespace,
             types,
             keys: Mutex::default(),
+            plans: PlanCache::default(),
         })
     }
 
@@ -90,6 +93,11 @@ impl Snapshot {
     /// The schema of each of the catalog's relations, in their order.
     pub fn schemas(&self) -> impl Iterator<Item = SchemaRef> {
         self.namespace.schemas()
+    }
+
+    /// The plans of the statements that were last asked of this version.
+    pub(crate) fn plans(&self) -> &PlanCache {
+        &self.plans
     }
 
     pub(crate) fn data_type(&self, table: TableId, column: ColumnId) -> &DataType {

@@ -5,8 +5,9 @@ use std::fmt;
 use ark_ff::PrimeField;
 
 use crate::field::from_limbs;
+use crate::goldilocks::with_fastest;
 use crate::polynomial::{Basis, server_coordinate, slot_coordinate};
-use crate::{Check, ServerId, Slot, Vectors, with_field};
+use crate::{Check, ServerId, Slot, Vectors};
 
 /// The verified sums of one request: for each vector and each of its slots, one sum a word.
 pub struct Opened {
@@ -41,12 +42,12 @@ pub fn decode(
     check: &Check,
     suspect: Mismatch,
 ) -> Result<Opened, Mismatch> {
-    with_field!(answers[0].1.field(), F => decode_in::<F>(answers, slots, check.alpha(), suspect))
+    with_fastest!(answers[0].1.field(), F => decode_in::<F>(answers, slots, check.alpha(), suspect))
 }
 
 /// Whether one more answer lies on the polynomials that a set of answers fixes.
 pub fn agrees(answers: &[(ServerId, &Vectors)], server: ServerId, answer: &Vectors) -> bool {
-    with_field!(answer.field(), F => {
+    with_fastest!(answer.field(), F => {
         let weights = basis::<F>(answers).at(server_coordinate(server));
         (0..answer.length()).all(|position| {
             (0..answer.count()).all(|vector| {
@@ -122,10 +123,11 @@ fn combine<F: PrimeField>(
     position: usize,
     vector: usize,
 ) -> F {
-    let term = |((_, answer), weight): (&(ServerId, &Vectors), &F)| {
-        from_limbs::<F>(answer.element(position, vector)) * weight
-    };
-    answers.iter().zip(weights).map(term).sum()
+    let mut sum = F::ZERO;
+    for ((_, answer), weight) in answers.iter().zip(weights) {
+        sum += from_limbs::<F>(answer.element(position, vector)) * weight;
+    }
+    sum
 }
 
 #[cfg(test)]

@@ -8,6 +8,7 @@
 
 mod decode;
 pub mod field;
+mod goldilocks;
 mod packed;
 mod polynomial;
 pub mod product;
@@ -18,6 +19,7 @@ pub mod words;
 
 pub use decode::{Mismatch, Opened, agrees, decode, sets_ending_at};
 pub use field::Field;
+pub use goldilocks::reduce_64;
 pub use packed::Packed;
 pub use polynomial::slot_weights;
 pub use scheme::{Degree, MAX_SERVERS, MAX_SETS, Scheme, SchemeError, ServerId, Slot};

@@ -7,6 +7,7 @@ use rand::SeedableRng;
 use rand::rngs::{StdRng, SysRng};
 
 use crate::field::{from_limbs, push_limbs, uniform};
+use crate::goldilocks::with_fastest;
 use crate::polynomial::{Basis, server_coordinate, slot_coordinate};
 use crate::{Field, Scheme, ServerId, Slot, Vectors, with_field};
 
@@ -71,7 +72,7 @@ impl Scheme {
         check: Option<&Check>,
     ) -> Vec<Vectors> {
         let mut rng = generator();
-        let shares = with_field!(self.field(), F => {
+        let shares = with_fastest!(self.field(), F => {
             let scales: Vec<F> = [F::from(1u8)].into_iter().chain(check.map(Check::alpha)).collect();
             share_with(self.servers(), self.privacy(), length, vectors, &scales, || uniform(&mut rng))
         });
@@ -149,13 +150,14 @@ fn share_with<F: PrimeField>(
                     push_limbs(*mask, share);
                 }
                 for (weights, share) in weights.iter().zip(derived.iter_mut()) {
-                    let noise: F = masks
-                        .iter()
-                        .zip(weights)
-                        .map(|(mask, weight)| *mask * weight)
-                        .sum();
-                    let secret: F = selected.iter().map(|&index| weights[index] * scale).sum();
-                    push_limbs(noise + secret, share);
+                    let mut sum = F::ZERO;
+                    for (mask, weight) in masks.iter().zip(weights) {
+                        sum += *mask * weight;
+                    }
+                    for &index in &selected {
+                        sum += weights[index] * scale;
+                    }
+                    push_limbs(sum, share);
                 }
             }
         }

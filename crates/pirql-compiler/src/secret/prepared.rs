@@ -1,17 +1,19 @@
 //! Binds, cuts and plans one statement.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::{Schema, SchemaRef};
+use datafusion::logical_expr::LogicalPlan;
 use datafusion::sql::sqlparser::ast;
 use pirql_error::{Error, Result, raise};
 
-use super::conceal::{Concealed, Constants, Parameter, bind_concealed};
+use super::conceal::{Constants, Erased, Parameter};
 use super::locals::{Locals, named_columns};
 use super::strategies::{self, Planned};
-use crate::bind::{self, Placeholder, Untyped};
-use crate::cut::Pieces;
+use crate::bind::{self, Namespace, Placeholder, Untyped};
+use crate::compiled::{Compiled, depends_on_the_moment};
 use crate::failure::{OrError, guarded};
 use crate::joins::{Facts, UnlikeKey};
 use crate::plan::{self, Plan};
@@ -27,15 +29,9 @@ pub struct Prepared<'a> {
     pub(super) snapshot: &'a Snapshot,
     pub(super) locals: &'a Locals,
     settings: Settings,
-    /// The result's columns, with placeholders in their names.
-    schema: SchemaRef,
     pub(super) constants: Constants,
     not_secret: Vec<String>,
-    untyped: Untyped,
-    pub(super) unlike_key: Option<UnlikeKey>,
-    local_tables: Vec<LocalRelation>,
-    pub(super) pieces: Pieces,
-    pub(super) plan: Plan,
+    pub(super) compiled: Arc<Compiled>,
 }
 
 /// Why a statement is not sent.
@@ -57,7 +53,7 @@ impl Unprepared {
 }
 
 impl<'a> Prepared<'a> {
-    /// Binds, cuts and plans a query.
+    /// Binds, cuts and plans a query, or takes the plan of an earlier one that had its shape.
     pub fn new(
         query: &ast::Query,
         params: &'a [Parameter],
@@ -66,65 +62,62 @@ impl<'a> Prepared<'a> {
         settings: Settings,
     ) -> Result<Self, Unprepared> {
         let namespace = locals.namespace(snapshot.namespace());
-        let query = locals.with_views(query).map_err(Unprepared::unsent)?;
-        let concealed = guarded(|| bind_concealed(&query, &namespace, params));
-        let Concealed {
-            plan: bound,
-            constants,
-            markers,
-            not_secret,
-            ..
-        } = concealed.map_err(Unprepared::unsent)?;
+        let mut query = locals.with_views(query).map_err(Unprepared::unsent)?;
+        let names_local_table = locals.has_table_in(&mut query);
+        let erased = guarded(|| Erased::new(&query, &namespace, params));
+        let mut erased = erased.map_err(Unprepared::unsent)?;
+        let not_secret = erased.not_secret();
 
-        let schema = Arc::clone(bound.schema().inner());
-        let untyped = Untyped::in_plan(&bound, &namespace);
-        let unlike_key = UnlikeKey::in_plan(&bound);
-        let local_tables = LocalRelation::all_in(&bound);
-        let facts = Facts {
-            keys: namespace.foreign_keys(),
-            catalog: Some(snapshot.catalog()),
-            markers,
+        // All clients of a snapshot share its plans, and each has local tables of its own.
+        let shape = erased.shape(settings).filter(|_| !names_local_table);
+        let kept = shape.as_ref().and_then(|own| snapshot.plans().find(own));
+        let (compiled, constants) = match kept {
+            Some(compiled) => (compiled, erased.into_constants()),
+            None => {
+                let bound = guarded(|| erased.bind()).map_err(Unprepared::unsent)?;
+                let is_lasting = !bound.is_tied && !depends_on_the_moment(&bound.plan);
+                let compiled = compile(bound.plan, bound.markers, &namespace, snapshot, &settings)?;
+                if is_lasting && let Some(shape) = shape {
+                    snapshot.plans().keep(shape, &compiled);
+                }
+                (compiled, bound.constants)
+            }
         };
-        let Planned { pieces, plan } = strategies::best_plan(bound, &facts, snapshot, &settings)?;
+
         Ok(Self {
             query,
             params,
             snapshot,
             locals,
             settings,
-            schema,
             constants,
             not_secret,
-            untyped,
-            unlike_key,
-            local_tables,
-            pieces,
-            plan,
+            compiled,
         })
     }
 
     /// The columns of its result, for a table that is to keep it.
     pub fn columns_to_keep(&self) -> Result<SchemaRef> {
-        named_columns(&self.schema)
+        named_columns(&self.compiled.schema)
     }
 
     /// Its plan.
     pub fn plan(&self) -> &Plan {
-        &self.plan
+        &self.compiled.plan
     }
 
     /// Its uses of text that is mostly numbers or dates.
     pub fn untyped(&self) -> &Untyped {
-        &self.untyped
+        &self.compiled.untyped
     }
 
     /// The rows of `EXPLAIN`.
     pub fn explain(&self) -> Result<RecordBatch> {
         plan::explain(
-            &self.plan,
-            &self.pieces.questions,
+            &self.compiled.plan,
+            &self.compiled.pieces.questions,
             &self.not_secret,
-            &self.local_tables,
+            &self.compiled.local_tables,
             self.snapshot.catalog(),
             &self.settings,
         )
@@ -153,4 +146,33 @@ impl<'a> Prepared<'a> {
         }
         RecordBatch::try_new(Schema::new(fields).into(), batch.columns().to_vec()).or_error()
     }
+}
+
+/// Cuts and plans a bound query. `markers` are its placeholders that only name subqueries apart.
+fn compile(
+    bound: LogicalPlan,
+    markers: Range<usize>,
+    namespace: &Namespace,
+    snapshot: &Snapshot,
+    settings: &Settings,
+) -> Result<Arc<Compiled>, Unprepared> {
+    let schema = Arc::clone(bound.schema().inner());
+    let untyped = Untyped::in_plan(&bound, namespace);
+    let unlike_key = UnlikeKey::in_plan(&bound);
+    let local_tables = LocalRelation::all_in(&bound);
+
+    let facts = Facts {
+        keys: namespace.foreign_keys(),
+        catalog: Some(snapshot.catalog()),
+        markers,
+    };
+    let Planned { pieces, plan } = strategies::best_plan(bound, &facts, snapshot, settings)?;
+    Ok(Arc::new(Compiled {
+        schema,
+        untyped,
+        unlike_key,
+        local_tables,
+        pieces,
+        plan,
+    }))
 }

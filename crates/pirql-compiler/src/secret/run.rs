@@ -53,13 +53,14 @@ impl<'a> Prepared<'a> {
             next: Round::First { stage: 0 },
             askers: Vec::new(),
             progress: self
+                .compiled
                 .plan
                 .steps
                 .iter()
                 .map(|_| Progress::default())
                 .collect(),
-            cuts: vec![None; self.pieces.cuts.len()],
-            fed: vec![None; self.pieces.feeds.len()],
+            cuts: vec![None; self.compiled.pieces.cuts.len()],
+            fed: vec![None; self.compiled.pieces.feeds.len()],
             deferred: Deferred::default(),
         }
     }
@@ -72,7 +73,9 @@ impl Run<'_> {
     pub async fn next_round(&mut self) -> Option<Vec<Ask>> {
         loop {
             let asks = match self.next {
-                Round::First { stage } if stage == self.prepared.plan.stages() => return None,
+                Round::First { stage } if stage == self.prepared.compiled.plan.stages() => {
+                    return None;
+                }
                 Round::First { stage } => {
                     self.next = Round::Second { stage };
                     self.answer_feeds(stage).await;
@@ -100,7 +103,7 @@ impl Run<'_> {
     ///
     /// Every failure here is [after the exchange](pirql_error::Error::is_after_exchange).
     pub async fn finish(self) -> Result<RecordBatch> {
-        let unlike_key = &self.prepared.unlike_key;
+        let unlike_key = &self.prepared.compiled.unlike_key;
         let outcome = without_panic(self.result()).await;
         outcome.map_err(|error| match unlike_key {
             Some(key) => raise::after_exchange(key.explain(error)),
@@ -117,13 +120,13 @@ impl Run<'_> {
         for nth in 0..self.cuts.len() {
             self.finish_cut(nth)?;
         }
-        let remainder = &self.prepared.pieces.remainder;
+        let remainder = &self.prepared.compiled.pieces.remainder;
         let batch = finish::run_remainder(&self.secrets(), remainder, &self.cuts).await?;
         self.prepared.name_as_written(batch)
     }
 
     async fn answer_feeds(&mut self, stage: usize) {
-        for (nth, feed) in self.prepared.pieces.feeds.iter().enumerate() {
+        for (nth, feed) in self.prepared.compiled.pieces.feeds.iter().enumerate() {
             if feed.stage == stage {
                 let outcome = without_panic(self.answer_feed(feed)).await;
                 let result = self.deferred.keep(outcome);
@@ -164,7 +167,7 @@ impl Run<'_> {
         let mut asks = Vec::new();
         let mut landmarks = BTreeMap::new();
         for nth in self.steps_of(stage) {
-            let step = &self.prepared.plan.steps[nth];
+            let step = &self.prepared.compiled.plan.steps[nth];
             for rank in step.method.ranks() {
                 let question = step.subject.question;
                 let landmarks = landmarks
@@ -186,7 +189,7 @@ impl Run<'_> {
     /// Where a question's percentiles lie among the records of all of its segments.
     fn landmarks(&self, question: usize) -> Result<Landmarks> {
         let mut steps = Vec::new();
-        for nth in self.prepared.plan.steps_of(question) {
+        for nth in self.prepared.compiled.plan.steps_of(question) {
             steps.push((self.context(nth), &self.progress[nth]));
         }
         finish::landmarks(&steps)
@@ -197,11 +200,11 @@ impl Run<'_> {
         if self.cuts[nth].is_some() {
             return Ok(());
         }
-        let cut = &self.prepared.pieces.cuts[nth];
+        let cut = &self.prepared.compiled.pieces.cuts[nth];
         let mut answered = BTreeMap::new();
         for &question in cut.questions() {
             let mut segments = Vec::new();
-            for step in self.prepared.plan.steps_of(question) {
+            for step in self.prepared.compiled.plan.steps_of(question) {
                 let context = self.context(step);
                 let frames = finish::frames(&context, &self.progress[step])?;
                 segments.push(Answered { context, frames });
@@ -213,25 +216,25 @@ impl Run<'_> {
     }
 
     fn steps_of(&self, stage: usize) -> Vec<usize> {
-        let steps = &self.prepared.plan.steps;
+        let steps = &self.prepared.compiled.plan.steps;
         (0..steps.len())
             .filter(|&nth| steps[nth].stage == stage)
             .collect()
     }
 
     fn context(&self, nth: usize) -> StepContext<'_> {
-        let step = &self.prepared.plan.steps[nth];
+        let step = &self.prepared.compiled.plan.steps[nth];
         StepContext {
             snapshot: self.prepared.snapshot,
             secrets: self.secrets(),
-            question: &self.prepared.pieces.questions[step.subject.question],
+            question: &self.prepared.compiled.pieces.questions[step.subject.question],
             step,
         }
     }
 
     fn secrets(&self) -> Secrets<'_> {
         Secrets {
-            expressions: &self.prepared.pieces.expressions,
+            expressions: &self.prepared.compiled.pieces.expressions,
             constants: &self.prepared.constants,
             locals: self.prepared.locals,
             fed: &self.fed,

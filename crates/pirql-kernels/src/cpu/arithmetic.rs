@@ -1,6 +1,6 @@
 //! Arithmetic modulo 2^(64 N) − gap, on plain little-endian limbs.
 
-use pirql_math::Field;
+use pirql_math::{Field, reduce_64};
 
 /// The lower 32 bits of a limb. It is also 2^32 − 1, the gap of the 64-bit field.
 const LOW: u64 = u32::MAX as u64;
@@ -136,24 +136,4 @@ fn multiply_64(a: u64, b: u64) -> u64 {
         .wrapping_add(middle >> 32)
         .wrapping_add(other_middle >> 32);
     reduce_64(low, high)
-}
-
-/// Reduces low + high · 2^64 modulo 2^64 − 2^32 + 1, where 2^64 is 2^32 − 1 and 2^96 is −1.
-#[inline(always)]
-pub(super) fn reduce_64(low: u64, high: u64) -> u64 {
-    // Subtract the top 32 bits. A borrow adds 2^64, which is taken off again as 2^32 − 1.
-    let top = high >> 32;
-    let mut difference = low.wrapping_sub(top);
-    if low < top {
-        difference = difference.wrapping_sub(LOW);
-    }
-
-    // Add the next 32 bits times 2^32 − 1.
-    let sum = difference.wrapping_add((high << 32).wrapping_sub(high & LOW));
-
-    // Adding the gap mends both a sum that wrapped and a sum that reaches the modulus.
-    let mended = sum.wrapping_add(LOW);
-    let wrapped = sum < difference;
-    let too_large = mended < sum;
-    if wrapped | too_large { mended } else { sum }
 }

@@ -46,17 +46,10 @@ macro_rules! kernels {
                         let even = unsafe { $load(address.cast()) };
                         let odd = $shift::<32>(even);
 
-                        let [first, second] = shares;
-                        let digits = [
-                            first[0],
-                            first[0] >> 32,
-                            first[1],
-                            second[0],
-                            second[0] >> 32,
-                            second[1],
-                        ];
-                        for nth in 0..SUMS {
-                            let digit = $splat(digits[nth] as i32);
+                        // Each digit is spread straight from memory, which takes no vector unit.
+                        let digits: &[i32; 8] = bytemuck::cast_ref(shares);
+                        for (nth, place) in [0, 1, 2, 4, 5, 6].into_iter().enumerate() {
+                            let digit = $splat(digits[place]);
                             sums[2 * nth] = $add(sums[2 * nth], $multiply(even, digit));
                             sums[2 * nth + 1] = $add(sums[2 * nth + 1], $multiply(odd, digit));
                         }

@@ -3,9 +3,9 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use pirql_math::Packed;
+use pirql_math::{Packed, reduce_64};
 
-use super::arithmetic::{add_limbs, reduce, reduce_64};
+use super::arithmetic::{add_limbs, reduce};
 use super::block::{BLOCK, Plane, Records, put};
 use super::instruction_set::InstructionSet;
 use super::prefetch::prefetch;

@@ -1,19 +1,22 @@
 //! Binds a query with placeholders in the place of its secret constants.
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 
 use arrow::datatypes::DataType;
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::sql::sqlparser::ast;
-use pirql_error::{Result, raise};
+use pirql_error::{Error, Result, raise};
 
 use super::clauses::{self, Taken};
 use super::constants::Constants;
 use super::parameter::Parameter;
 use super::{literal, orders, subqueries, untyped};
 use crate::bind::{self, Namespace, Placeholder};
+use crate::compiled::Shape;
 use crate::failure::guarded;
+use crate::settings::Settings;
 use crate::syntax::{Node, constraint, walk, walk_expressions};
 
 /// A bound query, and what was kept from the binder.
@@ -22,9 +25,9 @@ pub(in crate::secret) struct Concealed {
     pub(in crate::secret) plan: LogicalPlan,
     pub(in crate::secret) constants: Constants,
     /// The placeholders that are always true, and only give subqueries different names.
-    pub(in crate::secret) markers: std::ops::Range<usize>,
-    /// For `EXPLAIN`: what is in a secret clause, and yet can change the plan.
-    pub(in crate::secret) not_secret: Vec<String>,
+    pub(in crate::secret) markers: Range<usize>,
+    /// Whether the plan takes some constants to be equal, which `constants` has then checked.
+    pub(in crate::secret) is_tied: bool,
     /// For each use of an untyped parameter: the n of its `$n`, and the type that it is planned as.
     pub(in crate::secret) untyped: Vec<(usize, DataType)>,
 }
@@ -35,48 +38,133 @@ pub(in crate::secret) fn bind_concealed(
     namespace: &Namespace,
     params: &[Parameter],
 ) -> Result<Concealed> {
-    let mut tree = query.clone();
-    bind::check_and_tidy(&mut tree, params.len())?;
-    let mut taken = clauses::take_secrets(&mut tree, params)?;
-    let markers = subqueries::name_apart(&mut tree, &mut taken.constants);
+    Erased::new(query, namespace, params)?.bind()
+}
 
-    let binder = Binder {
-        namespace,
-        public: public_params(&mut tree, params, &mut taken.not_secret),
-    };
-    let bound = binder.bind_all(&mut tree, &mut taken, params);
-    let is_matched_by_name = matches_placeholders_by_name(&mut tree);
+/// A query whose secret constants have been replaced by typed placeholders. It is not yet bound.
+pub(in crate::secret) struct Erased<'a> {
+    written: &'a ast::Query,
+    params: &'a [Parameter],
+    binder: Binder<'a>,
+    tree: ast::Query,
+    taken: Taken,
+    markers: Range<usize>,
+}
 
-    let plan = match bound {
-        Ok(plan) if !is_matched_by_name => plan,
-        failed => {
-            // The statement is not sent either way. Its own spelling gives the better message.
-            bind::bind_as_written(query.clone(), namespace, &Parameter::all_as_written(params))?;
-            return Err(match failed {
-                Err(error) if !taken.untyped.is_empty() => raise::sql(format!(
-                    "{error}\nEach parameter takes its type from its place in the statement. If \
-                     that is the cause, name the type, as in CAST($1 AS DOUBLE)."
-                )),
-                _ => raise::refused(
-                    "a subquery or FILTER cannot be matched to a copy of itself or by its default \
-                     name, since servers must not learn whether constants are equal; write it once \
-                     with an alias, and use the alias elsewhere",
-                ),
-            });
+impl<'a> Erased<'a> {
+    /// Takes out a query's secret constants, and gives each untyped parameter its place's type.
+    pub(in crate::secret) fn new(
+        query: &'a ast::Query,
+        namespace: &'a Namespace,
+        params: &'a [Parameter],
+    ) -> Result<Self> {
+        let mut tree = query.clone();
+        bind::check_and_tidy(&mut tree, params.len())?;
+        let mut taken = clauses::take_secrets(&mut tree, params)?;
+        let markers = subqueries::name_apart(&mut tree, &mut taken.constants);
+        let binder = Binder {
+            namespace,
+            public: public_params(&mut tree, params, &mut taken.not_secret),
+        };
+
+        let mut erased = Self {
+            written: query,
+            params,
+            binder,
+            tree,
+            taken,
+            markers,
+        };
+        match erased.settle_untyped() {
+            Ok(()) => Ok(erased),
+            Err(error) => Err(erased.explain_failure(Some(error))),
         }
-    };
-    let mut untyped = Vec::new();
-    for used in &taken.untyped {
-        let planned = taken.constants.values[used.placeholder.0].data_type();
-        untyped.push((used.number, planned));
     }
-    Ok(Concealed {
-        plan,
-        untyped,
-        constants: taken.constants,
-        markers,
-        not_secret: taken.not_secret.into_iter().collect(),
-    })
+
+    /// All that its plan depends on under these settings, unless that plan should not be kept.
+    pub(in crate::secret) fn shape(&mut self, settings: Settings) -> Option<Shape> {
+        // The value of a parameter that is not secret can change the plan, and is not in the tree.
+        if !self.binder.public.is_empty() {
+            return None;
+        }
+        Shape::of(&mut self.tree, self.taken.constants.types(), settings)
+    }
+
+    /// For `EXPLAIN`: what is in a secret clause, and yet can change the plan.
+    pub(in crate::secret) fn not_secret(&self) -> Vec<String> {
+        self.taken.not_secret.iter().cloned().collect()
+    }
+
+    /// Its secret constants, for a plan that was made earlier for its shape.
+    pub(in crate::secret) fn into_constants(self) -> Constants {
+        self.taken.constants
+    }
+
+    /// Resolves its names and types.
+    pub(in crate::secret) fn bind(mut self) -> Result<Concealed> {
+        let constants = &mut self.taken.constants;
+        let bound = self
+            .binder
+            .bind(&mut self.tree, constants, bind::bind_checked);
+        let Bound { plan, is_tied } = bound.map_err(|error| self.explain_failure(Some(error)))?;
+        if matches_placeholders_by_name(&mut self.tree) {
+            return Err(self.explain_failure(None));
+        }
+
+        let mut untyped = Vec::new();
+        for used in &self.taken.untyped {
+            let planned = self.taken.constants.values[used.placeholder.0].data_type();
+            untyped.push((used.number, planned));
+        }
+        Ok(Concealed {
+            plan,
+            constants: self.taken.constants,
+            markers: self.markers,
+            is_tied,
+            untyped,
+        })
+    }
+
+    /// Finds the type of each untyped parameter from a draft of the plan, and converts its value.
+    fn settle_untyped(&mut self) -> Result<()> {
+        if self.taken.untyped.is_empty() {
+            return Ok(());
+        }
+
+        // Tying compares the constants' values, and some have none yet, so this ties copies.
+        let constants = &mut self.taken.constants;
+        let mut copies = Constants {
+            values: constants.values.clone(),
+            failure: None,
+        };
+        let draft = self
+            .binder
+            .bind(&mut self.tree.clone(), &mut copies, bind::bind_draft)?;
+        untyped::settle(&draft.plan, &self.taken.untyped, self.params, constants)
+    }
+
+    /// Says why the query cannot be bound with placeholders. `cause` is the binder's error, if any.
+    fn explain_failure(&self, cause: Option<Error>) -> Error {
+        // The statement is not sent either way. Its own spelling gives the better message.
+        let params = Parameter::all_as_written(self.params);
+        let as_written =
+            bind::bind_as_written(self.written.clone(), self.binder.namespace, &params);
+        if let Err(error) = as_written {
+            return error;
+        }
+
+        match cause {
+            Some(error) if !self.taken.untyped.is_empty() => raise::sql(format!(
+                "{error}\nEach parameter takes its type from its place in the statement. If that \
+                 is the cause, name the type, as in CAST($1 AS DOUBLE)."
+            )),
+            _ => raise::refused(
+                "a subquery or FILTER cannot be matched to a copy of itself or by its default \
+                 name, since servers must not learn whether constants are equal; write it once \
+                 with an alias, and use the alias elsewhere",
+            ),
+        }
+    }
 }
 
 /// The values of the parameters that a concealed tree still names, with NULL for all the others.
@@ -110,39 +198,32 @@ struct Binder<'a> {
     public: Vec<ScalarValue>,
 }
 
-impl Binder<'_> {
-    /// Binds a concealed tree, once each untyped parameter in it has the type of its place.
-    fn bind_all(
-        &self,
-        tree: &mut ast::Query,
-        taken: &mut Taken,
-        params: &[Parameter],
-    ) -> Result<LogicalPlan> {
-        let constants = &mut taken.constants;
-        if !taken.untyped.is_empty() {
-            // Tying compares the constants' values, and some have none yet, so this ties copies.
-            let mut copies = Constants {
-                values: constants.values.clone(),
-                failure: None,
-            };
-            let draft = self.bind(&mut tree.clone(), &mut copies, bind::bind_draft)?;
-            untyped::settle(&draft, &taken.untyped, params, constants)?;
-        }
-        self.bind(tree, constants, bind::bind_checked)
-    }
+struct Bound {
+    plan: LogicalPlan,
+    /// Whether the tree could be bound only with its orders tied.
+    is_tied: bool,
+}
 
+impl Binder<'_> {
     /// Binds a concealed tree as it is, or else with its orders tied.
     fn bind(
         &self,
         tree: &mut ast::Query,
         constants: &mut Constants,
         bind: fn(ast::Query, &Namespace, &[ScalarValue]) -> Result<LogicalPlan>,
-    ) -> Result<LogicalPlan> {
-        let types = constants.values.iter().map(ScalarValue::data_type);
-        let namespace = self.namespace.with_placeholders(types.collect());
-        guarded(|| bind(tree.clone(), &namespace, &self.public)).or_else(|_| {
-            orders::tie_orders(tree, constants);
-            guarded(|| bind(tree.clone(), &namespace, &self.public))
+    ) -> Result<Bound> {
+        let namespace = self.namespace.with_placeholders(constants.types());
+        if let Ok(plan) = guarded(|| bind(tree.clone(), &namespace, &self.public)) {
+            return Ok(Bound {
+                plan,
+                is_tied: false,
+            });
+        }
+
+        orders::tie_orders(tree, constants);
+        Ok(Bound {
+            plan: guarded(|| bind(tree.clone(), &namespace, &self.public))?,
+            is_tied: true,
         })
     }
 }

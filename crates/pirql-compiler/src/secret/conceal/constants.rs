@@ -1,5 +1,6 @@
 //! The values of a statement's secret constants, and the way back from placeholders to them.
 
+use arrow::datatypes::DataType;
 use datafusion::common::ScalarValue;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::error::DataFusionError;
@@ -24,6 +25,11 @@ impl Constants {
     pub(super) fn add(&mut self, value: ScalarValue) -> Placeholder {
         self.values.push(without_signed_nan(value));
         Placeholder(self.values.len() - 1)
+    }
+
+    /// The type of each placeholder.
+    pub(super) fn types(&self) -> Vec<DataType> {
+        self.values.iter().map(ScalarValue::data_type).collect()
     }
 
     /// An expression with the value of each of its placeholders.

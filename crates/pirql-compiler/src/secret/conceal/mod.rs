@@ -20,7 +20,7 @@ mod parameter;
 mod subqueries;
 mod untyped;
 
-pub(super) use self::concealed::{Concealed, bind_concealed};
+pub(super) use self::concealed::{Concealed, Erased, bind_concealed};
 pub(super) use self::constants::Constants;
 pub use self::parameter::Parameter;
 pub use self::untyped::Number;

@@ -1,0 +1,122 @@
+//! What binding, cutting and planning make of a statement, and a cache of it for statements that
+//! differ only in their secret constants.
+//!
+//! Those stages never see a secret constant's value. So two statements of one [`Shape`] have the
+//! same plan, and a cached one sends the very messages that a new one would.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use arrow::datatypes::{DataType, SchemaRef};
+use datafusion::common::tree_node::TreeNode;
+use datafusion::logical_expr::{Expr, LogicalPlan, Volatility};
+use datafusion::sql::sqlparser::ast;
+
+use crate::bind::{Untyped, inputs_first};
+use crate::cut::Pieces;
+use crate::joins::UnlikeKey;
+use crate::plan::Plan;
+use crate::question::LocalRelation;
+use crate::settings::Settings;
+use crate::syntax::{Node, walk};
+
+/// The most plans that are kept for one version of a database.
+const MOST_PLANS: usize = 64;
+
+/// The most queries, tables and expressions in a statement whose plan is kept. A kept plan is
+/// dropped by recursion on whichever thread evicts it, and so must be shallow.
+const MOST_NODES: usize = 128;
+
+/// A statement's plan, with all else that follows from its shape. It holds no secret.
+pub(crate) struct Compiled {
+    /// The result's columns, with placeholders in their names.
+    pub(crate) schema: SchemaRef,
+    pub(crate) untyped: Untyped,
+    pub(crate) unlike_key: Option<UnlikeKey>,
+    pub(crate) local_tables: Vec<LocalRelation>,
+    pub(crate) pieces: Pieces,
+    pub(crate) plan: Plan,
+}
+
+/// All that decides the plan of a statement that names no local table, on one database.
+#[derive(PartialEq)]
+pub(crate) struct Shape {
+    settings: Settings,
+    /// The type of each placeholder.
+    types: Vec<DataType>,
+    /// The statement, with placeholders for its secret constants.
+    tree: ast::Query,
+}
+
+impl Shape {
+    /// The shape of a concealed tree, unless its plan should not be kept.
+    pub(crate) fn of(
+        tree: &mut ast::Query,
+        types: Vec<DataType>,
+        settings: Settings,
+    ) -> Option<Self> {
+        let mut nodes = 0;
+        let mut has_list = false;
+        walk(tree, |node| match node {
+            Node::AfterQuery(_) | Node::AfterExpr(_) => {}
+            Node::Expr(ast::Expr::InList { .. }) => has_list = true,
+            Node::Query(query) if matches!(*query.body, ast::SetExpr::Values(_)) => has_list = true,
+            _ => nodes += 1,
+        });
+
+        // Servers may learn a list's length only roughly. The time that a kept plan saves would
+        // show them that two lists are exactly as long.
+        if has_list || nodes > MOST_NODES {
+            return None;
+        }
+        Some(Self {
+            settings,
+            types,
+            tree: tree.clone(),
+        })
+    }
+}
+
+/// The plans that were used last, the latest first.
+#[derive(Default)]
+pub(crate) struct PlanCache(Mutex<VecDeque<(Shape, Arc<Compiled>)>>);
+
+impl PlanCache {
+    /// The plan that is kept for this shape, if there is one.
+    pub(crate) fn find(&self, shape: &Shape) -> Option<Arc<Compiled>> {
+        let mut plans = self.plans();
+        let place = plans.iter().position(|(own, _)| own == shape)?;
+        let (shape, compiled) = plans.remove(place)?;
+        plans.push_front((shape, Arc::clone(&compiled)));
+        Some(compiled)
+    }
+
+    /// Keeps a plan, in the place of the one that has gone unused for longest.
+    pub(crate) fn keep(&self, shape: Shape, compiled: &Arc<Compiled>) {
+        let mut plans = self.plans();
+        plans.push_front((shape, Arc::clone(compiled)));
+        plans.truncate(MOST_PLANS);
+    }
+
+    /// A panic can at worst lose a plan, so a poisoned lock is still used.
+    fn plans(&self) -> MutexGuard<'_, VecDeque<(Shape, Arc<Compiled>)>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// Whether a bound statement calls a function such as `now()`. The planner may evaluate that, so
+/// the statement's plan is good only once.
+pub(crate) fn depends_on_the_moment(bound: &LogicalPlan) -> bool {
+    let is_changing = |part: &Expr| match part {
+        Expr::ScalarFunction(call) => Ok(call.func.signature().volatility != Volatility::Immutable),
+        _ => Ok(false),
+    };
+    for node in inputs_first(bound) {
+        for expr in node.expressions() {
+            if expr.exists(is_changing).unwrap_or(true) {
+                return true;
+            }
+        }
+    }
+    false
+}
