@@ -7,17 +7,15 @@ use pirql_math::Packed;
 
 use super::blob::{Array, Blob};
 use super::document::Catalog;
-use super::ids::{ColumnId, ForeignKeyId, TableId, WordId};
-use super::joins::{
-    Chain, ForeignKey, JoinedColumn, Origin, Referring, Route, joined_definition, key_name,
-    matched_definition,
-};
+use super::ids::{ColumnId, TableId, WordId};
+use super::joins::{Chain, ForeignKey, JoinedColumn, Origin, Referring};
 use super::keyword::{Index, Keyword, Matrix};
+use super::naming::Naming;
 use super::profile::{Pair, Profile};
 use super::table::{Column, Measure, Table};
 use super::validate::validate_joined_column;
 use crate::digest::Digest;
-use crate::limits::{MAX_CHAIN_KEYS, MAX_JOINED_COLUMNS};
+use crate::limits::MAX_JOINED_COLUMNS;
 use crate::reader::Malformed;
 
 /// A table inherits pairs from the tables that it refers to while it has fewer than this many.
@@ -25,59 +23,7 @@ const MOST_PAIRS: usize = 1024;
 
 const BAD_CHAIN: Malformed = Malformed("a chain of foreign keys does not fit its table");
 
-/// One key of a chain, and the table that has the key.
-#[derive(Clone, Copy)]
-struct Hop<'a> {
-    table: &'a Table,
-    key: &'a ForeignKey,
-}
-
 impl Catalog {
-    /// The text that names one of a table's foreign keys in the definitions of joined columns.
-    pub fn key_name(&self, table: &Table, key: &ForeignKey) -> String {
-        let referenced = self.table(key.referenced);
-        key_name(
-            &definitions(table, &key.columns),
-            &referenced.name,
-            &definitions(referenced, &key.referenced_columns),
-        )
-    }
-
-    /// The way to the values of a joined column. It is `None` for a stored column.
-    pub fn route(&self, id: TableId, column: ColumnId) -> Option<Route<'_>> {
-        let table = self.table(id);
-        let origin = table.origin(column)?;
-        let hops = self.hops(id, &table.joins.chains[origin.chain].keys)?;
-        Some(Route {
-            table: hops.last()?.key.referenced,
-            keys: hops.iter().map(|hop| hop.key).collect(),
-            column: origin.column,
-        })
-    }
-
-    /// The blobs that hold a column whole: its chunks, and its keys if the chunks have codes.
-    ///
-    /// A joined column is held by the chunks of the foreign keys on its route, and by its source.
-    pub fn blobs_of_column(&self, table: TableId, id: ColumnId) -> Vec<Blob> {
-        let mut blobs = Vec::new();
-        let mut stored = Some(self.table(table).column(id));
-        if let Some(route) = self.route(table, id) {
-            let chunks = route.keys.iter().flat_map(|key| &key.chunks);
-            blobs.extend(chunks.map(|chunk| chunk.blob));
-            stored = route.column.map(|id| self.table(route.table).column(id));
-        }
-
-        if let Some(column) = stored
-            && let Some(profile) = &column.profile
-        {
-            blobs.extend(profile.chunks.iter().map(|chunk| chunk.blob));
-            if profile.coded {
-                blobs.push(column.key_blob);
-            }
-        }
-        blobs
-    }
-
     /// Checks a chain, and appends its columns and their words to a table.
     ///
     /// Every table on the chain must have all of its stored columns and valid foreign keys.
@@ -164,83 +110,6 @@ impl Catalog {
             }
         }
     }
-
-    /// Follows keys from a table. It is `None` if they are too many, or if one is missing.
-    fn hops(&self, id: TableId, keys: &[ForeignKeyId]) -> Option<Vec<Hop<'_>>> {
-        if keys.len() > MAX_CHAIN_KEYS {
-            return None;
-        }
-        let mut hops = Vec::new();
-        let mut table = self.table(id);
-        for key in keys {
-            let key = table.joins.foreign_keys.get(key.0 as usize)?;
-            hops.push(Hop { table, key });
-            table = self.table(key.referenced);
-        }
-        Some(hops)
-    }
-
-    /// The name and the definition of a joined column. With no source, it is the matched column.
-    fn naming(&self, hops: &[Hop<'_>], source: Option<&Column>) -> Naming {
-        let last_hop = hops[hops.len() - 1];
-        let last = self.table(last_hop.key.referenced);
-        let labels: Vec<String> = hops.iter().map(Hop::label).collect();
-        let way = labels.join(" then ");
-
-        let mut outer = hops;
-        let mut naming = match source {
-            Some(source) => Naming {
-                name: format!("{}.{} by {way}", last.name, source.name),
-                definition: source.definition.clone(),
-            },
-            None => {
-                outer = &hops[..hops.len() - 1];
-                Naming {
-                    name: format!("match in {} by {way}", last.name),
-                    definition: matched_definition(&self.key_name(last_hop.table, last_hop.key)),
-                }
-            }
-        };
-        for hop in outer.iter().rev() {
-            let key = self.key_name(hop.table, hop.key);
-            naming.definition = joined_definition(&key, &naming.definition);
-        }
-        naming
-    }
-
-    /// About how many bytes of names, definitions and types a joined column repeats.
-    fn text_bytes(&self, hops: &[Hop<'_>], source: Option<&Column>) -> u64 {
-        let mut bytes = 0;
-        let mut repeated: Vec<&Column> = source.into_iter().collect();
-        for hop in hops {
-            let referenced = self.table(hop.key.referenced);
-            bytes += referenced.name.len();
-            for (&own, &other) in hop.key.columns.iter().zip(&hop.key.referenced_columns) {
-                repeated.extend([hop.table.column(own), referenced.column(other)]);
-            }
-        }
-        for column in repeated {
-            bytes += column.name.len() + column.definition.len() + column.data_type.len();
-        }
-        bytes as u64
-    }
-}
-
-impl Hop<'_> {
-    /// The key's columns, for people: `dest`, or `(part, supplier)`.
-    fn label(&self) -> String {
-        let columns = self.key.columns.iter();
-        let names: Vec<&str> = columns.map(|&id| &self.table.column(id).name[..]).collect();
-        match names[..] {
-            [only] => only.to_owned(),
-            _ => format!("({})", names.join(", ")),
-        }
-    }
-}
-
-struct Naming {
-    name: String,
-    definition: String,
 }
 
 /// One joined column, on its way into a table.
@@ -425,9 +294,4 @@ fn inherited_pairs(table: &Table, last: &Table, chain: &Chain, columns: &[Column
 fn profile_of(column: &Column) -> Result<&Profile, Malformed> {
     let profile = column.profile.as_ref();
     profile.ok_or(Malformed("a table that is joined has no profiles"))
-}
-
-fn definitions<'a>(table: &'a Table, columns: &[ColumnId]) -> Vec<&'a str> {
-    let each = columns.iter();
-    each.map(|&id| &table.column(id).definition[..]).collect()
 }

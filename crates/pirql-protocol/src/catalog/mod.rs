@@ -2,6 +2,13 @@
 //!
 //! A [`Catalog`] lists tables, which store records; relations, by which statements name them; and
 //! keywords, by which requests name indexes. It holds no aggregate, and only points to the data.
+//!
+//! `document` has the catalog as a whole. `json` reads and writes it, and `validate` checks it. Its
+//! parts are in `table`, `keyword`, `lookup`, `profile`, `fold`, `remark` and `segments`. They name
+//! each other by `ids`, and their data by a `blob`.
+//!
+//! `joins` has the foreign keys as they are stored. `expand` makes joined columns of those,
+//! `naming` names the columns, and `routes` leads from each back to its source.
 
 mod blob;
 mod bounds;
@@ -13,9 +20,11 @@ mod joins;
 mod json;
 mod keyword;
 mod lookup;
+mod naming;
 mod profile;
 mod relocate;
 mod remark;
+mod routes;
 mod segments;
 mod table;
 mod validate;
