@@ -2,16 +2,14 @@
 
 use std::collections::BTreeSet;
 
-use pirql_math::Scheme;
 use pirql_protocol::catalog::Catalog;
 use pirql_protocol::store::{Database, Writer};
 
 use crate::context::Context;
-use crate::design::{Grain, TableDesign};
+use crate::design::Grain;
 use crate::error::BuildError;
 use crate::joins::{self, Web};
 use crate::progress::Progress;
-use crate::segments::Update;
 use crate::spill::Spill;
 use crate::table::Pending;
 
@@ -36,27 +34,6 @@ pub struct Session<'a> {
     /// The most records in a segment, if that is fewer than the format allows. It does not hold
     /// for a table that a foreign key refers to.
     pub segment_records: Option<u32>,
-}
-
-/// Builds a database to which nothing can be appended.
-///
-/// The same designs and scheme give the same bytes, on any number of threads and in any amount of
-/// memory.
-pub fn build(
-    designs: Vec<TableDesign>,
-    scheme: Scheme,
-    writer: Writer,
-    spill: &Spill,
-    progress: &(dyn Fn(Progress<'_>) + Sync),
-) -> Result<Built, BuildError> {
-    let session = Session {
-        writer,
-        spill,
-        progress,
-        grain: None,
-        segment_records: None,
-    };
-    Update::building(designs, scheme, session, None)?.finish(None)
 }
 
 /// Writes one segment of each of some tables, and puts it into the catalog under the table's id.

@@ -16,11 +16,11 @@ pub type IndexMatrix = CsMatI<u8, u32>;
 
 /// A keyword's indexes one above another, in compressed columns, without the columns that are all zero.
 pub struct Stacked {
-    /// The columns that have a one.
+    /// The records whose column of the matrix is not all zero.
     pub records: Packed,
-    /// Where each one's rows start, and then where the last one's end.
+    /// Where each of those records starts in `rows`, and then where the last one ends.
     pub starts: Packed,
-    /// The rows.
+    /// The rows in which those records have a 1, one record after another.
     pub rows: Packed,
 }
 

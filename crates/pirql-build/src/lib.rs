@@ -6,6 +6,19 @@
 //! [`build()`] stores it. Records are held only as codes into each column's sorted keys, and
 //! [`Spill`] moves those to disk past a budget. An [`Update`] adds segments to a stored database,
 //! and merges them.
+//!
+//! `segments` decides which records make each segment. `database` and `table` then lead a segment
+//! through these steps:
+//!
+//! 1. `load` streams its batches into the `coder`, which sorts each column in runs. `merge` joins
+//!    those runs into a `column` of keys and codes.
+//! 2. `joins` resolves its foreign keys.
+//! 3. `profile` gives each column its fences, and `chunking` its chunks. `pairs` counts the
+//!    combinations of related columns.
+//! 4. `keywords` decides which indexes to build, and `worth` drops the lookups that would not pay.
+//! 5. `index` makes each index a sparse matrix, with the help of `transpose`. For a lookup, `entry`
+//!    aggregates each row of the matrix, and `paging` cuts the entries into pages.
+//! 6. `fold` sums the records ahead of time, for the scans of examples.
 
 mod chunking;
 mod coder;
@@ -33,10 +46,10 @@ mod tests;
 mod transpose;
 mod worth;
 
-pub use self::database::{Built, Session, build};
+pub use self::database::{Built, Session};
 pub use self::error::BuildError;
 pub use self::index::{IndexMatrix, Stacked};
 pub use self::joins::are_alike;
 pub use self::progress::Progress;
-pub use self::segments::{Builders, Commission, Delegation, Delivery, Runs, Update};
+pub use self::segments::{Builders, Commission, Delegation, Delivery, Runs, Update, build};
 pub use self::spill::Spill;

@@ -144,7 +144,7 @@ impl Buffer<'_> {
         self.written + self.bytes.len()
     }
 
-    /// Appends what `append` does.
+    /// Has `append` add bytes to the buffer, which goes to any file once it is full.
     #[inline]
     pub(super) fn write(&mut self, append: impl FnOnce(&mut Vec<u8>)) -> Result<(), BuildError> {
         append(&mut self.bytes);

@@ -1,17 +1,41 @@
 //! The update that makes a new database, with its later segments built here or by others.
 
-use super::update::Update;
 use std::iter;
 
 use bytes::Bytes;
 use pirql_math::Scheme;
 use pirql_protocol::catalog::{Catalog, SEGMENTED_FORMAT, TableId};
+use pirql_protocol::store::Writer;
 
 use super::delegate::{Commission, Delegation, Delivery, Runs};
 use super::stream::Stream;
-use crate::database::{Session, write_tables};
+use super::update::Update;
+use crate::database::{Built, Session, write_tables};
 use crate::design::{Batches, TableDesign};
 use crate::error::BuildError;
+use crate::progress::Progress;
+use crate::spill::Spill;
+
+/// Builds a database to which nothing can be appended.
+///
+/// The same designs and scheme give the same bytes, on any number of threads and in any amount of
+/// memory.
+pub fn build(
+    designs: Vec<TableDesign>,
+    scheme: Scheme,
+    writer: Writer,
+    spill: &Spill,
+    progress: &(dyn Fn(Progress<'_>) + Sync),
+) -> Result<Built, BuildError> {
+    let session = Session {
+        writer,
+        spill,
+        progress,
+        grain: None,
+        segment_records: None,
+    };
+    Update::building(designs, scheme, session, None)?.finish(None)
+}
 
 impl<'a> Update<'a> {
     /// Builds a new database from the batches of its designs. A delegation changes none of its bytes.

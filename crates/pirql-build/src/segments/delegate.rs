@@ -24,11 +24,11 @@ pub trait Builders: Send + Sync {
 
 /// Who builds the later segments of which tables.
 pub struct Delegation<'a> {
-    /// Who builds them.
+    /// The machines that build the later segments.
     pub builders: &'a dyn Builders,
     /// The database's recipe.
     pub recipe: &'a [u8],
-    /// The tables of which the recipe says all that their designs do.
+    /// The tables that the recipe describes fully, so that it is enough to build their segments.
     pub tables: BTreeSet<TableId>,
 }
 

@@ -15,5 +15,6 @@ mod stream;
 mod update;
 mod vacuum;
 
+pub use self::building::build;
 pub use self::delegate::{Builders, Commission, Delegation, Delivery, Runs};
 pub use self::update::Update;
