@@ -155,3 +155,12 @@ pub(super) fn split_name(path: &Path) -> (String, String) {
         _ => (name, String::new()),
     }
 }
+
+/// Writers keep their markers and unfinished parts under such names: `.crc`, `_SUCCESS`, `_temporary`,
+/// and Excel's `~$sales.xlsx`.
+pub(super) fn is_hidden(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    name.starts_with('.')
+        || name.starts_with("~$")
+        || (name.starts_with('_') && !name.contains('=') && Format::of_path(path).is_none())
+}

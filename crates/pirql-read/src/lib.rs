@@ -5,6 +5,15 @@
 //! [`Source::open`] reads its whole input once to settle the schema, and [`Source::batches`] streams
 //! it as often as needed. What a file leaves open is either guessed, with a note that names the
 //! overriding option, or refused with a [`ReadError`] that does.
+//!
+//! 1. `listing` finds a table's files. `remote` copies those in object storage, and `delta` says
+//!    which belong to a Delta Lake table. `lake` refuses to read a table format as plain files.
+//! 2. `input` opens each file, and `format` tells what it is.
+//! 3. `text` or `columnar` reads it, as the `options` say. `workbook` makes text of a sheet first.
+//! 4. `source` makes one table of them all, with the help of `union` and `partitions`.
+//!
+//! For an append, `precedent` keeps what the first files settled, and `fit` holds new records to
+//! it.
 
 mod columnar;
 mod delta;

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::delta::{self, DeltaFile};
-use super::format::{Format, split_name};
+use super::format::{Format, is_hidden, split_name};
 use super::remote::Origin;
 use super::{ReadError, ReadOptions, lake};
 use pirql_values::wording::counted;
@@ -173,15 +173,6 @@ fn split_existing(path: &Path) -> (&Path, &Path) {
         .find(|folder| folder.is_dir())
         .unwrap_or(Path::new(""));
     (root, path.strip_prefix(root).unwrap_or(path))
-}
-
-/// Writers keep their markers and unfinished parts under such names: `.crc`, `_SUCCESS`, `_temporary`,
-/// and Excel's `~$sales.xlsx`.
-pub(super) fn is_hidden(path: &Path) -> bool {
-    let name = path.file_name().unwrap_or_default().to_string_lossy();
-    name.starts_with('.')
-        || name.starts_with("~$")
-        || (name.starts_with('_') && !name.contains('=') && Format::of_path(path).is_none())
 }
 
 fn folder_name(folder: &Path) -> String {

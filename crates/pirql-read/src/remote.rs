@@ -6,8 +6,7 @@ use std::sync::Arc;
 
 use pirql_storage::{Download, Location};
 
-use crate::format::Format;
-use crate::listing::is_hidden;
+use crate::format::{Format, is_hidden};
 use crate::{ReadError, delta, lake};
 
 /// Where an input's files lie.

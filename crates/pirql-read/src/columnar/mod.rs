@@ -1,4 +1,8 @@
 //! Parquet and Arrow IPC files, whose columns have types already.
+//!
+//! `file` decodes one file, and `refuse` recognises those that it cannot. `logical` gives its rows
+//! as its table has them. `table` settles one schema for all files, with `wider` where their types
+//! differ, and `conform` brings each column to that schema.
 
 mod conform;
 mod file;

@@ -11,7 +11,8 @@ use pirql_values::wording::counted;
 
 use super::cell::cell_name;
 use super::formulas::Formulas;
-use super::spool::{Sheet, Spool};
+use super::sheet::Sheet;
+use super::spool::Spool;
 use crate::error::{argument, quoted};
 use crate::format::{COMPOUND_FILE, Format};
 use crate::guard::guarded;

@@ -5,7 +5,9 @@ use std::fmt::Write;
 use calamine::{Data, ExcelDateTime};
 use chrono::Timelike;
 
-use super::spool::LINE_BREAK;
+/// Stands for a line break inside a cell, so that a line's number stays its row's. Unicode keeps
+/// this code point for a program's own use.
+pub(crate) const LINE_BREAK: &str = "\u{fdd0}";
 
 /// Appends a cell's field to a row.
 pub(super) fn write_field(cell: &Data, row: &mut String) {

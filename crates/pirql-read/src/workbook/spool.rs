@@ -1,72 +1,21 @@
-//! Keeps a sheet's cells in a nameless temporary file, with one line for each of its rows.
+//! Writes a sheet's cells to a nameless temporary file, with one line for each of its rows.
 
 use std::fs::File;
-use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::io::{BufWriter, Write};
 
 use calamine::Data;
 
 use super::cell::write_field;
+use super::sheet::{Shape, Sheet};
 use crate::input::Input;
 use crate::union::MAX_COLUMNS;
 use crate::{Place, ReadError};
-
-/// Stands for a line break inside a cell, so that a line's number stays its row's. Unicode keeps
-/// this code point for a program's own use.
-pub(crate) const LINE_BREAK: &str = "\u{fdd0}";
 
 /// The most cells in the rectangle around a sheet's values. One stray cell can make it vast.
 const MOST_CELLS: u64 = 1 << 28;
 
 /// The most text in a sheet. A small file can repeat one long text in every cell.
 const MOST_BYTES: u64 = 4 << 30;
-
-/// The rows of one sheet.
-#[derive(Debug)]
-pub(crate) struct Sheet {
-    pub(crate) name: String,
-    pub(crate) shape: Shape,
-    /// What there is to tell of its cells.
-    pub(crate) notes: Vec<String>,
-    file: Mutex<File>,
-}
-
-/// The columns in which a sheet has values. A row starts at the sheet's column A, and ends with
-/// its own last value.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Shape {
-    pub(crate) first_column: usize,
-    pub(crate) end_column: usize,
-}
-
-impl Sheet {
-    /// Its rows from the start. Any number of these can be read at once.
-    pub(crate) fn rows(self: &Arc<Self>) -> impl Read + Send + use<> {
-        Rows {
-            sheet: Arc::clone(self),
-            position: 0,
-        }
-    }
-}
-
-struct Rows {
-    sheet: Arc<Sheet>,
-    position: u64,
-}
-
-impl Read for Rows {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let mut file = self
-            .sheet
-            .file
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner);
-        file.seek(SeekFrom::Start(self.position))?;
-        let read = file.read(buffer)?;
-        self.position += read as u64;
-        Ok(read)
-    }
-}
 
 /// Writes the cells of a sheet, which come row by row and from left to right.
 pub(super) struct Spool<'a> {

@@ -22,7 +22,7 @@ pub(super) struct Row {
     pub(super) line: u64,
     pub(super) next_line: u64,
     pub(super) follows_empty_row: bool,
-    /// Without spaces around them.
+    /// The text of each cell, without the spaces around it.
     pub(super) values: Vec<String>,
 }
 

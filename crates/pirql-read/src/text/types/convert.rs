@@ -19,8 +19,7 @@ use pirql_protocol::catalog::Remark;
 use super::date::Moment;
 use super::number::{Number, before_flag, normalise, scaled};
 use super::words::{Word, is_null, trim};
-use crate::options::{DateOrder, DecimalMark};
-use crate::precedent::KnownColumn;
+use crate::options::{DateOrder, DecimalMark, KnownColumn};
 use crate::text::block::{Block, Cell, Kind};
 use crate::{Place, ReadError, ReadOptions};
 

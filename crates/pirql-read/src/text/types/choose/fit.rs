@@ -1,11 +1,9 @@
 //! Checks that a column of an appended file fits the type that its table has.
 
 use super::choice::Choice;
-
 use crate::ReadError;
 use crate::error::quoted;
-use crate::options::DecimalMark;
-use crate::precedent::KnownColumn;
+use crate::options::{DecimalMark, KnownColumn};
 
 impl Choice<'_> {
     /// Refuses values that the type of the table's earlier files would change, and that so would
