@@ -19,7 +19,7 @@ use pirql_compiler::joins::StoredCondition;
 use pirql_compiler::question::{Relation, RelationColumn, Term};
 use pirql_values::Definition;
 
-use crate::draft::plain_name;
+use crate::computed::plain_name;
 use crate::flat;
 use crate::recipe::SubqueryRecipe;
 use crate::runner::Runner;

@@ -13,6 +13,7 @@ use pirql_values::wording::counted;
 
 use crate::declarations::Declarations;
 use crate::indexes::column_of;
+use crate::keys::Reference;
 use crate::names::{name_of, normalized};
 
 /// A constraint, by the names that the schema gives.
@@ -20,14 +21,6 @@ pub(crate) enum Constraint {
     /// The columns that `REFERENCES` means where it lists none.
     Primary(Vec<String>),
     Foreign(Reference),
-}
-
-/// A foreign key whose names are not looked up yet.
-pub(crate) struct Reference {
-    columns: Vec<String>,
-    pub(crate) referenced: String,
-    /// With none, these are the referenced table's primary key.
-    referenced_columns: Vec<String>,
 }
 
 pub(crate) fn alter(schema: &mut Declarations, alter: AlterTable) -> Result<()> {

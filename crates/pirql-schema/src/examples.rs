@@ -1,39 +1,16 @@
 //! Builds what suits each example. One that joins tables waits until all keys are known.
 
-use std::sync::Arc;
-
 use datafusion::sql::sqlparser::ast;
 use pirql_compiler::bind::Namespace;
 use pirql_compiler::failure::guarded;
 use pirql_compiler::joins::Equated;
-use pirql_compiler::question::Relation;
 use pirql_error::Result;
 
 use crate::declarations::Declarations;
 use crate::derive::{cut_example, derive, equalities};
 use crate::implied::KeyFinder;
 use crate::runner::Runner;
-use crate::script::Place;
-
-/// Why an example is there.
-#[derive(Clone)]
-pub(crate) enum Role {
-    /// The schema has it at this place. It turns off the default lookups, and it must be valid.
-    Declaration(Place),
-    /// It is a statement that will be run, which will report any error.
-    Optional,
-}
-
-/// An example that equates the columns of two tables.
-///
-/// It must be cut as its statement will be, along the keys that any example implies.
-pub(crate) struct Waiting {
-    query: ast::Query,
-    role: Role,
-    /// The tables and views as they were at its place in the schema.
-    relations: Vec<Arc<Relation>>,
-    equated: Vec<Equated>,
-}
+use crate::waiting::{Role, Waiting};
 
 pub(crate) fn add(schema: &mut Declarations, query: &ast::Query, role: Role) -> Result<()> {
     let query = &schema.local_views.with_views(query)?;

@@ -9,8 +9,6 @@ use pirql_protocol::catalog::TableId;
 use pirql_protocol::limits::MAX_FOREIGN_KEYS;
 use pirql_values::{Definition, KeyName};
 
-use crate::constraints::Reference;
-
 /// Keys name their tables, so that they can outlast a `CREATE OR REPLACE`.
 #[derive(Default)]
 pub(crate) struct Keys {
@@ -23,6 +21,14 @@ pub(crate) struct Keys {
 struct Declared {
     table: String,
     design: ForeignKeyDesign,
+}
+
+/// A foreign key whose names are not looked up yet.
+pub(crate) struct Reference {
+    pub(crate) columns: Vec<String>,
+    pub(crate) referenced: String,
+    /// With none, these are the referenced table's primary key.
+    pub(crate) referenced_columns: Vec<String>,
 }
 
 impl Keys {

@@ -1,6 +1,6 @@
 //! Applies the statements of a schema in order, and says on which line one fails.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast::{self, Spanned};
@@ -10,9 +10,10 @@ use pirql_compiler::syntax::{self, LocalKind};
 use pirql_error::{Error, Result, raise};
 
 use crate::declarations::Declarations;
-use crate::examples::{self, Role};
 use crate::names::name_of;
-use crate::{constraints, indexes, local_views, tables, views};
+use crate::place::Place;
+use crate::waiting::Role;
+use crate::{constraints, examples, indexes, local_views, tables, views};
 
 /// Applies the schema in a file. Its locations are relative to the file's folder.
 pub fn apply_file(schema: &mut Declarations, path: &Path) -> Result<()> {
@@ -61,15 +62,6 @@ pub fn add_optional_example(schema: &mut Declarations, sql: &str) {
         _ => return,
     };
     _ = guarded(|| examples::add(schema, &query, Role::Optional));
-}
-
-/// Where a statement stands in a schema.
-#[derive(Clone)]
-pub(crate) struct Place {
-    /// The schema's file, if it was read from one.
-    file: Option<PathBuf>,
-    /// The statement's first line, if that is known.
-    line: Option<usize>,
 }
 
 fn apply_statement(schema: &mut Declarations, statement: Statement, place: &Place) -> Result<()> {
@@ -127,24 +119,4 @@ fn first_line(statement: &Statement) -> Option<usize> {
         _ => return None,
     };
     Some(position(span.start)?.line)
-}
-
-impl Place {
-    /// Puts the schema's name and line before an error. The line is the error's own if it has one,
-    /// and otherwise the first of its statement.
-    pub(crate) fn locate(&self, error: Error) -> Error {
-        let mut place = match &self.file {
-            Some(file) => file.display().to_string(),
-            None => "the schema".to_owned(),
-        };
-        if let Some(line) = error.position().map(|position| position.line).or(self.line) {
-            place.push_str(&format!(", line {line}"));
-        }
-
-        let message = format!("{place}: {error}");
-        match error {
-            Error::Input { source, .. } => raise::with_source(raise::input(message), source),
-            _ => raise::configuration(message),
-        }
-    }
 }

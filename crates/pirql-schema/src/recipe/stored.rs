@@ -22,7 +22,7 @@ use pirql_values::{Definition, type_text};
 use serde::{Deserialize, Serialize};
 
 use super::formula::Formula;
-use crate::draft::evaluator_of;
+use crate::computed::evaluator_of;
 
 /// How further records of each of a database's tables are read and built.
 #[derive(Clone, Debug, Serialize, Deserialize)]
