@@ -6,18 +6,19 @@ use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use pirql_build::design::Grain;
-use pirql_build::{BuildError, Built, Delegation, Progress, Session, Spill, Update};
+use pirql_build::{BuildError, Progress};
 use pirql_compiler::stack::with_room;
-use pirql_error::{Error, Result, raise};
+use pirql_error::{Result, raise};
 use pirql_math::{Field, Scheme, SchemeError};
-use pirql_protocol::store::Writer;
 use pirql_read::ReadOptions;
-use pirql_schema::{Declarations, Finished, Input, Recipe, Runner};
+use pirql_schema::{Declarations, Input, Runner};
 use tokio::runtime::Handle;
-use tokio::task::{JoinError, JoinHandle, spawn_blocking};
+use tokio::task::{JoinHandle, spawn_blocking};
 
+use crate::attempt::Attempt;
 use crate::database::Database;
-use crate::storage;
+use crate::job::{DEFAULT_MEMORY_MIB, Report, stopped};
+use crate::publish;
 use crate::workers::BuildWorkers;
 
 /// Builds a [`Database`] from files, Arrow batches and SQL. Nothing is checked or read until it
@@ -59,12 +60,8 @@ pub struct Builder {
     segment_records: Option<u32>,
     grain: Option<Grain>,
     progress: Option<Arc<Report>>,
-    pub(crate) workers: Option<Arc<dyn BuildWorkers>>,
+    workers: Option<Arc<dyn BuildWorkers>>,
 }
-
-pub(crate) const DEFAULT_MEMORY_MIB: u32 = 2048;
-
-pub(crate) type Report = dyn Fn(Progress<'_>) + Send + Sync;
 
 #[derive(Clone)]
 enum SchemaText {
@@ -286,7 +283,7 @@ impl Builder {
         let run =
             move |folder: Option<&Path>| with_room(usize::MAX, || builder.run(folder, runtime));
         spawn_blocking(move || match folder {
-            Some(path) => storage::build_at(&path, |folder| run(Some(folder))),
+            Some(path) => publish::build_at(&path, |folder| run(Some(folder))),
             None => run(None),
         })
     }
@@ -389,53 +386,11 @@ pub fn with_slices(mut builder: Builder, slice_bits: u8, chunk_records: u32) -> 
     builder
 }
 
-/// All that one try at a build needs, but for the runner of its queries.
-struct Attempt<'a> {
-    schema: &'a Finished,
-    recipe: &'a Recipe,
-    segment_records: Option<u32>,
-    scheme: Scheme,
-    /// Where the database goes. With no folder, it stays in memory.
-    folder: Option<&'a Path>,
-    column_memory: usize,
-    grain: Option<Grain>,
-    progress: Option<&'a Report>,
-    workers: Option<&'a dyn BuildWorkers>,
-}
-
-impl Attempt<'_> {
-    fn run(&self, runner: &Runner) -> Result<Built, BuildError> {
-        let writer = match self.folder {
-            Some(folder) => Writer::in_folder(folder)?,
-            None => Writer::in_memory(),
-        };
-        let spill_folder = self.folder.map_or_else(std::env::temp_dir, Path::to_owned);
-        let spill = Spill::new(self.column_memory, spill_folder);
-        let session = Session {
-            writer,
-            spill: &spill,
-            progress: self.progress.unwrap_or(&|_| ()),
-            grain: self.grain,
-            segment_records: self.segment_records,
-        };
-
-        let recipe = self.recipe.to_json();
-        let builders = match (self.workers, self.folder) {
-            (Some(workers), Some(folder)) => Some(workers.builders(folder)),
-            _ => None,
-        };
-        let delegation = builders.as_deref().map(|builders| Delegation {
-            builders,
-            recipe: &recipe,
-            tables: self.recipe.complete_tables(),
-        });
-        let designs = self.schema.designs(runner);
-        Update::building(designs, self.scheme, session, delegation)?.finish(Some(&recipe))
-    }
-}
-
-pub(crate) fn stopped(error: JoinError) -> Error {
-    raise::input(format_args!("the build stopped: {error}"))
+/// Has workers build the later segments of each table. The database that the build then returns
+/// lacks their data, so it can be described but not queried.
+pub fn with_workers(mut builder: Builder, workers: Arc<dyn BuildWorkers>) -> Builder {
+    builder.workers = Some(workers);
+    builder
 }
 
 /// Leaves out the examples, which may hold secret constants.

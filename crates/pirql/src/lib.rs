@@ -41,6 +41,7 @@
 //! Every `async` function here needs a tokio runtime. The `gpu` feature, which is on by default,
 //! adds the wgpu back end for simulated servers.
 
+mod attempt;
 mod builder;
 mod client;
 mod cluster;
@@ -48,13 +49,16 @@ mod database;
 mod describe;
 mod description;
 mod gap;
+mod job;
 mod local;
 mod lock;
 mod param;
+mod publish;
 mod query;
 mod result;
 mod stats;
 mod storage;
+mod updated;
 mod updater;
 mod workers;
 
@@ -84,7 +88,8 @@ pub use self::local::LocalDescription;
 pub use self::param::Param;
 pub use self::result::QueryResult;
 pub use self::stats::Stats;
-pub use self::updater::{Appended, Updated, Updater};
+pub use self::updated::{Appended, Updated};
+pub use self::updater::Updater;
 
 /// What pirql's own command line and tests need beyond the API. Any release may change it.
 #[doc(hidden)]
@@ -93,12 +98,12 @@ pub mod internal {
     pub use pirql_exchange::{Audit, Reply, Simulated, Transport};
     pub use pirql_schema::example_of;
 
-    pub use crate::builder::with_slices;
+    pub use crate::builder::{with_slices, with_workers};
     pub use crate::client::{catalog_of, client_over};
     pub use crate::database::{open_afresh, stored};
     pub use crate::local::{copy_locals, description_with_locals, example_for, fail_creation};
     pub use crate::result::messages;
     pub use crate::storage::is_database;
     pub use crate::updater::updating_with_slices;
-    pub use crate::workers::{BuildWorkers, build_segment, with_workers};
+    pub use crate::workers::{BuildWorkers, build_segment};
 }

@@ -14,9 +14,10 @@ use pirql_read::ReadOptions;
 use pirql_schema::{Intake, Recipe};
 use tokio::task::spawn_blocking;
 
-use crate::builder::{DEFAULT_MEMORY_MIB, Report, stopped};
 use crate::database::Database;
-use crate::storage;
+use crate::job::{DEFAULT_MEMORY_MIB, Report, stopped};
+use crate::publish;
+use crate::updated::{Appended, Updated};
 
 /// Appends files and Arrow batches to a database that [`Builder::build_into`](crate::Builder::build_into)
 /// wrote. Nothing is checked or read until it does.
@@ -54,28 +55,6 @@ pub struct Updater {
     memory_mib: Option<u32>,
     grain: Option<Grain>,
     progress: Option<Arc<Report>>,
-}
-
-/// The outcome of an append or a compaction.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Updated {
-    /// The database as it is now. Its [notes](Database::notes) say what was guessed or passed over.
-    pub database: Database,
-    /// The tables that got records.
-    pub appended: Vec<Appended>,
-    /// Whether there is a new version. There is none if there was nothing to append or to merge.
-    pub has_changed: bool,
-}
-
-/// The records that one table got.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Appended {
-    /// The table's name.
-    pub table: String,
-    /// How many records it got.
-    pub records: u64,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -177,7 +156,7 @@ impl Updater {
         let updater = self.clone();
         let folder = folder.to_owned();
         let run = move |folder: &Path| with_room(usize::MAX, || updater.run(job, folder));
-        let work = spawn_blocking(move || storage::update_at(&folder, run));
+        let work = spawn_blocking(move || publish::update_at(&folder, run));
         work.await.map_err(stopped)?
     }
 
@@ -232,16 +211,6 @@ impl Updater {
             options.set(name, value).map_err(raise::configuration)?;
         }
         Ok(options)
-    }
-}
-
-impl Updated {
-    fn unchanged(stored: pirql_protocol::store::Database, notes: Vec<String>) -> Result<Self> {
-        Ok(Self {
-            database: Database::new(stored, notes)?,
-            appended: Vec::new(),
-            has_changed: false,
-        })
     }
 }
 

@@ -1,7 +1,6 @@
 //! The two ends of a build on several machines. What lies between them is in `pirql-distributed`.
 
 use std::path::Path;
-use std::sync::Arc;
 
 use pirql_build::design::{Batches, TableDesign};
 use pirql_build::{Builders, Commission, Delivery, Session, Spill, Update};
@@ -10,19 +9,10 @@ use pirql_error::{Result, raise};
 use pirql_protocol::store::{Database, Writer};
 use pirql_schema::Recipe;
 
-use crate::builder::Builder;
-
 /// Machines that build segments.
 pub trait BuildWorkers: Send + Sync {
     /// Begins a build that writes its first segments to this local folder.
     fn builders(&self, folder: &Path) -> Box<dyn Builders>;
-}
-
-/// Has workers build the later segments of each table. The database that the build then returns
-/// lacks their data, so it can be described but not queried.
-pub fn with_workers(mut builder: Builder, workers: Arc<dyn BuildWorkers>) -> Builder {
-    builder.workers = Some(workers);
-    builder
 }
 
 /// Builds one segment into an empty folder, and holds about `memory` bytes of its columns.
