@@ -2,7 +2,6 @@
 
 use datafusion::sql::sqlparser::tokenizer::Token;
 
-use super::kinds::Command;
 use super::query::Query;
 use super::tokens::Tokens;
 use crate::failure::{Result, code};
@@ -40,7 +39,7 @@ impl CopyOptions {
 }
 
 /// Reads what follows the word `COPY`.
-pub(super) fn parse(tokens: &mut Tokens<'_>) -> Result<Command> {
+pub(super) fn parse(tokens: &mut Tokens<'_>) -> Result<(Query, CopyOptions)> {
     let query = source(tokens)?;
     if !tokens.take("to stdout") {
         return Err(tokens.failure_here(
@@ -65,7 +64,7 @@ pub(super) fn parse(tokens: &mut Tokens<'_>) -> Result<Command> {
             option(tokens, &mut options)?;
         }
     }
-    Ok(Command::Copy(query, options))
+    Ok((query, options))
 }
 
 /// Reads a query in parentheses, or else a table and any list of its columns.

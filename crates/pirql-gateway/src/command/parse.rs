@@ -72,7 +72,10 @@ pub(crate) fn parse(sql: &str) -> Result<Command> {
         "declare" => declare(&mut tokens)?,
         "fetch" | "move" => fetch(&mut tokens, verb == "fetch")?,
         "close" => Command::Close(name_or_all(&mut tokens)?),
-        "copy" => copy::parse(&mut tokens)?,
+        "copy" => {
+            let (query, options) = copy::parse(&mut tokens)?;
+            Command::Copy(query, options)
+        }
         "create" | "drop" => {
             let tag = definition_tag(&verb, &mut tokens);
             return Ok(Command::Define(Query::of(&tokens, whole)?, tag));

@@ -45,7 +45,7 @@ pub(super) enum Progress {
 #[derive(Clone)]
 pub(super) struct Rows {
     pub(super) batch: RecordBatch,
-    /// The word that begins the tag which reports them.
+    /// The first word of the command tag that follows the rows, such as `SELECT`.
     pub(super) verb: &'static str,
     /// Their format under the simple protocol, which lets only a cursor choose one.
     pub(super) format: Format,

@@ -1,4 +1,7 @@
 //! From a new socket to a client that has proved that it has the password.
+//!
+//! `handshake` reads the first messages, and `scram` then checks the client's proof of the
+//! `password`.
 
 mod handshake;
 mod password;
