@@ -2,12 +2,14 @@
 
 use pirql_protocol::Catalog;
 
-use super::candidate::{Candidate, Excess, FETCH_SURCHARGE, SCAN_SURCHARGE};
+use super::candidate::{Candidate, FETCH_SURCHARGE, SCAN_SURCHARGE};
+use super::excess::Excess;
+use super::explain;
 use super::needs::Needs;
+use super::offers::{keyed, lookup, read, scan};
 use super::sharing::{self, Choice};
-use super::step::{Method, Plan, PlanKind, Step, Subject, distinct};
-use super::task::Task;
-use super::{explain, keyed, lookup, read, scan};
+use super::step::{Method, Plan, PlanKind, Step, distinct};
+use super::task::{Subject, Task};
 use crate::question::{ListBound, Question, Wanted};
 use crate::settings::{PlanChoice, Settings};
 

@@ -3,19 +3,16 @@
 //! [`plan`] takes the questions, the catalog and the settings. None of them holds a secret
 //! constant, so the number, size and order of the messages cannot depend on one.
 //!
-//! Each question is planned on its own for each segment of its table, and that makes one step of
-//! the plan. These are the offers:
+//! Each question is planned on its own for each segment of its table. That is one `task`, and it
+//! makes one `step` of the plan:
 //!
-//! - `lookup` offers a *lookup* for each index whose entries cover the question: the client fetches
-//!   a few pages of aggregates that were computed ahead. If the question has no condition, it
-//!   offers to download all of those pages instead.
-//! - `scan` offers the best *scan*, in which the servers sum the matching records by group. A scan
-//!   can answer any question, though its messages may be too large.
-//! - `keyed` offers to fetch the *rows* of the few keys that a question names.
-//! - `read` offers to *read* the question's columns whole.
+//! 1. `needs` works out which groups and sums the question needs brought back.
+//! 2. `offers` has the ways to get those: a lookup, a scan, a fetch of rows by key, or a read. They
+//!    see its conditions as `boxes`, and name pages by a `probe` and slices by a `fetch`.
+//! 3. `candidate` prices each offer and gives it a `rank`. `excess` says if it is past a limit.
+//! 4. `choose` takes the best, or explains a refusal. `sharing` lets several steps share a read.
 //!
-//! `candidate` prices and ranks the offers, and `choose` takes the best or explains a refusal.
-//! `step` has the types of the result, and `explain` and `disclosure` put them in words.
+//! `explain` and `disclosure` put the plan in words.
 //!
 //! Some words of the protocol recur here:
 //!
@@ -28,22 +25,16 @@
 //! - A *slice* is a run of equally many records in the order of one column's keys.
 
 mod boxes;
-mod branch;
 mod candidate;
 mod choose;
-mod common_cuts;
-mod cover;
 mod disclosure;
+mod excess;
 mod explain;
-mod factors;
 mod fetch;
-mod keyed;
-mod lookup;
 mod needs;
+mod offers;
 mod probe;
-mod ranking;
-mod read;
-mod scan;
+mod rank;
 mod sharing;
 mod step;
 mod task;
@@ -54,9 +45,8 @@ pub use self::choose::{Refusal, plan};
 pub(crate) use self::explain::explain;
 pub use self::explain::explain_schema;
 pub(crate) use self::fetch::{FetchPlan, Packing};
-pub(crate) use self::needs::{FrameShape, Source};
+pub(crate) use self::needs::{FrameShape, Source, Target};
 pub(crate) use self::probe::{Probe, Reach};
-pub(crate) use self::ranking::Target;
 pub(crate) use self::step::{
     Branch, EdgeFetch, Entries, KeyFetch, LookupPlan, Method, RankPlan, ScanFactor, ScanPlan,
     SliceFactor, Step, Stretch,

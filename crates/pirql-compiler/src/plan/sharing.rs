@@ -6,7 +6,9 @@
 use pirql_protocol::Catalog;
 use pirql_protocol::catalog::Blob;
 
-use super::candidate::{Candidate, Excess, Rank, cost_of_read};
+use super::candidate::{Candidate, cost_of_read};
+use super::excess::Excess;
+use super::rank::Rank;
 use super::step::{Method, Plan, distinct};
 use crate::settings::Settings;
 

@@ -8,12 +8,11 @@ use pirql_protocol::catalog::{Blob, ColumnId, KeywordId, Lookup, TableId};
 use pirql_protocol::message::{Derived, Factor, Request, Tally};
 use pirql_protocol::slices::Slicing;
 
-use super::candidate::Rank;
-use super::common_cuts::CommonCuts;
 use super::fetch::{FetchPlan, Packing};
-use super::needs::{FrameShape, Source};
+use super::needs::{CommonCuts, FrameShape, Source, Target};
 use super::probe::Probe;
-use super::ranking::Target;
+use super::rank::Rank;
+use super::task::Subject;
 use crate::question::{ConditionId, FeedId, Test};
 
 /// How a statement is asked. For each question in order, it has a step for each segment in order.
@@ -43,15 +42,6 @@ impl fmt::Display for PlanKind {
             PlanKind::Read => "read",
         })
     }
-}
-
-/// What one step asks, and of which records.
-#[derive(Clone, Copy)]
-pub(crate) struct Subject {
-    /// The place of the question in the statement.
-    pub(crate) question: usize,
-    /// A segment of the question's table.
-    pub(crate) segment: TableId,
 }
 
 /// How one segment is asked one question, and how its answer is turned into frames and used.

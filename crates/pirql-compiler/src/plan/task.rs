@@ -4,9 +4,17 @@ use pirql_protocol::Catalog;
 use pirql_protocol::catalog::{ColumnId, Profile, Table, TableId};
 use pirql_values::Definition;
 
-use super::step::Subject;
 use crate::question::{FeedId, ListBound, Question, Term};
 use crate::settings::Settings;
+
+/// What one step asks, and of which records.
+#[derive(Clone, Copy)]
+pub(crate) struct Subject {
+    /// The place of the question in the statement.
+    pub(crate) question: usize,
+    /// A segment of the question's table.
+    pub(crate) segment: TableId,
+}
 
 #[derive(Clone, Copy)]
 pub(super) struct Task<'a> {

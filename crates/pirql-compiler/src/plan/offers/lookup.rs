@@ -2,16 +2,16 @@
 
 use pirql_values::Definition;
 
-use super::boxes::{KeyBox, boxes};
-use super::candidate::Candidate;
 use super::cover::Cover;
-use super::fetch::Packing;
-use super::probe::{Probe, Reach};
-use super::step::{Entries, LookupPlan, Method, Step};
-use super::task::Task;
+use crate::plan::boxes::{KeyBox, boxes};
+use crate::plan::candidate::Candidate;
+use crate::plan::fetch::Packing;
+use crate::plan::probe::{Probe, Reach};
+use crate::plan::step::{Entries, LookupPlan, Method, Step};
+use crate::plan::task::Task;
 use crate::settings::PlanChoice;
 
-pub(super) fn candidates(task: &Task<'_>) -> Vec<Candidate> {
+pub(in crate::plan) fn candidates(task: &Task<'_>) -> Vec<Candidate> {
     let question = task.question;
     let Some(boxes) = boxes(&question.conditions) else {
         return Vec::new();

@@ -14,11 +14,12 @@ use pirql_protocol::limits::MAX_FACTORS;
 use pirql_protocol::message::{Bins, Derived, Tally};
 use pirql_protocol::slices::Slicing;
 
-use super::candidate::Rank;
 use super::factors::{Factors, Usable, usable};
-use super::needs::{FrameShape, Frames, add_new};
-use super::step::{Branch, PendingCuts};
-use super::task::Task;
+use crate::plan::candidate::rank_of_request;
+use crate::plan::needs::{FrameShape, Frames, add_new};
+use crate::plan::rank::Rank;
+use crate::plan::step::{Branch, PendingCuts};
+use crate::plan::task::Task;
 use crate::question::Condition;
 
 /// All that is settled about a request before its factors are chosen.
@@ -110,7 +111,7 @@ impl Outline<'_> {
             degree: factors.degree,
         };
         let downloads = branch.downloads(self.task.catalog);
-        let rank = Rank::of_request(
+        let rank = rank_of_request(
             self.task,
             branch.request(),
             &downloads,

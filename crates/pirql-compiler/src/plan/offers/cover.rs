@@ -7,7 +7,7 @@
 use pirql_protocol::catalog::{ColumnId, Index, Lookup, Order, Table, Top};
 use pirql_values::Definition;
 
-use super::needs::Source;
+use crate::plan::needs::Source;
 use crate::question::{Aggregate, AggregateKind, Question, SortTerm, Term, Wanted};
 
 /// The frame that has a row for each entry. The frames of top rows come after it.

@@ -9,16 +9,16 @@ use std::collections::{BTreeMap, HashSet};
 use pirql_protocol::catalog::ColumnId;
 use pirql_protocol::slices::Slicing;
 
-use super::boxes::{KeyBox, boxes};
-use super::candidate::{Candidate, Rank};
-use super::fetch::{FetchPlan, slicings};
-use super::needs::Needs;
-use super::step::{KeyFetch, Method, Step, Stretch};
-use super::task::Task;
+use crate::plan::boxes::{KeyBox, boxes};
+use crate::plan::candidate::{Candidate, rank_of_request};
+use crate::plan::fetch::{FetchPlan, slicings};
+use crate::plan::needs::Needs;
+use crate::plan::step::{KeyFetch, Method, Step, Stretch};
+use crate::plan::task::Task;
 use crate::question::{ListBound, Test, Wanted};
 
 /// The offers that have room for the worst case, and those that rely on `max_rows`.
-pub(super) fn candidates(task: &Task<'_>, needs: &Needs<'_>) -> Vec<Candidate> {
+pub(in crate::plan) fn candidates(task: &Task<'_>, needs: &Needs<'_>) -> Vec<Candidate> {
     let Some(boxes) = boxes(&task.question.conditions) else {
         return Vec::new();
     };
@@ -56,7 +56,7 @@ struct Located {
     runs: u64,
     /// The most records in one run.
     rows: u64,
-    /// Whether those bounds hold only if `max_rows` does.
+    /// Whether `runs` and `rows` rest on the setting `max_rows`, which a statement can exceed.
     is_assumed: bool,
 }
 
@@ -210,7 +210,7 @@ fn cheapest_fetch(
         ));
     }
     let fetch = options.into_iter().min_by_key(|fetch| {
-        Rank::of_request(task, fetch.request(), &fetch.downloads(task.catalog), 0)
+        rank_of_request(task, fetch.request(), &fetch.downloads(task.catalog), 0)
     })?;
 
     let is_certain = located.iter().all(|own| !own.is_assumed);

@@ -2,12 +2,12 @@
 //!
 //! That is perfectly private, and always possible. It is the plan of last resort.
 
-use super::candidate::Candidate;
-use super::needs::Needs;
-use super::step::{Method, Step};
-use super::task::Task;
+use crate::plan::candidate::Candidate;
+use crate::plan::needs::Needs;
+use crate::plan::step::{Method, Step};
+use crate::plan::task::Task;
 
-pub(super) fn candidate(task: &Task<'_>, needs: &Needs<'_>) -> Candidate {
+pub(in crate::plan) fn candidate(task: &Task<'_>, needs: &Needs<'_>) -> Candidate {
     // Sums of products take far less memory than each combination of their columns' values would.
     let frames = needs.local(true);
     let columns = task.row_columns(frames.shapes.iter().flat_map(|shape| shape.inputs(task)));

@@ -8,8 +8,8 @@ use pirql_protocol::catalog::{ColumnId, Index, KeywordId};
 use pirql_protocol::message::{Arrangement, Factor};
 use pirql_protocol::slices::Slicing;
 
-use super::step::{ScanFactor, SliceFactor};
-use super::task::Task;
+use crate::plan::step::{ScanFactor, SliceFactor};
+use crate::plan::task::Task;
 use crate::question::Condition;
 
 /// Something that a vector could select from, in order to apply some conditions.

@@ -9,8 +9,8 @@ use pirql_protocol::slices::Slicing;
 use pirql_values::values::value_type;
 
 use super::common_cuts::CommonCuts;
-use super::task::Task;
 use crate::cut::keeps_order;
+use crate::plan::task::Task;
 use crate::question::{Aggregate, AggregateKind, SortTerm, Term, Wanted, WantedRows};
 
 /// What is wanted at some rank of one column.
@@ -147,7 +147,7 @@ impl Ranking {
 
 impl Target {
     /// The slices to make room for, in each group.
-    pub(super) fn room(self, task: &Task<'_>, slicing: Slicing) -> u64 {
+    pub(in crate::plan) fn room(self, task: &Task<'_>, slicing: Slicing) -> u64 {
         match self {
             Target::Least | Target::Greatest => 1,
             Target::Percentile { .. } => 2,

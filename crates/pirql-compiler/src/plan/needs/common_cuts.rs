@@ -16,8 +16,8 @@ use pirql_protocol::limits::{MAX_CUTS, MAX_SLICE_BITS};
 use pirql_protocol::message::Bins;
 use pirql_protocol::slices::Slicing;
 
-use super::fetch::MOST_MERGES;
-use super::task::Task;
+use crate::plan::fetch::MOST_MERGES;
+use crate::plan::task::Task;
 
 /// The common cuts of one column, as one segment counts by them.
 #[derive(Clone)]
@@ -25,7 +25,7 @@ pub(crate) struct CommonCuts {
     /// For each segment that has values, the slicing whose fences are among the cuts.
     pub(crate) sources: Arc<[(TableId, Slicing)]>,
     /// The segment's column, with stand-ins for the cuts.
-    pub(super) stand_in: Bins,
+    pub(in crate::plan) stand_in: Bins,
     /// The segment's narrowest slices whose fences are all among the cuts have 2 to this power
     /// records. Only those, or wider ones, can be fetched for the percentile.
     pub(super) least_bits: u8,
@@ -72,7 +72,7 @@ impl CommonCuts {
     }
 
     /// The fences that the cuts are made of.
-    pub(super) fn downloads(&self, catalog: &Catalog) -> impl Iterator<Item = Blob> {
+    pub(in crate::plan) fn downloads(&self, catalog: &Catalog) -> impl Iterator<Item = Blob> {
         let sources = self.sources.iter();
         sources.map(|(id, slicing)| slicing.profile(catalog.table(*id)).fences)
     }
