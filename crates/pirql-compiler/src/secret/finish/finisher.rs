@@ -7,12 +7,13 @@ use pirql_error::Result;
 use pirql_protocol::catalog::ColumnId;
 use pirql_protocol::client::Verified;
 
-use super::chunks::Chunks;
+use super::answers::scanned::Scanned;
+use super::answers::{entries, fetched, records};
 use super::frame::{Answered, Frame, StepContext};
-use super::gather::Gatherer;
-use super::ranks::Landmarks;
-use super::scanned::Scanned;
-use super::{entries, fetched, groups, percentiles, ranks, records, rows};
+use super::ranks::{self, Landmarks};
+use super::reads::chunks::Chunks;
+use super::reads::gather::Gatherer;
+use super::{groups, percentiles, rows};
 use crate::cut::{Cut, Output};
 use crate::plan::{KeyFetch, Method, RankPlan, ScanPlan, Target};
 use crate::question::Wanted;

@@ -8,9 +8,9 @@ use arrow::compute::concat_batches;
 use arrow::datatypes::SchemaRef;
 use pirql_error::Result;
 
+use super::aggregates::merge::{self, Part};
 use super::frame::Answered;
 use super::grouping::{GroupNumbers, Grouping};
-use super::merge::{self, Part};
 use crate::batch::typed_batch;
 use crate::cut::{GroupSet, GroupsOutput};
 use crate::failure::OrError;

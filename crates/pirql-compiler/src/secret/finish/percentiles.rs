@@ -14,11 +14,11 @@ use pirql_error::Result;
 use pirql_protocol::slices::Slicing;
 use pirql_values::values::Values;
 
+use super::aggregates::statistics::{ascending_fraction, rows_around};
+use super::aggregates::weighted::Weighted;
 use super::frame::{Frame, StepContext};
 use super::grouping::{GroupNumbers, Grouping};
 use super::stack::Stack;
-use super::statistics::{ascending_fraction, rows_around};
-use super::weighted::Weighted;
 use crate::batch::batch;
 use crate::evaluate::Evaluator;
 use crate::failure::OrError;

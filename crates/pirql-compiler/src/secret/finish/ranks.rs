@@ -12,10 +12,11 @@ use pirql_protocol::catalog::TableId;
 use pirql_protocol::slices::Slices;
 use pirql_values::values::Values;
 
+use super::aggregates::statistics::ascending_fraction;
+use super::answers::{fetched, records};
 use super::frame::{Frame, StepContext, Total};
 use super::grouping::GroupNumbers;
-use super::statistics::ascending_fraction;
-use super::{fetched, percentiles, records};
+use super::percentiles;
 use crate::batch::{NamedColumn, batch};
 use crate::failure::OrError;
 use crate::plan::{RankPlan, Target};

@@ -5,10 +5,10 @@ use arrow::compute::{take, take_record_batch};
 use arrow::datatypes::SchemaRef;
 use pirql_error::{Result, raise};
 
+use super::aggregates::weighted::{row_bytes, too_large};
 use super::frame::{Answered, Frame, StepContext};
 use super::order::sort_keys;
 use super::stack::Stack;
-use super::weighted::{row_bytes, too_large};
 use crate::batch::typed_batch;
 use crate::failure::OrError;
 use crate::limits::MAX_EXPANDED_BYTES;

@@ -134,7 +134,10 @@ pub(super) fn percentile(evaluator: &Evaluator, input: &Weighted<'_>) -> Result<
 }
 
 /// How far through the values, in ascending order, an aggregate's percentile lies.
-pub(super) fn ascending_fraction(evaluator: &Evaluator, aggregate: &Aggregate) -> Result<f64> {
+pub(in crate::secret::finish) fn ascending_fraction(
+    evaluator: &Evaluator,
+    aggregate: &Aggregate,
+) -> Result<f64> {
     let fraction = match aggregate.arguments.get(1) {
         None => Some(0.5),
         Some(term) if term.columns.is_empty() => {
@@ -159,15 +162,19 @@ pub(super) fn ascending_fraction(evaluator: &Evaluator, aggregate: &Aggregate) -
 }
 
 /// The rows that hold the records on both sides of a percentile.
-pub(super) struct Around {
+pub(in crate::secret::finish) struct Around {
     /// There is one if the percentile is a record's own rank, and none if there is no record.
-    pub(super) rows: Vec<u32>,
+    pub(in crate::secret::finish) rows: Vec<u32>,
     /// How far the percentile lies from the first toward the second, from 0 to 1.
     between: f64,
 }
 
 /// Finds the percentile that lies this fraction of the way through some sorted rows' records.
-pub(super) fn rows_around(rows: &[u32], weights: &[u64], fraction: f64) -> Around {
+pub(in crate::secret::finish) fn rows_around(
+    rows: &[u32],
+    weights: &[u64],
+    fraction: f64,
+) -> Around {
     let count: u64 = rows.iter().map(|&row| weights[row as usize]).sum();
     let rank = fraction * count.saturating_sub(1) as f64;
     let mut around = Vec::from_iter(row_at_rank(rows, weights, rank.floor() as u64));

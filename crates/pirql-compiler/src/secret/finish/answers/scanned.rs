@@ -9,15 +9,15 @@ use pirql_error::Result;
 use pirql_protocol::client::Verified;
 use pirql_protocol::message::Derived;
 
-use super::frame::{Frame, StepContext, Total};
 use super::tallies::GroupSums;
 use super::{fetched, records};
 use crate::batch::{NamedColumn, batch};
 use crate::failure::OrError;
 use crate::plan::ScanPlan;
+use crate::secret::finish::frame::{Frame, StepContext, Total};
 use crate::secret::select::Receipt;
 
-pub(super) struct Scanned<'a> {
+pub(in crate::secret::finish) struct Scanned<'a> {
     context: &'a StepContext<'a>,
     scan: &'a ScanPlan,
     receipt: &'a Receipt,
@@ -28,7 +28,7 @@ pub(super) struct Scanned<'a> {
 }
 
 impl<'a> Scanned<'a> {
-    pub(super) fn new(
+    pub(in crate::secret::finish) fn new(
         context: &'a StepContext<'a>,
         scan: &'a ScanPlan,
         receipt: &'a Receipt,
@@ -66,7 +66,7 @@ impl<'a> Scanned<'a> {
     }
 
     /// The step's nth frame.
-    pub(super) fn frame(&self, nth: usize) -> Result<Frame> {
+    pub(in crate::secret::finish) fn frame(&self, nth: usize) -> Result<Frame> {
         let mut parts = Vec::new();
         for branch in 0..self.scan.branches.len() {
             parts.push(self.summed(branch, nth)?);

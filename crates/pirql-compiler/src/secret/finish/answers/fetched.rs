@@ -12,10 +12,10 @@ use pirql_protocol::message::{Label, RowField};
 use pirql_protocol::slices::Slicing;
 use pirql_protocol::{Reader, Value};
 
-use super::frame::StepContext;
 use crate::batch::{NamedColumn, batch};
 use crate::failure::OrError;
 use crate::plan::{FetchPlan, Packing};
+use crate::secret::finish::frame::StepContext;
 use crate::secret::select::SliceSet;
 
 /// One field of one slice's records.
@@ -25,7 +25,7 @@ struct Page {
 }
 
 /// The records of the fetched slices. Each has its slice in the fetch's own slicing too.
-pub(super) fn rows(
+pub(in crate::secret::finish) fn rows(
     context: &StepContext<'_>,
     plan: &FetchPlan,
     slices: &SliceSet,
@@ -67,7 +67,7 @@ pub(super) fn slice_column(slicing: Slicing, slices: UInt32Array) -> NamedColumn
 }
 
 /// The slice of each row, in a batch that has a [`slice_column`].
-pub(super) fn slices_of(rows: &RecordBatch, slicing: Slicing) -> &UInt32Array {
+pub(in crate::secret::finish) fn slices_of(rows: &RecordBatch, slicing: Slicing) -> &UInt32Array {
     let column = rows.column_by_name(&slice_name(slicing));
     column
         .expect("rows have the slices that their step planned")
@@ -75,7 +75,7 @@ pub(super) fn slices_of(rows: &RecordBatch, slicing: Slicing) -> &UInt32Array {
 }
 
 /// The rows that lie in none of these slices.
-pub(super) fn outside(
+pub(in crate::secret::finish) fn outside(
     rows: &RecordBatch,
     slicing: Slicing,
     slices: &SliceSet,

@@ -11,10 +11,10 @@ use pirql_math::words::{Layout, Total};
 use pirql_protocol::Value;
 use pirql_values::values::{self, Values};
 
-use super::grouping::Grouping;
 use crate::algebra::narrow;
 use crate::failure::OrError;
 use crate::question::{Aggregate, AggregateKind};
+use crate::secret::finish::grouping::Grouping;
 
 /// The result of `COUNT`, from each group's count.
 pub(super) fn count(counts: &[u64]) -> ArrayRef {

@@ -10,15 +10,15 @@ use pirql_error::Result;
 use pirql_protocol::Value;
 use pirql_values::values::{self, Values};
 
-use super::grouping::Grouping;
-use super::order::sort_keys;
-use super::stack::Stack;
 use super::statistics::{self, Spread};
 use super::weighted::{GroupRows, Weighted};
 use super::{accumulate, sums};
 use crate::evaluate::Evaluator;
 use crate::failure::OrError;
 use crate::question::{Aggregate, AggregateKind};
+use crate::secret::finish::grouping::Grouping;
+use crate::secret::finish::order::sort_keys;
+use crate::secret::finish::stack::Stack;
 
 /// The value of an aggregate in each group.
 pub(super) fn aggregate(

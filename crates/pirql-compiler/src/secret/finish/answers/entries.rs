@@ -13,14 +13,14 @@ use pirql_protocol::{Malformed, Reader, Value};
 use pirql_values::values;
 
 use super::fetched::page_bytes;
-use super::frame::{Frame, StepContext, Total};
 use crate::batch::{NamedColumn, batch};
 use crate::failure::OrError;
 use crate::plan::{Entries, LookupPlan};
+use crate::secret::finish::frame::{Frame, StepContext, Total};
 use crate::secret::select::{Edges, Pages};
 
 /// The frames of the pages that a lookup fetched.
-pub(super) fn fetched_frames(
+pub(in crate::secret::finish) fn fetched_frames(
     context: &StepContext<'_>,
     plan: &LookupPlan,
     pages: &Pages,
@@ -34,7 +34,10 @@ pub(super) fn fetched_frames(
 }
 
 /// The frames of all of an index's pages, which have been downloaded.
-pub(super) fn read_frames(context: &StepContext<'_>, entries: &Entries) -> Result<Vec<Frame>> {
+pub(in crate::secret::finish) fn read_frames(
+    context: &StepContext<'_>,
+    entries: &Entries,
+) -> Result<Vec<Frame>> {
     let reader = PageReader::new(context, entries);
     let pages = Pages {
         fetched: (0..reader.page_count()).collect(),

@@ -10,12 +10,12 @@ use pirql_protocol::message::{Bins, Derived, Tally};
 use pirql_protocol::slices::Slicing;
 
 use super::fetched::slice_column;
-use super::frame::{StepContext, Total};
 use super::records::summed_words;
 use crate::batch::{NamedColumn, batch};
 use crate::failure::OrError;
 use crate::plan::FrameShape;
 use crate::question::Term;
+use crate::secret::finish::frame::{StepContext, Total};
 
 /// The opened sums of one tally, which gives a frame of some shape.
 pub(super) struct GroupSums<'a> {

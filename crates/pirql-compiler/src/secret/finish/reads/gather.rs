@@ -10,18 +10,18 @@ use datafusion::physical_plan::aggregates::group_values::{GroupValues, new_group
 use datafusion::physical_plan::aggregates::order::GroupClustering;
 use pirql_error::Result;
 
-use super::frame::{Frame, StepContext, Total};
-use super::grouping::GroupNumbers;
-use super::order::sort_keys;
-use super::records;
-use super::stack::Stack;
 use crate::batch::typed_batch;
 use crate::failure::OrError;
 use crate::plan::FrameShape;
 use crate::question::{SortTerm, Wanted};
+use crate::secret::finish::answers::records;
+use crate::secret::finish::frame::{Frame, StepContext, Total};
+use crate::secret::finish::grouping::GroupNumbers;
+use crate::secret::finish::order::sort_keys;
+use crate::secret::finish::stack::Stack;
 
 /// Makes one frame from batch after batch of records.
-pub(super) struct Gatherer<'a> {
+pub(in crate::secret::finish) struct Gatherer<'a> {
     context: &'a StepContext<'a>,
     shape: &'a FrameShape,
     state: State<'a>,
@@ -34,7 +34,7 @@ enum State<'a> {
 
 impl<'a> Gatherer<'a> {
     /// `no_rows` has the columns that the batches will have.
-    pub(super) fn new(
+    pub(in crate::secret::finish) fn new(
         context: &'a StepContext<'a>,
         shape: &'a FrameShape,
         no_rows: &RecordBatch,
@@ -60,7 +60,7 @@ impl<'a> Gatherer<'a> {
         })
     }
 
-    pub(super) fn add(&mut self, rows: &RecordBatch) -> Result<()> {
+    pub(in crate::secret::finish) fn add(&mut self, rows: &RecordBatch) -> Result<()> {
         let shaped = records::shaped(self.context, self.shape, rows)?;
         match &mut self.state {
             State::Merging(merged) => merged.add(&shaped),
@@ -68,7 +68,7 @@ impl<'a> Gatherer<'a> {
         }
     }
 
-    pub(super) fn finish(self) -> Result<Frame> {
+    pub(in crate::secret::finish) fn finish(self) -> Result<Frame> {
         match self.state {
             State::Merging(merged) => merged.finish(),
             State::Pruning(firsts) => Frame::of_parts(&firsts.parts),

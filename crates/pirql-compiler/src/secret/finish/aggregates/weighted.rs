@@ -8,29 +8,29 @@ use pirql_error::{Error, Result, raise};
 use pirql_protocol::Value;
 use pirql_values::values::{self, Values};
 
-use super::grouping::Grouping;
-use super::order::comparable;
-use super::stack::Stack;
 use crate::evaluate::Evaluator;
 use crate::failure::OrError;
 use crate::limits::MAX_EXPANDED_BYTES;
 use crate::question::Aggregate;
+use crate::secret::finish::grouping::Grouping;
+use crate::secret::finish::order::comparable;
+use crate::secret::finish::stack::Stack;
 
-pub(super) struct Weighted<'a> {
+pub(in crate::secret::finish) struct Weighted<'a> {
     pub(super) aggregate: &'a Aggregate,
     /// For each argument, its value in each row.
-    pub(super) arguments: Vec<ArrayRef>,
+    pub(in crate::secret::finish) arguments: Vec<ArrayRef>,
     /// How often each row counts.
-    pub(super) weights: Vec<u64>,
+    pub(in crate::secret::finish) weights: Vec<u64>,
     pub(super) grouping: Grouping<'a>,
 }
 
 /// The places of one group's rows in a frame.
-pub(super) type GroupRows = Vec<u32>;
+pub(in crate::secret::finish) type GroupRows = Vec<u32>;
 
 impl<'a> Weighted<'a> {
     /// Evaluates an aggregate's arguments on some frames.
-    pub(super) fn new(
+    pub(in crate::secret::finish) fn new(
         evaluator: &Evaluator,
         aggregate: &'a Aggregate,
         stack: &Stack<'_>,
@@ -51,7 +51,7 @@ impl<'a> Weighted<'a> {
     }
 
     /// Stops counting the rows in which any argument is NULL.
-    pub(super) fn without_nulls(mut self) -> Self {
+    pub(in crate::secret::finish) fn without_nulls(mut self) -> Self {
         for nulls in self
             .arguments
             .iter()
@@ -67,7 +67,10 @@ impl<'a> Weighted<'a> {
     }
 
     /// For each group, the rows that count, in ascending order of a key.
-    pub(super) fn rows_by_group<K: Ord>(&self, key: impl Fn(usize) -> K) -> Vec<GroupRows> {
+    pub(in crate::secret::finish) fn rows_by_group<K: Ord>(
+        &self,
+        key: impl Fn(usize) -> K,
+    ) -> Vec<GroupRows> {
         let mut groups = vec![GroupRows::new(); self.grouping.count];
         for (row, &id) in self.grouping.ids.iter().enumerate() {
             if self.weights[row] > 0 {
@@ -99,7 +102,10 @@ fn distinct_weights(arguments: &[ArrayRef], grouping: Grouping<'_>) -> Result<Ve
 }
 
 /// The bytes of text and binary data in each row of some columns, which have so many rows.
-pub(super) fn row_bytes(columns: &[ArrayRef], rows: usize) -> Result<Vec<usize>> {
+pub(in crate::secret::finish) fn row_bytes(
+    columns: &[ArrayRef],
+    rows: usize,
+) -> Result<Vec<usize>> {
     let mut sizes = vec![0; rows];
     for column in columns {
         if !values::is_text_or_binary(column.data_type()) {
@@ -116,7 +122,7 @@ pub(super) fn row_bytes(columns: &[ArrayRef], rows: usize) -> Result<Vec<usize>>
 }
 
 /// The error for rows that would take too much memory once each is repeated as often as it counts.
-pub(super) fn too_large(what: &str) -> Error {
+pub(in crate::secret::finish) fn too_large(what: &str) -> Error {
     raise::evaluation(format_args!(
         "{what} would take more than {} MiB; add a filter or a LIMIT, or aggregate",
         MAX_EXPANDED_BYTES >> 20

@@ -7,26 +7,29 @@ use arrow::array::ArrayRef;
 use pirql_error::Result;
 
 use super::counted;
-use super::frame::{Frame, StepContext, Total};
-use super::grouping::Grouping;
-use super::stack::{Stack, joined};
 use super::sums::{self, GroupTotals, WordSums};
 use super::weighted::Weighted;
 use crate::algebra::{MomentSums, Moments};
 use crate::plan::Source;
 use crate::question::{Aggregate, AggregateKind};
+use crate::secret::finish::frame::{Frame, StepContext, Total};
+use crate::secret::finish::grouping::Grouping;
+use crate::secret::finish::stack::{Stack, joined};
 
 /// What one segment gave for one aggregate.
-pub(super) struct Part<'a> {
-    pub(super) context: &'a StepContext<'a>,
-    pub(super) source: &'a Source,
-    pub(super) frame: &'a Frame,
+pub(in crate::secret::finish) struct Part<'a> {
+    pub(in crate::secret::finish) context: &'a StepContext<'a>,
+    pub(in crate::secret::finish) source: &'a Source,
+    pub(in crate::secret::finish) frame: &'a Frame,
     /// The group of each of the frame's rows. All parts number the groups alike.
-    pub(super) grouping: Grouping<'a>,
+    pub(in crate::secret::finish) grouping: Grouping<'a>,
 }
 
 /// The value of an aggregate in each group. There is at least one part.
-pub(super) fn aggregate(aggregate: &Aggregate, parts: &[Part<'_>]) -> Result<ArrayRef> {
+pub(in crate::secret::finish) fn aggregate(
+    aggregate: &Aggregate,
+    parts: &[Part<'_>],
+) -> Result<ArrayRef> {
     if let Some(moments) = parts.iter().find_map(|part| part.source.moments.as_ref()) {
         return of_moments(aggregate, moments, parts);
     }

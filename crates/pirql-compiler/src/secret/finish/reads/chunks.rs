@@ -10,17 +10,17 @@ use pirql_protocol::catalog::{Chunk, ColumnId};
 use pirql_values::chunks::MAX_CHUNK_BYTES;
 use pirql_values::values;
 
-use super::frame::StepContext;
 use super::joined::{Held, Joined};
 use super::stream::Stream;
 use crate::batch::batch;
+use crate::secret::finish::frame::StepContext;
 use crate::snapshot::Snapshot;
 
 /// The most records in one batch.
 const BATCH_RECORDS: usize = 1 << 16;
 
 /// A table's records, from first to last, in some of its columns.
-pub(super) struct Chunks<'a> {
+pub(in crate::secret::finish) struct Chunks<'a> {
     context: &'a StepContext<'a>,
     /// One for each stored column, and one for each key with which a joined column's route begins.
     cursors: Vec<Cursor<'a>>,
@@ -39,7 +39,10 @@ struct Output {
 }
 
 impl<'a> Chunks<'a> {
-    pub(super) fn new(context: &'a StepContext<'a>, columns: &[ColumnId]) -> Result<Self> {
+    pub(in crate::secret::finish) fn new(
+        context: &'a StepContext<'a>,
+        columns: &[ColumnId],
+    ) -> Result<Self> {
         let snapshot = context.snapshot;
         let table = context.segment();
         let mut chunks = Self {
@@ -74,11 +77,11 @@ impl<'a> Chunks<'a> {
     }
 
     /// An empty batch with the columns of all the others.
-    pub(super) fn no_rows(&mut self) -> Result<RecordBatch> {
+    pub(in crate::secret::finish) fn no_rows(&mut self) -> Result<RecordBatch> {
         self.take(0)
     }
 
-    pub(super) fn next_rows(&mut self) -> Result<Option<RecordBatch>> {
+    pub(in crate::secret::finish) fn next_rows(&mut self) -> Result<Option<RecordBatch>> {
         if self.records_left == 0 {
             return Ok(None);
         }

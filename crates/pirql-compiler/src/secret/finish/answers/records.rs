@@ -13,10 +13,10 @@ use pirql_protocol::message::Product;
 use pirql_values::values::{self, Values};
 
 use super::fetched::{slice_column, slices_of};
-use super::frame::{StepContext, Total};
 use crate::batch::{NamedColumn, batch};
 use crate::failure::OrError;
 use crate::plan::FrameShape;
+use crate::secret::finish::frame::{StepContext, Total};
 
 /// One of the stored words that a frame sums.
 pub(super) struct SummedWord {
@@ -25,7 +25,7 @@ pub(super) struct SummedWord {
 }
 
 /// A frame's batch with one row for each record. `rows` has the columns that the shape takes.
-pub(super) fn shaped(
+pub(in crate::secret::finish) fn shaped(
     context: &StepContext<'_>,
     shape: &FrameShape,
     rows: &RecordBatch,
