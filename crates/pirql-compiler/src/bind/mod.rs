@@ -2,6 +2,11 @@
 //!
 //! A statement that will be sent comes here with a placeholder for each secret constant, and the
 //! optimiser does not run before the exchange.
+//!
+//! `binder` calls DataFusion, with the tables and functions of a `namespace`. `dropped` refuses
+//! what DataFusion would silently ignore. `names`, `fields`, `using` and `nan` mend what it would
+//! bind wrongly or not at all. `remarks` and `untyped` explain the errors that awkward columns
+//! cause.
 
 mod binder;
 mod dropped;

@@ -13,7 +13,7 @@ use pirql_error::{Result, raise};
 use pirql_values::{Definition, values};
 
 use super::definition::{column, definition};
-use super::feeds::can_filter;
+use super::subqueries::{can_filter, is_self_contained};
 use crate::failure::OrError;
 use crate::limits::{MAX_DEPTH, MAX_NODES};
 use crate::question::{Relation, SortTerm, Term};
@@ -160,23 +160,6 @@ pub(super) fn columns_of(expr: &Expr) -> Vec<Definition> {
         .map(|column| &column.name)
         .collect();
     names.into_iter().cloned().map(Definition).collect()
-}
-
-/// Whether a node of an expression is a subquery, or a reference out of one.
-pub(super) fn is_subquery(expr: &Expr) -> bool {
-    matches!(
-        expr,
-        Expr::ScalarSubquery(_)
-            | Expr::InSubquery(_)
-            | Expr::Exists(_)
-            | Expr::SetComparison(_)
-            | Expr::OuterReferenceColumn(..)
-    )
-}
-
-/// Whether an expression has no subquery, and reads nothing of a query around its own.
-pub(super) fn is_self_contained(expr: &Expr) -> bool {
-    !expr.exists(|part| Ok(is_subquery(part))).unwrap_or(true)
 }
 
 /// The private table or view that a node scans, if it scans one.

@@ -12,14 +12,14 @@ use datafusion::logical_expr::{
 };
 use pirql_error::{Result, raise};
 
-use super::chain::{Chain, is_self_contained};
-use super::erase;
+use super::chain::Chain;
 use super::expressions::Expressions;
-use super::feeds::{self, Feed, FeedKind};
 use super::groups::{self, Grouped};
 use super::needed::Needed;
 use super::numbering::Numbering;
-use super::pieces::{Cut, Output, Pieces, RowsOutput, cut_name, cut_read_by};
+use super::pieces::{Cut, Feed, FeedKind, Output, Pieces, RowsOutput, cut_name, cut_read_by};
+use super::subqueries::{can_filter, is_self_contained};
+use super::{erase, feeds};
 use crate::bind::Placeholder;
 use crate::failure::{OrError, unwrap_error, wrap_error};
 use crate::question::{ConstantId, FeedId, Question, TopByGroup, Wanted, WantedRows};
@@ -401,7 +401,7 @@ fn can_be_asked(call: &Expr) -> bool {
             let params = &call.params;
             let order = params.order_by.iter().map(|sort| &sort.expr);
             params.args.iter().chain(order).all(is_self_contained)
-                && params.filter.as_deref().is_none_or(feeds::can_filter)
+                && params.filter.as_deref().is_none_or(can_filter)
         }
         other => is_self_contained(other),
     }

@@ -8,37 +8,15 @@ use std::sync::Arc;
 use arrow::datatypes::{DataType, Field};
 use datafusion::common::DataFusionError;
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, Subquery};
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
 
-use super::chain::{Chain, is_subquery};
-use super::pieces::{Cut, cut_read_by};
+use super::chain::Chain;
+use super::pieces::{Cut, FeedKind, cut_read_by};
+use super::subqueries::only_type;
 use crate::question::{FeedId, ListBound, LocalRelation};
 
 /// No SQL can name a variable that has a space in it.
 const PREFIX: &str = "@feed ";
-
-/// A subquery whose result is part of a filter.
-pub(crate) struct Feed {
-    pub(crate) kind: FeedKind,
-    /// The subquery, with its own private parts cut out.
-    pub(crate) remainder: LogicalPlan,
-    /// The cuts that the remainder reads.
-    pub(crate) cuts: Vec<usize>,
-    /// The first stage in which those cuts have been answered.
-    pub(crate) stage: usize,
-    pub(crate) bound: ListBound,
-}
-
-/// What a filter takes from a subquery.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum FeedKind {
-    /// Its only value, or NULL if it has no row.
-    Scalar,
-    /// All of its values. The variable is the only item of an `IN` list.
-    List,
-    /// Whether it has any row.
-    Exists,
-}
 
 type Rewritten<T> = Result<Transformed<T>, DataFusionError>;
 
@@ -58,20 +36,6 @@ pub(super) fn replace_subqueries(
         }
         other => Ok(Transformed::no(other)),
     })
-}
-
-/// Whether a private table's questions can apply a condition. They can if each of its subqueries
-/// can be a feed, and it reads nothing of a query around its own.
-pub(crate) fn can_filter(condition: &Expr) -> bool {
-    let has_other_subquery = condition.exists(|part| {
-        Ok(match part {
-            Expr::ScalarSubquery(own) => only_type(own).is_none(),
-            Expr::InSubquery(test) => only_type(&test.subquery).is_none(),
-            Expr::Exists(test) => !test.subquery.outer_ref_columns.is_empty(),
-            _ => is_subquery(part),
-        })
-    });
-    !has_other_subquery.unwrap_or(true)
 }
 
 fn in_filter_of_call(expr: Expr, add: &mut AddFeed<'_>) -> Rewritten<Expr> {
@@ -103,15 +67,6 @@ fn in_condition(condition: Expr, add: &mut AddFeed<'_>) -> Rewritten<Expr> {
         };
         Ok(Transformed::yes(replaced))
     })
-}
-
-/// The type of a subquery's only column. It is `None` if the subquery has several columns, or if
-/// it refers to the query around it.
-fn only_type(subquery: &Subquery) -> Option<DataType> {
-    match &subquery.subquery.schema().fields()[..] {
-        [only] if subquery.outer_ref_columns.is_empty() => Some(only.data_type().clone()),
-        _ => None,
-    }
 }
 
 fn variable(feed: FeedId, data_type: DataType) -> Expr {

@@ -7,7 +7,7 @@ use datafusion::common::{Column, DFSchema};
 use datafusion::logical_expr::{Distinct, Expr, LogicalPlan};
 use pirql_error::Result;
 
-use super::chain::{is_self_contained, is_subquery};
+use super::subqueries::{is_self_contained, is_subquery};
 use crate::failure::OrError;
 use crate::joins::{columns_read, is_lateral};
 

@@ -9,7 +9,8 @@ use datafusion::logical_expr::expr::WindowFunction;
 use datafusion::logical_expr::utils::split_conjunction;
 use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan, Operator, SortExpr};
 
-use super::chain::{Chain, is_subquery};
+use super::chain::Chain;
+use super::subqueries::is_subquery;
 
 /// The window and the bound of such a filter. Its expressions are columns of the window's input.
 #[derive(Clone, PartialEq, Eq, Hash)]

@@ -4,9 +4,8 @@ use arrow::datatypes::SchemaRef;
 use datafusion::logical_expr::{LogicalPlan, TableScan};
 
 use super::expressions::Expressions;
-use super::feeds::Feed;
 use super::sets::GroupSet;
-use crate::question::{LocalRelation, Question};
+use crate::question::{ListBound, LocalRelation, Question};
 
 /// A statement, cut.
 pub(crate) struct Pieces {
@@ -18,6 +17,29 @@ pub(crate) struct Pieces {
     pub(crate) expressions: Expressions,
     /// The plan with a scan of [`cut_name`] in the place of each cut.
     pub(crate) remainder: LogicalPlan,
+}
+
+/// A subquery whose result is part of a filter.
+pub(crate) struct Feed {
+    pub(crate) kind: FeedKind,
+    /// The subquery, with its own private parts cut out.
+    pub(crate) remainder: LogicalPlan,
+    /// The cuts that the remainder reads.
+    pub(crate) cuts: Vec<usize>,
+    /// The first stage in which those cuts have been answered.
+    pub(crate) stage: usize,
+    pub(crate) bound: ListBound,
+}
+
+/// What a filter takes from a subquery.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum FeedKind {
+    /// Its only value, or NULL if it has no row.
+    Scalar,
+    /// All of its values. The variable is the only item of an `IN` list.
+    List,
+    /// Whether it has any row.
+    Exists,
 }
 
 /// The name under which the remainder reads the nth cut.

@@ -11,6 +11,9 @@
 //! 5. Under an aggregate, the largest private input is aggregated *early*, before it is joined.
 //!
 //! What is left of the joins stays in the remainder, and the client runs it.
+//!
+//! `rewrite` walks the plan. `outline` takes each `block` apart, and `emit` puts it together again.
+//! The five steps are in `follow`, `stored`, `place`, `lists` and `early`.
 
 mod block;
 mod calls;

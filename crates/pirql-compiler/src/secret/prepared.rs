@@ -5,11 +5,12 @@ use std::sync::Arc;
 use arrow::array::RecordBatch;
 use arrow::datatypes::{Schema, SchemaRef};
 use datafusion::sql::sqlparser::ast;
-use pirql_error::{Error, Result, raise};
+use pirql_error::Result;
 
 use super::conceal::{Concealed, Constants, Parameter, bind_concealed};
 use super::locals::{Locals, named_columns};
 use super::strategies::{self, Planned};
+use super::unprepared::Unprepared;
 use crate::bind::{self, Placeholder, Untyped};
 use crate::cut::Pieces;
 use crate::failure::{OrError, guarded};
@@ -36,24 +37,6 @@ pub struct Prepared<'a> {
     local_tables: Vec<LocalRelation>,
     pub(super) pieces: Pieces,
     pub(super) plan: Plan,
-}
-
-/// Why a statement is not sent.
-pub struct Unprepared {
-    /// The error to report.
-    pub error: Error,
-    /// The place of the question that a better index might rescue, if there is one.
-    pub question: Option<usize>,
-}
-
-impl Unprepared {
-    /// An error of evaluation would tell the caller that the query was sent, so it is made another.
-    pub(super) fn unsent(error: Error) -> Self {
-        Self {
-            error: raise::before_exchange(error),
-            question: None,
-        }
-    }
 }
 
 impl<'a> Prepared<'a> {

@@ -5,7 +5,7 @@
 use datafusion::logical_expr::LogicalPlan;
 use pirql_error::raise;
 
-use super::prepared::Unprepared;
+use super::unprepared::Unprepared;
 use crate::cut::{self, Pieces};
 use crate::failure::{OrError, guarded};
 use crate::joins::{self, Facts, Strategy};

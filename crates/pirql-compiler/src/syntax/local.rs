@@ -25,7 +25,7 @@ impl fmt::Display for LocalKind {
 
 /// `CREATE TEMP TABLE ... AS`, or `CREATE VIEW`.
 pub struct CreateLocal {
-    /// Which of the two it is.
+    /// Whether it is for a table or a view.
     pub kind: LocalKind,
     /// The name to give.
     pub name: String,
@@ -41,7 +41,7 @@ pub struct CreateLocal {
 
 /// `DROP TABLE` or `DROP VIEW`.
 pub struct DropLocal {
-    /// Which of the two it is.
+    /// Whether it is for a table or a view.
     pub kind: LocalKind,
     /// What to drop.
     pub names: Vec<String>,

@@ -1,4 +1,8 @@
 //! From SQL text to syntax trees, within limits.
+//!
+//! `split` cuts a script into statements, and `parse` reads each one, with `local` for those that
+//! make a client's own tables and views. `size` refuses what is too large. `walk` and `nodes` serve
+//! the later stages that read a tree.
 
 mod local;
 mod nodes;

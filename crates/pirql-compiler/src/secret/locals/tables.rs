@@ -8,7 +8,7 @@ use datafusion::sql::sqlparser::ast;
 use pirql_error::{Result, raise};
 use pirql_values::values;
 
-use super::views::{self, View};
+use super::views::{self, View, is_same_name};
 use crate::batch::typed_batch;
 use crate::bind::{Namespace, Placeholder};
 use crate::failure::guarded;
@@ -219,10 +219,6 @@ pub(in crate::secret) fn named_columns(schema: &SchemaRef) -> Result<SchemaRef> 
         ))),
         None => Ok(Arc::clone(schema)),
     }
-}
-
-pub(super) fn is_same_name(one: &str, other: &str) -> bool {
-    one.to_lowercase() == other.to_lowercase()
 }
 
 /// A table's columns, without what could tell of its rows: whether they have NULLs, how they are

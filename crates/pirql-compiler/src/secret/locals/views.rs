@@ -11,7 +11,6 @@ use datafusion::sql::sqlparser::ast::{
 };
 use pirql_error::{Result, raise};
 
-use super::tables::is_same_name;
 use crate::limits::MAX_DEPTH;
 use crate::syntax::{self, Node, walk};
 
@@ -144,4 +143,8 @@ fn alias_of(name: Ident, columns: &[String]) -> TableAlias {
         columns: listed,
         at: None,
     }
+}
+
+pub(super) fn is_same_name(one: &str, other: &str) -> bool {
+    one.to_lowercase() == other.to_lowercase()
 }

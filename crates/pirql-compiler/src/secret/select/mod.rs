@@ -2,6 +2,10 @@
 //!
 //! Nothing here can change the plan. If a secret constant causes a failure, nothing is selected,
 //! and the failure is kept until the last round is over.
+//!
+//! `selections` hands each kind of step to its file. A scan selects `keys`, and a fetch `slices`. A
+//! lookup selects `pages`, which it finds among its `fences`. `packed` spreads pages and slices
+//! over vectors, and `deferred` keeps the failure.
 
 mod constant;
 mod cuts;
