@@ -1,3 +1,5 @@
+//! The sample tables, small builders of batches, and assertions that all of these tests share.
+
 use std::io::Write;
 use std::ops::Range;
 use std::path::PathBuf;

@@ -7,9 +7,9 @@ use pirql::{Builder, Settings};
 use pirql_tests::{Harbour, JoinTrial, Oracle, RandomTable, SkewedTables, Statement, Topic, Trial};
 
 use super::{Site, sizes};
-use crate::joins;
+use crate::random::joins;
+use crate::random::trials::{Bench, RECORDS, SCHEMES, Score, Way, twins};
 use crate::support::{shapes, with_scheme};
-use crate::trials::{Bench, RECORDS, SCHEMES, Score, Way, twins};
 
 /// The appends of each database, and the segments that they leave.
 const HISTORIES: [(&[usize], &[u64]); 3] = [

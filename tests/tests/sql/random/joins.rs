@@ -1,7 +1,6 @@
 //! Seeded random joins and subqueries, against DataFusion and against their twins.
 //!
 //! Twins differ in their secret constants, and in the contents of their local table.
-//! `PIRQL_SEEDS=n` multiplies the number of statements, for a longer search.
 
 use pirql::{Database, Error, QueryResult};
 use pirql_tests::{Event, Harbour, JoinTrial, Recorder, Statement};

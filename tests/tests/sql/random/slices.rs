@@ -1,14 +1,13 @@
 //! Seeded random statements on tiny slices, against DataFusion and against their twins.
 //!
 //! The planner's costs are scrambled, so that a small table gets every kind of plan.
-//! `PIRQL_SEEDS=n` multiplies the number of statements, for a longer search.
 
 use pirql::Settings;
 use pirql::internal::with_slices;
 use pirql_tests::{Oracle, RandomTable, SkewedTables, Statement, Topic, Trial};
 
+use super::trials::{Bench, RECORDS, SCHEMES, Score, Way, explain, twins};
 use crate::support::{gpu_client, shapes};
-use crate::trials::{Bench, RECORDS, SCHEMES, Score, Way, explain, twins};
 
 /// Tries so many statements of one topic under each scheme.
 async fn under_every_scheme(topic: Topic, count: u64) -> Score {

@@ -1,6 +1,4 @@
-//! Seeded random tables and statements, against DataFusion and against their twins.
-//!
-//! `PIRQL_SEEDS=n` multiplies the number of statements, for a longer search.
+//! Random tables of every type, and statements that ask one of them by lookup and by scan.
 
 use std::collections::HashMap;
 
