@@ -11,6 +11,7 @@ use arrow::datatypes::{DataType, SchemaRef};
 use datafusion::common::tree_node::TreeNode;
 use datafusion::logical_expr::{Expr, LogicalPlan, Volatility};
 use datafusion::sql::sqlparser::ast;
+use pirql_protocol::Catalog;
 
 use crate::bind::{Untyped, inputs_first};
 use crate::cut::Pieces;
@@ -55,6 +56,12 @@ impl Shape {
         types: Vec<DataType>,
         settings: Settings,
     ) -> Option<Self> {
+        // The time that a kept plan saves could show that a statement repeats an earlier one. So
+        // none is kept where a part of the shape is meant to be hidden.
+        if settings.pad > 1 || settings.hide_measures {
+            return None;
+        }
+
         let mut nodes = 0;
         let mut has_list = false;
         walk(tree, |node| match node {
@@ -64,8 +71,7 @@ impl Shape {
             _ => nodes += 1,
         });
 
-        // Servers may learn a list's length only roughly. The time that a kept plan saves would
-        // show them that two lists are exactly as long.
+        // A list's exact length is hidden too.
         if has_list || nodes > MOST_NODES {
             return None;
         }
@@ -92,7 +98,15 @@ impl PlanCache {
     }
 
     /// Keeps a plan, in the place of the one that has gone unused for longest.
-    pub(crate) fn keep(&self, shape: Shape, compiled: &Arc<Compiled>) {
+    pub(crate) fn keep(&self, shape: Shape, compiled: &Arc<Compiled>, catalog: &Catalog) {
+        // A batched keyword hides which of its indexes a statement asks.
+        for question in &compiled.pieces.questions {
+            let mut keywords = catalog.keywords_of(question.relation.table);
+            if keywords.any(|(_, keyword)| keyword.is_batched()) {
+                return;
+            }
+        }
+
         let mut plans = self.plans();
         plans.push_front((shape, Arc::clone(compiled)));
         plans.truncate(MOST_PLANS);

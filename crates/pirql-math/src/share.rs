@@ -6,7 +6,7 @@ use ark_ff::{BigInteger, PrimeField};
 use rand::SeedableRng;
 use rand::rngs::{StdRng, SysRng};
 
-use crate::field::{from_limbs, push_limbs, uniform};
+use crate::field::{from_limbs, uniform};
 use crate::goldilocks::with_fastest;
 use crate::polynomial::{Basis, server_coordinate, slot_coordinate};
 use crate::{Field, Scheme, ServerId, Slot, Vectors, with_field};
@@ -25,6 +25,24 @@ impl Selection {
         ones.sort_unstable();
         ones.dedup();
         Self { slot, ones }
+    }
+
+    /// The whole vector, with a byte for each position. Every position takes the same steps.
+    fn bits(&self, length: usize) -> Vec<u8> {
+        let mut bits = Vec::with_capacity(length);
+        let mut found = 0;
+        for position in 0..length as u32 {
+            // The last of the ones stands in for those past it, and then matches no position.
+            let place = found.min(self.ones.len().saturating_sub(1));
+            let is_selected = self.ones.get(place) == Some(&position);
+            found += usize::from(is_selected);
+            bits.push(u8::from(is_selected));
+        }
+        assert!(
+            found == self.ones.len(),
+            "a selection is longer than its vector"
+        );
+        bits
     }
 }
 
@@ -91,8 +109,11 @@ fn generator() -> StdRng {
 
 /// Shares each vector once for each scale, drawing `privacy` masks for every element.
 ///
-/// The masks are the shares of the first `privacy` servers. With the selections at their slots they fix the
-/// polynomial, which is thus uniform among those of its degree that carry the selections.
+/// The masks are the shares of the first `privacy` servers. With the selections at their slots they
+/// fix the polynomial, which is thus uniform among those of its degree that carry the selections.
+///
+/// A selected position takes the same arithmetic as any other. A later round is shared after the
+/// padded gap, where servers could time any difference.
 fn share_with<F: PrimeField>(
     servers: u32,
     privacy: u32,
@@ -101,72 +122,73 @@ fn share_with<F: PrimeField>(
     scales: &[F],
     mut next_mask: impl FnMut() -> F,
 ) -> Vec<Vec<u64>> {
-    let privacy = privacy as usize;
-    let coordinates: Vec<F> = (0..servers)
-        .map(|id| server_coordinate(ServerId(id)))
-        .collect();
-    // By vector, then by server past the masked ones: the weights of the masks, then those of the slots.
-    let weights: Vec<Vec<Vec<F>>> = vectors
-        .iter()
-        .map(|selections| {
-            let slots = selections
-                .iter()
-                .map(|selection| slot_coordinate(selection.slot));
-            let basis = Basis::new(
-                coordinates[..privacy]
-                    .iter()
-                    .copied()
-                    .chain(slots)
-                    .collect(),
-            );
-            coordinates[privacy..]
-                .iter()
-                .map(|&x| basis.at(x))
-                .collect()
-        })
-        .collect();
-    let mut ones: Vec<Vec<&[u32]>> = vectors
-        .iter()
-        .map(|vector| vector.iter().map(|selection| &selection.ones[..]).collect())
-        .collect();
+    // The elements come by position, then vector, then scale. So each pair of a vector and a scale
+    // has every so many of them.
+    let stride = vectors.len() * scales.len();
+    let limbs = length * stride * F::BigInt::NUM_LIMBS;
+    let mut shares = vec![vec![0; limbs]; servers as usize];
+    let (masked, derived) = shares.split_at_mut(privacy as usize);
+    for element in 0..length * stride {
+        for share in masked.iter_mut() {
+            write_element(share, element, next_mask());
+        }
+    }
 
-    let size = length * vectors.len() * scales.len() * F::BigInt::NUM_LIMBS;
-    let mut shares: Vec<Vec<u64>> = (0..servers).map(|_| Vec::with_capacity(size)).collect();
-    let (masked, derived) = shares.split_at_mut(privacy);
-    let mut masks = vec![F::zero(); privacy];
-    let mut selected = Vec::new();
-    for position in 0..length as u32 {
-        for (ones, weights) in ones.iter_mut().zip(&weights) {
-            selected.clear();
-            for (index, rest) in ones.iter_mut().enumerate() {
-                if rest.first() == Some(&position) {
-                    *rest = &rest[1..];
-                    selected.push(privacy + index);
-                }
-            }
-            for scale in scales {
-                for (mask, share) in masks.iter_mut().zip(masked.iter_mut()) {
-                    *mask = next_mask();
-                    push_limbs(*mask, share);
-                }
-                for (weights, share) in weights.iter().zip(derived.iter_mut()) {
+    for (nth_vector, selections) in vectors.iter().enumerate() {
+        let basis = basis_of::<F>(privacy, selections);
+        let bits: Vec<Vec<u8>> = selections.iter().map(|own| own.bits(length)).collect();
+
+        // Each other server's share is a weighted sum of the masks and of the selections.
+        for (id, share) in (privacy..).zip(derived.iter_mut()) {
+            let weights = basis.at(server_coordinate(ServerId(id)));
+            let (mask_weights, slot_weights) = weights.split_at(masked.len());
+
+            for (nth_scale, scale) in scales.iter().enumerate() {
+                let first = nth_vector * scales.len() + nth_scale;
+                let terms: Vec<[F; 2]> = slot_weights
+                    .iter()
+                    .map(|weight| [F::ZERO, *weight * scale])
+                    .collect();
+
+                for position in 0..length {
+                    let element = first + position * stride;
                     let mut sum = F::ZERO;
-                    for (mask, weight) in masks.iter().zip(weights) {
-                        sum += *mask * weight;
+                    for (masks, weight) in masked.iter().zip(mask_weights) {
+                        sum += read_element::<F>(masks, element) * weight;
                     }
-                    for &index in &selected {
-                        sum += weights[index] * scale;
+                    for (bits, term) in bits.iter().zip(&terms) {
+                        sum += term[usize::from(bits[position] & 1)];
                     }
-                    push_limbs(sum, share);
+                    write_element(share, element, sum);
                 }
             }
         }
     }
-    assert!(
-        ones.iter().flatten().all(|rest| rest.is_empty()),
-        "a selection is longer than its vector"
-    );
     shares
+}
+
+/// The Lagrange basis of the masked servers' coordinates, followed by those of the slots.
+fn basis_of<F: PrimeField>(privacy: u32, selections: &[Selection]) -> Basis<F> {
+    let mut points = Vec::new();
+    for id in 0..privacy {
+        points.push(server_coordinate(ServerId(id)));
+    }
+    for selection in selections {
+        points.push(slot_coordinate(selection.slot));
+    }
+    Basis::new(points)
+}
+
+#[inline]
+fn read_element<F: PrimeField>(limbs: &[u64], nth: usize) -> F {
+    let width = F::BigInt::NUM_LIMBS;
+    from_limbs(&limbs[nth * width..][..width])
+}
+
+#[inline]
+fn write_element<F: PrimeField>(limbs: &mut [u64], nth: usize, element: F) {
+    let width = F::BigInt::NUM_LIMBS;
+    limbs[nth * width..][..width].copy_from_slice(element.into_bigint().as_ref());
 }
 
 #[cfg(test)]

@@ -7,11 +7,12 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::{Schema, SchemaRef};
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::sql::sqlparser::ast;
-use pirql_error::{Error, Result, raise};
+use pirql_error::Result;
 
 use super::conceal::{Constants, Erased, Parameter};
 use super::locals::{Locals, named_columns};
 use super::strategies::{self, Planned};
+use super::unprepared::Unprepared;
 use crate::bind::{self, Namespace, Placeholder, Untyped};
 use crate::compiled::{Compiled, depends_on_the_moment};
 use crate::failure::{OrError, guarded};
@@ -32,24 +33,6 @@ pub struct Prepared<'a> {
     pub(super) constants: Constants,
     not_secret: Vec<String>,
     pub(super) compiled: Arc<Compiled>,
-}
-
-/// Why a statement is not sent.
-pub struct Unprepared {
-    /// The error to report.
-    pub error: Error,
-    /// The place of the question that a better index might rescue, if there is one.
-    pub question: Option<usize>,
-}
-
-impl Unprepared {
-    /// An error of evaluation would tell the caller that the query was sent, so it is made another.
-    pub(super) fn unsent(error: Error) -> Self {
-        Self {
-            error: raise::before_exchange(error),
-            question: None,
-        }
-    }
 }
 
 impl<'a> Prepared<'a> {
@@ -78,7 +61,7 @@ impl<'a> Prepared<'a> {
                 let is_lasting = !bound.is_tied && !depends_on_the_moment(&bound.plan);
                 let compiled = compile(bound.plan, bound.markers, &namespace, snapshot, &settings)?;
                 if is_lasting && let Some(shape) = shape {
-                    snapshot.plans().keep(shape, &compiled);
+                    snapshot.plans().keep(shape, &compiled, snapshot.catalog());
                 }
                 (compiled, bound.constants)
             }
