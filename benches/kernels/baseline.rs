@@ -13,7 +13,7 @@ use pirql_kernels::{Backend, Cpu, InstructionSet};
 use pirql_math::{
     Check, Field, Mismatch, Scheme, Selection, ServerId, Slot, Vectors, decode, with_field,
 };
-use pirql_protocol::catalog::{ColumnId, KeywordId, TableId};
+use pirql_protocol::catalog::{ColumnId, KeywordId, PageForm, TableId};
 use pirql_protocol::message::{Answer, Arrangement, Factor, Header, Query, Request, Tally};
 use pirql_protocol::store::{Database, Writer};
 use pirql_server::Engine;
@@ -76,6 +76,7 @@ pub(crate) fn run() -> Outcome {
             &database,
             Request::Lookup {
                 keyword: KeywordId(0),
+                form: PageForm::Plain,
                 vectors: 1,
             },
             7,

@@ -48,7 +48,13 @@ impl Recorder {
 
     /// A client with nothing cached, and the log of its servers.
     pub fn connect(database: &Database) -> (Arc<Self>, Client) {
-        let (stored, catalog) = (stored(database), Arc::clone(stored(database).catalog()));
+        Self::connect_as(database, Catalog::clone(stored(database).catalog()))
+    }
+
+    /// As [`Recorder::connect`], for a client that plans with only this part of the catalog.
+    pub fn connect_as(database: &Database, catalog: Catalog) -> (Arc<Self>, Client) {
+        let stored = stored(database);
+        let catalog = Arc::new(catalog);
         let servers = Simulated(Engine::new(Arc::clone(stored), Arc::new(Cpu::detect())).into());
         let recorder = Arc::new(Self {
             servers,

@@ -17,7 +17,8 @@
 //!    combinations of related columns.
 //! 4. `keywords` decides which indexes to build, and `worth` drops the lookups that would not pay.
 //! 5. `index` makes each index a sparse matrix, with the help of `transpose`. For a lookup, `entry`
-//!    aggregates each row of the matrix, and `paging` cuts the entries into pages.
+//!    aggregates each row of the matrix, and `paging` cuts the entries into pages. `packing`
+//!    compresses those of a large lookup.
 //! 6. `fold` sums the records ahead of time, for the scans of examples.
 
 mod chunking;
@@ -34,6 +35,7 @@ mod joins;
 mod keywords;
 mod load;
 mod merge;
+mod packing;
 mod paging;
 mod pairs;
 mod profile;

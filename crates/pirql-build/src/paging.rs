@@ -9,10 +9,8 @@ use rayon::prelude::*;
 
 use crate::entry::Folder;
 use crate::index::{Keyed, records};
+use crate::packing::{PAGE_ALIGNMENT, PlainPages};
 use crate::{BuildError, IndexMatrix};
-
-/// Pages are whole cache lines, and so whole vector registers.
-const PAGE_ALIGNMENT: usize = 64;
 
 /// Writes the lookup of a keyword's indexes, whose entries hold these summaries and top rows.
 pub(super) fn write(
@@ -75,14 +73,20 @@ pub(super) fn write(
         bytes.extend_from_slice(body);
         bytes.resize(end, 0);
     }
-    let (summaries, tops) = (summaries.to_vec(), tops.to_vec());
+    let plain = PlainPages {
+        bytes: &bytes,
+        page_bytes: size,
+        sections: &sections,
+        arity: format.arity,
+    };
     Ok(Lookup {
         blob: writer.blob(&bytes)?,
         page_words: (size / 4) as u32,
+        packed: plain.write_packed(writer)?,
         sections,
         spans,
-        summaries,
-        tops,
+        summaries: summaries.to_vec(),
+        tops: tops.to_vec(),
     })
 }
 

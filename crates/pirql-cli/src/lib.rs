@@ -3,6 +3,7 @@
 //! This library makes no promise of compatibility. Depend on `pirql` instead.
 
 mod args;
+mod bounded;
 mod build;
 mod cli;
 mod command;

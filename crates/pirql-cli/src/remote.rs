@@ -1,11 +1,17 @@
 //! A client of remote servers.
 
+use std::fs::File;
+use std::io;
 use std::time::Duration;
 
 use pirql::{Client, Cluster};
 
 use crate::args::{BackendArg, SourceArgs};
+use crate::bounded::read_within;
 use crate::failure::{Failure, Result};
+
+/// As for the files that a cluster file names.
+const MOST_TOKEN_FILE_BYTES: u64 = 16 << 20;
 
 /// In a token file, the line of a server that wants no token.
 const NO_TOKEN: &str = "-";
@@ -73,7 +79,9 @@ fn tokens(args: &SourceArgs) -> Result<Vec<String>> {
     let remote = &args.remote;
     let mut tokens = Vec::new();
     for path in &remote.token_file {
-        let text = std::fs::read_to_string(path)
+        let text = File::open(path)
+            .and_then(|file| read_within(file, MOST_TOKEN_FILE_BYTES))
+            .and_then(|bytes| io::read_to_string(&bytes[..]))
             .map_err(Failure::io(format!("read {}", path.display())))?;
         for line in text.lines().map(str::trim) {
             if !line.is_empty() {

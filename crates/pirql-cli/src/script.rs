@@ -1,14 +1,19 @@
 //! Text to run, and places in it.
 
+use std::fs::File;
 use std::io::{self, Read};
 use std::ops::Range;
 use std::path::Path;
 
 use pirql::Position;
 
+use crate::bounded::read_within;
 use crate::excerpt::Excerpt;
 use crate::failure::{Failure, Result};
 use crate::lexer::{self, Class};
+
+/// The most bytes in a script, which is held in memory whole.
+const MOST_BYTES: u64 = 1 << 30;
 
 /// Statements and commands from `-c`, a file, standard input or the prompt.
 pub(crate) struct Script {
@@ -48,7 +53,7 @@ impl Script {
     }
 
     pub(crate) fn from_file(path: &Path) -> Result<Self> {
-        let text = std::fs::read(path).and_then(decode);
+        let text = File::open(path).and_then(read_text);
         let text = text.map_err(Failure::io(format!("read the script {}", path.display())))?;
         Ok(Self {
             file: Some(path.display().to_string()),
@@ -57,10 +62,7 @@ impl Script {
     }
 
     pub(crate) fn from_stdin() -> Result<Self> {
-        let mut bytes = Vec::new();
-        let text = io::stdin()
-            .read_to_end(&mut bytes)
-            .and_then(|_| decode(bytes));
+        let text = read_text(io::stdin());
         Ok(Self::typed(
             &text.map_err(Failure::io("read standard input"))?,
         ))
@@ -128,6 +130,10 @@ impl Script {
         let excerpt = Excerpt::new(self.file.clone(), &self.text, place, offset.is_some());
         Failure::At(failure.into(), excerpt)
     }
+}
+
+fn read_text(input: impl Read) -> io::Result<String> {
+    decode(read_within(input, MOST_BYTES)?)
 }
 
 /// UTF-8, or UTF-16 with a byte-order mark, which is what Windows PowerShell writes.

@@ -6,9 +6,13 @@ use pirql::internal::is_database;
 use pirql::{Backend, Builder, Client, Database};
 
 use crate::args::{BackendArg, SourceArgs};
+use crate::bounded::read_at_most;
 use crate::failure::{Failure, Result};
 use crate::spinner::Spinner;
 use crate::{build, console, remote};
+
+/// A larger file is not searched for the servers of a cluster.
+const MOST_CLUSTER_BYTES: u64 = 1 << 20;
 
 pub(crate) struct Source {
     pub(crate) client: Client,
@@ -53,6 +57,29 @@ pub(crate) fn check(args: &SourceArgs) -> Result<()> {
             "there is no data to query; give a FILE, a DIR or --server".to_owned(),
         ));
     }
+    args.paths.iter().try_for_each(|path| check_is_data(path))
+}
+
+/// Refuses a statement or a cluster file that stands among the data, because its flag is missing.
+fn check_is_data(path: &Path) -> Result<()> {
+    let text = path.to_string_lossy().to_lowercase();
+    let first_word = text.trim_start().split_once(char::is_whitespace);
+    if !path.exists() && matches!(first_word, Some(("select" | "with" | "explain" | "set", _))) {
+        return Err(Failure::Usage(
+            "one of the paths looks like a statement, and no file has that name; put -c before it"
+                .to_owned(),
+        ));
+    }
+
+    if text.ends_with(".toml")
+        && let Ok(Some(content)) = read_at_most(path, MOST_CLUSTER_BYTES)
+        && String::from_utf8_lossy(&content).contains("[[server]]")
+    {
+        return Err(Failure::Usage(format!(
+            "{} is a cluster file, and not a table; put --cluster before it",
+            path.display()
+        )));
+    }
     Ok(())
 }
 
@@ -60,8 +87,8 @@ fn open_folder(folder: &Path, args: &SourceArgs) -> Result<Database> {
     let name = folder.display();
     if args.paths.len() > 1 {
         return Err(Failure::Usage(format!(
-            "{name} is a built database, so give it alone; to query several tables, build them \
-             together"
+            "{name} is a built database, so give it alone; put --local before a secret table of \
+             your own, or build several public tables together"
         )));
     }
     if let Some(flag) = args.options.flags().first() {

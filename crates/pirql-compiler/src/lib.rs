@@ -30,6 +30,7 @@ pub mod evaluate;
 pub mod failure;
 pub mod joins;
 mod limits;
+mod padding;
 pub mod plan;
 pub mod question;
 mod secret;
@@ -39,6 +40,7 @@ mod snapshot;
 pub mod stack;
 pub mod syntax;
 
+pub use self::limits::MAX_STATEMENT_BYTES;
 pub use self::secret::{Example, Locals, Number, Parameter, Prepared, Run, Unprepared};
 pub use self::secret::{parameter_types, result_schema};
 pub use self::snapshot::Snapshot;

@@ -1,7 +1,7 @@
 //! Limits on statements and results. Those on messages and tables are in `pirql_protocol::limits`.
 
 /// The most bytes of SQL in one statement.
-pub(crate) const MAX_STATEMENT_BYTES: usize = 8 << 20;
+pub const MAX_STATEMENT_BYTES: usize = 8 << 20;
 
 /// The most operators and keywords in one statement. The parser builds chains of them without a
 /// limit of its own, and so this bounds the depth of what it builds.

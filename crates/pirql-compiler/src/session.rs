@@ -7,19 +7,26 @@ use datafusion::logical_expr::ScalarUDF;
 use datafusion::prelude::SessionConfig;
 
 use crate::dates::{self, any_unit, instant};
+use crate::padding;
 
 /// DataFusion's defaults, on one partition. That keeps rows in order and builds reproducible.
 ///
-/// Only `date_trunc` is replaced, by one that also takes distant years.
+/// `date_trunc` is replaced by one that also takes distant years, and `lpad` and `rpad` by ones
+/// that check their lengths.
 pub static STATE: LazyLock<SessionState> = LazyLock::new(|| {
     let config = SessionConfig::new().with_target_partitions(1);
     let mut state = SessionStateBuilder::new()
         .with_config(config)
         .with_default_features()
         .build();
-    state
-        .register_udf(dates::date_trunc())
-        .expect("a session takes any function");
+    for function in padding::functions()
+        .into_iter()
+        .chain([dates::date_trunc()])
+    {
+        state
+            .register_udf(function)
+            .expect("a session takes any function");
+    }
     state
 });
 

@@ -3,7 +3,7 @@
 //! Work is counted in *steps*. A step is about the time in which a server adds one word of one
 //! record in the 64-bit field, which is somewhat under a nanosecond.
 
-use crate::catalog::{Catalog, ColumnId, Fold, KeywordId, TableId};
+use crate::catalog::{Catalog, ColumnId, Fold, KeywordId, StoredPages, TableId};
 use crate::message::{Factor, Fetch, HEADER_BYTES, Query, Request, Tally};
 use crate::slices::Slicing;
 
@@ -20,7 +20,11 @@ impl Request {
     /// An estimate of the steps that one server takes to answer this request.
     pub fn work(&self, catalog: &Catalog) -> u64 {
         let steps = match self {
-            Request::Lookup { keyword, vectors } => lookup_steps(catalog, *keyword, *vectors),
+            Request::Lookup {
+                keyword,
+                form,
+                vectors,
+            } => lookup_steps(catalog.requested_pages(*keyword, *form), *vectors),
             Request::Scan {
                 table,
                 factors,
@@ -106,9 +110,8 @@ pub fn sole_column(catalog: &Catalog, id: KeywordId) -> Option<ColumnId> {
 }
 
 /// Each vector, and its check, meets every word of every page.
-fn lookup_steps(catalog: &Catalog, keyword: KeywordId, vectors: u32) -> u64 {
-    let lookup = catalog.keyword(keyword).lookup.as_ref();
-    let words = lookup.map_or(0, |lookup| lookup.blob.length / 4);
+fn lookup_steps(pages: StoredPages, vectors: u32) -> u64 {
+    let words = pages.blob.length / 4;
     words.saturating_mul(2 * u64::from(vectors)) / LOOKUP_WORDS_PER_STEP
 }
 
@@ -156,7 +159,7 @@ fn tally_steps(
     let multiplied: usize = tally
         .products
         .iter()
-        .map(|product| product.columns.len())
+        .map(|product| product.columns.len() + product.present.len())
         .sum();
     let groups = tally.groups.len() + tally.derived.len();
     let steps_per_record = indexes + sliced.len() + 1 + words + multiplied + GROUP_STEPS * groups;

@@ -29,8 +29,8 @@ pub const BACKEND_HEADER: &str = "pirql-backend";
 /// The content type of queries, answers and blobs.
 pub const BINARY: &str = "application/octet-stream";
 
-/// In [`Status::supports`]: the server answers every request that uses a column's profile, and
-/// serves the fences and chunks that profiles name.
+/// In [`Status::supports`]: the server answers every request that uses a column's profile or a
+/// lookup's packed pages, and serves those pages and the fences and chunks that profiles name.
 pub const PROFILES: &str = "profiles";
 
 /// In [`Status::supports`]: the server answers every request that uses a joined column, and serves

@@ -57,3 +57,7 @@ pub const MAX_MULTIPLIED: usize = 4;
 
 /// The most bytes in all the pages of one field of a fetch.
 pub const MAX_FIELD_BYTES: u64 = 4 << 30;
+
+/// The most times that a plain page is as large as its packed form. It bounds what a client unpacks
+/// by what it has received.
+pub const MAX_PACKING: u32 = 16;

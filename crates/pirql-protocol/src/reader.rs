@@ -34,6 +34,11 @@ impl<'a> Reader<'a> {
         self.0.len()
     }
 
+    /// The bytes that are left.
+    pub(crate) fn rest(self) -> &'a [u8] {
+        self.0
+    }
+
     /// Fails if any byte is left.
     pub fn finish(self) -> Result<(), Malformed> {
         Malformed::unless(self.is_empty(), "there are bytes past the end")

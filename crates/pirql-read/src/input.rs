@@ -159,8 +159,11 @@ impl Input {
 
     pub(super) fn failed(&self, cause: io::Error) -> ReadError {
         let cause = if self.compression.is_some() && cause.raw_os_error().is_none() {
-            let advice =
-                format!("the compressed data is damaged or cut short ({cause}); copy it again");
+            let advice = if cause.to_string().contains("too much memory") {
+                "its zstd window is past the limit of 2 GiB; decompress it first".to_owned()
+            } else {
+                format!("the compressed data is damaged or cut short ({cause}); copy it again")
+            };
             io::Error::new(cause.kind(), advice)
         } else {
             cause

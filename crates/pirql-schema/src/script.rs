@@ -1,9 +1,12 @@
 //! Applies the statements of a schema in order, and says on which line one fails.
 
+use std::fs::File;
+use std::io::{self, Read};
 use std::path::Path;
 
 use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast::{self, Spanned};
+use pirql_compiler::MAX_STATEMENT_BYTES;
 use pirql_compiler::diagnose::position;
 use pirql_compiler::failure::guarded;
 use pirql_compiler::syntax::{self, LocalKind};
@@ -17,7 +20,7 @@ use crate::{constraints, examples, indexes, local_views, tables, views};
 
 /// Applies the schema in a file. Its locations are relative to the file's folder.
 pub fn apply_file(schema: &mut Declarations, path: &Path) -> Result<()> {
-    match std::fs::read_to_string(path) {
+    match read_text(path) {
         Ok(sql) => apply(schema, sql.trim_start_matches('\u{feff}'), Some(path)),
         Err(cause) => {
             let message = format!(
@@ -27,6 +30,20 @@ pub fn apply_file(schema: &mut Declarations, path: &Path) -> Result<()> {
             Err(raise::with_source(raise::input(message), Some(cause)))
         }
     }
+}
+
+/// A schema file's text. A data file that was named by mistake is not read to its end.
+fn read_text(path: &Path) -> io::Result<String> {
+    let mut bytes = Vec::new();
+    let mut file = File::open(path)?.take(MAX_STATEMENT_BYTES as u64 + 1);
+    file.read_to_end(&mut bytes)?;
+    if bytes.len() > MAX_STATEMENT_BYTES {
+        let mebibytes = MAX_STATEMENT_BYTES >> 20;
+        return Err(io::Error::other(format!(
+            "it is past the limit of {mebibytes} MiB"
+        )));
+    }
+    io::read_to_string(&bytes[..])
 }
 
 /// Applies the statements of a schema. `file` is where they were read from, if anywhere.

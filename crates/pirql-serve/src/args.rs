@@ -76,7 +76,7 @@ pub struct ComputeArgs {
     /// Where to compute
     #[arg(long, value_enum, default_value_t)]
     backend: BackendArg,
-    /// The memory in which each version keeps the slices and joined columns that it derives
+    /// The memory in which each version keeps the slices, folds and joined columns that it derives
     #[arg(long, value_name = "MIB", default_value_t = Engine::CACHE_BYTES as u64 / MIB)]
     #[arg(value_parser = value_parser!(u64).range(1..=1 << 30))]
     derived_memory: u64,

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use pirql_kernels::{Backend, Columns, Factor, Index, Pages};
 use pirql_math::{ServerId, Vectors, slot_weights};
 use pirql_protocol::Digest;
-use pirql_protocol::catalog::{Blob, KeywordId, Matrix, TableId};
+use pirql_protocol::catalog::{Blob, KeywordId, Matrix, PageForm, TableId};
 use pirql_protocol::message::{
     self, Answer, Arrangement, Fetch, Header, Query, Request, Sums, Tally,
 };
@@ -118,8 +118,8 @@ impl Engine {
         pass: usize,
     ) -> Result<Sums, AnswerError> {
         match request {
-            Request::Lookup { keyword, .. } => {
-                let mut answers = self.lookups(*keyword, &[&shares[0]])?;
+            Request::Lookup { keyword, form, .. } => {
+                let mut answers = self.lookups(*keyword, *form, &[&shares[0]])?;
                 Ok(answers.remove(0))
             }
             Request::Scan {
@@ -136,9 +136,10 @@ impl Engine {
     pub(crate) fn lookups(
         &self,
         keyword: KeywordId,
+        form: PageForm,
         shares: &[&Vectors],
     ) -> Result<Vec<Sums>, AnswerError> {
-        let pages = self.pages(keyword)?;
+        let pages = self.pages(keyword, form)?;
         let products = match shares {
             [alone] => vec![self.backend.dense(&pages, alone)?],
             _ => {
@@ -268,12 +269,10 @@ impl Engine {
     }
 
     /// The pages of a keyword's lookup.
-    fn pages(&self, id: KeywordId) -> Result<Pages, StoreError> {
-        let lookup = self.database.catalog().keyword(id).lookup.as_ref();
-        let lookup = lookup.expect("a decoded lookup names a keyword that has one");
-
-        let bytes = self.database.blob(&lookup.blob)?;
-        Pages::new(bytes, lookup.page_words as usize)
+    fn pages(&self, id: KeywordId, form: PageForm) -> Result<Pages, StoreError> {
+        let stored = self.database.catalog().requested_pages(id, form);
+        let bytes = self.database.blob(&stored.blob)?;
+        Pages::new(bytes, stored.page_words as usize)
             .ok_or_else(|| self.database.damaged("a lookup's pages are ragged"))
     }
 

@@ -99,6 +99,10 @@ impl Location {
         if scheme == "http" && !is_loopback(&url) {
             return Err("anyone on the way could replace what it holds; use https://");
         }
+        // object_store would send it as a plain slash, and so fetch another URL.
+        if url.path().to_ascii_lowercase().contains("%2f") {
+            return Err("its path has an escaped slash, which cannot be sent; download it first");
+        }
         Ok(Self {
             provider: Provider::Web,
             root: url.origin().ascii_serialization(),
@@ -180,6 +184,7 @@ mod tests {
             ("https://me:hunter2@example.org/a", "password"),
             ("https://example.org/a?signature=hunter2", "query"),
             ("http://example.org/a", "use https://"),
+            ("https://example.org/a%2Fb", "escaped slash"),
         ] {
             let message = parse(text).unwrap_err().to_string();
             assert!(message.contains(advice), "{message}");

@@ -69,7 +69,11 @@ impl HttpService for Service {
         *request.body_mut() = Some(reqwest::Body::wrap(body));
         let response = client.execute(request).await.map_err(failure)?;
 
-        let response = http::Response::<reqwest::Body>::from(response);
+        // object_store fails on a file's name that is not ASCII, and pirql has no use for the name.
+        let mut response = http::Response::<reqwest::Body>::from(response);
+        response
+            .headers_mut()
+            .remove(http::header::CONTENT_DISPOSITION);
         Ok(response.map(|body| HttpResponseBody::new(body.map_err(failure))))
     }
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use futures::{StreamExt, TryStreamExt, stream};
+use futures::{StreamExt, TryFutureExt, TryStreamExt, stream};
 use object_store::path::Path as Key;
 use object_store::{
     Attribute, Attributes, Error, GetOptions, MultipartUpload, ObjectMeta, ObjectStore,
@@ -18,7 +18,7 @@ use tokio::runtime::Runtime;
 
 use crate::environment::Environment;
 use crate::error::{Result, StorageError};
-use crate::location::Location;
+use crate::location::{Location, Provider};
 use crate::providers::connect;
 
 /// How many objects, or parts of one, are under way at once.
@@ -103,7 +103,13 @@ impl Store {
 
     /// What is known of an object, if it exists.
     pub(crate) fn head(&self, key: &Key) -> Result<Option<ObjectMeta>> {
-        match self.wait(self.objects.head(key)) {
+        // Some web servers answer only GET. The reply's body is then not read.
+        let options = GetOptions {
+            head: self.location.provider != Provider::Web,
+            ..GetOptions::default()
+        };
+        let reply = self.objects.get_opts(key, options);
+        match self.wait(reply.map_ok(|reply| reply.meta)) {
             Ok(meta) => Ok(Some(meta)),
             Err(Error::NotFound { .. }) => Ok(None),
             Err(error) => Err(self.failed(key, &error)),

@@ -6,6 +6,7 @@ pub mod chunks;
 mod definition;
 pub mod instants;
 pub mod names;
+pub mod packed_pages;
 pub mod structs;
 pub mod type_text;
 pub mod values;

@@ -3,7 +3,9 @@
 use arrow::datatypes::SchemaRef;
 use pirql_compiler::Snapshot;
 use pirql_protocol::Catalog;
-use pirql_protocol::catalog::{ColumnId, ForeignKey, Keyword, Summary, Table, TableId, Top};
+use pirql_protocol::catalog::{
+    ColumnId, ForeignKey, Keyword, Lookup, Summary, Table, TableId, Top,
+};
 
 /// What a database holds, and how it is shared.
 ///
@@ -196,14 +198,19 @@ fn describe(keyword: &Keyword, catalog: &Catalog) -> KeywordDescription {
 
 /// The bytes of a keyword's lookup, and of those with its name in the table's later segments.
 fn lookup_bytes(keyword: &Keyword, catalog: &Catalog) -> Option<u64> {
-    let mut bytes = keyword.lookup.as_ref()?.blob.length;
+    let mut bytes = stored_bytes(keyword.lookup.as_ref()?);
     for segment in catalog.segment_ids(keyword.table).skip(1) {
         let mut keywords = catalog.keywords_of(segment).map(|(_, own)| own);
         let same = keywords.find(|own| own.name == keyword.name);
         let lookup = same.and_then(|own| own.lookup.as_ref());
-        bytes += lookup.map_or(0, |lookup| lookup.blob.length);
+        bytes += lookup.map_or(0, stored_bytes);
     }
     Some(bytes)
+}
+
+/// The bytes of a lookup's pages, in all of their forms.
+fn stored_bytes(lookup: &Lookup) -> u64 {
+    lookup.blobs().map(|blob| blob.length).sum()
 }
 
 fn describe_summary(summary: &Summary, table: &Table) -> String {

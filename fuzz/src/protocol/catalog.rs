@@ -90,9 +90,13 @@ fn price_requests(catalog: &Catalog, table: TableId) {
     }];
 
     for (keyword, definition) in catalog.keywords_of(table) {
-        if definition.lookup.is_some() {
+        if let Some(lookup) = &definition.lookup {
             for vectors in [1, MAX_VECTORS] {
-                requests.push(Request::Lookup { keyword, vectors });
+                requests.push(Request::Lookup {
+                    keyword,
+                    form: lookup.smallest_form(),
+                    vectors,
+                });
             }
         }
         for (arrangement, count) in [

@@ -9,7 +9,7 @@ use pirql::{Database, Error};
 use pirql_kernels::Cpu;
 use pirql_math::{Field, ServerId, Vectors};
 use pirql_protocol::Digest;
-use pirql_protocol::catalog::{ColumnId, KeywordId, TableId, WordId};
+use pirql_protocol::catalog::{ColumnId, KeywordId, PageForm, TableId, WordId};
 use pirql_protocol::message::{Answer, Arrangement, Factor, Header, Query, Request, Tally};
 use pirql_server::Engine;
 use pirql_tests::{Event, Recorder};
@@ -159,6 +159,7 @@ fn a_query_is_laid_out_as_the_protocol_page_says() {
         (
             Request::Lookup {
                 keyword: KeywordId(4),
+                form: PageForm::Plain,
                 vectors: 1,
             },
             shares(),

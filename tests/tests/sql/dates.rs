@@ -340,3 +340,44 @@ async fn twins_with_near_distant_and_invalid_constants_look_alike() {
         }
     }
 }
+
+#[tokio::test]
+async fn nanoseconds_are_not_cut_off_to_meet_distant_values() {
+    let nanoseconds = DataType::Timestamp(TimeUnit::Nanosecond, None);
+    let times = vec![
+        Some("2020-03-08 00:00:00.000000500"),
+        Some("2021-01-01 00:00:00"),
+    ];
+    let days = vec![Some("2020-03-08"), Some("9999-12-31")];
+    let table = batch([
+        ("amount", integers(2, |nth| 1 << nth)),
+        ("ns", typed(times, nanoseconds)),
+        ("day", typed(days, DataType::Date32)),
+    ]);
+    let client = build(table).await.client();
+    for (condition, sum) in [
+        ("ns IN (SELECT day FROM t)", "0"),
+        ("ns NOT IN (SELECT day FROM t)", "3"),
+        ("day IN (SELECT ns FROM t)", "0"),
+        ("ns = ANY (SELECT day FROM t)", "0"),
+        ("day > ALL (SELECT ns FROM t)", "2"),
+    ] {
+        assert_eq!(sum_where(&client, condition).await, sum, "{condition}");
+    }
+    for (sql, count) in [
+        (
+            "SELECT COUNT(*) FROM (SELECT ns FROM t EXCEPT SELECT day FROM t)",
+            "2",
+        ),
+        (
+            "SELECT COUNT(*) FROM (SELECT ns x FROM t) a JOIN (SELECT day x FROM t) b USING (x)",
+            "0",
+        ),
+        (
+            "SET plan = 'lookup'; SELECT COUNT(*) FROM t WHERE day IN (SELECT TIMESTAMP '2020-03-08')",
+            "1",
+        ),
+    ] {
+        assert_eq!(rows(&client, sql).await, [count], "{sql}");
+    }
+}

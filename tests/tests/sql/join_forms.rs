@@ -104,6 +104,11 @@ async fn an_expression_does_not_fail_on_records_that_the_join_leaves_out() {
              GROUP BY 1 ORDER BY 1",
             "2.0|1 3.0|1",
         ),
+        (
+            "SELECT MAX(substr(note, 1, square)) FROM trips t \
+             JOIN ports p ON t.k = p.k AND square > p.k",
+            "9",
+        ),
     ])
     .await;
 }

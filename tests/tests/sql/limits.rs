@@ -238,3 +238,37 @@ async fn finishing_from_counts_does_not_expand_them() {
         );
     }
 }
+
+#[tokio::test]
+async fn rounds_grouping_sets_parameters_and_servers_have_limits() {
+    let client = hospital().build().await.unwrap().client();
+    client.query("SET max_rounds = 64").await.unwrap();
+    let error = client.query("SET max_rounds = 65").await.unwrap_err();
+    assert_says(error, &["from 1 to 64"]);
+
+    let sums = joined(7, ", ", |n| format!("patient_id + {}", n + 1));
+    let differences = joined(6, ", ", |n| format!("patient_id - {}", n + 1));
+    let sql = format!("SELECT COUNT(*) FROM hospital GROUP BY CUBE({sums}), CUBE({differences})");
+    assert_says(client.query(&sql).await.unwrap_err(), &["4096"]);
+
+    let error = client.parameter_types("SELECT $65536").unwrap_err();
+    assert_says(error, &["at most 65535 parameters"]);
+
+    let error = hospital().servers(65).build().await.unwrap_err();
+    assert_says(error, &["64 or fewer"]);
+}
+
+#[tokio::test]
+async fn default_lookups_stop_at_their_budget() {
+    let long = batch([
+        ("k", integers(2, |n| n)),
+        ("text", texts(2, |n| n.to_string().repeat(600))),
+    ]);
+    let columns = (0..200).map(|column| (format!("c{column}"), integers(3, |n| n)));
+    let wide = RecordBatch::try_from_iter(columns).unwrap();
+
+    for (table, says) in [(long, "no lookup for text"), (wide, "no lookup for c81")] {
+        let database = Builder::new().table("t", [table]).build().await.unwrap();
+        assert_says(database.notes().join("\n"), &[says]);
+    }
+}

@@ -266,3 +266,15 @@ async fn a_list_is_looked_up_by_a_whole_key_or_by_part_of_one() {
         );
     }
 }
+
+#[tokio::test]
+async fn views_nest_to_a_limited_depth() {
+    let client = small().await;
+    let view = |level: u32| format!("CREATE VIEW v{level} AS SELECT n FROM v{}", level - 1);
+    rows(&client, "CREATE VIEW v0 AS SELECT 1 AS n").await;
+    for level in 1..128 {
+        rows(&client, &view(level)).await;
+    }
+    let error = client.query(&view(128)).await.unwrap_err();
+    assert_says(error, &["nested more than 128 deep", "CREATE TEMP TABLE"]);
+}

@@ -63,7 +63,7 @@ pub(crate) const COMMANDS: &[Spec] = &[
     spec(Action::Chart, r"\chart", Takes::Nothing, "draw the last two-column result as bars"),
     spec(Action::Received, r"\received", Takes::Nothing, "show what each server was last sent"),
     spec(Action::Suggest, r"\suggest", Takes::Nothing, "print a schema for the statements so far"),
-    spec(Action::Format, r"\format .mode \pset", Takes::Format, "table, csv, json, jsonl, markdown or line"),
+    spec(Action::Format, r"\format .mode \pset", Takes::Format, "table, csv, json, jsonl, markdown, xlsx or line"),
     spec(Action::Expanded, r"\x", Takes::Switch, "print one value a line"),
     spec(Action::MaxRows, r"\maxrows", Takes::Count, "how many rows a terminal shows"),
     spec(Action::Timing, r"\timing .timer", Takes::Switch, "show each statement's time"),

@@ -21,7 +21,6 @@ pub(crate) enum Format {
     Markdown,
     #[value(alias = "excel")]
     Xlsx,
-    #[value(hide = true)]
     Line,
 }
 

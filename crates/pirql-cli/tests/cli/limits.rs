@@ -202,3 +202,29 @@ fn a_table_that_does_not_fit_in_memory_builds_by_spilling() {
         )
     );
 }
+
+#[test]
+fn a_cluster_file_past_its_limit_is_refused_and_not_cut() {
+    let folder = Folder::new();
+    folder.write("cluster.toml", format!("#{}\n", "x".repeat(16 << 20)));
+    let done = folder.run(&["sql", "--cluster", "cluster.toml", "-c", "SELECT 1"]);
+    assert_ne!(done.status, Some(0));
+    assert_has(&done.stderr, &["cluster.toml", "16 MiB"]);
+}
+
+#[test]
+fn a_large_file_that_is_named_as_a_schema_or_as_tokens_is_not_read_whole() {
+    let folder = Folder::new();
+    folder.write("large", " ".repeat((16 << 20) + 1));
+    for (flags, limit) in [
+        (&["flights.csv", "--schema", "large"][..], "limit of 8 MiB"),
+        (
+            &["--server", "http://127.0.0.1:1", "--token-file", "large"],
+            "limit of 16.00 MiB",
+        ),
+    ] {
+        let done = folder.run(&[&["sql", "-c", "SELECT 1"], flags].concat());
+        assert_ne!(done.status, Some(0));
+        assert_has(&done.stderr, &[limit]);
+    }
+}

@@ -326,3 +326,27 @@ fn help_has_examples_and_shells_get_completions() {
         );
     }
 }
+
+#[test]
+fn a_forgotten_flag_is_named() {
+    let folder = Folder::new();
+    folder.write("cluster.toml", "[[server]]\nurl = \"http://127.0.0.1:1\"\n");
+    folder
+        .run(&["build", "airlines.csv", "--out", "db"])
+        .output();
+    for (arguments, flag) in [
+        (&["sql", "flights.csv", "SELECT 1"][..], "put -c before"),
+        (
+            &["sql", "cluster.toml", "-c", "SELECT 1"],
+            "put --cluster before",
+        ),
+        (
+            &["sql", "db", "watch.csv", "-c", "SELECT 1"],
+            "put --local before",
+        ),
+    ] {
+        let done = folder.run(arguments);
+        assert_eq!(done.status, Some(2));
+        assert_has(&done.stderr, &[flag]);
+    }
+}

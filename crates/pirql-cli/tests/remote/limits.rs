@@ -6,7 +6,7 @@ use futures::FutureExt;
 use futures::future::join_all;
 use pirql_protocol::catalog::{ColumnId, KeywordId, TableId, WordId};
 use pirql_protocol::limits::{MAX_FACTORS, MAX_PASSES, MAX_VECTORS};
-use pirql_protocol::message::{Arrangement, Factor, Request, Tally};
+use pirql_protocol::message::{Arrangement, Bins, Derived, Factor, Request, Tally};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
@@ -217,4 +217,28 @@ async fn an_idle_connection_is_closed_as_soon_as_it_is_no_longer_served() {
         is_closed && text.contains("200 OK")
     })
     .await;
+}
+
+#[tokio::test]
+async fn cuts_are_charged_as_they_are_held() {
+    let lone = Lone::start(&counted(10, 3), &["--max-memory", "8"]).await;
+    let bins = Bins {
+        column: ColumnId(0),
+        cuts: (-4096..4096).collect(),
+    };
+    let tally = Tally {
+        derived: vec![Derived::Bins(bins); 16],
+        ..Tally::default()
+    };
+    let request = Request::Scan {
+        table: TableId(0),
+        factors: Vec::new(),
+        sliced: Vec::new(),
+        tallies: vec![tally; 8],
+    };
+    // It is 2 MiB on the wire, and 16 MiB once decoded.
+    assert_eq!(
+        lone.post(lone.query(&[request], 1)).await.unwrap_err(),
+        "413 too_large"
+    );
 }

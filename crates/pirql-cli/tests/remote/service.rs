@@ -9,7 +9,7 @@ use pirql::Builder;
 use pirql_kernels::Plain;
 use pirql_math::{Field, ServerId, Vectors};
 use pirql_protocol::Digest;
-use pirql_protocol::catalog::KeywordId;
+use pirql_protocol::catalog::{KeywordId, PageForm};
 use pirql_protocol::http::Problem;
 use pirql_protocol::message::{Header, Query, Request};
 use pirql_server::Engine;
@@ -82,6 +82,7 @@ impl Lone {
             .unwrap();
         Request::Lookup {
             keyword: KeywordId(keyword as u32),
+            form: PageForm::Plain,
             vectors,
         }
     }

@@ -202,3 +202,15 @@ async fn a_half_copied_database_is_not_served_and_an_old_one_can_be_put_back() {
     fleet.update(0, &counted(2000, 3).servers(2)).await;
     assert_eq!(server.status().await.versions.len(), 2);
 }
+
+#[tokio::test]
+async fn a_server_answers_at_most_eight_versions() {
+    let fleet = Fleet::start(&counted(100, 3), &[]).await;
+    let first = fleet.servers[0].status().await.versions[0];
+    for more in 1..=8 {
+        fleet.update(0, &counted(100 + more, 3)).await;
+    }
+    let versions = fleet.servers[0].status().await.versions;
+    assert_eq!(versions.len(), 8);
+    assert!(!versions.contains(&first));
+}

@@ -6,17 +6,16 @@ use arrow::datatypes::{DataType, Schema, TimeUnit};
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::common::{DFSchema, Result};
 use datafusion::logical_expr::expr_rewriter::coerce_plan_expr_for_schema;
-use datafusion::logical_expr::expr_schema::cast_subquery;
 use datafusion::logical_expr::utils::merge_schema;
 use datafusion::logical_expr::{
-    Cast, Expr, ExprSchemable, LogicalPlan, TryCast, Union, cast, try_cast,
+    Cast, Expr, ExprSchemable, LogicalPlan, Projection, Subquery, TryCast, Union, cast, try_cast,
 };
 use pirql_values::instants::tick;
 use pirql_values::values::value_type;
 
-use super::any_unit;
 use super::compare::{has_unknown_value, instant_of};
 use super::distant::Distant;
+use super::{any_unit, instant};
 use crate::bind::{Namespace, is_comparison, rewrite_expressions};
 
 /// Rewrites the comparisons and the casts of a plan. If it changes, the caller analyses it again.
@@ -77,16 +76,38 @@ impl Widener<'_> {
                 expr.map_children(|child| self.in_microseconds(child).map(Transformed::yes))
             }
             Expr::InSubquery(mut test) => {
-                let listed = test.subquery.subquery.schema().field(0).data_type().clone();
-                let Some(common) = mixed_units(&[self.type_of(&test.expr), listed]) else {
-                    return Ok(Transformed::no(Expr::InSubquery(test)));
-                };
-                *test.expr = self.in_microseconds(*test.expr)?;
-                test.subquery = cast_subquery(test.subquery, &common)?;
-                Ok(Transformed::yes(Expr::InSubquery(test)))
+                let has_changed = self.as_instants(&mut test.expr, &mut test.subquery)?;
+                Ok(Transformed::new_transformed(
+                    Expr::InSubquery(test),
+                    has_changed,
+                ))
             }
+            Expr::SetComparison(mut test) => {
+                let has_changed = self.as_instants(&mut test.expr, &mut test.subquery)?;
+                Ok(Transformed::new_transformed(
+                    Expr::SetComparison(test),
+                    has_changed,
+                ))
+            }
+
             _ => Ok(Transformed::no(expr)),
         }
+    }
+
+    /// Has a value and a subquery's values compared as instants, if only one side was widened. To
+    /// cut the other side to microseconds would make unequal values equal.
+    fn as_instants(&self, value: &mut Expr, subquery: &mut Subquery) -> Result<bool> {
+        let listed = subquery.subquery.schema();
+        if mixed_units(&[self.type_of(value), listed.field(0).data_type().clone()]).is_none() {
+            return Ok(false);
+        }
+
+        *value = instant_of(std::mem::take(value), self.schema)?;
+        let column = Expr::Column(listed.columns().remove(0));
+        let instants = instant::of_value(column).alias("instant");
+        let projection = Projection::try_new(vec![instants], Arc::clone(&subquery.subquery))?;
+        subquery.subquery = Arc::new(LogicalPlan::Projection(projection));
+        Ok(true)
     }
 
     fn comparison(&self, comparison: Expr) -> Result<Transformed<Expr>> {
@@ -114,8 +135,8 @@ impl Widener<'_> {
             LogicalPlan::Join(mut join) => {
                 for (left, right) in &mut join.on {
                     if mixed_units(&[self.type_of(left), self.type_of(right)]).is_some() {
-                        *left = self.in_microseconds(std::mem::take(left))?;
-                        *right = self.in_microseconds(std::mem::take(right))?;
+                        *left = instant_of(std::mem::take(left), self.schema)?;
+                        *right = instant_of(std::mem::take(right), self.schema)?;
                     }
                 }
                 Ok(LogicalPlan::Join(join))

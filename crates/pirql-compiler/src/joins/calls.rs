@@ -314,7 +314,8 @@ fn may_fail(part: &Expr, schema: &DFSchema) -> bool {
                 name,
                 "sqrt" | "ln" | "log" | "log2" | "log10" | "power" | "factorial" | "chr"
             );
-            parses || has_domain
+            let counts = name == "substr" && call.args.get(2).is_some_and(Expr::any_column_refs);
+            parses || has_domain || counts
         }
         _ => false,
     }

@@ -19,6 +19,8 @@ pub(crate) struct Facts<'a> {
     pub(crate) catalog: Option<&'a Catalog>,
     /// The placeholders that are always true, and serve only to give subqueries different names.
     pub(crate) markers: Range<usize>,
+    /// Whether the settings ask that the plan not depend on a filter's operators.
+    pub(crate) hides_operators: bool,
 }
 
 impl Facts<'_> {

@@ -13,8 +13,10 @@
 //! What is left of the joins stays in the remainder, and the client runs it.
 //!
 //! `rewrite` walks the plan. `outline` takes each `block` apart, and `emit` puts it together again.
-//! The five steps are in `follow`, `stored`, `place`, `lists` and `early`.
+//! The five steps are in `follow`, `stored`, `place`, `lists` and `early`. `batched` says when the
+//! first of them must be left out.
 
+mod batched;
 mod block;
 mod calls;
 mod columns;
@@ -33,6 +35,7 @@ mod single;
 mod stored;
 mod unlike;
 
+pub(crate) use self::batched::BatchedColumns;
 pub(crate) use self::columns::columns_read;
 pub use self::equalities::Equated;
 pub(crate) use self::equalities::equated;

@@ -29,15 +29,19 @@ pub(super) struct Placer<'a, 'f> {
 
 impl Placer<'_, '_> {
     pub(super) fn place(&mut self, block: &mut Block) -> Result<()> {
+        // Only some operators imply other conditions, or make them needless.
+        let may_show_operators = !self.outliner.facts.hides_operators;
         let mut conditions = std::mem::take(&mut block.conditions);
-        conditions.extend(self.across_equalities(&conditions)?);
+        if may_show_operators {
+            conditions.extend(self.across_equalities(&conditions)?);
+        }
         for condition in conditions {
             let left_over = self.hand_down(block, condition)?;
             block.conditions.extend(left_over);
         }
 
         for input in &mut block.inputs {
-            if let Input::Private(private) = input {
+            if may_show_operators && let Input::Private(private) = input {
                 matches::drop_needless_tests(private);
             }
             let Input::Outer(join) = input else { continue };

@@ -31,6 +31,12 @@ impl Strategy {
         lists: Lists::OfLocalTables,
     };
 
+    /// The strategy that asks each table by itself, and leaves every join to the client.
+    pub(crate) const APART: Self = Self {
+        follows_keys: false,
+        ..Self::USUAL
+    };
+
     /// The strategies that are tried beside the usual one.
     pub(crate) const OTHERS: [Self; 3] = [
         Self {
@@ -41,10 +47,7 @@ impl Strategy {
             lists: Lists::OfAnyInput,
             ..Self::USUAL
         },
-        Self {
-            follows_keys: false,
-            ..Self::USUAL
-        },
+        Self::APART,
     ];
 }
 

@@ -196,7 +196,7 @@ fn best_candidate(task: &Task<'_>) -> Result<Candidate, String> {
     match (&best.excess, read_excess) {
         (None, _) => Ok(best),
         (Some(excess), _) if task.most_rounds == 0 && choice == PlanChoice::Auto => {
-            Err(format!("{excess}, and {}", no_candidate(task)))
+            Err(format!("{excess}. Without a read, {}", no_candidate(task)))
         }
         (Some(excess @ Excess::Download { .. }), _) => {
             Err(format!("{excess}; raise it, or ask for fewer columns"))
@@ -263,14 +263,15 @@ fn no_candidate(task: &Task<'_>) -> String {
     } else if task.most_rounds == 0 {
         format!(
             "a subquery feeds the filter of {table}, which takes more than the {} of max_rounds; \
-             raise it, or run the subquery first and write its result in",
+             raise max_rounds, or run the subquery first and write its result in",
             task.settings.max_rounds
         )
     } else {
         format!(
             "no lookup of {table} covers this statement: one needs =, IN, IS NULL or a range on \
-             the leading columns of an index, and aggregates that the index holds; let the \
-             planner choose, with SET plan = 'auto' or --plan auto"
+             the leading columns of an index, aggregates that the index holds, and no groups \
+             within a range of its first column; let the planner choose, with SET plan = 'auto' \
+             or --plan auto"
         )
     }
 }

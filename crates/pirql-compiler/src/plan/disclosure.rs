@@ -33,9 +33,7 @@ pub(super) fn of(step: &Step, catalog: &Catalog, settings: &Settings) -> Disclos
                     .iter()
                     .any(|stretch| matches!(stretch, Stretch::Listed(_)))
                 {
-                    own.show(
-                        "from the number of slices, the most rows that the subquery could have",
-                    );
+                    own.show("from the number of slices, how long the filter's list can be");
                 }
             }
             own.show("that the filter names few keys of those columns");
@@ -76,7 +74,7 @@ impl Disclosure {
             keyword.name
         ));
         if plan.probes.iter().any(|probe| probe.list.is_some()) {
-            self.show("from that number of pages, the most rows that the subquery could have");
+            self.show("from that number of pages, how long the filter's list can be");
         }
         if plan.size_shows_needs {
             self.show(

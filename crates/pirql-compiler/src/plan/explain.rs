@@ -321,7 +321,7 @@ impl Report<'_> {
         self.keyword(self.catalog.keyword(plan.entries.keyword));
 
         let slots = plan.packing.slots;
-        let page_bytes = 4 * u64::from(lookup.page_words);
+        let page_bytes = 4 * u64::from(lookup.smallest_pages().page_words);
         self.add(
             "slots",
             format!("{slots} in each vector, each selecting a page of {page_bytes} bytes"),

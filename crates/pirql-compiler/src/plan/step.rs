@@ -4,7 +4,7 @@ use std::fmt;
 
 use pirql_math::Degree;
 use pirql_protocol::Catalog;
-use pirql_protocol::catalog::{Blob, ColumnId, KeywordId, Lookup, TableId};
+use pirql_protocol::catalog::{Blob, ColumnId, KeywordId, Lookup, PageForm, TableId};
 use pirql_protocol::message::{Derived, Factor, Request, Tally};
 use pirql_protocol::slices::Slicing;
 
@@ -173,6 +173,7 @@ pub(crate) struct Entries {
 
 pub(crate) struct LookupPlan {
     pub(crate) entries: Entries,
+    pub(crate) form: PageForm,
     pub(crate) probes: Vec<Probe>,
     pub(crate) packing: Packing,
     /// Whether the number of pages tells a question that needs only stored totals from one, with
@@ -327,7 +328,7 @@ impl Method {
                 .flat_map(|branch| branch.downloads(catalog))
                 .collect(),
             Method::Lookup(_) | Method::Rows(_) => Vec::new(),
-            Method::ReadEntries(entries) => vec![entries.lookup(catalog).blob],
+            Method::ReadEntries(entries) => vec![entries.lookup(catalog).smallest_pages().blob],
             Method::ReadColumns { table, columns } => column_blobs(catalog, *table, columns),
         };
         blobs.extend(
@@ -397,6 +398,7 @@ impl LookupPlan {
     pub(crate) fn request(&self) -> Request {
         Request::Lookup {
             keyword: self.entries.keyword,
+            form: self.form,
             vectors: self.packing.vectors,
         }
     }

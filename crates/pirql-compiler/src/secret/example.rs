@@ -70,5 +70,6 @@ fn facts_of<'a>(concealed: &Concealed, namespace: &'a Namespace) -> Facts<'a> {
         keys: namespace.foreign_keys(),
         catalog: None,
         markers: concealed.markers.clone(),
+        hides_operators: false,
     }
 }

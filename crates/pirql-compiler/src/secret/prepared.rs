@@ -19,7 +19,7 @@ use crate::failure::{OrError, guarded};
 use crate::joins::{Facts, UnlikeKey};
 use crate::plan::{self, Plan};
 use crate::question::LocalRelation;
-use crate::settings::Settings;
+use crate::settings::{PlanChoice, Settings};
 use crate::snapshot::Snapshot;
 
 /// A statement that has a plan. Nothing that fails from here on can keep it from being sent.
@@ -148,6 +148,7 @@ fn compile(
         keys: namespace.foreign_keys(),
         catalog: Some(snapshot.catalog()),
         markers,
+        hides_operators: settings.pad > 1 && settings.plan == PlanChoice::Scan,
     };
     let Planned { pieces, plan } = strategies::best_plan(bound, &facts, snapshot, settings)?;
     Ok(Arc::new(Compiled {

@@ -27,7 +27,10 @@ pub(super) fn no_connection(address: &Address, cause: &str) -> String {
         );
     }
     if cause.contains("certificate") {
-        return format!("cannot verify {address}: {cause}; check its name, and --tls-ca");
+        return format!(
+            "cannot verify {address}: {cause}; check its name, and --tls-ca or the cluster file's \
+             tls_ca"
+        );
     }
 
     let fix = if cause.contains("open files") {

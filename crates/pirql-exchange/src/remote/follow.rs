@@ -108,6 +108,11 @@ impl<S: AsRef<KnownVersion>> Remote<S> {
     /// news, and a statement that has no query to send calls [`Remote::refresh`].
     pub async fn latest(&self) -> Arc<S> {
         self.advance().await;
+
+        // A snapshot for old servers lists only some of the version's blobs, so this takes them all.
+        if let Some(cache) = self.links.disk_cache() {
+            cache.prune_for(self.views().version());
+        }
         self.snapshot()
     }
 

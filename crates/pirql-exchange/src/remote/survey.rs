@@ -120,20 +120,22 @@ fn no_trusted_version(links: &Links, trust: Trust, failures: Vec<Failure>) -> Er
     faults.sort_by_key(|fault| fault.server);
 
     let needed = trust.names_needed();
+    let heard = links.claims().servers_heard();
     let message = match trust.pinned {
+        _ if heard == 0 => "no server answered; check these servers:".to_owned(),
         Some(digest) => {
             format!("no server serves the pinned digest {digest}; check it, and these servers:")
         }
         None => format!(
-            "with privacy {}, a catalog is trusted only when {needed} servers name it, and none \
-             is; check these servers:",
+            "with privacy {}, a catalog is trusted only when {needed} servers name it, and too few \
+             agree on any; check these servers:",
             trust.privacy
         ),
     };
     let error = raise::servers(message, faults);
 
     // Servers that are merely down have said nothing to distrust.
-    if links.claims().servers_heard() >= needed {
+    if heard >= needed {
         raise::untrusted(error)
     } else {
         error

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use pirql_error::{Result, raise};
 
-/// The most that is read of a file. It leaves room for a system's whole bundle of certificates.
+/// The most bytes in such a file. It leaves room for a system's whole bundle of certificates.
 const MAX_FILE_BYTES: u64 = 16 << 20;
 
 pub(super) fn read(path: &Path) -> Result<String> {
@@ -18,8 +18,11 @@ pub(super) fn read(path: &Path) -> Result<String> {
 }
 
 fn read_bounded(path: &Path) -> io::Result<String> {
-    let mut text = String::new();
-    let mut file = File::open(path)?.take(MAX_FILE_BYTES);
-    file.read_to_string(&mut text)?;
-    Ok(text)
+    let mut bytes = Vec::new();
+    let mut file = File::open(path)?.take(MAX_FILE_BYTES + 1);
+    file.read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > MAX_FILE_BYTES {
+        return Err(io::Error::other("it is past the limit of 16 MiB"));
+    }
+    String::from_utf8(bytes).map_err(|_| io::Error::other("it is not UTF-8"))
 }

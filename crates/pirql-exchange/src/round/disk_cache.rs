@@ -69,7 +69,7 @@ impl DiskCache {
     }
 
     /// Removes the blobs that a version does not have, so the folder never outgrows one version.
-    pub(super) fn prune_for(&self, version: &KnownVersion) {
+    pub(crate) fn prune_for(&self, version: &KnownVersion) {
         if locked(&self.pruned_for).replace(version.digest) == Some(version.digest) {
             return;
         }

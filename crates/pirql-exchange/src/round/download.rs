@@ -22,10 +22,6 @@ pub async fn download(
     blobs: Vec<Blob>,
 ) -> Result<u64> {
     let disk_cache = transport.disk_cache();
-    if let Some(cache) = disk_cache {
-        cache.prune_for(version);
-    }
-
     let mut seen = HashSet::new();
     let mut missing = Vec::new();
     let mut bytes = 0u64;

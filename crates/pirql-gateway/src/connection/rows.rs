@@ -215,3 +215,21 @@ fn unwritable(error: ArrowError) -> Failure {
     let message = format!("cannot write the result: {error}");
     Failure::of_secret(code::DATA_EXCEPTION, message)
 }
+
+#[cfg(test)]
+mod tests {
+    use arrow::datatypes::{DataType, Field};
+
+    use super::*;
+
+    #[test]
+    fn a_result_has_a_limited_width_and_a_row_a_limited_length() {
+        let schema = |columns: usize| -> SchemaRef {
+            Schema::new(vec![Field::new("n", DataType::Int64, true); columns]).into()
+        };
+        assert!(check_width(&schema(MAX_COLUMNS)).is_ok());
+        assert!(check_width(&schema(MAX_COLUMNS + 1)).is_err());
+        assert!(check_row_length(MAX_ROW_BYTES).is_ok());
+        assert!(check_row_length(MAX_ROW_BYTES + 1).is_err());
+    }
+}

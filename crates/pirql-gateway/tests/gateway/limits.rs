@@ -157,3 +157,58 @@ async fn no_statement_reads_or_writes_a_file() {
         assert!(!new.exists(), "{template}");
     }
 }
+
+#[track_caller]
+fn assert_past_limit(replies: pirql_tests::postgres::Replies, says: &str) {
+    assert_eq!(replies.code(), "54000");
+    let message = replies.error.unwrap().message;
+    assert!(message.contains(says), "{message}");
+}
+
+#[tokio::test]
+async fn a_connection_holds_a_limited_number_of_statements_and_portals() {
+    let (_gateway, mut client) = connected().await;
+    for nth in 0..4096 {
+        client.parse(&format!("s{nth}"), "BEGIN", &[]);
+    }
+    client.sync().await.ok();
+    let replies = client.parse("more", "BEGIN", &[]).sync().await;
+    assert_past_limit(replies, "4096 statements");
+    client.query("DEALLOCATE s0").await.ok();
+    client.parse("more", "BEGIN", &[]).sync().await.ok();
+
+    for nth in 0..1025 {
+        client.bind(&format!("p{nth}"), "s1", &[]);
+    }
+    assert_past_limit(client.sync().await, "1024 cursors");
+}
+
+#[tokio::test]
+async fn parameters_settings_errors_and_logins_have_limits() {
+    let (gateway, mut client) = connected().await;
+    let replies = client.parse("", "SELECT $65536", &[]).sync().await;
+    assert_past_limit(replies, "65535 parameters");
+
+    let set = |bytes: usize| format!("SET application_name = '{}'", "x".repeat(bytes));
+    client.query(&set(1024)).await.ok();
+    assert_eq!(client.query(&set(1025)).await.code(), "22023");
+
+    let unknown = format!("SELECT {} FROM t", "x".repeat(40_000));
+    let error = client.query(&unknown).await.error.unwrap();
+    assert!(error.message.len() < 17 << 10);
+
+    let mut stranger = Postgres::open(gateway.address).await;
+    stranger.outgoing.extend(10_001_u32.to_be_bytes());
+    assert_eq!(stranger.replies().await.code(), "08P01");
+}
+
+#[tokio::test]
+async fn a_query_of_the_system_tables_has_limited_rows_and_memory() {
+    let (_gateway, mut client) = connected().await;
+    let rows = "SELECT count(*) FROM generate_series(1, 1048577) n, pg_namespace";
+    assert_past_limit(client.query(rows).await, "more than 1048576 rows");
+
+    let sort = "SELECT repeat('x', 300) || n AS w FROM generate_series(1, 1000000) g (n), pg_am \
+                ORDER BY w";
+    assert_past_limit(client.query(sort).await, "too much memory");
+}

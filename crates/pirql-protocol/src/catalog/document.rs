@@ -107,7 +107,7 @@ impl Catalog {
 
         let column_keys = columns.map(|column| &column.key_blob);
         let keyword_keys = self.keywords.iter().map(|keyword| &keyword.key_blob);
-        let pages = lookups.map(|lookup| &lookup.blob);
+        let pages = lookups.flat_map(|lookup| lookup.blobs());
         column_keys.chain(keyword_keys).chain(pages).chain(profiled)
     }
 
@@ -130,7 +130,7 @@ impl Catalog {
     }
 
     /// The same catalog without what servers of release 0.1 cannot use: joins, slices, reads,
-    /// products and bounds on groups. A plan that is made from it suits those servers.
+    /// products, packed pages and bounds on groups. A plan that is made from it suits those servers.
     pub fn without_profiles(&self) -> Catalog {
         let mut catalog = self.without_joins();
         for table in &mut catalog.tables {
@@ -138,6 +138,9 @@ impl Catalog {
             for column in &mut table.columns {
                 column.profile = None;
             }
+        }
+        for lookup in catalog.keywords.iter_mut().flat_map(|own| &mut own.lookup) {
+            lookup.packed = None;
         }
         catalog
     }

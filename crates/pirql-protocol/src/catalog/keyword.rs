@@ -66,7 +66,7 @@ impl Keyword {
     /// Its keys, its matrix and its pages.
     pub(super) fn blobs(&self) -> impl Iterator<Item = &Blob> {
         let arrays = self.matrix.arrays().into_iter().map(|array| &array.blob);
-        let pages = self.lookup.iter().map(|lookup| &lookup.blob);
+        let pages = self.lookup.iter().flat_map(Lookup::blobs);
         arrays.chain(pages).chain([&self.key_blob])
     }
 }

@@ -13,6 +13,9 @@ pub struct Lookup {
     pub blob: Blob,
     /// How many 32-bit words each page has.
     pub page_words: u32,
+    /// The same pages compressed, if that makes them much smaller.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub packed: Option<StoredPages>,
     /// One section for each of the keyword's indexes.
     pub sections: Vec<Section>,
     /// `spans[n]` is the most pages, in any index, that hold the entries whose keys agree in their
@@ -24,7 +27,56 @@ pub struct Lookup {
     pub tops: Vec<Top>,
 }
 
+/// All of a lookup's pages in one of their forms.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct StoredPages {
+    /// The pages, one after another.
+    pub blob: Blob,
+    /// How many 32-bit words each page has.
+    pub page_words: u32,
+}
+
+/// The forms in which a lookup's pages can be asked for. Both have the same entries in each page.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum PageForm {
+    /// As every lookup stores them.
+    Plain,
+    /// Compressed one by one. Release 0.1 does not know this form.
+    Packed,
+}
+
 impl Lookup {
+    /// The pages in one form, if the lookup has that.
+    pub fn pages_in(&self, form: PageForm) -> Option<StoredPages> {
+        match form {
+            PageForm::Plain => Some(StoredPages {
+                blob: self.blob,
+                page_words: self.page_words,
+            }),
+            PageForm::Packed => self.packed,
+        }
+    }
+
+    /// The form that takes the fewest bytes, which is the one that clients ask for.
+    pub fn smallest_form(&self) -> PageForm {
+        match self.packed {
+            Some(_) => PageForm::Packed,
+            None => PageForm::Plain,
+        }
+    }
+
+    /// The pages in the [smallest form](Self::smallest_form).
+    pub fn smallest_pages(&self) -> StoredPages {
+        let pages = self.pages_in(self.smallest_form());
+        pages.expect("a lookup has its smallest form")
+    }
+
+    /// The blob of each of its forms.
+    pub fn blobs(&self) -> impl Iterator<Item = &Blob> {
+        let packed = self.packed.iter().map(|pages| &pages.blob);
+        std::iter::once(&self.blob).chain(packed)
+    }
+
     /// How many pages all the sections have together.
     pub fn pages(&self) -> u64 {
         let sections = self.sections.iter();

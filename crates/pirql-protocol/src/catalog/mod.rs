@@ -38,7 +38,7 @@ pub use self::joins::{
     matched_definition, source_definition,
 };
 pub use self::keyword::{Index, Keyword, Matrix};
-pub use self::lookup::{Lookup, Order, Section, Summary, Top};
+pub use self::lookup::{Lookup, Order, PageForm, Section, StoredPages, Summary, Top};
 pub use self::profile::{Chunk, Pair, Profile};
 pub use self::remark::{Remark, RemarkKind};
 pub use self::segments::Segment;

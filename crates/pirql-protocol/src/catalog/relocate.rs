@@ -63,7 +63,10 @@ fn add_keyword<'a>(keyword: &'a mut Keyword, blobs: &mut Vec<&'a mut Blob>) {
             rows,
         } => blobs.extend([records, starts, rows].map(blob_of)),
     }
-    blobs.extend(keyword.lookup.as_mut().map(|lookup| &mut lookup.blob));
+    if let Some(lookup) = &mut keyword.lookup {
+        blobs.push(&mut lookup.blob);
+        blobs.extend(lookup.packed.as_mut().map(|pages| &mut pages.blob));
+    }
 }
 
 fn blob_of(array: &mut Array) -> &mut Blob {

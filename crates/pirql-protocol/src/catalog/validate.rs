@@ -5,10 +5,12 @@ use super::fold::Fold;
 use super::ids::{ColumnId, TableId};
 use super::joins::ForeignKey;
 use super::keyword::{Keyword, Matrix};
-use super::lookup::{Lookup, Section, Top};
+use super::lookup::{Lookup, PageForm, Section, Top};
 use super::profile::{Chunk, Profile};
 use super::table::{Column, Relation, Table};
-use crate::limits::{MAX_COLUMNS, MAX_FOREIGN_KEYS, MAX_KEY_COLUMNS, MAX_RECORDS, MAX_SLICE_BITS};
+use crate::limits::{
+    MAX_COLUMNS, MAX_FOREIGN_KEYS, MAX_KEY_COLUMNS, MAX_PACKING, MAX_RECORDS, MAX_SLICE_BITS,
+};
 use crate::reader::{Malformed, Reader};
 use crate::value::Value;
 
@@ -211,10 +213,18 @@ pub(super) fn validate_keyword(table: &Table, keyword: &Keyword) -> Result<(), M
 /// Checks how a lookup is cut into sections and pages.
 fn validate_pages(keyword: &Keyword, lookup: &Lookup) -> Result<(), Malformed> {
     let pages = lookup.pages();
-    let bytes = u128::from(pages) * u128::from(lookup.page_words) * 4;
-    let pages_fill_blob = bytes == u128::from(lookup.blob.length);
-    if lookup.page_words == 0 || pages > u64::from(u32::MAX) || !pages_fill_blob {
-        return Err(Malformed("a lookup's pages do not fill it"));
+    for form in [PageForm::Plain, PageForm::Packed] {
+        let Some(stored) = lookup.pages_in(form) else {
+            continue;
+        };
+        let bytes = u128::from(pages) * u128::from(stored.page_words) * 4;
+        let pages_fill_blob = bytes == u128::from(stored.blob.length);
+        if stored.page_words == 0 || pages > u64::from(u32::MAX) || !pages_fill_blob {
+            return Err(Malformed("a lookup's pages do not fill it"));
+        }
+        if lookup.page_words.div_ceil(MAX_PACKING) > stored.page_words {
+            return Err(Malformed("a lookup's pages are packed too tightly"));
+        }
     }
 
     let has_every_section = lookup.sections.len() == keyword.indexes.len();

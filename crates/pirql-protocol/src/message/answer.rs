@@ -4,7 +4,7 @@ use bytes::Bytes;
 use pirql_math::{Field, Packed, Vectors};
 
 use super::header::{ANSWER_MAGIC, Header};
-use super::request::{Request, lookup};
+use super::request::Request;
 use super::tally::{Label, Tally};
 use super::wire::{read_vectors, write_u32, write_vectors};
 use crate::catalog::{Catalog, Table};
@@ -85,10 +85,14 @@ fn read_passes(
     let field = catalog.scheme.field();
     let mut passes = Vec::new();
     match request {
-        Request::Lookup { keyword, vectors } => {
+        Request::Lookup {
+            keyword,
+            form,
+            vectors,
+        } => {
             // Each vector is followed by its check.
             let count = 2 * u64::from(*vectors);
-            let page_words = lookup(catalog, *keyword).page_words;
+            let page_words = catalog.requested_pages(*keyword, *form).page_words;
             passes.push(Sums {
                 labels: Vec::new(),
                 vectors: read_vectors(reader, field, count, page_words.into())?,

@@ -2,7 +2,7 @@
 
 use super::fetch::Fetch;
 use super::tally::Tally;
-use crate::catalog::{Catalog, KeywordId, Lookup, TableId};
+use crate::catalog::{Catalog, KeywordId, Lookup, PageForm, StoredPages, TableId};
 use crate::slices::Slicing;
 
 /// All that a server learns of one question.
@@ -12,6 +12,8 @@ pub enum Request {
     Lookup {
         /// Whose pages.
         keyword: KeywordId,
+        /// In which of their forms.
+        form: PageForm,
         /// How many vectors there are, not counting their checks.
         vectors: u32,
     },
@@ -74,7 +76,9 @@ impl Request {
     /// it has, their checks included, and how long they are.
     pub fn vector_shapes(&self, catalog: &Catalog) -> Vec<(u64, u64)> {
         match self {
-            Request::Lookup { keyword, vectors } => {
+            Request::Lookup {
+                keyword, vectors, ..
+            } => {
                 vec![(2 * u64::from(*vectors), lookup(catalog, *keyword).pages())]
             }
             Request::Fetch(fetch) => {
@@ -109,8 +113,13 @@ impl Request {
     pub fn most_bytes_down(&self, catalog: &Catalog) -> u64 {
         let pair = 2 * catalog.scheme.field().bytes() as u64;
         match self {
-            Request::Lookup { keyword, vectors } => {
-                pair * u64::from(*vectors) * u64::from(lookup(catalog, *keyword).page_words)
+            Request::Lookup {
+                keyword,
+                form,
+                vectors,
+            } => {
+                let pages = catalog.requested_pages(*keyword, *form);
+                pair * u64::from(*vectors) * u64::from(pages.page_words)
             }
             Request::Scan { table, tallies, .. } => {
                 let table = catalog.table(*table);
@@ -146,7 +155,15 @@ impl Factor {
     }
 }
 
-pub(super) fn lookup(catalog: &Catalog, keyword: KeywordId) -> &Lookup {
+impl Catalog {
+    /// The pages that a lookup asks for. The request must be one that fits this catalog.
+    pub fn requested_pages(&self, keyword: KeywordId, form: PageForm) -> StoredPages {
+        let pages = lookup(self, keyword).pages_in(form);
+        pages.expect("a lookup names a form that its pages have")
+    }
+}
+
+fn lookup(catalog: &Catalog, keyword: KeywordId) -> &Lookup {
     let lookup = catalog.keyword(keyword).lookup.as_ref();
     lookup.expect("a lookup names a keyword that has one")
 }

@@ -6,7 +6,7 @@ use super::fetch::{Fetch, RowField};
 use super::request::{Arrangement, Factor, Request};
 use super::tally::{Bins, Derived, Product, Tally};
 use super::wire::write_u32;
-use crate::catalog::{Catalog, ColumnId, KeywordId, Table, TableId, WordId};
+use crate::catalog::{Catalog, ColumnId, KeywordId, PageForm, Table, TableId, WordId};
 use crate::limits::{
     MAX_CUTS, MAX_DERIVED, MAX_FACTORS, MAX_MULTIPLIED, MAX_PASSES, MAX_PRODUCTS, MAX_VECTORS,
 };
@@ -19,6 +19,7 @@ const LOOKUP: u32 = 0;
 const PLAIN_SCAN: u32 = 1;
 const DERIVED_SCAN: u32 = 2;
 const FETCH: u32 = 3;
+const PACKED_LOOKUP: u32 = 4;
 
 // The kinds of derived column.
 const SLICES: u32 = 0;
@@ -41,8 +42,16 @@ impl Request {
 
     pub(super) fn write(&self, out: &mut Vec<u8>) {
         match self {
-            Request::Lookup { keyword, vectors } => {
-                write_u32(out, LOOKUP);
+            Request::Lookup {
+                keyword,
+                form,
+                vectors,
+            } => {
+                let kind = match form {
+                    PageForm::Plain => LOOKUP,
+                    PageForm::Packed => PACKED_LOOKUP,
+                };
+                write_u32(out, kind);
                 write_u32(out, keyword.0);
                 write_u32(out, *vectors);
             }
@@ -74,17 +83,8 @@ impl Request {
     /// Reads a request whose every id is in this catalog.
     pub(super) fn read(reader: &mut Reader<'_>, catalog: &Catalog) -> Result<Self, Malformed> {
         match reader.u32()? {
-            LOOKUP => {
-                let keyword = KeywordId(read_id(reader, catalog.keywords.len())?);
-                Malformed::unless(
-                    catalog.keyword(keyword).lookup.is_some(),
-                    "the keyword has no lookup",
-                )?;
-                Ok(Request::Lookup {
-                    keyword,
-                    vectors: read_vector_count(reader)?,
-                })
-            }
+            LOOKUP => read_lookup(reader, catalog, PageForm::Plain),
+            PACKED_LOOKUP => read_lookup(reader, catalog, PageForm::Packed),
             kind @ (PLAIN_SCAN | DERIVED_SCAN) => read_scan(reader, catalog, kind == PLAIN_SCAN),
             FETCH => read_fetch(reader, catalog).map(Request::Fetch),
             _ => Err(Malformed("a request is of an unknown kind")),
@@ -155,6 +155,26 @@ fn write_field(out: &mut Vec<u8>, field: &RowField) {
             write_slicing(out, slicing);
         }
     }
+}
+
+fn read_lookup(
+    reader: &mut Reader<'_>,
+    catalog: &Catalog,
+    form: PageForm,
+) -> Result<Request, Malformed> {
+    let keyword = KeywordId(read_id(reader, catalog.keywords.len())?);
+    let Some(lookup) = &catalog.keyword(keyword).lookup else {
+        return Err(Malformed("the keyword has no lookup"));
+    };
+    Malformed::unless(
+        lookup.pages_in(form).is_some(),
+        "the lookup has no packed pages",
+    )?;
+    Ok(Request::Lookup {
+        keyword,
+        form,
+        vectors: read_vector_count(reader)?,
+    })
 }
 
 fn read_scan(

@@ -6,7 +6,7 @@ use crate::sample::{NARROW, catalog_json, decode_answer, decode_query};
 
 use pirql_math::Field;
 use pirql_protocol::Catalog;
-use pirql_protocol::catalog::KeywordId;
+use pirql_protocol::catalog::{KeywordId, PageForm};
 use pirql_protocol::message::Request;
 use pirql_protocol::page::Format;
 use proptest::collection::vec;
@@ -34,6 +34,7 @@ fn decode_catalog(bytes: &[u8]) -> bool {
         assert!(u64::from(lookup.first_page(keyword.indexes.len() - 1)) <= lookup.pages());
         let request = Request::Lookup {
             keyword: id,
+            form: PageForm::Plain,
             vectors: pirql_protocol::limits::MAX_VECTORS,
         };
         _ = (

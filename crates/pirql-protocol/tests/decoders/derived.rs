@@ -305,3 +305,15 @@ fn derived_labels_past_their_codes_are_refused() {
         assert_eq!(result, Err(Malformed("a label is not a key")));
     }
 }
+
+#[test]
+fn each_column_that_must_be_present_counts_as_work() {
+    let catalog = profiled_catalog(Field::Bits64);
+    let mut longer = derived_scan();
+    let Request::Scan { tallies, .. } = &mut longer else {
+        unreachable!()
+    };
+    let mut products = tallies.iter_mut().flat_map(|tally| &mut tally.products);
+    products.next().unwrap().present.push(ColumnId(0));
+    assert!(longer.work(&catalog) > derived_scan().work(&catalog));
+}

@@ -41,3 +41,14 @@ fn statuses_problems_and_digests() {
         String::from_utf8_lossy(bytes).parse::<Digest>().is_ok()
     });
 }
+
+#[test]
+fn a_server_spells_what_it_supports_as_the_protocol_page_does() {
+    let digest = HEADER.digest;
+    let json = format!(
+        r#"{{"server": 0, "versions": [{{"digest": "{digest}", "catalog_bytes": 9}}],
+            "supports": ["profiles", "joins", "later"]}}"#
+    );
+    let status = Status::parse(json.as_bytes()).unwrap();
+    assert!(status.supports_profiles() && status.supports_joins());
+}

@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use bytes::Bytes;
 use pirql_math::{Field, Packed, ServerId, Vectors};
-use pirql_protocol::catalog::{ColumnId, KeywordId, TableId, WordId};
+use pirql_protocol::catalog::{ColumnId, KeywordId, PageForm, TableId, WordId};
 use pirql_protocol::limits::MAX_MESSAGE_BYTES;
 use pirql_protocol::message::{Answer, Arrangement, Factor, Header, Query, Request, Sums, Tally};
 use pirql_protocol::{Catalog, Digest};
@@ -75,6 +75,7 @@ impl Sample {
         let requests = vec![
             Request::Lookup {
                 keyword: KeywordId(0),
+                form: PageForm::Plain,
                 vectors: 2,
             },
             Request::Scan {

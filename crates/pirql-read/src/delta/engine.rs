@@ -233,6 +233,11 @@ fn read_commit(path: &Path, url: &Url, schema: &SchemaRef) -> KernelResult<Rows>
         }
         rows.push(action.into());
     }
+
+    // Every commit has an action. The kernel would take a file that was cut short for no change.
+    if rows.is_empty() {
+        return Err(KernelError::generic(format!("{} is empty", path.display())));
+    }
     Ok(Rows(rows))
 }
 

@@ -8,6 +8,7 @@
 //! library into every build, so `engine` is a small one that reads only the log.
 
 mod checkpoint;
+mod deletions;
 mod engine;
 mod logical;
 mod rows;

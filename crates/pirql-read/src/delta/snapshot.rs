@@ -11,6 +11,7 @@ use pirql_protocol::Digest;
 use tracing::subscriber::{NoSubscriber, with_default};
 
 use super::LOG_FOLDER;
+use super::deletions::DeletionVectors;
 use super::engine::LogEngine;
 use super::logical::{DeltaFile, DeltaTable};
 use crate::ReadError;
@@ -70,8 +71,11 @@ fn replay(
     let scan = Arc::clone(&snapshot).scan_builder();
     let scan = scan.with_stats(StatsOptions::none()).build()?;
     let mut listed: Vec<ScanFile> = Vec::new();
+    let mut vectors = DeletionVectors::default();
     for batch in scan.scan_metadata(&engine)? {
-        listed = batch?.visit_scan_files(listed, Vec::push)?;
+        let batch = batch?;
+        vectors.add(batch.scan_files.data());
+        listed = batch.visit_scan_files(listed, Vec::push)?;
     }
 
     let mut files = BTreeMap::new();
@@ -83,9 +87,8 @@ fn replay(
                 "its files hold more than the limit of {MOST_DELETED_ROWS} deleted rows"
             )));
         }
-        let deleted = file.dv_info.get_row_indexes(&engine, &engine.root)?;
+        let deleted = vectors.deleted_rows(&file, &engine, &engine.root)?;
         let path = engine.path_of(&engine.root.join(&file.path)?)?;
-        let deleted = deleted.unwrap_or_default();
         let own = DeltaFile::new(&table, &file.path, deleted, file.partition_values);
         if files.insert(path, Arc::new(own)).is_some() {
             return Err(KernelError::generic("its log adds one file twice"));

@@ -19,6 +19,10 @@ use crate::guard::guarded;
 use crate::input::Input;
 use crate::{Place, ReadError, ReadOptions};
 
+/// calamine drops the rows of an OpenDocument sheet after so many, and does not say so. A sheet that
+/// is exactly full cannot be told from one that was cut.
+const ODS_ROWS: u32 = 1 << 20;
+
 type Book = Sheets<BufReader<File>>;
 
 /// The sheets that `--sheet` names, or else all that are visible and have a value.
@@ -197,6 +201,12 @@ fn read(
         notes = formulas.notes(&place, options);
     } else {
         let range = guarded(input, || book.worksheet_range(name))?;
+        let (bottom, _) = range.end().unwrap_or_default();
+        if matches!(book, Sheets::Ods(_)) && bottom >= ODS_ROWS - 1 {
+            let limit = "1,048,575 rows";
+            return Err(ReadError::SheetTooLarge { place, limit });
+        }
+
         let (top, left) = range.start().unwrap_or_default();
         for (row, column, cell) in range.used_cells() {
             spool.add((top + row as u32, left + column as u32), cell)?;

@@ -229,3 +229,33 @@ fn a_table_that_cannot_be_read_whole_is_refused() {
         &["cannot read this Delta Lake table"],
     );
 }
+
+#[test]
+fn deleted_rows_have_a_limit_that_a_false_count_cannot_pass() {
+    for (cardinality, says) in [
+        ((1 << 28) + 1, "limit of 268435456 deleted rows"),
+        (1, "deletion vector"),
+    ] {
+        let mut table = Table::new(&["deletionVectors"], of_numbers());
+        let mut action = table.file("a.parquet", vec![numbers("n", 0..40)], json!({}));
+        action["add"]["deletionVector"] = json!({
+            "storageType": "i", "pathOrInlineDv": INLINE_VECTOR, "sizeInBytes": 44,
+            "cardinality": cardinality,
+        });
+        table.commit(&[action]);
+        assert_refused(read(&table.path(), &[]), &[says]);
+    }
+}
+
+#[test]
+fn an_empty_commit_is_refused_whatever_follows_it() {
+    let mut table = Table::new(&[], of_numbers());
+    let action = table.file("a.parquet", vec![numbers("n", 0..1)], json!({}));
+    table.commit(&[action]);
+    table.commit(&[]);
+    let protocol = json!({"protocol": {
+        "minReaderVersion": 3, "minWriterVersion": 7, "readerFeatures": [], "writerFeatures": [],
+    }});
+    table.commit(&[protocol, of_numbers()]);
+    assert_refused(read(&table.path(), &[]), &["2.json is empty"]);
+}

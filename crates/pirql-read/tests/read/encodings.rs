@@ -132,3 +132,10 @@ fn other_kinds_of_file_are_named() {
     );
     assert_refused(csv((0..=255).collect::<Vec<u8>>(), &[]), &["binary"]);
 }
+
+#[test]
+fn a_zstd_window_past_the_limit_is_refused() {
+    // A frame with a window of 2^32 bytes, and one block that is not compressed.
+    let frame = b"\x28\xb5\x2f\xfd\x00\xb0\x21\x00\x00n\n1\n";
+    assert_refused(file("t.csv.zst", frame, &[]), &["limit of 2 GiB"]);
+}

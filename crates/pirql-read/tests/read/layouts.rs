@@ -318,3 +318,10 @@ fn limits_are_stated() {
         &["line 3", "64 MiB"],
     );
 }
+
+#[test]
+fn a_table_is_found_below_a_limited_number_of_titles() {
+    let below = |titles: usize| csv("A title\n".repeat(titles) + TEXT, &[]);
+    assert_eq!(below(49).unwrap().columns(), CLEAN);
+    assert_refused(below(50), &["line 51", "--skip-rows 50"]);
+}

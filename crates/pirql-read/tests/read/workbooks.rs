@@ -287,3 +287,8 @@ fn damage_gives_an_error_or_a_table() {
         }
     }
 }
+
+#[test]
+fn an_open_document_sheet_is_never_cut_short() {
+    assert_refused(fixture("long.ods", &[]), &["1,048,575 rows"]);
+}

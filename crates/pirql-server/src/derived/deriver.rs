@@ -305,7 +305,7 @@ impl Weigh for Key {
 }
 
 /// The bytes of the cuts of all bins among some derived columns.
-fn cut_bytes(derived: &[Derived]) -> usize {
+pub(crate) fn cut_bytes(derived: &[Derived]) -> usize {
     let mut bytes = 0;
     for own in derived {
         if let Derived::Bins(bins) = own {

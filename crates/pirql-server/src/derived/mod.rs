@@ -18,5 +18,7 @@ mod slices;
 
 pub(crate) use self::codes::StoredCodes;
 pub(crate) use self::deriver::Deriver;
+#[cfg(feature = "http")]
+pub(crate) use self::deriver::cut_bytes;
 pub(crate) use self::fold::{Fold, Folding, Shape};
 pub(crate) use self::grouping::Grouping;

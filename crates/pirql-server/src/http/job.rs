@@ -9,6 +9,7 @@ use tokio::sync::OwnedSemaphorePermit;
 
 use super::memory::Lease;
 use super::versions::Loaded;
+use crate::derived::cut_bytes;
 
 /// An admitted query.
 ///
@@ -56,6 +57,20 @@ impl Job {
     pub(super) fn shares(&self, nth: usize) -> &[Vectors] {
         let (_, shares) = &self.query.requests[nth];
         shares
+    }
+
+    /// The bytes that the cuts of the query's bins take, which is far more than on the wire.
+    pub(super) fn cut_bytes(&self) -> u64 {
+        let mut bytes = 0;
+        for (request, _) in &self.query.requests {
+            let Request::Scan { tallies, .. } = request else {
+                continue;
+            };
+            for tally in tallies {
+                bytes += cut_bytes(&tally.derived) as u64;
+            }
+        }
+        bytes
     }
 
     /// The estimated steps of work in all of the query's requests.

@@ -11,7 +11,7 @@ use std::time::Duration;
 use pirql_kernels::JOINED_SCANS;
 use pirql_math::Vectors;
 use pirql_protocol::Digest;
-use pirql_protocol::catalog::KeywordId;
+use pirql_protocol::catalog::{KeywordId, PageForm};
 use pirql_protocol::limits::MAX_MESSAGE_BYTES;
 use pirql_protocol::message::{Request, Sums};
 use tokio::sync::oneshot;
@@ -32,8 +32,16 @@ const LEAST_JOINED_RECORDS: usize = 1 << 16;
 /// What the passes in one lane have in common.
 #[derive(Clone)]
 pub(super) enum Lane {
-    Lookups { version: Digest, keyword: KeywordId },
+    Lookups(Paged),
     Scans(Arc<Fold>),
+}
+
+/// The pages that some lookups multiply.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Paged {
+    version: Digest,
+    keyword: KeywordId,
+    form: PageForm,
 }
 
 /// A pass in a lane.
@@ -54,11 +62,12 @@ impl Lane {
     /// The lane of one pass of a job's nth request, if it can be joined with others.
     pub(super) fn of(job: &Job, nth: usize, pass: usize) -> Option<Self> {
         let request = job.request(nth);
-        if let Request::Lookup { keyword, .. } = request {
-            let lane = Self::Lookups {
+        if let Request::Lookup { keyword, form, .. } = request {
+            let lane = Self::Lookups(Paged {
                 version: job.query.header.digest,
                 keyword: *keyword,
-            };
+                form: *form,
+            });
             return (job.shares(nth)[0].count() <= JOINED_VECTORS / 2).then_some(lane);
         }
 
@@ -71,9 +80,9 @@ impl Lane {
         let engine = &batch[0].job.version.engine;
         let shares = batch.iter().map(|waiting| waiting.job.shares(waiting.nth));
         match self {
-            Self::Lookups { keyword, .. } => {
+            Self::Lookups(paged) => {
                 let runs: Vec<&Vectors> = shares.map(|runs| &runs[0]).collect();
-                engine.lookups(*keyword, &runs)
+                engine.lookups(paged.keyword, paged.form, &runs)
             }
             Self::Scans(fold) => {
                 scan_fold_together(&**engine.backend(), fold, &Vec::from_iter(shares))
@@ -82,9 +91,9 @@ impl Lane {
     }
 
     /// A fold is known by its address, which no other has while the lane holds it.
-    fn identity(&self) -> (Option<(Digest, KeywordId)>, Option<*const Fold>) {
+    fn identity(&self) -> (Option<Paged>, Option<*const Fold>) {
         match self {
-            Self::Lookups { version, keyword } => (Some((*version, *keyword)), None),
+            Self::Lookups(paged) => (Some(*paged), None),
             Self::Scans(fold) => (None, Some(Arc::as_ptr(fold))),
         }
     }
@@ -123,7 +132,7 @@ pub(super) fn take_batch(lane: &Lane, queue: &mut VecDeque<Waiting>) -> Vec<Wait
     queue.retain(|waiting| !waiting.reply.is_closed());
 
     let most = match lane {
-        Lane::Lookups { .. } => usize::MAX,
+        Lane::Lookups(_) => usize::MAX,
         Lane::Scans(_) => JOINED_SCANS,
     };
     let mut count = 0;

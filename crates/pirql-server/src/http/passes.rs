@@ -141,7 +141,7 @@ impl Passes {
         };
         match lane {
             _ if batch.is_empty() => return,
-            Lane::Lookups { .. } => self.metrics.count_lookup_pass(batch.len()),
+            Lane::Lookups(_) => self.metrics.count_lookup_pass(batch.len()),
             Lane::Scans(_) => self.metrics.count_scan_pass(),
         }
 
@@ -168,7 +168,7 @@ impl Passes {
     /// Waits for a thread, and does work on it. Fails only if the work panics.
     ///
     /// The thread stays taken until the work ends, even if this future is dropped.
-    async fn on_thread<T: Send + 'static>(
+    pub(super) async fn on_thread<T: Send + 'static>(
         &self,
         work: impl FnOnce() -> T + Send + 'static,
     ) -> Result<T, Refusal> {

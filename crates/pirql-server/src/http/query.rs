@@ -91,11 +91,20 @@ async fn admit(
     };
 
     let own = service.versions.id;
-    let job = on_own_thread_if_large(message.len() as u64, move || {
+    let is_large = message.len() as u64 > INLINE_BYTES;
+    let decode = move || -> Result<Job, Refusal> {
         let query = version.engine.decode(own, &message)?;
-        Ok(Job::new(version, query, lease, place))
-    })
-    .await?;
+        let job = Job::new(version, query, lease, place);
+        job.lease.grow(job.cut_bytes())?;
+        Ok(job)
+    };
+
+    // Until they are leased, decoded cuts are scratch space, of which each core has one lot.
+    let job = if is_large {
+        service.passes.on_thread(decode).await??
+    } else {
+        decode()?
+    };
 
     check_size(&service.limits, "answer", job.most_bytes_down)?;
     check_work(&service.limits, job.work())?;

@@ -159,26 +159,35 @@ async fn blob(
 async fn download(
     service: &Service,
     version: Arc<Loaded>,
-    blob: Digest,
+    digest: Digest,
 ) -> Result<Option<Bytes>, Refusal> {
+    let catalog = version.engine.database().catalog();
+    let Some(blob) = catalog
+        .downloads()
+        .find(|own| own.digest == digest)
+        .copied()
+    else {
+        return Ok(None);
+    };
+
     let Some(held) = &version.held else {
         // These bytes are a slice of a mapped file, or a joined column's keys from the engine's
-        // cache, so they need no lease of memory. Deriving such keys can block.
-        let found = tokio::task::spawn_blocking(move || version.engine.download(blob));
-        let found = found.await.map_err(Refusal::internal)?;
-        return found.map_err(Refusal::internal);
+        // cache, so they need no lease of memory. Deriving such keys is a pass over their table.
+        let read = move || version.engine.blob(&blob);
+        let bytes = if blob.is_stored() {
+            let task = tokio::task::spawn_blocking(read);
+            task.await.map_err(Refusal::internal)?
+        } else {
+            service.passes.on_thread(read).await?
+        };
+        return bytes.map(Some).map_err(Refusal::internal);
     };
 
     // A worker's bytes pass through this server's memory, and count until the socket has them.
-    let mut offered = version.engine.database().catalog().downloads();
-    let Some(length) = offered.find(|own| own.digest == blob).map(|own| own.length) else {
-        return Ok(None);
-    };
-    drop(offered);
     let lease = Arc::new(service.memory.lease());
-    lease.grow(length)?;
+    lease.grow(blob.length)?;
 
-    let bytes = held.download(blob).await?;
+    let bytes = held.download(digest).await?;
     Ok(bytes.map(|bytes| Bytes::from_owner(Leased { bytes, lease })))
 }
 

@@ -9,7 +9,7 @@ mod decode;
 mod encode;
 mod format;
 mod numbers;
-mod section;
+pub(crate) mod section;
 #[cfg(test)]
 mod tests;
 

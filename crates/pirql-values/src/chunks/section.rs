@@ -13,7 +13,7 @@ const LEAST_COMPRESSED: usize = 24;
 const DAMAGED: Malformed = Malformed("a chunk cannot be decompressed");
 
 /// Appends a section. Bytes that zstd does not shorten are stored as they are.
-pub(super) fn write(out: &mut Vec<u8>, bytes: &[u8]) {
+pub(crate) fn write(out: &mut Vec<u8>, bytes: &[u8]) {
     if bytes.len() >= LEAST_COMPRESSED {
         let compressed = zstd::bulk::compress(bytes, ZSTD_LEVEL)
             .expect("zstd compresses any bytes that are in memory");
@@ -26,7 +26,7 @@ pub(super) fn write(out: &mut Vec<u8>, bytes: &[u8]) {
 }
 
 /// Reads a section of exactly `length` bytes. The caller bounds that length.
-pub(super) fn read<'a>(reader: &mut Reader<'a>, length: usize) -> Result<Cow<'a, [u8]>, Malformed> {
+pub(crate) fn read<'a>(reader: &mut Reader<'a>, length: usize) -> Result<Cow<'a, [u8]>, Malformed> {
     let Value::Bytes(stored) = Value::read(reader)? else {
         return Err(DAMAGED);
     };

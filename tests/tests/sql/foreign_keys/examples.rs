@@ -271,3 +271,18 @@ async fn a_join_gets_no_large_lookup_that_it_would_not_use() {
     assert_eq!(lookups(&database), ["shop; memo"]);
     assert_eq!(rows(&database.client(), listed).await.len(), 10_000);
 }
+
+#[tokio::test]
+async fn even_an_example_gets_a_limited_number_of_joined_columns() {
+    let columns = pirql_tests::joined(1100, ", ", |nth| format!("{nth} AS c{nth}"));
+    let extremes = pirql_tests::joined(1100, ", ", |nth| format!("MAX(c{nth})"));
+    let schema = format!(
+        "CREATE TABLE a AS SELECT * FROM (VALUES (0), (0)) v (k);
+         CREATE TABLE b AS SELECT {columns};
+         SELECT {extremes} FROM a JOIN b ON k = c0 WHERE k < 5"
+    );
+    let database = Builder::new().schema(schema).build().await.unwrap();
+    assert_says(database.notes().join("\n"), &["more than the 1024 columns"]);
+    let sql = "SELECT MAX(c1099) FROM a JOIN b ON k = c0";
+    assert_eq!(rows(&database.client(), sql).await, ["1099"]);
+}

@@ -106,8 +106,19 @@ async fn a_statement_that_its_constants_make_invalid_is_sent_all_the_same() {
              ORDER BY COUNT(*) FILTER (WHERE dest = '{second}')"
         )
     };
+    let united = |length: &str| {
+        format!(
+            "SELECT COUNT(*) FROM flights \
+             WHERE time_hour IN (SELECT now() - INTERVAL '{length}' UNION SELECT now())"
+        )
+    };
+    let padded = |more: &str| {
+        format!("SELECT COUNT(*) FROM flights WHERE lpad(dest, length(dest) + {more}) = 'x'")
+    };
 
     for (valid, invalid, message) in [
+        (united("3 days"), united("soon"), "soon"),
+        (padded("-9"), padded("1000000000000000"), "shorter length"),
         (twice("LGA"), twice("JFK"), "unique expression names"),
         (interval("3 days"), interval("soon"), "soon"),
         (bytes("53464f"), bytes("zz"), "zz"),

@@ -6,6 +6,7 @@
 mod alike;
 mod concealment;
 mod constants;
+mod joins;
 mod keywords;
 mod messages;
 mod padding;

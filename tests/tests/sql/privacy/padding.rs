@@ -5,8 +5,8 @@ use std::sync::Arc;
 use bytes::Bytes;
 use futures::future::BoxFuture;
 use futures::stream::BoxStream;
-use pirql::Fault;
 use pirql::internal::{Audit, Reply, Transport, catalog_of, client_over, stored};
+use pirql::{Builder, Fault};
 use pirql_math::field::F64;
 use pirql_protocol::catalog::Blob;
 use pirql_protocol::message::{Query, Request};
@@ -14,7 +14,7 @@ use pirql_protocol::{Catalog, Digest};
 use pirql_tests::{Event, Recorder};
 
 use super::alike::{assert_alike, each};
-use crate::support::{flights, rows};
+use crate::support::{batch, flights, integers, rows};
 
 #[tokio::test]
 async fn dummies_fill_the_pages_that_a_statement_does_not_need() {
@@ -142,4 +142,26 @@ async fn settings_hide_more() {
         .await,
         plain
     );
+}
+
+#[tokio::test]
+async fn a_list_shows_only_its_rounded_length_however_many_pages_an_item_takes() {
+    // The entries of each first column span some pages, and the builds differ in how many.
+    for firsts in [10, 14, 20, 28] {
+        let table = batch([
+            ("a", integers(4000, |at| at % firsts)),
+            ("b", integers(4000, |at| at)),
+        ]);
+        let builder = Builder::new().table("t", [table]);
+        let database = builder
+            .schema("CREATE INDEX ON t (a, b)")
+            .build()
+            .await
+            .unwrap();
+        let statements = each(
+            "SELECT COUNT(*) FROM t WHERE a IN (1, 2, 3, 4, ?) AND b % 2 = 0",
+            &["5", "5, 6", "5, 6, 7", "5, 6, 7, 8"],
+        );
+        assert_alike(&database, "SET plan = 'lookup'", &statements).await;
+    }
 }

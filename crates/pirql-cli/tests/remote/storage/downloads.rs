@@ -88,3 +88,22 @@ async fn a_cache_changes_no_plan_and_is_not_shown_to_other_servers() {
         "cannot keep downloads",
     );
 }
+
+#[tokio::test]
+async fn a_plan_for_old_servers_leaves_the_cache_whole() {
+    let fleet = Fleet::start(&counted(2000, 3), &[]).await;
+    let (proxies, urls) = Proxy::all(&fleet).await;
+    let folder = TempDir::new().unwrap();
+    read_afresh(&urls, folder.path(), "1000").await;
+    let kept = files_below(folder.path());
+    for proxy in &proxies[..2] {
+        proxy.change(|passing| passing.restate(|status| status.supports.clear()));
+    }
+    let client = soon(cluster(&urls).cache(folder.path()).connect())
+        .await
+        .unwrap();
+    soon(client.query("SELECT count(*) FROM t WHERE id = 1"))
+        .await
+        .unwrap();
+    assert!(kept.iter().all(|file| file.exists()));
+}

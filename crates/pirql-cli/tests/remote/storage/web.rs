@@ -7,7 +7,8 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::extract::State;
-use axum::http::{StatusCode, Uri};
+use axum::http::header::CONTENT_DISPOSITION;
+use axum::http::{HeaderValue, Method, StatusCode, Uri};
 use axum::response::{IntoResponse, Redirect, Response};
 use axum::serve::Listener;
 use rustls::ServerConfig;
@@ -63,7 +64,16 @@ async fn publish(publisher: &User) -> String {
     url
 }
 
-async fn file(State(folder): State<PathBuf>, uri: Uri) -> Response {
+async fn file(State(folder): State<PathBuf>, method: Method, uri: Uri) -> Response {
+    // Here the server answers only GET, and names its files in UTF-8.
+    if let Some(rest) = uri.path().strip_prefix("/odd/") {
+        let name = HeaderValue::from_bytes("attachment; filename=\"é.csv\"".as_bytes()).unwrap();
+        return match std::fs::read(folder.join(rest)) {
+            _ if method == Method::HEAD => StatusCode::METHOD_NOT_ALLOWED.into_response(),
+            Ok(bytes) => ([(CONTENT_DISPOSITION, name)], bytes).into_response(),
+            Err(_) => StatusCode::NOT_FOUND.into_response(),
+        };
+    }
     if let Some(rest) = uri.path().strip_prefix("/moved") {
         return Redirect::temporary(rest).into_response();
     }
@@ -99,6 +109,10 @@ async fn servers_follow_a_folder_that_is_published_over_https() {
         operator.ask(&format!("{site}/t.csv"), TOTALS).await,
         totals(900)
     );
+    assert_eq!(
+        operator.ask(&format!("{site}/odd/t.csv"), TOTALS).await,
+        totals(900)
+    );
     operator
         .fail(&format!("inspect {site}/plain/db"), "redirect")
         .await;
@@ -109,4 +123,17 @@ async fn servers_follow_a_folder_that_is_published_over_https() {
     let certificate = other.path("web.pem");
     let wary = User::new(&[("SSL_CERT_FILE", certificate.to_str().unwrap())]);
     wary.fail(&format!("inspect {url}"), "certificate").await;
+}
+
+#[tokio::test]
+async fn a_long_chain_of_redirects_is_not_followed() {
+    let publisher = User::new(&[]);
+    let site = publish(&publisher).await;
+    publisher.build("db", 0..10).await;
+    let certificate = publisher.path("web.pem");
+    let reader = User::new(&[("SSL_CERT_FILE", certificate.to_str().unwrap())]);
+
+    let line = |redirects: usize| format!("inspect {site}{}/db", "/moved".repeat(redirects));
+    reader.succeed(&line(5)).await;
+    reader.fail(&line(6), "redirect").await;
 }

@@ -87,6 +87,7 @@ impl LookupPlanner<'_> {
 
         let packing = Packing::of(pages, &self.task.catalog.scheme)?;
         Some(Method::Lookup(LookupPlan {
+            form: entries.lookup(self.task.catalog).smallest_form(),
             entries,
             probes,
             packing,
@@ -129,11 +130,14 @@ impl LookupPlanner<'_> {
             return None;
         }
 
-        // Rounding up hides the exact length of a list.
+        // Rounding up hides the exact length of a list. Each item's pages are rounded first, or else
+        // five items of three pages would take 16, and six would take 32.
         let spans = &entries.lookup(self.task.catalog).spans;
-        let pages = probes.iter().map(|probe| probe.most_pages(spans));
+        let mut pages = 0u64;
+        for probe in probes {
+            pages = pages.saturating_add(probe.most_pages(spans).checked_next_power_of_two()?);
+        }
         pages
-            .fold(0, u64::saturating_add)
             .max(self.task.settings.pad.into())
             .checked_next_power_of_two()
     }

@@ -127,7 +127,7 @@ impl Taker<'_> {
         self.own_constants(clause, groups)?;
         try_walk(clause, |node| match node {
             Node::Expr(Expr::Subquery(subquery) | Expr::InSubquery { subquery, .. }) => {
-                self.selected_value(subquery)
+                self.selected_value(&mut subquery.body)
             }
             Node::Query(query) => self.listed_values(&mut query.body),
             _ => Ok(()),
@@ -136,9 +136,15 @@ impl Taker<'_> {
 
     /// Takes the constants of the one value that a subquery selects, as the 5 is in
     /// `HAVING n > (SELECT AVG(x) + 5 FROM t)`. A value of each record is left, like a measure.
-    fn selected_value(&mut self, subquery: &mut ast::Query) -> Result<()> {
-        let SetExpr::Select(select) = &mut *subquery.body else {
-            return Ok(());
+    fn selected_value(&mut self, body: &mut SetExpr) -> Result<()> {
+        let select = match body {
+            SetExpr::Select(select) => select,
+            SetExpr::Query(inner) => return self.selected_value(&mut inner.body),
+            SetExpr::SetOperation { left, right, .. } => {
+                self.selected_value(left)?;
+                return self.selected_value(right);
+            }
+            _ => return Ok(()),
         };
         let groups = GroupExpressions::of(select);
         for item in &mut select.projection {

@@ -1,5 +1,6 @@
 //! A lookup's pages as frames: one of their matching entries, and one for each list of top rows.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use arrow::array::{AsArray, RecordBatch, UInt32Array};
@@ -7,10 +8,10 @@ use arrow::compute::take;
 use arrow::datatypes::UInt32Type;
 use pirql_error::{Result, raise};
 use pirql_math::Opened;
-use pirql_protocol::catalog::{ColumnId, Lookup, Summary};
+use pirql_protocol::catalog::{ColumnId, Lookup, PageForm, Summary};
 use pirql_protocol::page::{self, Entry, Format, Page, Totals};
 use pirql_protocol::{Malformed, Reader, Value};
-use pirql_values::values;
+use pirql_values::{packed_pages, values};
 
 use super::fetched::page_bytes;
 use crate::batch::{NamedColumn, batch};
@@ -45,12 +46,11 @@ pub(in crate::secret::finish) fn read_frames(
     };
 
     // The blob has the pages of each of the keyword's indexes in turn.
-    let blob = context.snapshot.blob(&reader.lookup.blob)?;
-    let start = reader.lookup.first_page(entries.index) as usize * reader.page_bytes();
-    reader.frames(
-        &pages,
-        &blob[start..][..pages.fetched.len() * reader.page_bytes()],
-    )
+    let stored = reader.lookup.smallest_pages();
+    let size = 4 * stored.page_words as usize;
+    let blob = context.snapshot.blob(&stored.blob)?;
+    let start = reader.lookup.first_page(entries.index) as usize * size;
+    reader.frames(&pages, &blob[start..][..pages.fetched.len() * size])
 }
 
 /// Reads the pages of one index.
@@ -95,9 +95,26 @@ impl<'a> PageReader<'a> {
         4 * self.lookup.page_words as usize
     }
 
+    /// The plain form of some pages, which have come in the lookup's smallest form.
+    fn unpack<'b>(&self, bytes: &'b [u8]) -> Result<Cow<'b, [u8]>, Malformed> {
+        let Some(packed) = self.lookup.pages_in(PageForm::Packed) else {
+            return Ok(Cow::Borrowed(bytes));
+        };
+        let mut plain = Vec::new();
+        for page in bytes.chunks(4 * packed.page_words as usize) {
+            plain.extend(packed_pages::unpack(
+                page,
+                self.key.len(),
+                self.page_bytes(),
+            )?);
+        }
+        Ok(Cow::Owned(plain))
+    }
+
     /// Parses the keys of these pages, and then the rest of each entry whose key matches.
     fn frames(&self, pages: &Pages, bytes: &[u8]) -> Result<Vec<Frame>> {
-        let keyed = self.read_keys(pages, bytes).map_err(raise::inconsistent)?;
+        let plain = self.unpack(bytes).map_err(raise::inconsistent)?;
+        let keyed = self.read_keys(pages, &plain).map_err(raise::inconsistent)?;
         let matching = self.matching_keys(&keyed)?;
 
         let format = Format::new(
