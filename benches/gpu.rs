@@ -1,4 +1,4 @@
-//! Times the GPU back end beside the CPU's on the best adapter that there is, and checks that they agree.
+//! Times the GPU back end, on the best adapter, beside the CPU's, and checks that they agree.
 
 use std::error::Error;
 use std::process::ExitCode;
@@ -18,7 +18,8 @@ const KEYS: usize = 10_000;
 /// The indexes in the bucket.
 const STACKED: usize = 3;
 
-/// A back end repeats a product at most this often, and stops sooner when it has used its `PATIENCE`.
+/// A back end repeats a product at most this often, and stops sooner when it has used its
+/// `PATIENCE`.
 const RUNS: usize = 15;
 const PATIENCE: Duration = Duration::from_secs(1);
 
@@ -138,7 +139,8 @@ struct Sides {
 }
 
 impl Sides {
-    /// Prints one row. A product returns its answer in host memory, so the clock stops after the device does.
+    /// Prints one row. A product returns its answer in host memory, so the clock stops after the
+    /// device does.
     fn compare(
         &self,
         name: &str,

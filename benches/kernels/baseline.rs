@@ -1,4 +1,6 @@
-//! One server's whole work, from the query's bytes to the answer's, beside q · Π · D in `ark-ff` and `sprs`.
+//! Times one server's whole work, from the query's bytes to the answer's.
+//!
+//! The baseline is the paper's q · Π · D, written plainly in `ark-ff` and `sprs`.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -124,7 +126,8 @@ pub(crate) fn run() -> Outcome {
     Ok(())
 }
 
-/// The paper's algorithm for a vector and its check. Its operands are in the field before the clock starts.
+/// The paper's algorithm for a vector and its check. Its operands are in the field before the clock
+/// starts.
 fn plainly<F: PrimeField>(tweets: &RecordBatch, shares: &Vectors) -> (Duration, Vectors) {
     let mut ones = TriMat::new((TWITTER.1, TWITTER.0));
     for (record, user) in data::integers(tweets, 0).iter().enumerate() {
@@ -186,7 +189,8 @@ impl Asked {
         }
     }
 
-    /// Checks that both servers' answers open to `expected`. Returns the first one's time and answer.
+    /// Checks that both servers' answers open to `expected`. Returns the first one's time and
+    /// answer.
     fn measure(&self, engine: &Engine, expected: &[u64]) -> Outcome<(Duration, Vectors)> {
         let header = |server| Header {
             digest: engine.database().digest(),

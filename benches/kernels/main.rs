@@ -1,4 +1,7 @@
 //! A server's arithmetic beside plain `ark-ff` and `sprs`, and beside the memory's own speed.
+//!
+//! `baseline` times one server's whole work, `dense` the dense product, and `sparse` the paper's
+//! benchmark of buckets. `operands` makes the shares that they multiply.
 
 mod baseline;
 mod dense;

@@ -14,7 +14,8 @@ use sprs::{CsMat, TriMat};
 
 use crate::operands::{elements, vectors};
 
-/// The base-2 logarithms of p, r and the ones in a row, and u itself.
+/// The size of a bucket. `keys` (the paper's p), `records` (its r) and `ones` (those in each row)
+/// are base-2 logarithms. `indexes` (its u) is a plain count.
 #[derive(Clone, Copy)]
 struct Shape {
     keys: u32,
@@ -290,7 +291,8 @@ fn check<F: PrimeField>(
     assert_eq!(elements::<F>(product, 0).into_iter().sum::<F>(), expected);
 }
 
-/// A loop over the bucket's compressed columns, whose entries are field elements. It skips zero columns too.
+/// A loop over the bucket's compressed columns, whose entries are field elements. It skips zero
+/// columns too.
 fn beside_a_plain_loop<F: PrimeField>(
     indexes: &[IndexMatrix],
     weights: &Vectors,

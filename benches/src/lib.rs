@@ -1,4 +1,7 @@
 //! What pirql's benchmarks share. Each one runs beside its baseline, and checks its answers.
+//!
+//! `data` makes seeded tables, and `timing` takes the medians of repeated runs. `report` prints the
+//! figures as Markdown, and `plot` draws them.
 
 pub mod data;
 mod plot;

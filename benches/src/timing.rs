@@ -3,7 +3,7 @@
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
-/// Work is repeated for this long, but at least and at most this often.
+/// Work is repeated for this long, but at least `LEAST_RUNS` and at most `MOST_RUNS` times.
 const PATIENCE: Duration = Duration::from_millis(700);
 const LEAST_RUNS: usize = 5;
 const MOST_RUNS: usize = 501;
@@ -13,9 +13,11 @@ pub fn time<T>(mut work: impl FnMut() -> T) -> Duration {
     race([&mut || _ = black_box(work())], LEAST_RUNS)[0]
 }
 
-/// The median time of each of several works. They take at least so many turns, so that a busy machine slows them alike.
+/// The median time of each of several works. They take turns, at least `turns` each, so that a busy
+/// machine slows them alike.
 ///
-/// Each turn is two runs, and only the second counts, so that none pays for another's use of the caches.
+/// Each turn is two runs, and only the second counts, so that none pays for another's use of the
+/// caches.
 pub fn race<const N: usize>(mut works: [&mut dyn FnMut(); N], turns: usize) -> [Duration; N] {
     let mut samples = [(); N].map(|()| Samples::default());
     while samples[0].wants_more() || samples[0].times.len() < turns {

@@ -1,4 +1,8 @@
 //! Whole statements and builds, beside DataFusion on the same table in the clear.
+//!
+//! `traffic`, `joins`, `appends`, `plaintext`, `studies`, `growth` and `scale` hold the suites,
+//! which `Suite` describes. `race` times a statement and checks its result, and `download` gives
+//! the size of its columns as Parquet.
 
 mod appends;
 mod download;

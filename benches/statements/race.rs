@@ -26,8 +26,8 @@ pub(crate) fn in_the_clear(name: &str, batches: &[RecordBatch]) -> Outcome<Sessi
 
 /// As [`private`], and DataFusion's time from the SQL text to the result.
 ///
-/// The two take turns, so that a busy machine slows them alike. Each turn is two runs, and only the second
-/// counts, so that neither pays for the other's use of the caches.
+/// The two take turns, so that a busy machine slows them alike. Each turn is two runs, and only the
+/// second counts, so that neither pays for the other's use of the caches.
 pub(crate) async fn beside_plaintext(
     client: &Client,
     context: &SessionContext,
@@ -49,7 +49,8 @@ pub(crate) async fn beside_plaintext(
     Ok((stats, clear.median()))
 }
 
-/// The statement's stats, with the medians of its times, once its result is seen to be DataFusion's.
+/// Checks a statement's result against DataFusion's. Returns its stats, with the medians of its
+/// times.
 pub(crate) async fn private(
     client: &Client,
     context: &SessionContext,
@@ -88,13 +89,13 @@ pub(crate) async fn median<T>(mut work: impl AsyncFnMut() -> Outcome<T>) -> Outc
     Ok(samples.median())
 }
 
-/// DataFusion alone does not take the standard's precision on an interval.
+/// The statement as plain DataFusion takes it, which is without the precision of an interval.
 pub(crate) fn portable(sql: &str) -> String {
     sql.replace("day (3)", "day")
 }
 
-/// Runs some work, and returns the most heap that the process had meanwhile: its resident anonymous memory,
-/// as Linux reports it every few milliseconds.
+/// Runs some work, and returns the most heap that the process had meanwhile: its resident anonymous
+/// memory, as Linux reports it every few milliseconds.
 pub(crate) async fn with_peak_heap<T>(work: impl Future<Output = Outcome<T>>) -> Outcome<(T, u64)> {
     let heap = || -> Option<u64> {
         let status = std::fs::read_to_string("/proc/self/status").ok()?;

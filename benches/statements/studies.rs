@@ -167,7 +167,8 @@ impl Study {
         self.filters.iter().map(index).collect()
     }
 
-    /// Goldberg's PIR of one record by its position, on the same tuned kernel and with the same check.
+    /// Goldberg's PIR of one record by its position, on the same tuned kernel and with the same
+    /// check.
     fn positional(&self) -> Outcome<Duration> {
         let (records, cpu, check) = (
             self.records.num_rows(),

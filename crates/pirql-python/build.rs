@@ -1,4 +1,5 @@
-//! Lets `cargo build` link the module on macOS, where Python's symbols must be declared as left open.
+//! Lets `cargo build` link the module on macOS, whose linker must be told that Python's symbols are
+//! resolved at load time.
 
 fn main() {
     pyo3_build_config::add_extension_module_link_args();

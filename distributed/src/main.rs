@@ -1,11 +1,12 @@
 //! The `pirql-distributed` command: builds and serves one database on many machines.
 //!
-//! | folder | runs in | job |
-//! |---|---|---|
-//! | `engine` | every process | carries a task to a worker and its reply back, as a plan of datafusion-distributed |
-//! | `worker` | `worker` | builds segments, holds them, and answers for them |
-//! | `build` | `build` | cuts the input into runs of records, and has workers make segments of them |
-//! | `server` | `serve` | gives each segment to a worker, and combines the workers' answers |
+//! - `engine` carries a task to a worker and its reply back, on datafusion-distributed.
+//! - `worker` is the subcommand that builds segments, holds them, and answers for them.
+//! - `build` cuts the input into runs of records, and has workers make segments of them.
+//! - `server` is `serve`, which gives each segment to a worker and combines the workers' answers.
+//!
+//! `task` has the messages between them, `args` the flags, and `error` the failures of a command.
+//! `lock` locks a mutex despite poison.
 
 mod args;
 mod build;

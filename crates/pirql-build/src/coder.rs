@@ -9,18 +9,19 @@ use crate::BuildError;
 use crate::spill::{Kept, Spill};
 use pirql_values::values::Values;
 
-/// The least and the most memory for a run that is being read.
+/// The least and the most memory that a run may take while it is being filled.
 const RUN_BYTES: (usize, usize) = (64 << 10, 3 << 20);
 
-/// What a record takes in that run, beside its text.
+/// The bytes that a record takes in such a run, not counting its text.
 const RECORD_BYTES: usize = 32;
 
 /// Consecutive records of a column.
 pub(super) struct Run {
-    /// Its distinct values but NULL, ascending and encoded.
+    /// Its distinct values other than NULL, ascending, each as `Value::write` writes it.
     pub(super) keys: Kept,
     pub(super) key_count: u32,
-    /// Each record's place among them, in [`Packed::width_for`] `key_count` bytes. NULL is `key_count`.
+    /// Each record's place among those keys, with `key_count` for NULL. Each takes as many bytes as
+    /// [`Packed::width_for`] gives for `key_count`.
     pub(super) codes: Kept,
 }
 
@@ -31,11 +32,14 @@ pub(super) struct Coder<'a> {
     runs: Runs,
     /// How many records the open run has.
     records: u32,
-    /// Those that are not NULL, and their values.
+    /// The open run's records that are not NULL.
     present: Vec<Present>,
+    /// The values of those records.
     values: Unsorted,
 }
 
+/// A record that is not NULL: its value's `prefix`, its place in the run, and its value's place in
+/// `Unsorted`.
 #[derive(Clone, Copy)]
 struct Present {
     prefix: u64,
@@ -52,7 +56,7 @@ pub(super) struct Runs {
 }
 
 impl<'a> Coder<'a> {
-    /// One of so many coders, which share the working memory.
+    /// A coder that shares the working memory with others, so that there are `coders` in all.
     pub(super) fn new(spill: &'a Spill, coders: usize) -> Self {
         // Vectors that grow take up to twice what they hold.
         let run_bytes = (spill.working_memory() / (2 * coders)).clamp(RUN_BYTES.0, RUN_BYTES.1);
@@ -87,6 +91,9 @@ impl<'a> Coder<'a> {
         self.end_run().map(|()| self.runs)
     }
 
+    /// Sorts the open run, gives each of its records a code, and hands its arrays to the spill.
+    ///
+    /// Records are sorted by their prefixes first. Whole values are compared only where those tie.
     fn end_run(&mut self) -> Result<(), BuildError> {
         let (mut keys, mut key_count, mut codes) =
             (Vec::new(), 0, vec![u32::MAX; self.records as usize]);
@@ -121,7 +128,7 @@ impl<'a> Coder<'a> {
     }
 }
 
-/// Sorts as the values of one column do, except that different values may tie.
+/// A 64-bit number that sorts as the values of one column do, except that different values may tie.
 #[inline]
 pub(super) fn prefix(value: Value<'_>) -> u64 {
     match value {
@@ -142,7 +149,8 @@ struct Unsorted {
 }
 
 impl Unsorted {
-    /// The value with this prefix, if there can be only one.
+    /// The value that has this prefix, if only one can. That holds for any integer strictly between
+    /// the least and the greatest `i64`, and never for bytes.
     #[inline]
     fn whole(&self, prefix: u64) -> Option<Value<'static>> {
         let integer = Value::Integer(((prefix ^ 1 << 63) as i64).into());

@@ -19,7 +19,7 @@ pub(super) struct Coded {
     /// Each record's place among the keys. NULL, if there is one, is last.
     pub(super) codes: Packed,
     pub(super) has_null: bool,
-    /// For a summable type, its layout, and for each word its value in each key.
+    /// For a summable type, its layout and an array for each word. The arrays are indexed by code.
     pub(super) measure: Option<(Layout, Vec<Packed>)>,
 }
 
@@ -34,7 +34,8 @@ impl Coded {
         self.keys.len()
     }
 
-    /// Each record's words, in the order of [`Column::words`](pirql_protocol::catalog::Column::words).
+    /// An array for each of the column's words, indexed by record. They come in the order of
+    /// [`Column::words`](pirql_protocol::catalog::Column::words).
     pub(super) fn words(&self) -> impl Iterator<Item = Packed> {
         let flags = self.has_null.then(|| {
             Packed::pack(
@@ -48,7 +49,8 @@ impl Coded {
             .map(|by_key| self.by_record(&by_key))
     }
 
-    /// Gathers a block at a time, so that the waits for memory overlap.
+    /// Turns an array with a number for each key into one with a number for each record. It gathers
+    /// a block at a time, so that the waits for memory overlap.
     fn by_record(&self, by_key: &Packed) -> Packed {
         const BLOCK: usize = 4096;
         let largest = by_key.iter().fold(0, u32::max);
@@ -117,9 +119,9 @@ impl Coded {
 /// A column's keys, ascending.
 #[derive(Clone)]
 pub(super) struct SortedKeys {
-    /// As they are stored, NULL included.
+    /// The encoded keys, end to end, with NULL last if the column has it.
     pub(super) blob: Bytes,
-    /// Where each but NULL starts, in eight little-endian bytes.
+    /// Where each key other than NULL starts in the blob, in eight little-endian bytes.
     pub(super) starts: Bytes,
 }
 
@@ -141,13 +143,13 @@ impl SortedKeys {
         }
     }
 
-    /// How many are not NULL.
+    /// How many keys there are, not counting NULL.
     #[inline]
     pub(super) fn len(&self) -> u32 {
         (self.starts.len() / 8) as u32
     }
 
-    /// Those that are not NULL.
+    /// The keys other than NULL, in order.
     pub(super) fn iter(&self) -> impl Iterator<Item = Value<'_>> {
         let mut reader = Reader::new(&self.blob);
         (0..self.len()).map(move |_| read_key(&mut reader))

@@ -10,7 +10,7 @@ use crate::spill::Spill;
 pub(crate) struct Context<'a> {
     pub(crate) writer: Writer,
     pub(crate) spill: &'a Spill,
-    /// The sizes of slices and chunks, if they are forced.
+    /// The sizes of slices and chunks, if the caller has overridden the usual ones.
     pub(crate) grain: Option<Grain>,
     pub(crate) notes: Vec<String>,
     pub(crate) progress: &'a (dyn Fn(Progress<'_>) + Sync),

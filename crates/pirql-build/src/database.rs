@@ -27,7 +27,7 @@ pub struct Session<'a> {
     pub writer: Writer,
     /// Where its columns go when memory is short.
     pub spill: &'a Spill,
-    /// Is told what it is doing.
+    /// Is called with the build's progress.
     pub progress: &'a (dyn Fn(Progress<'_>) + Sync),
     /// Replaces the sizes of slices and chunks that suit each segment.
     pub grain: Option<Grain>,

@@ -23,7 +23,8 @@ pub type Evaluate = Arc<dyn Fn(&RecordBatch) -> Result<ArrayRef, String> + Send 
 pub struct TableDesign {
     /// What statements call it.
     pub name: String,
-    /// The schema of all its batches, with no name twice. Columns that cannot be stored are left out, with a note.
+    /// The schema of all its batches, with no name twice. Columns that cannot be stored are left
+    /// out, with a note.
     pub schema: SchemaRef,
     /// What the catalog is to say of its columns.
     pub remarks: Vec<Remark>,
@@ -33,13 +34,14 @@ pub struct TableDesign {
     pub computed: Vec<Computed>,
     /// The keys by which its records refer to others.
     pub foreign_keys: Vec<ForeignKeyDesign>,
-    /// Joined columns that it gets before any others, as do those that its indexes and folds use.
+    /// Joined columns that it must have. A table has only so many, and these come first, along with
+    /// those that its indexes and folds use.
     pub joined: Vec<Definition>,
     /// Views that share its records.
     pub views: Vec<View>,
     /// The lookups to build. Those with the same key and filter become one.
     pub indexes: Vec<IndexDesign>,
-    /// The scans to shorten, where that gains.
+    /// The folds to store for scans, each only if it is much shorter than the table.
     pub folds: Vec<FoldDesign>,
     /// Whether each column also gets a lookup, while the budget lasts.
     pub default_lookups: bool,
@@ -108,7 +110,7 @@ pub struct Computed {
     pub reads: Reads,
     /// Computes it.
     pub evaluate: Evaluate,
-    /// Whether the build fails if it does. Otherwise it is left out, with a note.
+    /// Whether the build fails if `evaluate` does. Otherwise the column is left out, with a note.
     pub required: bool,
 }
 
@@ -120,7 +122,7 @@ pub enum Reads {
     /// These stored or joined columns, in this order and named by their definitions, once all
     /// tables are loaded. A column that reads another such is computed after it.
     Columns(Vec<Definition>),
-    /// The same, in one batch of all the table's records. An empty table has no batch.
+    /// As `Columns`, but in one batch of all the table's records. An empty table has no batch.
     WholeColumns(Vec<Definition>),
 }
 
@@ -183,7 +185,8 @@ pub struct IndexDesign {
     pub columns: Vec<Definition>,
     /// What its entries hold.
     pub contents: Contents,
-    /// If this is set, it is left out where it would be large and yet lose to another plan.
+    /// The use that an example would make of it, if nothing else asks for it. The index is then
+    /// left out where its lookup would be large, and another plan would move fewer bytes.
     pub only_for: Option<Purpose>,
 }
 
@@ -194,7 +197,7 @@ pub struct Purpose {
     pub probes: usize,
     /// The columns that its filter reads.
     pub filtered: Vec<Definition>,
-    /// Those of them that have one value in each stretch.
+    /// The filtered columns that have a single value in each stretch, as `a` has in `a = 1`.
     pub pinned: Vec<Definition>,
     /// The columns whose values the client must see.
     pub seen: Vec<Definition>,
@@ -257,7 +260,8 @@ pub struct Aggregates {
 }
 
 impl Aggregates {
-    /// What a lookup holds of a column unless it is narrowed: all but the extremes of text, which can be long.
+    /// What a lookup holds of a column by default: its sum and its extremes. The extremes of text
+    /// and binary data are left out, since they can be long.
     pub fn default_for(data_type: &DataType) -> Self {
         Self {
             sum: true,

@@ -1,4 +1,6 @@
-//! Π · D, a row at a time: the aggregates and top rows of one key's records.
+//! Computes a lookup's entries: the aggregates and top rows of each key's records.
+//!
+//! In the paper's terms, an entry is one row of Π · D.
 
 use std::cmp::Ordering;
 use std::ops::Range;
@@ -10,10 +12,11 @@ use pirql_protocol::page::{ColumnTotals, Format, Totals};
 
 use crate::column::{Coded, CodedColumns};
 
-/// Records whose codes are gathered together, whatever their keys, so that the waits for memory overlap.
+/// How many records' codes are gathered at a time, so that the waits for memory overlap. A block
+/// may span several keys.
 const BLOCK: usize = 1024;
 
-/// Folds records into what one index's entries hold.
+/// Aggregates records into the entries of one index. It has nothing to do with a scan's folds.
 pub(super) struct Folder<'a> {
     coded: &'a CodedColumns,
     pub(super) format: Format,
@@ -37,12 +40,13 @@ impl<'a> Folder<'a> {
         }
     }
 
-    /// How many groups of records are worth folding at once.
+    /// How many keys' records to pass to `totals` at a time.
     pub(super) fn batch(&self) -> usize {
         BLOCK.div_ceil(4 + self.summaries.len())
     }
 
-    /// Cuts records into consecutive groups of these lengths, and overwrites `totals` with theirs.
+    /// Cuts `records` into consecutive groups of these lengths, and overwrites each item of
+    /// `totals` with the totals of one group.
     pub(super) fn totals(
         &self,
         records: &[u32],
@@ -74,7 +78,8 @@ impl<'a> Folder<'a> {
         }
     }
 
-    /// For each order, the values of the first of these records, row by row.
+    /// The top rows among these records. There is a list for each of the index's orders, which
+    /// holds the rows' values one row after another.
     pub(super) fn top_rows(&self, records: &[u32]) -> Vec<Vec<Value<'a>>> {
         let rows = |top: &Top| {
             let terms: Vec<(&Order, &Coded)> = top
@@ -123,9 +128,10 @@ fn rank(term: &Order, column: &Coded, record: u32) -> i64 {
 /// One column's codes for some records, in their order.
 struct Gathered<'a> {
     codes: &'a Packed,
-    /// Those that are not gathered yet.
+    /// The records whose codes have not been gathered yet.
     records: &'a [u32],
     buffer: &'a mut [u32; BLOCK],
+    /// The part of `buffer` that has been gathered and not yet taken.
     ready: Range<usize>,
 }
 
@@ -145,7 +151,7 @@ impl Gathered<'_> {
     }
 }
 
-/// Overwrites `totals` with those of the next `length` codes.
+/// Overwrites `totals` with the count, sums and extremes of the next `length` codes.
 #[inline]
 fn fold_column<'a>(
     column: &'a Coded,

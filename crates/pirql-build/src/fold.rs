@@ -14,7 +14,7 @@ use pirql_values::Definition;
 /// A fold is kept only if its table has at least this many records for each of its own.
 const LEAST_GAIN: u32 = 3;
 
-/// Designs with the same columns share one fold.
+/// Writes a table's folds. Designs with the same columns share one fold, with all their measures.
 pub(super) fn write_all(
     designs: &[FoldDesign],
     table: &Table,
@@ -54,6 +54,7 @@ pub(super) fn write_all(
     Ok(folds)
 }
 
+/// Writes the fold by these columns, unless it would not be short enough to gain.
 fn write(
     mut columns: Vec<ColumnId>,
     measures: BTreeSet<ColumnId>,
@@ -61,8 +62,9 @@ fn write(
     coded: &CodedColumns,
     writer: &mut Writer,
 ) -> Result<Option<Fold>, StoreError> {
-    // A planner short of factors groups the columns with the fewest keys. Leading the order, they change
-    // seldom from record to record, which a scan sums fastest.
+    // When a scan filters more columns than it can have factors, it groups by those with the fewest
+    // keys. Sorting the fold by those first gives long runs in one group, which a scan sums
+    // fastest.
     columns.sort_by_key(|&id| table.column(id).keys);
     let codes: Vec<_> = columns
         .iter()

@@ -1,4 +1,4 @@
-//! Indexes of aggregate queries as sparse matrices, and their batching.
+//! Builds each index as a sparse 0/1 matrix, and stacks the indexes of a batched keyword.
 
 use std::ops::Range;
 
@@ -14,7 +14,8 @@ use crate::transpose::by_line;
 /// A 0/1 matrix in compressed rows: a row a key, a column a record.
 pub type IndexMatrix = CsMatI<u8, u32>;
 
-/// A keyword's indexes one above another, in compressed columns, without the columns that are all zero.
+/// A keyword's indexes one above another, in compressed columns, without the columns that are all
+/// zero.
 pub struct Stacked {
     /// The records whose column of the matrix is not all zero.
     pub records: Packed,
@@ -74,7 +75,11 @@ pub(super) struct Keyed<'a> {
 }
 
 impl<'a> Keyed<'a> {
-    /// With `all_keys`, a partial index also has empty rows for the keys that only other records have.
+    /// Finds the keys of an index on these columns. With a `filter` the index is *partial*: it has
+    /// only the records for which that column is true.
+    ///
+    /// With `all_keys`, a partial index also has empty rows for the keys that only other records
+    /// have.
     pub(super) fn new(
         coded: &'a CodedColumns,
         columns: &[ColumnId],
@@ -113,7 +118,8 @@ impl<'a> Keyed<'a> {
                 codes
                     .iter_mut()
                     .for_each(|(codes, keys)| *codes = pick(codes, members, *keys));
-                // Members may lack some of the first column's keys. A constant column before it lacks none.
+                // `Combinations` assumes that all of its first column's keys occur, which need not
+                // hold among the members. So a constant column goes first, and is then dropped.
                 codes.insert(0, (Packed::pack(members.iter().map(|_| 0), 0), 1));
                 let mut own = Combinations::of(&codes);
                 own.labels.remove(0);

@@ -1,4 +1,4 @@
-//! Decides a table's keywords: the declared ones, and one for each column that none of them stands for.
+//! Decides a table's keywords: the declared ones, and one for each column that none of them covers.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -12,13 +12,15 @@ use pirql_values::Definition;
 /// Default lookups are built, fewest keys first, while their estimated size stays within this.
 const BUDGET_BYTES: u64 = 256 << 20;
 
-/// They must also fold at most this many values in all, which is what stops a long, wide table.
+/// Default lookups also aggregate at most this many values in all, which limits a long, wide table.
 const BUDGET_VALUES: u64 = 1 << 31;
 
-/// And the catalog lists what each one holds, so they summarise at most this many columns in all.
+/// The catalog lists the columns that each lookup summarises. Default lookups list at most this
+/// many in all.
 const BUDGET_SUMMARIES: usize = 1 << 14;
 
-/// A default lookup's keys average at most this many bytes, since the catalog holds one for each page.
+/// A default lookup's keys average at most this many bytes, since the catalog holds a key for each
+/// page.
 const LONGEST_DEFAULT_KEY: u64 = 256;
 
 /// The columns of the input that get a lookup though no index asks for it, if the budget lasts.
@@ -30,13 +32,15 @@ pub(super) enum Defaults {
 
 pub(super) struct KeywordPlan {
     pub(super) name: String,
-    /// Their keys are not counted yet.
+    /// Its indexes. Their `keys` are 0 until the keyword is written.
     pub(super) indexes: Vec<Index>,
-    /// What its lookup holds. Without one, it is a single whole column, which is stored already.
+    /// What its lookup holds. A keyword with no lookup is a single column, whose stored codes are
+    /// its matrix.
     pub(super) contents: Option<(Vec<Summary>, Vec<Top>)>,
 }
 
-/// `input` is the table's first columns: those that are not computed.
+/// Plans all of a table's keywords. `input` is the table's first columns: those that are not
+/// computed.
 pub(super) fn plan(
     table: &Table,
     input: &[Loaded],
@@ -92,7 +96,8 @@ pub(super) fn plan(
                 cause,
             });
         }
-        // An index gives the aggregates of its own key. If the others did not, the plan would tell them apart.
+        // An index can give the aggregates of its own key columns. In a batched keyword all the
+        // others must hold those too, or the choice of plan would show which index is asked.
         let keys = designs
             .iter()
             .flat_map(|design| &design.columns)
@@ -124,7 +129,8 @@ pub(super) fn plan(
             contents: Some((summaries(table, &contents), tops(table, &contents))),
         });
     }
-    // Every column can be a factor. One in a batched keyword has no keyword of its own to give it away.
+    // Every column needs a keyword, so that it can be a factor. A column in a batched keyword gets
+    // no second one of its own, whose use would show which column is asked.
     for (id, column) in (0..).map(ColumnId).zip(table.stored_columns()) {
         if !keywords
             .iter()
@@ -154,6 +160,7 @@ fn uses_joins(table: &Table, design: &IndexDesign) -> bool {
     design.definitions().into_iter().any(is_joined)
 }
 
+/// A lookup for each input column that fits the budgets, fewest keys first. It notes the others.
 fn defaults(table: &Table, input: &[Loaded], notes: &mut Vec<String>) -> Vec<IndexDesign> {
     let all = input.iter().map(|column| SummaryDesign {
         column: column.definition.clone(),
@@ -193,7 +200,8 @@ fn defaults(table: &Table, input: &[Loaded], notes: &mut Vec<String>) -> Vec<Ind
             if mean_key(id) > LONGEST_DEFAULT_KEY {
                 return false;
             }
-            // Entries, and the runs of their pages, which at most double them.
+            // A lookup takes its entries, and the totals at the head of its pages, which at most
+            // double them.
             bytes += 2 * u64::from(table.column(id).keys) * (entry_bytes + mean_key(id));
             folded += u64::from(table.records) * (1 + summaries.len() as u64);
             listed += summaries.len();
@@ -232,7 +240,8 @@ fn defaults(table: &Table, input: &[Loaded], notes: &mut Vec<String>) -> Vec<Ind
     chosen.into_iter().map(design).collect()
 }
 
-/// Joins each index that names no keyword to a twin, and then gathers indexes by keyword.
+/// Gathers indexes by keyword. An index with the same columns and filter as an earlier one is
+/// merged into it, unless it names another keyword.
 fn group(mut designs: Vec<IndexDesign>) -> Vec<Vec<IndexDesign>> {
     designs.sort_by_key(|design| design.keyword.is_none());
     let mut keywords: Vec<Vec<IndexDesign>> = Vec::new();
@@ -279,7 +288,8 @@ fn index(table: &Table, design: &IndexDesign) -> Option<Index> {
     })
 }
 
-/// A view's filter column bears the view's name.
+/// A name such as `flights.dest,carrier`. For a view's index it begins with the name of the filter
+/// column, which is the view's own.
 fn default_name(table: &Table, columns: &[ColumnId], filter: Option<ColumnId>) -> String {
     let names: Vec<&str> = columns
         .iter()
@@ -314,7 +324,8 @@ fn summaries(table: &Table, contents: &[&Contents]) -> Vec<Summary> {
         summary.sum |= wanted.sum && table.column(column).measure.is_some();
         summary.extremes |= wanted.extremes;
     }
-    // The count of a column without NULLs is the entry's own.
+    // A summary with only a count adds nothing if the column has no NULL, since the entry's own
+    // count is the same.
     merged
         .into_values()
         .filter(|each| each.sum || each.extremes || table.column(each.column).present.is_some())

@@ -19,6 +19,9 @@
 //! 5. `index` makes each index a sparse matrix, with the help of `transpose`. For a lookup, `entry`
 //!    aggregates each row of the matrix, and `paging` cuts the entries into pages.
 //! 6. `fold` sums the records ahead of time, for the scans of examples.
+//!
+//! Every step shares a `context`, reports its `progress`, keeps its arrays in the `spill`, and
+//! fails with an `error`.
 
 mod chunking;
 mod coder;

@@ -15,7 +15,7 @@ use crate::{BuildError, Progress, Spill, merge};
 use pirql_values::Definition;
 use pirql_values::values::{self, Values};
 
-/// Longer batches are cut to this many records, so that a run can end in time.
+/// Longer batches are cut to this many records. A coder can end a run only between batches.
 pub(super) const BATCH_RECORDS: usize = 8192;
 
 /// A column that was read whole.
@@ -26,7 +26,8 @@ pub(super) struct Loaded {
     pub(super) coded: Coded,
 }
 
-/// The input's storable columns, then the computed ones that could be computed.
+/// Reads all of a table's batches. Returns the input's storable columns, and then the computed
+/// columns that did not fail.
 pub(super) fn load(
     table: &str,
     schema: &SchemaRef,
@@ -167,7 +168,8 @@ fn input_columns(
     }
 }
 
-/// A column's first failure takes the place of its coder.
+/// Evaluates a column on a batch, and gives the values to its coder. If that fails, the message
+/// replaces the coder, and the column is skipped from then on.
 fn append(
     column: &Computed,
     coder: &mut Result<Coder<'_>, String>,

@@ -102,7 +102,8 @@ fn merge_keys(
     ))
 }
 
-/// The layout of a column's numbers, and for each word its value in each key and in NULL.
+/// The layout of a column's numbers, and an array for each word. An array has that word of each
+/// key, and then a 0 for NULL.
 pub(super) fn measure(
     keys: &SortedKeys,
     data_type: &DataType,

@@ -22,8 +22,9 @@ pub(super) fn write(
     writer: &mut Writer,
 ) -> Result<Lookup, BuildError> {
     let format = &indexes[0].folder.format;
-    // With b bytes of entries in a page, there are total / b pages to select from and b / 4 words to return.
-    // Their sum is least at b = 2 √total. The page's runs add a constant, which should not outweigh them.
+    // With b bytes of entries in a page, there are total / b pages to select from and b / 4 words
+    // to return. Their sum is least at b = 2 √total. Each page also has a head, with totals of runs
+    // of pages, and the entries get at least as much room as that takes.
     let total: usize = indexes.iter().map(|entries| entries.bytes.len()).sum();
     let largest = indexes
         .iter()
@@ -162,6 +163,7 @@ impl<'a> Entries<'a> {
         std::iter::successors(from(0), |cut| from(cut.end)).collect()
     }
 
+    /// The head of each page, which is written from the totals of all the pages' records.
     fn heads(&self, cuts: &[Range<usize>]) -> Vec<Vec<u8>> {
         let folder = &self.folder;
         let page = |cut: &Range<usize>| {
@@ -183,7 +185,8 @@ impl<'a> Entries<'a> {
         )
     }
 
-    /// The most pages that one key prefix needs: those whose fences have it, and the page before them.
+    /// The most pages that can hold keys which agree in their first `prefix` columns: the pages
+    /// whose fences agree in those columns, and the page before them.
     fn span(&self, cuts: &[Range<usize>], prefix: usize) -> u32 {
         let code = |cut: &Range<usize>, column: usize| {
             self.keyed.labels[column].get(self.rows[cut.start] as usize)

@@ -18,7 +18,8 @@ use crate::error::BuildError;
 use crate::load::Loaded;
 use crate::spill::Spill;
 
-/// For text, a profile has the longest values of up to 2 to this power slices' worth of records.
+/// For text, a profile gives the bytes of the 1, 2, 4 and so on longest values, up to the records
+/// of 2 to this power slices.
 const LONGEST_PAST_SLICE_BITS: u8 = 3;
 
 /// Stores the fences and chunks of a table's columns, and returns a profile for each column.
@@ -50,7 +51,8 @@ pub(super) fn write_all(
     Ok(profiles)
 }
 
-/// Unless a grain is forced, slices are as wide as they can be within half the root of the records.
+/// The sizes of a table's slices and chunks. Unless they are `forced`, a slice has the largest
+/// power of two records that is at most half the square root of the table's records.
 pub(super) fn grain_for(records: u32, forced: Option<Grain>) -> Grain {
     match forced {
         Some(grain) => Grain {

@@ -1,4 +1,4 @@
-//! Holds a build's arrays in the heap while they fit in its budget, and in a temporary file after that.
+//! Holds a build's arrays in the heap while they fit its budget, and then in a temporary file.
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
@@ -22,7 +22,8 @@ pub struct Spill {
     memory: usize,
     folder: PathBuf,
     held: Arc<AtomicUsize>,
-    /// The file once it is needed, and how much of it is given out. The system deletes it when it is closed.
+    /// The file once it is needed, and how much of it is given out. The system deletes it when it
+    /// is closed.
     file: Mutex<Option<(File, u64)>>,
 }
 
@@ -37,7 +38,8 @@ impl Spill {
         }
     }
 
-    /// The third of the budget for columns that are being read or merged. The rest is for finished arrays.
+    /// The third of the budget for columns that are being read or merged. The rest is for finished
+    /// arrays.
     pub(super) fn working_memory(&self) -> usize {
         self.memory / 3
     }
@@ -77,7 +79,7 @@ impl Spill {
         })
     }
 
-    /// Takes over a whole array.
+    /// Copies a whole array into the heap, or into the file if the budget has no room.
     pub(super) fn keep(&self, bytes: &[u8]) -> Result<Kept, BuildError> {
         let mut buffer = self.buffer(bytes.len())?;
         bytes
@@ -102,7 +104,7 @@ impl Spill {
         }
     }
 
-    /// The same, as numbers of this width.
+    /// An array as numbers of `width` bytes: in the heap, or mapped.
     pub(super) fn numbers(&self, kept: &Kept, width: usize) -> Result<Packed, BuildError> {
         Ok(Packed::new(self.bytes(kept)?, width).expect("numbers are written whole"))
     }
@@ -129,7 +131,7 @@ pub(super) struct Buffer<'a> {
     spill: &'a Spill,
     place: Place,
     most: usize,
-    /// How many bytes are in the file already, and those that follow them.
+    /// How many bytes are in the file already. `bytes` has those that follow them.
     written: usize,
     bytes: Vec<u8>,
 }
@@ -144,7 +146,8 @@ impl Buffer<'_> {
         self.written + self.bytes.len()
     }
 
-    /// Has `append` add bytes to the buffer, which goes to any file once it is full.
+    /// Has `append` add bytes to the array. If the array is in the file, they are written there
+    /// once they fill a piece.
     #[inline]
     pub(super) fn write(&mut self, append: impl FnOnce(&mut Vec<u8>)) -> Result<(), BuildError> {
         append(&mut self.bytes);
@@ -186,7 +189,8 @@ impl Buffer<'_> {
     }
 }
 
-/// A finished array. One in the file is mapped only on demand, since a process can have only so many mappings.
+/// A finished array. One in the file is mapped only on demand, since a process can have only so
+/// many mappings.
 pub(super) enum Kept {
     Heap(Bytes),
     File { offset: u64, length: usize },
@@ -235,8 +239,8 @@ impl AsRef<[u8]> for Charged {
 
 #[allow(unsafe_code)]
 fn map(file: &File, offset: u64, length: usize) -> io::Result<Bytes> {
-    // SAFETY: no other program can open a temporary file, and a finished array's part of it is never
-    // written again: `flush` asserts that each array stays in its own.
+    // SAFETY: no other program can open a temporary file, and a finished array's part of it is
+    // never written again: `flush` asserts that each array stays in its own.
     Ok(Bytes::from_owner(unsafe {
         memmap2::MmapOptions::new()
             .offset(offset)

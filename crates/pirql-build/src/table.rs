@@ -186,7 +186,8 @@ impl Pending {
         indexed
     }
 
-    /// Statements do not test for a match by a key that always has one, so nothing indexes that.
+    /// Drops a matched column from the indexes and folds if every record has a match. Statements
+    /// never test such a column.
     fn drop_needless_matches(&mut self, web: &Web) {
         let is_needed = |column: &Definition| !web.always_matches(self.id, column);
         for index in &mut self.indexes {
@@ -297,7 +298,8 @@ fn write_keyword(
             lookup: None,
         });
     };
-    // Beside an index of all records, a partial one on the same columns takes its rows, as in the paper.
+    // If the keyword also has an index of all records on the same columns, a partial index gets the
+    // same rows as that one, as in the paper.
     let whole = |columns: &[ColumnId]| {
         indexes
             .iter()

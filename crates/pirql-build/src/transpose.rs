@@ -1,12 +1,19 @@
-//! Transposes a sparse 0/1 matrix in two passes, each of which writes to few enough places to stay in cache.
+//! Transposes a sparse 0/1 matrix by a counting sort in two passes.
+//!
+//! The first pass sorts the ones into *bands* of consecutive lines, and the second sorts each band.
+//! Each pass writes to few enough places to stay in cache.
 
 use rayon::prelude::*;
 
-/// The first pass sorts by this many of a line's highest bits, or by more where over 16 would be left.
+/// The first pass sorts by this many of a line's highest bits. It takes more if the low bits would
+/// not fit a `u16`.
 const FIRST_BITS: u32 = 8;
 
-/// Takes a matrix's ones as pairs of a line (a row or a column) and a place in it. Returns zero and then where
-/// each line ends, and the places line by line. Within a line, they keep their order.
+/// Sorts a matrix's ones by *line*, which is a row or a column. Each one is given as its line and
+/// its place in that line.
+///
+/// Returns the bounds of the lines (zero, and then where each ends), and the places, line by line.
+/// Within a line, the places keep their order.
 pub(super) fn by_line(
     ones: impl Iterator<Item = (u32, u32)> + Clone,
     lines: usize,
@@ -56,7 +63,7 @@ pub(super) fn by_line(
     (bounds, places)
 }
 
-/// Returns where the last count ends.
+/// Replaces each count by `first` plus the counts before it. Returns `first` plus all the counts.
 fn starts_from_counts(counts: &mut [u32], first: u32) -> u32 {
     counts.iter_mut().fold(first, |start, count| {
         start + std::mem::replace(count, start)

@@ -55,8 +55,8 @@ struct Estimate<'a> {
 }
 
 impl<'a> Estimate<'a> {
-    /// It is `None` for an index that is built in any case. No other plan has top rows ready, and
-    /// a lookup for no filter is downloaded as it is.
+    /// It is `None` for an index that is always built: one that is not only for an example, one
+    /// with top rows, which no other plan has ready, or one for an example that has no filter.
     fn new(index: &'a IndexDesign, id: TableId, catalog: &'a Catalog) -> Option<Self> {
         let purpose = index.only_for.as_ref()?;
         let is_comparable = index.contents.tops.is_empty() && !purpose.filtered.is_empty();
@@ -85,14 +85,16 @@ impl<'a> Estimate<'a> {
         entry.saturating_mul(self.table.most_combinations(&key))
     }
 
-    /// A page has about 2 √size bytes, and takes about √size elements to select and to return.
+    /// The traffic of the example's lookup. A page has about 2 √size bytes, and takes about √size
+    /// elements to select and to return.
     fn lookup_traffic(&self, size: u64) -> u64 {
         let Purpose {
             filtered, pinned, ..
         } = self.purpose;
         let root = size.isqrt();
 
-        // A range of one column needs only its two edges, unless the client must see its keys.
+        // A range of one column needs only the pages at its two ends, unless the client must see
+        // its keys.
         let is_open = |column: &&Definition| !pinned.contains(column);
         let is_plain_range = filtered.iter().filter(is_open).count() <= 1
             && !self.purpose.seen.iter().any(|own| is_open(&own));
@@ -105,7 +107,8 @@ impl<'a> Estimate<'a> {
         self.bytes_of(all_pages.saturating_mul(root))
     }
 
-    /// The filtered columns with the most keys are factors, and the others are grouped by.
+    /// The traffic of a scan in the lookup's place. The filtered columns with the most keys are its
+    /// factors, and it groups by the others.
     fn scan_traffic(&self) -> u64 {
         let scheme = &self.catalog.scheme;
         let most_factors = (scheme.servers() - 1 - scheme.spare()) / scheme.privacy();
@@ -142,7 +145,8 @@ impl<'a> Estimate<'a> {
         1 + self.index.contents.summaries.len() as u64
     }
 
-    /// Each element travels with its check, to or from each server.
+    /// The bytes of so many elements, each of which travels with its check, to or from every
+    /// server.
     fn bytes_of(&self, elements: u64) -> u64 {
         let scheme = &self.catalog.scheme;
         let each = 2 * scheme.field().bytes() as u64 * u64::from(scheme.servers());

@@ -20,7 +20,8 @@ pub async fn run_with(args: BuildArgs, adjust: impl FnOnce(Builder) -> Builder) 
     let builder = adjust(args.options.builder(&args.files));
     let database = with_spinner(builder, Some(&args.out)).await?;
     let summary = inspect::summarize(&mut Output::standard(), &database);
-    // The guesses come last, where they are seen, and come even if nobody reads the summary.
+    // The notes say what the build guessed. They come last so that they are seen, and are printed
+    // even if the summary could not be written.
     database.notes().iter().for_each(console::note);
     console::say(format_args!(
         "Built {} in {:.1} s.",

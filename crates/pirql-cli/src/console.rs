@@ -9,7 +9,7 @@ use unicode_width::UnicodeWidthStr;
 
 use crate::text::visible_lines;
 
-/// Prints a message, which may quote anybody's text.
+/// Prints a message with its control characters escaped, since it may quote untrusted text.
 pub(crate) fn say(message: impl Display) {
     // With standard error closed, there is nowhere to report that.
     _ = writeln!(io::stderr(), "{}", visible_lines(&message.to_string()));
@@ -39,7 +39,7 @@ fn labelled(label: &str, color: Color, message: impl Display) {
     _ = writeln!(io::stderr(), "{}{rest}", style.paint(label));
 }
 
-/// Breaks sentences between words, where a terminal would break them anywhere.
+/// Wraps a message between words to the terminal's width. The terminal would break it mid-word.
 fn filled(message: &str) -> String {
     let Some(width) = width() else {
         return message.to_owned();

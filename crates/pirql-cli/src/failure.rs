@@ -52,7 +52,7 @@ pub enum Failure {
     #[error("the statement stopped on a fault in pirql; please report the message above")]
     Panicked,
 
-    /// Whoever was reading the output has seen enough.
+    /// The reader closed the pipe, as `head` does. This is not reported, and the exit status is 0.
     #[error("the output was closed")]
     OutputClosed,
 }

@@ -83,7 +83,8 @@ pub(crate) async fn run(args: GatewayArgs) -> Result<()> {
     console::say(format_args!("listening on {}", gateway.address()));
     gateway.run(client.clone(), stop).await;
 
-    // Every server gets its queries. One that went without could infer how a statement ended.
+    // Finish sending the queries that are under way. A server that missed one could infer how a
+    // statement ended.
     for fault in client.flush().await {
         console::warn(fault);
     }
@@ -104,7 +105,8 @@ fn setting(text: &str) -> std::result::Result<String, &'static str> {
     }
 }
 
-/// The text of a panic can quote a constant or a result, and standard error is often kept as a log.
+/// Has a panic print only its place in the code. Its text can quote a constant or a result, and
+/// standard error is often kept as a log.
 fn hide_the_text_of_panics() {
     std::panic::set_hook(Box::new(|panic| {
         if let Some(place) = panic.location() {

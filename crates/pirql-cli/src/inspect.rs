@@ -16,7 +16,8 @@ pub(crate) fn run(args: &InspectArgs) -> Result<()> {
     drop(spinner);
     let mut output = Output::standard();
     let summary = summarize(&mut output, &database);
-    // The exit status vouches for the data even if nobody reads the summary.
+    // The checksums are verified even if the summary could not be written, since scripts rely on
+    // the exit status.
     let spinner = Spinner::start("Verifying the checksums");
     database.verify()?;
     drop(spinner);

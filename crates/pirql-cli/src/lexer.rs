@@ -74,7 +74,8 @@ pub(crate) fn is_complete(text: &str) -> bool {
         .is_none_or(|token| token.is_end())
 }
 
-/// Where a quote that is never closed has a curly quote that was meant to close it.
+/// The offset of the first curly quote inside a quote that is never closed. It was probably meant
+/// to close that quote.
 pub(crate) fn curly_ending(text: &str) -> Option<usize> {
     let open = tokens(text)
         .last()

@@ -1,6 +1,21 @@
 //! Internal to pirql: the `pirql` command, and the parts of it that `pirql-distributed` shares.
 //!
 //! This library makes no promise of compatibility. Depend on `pirql` instead.
+//!
+//! `cli` and `args` declare the subcommands and their flags. `build`, `update`, `sql`, `gateway`
+//! and `inspect` run them, and `pirql-serve` runs `pirql serve`. A statement of `pirql sql` passes
+//! through these:
+//!
+//! 1. `source` opens a client: of `remote` servers, of a built database, or of raw files. `local`
+//!    reads the local tables.
+//! 2. `repl` reads what is typed, and keeps its `history`. `script` cuts any text into statements
+//!    and the shell's own commands, with the `lexer`.
+//! 3. `session` runs each statement or `command`, unless an `interrupt` cancels it.
+//! 4. `render` formats the rows, and `output` writes them. `describe` makes rows of the catalog.
+//!
+//! All else goes to the `console`, which is standard error: a `failure` with its `excerpt` of the
+//! script, the `spinner`, and the warning that a version is `outdated`. `text` makes any text safe
+//! for a terminal.
 
 mod args;
 mod build;
@@ -41,7 +56,7 @@ use crate::cli::{Cli, Command};
 use crate::failure::Result;
 use crate::output::Output;
 
-/// The binder recurses as deep as a statement nests.
+/// The stack of each of the runtime's threads. The binder recurses as deep as a statement nests.
 const STACK_BYTES: usize = 16 << 20;
 
 /// Runs the `pirql` command.
@@ -106,7 +121,7 @@ fn block_on(program: impl Future<Output = Result<()>>) -> Result<()> {
 }
 
 fn completions(shell: clap_complete::Shell) -> Result<()> {
-    // The generator panics on a failed write, so it gets memory to write to.
+    // The generator panics if a write fails, so it writes to memory first.
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut Cli::command(), "pirql", &mut script);
     Output::standard().write(|out| out.write_all(&script))

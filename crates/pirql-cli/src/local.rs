@@ -25,7 +25,8 @@ pub(crate) struct LocalPath {
 }
 
 impl LocalPath {
-    /// A path that exists is taken whole, since a folder such as `year=2024` has an equals sign too.
+    /// Splits off the name, if there is one. A path that exists is taken whole, since a folder such
+    /// as `year=2024` has an equals sign too.
     pub(crate) fn parse(argument: &str) -> Result<Self> {
         if let Some((name, path)) = argument.split_once('=')
             && !Path::new(argument).exists()
@@ -58,7 +59,7 @@ impl LocalPath {
 }
 
 impl LocalFile {
-    /// Gives the table to a client, and tells of the guesses that reading it took.
+    /// Gives the table to a client, and prints the notes on what was guessed in reading it.
     pub(crate) fn register(self, client: &Client) -> Result<()> {
         for note in &self.notes {
             console::note(note);

@@ -104,7 +104,7 @@ impl Script {
         start..start + piece.text().len()
     }
 
-    /// Adds its place to the failure of the piece that has this span.
+    /// Adds an excerpt of the script to the failure of the piece that has this span.
     pub(crate) fn locate(&self, mut failure: Failure, span: Range<usize>) -> Failure {
         let piece = &self.text[span.clone()];
         let mut offset = None;

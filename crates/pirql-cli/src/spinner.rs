@@ -20,7 +20,8 @@ impl Spinner {
     }
 }
 
-/// A cancelled build runs on with its clone of the bar, and must not draw over the prompt.
+/// Hides the bar for good. A cancelled build runs on with its clone of the bar, and must not draw
+/// over the prompt.
 impl Drop for Spinner {
     fn drop(&mut self) {
         self.0.finish_and_clear();

@@ -29,13 +29,14 @@ pub(crate) async fn run(args: SqlArgs) -> Result<()> {
         session.run(scripts).await.outcome
     };
 
-    // However the statements ended, every server gets its queries. One that went without could
+    // However the statements ended, finish sending their queries. A server that missed one could
     // infer how they ended.
     for fault in client.flush().await {
         console::warn(fault);
     }
 
-    // A slow server's news can come after the last result, and a failed statement shows none.
+    // A slow server can name a newer version after the last result, and a failed statement prints
+    // no such warning. So look once more.
     if let Some(newer) = client.newer_version() {
         outdated::warn_once(&newer);
     }

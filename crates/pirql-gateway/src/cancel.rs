@@ -116,7 +116,9 @@ impl Drop for Cancellation {
     }
 }
 
-/// Only this copy of `requests` sees a request, which thus still stands for the rest of the batch.
+/// Does the work, unless a request to cancel comes first. `requests` is a clone, so the
+/// connection's own receiver still has that request unseen, and it cancels the rest of the batch
+/// too.
 async fn unless_cancelled<T>(
     mut requests: watch::Receiver<()>,
     work: impl Future<Output = T>,
@@ -134,7 +136,8 @@ fn cancelled() -> Failure {
     )
 }
 
-/// A panic could have come from a result.
+/// The failure for a panic. It counts as depending on a secret, since a result could have caused
+/// it.
 pub(crate) fn panicked() -> Failure {
     Failure::of_secret(
         code::INTERNAL_ERROR,

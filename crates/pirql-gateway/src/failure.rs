@@ -101,7 +101,7 @@ impl Failure {
         failure
     }
 
-    /// The same failure, in a text that has so many more characters at its start.
+    /// The same failure, with its offset moved on by this many characters.
     pub(crate) fn shifted(mut self, characters: usize) -> Self {
         self.offset = self.offset.map(|offset| offset + characters);
         self
@@ -160,7 +160,8 @@ fn code_of(error: &Error) -> &'static str {
             code::DIVISION_BY_ZERO
         }
         Error::Evaluation { .. } | Error::Input { .. } => code::DATA_EXCEPTION,
-        // Codes of class 08 would make a pool drop this connection, which is sound.
+        // No code here is of class 08, which would make a pool drop this connection though it is
+        // healthy.
         _ if error.is_untrusted() => code::DATA_CORRUPTED,
         Error::Storage { .. } => code::IO_ERROR,
         _ => code::SYSTEM_ERROR,

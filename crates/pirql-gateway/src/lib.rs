@@ -11,6 +11,9 @@
 //!    `information_schema`. Only the library ever sends anything to servers.
 //! 5. `values` reads its parameters and writes its rows.
 //!
+//! `cancel` lets a client stop a running statement, and `limits` bounds what a connection can hold.
+//! A `failure` is an error for a client, and an `error` keeps the gateway from starting.
+//!
 //! pgwire supplies the messages and SCRAM. Its loop of handlers is not used, because that drops the
 //! rest of a batch after any error, and servers would notice. Nothing here logs.
 

@@ -62,8 +62,8 @@ impl Wire {
         }
     }
 
-    /// The stream, to begin TLS on. Bytes that came before the handshake could be anybody's, so
-    /// there must be none.
+    /// The stream, to begin TLS on. It is `None` if unread bytes came before the handshake, since
+    /// anyone on the way could have put them there.
     pub(crate) fn into_stream(self) -> Option<Box<dyn Stream>> {
         self.incoming.is_empty().then_some(self.stream)
     }
@@ -89,7 +89,8 @@ impl Wire {
     pub(crate) fn send(&mut self, message: Backend) {
         let start = self.outgoing.len();
         if message.encode(&mut self.outgoing).is_err() {
-            // Callers keep within the protocol's sizes. A client must not miss a message unawares.
+            // Callers keep within the protocol's sizes. Should one not, the client gets a fatal
+            // error, so that it does not miss a message without knowing.
             self.outgoing.truncate(start);
             let failure = Failure::new(code::INTERNAL_ERROR, "a reply is too large to send");
             _ = failure.fatal().encode(&mut self.outgoing);

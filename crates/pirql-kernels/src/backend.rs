@@ -17,7 +17,8 @@ pub trait Backend: Send + Sync {
     /// Names the processor or device that does the work, for people to read.
     fn name(&self) -> String;
 
-    /// The sparse product q · Π, with one position for each column that is not all zero.
+    /// The sparse product q · Π of a factor's vectors q and its index Π. The result has one
+    /// position for each column of the index that is not all zero.
     ///
     /// This is the paper's kernel. It has its own method so that it can be tested and timed;
     /// servers run it as a part of `scan`.
@@ -29,8 +30,10 @@ pub trait Backend: Send + Sync {
     /// and within a group through the constant 1 and then the scan's words.
     fn scan(&self, scan: &Scan<'_>) -> Result<Vectors, KernelError>;
 
-    /// Several scans that differ only in their vectors, which may share their passes over memory.
-    /// That gains where the records are in the order of their groups and of their first factor.
+    /// The results of several scans that differ only in their vectors.
+    ///
+    /// A back end may make them in one pass over memory. That is fastest where the records are
+    /// sorted by group and then by their key in the first factor, as a fold's are.
     fn scans(&self, scans: &[Scan<'_>]) -> Result<Vec<Vectors>, KernelError> {
         scans.iter().map(|scan| self.scan(scan)).collect()
     }

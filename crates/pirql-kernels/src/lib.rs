@@ -4,6 +4,11 @@
 //!
 //! Everything that a server computes is one of the products of [`Backend`]. Every back end gives
 //! the same bits as [`Plain`], which is the specification.
+//!
+//! - `backend` has that trait, `operands` what its products take, and `error` why they fail.
+//! - `plain`, `cpu` and `gpu` are back ends. `auto` picks the CPU or the GPU for each product.
+//! - `choice` opens the back end that the user asked for.
+//! - `ranges` cuts work into parts, for both the CPU and the GPU.
 
 mod auto;
 mod backend;

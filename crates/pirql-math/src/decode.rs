@@ -1,4 +1,4 @@
-//! Opens a set of answers at the slots, if the check holds.
+//! Combines several servers' answers into the secret sums, and rejects them if the check fails.
 
 use std::fmt;
 
@@ -32,10 +32,12 @@ impl fmt::Debug for Opened {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Mismatch(usize);
 
-/// Interpolates answers at each slot, and accepts them only if every word's check is α times its value.
+/// Interpolates answers at each slot, and accepts them only if every word's check is α times its
+/// value.
 ///
-/// The answers come from distinct servers and have one shape, in which each vector is followed by its check.
-/// Checking starts at `suspect`, where an earlier set failed, so a liar costs one word for each further set.
+/// The answers come from distinct servers and have one shape, in which each vector is followed by
+/// its check. Checking starts at `suspect`, where an earlier set failed, so a liar costs one word
+/// for each further set.
 pub fn decode(
     answers: &[(ServerId, &Vectors)],
     slots: &[Slot],
@@ -57,7 +59,10 @@ pub fn agrees(answers: &[(ServerId, &Vectors)], server: ServerId, answer: &Vecto
     })
 }
 
-/// Every set of `size` arrivals whose last is `newest`: the sets that its coming makes possible.
+/// Every set of `size` answers that includes answer number `newest` and no later one.
+///
+/// Answers are numbered as they arrive, so these are the sets that could not be tried before
+/// `newest` came. For 3 and a size of 2, they are {0, 3}, {1, 3} and {2, 3}.
 pub fn sets_ending_at(newest: usize, size: usize) -> impl Iterator<Item = Vec<usize>> {
     let first = (size > 0 && newest + 1 >= size).then(|| (0..size - 1).chain([newest]).collect());
     std::iter::successors(first, |set: &Vec<usize>| {
@@ -116,6 +121,7 @@ fn basis<F: PrimeField>(answers: &[(ServerId, &Vectors)]) -> Basis<F> {
     )
 }
 
+/// The weighted sum of one element of each answer. With Lagrange weights, that interpolates it.
 #[inline]
 fn combine<F: PrimeField>(
     answers: &[(ServerId, &Vectors)],
@@ -137,7 +143,7 @@ mod tests {
 
     const SLOTS: [Slot; 2] = [Slot(0), Slot(1)];
 
-    /// Shares are answers too: those of the identity map.
+    /// Shares of two selections. They can be decoded as the answers of servers that change nothing.
     fn shares(field: Field) -> (Vec<Vectors>, Check) {
         let (scheme, check) = (Scheme::new(field, 6, 2, 1).unwrap(), Check::draw(field));
         let vector = vec![

@@ -144,8 +144,8 @@ pub(crate) fn uniform<F: PrimeField>(rng: &mut impl CryptoRng) -> F {
     }
 }
 
-// `ark-ff` uses a generator only for square roots and transforms, which pirql never takes. Each one given
-// here is a non-residue. The derive tests an `asm` feature of the calling crate.
+// `ark-ff` uses a generator only for square roots and transforms, which pirql never takes. Each one
+// given here is a non-residue. The derive tests an `asm` feature of the calling crate.
 #[allow(unexpected_cfgs, unreachable_pub)]
 mod moduli {
     use ark_ff::MontConfig;

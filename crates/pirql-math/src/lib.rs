@@ -2,9 +2,15 @@
 //!
 //! This crate makes no promise of compatibility. Depend on `pirql` instead.
 //!
-//! A client turns its [`Selection`]s into one [`Vectors`] a server with [`Scheme::share`]. Servers apply a
-//! linear map, and [`decode`] checks and opens any `degree + 1` of their answers. [`words`] stores numbers
-//! so that those sums are exact.
+//! A client turns its [`Selection`]s into one [`Vectors`] for each server with [`Scheme::share`].
+//! Servers apply a linear map, and [`decode`] checks and opens any `degree + 1` of their answers.
+//! [`words`] stores numbers so that those sums are exact.
+//!
+//! - `field` has the four prime fields, and `goldilocks` a faster form of the 64-bit one.
+//! - `scheme` has the numbers of servers, privacy and spare, and the degrees that they allow.
+//! - `share` makes shares and `decode` opens answers, both by the interpolation in `polynomial`.
+//! - `vectors` holds the field elements of shares and answers. `packed` holds stored integers.
+//! - `words` cuts numbers into 32-bit words, and `product` multiplies numbers in that form.
 
 mod decode;
 pub mod field;

@@ -118,7 +118,7 @@ impl Packed {
         sum
     }
 
-    /// Looks at the width once, outside the loop.
+    /// Calls `visit` with the number at each position. It matches on the width outside the loop.
     #[inline(always)]
     fn visit(&self, positions: &[u32], visit: impl FnMut(u32)) {
         let (bytes, positions) = (&self.bytes[..], positions.iter().map(|&at| at as usize));

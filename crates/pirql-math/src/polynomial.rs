@@ -1,4 +1,4 @@
-//! Coordinates and Lagrange interpolation.
+//! The points at which servers and slots lie on a polynomial, and Lagrange interpolation.
 
 use ark_ff::{PrimeField, batch_inversion};
 
@@ -7,8 +7,8 @@ use crate::{Field, ServerId, Slot, Vectors, with_field};
 
 /// What each index of a batched keyword weighs in one server's bucket.
 ///
-/// The keyword is the polynomial matrix that equals index j at slot j, so its value at a server is the sum
-/// of the indexes, each times its Lagrange basis polynomial there.
+/// The keyword is the polynomial matrix that equals index j at slot j, so its value at a server is
+/// the sum of the indexes, each times its Lagrange basis polynomial there.
 pub fn slot_weights(field: Field, slots: u32, server: ServerId) -> Vectors {
     with_field!(field, F => {
         let points: Vec<F> = (0..slots).map(|slot| slot_coordinate(Slot(slot))).collect();
@@ -20,7 +20,8 @@ pub fn slot_weights(field: Field, slots: u32, server: ServerId) -> Vectors {
     })
 }
 
-/// The protocol fixes coordinates, because a share taken at a slot would be the secret itself.
+/// Server i lies at −1 − i. The protocol fixes this so that no server can claim a slot's point,
+/// where its share would be the secret itself.
 pub(crate) fn server_coordinate<F: PrimeField>(server: ServerId) -> F {
     -F::from(u64::from(server.0) + 1)
 }

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use crate::packed::Packed;
 use crate::words::Layout;
 
-/// So many records are multiplied at a time, so that their numbers stay in cache.
+/// How many records are multiplied at a time. Their numbers stay in cache.
 const BLOCK_RECORDS: usize = 1024;
 
 /// One number for each record, as a measure stores them.
@@ -159,7 +159,8 @@ impl<'a> Multiplication<'a> {
     }
 }
 
-/// The true mantissas of the records from `start` on, as many as the `scratch` has room for.
+/// The mantissas of the records from `start` on, without the offset of a signed layout. It reads as
+/// many records as `scratch` has room for.
 fn mantissas<T: Wrapping>(operand: &Operand<'_>, start: usize, scratch: &mut [u32]) -> Vec<T> {
     let mut numbers = vec![T::ZERO; scratch.len()];
     for (index, array) in operand.words.iter().enumerate() {

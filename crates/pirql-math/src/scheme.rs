@@ -9,7 +9,8 @@ use crate::Field;
 /// The most servers that a database can be built for.
 pub const MAX_SERVERS: u32 = 64;
 
-/// The most sets of answers that a client may have to try. A wrong result passes each with probability 1/p.
+/// The most sets of answers that a client may have to try. A wrong result passes each with
+/// probability 1/p.
 pub const MAX_SETS: u64 = 1 << 16;
 
 /// A possible choice of field, servers, privacy and spare.
@@ -75,8 +76,8 @@ impl Scheme {
         (0..self.servers).map(ServerId)
     }
 
-    /// The highest degree that a plan may have: it leaves `spare` answers over, and no degree up to it has
-    /// more than [`MAX_SETS`] sets of answers.
+    /// The highest degree that a plan may have: it leaves `spare` answers over, and no degree up to
+    /// it has more than [`MAX_SETS`] sets of answers.
     pub fn max_degree(&self) -> Degree {
         let fits = |degree: &u32| sets(self.servers, degree + 1) <= u128::from(MAX_SETS);
         Degree(

@@ -5,9 +5,11 @@ use std::fmt;
 use crate::field::{from_limbs, push_limbs};
 use crate::{Field, with_field};
 
-/// Several vectors of one length, interleaved: position 0 of each, then position 1 of each, and so on.
+/// Several vectors of one length, interleaved: position 0 of each, then position 1 of each, and so
+/// on.
 ///
-/// One read of memory thus serves all of them. An element is its little-endian limbs, below the modulus.
+/// One read of memory thus serves all of them. An element is its little-endian limbs, below the
+/// modulus.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Vectors {
     field: Field,
@@ -22,7 +24,8 @@ impl Vectors {
             && limbs
                 .len()
                 .is_multiple_of(count.checked_mul(field.limbs())?);
-        // Only a limb whose high half is all ones can pass a modulus, and looking for one vectorises.
+        // Only a limb whose high half is all ones can pass a modulus, and looking for one
+        // vectorises.
         let suspect = |limbs: &[u64]| {
             limbs
                 .iter()
@@ -74,8 +77,9 @@ impl Vectors {
 
     /// Turns sums of words into sums of the numbers that the words make up.
     ///
-    /// The positions fall into equal groups. Each has `skipped` that are dropped, and then runs of these
-    /// lengths. A run holds one number's words, lowest first, and becomes one position.
+    /// The positions fall into groups of one size. The first `skipped` positions of a group are
+    /// dropped, and the rest are cut into runs with the given `lengths`. A run holds one number's
+    /// words, lowest first, and becomes one position.
     pub fn join_words(&self, skipped: usize, lengths: &[usize]) -> Self {
         with_field!(self.field, F => {
             let (base, mut limbs) = (F::from(1u64 << 32), Vec::new());

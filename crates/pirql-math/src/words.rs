@@ -85,7 +85,7 @@ impl From<f64> for Number {
     }
 }
 
-/// In the order of their counters.
+/// A float that is not finite. The variants are in the order of the words that count them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Special {
     NotANumber,
@@ -95,9 +95,9 @@ enum Special {
 
 /// How a measure's numbers are cut into words: fixed point, as wide as the numbers need.
 ///
-/// The words hold value / 2^exponent, lowest first, plus 2^bits if any value is negative. Where a value is
-/// not finite they hold zero's words, and three more count NaN, infinity and negative infinity.
-/// NULL is all zeros.
+/// The words hold value / 2^exponent, lowest first, plus 2^bits if any value is negative. Where a
+/// value is not finite they hold zero's words, and three more count NaN, infinity and negative
+/// infinity. NULL is all zeros.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Layout {
     bits: u32,
@@ -223,6 +223,7 @@ impl Layout {
         }
     }
 
+    /// How many words hold the mantissa, as opposed to the counters of NaN and infinity.
     fn digits(&self) -> usize {
         (self.bits + u32::from(self.signed)).div_ceil(32) as usize
     }
@@ -285,12 +286,13 @@ impl Total {
     }
 }
 
-/// numerator / divisor × 2^exponent.
+/// The float nearest to numerator / divisor × 2^exponent, with ties to even.
 fn round(numerator: &BigUint, divisor: u64, exponent: i64) -> f64 {
     if numerator.is_zero() {
         return 0.0;
     }
-    // The shift leaves a quotient of at least 64 bits, so the remainder matters only as a sticky bit.
+    // The shift leaves a quotient of at least 64 bits, so the remainder matters only as a sticky
+    // bit.
     let scaled: BigUint = numerator << 128u32;
     let (quotient, inexact) = (&scaled / divisor, !(&scaled % divisor).is_zero());
     let exponent = exponent - 128;
@@ -301,7 +303,8 @@ fn round(numerator: &BigUint, divisor: u64, exponent: i64) -> f64 {
         .expect("at most 53 bits are kept");
     let past_half = inexact || quotient.trailing_zeros() < Some(dropped - 1);
     let up = quotient.bit(dropped - 1) && (past_half || kept & 1 == 1);
-    // The hidden bit of a normal number carries into the exponent field, as does rounding up to 2^53.
+    // The hidden bit of a normal number carries into the exponent field, as does rounding up to
+    // 2^53.
     let bits = (((last_place + 1074) as u128) << 52) + u128::from(kept) + u128::from(up);
     f64::from_bits(bits.min(f64::INFINITY.to_bits().into()) as u64)
 }

@@ -17,7 +17,7 @@ use crate::param::Param;
 use crate::rows::Rows;
 use crate::waiting;
 
-/// Any number of Python's threads can use one at a time.
+/// A client, which any number of Python's threads can use at once.
 #[pyclass(frozen, module = "pirql._native")]
 pub(crate) struct Client {
     client: Arc<pirql::Client>,
@@ -86,7 +86,7 @@ impl Client {
             .or_raise(py)
     }
 
-    /// Returns a note on each guess that the reader made.
+    /// Makes a file a local table. Returns a note on each guess that the reader made.
     fn register_file(
         &self,
         py: Python<'_>,

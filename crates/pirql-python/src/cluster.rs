@@ -24,7 +24,7 @@ pub(crate) struct ClusterOptions {
     cache: Option<PathBuf>,
 }
 
-/// An option takes the place of the same setting in a cluster file.
+/// Connects to remote servers. An option takes the place of the same setting in a cluster file.
 #[pyfunction]
 pub(crate) fn connect(py: Python<'_>, options: ClusterOptions) -> PyResult<Client> {
     let mut cluster = match options.cluster {

@@ -2,6 +2,12 @@
 //!
 //! It hands the library's calls to Python nearly as they are. The API that people use is written
 //! in Python, in `python/pirql`, where `_native.pyi` has the types of all that is exported here.
+//!
+//! - `builder` and `updater` make and change a `database`, and show their `progress`.
+//! - `cluster` connects to remote servers. A `client` runs statements, each with its `param`s, and
+//!   returns `rows`.
+//! - `syntax` finds a script's statements, words and parameter markers.
+//! - `waiting` runs the library's work without the GIL, and `errors` raises its failures.
 
 // A test harness is a program, and could not be linked without Python's library.
 #![cfg(not(test))]

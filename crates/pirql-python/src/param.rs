@@ -1,4 +1,5 @@
-//! The values of parameters. Python's types follow from its values, so all of these are untyped.
+//! The values of parameters. All are untyped, since the type of a Python number depends on its
+//! value, which is secret.
 
 use pyo3::prelude::*;
 use pyo3_arrow::PyArray;

@@ -5,7 +5,7 @@ use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
 use pyo3::prelude::*;
 
-/// Each statement of a script, after the number of characters that come before it.
+/// Each statement of a script, as a pair: the number of characters before it, and its text.
 #[pyfunction]
 pub(crate) fn statements<'a>(py: Python<'_>, script: &'a str) -> Vec<(usize, &'a str)> {
     py.detach(|| {
@@ -23,7 +23,8 @@ pub(crate) fn statements<'a>(py: Python<'_>, script: &'a str) -> Vec<(usize, &'a
     })
 }
 
-/// The words of a statement, without their quotes. It has none here if it has anything else.
+/// The words of a statement, without their quotes. The list is empty if the statement has any token
+/// that is not a word.
 #[pyfunction]
 pub(crate) fn words(py: Python<'_>, statement: &str) -> Vec<String> {
     py.detach(|| {
@@ -40,7 +41,8 @@ pub(crate) fn words(py: Python<'_>, statement: &str) -> Vec<String> {
     })
 }
 
-/// Each `?`, `$1` or `$name` of a statement, after its line and its column, which count from 1.
+/// Each `?`, `$1` or `$name` of a statement, as its line, its column and its text. Lines and
+/// columns count from 1.
 #[pyfunction]
 pub(crate) fn markers(py: Python<'_>, statement: &str) -> Vec<(u64, u64, String)> {
     py.detach(|| {

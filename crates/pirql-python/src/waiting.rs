@@ -17,12 +17,13 @@ use crate::errors;
 /// How long the caller sleeps between two looks for a signal.
 const TICK: Duration = Duration::from_millis(50);
 
-/// It is never dropped, so queries can still be flushed while Python exits.
+/// The process's one runtime. It is never dropped, so queries can still be flushed while Python
+/// exits.
 static THREADS: OnceLock<Threads> = OnceLock::new();
 
 struct Threads {
     runtime: std::io::Result<Runtime>,
-    /// The process that has them. A child that it forks has none.
+    /// The id of the process that started the threads. A child that it forks does not have them.
     process: u32,
 }
 
@@ -61,7 +62,8 @@ impl<T: Send + 'static> Task<T> {
         Ok(Self { outcome, _wanted })
     }
 
-    /// Waits for the work's output, and calls `on_tick` with the GIL whenever it looks for a signal.
+    /// Waits for the work's output. Each time that it looks for a signal, it calls `on_tick` with
+    /// the GIL held.
     pub(crate) fn wait(
         &mut self,
         py: Python<'_>,

@@ -1,6 +1,10 @@
-//! Internal to pirql: the flags and the life of a server, for each program that runs one.
+//! Internal to pirql: a server's flags, start and stop, for each program that runs one.
 //!
 //! This library makes no promise of compatibility, though the flags do. It never links SQL.
+//!
+//! `args` has the flags. `run` starts the `log`, and serves until one of the `signals` comes, or
+//! returns a `failure`. If the database is in a store, `follow` keeps a local copy of it up to
+//! date.
 
 mod args;
 mod failure;

@@ -32,8 +32,8 @@ pub struct Engine {
 }
 
 impl Engine {
-    /// How much an engine keeps of the slices, bins, products and joined columns that it derives,
-    /// unless it is told otherwise.
+    /// How many bytes of derived slices, bins, products and joined columns an engine keeps by
+    /// default.
     pub const CACHE_BYTES: usize = 1 << 30;
 
     /// Serves a database on a back end.
@@ -79,8 +79,8 @@ impl Engine {
         Ok(encode(&query, requests))
     }
 
-    /// The keys or pages with this digest, if the catalog offers them for download. The keys of a
-    /// joined column are derived first, which takes a pass over its table.
+    /// The keys, pages or chunk with this digest, if the catalog offers them for download. The keys
+    /// of a joined column are derived first, which takes a pass over its table.
     pub fn download(&self, digest: Digest) -> Result<Option<Bytes>, StoreError> {
         for blob in self.database.catalog().downloads() {
             if blob.digest == digest {
@@ -186,8 +186,10 @@ impl Engine {
         })
     }
 
-    /// Makes one pass of a scan. `shares` has a run for each of the `named` factors, and then one
-    /// for each of the `sliced`.
+    /// Makes one pass of a scan, over a fold if one serves the tally, and otherwise over the table.
+    ///
+    /// `shares` has the vectors of each factor that is `named` by a keyword, and then those of each
+    /// factor that selects among the slices of a `sliced` column.
     fn tally(
         &self,
         own: ServerId,
@@ -232,7 +234,8 @@ impl Engine {
             });
         }
 
-        // A scan that has no factor still has one run, over a single key that every record has.
+        // A scan with no factor still brings vectors. They select a single key, which every record
+        // has.
         let records = self.database.catalog().table(id).records as usize;
         let all_records = Index::new(1, records, Columns::All).expect("one row is a matrix");
         if factors.is_empty() {
@@ -257,7 +260,7 @@ impl Engine {
         }
     }
 
-    /// For a factor in slots, the weight that each of its indexes has in server `own`'s bucket.
+    /// If a factor's indexes each take a slot, the weight of each index in server `own`'s bucket.
     fn bucket_weights(&self, own: ServerId, factor: &message::Factor) -> Option<Vectors> {
         if factor.arrangement != Arrangement::Slots {
             return None;

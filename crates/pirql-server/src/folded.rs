@@ -12,7 +12,7 @@ use pirql_protocol::store::Database;
 use crate::AnswerError;
 use crate::derived::{self, Deriver, StoredCodes};
 
-/// Makes one pass of a scan over a fold, with a run of vectors for each factor.
+/// Makes one pass of a scan over a fold. `shares` has the vectors of each factor.
 pub(crate) fn scan_fold(
     backend: &dyn Backend,
     fold: &derived::Fold,
@@ -72,7 +72,7 @@ pub(crate) struct FoldedScan<'a> {
 }
 
 impl<'a> FoldedScan<'a> {
-    /// The pass over the fold that the cost model counts on, if some fold serves the tally.
+    /// Finds a stored fold that can answer the tally. It is the one that the cost model assumes.
     pub(crate) fn find(
         database: &'a Database,
         id: TableId,
@@ -108,7 +108,7 @@ impl<'a> FoldedScan<'a> {
         })
     }
 
-    /// Maps the arrays that the pass reads. `shares` has a run of vectors for each factor.
+    /// Loads the arrays that the pass reads. `shares` has the vectors of each factor.
     pub(crate) fn load(
         &self,
         deriver: &Deriver,
@@ -128,7 +128,8 @@ impl<'a> FoldedScan<'a> {
         })
     }
 
-    /// The index of the fold's records for each run. With no factor, the one run selects all.
+    /// Each factor's index of the fold's records. A scan with no factor gets one index, whose
+    /// single key every record has.
     fn indexes(&self, shares: &[Vectors]) -> Result<Vec<Index>, AnswerError> {
         let mut indexes = Vec::new();
         for (nth, vectors) in shares.iter().enumerate() {

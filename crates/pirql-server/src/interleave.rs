@@ -1,6 +1,7 @@
 //! Joins the vectors of several lookups into one run, so that one pass can answer them all.
 //!
-//! A run stores position 0 of each of its vectors, then position 1 of each, and so on.
+//! A *run* is one `Vectors`. It stores position 0 of each of its vectors, then position 1 of each,
+//! and so on.
 
 use pirql_math::Vectors;
 

@@ -119,7 +119,7 @@ struct Batcher<'a> {
     grouping: Option<&'a Grouping>,
     /// The words that have not been scanned yet.
     words: Vec<Packed>,
-    /// The bytes of those of them that are not the database's own memory.
+    /// How many bytes of those words were derived, as opposed to mapped from the database.
     derived_bytes: usize,
     /// The sums of the earlier words.
     batches: Vec<Vectors>,

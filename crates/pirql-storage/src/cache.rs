@@ -1,6 +1,6 @@
 //! The local folder that holds copies of databases, and the files that are being worked on.
 //!
-//! Any number of processes can share it. Locks on files keep them apart, and end with their process.
+//! Any number of processes can share it. File locks keep them apart, and end with their process.
 
 use std::fs::{self, DirBuilder, File, TryLockError};
 use std::io;
@@ -43,7 +43,8 @@ impl Lock {
 }
 
 impl Drop for Lock {
-    /// Closing is not enough: a child that another thread has just forked shares the lock.
+    /// Unlocks the file. Closing it is not enough, since a child that another thread has just
+    /// forked shares the lock.
     fn drop(&mut self) {
         _ = self.0.unlock();
     }

@@ -1,7 +1,8 @@
-//! The place of a database that several machines share, one data file at a time.
+//! A database's folder or bucket, which several machines read and write a data file at a time.
 //!
-//! A file in passing, such as a segment's records on their way to a worker, has the name of a data
-//! file. So whatever removes unused data files also removes those that a killed process left.
+//! A *file in passing* is a temporary one, such as a segment's records on their way to a worker. It
+//! is named like a data file, so whatever removes unused data files also removes those that a
+//! killed process left.
 
 use std::collections::BTreeSet;
 use std::fs::{self, File};
@@ -156,7 +157,8 @@ impl Depot {
         Scratch::new(&Environment::of_process().cache_folder()?)
     }
 
-    /// The first of this depot's shelves that no other process has. A folder needs none.
+    /// Takes the first of this depot's shelves that no other process has. It is `None` if the depot
+    /// is a folder, whose files are read in place.
     pub fn shelf(&self) -> Result<Option<Shelf>> {
         let Place::Store { store, .. } = &self.0 else {
             return Ok(None);

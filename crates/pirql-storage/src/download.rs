@@ -105,7 +105,8 @@ impl Download {
             let folder = path.parent().unwrap_or(&self.root);
             fs::create_dir_all(folder).map_err(StorageError::of_cache(folder))?;
 
-            // A web server's weak tag matches nothing, and one file needs no tag to be consistent.
+            // The tags keep the files of one listing consistent. A single file needs none, and a
+            // web server's weak tag would never match.
             transfers.push(Transfer {
                 key: meta.location.clone(),
                 path: path.to_owned(),
@@ -184,7 +185,8 @@ impl Download {
     }
 
     fn list_below(&self, folder: &Key) -> Result<Vec<ObjectMeta>> {
-        // An empty commit is kept, since a Delta Lake table without it would pass for an older one.
+        // Empty objects are skipped, except for JSON files. Such a file can be a commit of a Delta
+        // Lake table, which without it would pass for an older version.
         let is_wanted =
             |meta: &ObjectMeta| meta.size > 0 || meta.location.extension() == Some("json");
         let objects = self.store.list(folder, MOST_OBJECTS + 1, is_wanted)?;

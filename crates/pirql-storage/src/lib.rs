@@ -9,6 +9,13 @@
 //!
 //! Every function blocks, and may be called with or without a tokio runtime. Credentials and
 //! settings come from the environment.
+//!
+//! Each of those four has a file of its name. The other files serve them:
+//!
+//! - `location` parses a URL, and `environment` reads the settings.
+//! - `store` makes the requests, with a client that `providers` sets up and `network` carries.
+//! - `manifest` lists the data files of a version, and `sweep` removes those that are unused.
+//! - `cache` locks local folders, and `error` says what can fail.
 
 mod cache;
 mod depot;

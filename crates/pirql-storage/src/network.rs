@@ -121,7 +121,8 @@ impl Service {
             .connect_timeout(CONNECT_TIMEOUT)
             .read_timeout(READ_TIMEOUT);
 
-        // Another crate in the program can turn on decompression, which would change objects' bytes.
+        // Another crate in the program can turn on decompression, which would change objects'
+        // bytes.
         builder = builder.no_gzip().no_brotli().no_zstd().no_deflate();
 
         // A proxy from the environment cannot reach this machine, and must not see credentials.
@@ -146,7 +147,8 @@ fn refusal(message: String) -> HttpError {
     HttpError::new(HttpErrorKind::Unknown, io::Error::other(message))
 }
 
-/// Tells object_store whether a request can have arrived. It repeats only an idempotent one then.
+/// Converts an error, and tells object_store whether the request can have reached the store. If it
+/// can have, object_store repeats it only if it is idempotent.
 fn failure(error: reqwest::Error) -> HttpError {
     let kind = if error.is_connect() {
         HttpErrorKind::Connect

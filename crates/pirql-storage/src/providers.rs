@@ -1,7 +1,8 @@
 //! Sets up object_store for each provider, from the environment. Nothing here sends a request.
 //!
 //! Given no credentials, object_store asks the cloud's metadata address for the machine's own.
-//! Outside that cloud this is a long wait and an obscure error, so it must be asked for.
+//! Outside that cloud this gives a long wait and an obscure error, so pirql allows it only if
+//! `PIRQL_INSTANCE_CREDENTIALS` is set to true.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -208,7 +209,8 @@ impl Setup<'_> {
         )))
     }
 
-    /// Checks the endpoint that was given. The provider's own is the empty text.
+    /// Checks the endpoint that was given, and returns it. With none, it returns the empty text,
+    /// which stands for the provider's own.
     fn endpoint(&self, given: Option<String>) -> Result<String> {
         let Some(endpoint) = given else {
             return Ok(String::new());

@@ -101,8 +101,8 @@ impl Publication {
         let manifest = Manifest::parse(store, json)?;
         mark_and_try_conditions(store)?;
 
-        // A new file is sent even if the store has one of its name. That one may be a lost writer's,
-        // and about to be removed for its age.
+        // A new file is sent even if the store has one of its name. That one may have been left by
+        // a writer that failed, and be about to be removed for its age.
         let contents = Contents::list(store)?;
         self.upload(&manifest, |name| {
             self.has(name) && (!self.inherited.has(name) || !contents.has(name))
@@ -122,7 +122,8 @@ impl Publication {
             return Err(swept);
         }
 
-        // The version is out, so no other failure may make the caller think that it is not.
+        // The version is now published, so later failures are only notes. An error would make the
+        // caller think that it is not.
         let mut notes = Vec::new();
         if let Err(cause) = self.restore(&manifest) {
             notes.push(format!(

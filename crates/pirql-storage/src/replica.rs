@@ -109,8 +109,8 @@ impl Replica {
         }
     }
 
-    /// Makes a version that this process has just published the folder's own, with no download.
-    /// If another has followed it already, its files only wait there for the next pull.
+    /// Puts a version that this process has just published into the folder, with no download. If
+    /// the store already holds a later version, only the data files are kept, for the next pull.
     pub(crate) fn adopt(&mut self, source: &Path, manifest: &Manifest, json: &[u8]) -> Result<()> {
         let _lock = self.lock()?;
         for file in &manifest.files {

@@ -55,10 +55,11 @@ pub fn value_type(data_type: &DataType) -> &DataType {
     }
 }
 
-/// The type, or the nearest to it, in which one array can hold so many distinct values.
+/// A type in which one array can hold `distinct` different values: `data_type` itself, or else the
+/// nearest to it.
 ///
-/// Each batch of a dictionary has keys of its own, so a column can have more values than its type
-/// has keys. Arrow makes no dictionary of Booleans at all.
+/// Each batch of an Arrow dictionary numbers its values anew, so a whole column can have more
+/// values than the dictionary's key type can number. Arrow makes no dictionary of Booleans at all.
 pub fn type_that_holds(data_type: &DataType, distinct: u32) -> DataType {
     let DataType::Dictionary(key, values) = data_type else {
         return data_type.clone();
@@ -313,6 +314,7 @@ fn integers<T: ArrowNativeType + Into<i128>>(array: &dyn Array) -> Content {
     )
 }
 
+/// A float as an integer that sorts as the float does. Both zeros give one integer, as do all NaNs.
 fn ordered(float: &f64) -> i128 {
     const NAN: i64 = 0x7ff8 << 48;
     let bits = if float.is_nan() {
@@ -323,6 +325,7 @@ fn ordered(float: &f64) -> i128 {
     (if bits < 0 { bits ^ i64::MAX } else { bits }).into()
 }
 
+/// The float that `ordered` turned into this integer.
 pub(crate) fn float(ordered: i128) -> f64 {
     let bits = ordered as i64;
     f64::from_bits((if bits < 0 { bits ^ i64::MAX } else { bits }) as u64)

@@ -1,6 +1,6 @@
 //! Words that the messages of the readers, the library and the command line share.
 
-/// `1,234,567`.
+/// A number with commas between its thousands, as in `1,234,567`.
 pub fn grouped(number: u64) -> String {
     match number {
         ..1000 => number.to_string(),
@@ -8,7 +8,7 @@ pub fn grouped(number: u64) -> String {
     }
 }
 
-/// `1 row`, `1,200 rows`.
+/// A count and its noun, as in `1 row` or `1,200 rows`.
 pub fn counted(number: u64, noun: &str) -> String {
     format!(
         "{} {noun}{}",
@@ -17,7 +17,8 @@ pub fn counted(number: u64, noun: &str) -> String {
     )
 }
 
-/// `980 bytes`, `45000 bytes`, `1.50 MiB`, `275 MiB`. A size that is easy to read keeps every digit.
+/// A size for people, as in `980 bytes`, `45000 bytes`, `1.50 MiB` or `275 MiB`. Below 100,000
+/// bytes it is exact.
 pub fn size(bytes: u64) -> String {
     if bytes < 100_000 {
         return format!("{bytes} byte{}", if bytes == 1 { "" } else { "s" });
@@ -34,7 +35,8 @@ pub fn size(bytes: u64) -> String {
     format!("{number:.decimals$} {unit}")
 }
 
-/// The name that a mistyped one most likely stands for: the first of the nearest, if half of it is right.
+/// The name that a mistyped one most likely stands for: the nearest by edit distance, if at least
+/// half of it is right. Of names that are equally near, the first wins.
 pub fn nearest<'a>(typed: &str, names: impl Iterator<Item = &'a str>) -> Option<&'a str> {
     // Comparing takes time in the product of the lengths.
     let short = |name: &str| name.chars().take(128).collect::<String>().to_lowercase();

@@ -96,7 +96,8 @@ impl FanOut {
         Ok(())
     }
 
-    /// Reads one run more than there are workers, so that the next to finish has a task at once.
+    /// Stages each run of records, and has a worker build it. It keeps one more run staged than
+    /// there are workers, so that the next to finish has a task at once.
     fn fan_out(
         &self,
         commission: &Commission,
@@ -139,7 +140,8 @@ impl FanOut {
         }
     }
 
-    /// A catalog must never name a file that is not there.
+    /// Checks that a segment's data file has arrived whole. A catalog must never name a missing
+    /// file.
     fn check_arrival(&self, delivery: &Delivery) -> Result<(), BuildError> {
         let file = delivery.file()?;
         let length = self.crew.depot.length(file.name).map_err(storage_failure)?;
@@ -169,7 +171,7 @@ impl Crew {
         };
         let reply = self.pool.run(task).await.map_err(storage_failure)?;
 
-        // Removing the records can wait for a store.
+        // Dropping the parcel removes its records, which can block on a request to the store.
         _ = tokio::task::spawn_blocking(move || drop(parcel)).await;
         let [catalog] = reply.parts().map_err(storage_failure)?;
         let notes = reply.head;

@@ -41,7 +41,8 @@ struct Health {
     latest: Option<(Instant, LinkError)>,
 }
 
-/// A worker that is not idle. It becomes so when this is dropped, as it is with a cancelled task.
+/// A worker that has been taken from the pool. It goes back when this is dropped, even if its task
+/// was cancelled.
 struct Taken {
     pool: Arc<Pool>,
     place: usize,

@@ -113,7 +113,7 @@ impl Link {
         Ok(Message { head, parts })
     }
 
-    /// A setback, as that of this worker.
+    /// The error for a setback of this link's worker.
     pub(crate) fn error(&self, setback: Setback) -> LinkError {
         let worker = self.name.clone();
         LinkError { worker, setback }

@@ -111,7 +111,8 @@ fn session(context: WorkerQueryContext, performer: Arc<dyn Performer>) -> Sessio
         .build()
 }
 
-/// The engine would run any plan, even one that reads or writes this machine's files.
+/// Refuses every plan but a single task. The engine would run any, even one that reads or writes
+/// this machine's files.
 fn only_tasks(event: WorkerPlanRewriteEvent<'_>) -> Result<WorkerPlanRewriteEventResponse> {
     if event.plan.downcast_ref::<TaskExec>().is_none() {
         return exec_err!("this worker runs only pirql's tasks");

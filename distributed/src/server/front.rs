@@ -50,7 +50,8 @@ struct Front {
     poll: Duration,
     last_poll: Mutex<Option<Poll>>,
     team: Arc<Team>,
-    /// A worker that is set up wrongly stops a server from starting, but not one that is running.
+    /// Whether no version has been loaded yet. A worker that is set up wrongly stops a server from
+    /// starting, but does not stop one that is running.
     is_starting: AtomicBool,
     /// The newest version and its catalog, if some segment of it could not be held. It stays
     /// wanted, so that the workers need not fetch all of its other segments for each new try.

@@ -19,7 +19,7 @@ use crate::task::Holdings;
 /// The time between heartbeats.
 const PAUSE: Duration = Duration::from_secs(1);
 
-/// The same while a worker loads, so that its segments are soon used.
+/// The time between heartbeats while a worker loads, so that its segments are soon used.
 const PAUSE_WHILE_LOADING: Duration = Duration::from_millis(100);
 
 /// How many workers are sent catalogs at a time. The engine gives each task only 10 s to arrive,

@@ -39,8 +39,8 @@ impl Line {
         lines
     }
 
-    /// Every worker once. The second differs among one worker's segments, so that the others share
-    /// them evenly if that worker is lost.
+    /// Every worker once, in the line's order. Segments with the same first worker have different
+    /// second ones, so that the others share the load evenly if that worker is lost.
     pub(super) fn workers(self) -> impl Iterator<Item = usize> {
         let first = self.turn % self.workers;
         let round = self.turn / self.workers;

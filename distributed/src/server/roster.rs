@@ -26,7 +26,8 @@ struct Version {
     database: Arc<Database>,
     /// The line of each segment, by the segment's id.
     lines: Vec<Line>,
-    /// A version that is put back can be wanted anew while a query still uses it from before.
+    /// How many callers want it held. There can be several: a version that is put back is wanted
+    /// anew while an earlier query may still use it.
     users: usize,
 }
 
@@ -35,7 +36,7 @@ struct Report {
     name: String,
     /// What it last said that it holds, if it has answered yet.
     holdings: Option<Holdings>,
-    /// If its last heartbeat failed: when its heartbeats began to, and the latest cause.
+    /// If its last heartbeat failed: when the failures began, and the latest cause.
     silence: Option<(Instant, LinkError)>,
 }
 

@@ -48,7 +48,8 @@ struct Dispatcher {
     building: Arc<Semaphore>,
     /// Each running pass has one of these permits.
     answering: Arc<Semaphore>,
-    /// The same for other work that can block, which must not wait for long queries.
+    /// Permits for other work that can block. They are apart, so that it need not wait for long
+    /// queries.
     chores: Arc<Semaphore>,
 }
 

@@ -164,7 +164,8 @@ impl Holder {
         drop(woken.unwrap_or_else(PoisonError::into_inner));
     }
 
-    /// Answers from this from now on, unless the version has been given up meanwhile.
+    /// Puts what has been loaded of a version into use, unless the version has been given up
+    /// meanwhile.
     pub(super) fn install(&self, digest: Digest, loaded: Loaded) {
         if let Some(version) = locked(&self.versions).get_mut(&digest) {
             version.loaded = loaded;

@@ -17,8 +17,8 @@ use super::holder::{Holder, Loaded, Order};
 use crate::error::Error;
 use crate::task::Holding;
 
-/// How long a segment that could not be loaded waits for its next try. A try can fetch a lot, so the
-/// wait doubles each time.
+/// How long a segment that could not be loaded waits for its next try. A try can fetch a lot, so
+/// the wait doubles each time.
 const FIRST_RETRY: Duration = Duration::from_secs(2);
 const LONGEST_RETRY: Duration = Duration::from_secs(300);
 
@@ -63,7 +63,8 @@ impl Loader {
         thread.map(drop).map_err(Failure::Threads)
     }
 
-    /// Loads each version of which something else is wanted now. Says whether anything changed.
+    /// Loads each version whose wanted segments have changed, or are due for another try. Says
+    /// whether anything changed.
     fn catch_up(&mut self, holder: &Holder) -> bool {
         let orders = holder.orders();
         let count = self.tries.len();
@@ -157,7 +158,8 @@ impl Loader {
         loop {
             let folder = self.depot.fetch(&names, copies)?;
 
-            // A damaged file may be mapped already, for the sake of its sound parts.
+            // A damaged file may be mapped already, for another segment that uses its sound parts.
+            // So each file that has been fetched again is mapped again.
             let renewed = database.with_files(&removed, folder, &[])?;
             let sources = [&[renewed.files()], known].concat();
             let larger = renewed.with_files(&names, folder, &sources)?;
@@ -180,8 +182,8 @@ impl Loader {
         }
     }
 
-    /// A worker that was given the wrong database finds every file missing, which would otherwise
-    /// be blamed on the database.
+    /// Says why a segment could not be loaded. A worker that was given the wrong `DIR` finds every
+    /// file missing, and the plain error would blame the database for that.
     fn explain(&self, cause: StorageError) -> String {
         match self.depot.read_catalog() {
             Err(

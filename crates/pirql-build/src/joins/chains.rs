@@ -13,7 +13,7 @@ const MOST_UNNAMED: usize = 256;
 
 /// The sources of a table's joined columns, by the chain of keys that leads to them.
 ///
-/// Every chain also has a matched column, and comes after its own beginning.
+/// Every chain also has a matched column. A chain's prefixes are all here too, and sort before it.
 #[derive(Default)]
 pub(super) struct Chosen {
     pub(super) chains: BTreeMap<Vec<ForeignKeyId>, BTreeSet<ColumnId>>,
@@ -23,7 +23,8 @@ pub(super) struct Chosen {
     pub(super) count: usize,
 }
 
-/// The `named` columns, and then those of the shortest chains.
+/// Chooses the `named` columns, and then others along the shortest chains, until a limit is
+/// reached.
 pub(super) fn choose(web: &Web, table: TableId, named: &[Path]) -> Chosen {
     let mut chosen = Chosen::default();
     for path in named {
@@ -77,7 +78,8 @@ impl Chosen {
     }
 }
 
-/// The chains that go on from this one by a key which it has not followed, and do not just go back.
+/// The chains that are one key longer than `beginning`. The new key must not be in the chain
+/// already, and must not just undo the last one.
 fn extensions(web: &Web, table: TableId, beginning: &[ForeignKeyId]) -> Vec<Vec<ForeignKeyId>> {
     let mut longer = Vec::new();
     if beginning.len() == MAX_CHAIN_KEYS {

@@ -1,4 +1,4 @@
-//! One joined column, from its source and from how many records reach each of the source's.
+//! Makes one joined column from its *source*: the referenced table's column that it copies.
 
 use pirql_math::Packed;
 use pirql_protocol::Value;
@@ -137,7 +137,8 @@ fn links(web: &Web, table: TableId, keys: &[ForeignKeyId]) -> Vec<Link> {
     keys.map(|key| key.link.clone()).collect()
 }
 
-/// The boolean column that says which records refer to anything. Both of its keys need not occur.
+/// The boolean column that says which records refer to anything. It has the keys false and true,
+/// even if only one of them occurs.
 fn matched_source(link: &Link) -> Coded {
     Coded {
         keys: SortedKeys::of([0, 1].into_iter().map(Value::Integer), false),

@@ -129,7 +129,7 @@ struct Targets {
 }
 
 impl Targets {
-    /// Fails if two records have one key. A key with a NULL is referred to by nothing, and may recur.
+    /// Fails if two records have the same key. A key with a NULL matches nothing, and so may recur.
     fn of(end: &End<'_>) -> Result<Self, String> {
         const UNSEEN: u32 = u32::MAX;
 
@@ -197,7 +197,8 @@ fn translate(own: &Loaded, other: &Loaded) -> Vec<Option<u32>> {
     codes
 }
 
-/// Compares values of like types. Only the widest decimals are bytes where their like are integers.
+/// Compares values of like types. A 256-bit decimal is kept as bytes and a narrower number as an
+/// integer, so that integer is widened to the same form first.
 fn compare(left: Value<'_>, right: Value<'_>) -> Ordering {
     match (left, right) {
         (Value::Integer(integer), Value::Bytes(bytes)) => {

@@ -14,8 +14,8 @@ use crate::error::BuildError;
 use crate::load::Loaded;
 use crate::spill::Spill;
 
-/// Every table of a build, by its id. One that no key touches has its columns only while it is
-/// written.
+/// Every table of a build, by its id, with the foreign keys between them. A table that no key
+/// touches has its columns here only while it is being written.
 pub(crate) struct Web {
     nodes: Vec<Node>,
 }
@@ -129,7 +129,8 @@ impl Web {
         }
     }
 
-    /// Whether this is the matched column of a chain on whose keys all records refer to something.
+    /// Whether this is a matched column that is always true, because no key of its chain has an
+    /// unmatched record.
     pub(crate) fn always_matches(&self, table: TableId, definition: &Definition) -> bool {
         let Some(Path { keys, column: None }) = self.path_of(table, definition) else {
             return false;

@@ -137,7 +137,8 @@ struct ColumnWriter<'a> {
 }
 
 impl ColumnWriter<'_> {
-    /// With no source, this is the matched column.
+    /// Stores one joined column's fences, and returns its catalog entry. With no `source`, it is
+    /// the chain's matched column.
     fn write(
         &mut self,
         source: Option<ColumnId>,
@@ -176,7 +177,8 @@ impl ColumnWriter<'_> {
     }
 }
 
-/// Drops the sizes at the end that are twice the one before, which is what a client assumes there.
+/// Drops the last sizes while each is twice the one before it. A client assumes as much of the
+/// sizes that are missing, so this only shortens the catalog.
 fn without_doublings(mut longest: Vec<u64>) -> Vec<u64> {
     while let [.., half, whole] = longest[..]
         && whole == 2 * half

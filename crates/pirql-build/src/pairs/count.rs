@@ -11,7 +11,7 @@ pub(super) const RECORD_BYTES: usize = 16;
 /// Each possible combination gets a bit, if that takes at most this many bits for each record.
 const MOST_BITS_PER_RECORD: u64 = 32;
 
-/// So many bits stay in cache.
+/// The most bits that stay in the processor's cache.
 const CACHED_BITS: u64 = 1 << 23;
 
 /// The count is compared with its threshold after each block of this many records.

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::count::scramble;
 use crate::column::Coded;
 
-/// A sample has this many records for each unit in the square root of the table's records.
+/// A sample has this many times the square root of the table's records.
 ///
 /// With as many combinations as half the records, about 256 of them are then drawn twice, so the
 /// estimate's standard deviation is about 6%.

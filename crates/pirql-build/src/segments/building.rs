@@ -38,7 +38,8 @@ pub fn build(
 }
 
 impl<'a> Update<'a> {
-    /// Builds a new database from the batches of its designs. A delegation changes none of its bytes.
+    /// Builds a new database from the batches of its designs. A delegation changes none of its
+    /// bytes.
     pub fn building(
         mut designs: Vec<TableDesign>,
         scheme: Scheme,

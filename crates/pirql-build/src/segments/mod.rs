@@ -5,7 +5,7 @@
 //! segments to merge. `stored` reads segments back, and `stream` cuts records into runs. `vacuum`
 //! frees the files of which little is still in use.
 //!
-//! `building` has the update that makes a new database, and `delegate` lets workers do its steps.
+//! `building` makes a new database by such steps, and `delegate` lets workers do them.
 
 mod building;
 mod delegate;

@@ -1,11 +1,11 @@
-//! Decides which of a table's segments to merge. It goes by their sizes alone, so that operators who
-//! apply the same appends get the same segments.
+//! Decides which of a table's segments to merge. It goes by their sizes alone, so that operators
+//! who apply the same appends get the same segments.
 
-/// A segment is merged with all that follows it, unless it has this share of the table's records.
-/// That bounds the number of segments even where each append is a single record.
+/// A segment with less than one part in this many of the table's records is merged with all that
+/// follow it. That bounds the number of segments even where each append is a single record.
 const LEAST_SHARE: u64 = 256;
 
-/// The place of the first of the last segments that should become one, if any should.
+/// The place from which all later segments should be merged into one, if any should.
 ///
 /// A segment is merged once those after it have as many records together, as the digits of a binary
 /// counter are carried. So at most nine remain that are not full, and a record is written again

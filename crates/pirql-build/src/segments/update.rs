@@ -132,13 +132,13 @@ impl<'a> Update<'a> {
         }
     }
 
-    /// Builds a table's segments from this one on anew, as few as can be.
+    /// Rebuilds a table's segments from the place `first` on, into as few as the size limit allows.
     fn merge(&mut self, table: TableId, first: usize) -> Result<(), BuildError> {
         let mut kept = self.segments(table);
         let merged = kept.split_off(first);
         let stream = Stream::new(self.records_of(table, &merged));
 
-        // Whatever there is to note of these records was noted when they came.
+        // Any notes about these records were given when they were first added.
         let notes = self.context.notes.len();
         self.write_rest(table, kept, &stream)?;
         self.context.notes.truncate(notes);
@@ -260,8 +260,8 @@ impl<'a> Update<'a> {
         Ok(written)
     }
 
-    /// Takes in what a new segment's relations say. A column may be NULL if it may in any segment,
-    /// and relations give columns by their ids in the first.
+    /// Merges a new segment's relations into the catalog's. A column is nullable if it is in any
+    /// segment. Only a table's first segment sets the columns' ids, since relations go by those.
     pub(super) fn update_relations(&mut self, relations: Vec<Relation>, is_first: bool) {
         for new in relations {
             let mut all = self.catalog.relations.iter_mut();
@@ -280,7 +280,8 @@ impl<'a> Update<'a> {
         }
     }
 
-    /// Drops the designs of keys that were left out, so that all segments of a table have the same.
+    /// Drops the designs of foreign keys that were left out, so that all segments of a table have
+    /// the same keys.
     pub(super) fn forget_missing_keys(&mut self) {
         for (table, design) in self.catalog.tables.iter().zip(&mut self.designs) {
             let keys = table.joins.foreign_keys.iter();

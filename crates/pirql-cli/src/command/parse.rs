@@ -119,7 +119,7 @@ fn unknown(name: &str) -> Failure {
     Failure::Command(format!("there is no command {name}; {hint}\\? lists them"))
 }
 
-/// The path that a command's argument names. Expands `~/`, which no shell has seen.
+/// The path that a command's argument names. It expands `~/`, since no login shell has done so.
 pub(crate) fn file_name(path: &str) -> Result<String> {
     if path.starts_with('|') {
         return Err(Failure::Command(

@@ -78,7 +78,7 @@ impl Received {
     }
 }
 
-/// What the shares are worth to whoever sees them.
+/// The warning under the listing: enough servers' shares together reveal the secret.
 pub(crate) fn caution(privacy: u32) -> String {
     let servers = counted(privacy.into(), "server");
     format!(

@@ -6,7 +6,8 @@ use crate::args::SqlArgs;
 use crate::failure::{Failure, Result};
 use crate::text::visible;
 
-/// The statements that were answered or that asked for a schema line, without secret constants.
+/// Collects examples for `\suggest`, without their secret constants. They are the statements that
+/// were answered, and those that were refused for lack of a line in the schema.
 pub(crate) struct Suggestion {
     /// The start of the command that builds the data, if the data is raw files.
     build_command: Option<String>,

@@ -68,7 +68,8 @@ fn unprintable(cause: ArrowError) -> io::Error {
     io::Error::other(format!("{cause}; cast the column to BIGINT"))
 }
 
-/// The batch without the encodings that would hide a number from the formats.
+/// The batch with its dictionaries and run-end encodings expanded, and `Float16` widened. The
+/// formats can then tell a number by its column's type.
 pub(super) fn plain(batch: &RecordBatch) -> io::Result<RecordBatch> {
     let mut columns = Vec::new();
     for (field, column) in batch.schema_ref().fields().iter().zip(batch.columns()) {

@@ -1,4 +1,5 @@
-//! RFC 4180, with NULL as nothing and empty text as `""`, which the `csv` crate cannot keep apart.
+//! CSV by RFC 4180. NULL is written as nothing and empty text as `""`. The `csv` crate cannot keep
+//! those two apart, and so is not used.
 
 use std::borrow::Cow;
 use std::io::{self, Write};

@@ -43,7 +43,8 @@ pub(crate) fn write(
 ) -> io::Result<()> {
     let batch = &cells::plain(batch)?;
     match format {
-        // A workbook is no stream, and is written by its output. What is text beside it is a table.
+        // A workbook cannot be streamed, so `Output::add_sheet` writes it. What reaches here in
+        // that format is a listing for the terminal, which is drawn as a table.
         Format::Table | Format::Xlsx => table::write(out, batch, kind, screen),
         Format::Csv => csv::write(out, batch, screen.is_some()),
         Format::Json => json::write_array(out, batch),

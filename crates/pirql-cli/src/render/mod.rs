@@ -1,4 +1,8 @@
 //! Rows in each output format.
+//!
+//! `format` picks among `table`, `csv`, `json`, `markdown` and `line`. `xlsx` makes workbooks, and
+//! `chart` draws bars. All of them get a value's text from `cells`, after `zones` has ruled out the
+//! timestamps that cannot be printed. `layout` describes the terminal.
 
 mod cells;
 pub(crate) mod chart;

@@ -21,9 +21,9 @@ const LONGEST_TEXT: usize = 32_767;
 /// The significant digits that a spreadsheet keeps of a number.
 const MOST_DIGITS: usize = 15;
 
-/// The serial dates of 1970-01-01, of 1900-03-01 and of the day after 9999-12-31. Spreadsheets
-/// disagree about the days before the second.
+/// A spreadsheet's day number for 1970-01-01.
 const UNIX_EPOCH: i128 = 25_569;
+/// The day numbers from 1900-03-01 to 9999-12-31. Spreadsheets disagree about earlier days.
 const SERIAL_DATES: std::ops::Range<i128> = 61..2_958_466;
 
 /// The results that go into one workbook.

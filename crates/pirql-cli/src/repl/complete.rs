@@ -207,7 +207,8 @@ fn needs_quotes(name: &str, names: &[&str]) -> bool {
     !is_word || is_keyword(name) || has_twin
 }
 
-/// The entries of the folder that a path has reached. Hidden ones wait for a first character.
+/// The entries of the folder that a partly typed path is in. Hidden ones are left out until a
+/// character of the name has been typed.
 fn files(path: &str) -> Vec<String> {
     let name_start = path.rfind(std::path::is_separator).map_or(0, |at| at + 1);
     let (folder, begun) = path.split_at(name_start);

@@ -189,7 +189,7 @@ impl Printer {
     }
 }
 
-/// A switch's new value. A bare toggle says where it ended up.
+/// A switch's new value. If the command had no argument, and so toggled it, the value is printed.
 fn announce(what: &str, command: &Command, present: bool) -> Result<bool> {
     let on = command.switch(present)?;
     if command.argument.is_none() {

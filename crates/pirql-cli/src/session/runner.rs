@@ -204,7 +204,8 @@ impl Session {
         }
     }
 
-    /// On raw files, a statement that lacks a line of schema gets it, and one more try.
+    /// Runs a statement. If it needs an index or a measure that was not built, and the data is raw
+    /// files, they are built again for it and it gets one more try.
     async fn answer(&mut self, sql: &str) -> Result<QueryResult> {
         let outcome = self.connection.query(sql).await;
         if let Err(Failure::Library(error)) = &outcome

@@ -11,7 +11,7 @@ use crate::failure::{Failure, Result};
 use crate::local::{LocalFile, LocalPath};
 use crate::script::{Piece, Script};
 
-/// Files that run files deeper than this are taken to run themselves.
+/// The deepest that `\i` may nest. Past this, a file is assumed to run itself.
 const MOST_DEPTH: usize = 16;
 
 /// One thing that a script does.
@@ -99,7 +99,8 @@ impl Steps {
             steps.push(step);
         }
 
-        // A script that stopped where a local table is bad would tell the servers of that table.
+        // If a local table cannot be read, only that failure is kept, and nothing is sent. Servers
+        // would learn of the table from a script that stopped partway.
         if self.lacks_table {
             steps.drain(..steps.len() - 1);
         }

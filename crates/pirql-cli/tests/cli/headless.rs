@@ -8,7 +8,8 @@ use pirql::arrow::array::{ArrayRef, Int64Array, RecordBatch};
 
 use crate::support::Folder;
 
-/// A scan of so many records and columns is large enough for the default back end to look for a GPU.
+/// A scan of so many records and columns is large enough for the default back end to look for a
+/// GPU.
 const RECORDS: i64 = 1 << 18;
 const COLUMNS: i64 = 40;
 

@@ -1,4 +1,7 @@
 //! The `pirql` binary from outside: as a process with pipes, and on a pseudo-terminal.
+//!
+//! `support` runs the process, and `terminal` drives the pseudo-terminal. Every other file holds
+//! the tests of one topic.
 
 #[cfg(unix)]
 mod appending;

@@ -15,7 +15,7 @@ pub(crate) fn in_repository(path: &str) -> PathBuf {
         .join(path)
 }
 
-/// Starts with `flights.csv` and `hospital.csv`, and is also the home folder.
+/// Starts with four CSV files of `examples/data`, and is also the home folder.
 pub(crate) struct Folder(TempDir);
 
 impl Folder {

@@ -326,7 +326,8 @@ async fn a_servers_text_is_cut_and_made_printable() {
     );
 }
 
-/// Among five servers, the weights of servers 0 and 1 are 5 and −10 at slot 0, and 15 and −40 at slot 1.
+/// Among five servers, the weights of servers 0 and 1 are 5 and −10 at slot 0, and 15 and −40 at
+/// slot 1.
 #[tokio::test]
 async fn two_colluders_cannot_make_failure_depend_on_the_slot() {
     const CANCELLING: [[u64; 2]; 2] = [[2, 1], [8, 3]];
@@ -374,7 +375,8 @@ async fn two_colluders_cannot_make_failure_depend_on_the_slot() {
                 "no 5 of the 5 answers verify",
             );
         }
-        // The errors do cancel: a scan of the same degree that uses only slot 0 does not notice the first pair.
+        // The errors do cancel: a scan of the same degree that uses only slot 0 does not notice the
+        // first pair.
         let unbatched = client
             .query("SELECT count(*) FROM t WHERE c > 5 AND d > 5")
             .await;

@@ -1,4 +1,7 @@
-//! Real `pirql serve` processes on loopback, with proxies in front of those that must lie, stall or be watched.
+//! Real `pirql serve` processes on loopback.
+//!
+//! `fleet` starts the servers, and `proxy` stands in front of those that must lie, stall or be
+//! watched. Every other file holds the tests of one topic.
 #![cfg(unix)]
 
 mod appends;

@@ -22,7 +22,8 @@ async fn the_deployment_page_goes_from_a_file_to_a_tls_cluster() {
     let (folder, mut script) = (tempfile::tempdir().unwrap(), blocks(DEPLOY, "sh"));
     let data = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../examples/data/flights.csv");
     std::fs::copy(data, folder.path().join("flights.csv")).unwrap();
-    // The page's ports are 7100 to 7103. These are below those that the system hands out, and free just now.
+    // The page's ports are 7100 to 7103. These are below those that the system hands out, and free
+    // just now.
     let is_free =
         |tens: &u32| (0..4).all(|id| TcpListener::bind(format!("127.0.0.1:{tens}{id}")).is_ok());
     let tens = (2000 + std::process::id() % 900..3000)

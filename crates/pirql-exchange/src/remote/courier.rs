@@ -1,4 +1,4 @@
-//! Sees each query out to its server, whether or not its statement still wants the answer.
+//! Finishes sending each query to its server, whether or not its statement still wants the answer.
 //!
 //! A statement stops waiting once enough servers have answered. If it dropped the other requests,
 //! hyper would close their connections with the bodies half sent. So each request runs in a task of

@@ -33,7 +33,7 @@ impl Stretch {
     }
 }
 
-/// The stretch to go on with, after a download that had this `patience` and `took` so long.
+/// The stretch for later downloads, after one that was given `patience` and lasted `took`.
 fn next_stretch(stretch: u32, patience: Duration, took: Duration) -> u32 {
     if took > patience + patience / 2 {
         (stretch * 2).min(MOST_STRETCH)
@@ -90,7 +90,7 @@ pub(super) async fn fetch(order: Vec<&Link>, wanted: &Wanted, learned: &Stretch)
         }
     };
 
-    // If another download has changed the stretch meanwhile, its lesson stands.
+    // If another download has changed the stretch meanwhile, its value is kept.
     if winner.is_some() {
         let next = next_stretch(stretch, patience, start.elapsed());
         _ = learned.0.compare_exchange(stretch, next, Relaxed, Relaxed);

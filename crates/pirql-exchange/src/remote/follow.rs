@@ -95,7 +95,8 @@ impl<S: AsRef<KnownVersion>> Remote<S> {
         Arc::clone(views.within(self.links.support(spare)))
     }
 
-    /// Whether this snapshot goes without the profiles that the version in use has.
+    /// Whether this snapshot lacks the column profiles that the version in use has, because too
+    /// many servers are too old to use them.
     pub fn withholds_profiles(&self, snapshot: &Arc<S>) -> bool {
         let views = self.views();
         views.needed_support() > Support::Plain
@@ -104,14 +105,16 @@ impl<S: AsRef<KnownVersion>> Remote<S> {
 
     /// The version to plan a new statement against, going by what the servers last said.
     ///
-    /// It asks for no news, however long the client has been idle. The answers to a query bring
-    /// news, and a statement that has no query to send calls [`Remote::refresh`].
+    /// It sends no status request, however long the client has been idle. Every answer to a query
+    /// carries its server's status, and a statement that has no query to send calls
+    /// [`Remote::refresh`].
     pub async fn latest(&self) -> Arc<S> {
         self.advance().await;
         self.snapshot()
     }
 
-    /// Asks every server for news. Returns the snapshot in use, if that is no longer `planned_on`.
+    /// Asks every server for its status. Returns the snapshot in use, if that is no longer
+    /// `planned_on`.
     pub async fn refresh(&self, planned_on: &Arc<S>) -> Option<Arc<S>> {
         if self.pinned.is_some() {
             return None;

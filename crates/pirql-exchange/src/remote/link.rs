@@ -97,7 +97,7 @@ impl Link {
         locked(&self.state).versions.clone()
     }
 
-    /// What the server last said that it supports. That is nothing new until it is first heard.
+    /// What the server last said that it supports. Until it has answered, that is `Support::Plain`.
     pub(super) fn support(&self) -> Support {
         locked(&self.state).support
     }

@@ -98,8 +98,8 @@ impl Links {
 
     /// Downloads a part of the version whose digest is `database`.
     async fn fetch_part(&self, database: Digest, wanted: Wanted) -> Result<Bytes, Vec<Fault>> {
-        // Begin with the last winner, but leave the servers that do not name the version till last.
-        // Those that support less lack some blobs, so they come just before them.
+        // Begin with the server that won the last download. Servers that do not name the version
+        // come last. Older releases lack some blobs, so they come just before those.
         let mut order: Vec<&Link> = self.iter().map(Arc::as_ref).collect();
         order.rotate_left(self.quickest.load(Relaxed));
         order.sort_by_cached_key(|link| (!lists(&link.named(), database), Reverse(link.support())));

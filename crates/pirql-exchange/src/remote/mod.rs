@@ -3,11 +3,19 @@
 //! From the bottom up:
 //!
 //! - A `link` makes HTTP requests of one server, and remembers which versions that server named.
-//! - A `courier` sees each query out over its link, whatever becomes of the statement.
+//! - A `courier` finishes sending each query over its link, even if the statement has ended.
 //! - `links` holds every server's courier. It is the transport of queries and downloads.
 //! - `trust` says which version to believe, given what a `survey` of the servers found.
-//! - `views` shows a version with or without what old servers cannot answer.
+//! - `load` downloads a version's catalog, and `views` leaves out what old servers cannot answer.
 //! - `follow` holds the version in use, and moves it on as the servers are updated.
+//!
+//! The other files serve those:
+//!
+//! - `options` holds the user's settings, which `cluster_file` reads through `text_file`.
+//! - `address` checks a URL, and `places` refuses two URLs that lead to one server.
+//! - `http_client` and `tls` set up a link, and `diagnosis` explains its failures.
+//! - `upload` tracks how far a query has been sent, and `fetch` picks a server for a download.
+//! - `backoff` spaces out tries at a new version, and `newer` warns that there is one.
 //!
 //! Nothing here can reach a secret constant or a result. Nor does the time between statements
 //! decide whether a request is sent, since a result can stretch that time. Clocks only limit how

@@ -13,10 +13,12 @@ use pirql_protocol::http::Status;
 /// How much of a catalog a server can use. Each level includes those before it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Support {
-    /// What release 0.1 can.
+    /// Neither profiles nor foreign keys, as in release 0.1.
     #[default]
     Plain,
+    /// Column profiles, which slices, fetches and reads need.
     Profiles,
+    /// Foreign keys and joined columns too.
     Joins,
 }
 

@@ -52,7 +52,7 @@ pub async fn download(
 async fn download_one(transport: &dyn Transport, version: &KnownVersion, blob: Blob) -> Result<()> {
     match transport.download(version.digest, blob).await {
         Ok(bytes) => {
-            // The statement does not need the lasting copy, and so goes on without it.
+            // The statement does not need the copy on disk, so a failure to write it only warns.
             if let Some(cache) = transport.disk_cache()
                 && let Err(cause) = cache.write(&blob, &bytes)
             {

@@ -92,7 +92,7 @@ impl<'a> AnswerSet<'a> {
 
 /// Whether two answers to one request have the same groups and length of vectors in every pass.
 ///
-/// The request fixes the rest of an answer's shape. These two each server states for itself.
+/// Each server states these two for itself. The request fixes the rest of an answer's shape.
 pub(super) fn have_same_shape(one: &[Sums], other: &[Sums]) -> bool {
     let mut passes = one.iter().zip(other);
     passes.all(|(one, other)| {

@@ -22,7 +22,7 @@ use super::transport::Transport;
 pub struct Simulated(pub Arc<Engine>);
 
 impl Simulated {
-    /// The statuses of so many simulated servers, which are always healthy.
+    /// The statuses of this many simulated servers, which are always healthy.
     pub fn statuses(servers: u32) -> Vec<ServerStatus> {
         (0..servers).map(ServerStatus::simulated).collect()
     }

@@ -243,7 +243,7 @@ impl Pending<'_> {
 }
 
 impl Exchanged {
-    /// Takes a reply that was used into the figures.
+    /// Counts the size, time and back end of a reply that is part of a verified set.
     fn count_used(&mut self, reply: &Reply) {
         self.bytes_down = self.bytes_down.max(reply.answer.len() as u64);
         self.server_time = self.server_time.max(reply.time);

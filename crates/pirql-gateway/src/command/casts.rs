@@ -40,8 +40,8 @@ impl Edits {
                 self.write(whole, &format!("${number}::bigint"));
                 self.cast_types.push((number, narrow));
             }
-            // DataFusion compares neither of these rightly with a column in another unit. Without its
-            // cast, the parameter takes the column's type.
+            // DataFusion compares neither of these rightly with a column in another unit. Without
+            // its cast, the parameter takes the column's type.
             (Some(number), _)
                 if is_secret && let Some(loose @ (Type::TIME | Type::INTERVAL)) = known.clone() =>
             {
@@ -121,8 +121,8 @@ pub(super) fn type_name(lexemes: &[Lexeme]) -> (String, usize) {
     }
 }
 
-/// The library's literal for the text of some bytes. The library reports an invalid literal after
-/// the exchange, so an invalid text is passed on as one.
+/// Turns the text of a `bytea` into the library's hexadecimal literal. An invalid text becomes an
+/// invalid literal, which the library reports only after the statement has been sent.
 pub(super) fn bytes_literal(text: &str) -> String {
     let digits: String = match read_text(text, &Type::BYTEA, Zone::UTC) {
         Some(Value::Bytes(bytes)) => bytes.iter().map(|byte| format!("{byte:02x}")).collect(),

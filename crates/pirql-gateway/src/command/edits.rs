@@ -1,8 +1,8 @@
 //! Finds the spellings that Postgres's drivers and tools write, and that DataFusion lacks or reads
 //! in another sense.
 //!
-//! Which parts are replaced never depends on a constant's value. `casts` and `lists` have the longer
-//! rules.
+//! Which parts are replaced never depends on a constant's value. `casts` and `lists` have the
+//! longer rules.
 
 use std::ops::Range;
 
@@ -64,8 +64,8 @@ impl Edits {
         Some(2)
     }
 
-    /// The offset of any cast to an array that no edit has removed. DataFusion would not read such a
-    /// text as an array, but make an array whose one element is the whole text.
+    /// The offset of any cast to an array that no edit has removed. DataFusion would not read such
+    /// a text as an array, but make an array whose one element is the whole text.
     pub(super) fn array_cast_left(&self, lexemes: &[Lexeme]) -> Option<usize> {
         for [before, left, right] in lexemes.array_windows() {
             let is_type = left.token == Token::LBracket

@@ -59,8 +59,8 @@ impl Edits {
     }
 }
 
-/// Takes apart `x::type[]` or `CAST(x AS type[])`, where `x` is one token or an `ARRAY[...]`. Returns
-/// `x`, and the type of the elements if the gateway knows it.
+/// Takes apart `x::type[]` or `CAST(x AS type[])`, where `x` is one token or an `ARRAY[...]`.
+/// Returns `x`, and the type of the elements if the gateway knows it.
 fn without_cast(lexemes: &[Lexeme]) -> Option<(&[Lexeme], Option<&'static KnownType>)> {
     let (is_call, rest) = match lexemes {
         [cast, _, rest @ .., _] if cast.is("cast") => (true, rest),
@@ -96,10 +96,12 @@ fn cast_can_round(items: &[Lexeme], element: Option<&KnownType>) -> bool {
         && !items.iter().all(is_part_of_integer)
 }
 
-/// The elements of an array's text, as a list of constants whose types no value decides.
+/// The elements of an array's text, as a list of constants. Their type comes from the array's cast,
+/// and never from their values.
 fn constants(array: &str, element: Option<&KnownType>) -> String {
     let Some(items) = split_array(array) else {
-        // The library reports a constant that does not cast after the exchange.
+        // Write a constant whose cast fails. The library reports that only after the statement has
+        // been sent, so servers cannot tell that the array was invalid.
         return format!("{}::bigint", quoted(&format!("not an array: {array}")));
     };
     if items.is_empty() {

@@ -1,7 +1,9 @@
 //! Says what kind of statement a client has sent.
 //!
-//! The statements that only Postgres has are read here, from their tokens. A query keeps its text,
-//! but for the few of Postgres's spellings that `edits` finds.
+//! `parse` reads a statement's `tokens` as one of the `kinds`, with the help of `copy` and
+//! `prepare`. Only the statements that the library lacks are parsed in full. A `query` keeps its
+//! text, except for a few of Postgres's spellings, which `edits` finds by its own rules and by
+//! those in `casts` and `lists`.
 
 mod casts;
 mod copy;

@@ -86,7 +86,7 @@ pub(crate) fn parse(sql: &str) -> Result<Command> {
     Ok(command)
 }
 
-/// Reads a name that is of no consequence.
+/// Reads a name and ignores it, as for a savepoint. Returns `command`.
 fn named(tokens: &mut Tokens<'_>, command: Command) -> Result<Command> {
     tokens.name()?;
     Ok(command)
@@ -139,7 +139,7 @@ fn set(tokens: &mut Tokens<'_>) -> Result<Command> {
         return Ok(Command::Nothing("SET"));
     }
 
-    // A transaction does nothing, so a setting for one holds for the connection.
+    // Transactions have no effect here, so `SET LOCAL` lasts for the connection, as `SET` does.
     tokens.take_any(&["session", "local"]);
     let start = tokens.place;
     let name = setting_name(tokens)?;

@@ -23,7 +23,7 @@ pub(crate) struct Query {
     pub(crate) may_be_system: bool,
     /// The highest n of any `$n`.
     pub(crate) parameters: usize,
-    /// The same, among those that are not a list.
+    /// The highest n of any `$n` that is not the array of an `ANY` or an `ALL`.
     plain_parameters: usize,
     /// The n of each `$n` whose cast the library does not see, with the type of that cast.
     pub(crate) cast_types: Vec<(usize, Type)>,
@@ -73,7 +73,8 @@ impl Query {
             .filter_map(Lexeme::parameter)
             .max();
 
-        // One space for each character can be fewer bytes than the characters were.
+        // What precedes the query becomes one space for each character. That can be fewer bytes, so
+        // the edits' offsets move back by the difference.
         let start = lexemes.first().map_or(0, |first| first.bytes.start);
         let end = lexemes.last().map_or(0, |last| last.bytes.end);
         let blanks = " ".repeat(tokens.sql[..start].chars().count());
@@ -95,7 +96,7 @@ impl Query {
         })
     }
 
-    /// The same query, where the gateway wrote it and not the client.
+    /// Marks the query as written by the gateway, so that its errors give the client no position.
     pub(super) fn without_positions(mut self) -> Self {
         self.has_positions = false;
         self

@@ -21,7 +21,7 @@ impl Lexeme {
             if word.quote_style.is_none() && word.value.eq_ignore_ascii_case(keyword))
     }
 
-    /// The name that it is. Unless it is quoted, that is in lower case.
+    /// The token as a name, if it is a word. Unless it is quoted, the name is in lower case.
     pub(super) fn name(&self) -> Option<String> {
         match &self.token {
             Token::Word(word) if word.quote_style.is_some() => Some(word.value.clone()),
@@ -39,7 +39,7 @@ impl Lexeme {
         number.filter(|&number| number > 0)
     }
 
-    /// The text that it is, in any kind of single quotes.
+    /// The token's text, if it is a string in any kind of single quotes.
     pub(super) fn text(&self) -> Option<&str> {
         match &self.token {
             Token::SingleQuotedString(text) | Token::EscapedStringLiteral(text) => Some(text),

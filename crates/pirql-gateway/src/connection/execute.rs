@@ -177,7 +177,8 @@ impl Connection {
         Ok(Rows::new(batch, "SHOW"))
     }
 
-    /// Keeps a query's rows under a name. One that a secret made fail is kept as that failure.
+    /// Keeps a query's rows under a name. If a secret made the query fail, the cursor still opens,
+    /// and holds that failure.
     fn open_cursor(
         &mut self,
         name: &str,

@@ -67,7 +67,7 @@ impl Connection {
         }
     }
 
-    /// Describes the portal of the last message, now that the next does not run it.
+    /// Answers a Describe of a portal that was held back, in case the next message would run it.
     pub(super) async fn describe_waiting_portal(&mut self) {
         if let Some(name) = self.to_describe.take()
             && let Err(failure) = self.describe_portal(&name).await
@@ -79,7 +79,8 @@ impl Connection {
     pub(super) async fn run_portal(&mut self, execute: Execute) -> Result<()> {
         let name = execute.name.unwrap_or_default();
         let wants_columns = self.to_describe.take().is_some();
-        // The statement can end its own portal, as COMMIT does, so the portal is kept apart.
+        // The statement can close its own portal, as COMMIT does, so the portal is taken out of the
+        // map while it runs.
         let mut portal = self.portals.remove(&name).ok_or_else(|| no_portal(&name))?;
         let most_rows = match usize::try_from(execute.max_rows) {
             Ok(count @ 1..) => count,

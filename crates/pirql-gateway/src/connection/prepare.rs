@@ -16,8 +16,8 @@ use crate::values::{Format, Type};
 impl Connection {
     /// Keeps a statement under a name, with the types that are declared for its first parameters.
     ///
-    /// A name that is in use is taken over, since a client does not know of the statements that
-    /// were prepared in the silent part of a batch.
+    /// A name that is in use is taken over. After a failure that a secret caused, the rest of a
+    /// batch runs without replies, so the client may not know that it has prepared that name.
     pub(super) async fn prepare(
         &mut self,
         name: String,

@@ -128,7 +128,7 @@ impl Connection {
         Ok(())
     }
 
-    /// Sends one of many rows, unless the client has had enough.
+    /// Sends one of many rows, unless the client has cancelled the statement.
     pub(super) async fn send_row(&mut self, row: Backend) -> Result<()> {
         self.session.cancellation.check()?;
         self.reply(row);
@@ -156,8 +156,9 @@ pub(super) fn types_of(schema: &SchemaRef) -> Vec<Type> {
 
 /// Gives rows the types that a client was told before they were made.
 ///
-/// They can differ if the servers have a new version, or if a column's type rests on a parameter.
-/// A client would misread such bytes, so that is an error unless nothing is lost by a cast.
+/// The rows' own types can differ if the servers have a new version, or if a column's type depends
+/// on a parameter. A client would misread such bytes, so that is an error unless a cast loses
+/// nothing.
 pub(super) fn conform(batch: &RecordBatch, told: &[Type]) -> Result<RecordBatch> {
     let types = types_of(&batch.schema());
     if types == told {

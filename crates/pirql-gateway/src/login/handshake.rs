@@ -25,7 +25,7 @@ const TLS_HANDSHAKE: u8 = 0x16;
 /// The start of the name of each optional extension of the protocol.
 const EXTENSION: &str = "_pq_.";
 
-/// What a client must get past.
+/// What checks a new connection: TLS, if the gateway has it, and the password.
 pub(crate) struct Door {
     tls: Option<TlsAcceptor>,
     scram: Scram,
@@ -133,7 +133,7 @@ impl Door {
             ));
         }
 
-        // A client that asks for more than version 3.0 is told so, and goes on with that.
+        // A client that asks for a later version than 3.0, or for extensions, is offered plain 3.0.
         let mut parameters = startup.parameters;
         let extensions: Vec<String> = parameters
             .extract_if(.., |name, _| name.starts_with(EXTENSION))

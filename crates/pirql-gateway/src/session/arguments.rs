@@ -16,8 +16,8 @@ pub(crate) struct Arguments {
     pub(super) values: Vec<Value>,
     /// The type of each, where that is known.
     pub(super) types: Vec<Option<Type>>,
-    /// Why some value is NULL in the place of what the client sent. Whether a statement is sent
-    /// must not depend on a value, so this waits until it has been.
+    /// Why some value that the client sent was invalid, and has been replaced by NULL. This is
+    /// reported only after the statement has been sent, since no value may decide whether it is.
     pub(crate) failure: Option<Failure>,
 }
 

@@ -14,7 +14,8 @@ use crate::system::{Facts, SystemQuery};
 use crate::values::{ColumnType, Type};
 
 impl Session {
-    /// The type that each of a query's parameters has by its place. It sends nothing.
+    /// The type of each of a query's parameters, as inferred from where it stands. It sends
+    /// nothing.
     pub(crate) async fn parameter_types(&mut self, query: &Query) -> Result<Vec<Type>> {
         if let Some(types) = self.found_types.get(&query.written, &self.client) {
             return Ok(types);
@@ -27,7 +28,8 @@ impl Session {
                 self.cancellation.run(work).await??
             }
             None => {
-                // A list stands for one element of itself, whose type is then found.
+                // An array parameter is written as a list of one element, and that element's type
+                // is found.
                 let elements = lists.iter().map(|&number| (number, number..number + 1));
                 let text = query.translate(&elements.collect(), self.zone());
                 let client = Arc::clone(&self.client);
@@ -112,7 +114,8 @@ impl Session {
         Err(failure)
     }
 
-    /// No constant is concealed here, so any failure could come from one.
+    /// Runs a query of the system tables. Its constants are not told apart from its shape, so every
+    /// failure counts as depending on a secret.
     async fn run_on_system(
         &mut self,
         system: SystemQuery,
@@ -144,7 +147,8 @@ impl Session {
         }
     }
 
-    /// The query as one of the system tables, or else `None` once it is known to suit the library.
+    /// The query as a `SystemQuery`, if it reads the system tables. Otherwise it is `None`, or an
+    /// error if the library would misread the query.
     fn system_query(&self, query: &Query) -> Result<Option<SystemQuery>> {
         if query.may_be_system {
             let settings = self.show_all()?;

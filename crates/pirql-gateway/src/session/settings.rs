@@ -12,7 +12,7 @@ impl Session {
         if let Some(value) = value.or(first)
             && self.variables.set(name, value)?
         {
-            // How long a statement takes can depend on its result.
+            // A statement's time can depend on its result, so a time-out would tell servers of it.
             if name.eq_ignore_ascii_case("statement_timeout") && value != "0" {
                 self.warnings.push(
                     "statement_timeout has no effect, since servers would see which statements stop"

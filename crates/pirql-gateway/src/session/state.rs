@@ -43,7 +43,8 @@ impl Session {
         let user = name("user").unwrap_or_else(|| DEFAULT_NAME.to_owned());
         let database = name("database").unwrap_or_else(|| DEFAULT_NAME.to_owned());
         let options = name("options").unwrap_or_default();
-        // A terminal names its own encoding. Its client switches when it is told of UTF-8.
+        // psql asks for its terminal's encoding. That is ignored, and psql switches once it is told
+        // that the encoding is UTF-8.
         parameters.remove("client_encoding");
 
         let mut session = Self {

@@ -35,7 +35,7 @@ pub(super) struct Relation {
 
 /// What one query of the system tables can see.
 pub(crate) struct Facts {
-    /// The database's, the local ones and the system's, in that order.
+    /// The database's tables and views, then the local ones, and then the system's.
     pub(super) relations: Vec<Relation>,
     pub(super) user: String,
     pub(super) database: String,

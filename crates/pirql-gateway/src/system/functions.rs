@@ -11,21 +11,25 @@ use super::row_function::{Call, Functions, Kind};
 use crate::failure::{Failure, Result, code};
 use crate::values::{ColumnType, KnownType, Type, Value};
 
-/// What gives the text of something that no database here has, such as a comment or a default.
+/// The functions that give the text of something that no database here has, such as a comment or a
+/// default. They return NULL.
 const NO_TEXT: &str = "col_description inet_client_addr inet_server_addr obj_description \
     pg_advisory_unlock_all pg_get_constraintdef pg_get_expr pg_get_function_arguments \
     pg_get_function_identity_arguments pg_get_function_result pg_get_functiondef pg_get_indexdef \
     pg_get_partkeydef pg_get_ruledef pg_get_serial_sequence pg_get_triggerdef pg_get_viewdef \
     pg_tablespace_location shobj_description";
 
-/// What gives a number that the gateway does not know, such as a size on disk.
+/// The functions that give a number which the gateway does not know, such as a size on disk. They
+/// return NULL.
 const NO_NUMBER: &str = "inet_client_port inet_server_port pg_database_size pg_indexes_size \
     pg_relation_size pg_stat_get_live_tuples pg_stat_get_numscans pg_table_size \
     pg_tablespace_size pg_total_relation_size";
 
+/// The functions that are always true.
 const ALWAYS: &str = "pg_collation_is_visible pg_function_is_visible pg_has_role \
     pg_operator_is_visible pg_type_is_visible";
 
+/// The functions that are always false.
 const NEVER: &str = "pg_is_in_recovery pg_is_other_temp_schema pg_is_wal_replay_paused \
     pg_relation_is_publishable row_security_active";
 

@@ -7,6 +7,10 @@
 //! `rewrite` turns Postgres's syntax into calls of the `functions`, and `prune` removes what can
 //! have no rows, which is where tools put their hardest SQL. `subqueries` runs those that remain,
 //! once for each row that they refer to. `query` joins these steps.
+//!
+//! `tables` parses that SQL, and `namespace` offers the tables and functions to DataFusion.
+//! `arrays` has the functions of arrays, and `row_function` makes a DataFusion function of a
+//! closure. `syntax` builds small pieces of syntax trees.
 
 mod arrays;
 mod facts;

@@ -202,7 +202,8 @@ impl Names {
         names
     }
 
-    /// A first test, which spares most queries of the database the gathering of facts.
+    /// Whether the query could be one of the system tables. This test is cheap, and saves gathering
+    /// the facts for most queries of the database.
     fn may_be_the_systems(&self) -> bool {
         self.tables.is_empty()
             || self.tables.iter().any(|(namespace, name)| match namespace {

@@ -17,7 +17,8 @@ use super::syntax::{
     bare, boolean, call, called, column_name, folded, gathered, null, split, take, template,
 };
 
-/// Follows a column's name where DataFusion needs names to differ. No client sees what comes after.
+/// Separates a column's name from a suffix that makes it unique for DataFusion. A client sees only
+/// what comes before it.
 pub(super) const MARK: char = '\0';
 
 /// The types whose values are the ids of objects.
@@ -134,8 +135,8 @@ fn as_text(expr: Expr) -> Expr {
     expr
 }
 
-/// Some drivers join `pg_proc` to `pg_type`, to learn the name of the function that reads each type.
-/// `pg_type` holds those names in the place of ids, so such a join gets them from there.
+/// Some drivers join `pg_proc` to `pg_type`, to learn the name of the function that reads each
+/// type. `pg_type` holds those names in the place of ids, so such a join gets them from there.
 fn type_functions(join: &mut ast::Join) {
     let Some(ast::JoinConstraint::On(condition)) = constraint(join) else {
         return;

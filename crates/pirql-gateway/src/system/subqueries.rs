@@ -1,8 +1,8 @@
 //! Runs a plan, and each subquery in its expressions once for each row that it refers to.
 //!
 //! DataFusion runs a subquery only where it can turn it into a join. Tools put theirs anywhere, and
-//! the system tables are small. So each becomes a function of the outer columns that it reads, which
-//! writes their values into the subquery and runs that.
+//! the system tables are small. So each becomes a function of the outer columns that it reads,
+//! which writes their values into the subquery and runs that.
 
 use std::collections::HashMap;
 use std::fmt;
@@ -135,7 +135,8 @@ impl Runner {
 
         let arguments = outer.iter().cloned().map(Expr::Column).chain(subject);
         let arguments = arguments.collect();
-        // DataFusion moves no volatile test below the others, which thus leave it fewer rows.
+        // DataFusion never moves a volatile test ahead of the other tests. Calling the function
+        // volatile thus has it run last, on the fewest rows.
         let any = vec![TypeSignature::Nullary, TypeSignature::VariadicAny];
         let function = SubqueryFunction {
             runner: Arc::clone(self),
@@ -163,7 +164,8 @@ fn read_text_as_boolean(mut expr: Expr, input: &DFSchema) -> Result<Transformed<
     Ok(Transformed::no(expr))
 }
 
-/// Changes the parts of a node's expressions, each after those inside it. Its columns keep their names.
+/// Changes the parts of a node's expressions, each after those inside it. Its columns keep their
+/// names.
 fn map_parts(
     node: LogicalPlan,
     mut change: impl FnMut(Expr) -> Result<Transformed<Expr>>,
@@ -234,7 +236,8 @@ impl SubqueryFunction {
 
         let bound = self.outer.iter().cloned().zip(values.iter().cloned());
         let plan = fill((*self.plan).clone(), &bound.collect())?;
-        // The plan waits for no input. Left to tokio's budget, it would wait for this very task.
+        // The plan waits for no input, so it can be run by blocking. tokio's budget is turned off,
+        // since a yield to the runtime would wait for this very task.
         let run = tokio::task::coop::unconstrained(self.runner.run(plan));
         let rows = pollster::block_on(run)?;
         results.insert(values.to_vec(), rows.clone());

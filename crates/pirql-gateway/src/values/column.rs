@@ -30,7 +30,8 @@ enum Content {
     Bytes(LargeBinaryArray),
     /// Dates, as a count of units and how many of those make a day.
     Date(Int64Array, i64),
-    /// Times of some kind, as a count of units and the way from nanoseconds to a value.
+    /// Times, timestamps or durations: their counts, their unit, and the function that makes a
+    /// `Value` of nanoseconds.
     Ticks(Int64Array, TimeUnit, fn(i128) -> Value),
     Interval(IntervalMonthDayNanoArray),
     /// Where each array starts among the elements of all.

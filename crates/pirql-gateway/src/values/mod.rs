@@ -2,8 +2,8 @@
 //!
 //! Every value passes through [`Value`]. For a result, `column` takes it from an Arrow array, and
 //! `write_text` or `write_binary` encodes it. For a parameter, `read_text` or `read_binary` decodes
-//! it, and `param` hands it to the library. `types` says which of Postgres's types stands for
-//! each of Arrow's.
+//! it, and `param` hands it to the library. `types` says which of Postgres's types stands for each
+//! of Arrow's. `numeric` has the binary form of decimals, and `zone` a connection's time zone.
 
 mod column;
 mod numeric;

@@ -79,7 +79,7 @@ pub(crate) fn element_of(array: &Type) -> Option<&'static Type> {
     (known.array == *array).then_some(&known.base)
 }
 
-/// What a modifier counts from. Postgres once kept a value's own header in that number.
+/// What Postgres adds to every type modifier: the size of a stored value's header.
 const MODIFIER_BASE: i32 = 4;
 
 /// The type that a client is told for a column or a parameter.

@@ -118,7 +118,8 @@ fn write_timestamp(nanos: i128, offset: Option<i32>, out: &mut String) -> Result
     Ok(())
 }
 
-/// Writes an interval such as `1 year -2 days +03:00:00`. A part has a plus after one with a minus.
+/// Writes an interval such as `1 year -2 days +03:00:00`. A positive part gets a plus only if it
+/// follows a negative one.
 fn write_interval(months: i32, days: i32, nanos: i128, out: &mut String) {
     let mut parts = Vec::new();
     let mut plus = "";

@@ -57,8 +57,8 @@ impl Zone {
         }
     }
 
-    /// The same at a local time. As in Postgres, one that the clocks repeat has the later offset,
-    /// and one that they skip has the earlier.
+    /// The seconds by which its clocks are ahead of UTC, at a local time. As in Postgres, a time
+    /// that the clocks repeat has the later offset, and one that they skip has the earlier.
     pub(super) fn offset_of_local(self, local: NaiveDateTime) -> i32 {
         if let Self::Named(zone) = self
             && let Some(offset) = zone.offset_from_local_datetime(&local).latest()

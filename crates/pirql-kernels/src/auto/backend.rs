@@ -153,7 +153,8 @@ impl Backend for Auto {
         self.compute(&Work::scan(scan), &|backend| backend.scan(scan))
     }
 
-    /// Only the CPU joins scans. A GPU that has been of use gets its chance at each instead.
+    /// Only the CPU can make several scans in one pass, so it takes them until the GPU has answered
+    /// a product. From then on, each scan goes by itself to the faster side.
     fn scans(&self, scans: &[Scan<'_>]) -> Result<Vec<Vectors>, KernelError> {
         if scans.len() > 1 && !self.gpu_answered.load(Relaxed) {
             return self.cpu.scans(scans);

@@ -80,8 +80,8 @@ impl<'a> Cells<'a> {
     }
 }
 
-/// Cuts a block of so many records into runs that each lie in one cell, if the cells ascend and the
-/// runs are long. Says whether they are.
+/// Cuts a block of `records` records into runs that each lie in one cell. Returns false, and leaves
+/// `runs` as it was, unless the cells ascend and the runs are long.
 #[inline(always)]
 pub(super) fn find_runs(cells: &[u32], records: usize, runs: &mut Vec<Range<usize>>) -> bool {
     // This loop has no early exit, so that it vectorises.

@@ -1,8 +1,9 @@
-//! The loop of several scans at once: sums of shares times words by cell, with a lane for each scan.
+//! Makes several scans in one loop, which sums shares times words by cell in a lane for each scan.
 //!
 //! One scan spends most of its time in reading its records and in gathering a share for each. Here
 //! all scans' shares of a key lie in one cache line, so they are gathered and multiplied together.
-//! Unless a comment says so, the wrapping operations never wrap, and only spare debug builds a check.
+//! Unless a comment says so, the wrapping operations never wrap, and only spare debug builds a
+//! check.
 
 use pirql_math::Packed;
 
@@ -131,7 +132,8 @@ struct RunSums {
 }
 
 impl Run<'_> {
-    /// Each word has so many pieces. The sums of the constant stay 0 unless they are asked for.
+    /// Sums the run, with each word cut into `PIECES` pieces. The sums of the constant 1 stay 0
+    /// unless `HAS_CONSTANT` is set.
     #[inline(always)]
     fn sums<const PIECES: usize, const HAS_CONSTANT: bool>(&self) -> RunSums {
         // For each piece, the sums of its products with the low and the high halves of the shares.
@@ -166,7 +168,8 @@ impl Run<'_> {
             of_word: [0; LANES],
         };
         for lane in 0..LANES {
-            // The low halves' own sum fits 64 bits, so it is what the high ones leave of the whole.
+            // The sum of the low halves fits 64 bits, so subtracting the high halves from the
+            // wrapped sum recovers it exactly.
             let low = wrapped[lane].wrapping_sub(halves[lane] << 32);
             sums.of_constant[lane] = join(low, halves[lane]);
             for nth in 0..PIECES {

@@ -11,7 +11,9 @@
 //! - `dense` cuts the pages into tiles. `ifma`, `avx` or the portable code in `tile` multiplies
 //!   each tile, by the `method` that suits the `instruction_set`.
 //!
-//! All three share their work among cores through `parts`.
+//! All three share their work among cores through `parts`, and reduce their sums in `arithmetic`.
+//! `weights` applies the weights of a batched keyword's indexes. `vectorised` has a loop compiled
+//! once for each instruction set, and `prefetch` asks for memory ahead of its use.
 
 mod arithmetic;
 #[cfg(target_arch = "x86_64")]

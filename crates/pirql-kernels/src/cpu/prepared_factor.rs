@@ -12,11 +12,12 @@ use super::prefetch::prefetch;
 use super::weights::{SmallWeights, StackedRow, weighted_copies};
 use crate::operands::{Columns, Factor};
 
-/// How many ones ahead of the current one a share is prefetched.
+/// A share is prefetched this many of the matrix's ones before it is used.
 const AHEAD: usize = 48;
 
-/// A factor whose weights are dealt with, so that its product with a column is the sum of the
-/// shares that the column's ones select.
+/// A factor that is ready for the loops. Its product with a column of the index is the sum of the
+/// shares in the rows where that column has a one. Any weights have been multiplied into the
+/// shares, or are small enough to apply in the loop.
 pub(super) struct PreparedFactor<'a, const N: usize> {
     pub(super) columns: &'a Columns,
     /// How many vectors there are.
@@ -31,11 +32,11 @@ pub(super) struct PreparedFactor<'a, const N: usize> {
 /// Buffers that are reused from block to block.
 #[derive(Default)]
 pub(super) struct Scratch<const N: usize> {
-    /// The row of each one. Where there are small weights, its key takes the row's place.
+    /// The row of each of the block's ones. With small weights, it is the row's key instead.
     rows: Vec<u32>,
     /// Where each column's ones start, and then where the last column's end.
     starts: Vec<u32>,
-    /// The stacked index of each one, where there are small weights.
+    /// With small weights, the stacked index that each of the block's ones belongs to.
     indexes: Vec<u32>,
     /// Item n is the sum of the shares that the block's first n ones select.
     running_sums: Vec<[u128; N]>,

@@ -23,8 +23,8 @@ const LEAST_RECORDS: usize = 16;
 /// Joining fewer scans than this takes longer than running each by itself.
 const LEAST_JOINED: usize = 3;
 
-/// Which of a scan's factors are taken out of its loop, by their places. It follows from the scan's
-/// shape alone.
+/// Which of a scan's factors are taken out of its loop, and which stay in. Each is named by its
+/// place in the scan's list. The division depends only on the scan's shape.
 struct Division<'a> {
     cells: Cells<'a>,
     taken_out: Vec<usize>,
@@ -57,7 +57,9 @@ pub(super) fn sums<const N: usize>(instructions: InstructionSet, scan: &Scan<'_>
 
 /// The [`sums`] of up to [`LANES`] scans that differ only in their vectors, from one pass.
 ///
-/// It is `None` unless that gains: in the 64-bit field, where one plain factor stays in the loop.
+/// It is `None` where one pass would be no faster. One pass needs the 64-bit field, `LEAST_JOINED`
+/// scans, and exactly one factor left in the loop. That factor must not be the first, and must have
+/// one key for each record and no weights.
 pub(super) fn joined_sums(
     instructions: InstructionSet,
     scans: &[Scan<'_>],

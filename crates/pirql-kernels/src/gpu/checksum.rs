@@ -1,4 +1,4 @@
-//! The host's twin of the `checksum` shader.
+//! Computes on the CPU what the `checksum` shader computes on the device, to check each transfer.
 
 use pirql_shaders::HASH_MULTIPLIER;
 

@@ -4,6 +4,10 @@
 //! `job`. The job takes stored operands from `resident`, and gathers the answer. Its `runner` packs
 //! the commands into each `submission` to the `device`, and proves by a `receipt` and a `checksum`
 //! that they ran. `backend` runs one job at a time.
+//!
+//! `adapter` finds the GPU, `pipeline` compiles a shader for it, and `device_vectors` uploads a
+//! request's shares. `sweeper` evicts idle operands, and `usage` counts the work. `faults` lets
+//! tests make a device drop commands.
 
 mod adapter;
 mod backend;

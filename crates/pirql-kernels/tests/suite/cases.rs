@@ -128,8 +128,8 @@ pub(crate) fn scan(backends: &Backends) {
     }
 }
 
-/// Records in the order of their groups and first keys, as a fold has them, in runs of many lengths.
-/// The scans are made one by one, and joined.
+/// Records in the order of their groups and first keys, as a fold has them, in runs of many
+/// lengths. The scans are made one by one, and joined.
 pub(crate) fn sorted(backends: &Backends) {
     const RECORDS: usize = 5003;
     let ascending = |run: usize, count: usize| {

@@ -32,8 +32,8 @@ impl Column {
         }
     }
 
-    /// Integers of up to 255 bits and a sign. The first record has the least that so many bits hold,
-    /// the second has the greatest, and the others have one of those or a random one.
+    /// Integers of up to 255 bits and a sign. The first record has the least that so many bits
+    /// hold, the second has the greatest, and the others have one of those or a random one.
     fn integers(rng: &mut StdRng, bits: u32, is_signed: bool, records: usize) -> Self {
         let end = BigInt::from(1) << bits;
         let least = if is_signed { -&end } else { BigInt::ZERO };

@@ -72,7 +72,7 @@ impl<K: Clone + PartialEq + Weigh> Cache<K> {
         Ok(item)
     }
 
-    /// The item with this key, if it is cached and no thread is making it. It never blocks for long.
+    /// The item with this key, if it is cached and no thread is making it. It never waits for one.
     pub(super) fn find<T: Send + Sync + 'static>(&self, key: &K) -> Option<Arc<T>> {
         let mut entries = locked(&self.entries);
         let entry = entries.iter().find(|entry| entry.key == *key)?;
@@ -87,7 +87,7 @@ impl<K: Clone + PartialEq + Weigh> Cache<K> {
         self.budget
     }
 
-    /// The cell of a key, which counts as used.
+    /// The cell of a key. The key becomes the most recently used.
     fn cell(&self, key: &K) -> Arc<Cell> {
         let mut entries = locked(&self.entries);
         let cell = Arc::clone(&Self::put_first(&mut entries, key).cell);

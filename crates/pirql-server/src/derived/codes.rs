@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::deriver::Deriver;
 
-/// A thread packs at least so many numbers at a time.
+/// How many numbers a thread packs at a time.
 const LEAST_TASK_NUMBERS: usize = 1 << 14;
 
 /// The array of a column's codes, in a table or in a fold.

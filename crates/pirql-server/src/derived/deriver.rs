@@ -1,4 +1,4 @@
-//! Gives each derived thing by its public shape, from the cache if it is there.
+//! The one way to ask for derived data. It takes each item from the cache, or makes and caches it.
 
 use std::collections::HashMap;
 use std::convert::Infallible;
@@ -25,13 +25,14 @@ use super::products::ProductWords;
 use super::slices::SliceColumn;
 use crate::error::AnswerError;
 
-/// The most bytes that the shapes of recent scans take. They are long only if they have many cuts.
+/// The budget for remembering the shapes of recent scans. A shape is large only if its bins have
+/// many cut points.
 const DEMAND_BYTES: usize = 16 << 20;
 
-/// A fold may take about this part of the cache.
+/// A fold is made only if this many of its size would fit in the cache.
 const FOLDS_A_CACHE: u64 = 4;
 
-/// A grouping takes in so many of a table's columns at a time. The codes of hundreds of joined
+/// How many of a table's columns a grouping loads at a time. The codes of hundreds of joined
 /// columns could take more memory than the server has.
 const MOST_HELD_COLUMNS: usize = 8;
 
@@ -162,7 +163,8 @@ impl Deriver {
         self.cache.find(&Key::Fold(shape.clone()))
     }
 
-    /// Counts a scan that found no fold, and makes one of about so many bytes if its time has come.
+    /// Counts a scan that found no fold. If its shape has now been asked for often enough, and a
+    /// fold of about `bytes` bytes fits the cache, it makes the fold and returns it.
     pub(crate) fn fold_if_due(
         &self,
         server: ServerId,
@@ -195,6 +197,7 @@ impl Deriver {
         })
     }
 
+    /// Makes the pages that `pages` caches.
     fn lay_out(
         &self,
         id: TableId,

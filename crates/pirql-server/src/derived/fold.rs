@@ -17,17 +17,20 @@ use super::cache::Weigh;
 use super::grouping::Grouping;
 use crate::lock::locked;
 
-/// Making a fold takes as long as tens of scans. So a shape's first scan never makes one.
+/// How many scans of a shape go without a fold before one is made. Making a fold takes as long as
+/// tens of scans, so the first scan never does.
 const FIRST_WAIT: u32 = 1;
 
-/// A fold that has to be made again was pushed out of the cache. It waits this many times longer
-/// each time, so that a cache which is too small costs little more than having none.
+/// The wait is multiplied by this each time that a fold is made. A fold is made again only after
+/// the cache has dropped it, so a cache that is too small costs little more than having none.
 const BACKOFF: u32 = 16;
 
-/// The most runs in a fold that is hardly shorter than its table. The kernel keeps sums for each.
+/// A fold that is hardly shorter than its table can still gain from its *runs*: the records that
+/// share a group and a key of the first factor. This is the most runs that such a fold may have,
+/// since the kernel keeps sums for each.
 const MOST_RUNS: u64 = 1 << 15;
 
-/// The fewest records in such a run, on average.
+/// The fewest records that the runs of such a fold must average.
 const LEAST_RUN: u64 = 16;
 
 /// All that is public of one pass of a scan.
@@ -43,8 +46,8 @@ pub(crate) struct Shape {
 pub(super) struct Demand(Mutex<Scans>);
 
 struct Scans {
-    /// The server of each such scan. Simulated servers share an engine, and one statement that asks
-    /// all of them must count once.
+    /// How many such scans each server has made, by its id. Simulated servers share an engine, and
+    /// one statement that asks all of them must count once.
     by_server: Vec<u32>,
     /// How many of one server's scans go without a fold.
     wait: u32,
@@ -59,13 +62,13 @@ pub(crate) struct Fold {
     pub(crate) labels: Vec<Packed>,
     /// The count and then the sum of each word, as a low half and, where it is needed, a high half.
     pub(crate) halves: Vec<Packed>,
-    /// How many halves each of those has.
+    /// How many arrays of `halves` the count and each sum take: 1 or 2.
     pub(crate) lengths: Vec<usize>,
 }
 
-/// A fold that is being given its words, one after another.
+/// A fold that is being made. The words to sum are added one array at a time.
 pub(crate) struct Folding {
-    /// The fold's record for each of the table's.
+    /// For each of the table's records, the record of the fold that it is added to.
     places: Packed,
     records: usize,
     fold: Fold,
@@ -186,7 +189,8 @@ impl Folding {
         self.fold
     }
 
-    /// There are fewer than 2^32 records, so each sum of words fits 64 bits.
+    /// Sums one word of every record into the fold's records. There are fewer than 2^32 records, so
+    /// each sum fits 64 bits.
     fn add_sums(&mut self, word_of: impl Fn(usize) -> u32) {
         let mut sums = vec![0u64; self.records];
         for (record, place) in self.places.iter().enumerate() {

@@ -21,7 +21,8 @@ pub(super) struct GroupColumn {
     pub(super) ranks: Packed,
     /// How many codes occur.
     pub(super) count: u32,
-    /// The codes that occur, as wide as their labels. Without them, each rank is its own label.
+    /// The code for each rank, in as many bytes as an answer's labels take. Where this is `None`,
+    /// each rank is its own code.
     pub(super) codes: Option<Packed>,
 }
 

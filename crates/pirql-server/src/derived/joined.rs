@@ -95,7 +95,8 @@ impl Weigh for Bytes {
 
 /// The column that a joined column is gathered from, and the way there.
 ///
-/// A matched column has the same form: its source is in the table that has the last key.
+/// A matched column says whether a record's foreign keys reach anything. Its source is a column of
+/// flags in the table that has the last of those keys.
 struct Source<'a> {
     database: &'a Database,
     /// How many records the joined column has.
@@ -104,7 +105,7 @@ struct Source<'a> {
     /// The stored column and its table, unless this is a matched column.
     stored: Option<(TableId, &'a Column)>,
     codes: Packed,
-    /// How many keys it has, not counting NULL.
+    /// How many keys the source has, not counting NULL.
     values: u32,
 }
 
@@ -144,7 +145,8 @@ impl<'a> Source<'a> {
         })
     }
 
-    /// The keys that occur, which must be as many as the joined column says.
+    /// The source's keys that some record reaches. They must be as many as the catalog says that
+    /// the `joined` column has.
     fn keys(&self, joined: &Column) -> Result<JoinedKeys, StoreError> {
         let mut reach = Reach::own(self.records);
         for link in &self.links {
@@ -191,7 +193,8 @@ impl<'a> Source<'a> {
         gather(&self.links, Packed::pack(flags, 1), 0)
     }
 
-    /// The words of NULL are zeros, and so are those of a record that refers to nothing.
+    /// The nth word of the joined measure, for each record. It is 0 for NULL, and for a record that
+    /// refers to nothing.
     fn word(&self, nth: usize) -> Result<Packed, StoreError> {
         let (table, column) = self.stored.expect("a matched column has no measure");
         let measure = column.measure.expect("a joined measure is its source's");

@@ -18,7 +18,8 @@ pub(super) struct Keys {
 }
 
 impl Keys {
-    /// Indexes the bytes of a column's key blob. It is `None` unless they are its keys, all told.
+    /// Finds where each key starts in a column's key blob. It is `None` unless the blob holds
+    /// exactly as many values as the column has keys.
     pub(super) fn read(blob: Bytes, column: &Column) -> Option<Self> {
         let mut starts = Vec::with_capacity(column.keys as usize + 1);
         let mut start = 0;

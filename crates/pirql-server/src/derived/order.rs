@@ -16,10 +16,11 @@ use super::cache::Weigh;
 use super::codes::StoredCodes;
 use super::deriver::Deriver;
 
-/// A chunk has so many records that a `u16` tells them apart.
+/// The records in a chunk: as many as a `u16` can number.
 const CHUNK_RECORDS: usize = 1 << u16::BITS;
 
-/// The high bits that choose a band, unless that would leave more low bits than a `u16` holds.
+/// How many high bits of a code choose its band. More are used if the low bits would not fit a
+/// `u16`.
 const BAND_BITS: u32 = 8;
 
 /// The record at each place in a column's order.

@@ -12,13 +12,13 @@ use super::codes::write_numbers;
 use super::keys::Keys;
 use super::order::Order;
 
-/// It names the size of [`MAX_FIELD_BYTES`].
+/// The refusal of a field whose pages would pass [`MAX_FIELD_BYTES`]. Its text quotes that limit.
 const TOO_LARGE: Malformed = Malformed(
     "a fetched column would take more than 4 GiB once each slice is padded to the longest; leave \
      the column out, or read it with SET plan = 'read'",
 );
 
-/// So many records are looked up at a time. A loop that does nothing else lets the processor wait
+/// How many records are looked up at a time. A loop that does nothing else lets the processor wait
 /// for many reads of memory at once.
 const BATCH_RECORDS: usize = 256;
 
@@ -30,7 +30,8 @@ pub(super) struct Paging<'a> {
 }
 
 impl Paging<'_> {
-    /// Pages of so many words that hold each record's number, as wide as the array has it.
+    /// Pages of `words` words that hold each record's number, in as many bytes as it has in
+    /// `numbers`.
     pub(super) fn of_numbers(&self, numbers: &Packed, words: u64) -> Result<Pages, Malformed> {
         self.lay_out(words, |records, page| {
             let own = records.iter().map(|&record| numbers.get(record as usize));

@@ -12,8 +12,8 @@ use super::versions::Loaded;
 
 /// An admitted query.
 ///
-/// Each of its passes holds the job, so its place and its memory stay taken until the last pass has
-/// ended, even if the caller has gone.
+/// Each of its passes holds the job. So its place among the server's queries and its memory stay
+/// taken until the last pass has ended, even if the caller has gone.
 pub(super) struct Job {
     /// The version that the query names.
     pub(super) version: Arc<Loaded>,

@@ -5,11 +5,16 @@
 //! 1. `accept` takes its connection, and `driver` speaks TLS and HTTP on it.
 //! 2. `routes` checks the `token`, and picks a handler.
 //! 3. `query` reads the body within the `memory` budget, and admits it as a `job`.
-//! 4. `passes` computes the job, away from the threads that serve the network. A server that has
-//!    `workers` leaves that step to them.
+//! 4. `passes` computes the job, away from the threads that serve the network. Passes that several
+//!    queries can share wait in `lanes`. A server that has `workers` leaves this step to them.
 //!
 //! Meanwhile `follower` watches the database's folder, and updates the `versions` that are served.
 //! No answer depends on an earlier request, so any replica of a server can answer any request.
+//!
+//! `server` starts all this from a `config`, or fails with an `error`. `service` holds what
+//! requests share, such as the `metrics`, and a `refusal` is the response to one that fails.
+//! `connection` tracks how long a peer has been idle. `tls` loads the certificate, and `key_kind`
+//! explains a key that cannot be used.
 
 mod accept;
 mod config;

@@ -12,7 +12,7 @@ use pirql_protocol::Digest;
 use pirql_protocol::message::{Query, Sums};
 use pirql_protocol::store::Database;
 
-/// What workers are working on. Dropping it abandons the work.
+/// A future of something that workers were asked for. Dropping it abandons the work.
 pub type Pending<'a, T> = Pin<Box<dyn Future<Output = Result<T, Unavailable>> + Send + 'a>>;
 
 /// All workers of one server. Each method blocks, and is called on a thread of a tokio runtime
@@ -25,12 +25,12 @@ pub trait Workers: Send + Sync {
     fn hold(&self, version: &Arc<Database>) -> Result<Box<dyn Held>, Unavailable>;
 }
 
-/// One version in the hands of workers. They let go of it when this is dropped.
+/// One version of the database that workers hold. They let go of it when this is dropped.
 pub trait Held: Send + Sync {
     /// Has each request answered by the worker that holds its segment.
     fn answer<'a>(&'a self, query: &'a Query) -> Pending<'a, Computed>;
 
-    /// The keys or pages with this digest, if the catalog offers them for download.
+    /// The keys, pages or chunk with this digest, if the catalog offers them for download.
     fn download(&self, digest: Digest) -> Pending<'_, Option<Bytes>>;
 }
 
@@ -40,7 +40,7 @@ pub struct Computed {
     pub sums: Vec<Vec<Sums>>,
     /// How long the passes took, not counting any wait. Of several workers, the slowest counts.
     pub time: Duration,
-    /// What computed them, for people.
+    /// The name of the back end that computed them, for people to read.
     pub backend: String,
 }
 

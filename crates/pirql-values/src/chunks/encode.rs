@@ -117,7 +117,8 @@ impl Parts {
         parts
     }
 
-    /// The high halves are stored only if some integer needs its own.
+    /// Adds a 128-bit integer as two halves. The high halves are written only if some integer does
+    /// not fit 64 bits.
     fn push_halves(&mut self, integer: i128) {
         self.numbers.push(integer as u64);
         self.highs.push((integer >> 64) as u64);

@@ -21,7 +21,8 @@ pub(super) const WIDE_INTEGERS: u64 = 2;
 pub(super) const BYTES: u64 = 3;
 pub(super) const DICTIONARY: u64 = 4;
 
-/// The most records in a chunk of this type. In a type of fixed width, NULL is as wide as a value.
+/// The most records in a chunk of this type. In a type of fixed width, a NULL counts for as many
+/// bytes as a value.
 pub fn most_records(data_type: &DataType) -> u32 {
     let width = match value_type(data_type) {
         DataType::FixedSizeBinary(width) => u64::try_from(*width).unwrap_or(u64::MAX),

@@ -4,6 +4,9 @@
 //! which. Each of those comes down to lists of numbers and to sections of bytes, which zstd
 //! compresses. The decoders take untrusted bytes: they do not panic, and what they allocate is
 //! bounded by the limits here. `docs/protocol.md` gives the format.
+//!
+//! `encode` writes chunks and `decode` reads them. `format` has the limits and the header's fields,
+//! `numbers` the layouts of a list of numbers, and `section` the compression.
 
 mod decode;
 mod encode;
