@@ -20,6 +20,9 @@
 //!    aggregates each row of the matrix, and `paging` cuts the entries into pages. `packing`
 //!    compresses those of a large lookup.
 //! 6. `fold` sums the records ahead of time, for the scans of examples.
+//!
+//! Every step shares a `context`, reports its `progress`, keeps its arrays in the `spill`, and
+//! fails with an `error`.
 
 mod chunking;
 mod coder;
