@@ -6,7 +6,8 @@
 //! - `server` is `serve`, which gives each segment to a worker and combines the workers' answers.
 //!
 //! `task` has the messages between them, `args` the flags, and `error` the failures of a command.
-//! `lock` locks a mutex despite poison.
+//! `staging` hands a build's records to the workers through its storage, and `lock` locks a mutex
+//! despite poison.
 
 mod args;
 mod build;
@@ -14,6 +15,7 @@ mod engine;
 mod error;
 mod lock;
 mod server;
+mod staging;
 mod task;
 mod worker;
 

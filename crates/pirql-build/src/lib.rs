@@ -15,11 +15,9 @@
 //! 2. `joins` resolves its foreign keys.
 //! 3. `profile` gives each column its fences, and `chunking` its chunks. `pairs` counts the
 //!    combinations of related columns.
-//! 4. `keywords` decides which indexes to build, and `worth` drops the lookups that would not pay.
-//! 5. `index` makes each index a sparse matrix, with the help of `transpose`. For a lookup, `entry`
-//!    aggregates each row of the matrix, and `paging` cuts the entries into pages. `packing`
-//!    compresses those of a large lookup.
-//! 6. `fold` sums the records ahead of time, for the scans of examples.
+//! 4. `keywords` decides which indexes to build, and writes them with their lookups. `index` makes
+//!    each a sparse matrix, with the help of `transpose`.
+//! 5. `fold` sums the records ahead of time, for the scans of examples.
 //!
 //! Every step shares a `context`, reports its `progress`, keeps its arrays in the `spill`, and
 //! fails with an `error`.
@@ -30,7 +28,6 @@ mod column;
 mod context;
 mod database;
 pub mod design;
-mod entry;
 mod error;
 mod fold;
 mod index;
@@ -38,8 +35,6 @@ mod joins;
 mod keywords;
 mod load;
 mod merge;
-mod packing;
-mod paging;
 mod pairs;
 mod profile;
 mod progress;
@@ -49,7 +44,6 @@ mod table;
 #[cfg(test)]
 mod tests;
 mod transpose;
-mod worth;
 
 pub use self::database::{Built, Session};
 pub use self::error::BuildError;

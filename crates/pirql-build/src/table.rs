@@ -2,25 +2,21 @@
 
 use arrow::datatypes::SchemaRef;
 use pirql_protocol::catalog::{
-    Catalog, Column, ColumnId, Index, Joins, Keyword, Matrix, Measure, Relation, RelationColumn,
-    Remark, Table, TableId, WordId,
+    Catalog, Column, Joins, Measure, Relation, RelationColumn, Remark, Table, TableId, WordId,
 };
 use pirql_protocol::store::Writer;
 use pirql_values::{Definition, values};
 
-use crate::column::{Coded, CodedColumns};
+use crate::column::Coded;
 use crate::context::Context;
 use crate::design::{
     Batches, Computed, FoldDesign, ForeignKeyDesign, IndexDesign, Reads, TableDesign, View,
     ViewColumn,
 };
-use crate::entry::Folder;
-use crate::index::{Keyed, Stacked};
 use crate::joins::{self, Web};
-use crate::keywords::{self, Defaults, KeywordPlan};
+use crate::keywords::{self, Defaults, worth};
 use crate::load::{Loaded, load};
-use crate::paging::{self, Entries};
-use crate::{BuildError, Progress, fold, pairs, profile, worth};
+use crate::{BuildError, Progress, fold, pairs, profile};
 
 /// What is still to do for one table. It is loaded, then gets its columns, and then its indexes.
 pub(super) struct Pending {
@@ -169,7 +165,13 @@ impl Pending {
                 done,
                 total,
             });
-            keywords.push(write_keyword(plan, id, table, &coded, &mut context.writer)?);
+            keywords.push(keywords::write(
+                plan,
+                id,
+                table,
+                &coded,
+                &mut context.writer,
+            )?);
         }
         let folds = fold::write_all(&self.folds, table, &coded, &mut context.writer)?;
 
@@ -267,107 +269,4 @@ fn relation(view: View, id: TableId, table: &Table) -> Relation {
         filter,
         columns: view.columns.into_iter().map(column).collect(),
     }
-}
-
-fn write_keyword(
-    plan: KeywordPlan,
-    id: TableId,
-    table: &Table,
-    coded: &CodedColumns,
-    writer: &mut Writer,
-) -> Result<Keyword, BuildError> {
-    let KeywordPlan {
-        name,
-        mut indexes,
-        contents,
-    } = plan;
-    let Some((summaries, tops)) = contents else {
-        let Column {
-            keys,
-            key_blob,
-            codes,
-            ..
-        } = *table.column(indexes[0].columns[0]);
-        indexes[0].keys = keys;
-        return Ok(Keyword {
-            name,
-            table: id,
-            indexes,
-            key_blob,
-            matrix: Matrix::Single(codes),
-            lookup: None,
-        });
-    };
-    // If the keyword also has an index of all records on the same columns, a partial index gets the
-    // same rows as that one, as in the paper.
-    let whole = |columns: &[ColumnId]| {
-        indexes
-            .iter()
-            .any(|index| index.filter.is_none() && index.columns == columns)
-    };
-    let keyed =
-        |index: &Index| Keyed::new(coded, &index.columns, index.filter, whole(&index.columns));
-    let keyed: Vec<Keyed> = indexes.iter().map(keyed).collect();
-    indexes
-        .iter_mut()
-        .zip(&keyed)
-        .for_each(|(index, keyed)| index.keys = keyed.count);
-    let height = keyed.iter().map(|keyed| keyed.count).max().unwrap_or(0);
-    if u32::try_from(u64::from(height.max(table.records)) * keyed.len() as u64).is_err() {
-        let cause = "its indexes times the records pass 2^32; give some of them another keyword";
-        return Err(BuildError::Keyword {
-            keyword: name,
-            cause,
-        });
-    }
-
-    let mut keys = Vec::new();
-    keyed
-        .iter()
-        .flat_map(Keyed::values)
-        .for_each(|value| value.write(&mut keys));
-    let key_blob = writer.blob(&keys)?;
-    drop(keys);
-    let single = keyed[0].codes().filter(|_| keyed.len() == 1);
-    let matrices: Vec<_> = keyed.iter().map(|keyed| keyed.matrix(height)).collect();
-    let matrix = match single {
-        Some(codes) => Matrix::Single(writer.array(codes)?),
-        None => {
-            let Stacked {
-                records,
-                starts,
-                rows,
-            } = Stacked::new(&matrices);
-            Matrix::Listed {
-                records: writer.array(&records)?,
-                starts: writer.array(&starts)?,
-                rows: writer.array(&rows)?,
-            }
-        }
-    };
-    let entries = indexes
-        .iter()
-        .zip(&keyed)
-        .zip(&matrices)
-        .map(|((index, keyed), matrix)| {
-            Entries::fold(
-                Folder::new(table, coded, &index.columns, &summaries, &tops),
-                keyed,
-                matrix,
-            )
-        });
-    let lookup = Some(paging::write(
-        &entries.collect::<Vec<_>>(),
-        &summaries,
-        &tops,
-        writer,
-    )?);
-    Ok(Keyword {
-        name,
-        table: id,
-        indexes,
-        key_blob,
-        matrix,
-        lookup,
-    })
 }

@@ -9,7 +9,7 @@
 //! 1. `source` opens a client: of `remote` servers, of a built database, or of raw files. `local`
 //!    reads the local tables.
 //! 2. `repl` reads what is typed, and keeps its `history`. `script` cuts any text into statements
-//!    and the shell's own commands, with the `lexer`.
+//!    and the shell's own commands, with the `lexer`. `bounded` limits what is read whole.
 //! 3. `session` runs each statement or `command`, unless an `interrupt` cancels it.
 //! 4. `render` formats the rows, and `output` writes them. `describe` makes rows of the catalog.
 //!

@@ -3,7 +3,7 @@
 //! This crate makes no promise of compatibility. Depend on `pirql` instead.
 //!
 //! - `values` turns Arrow arrays into the ordered values that keys are stored as, and back.
-//! - `chunks` compresses a column for download.
+//! - `chunks` compresses a column for download, and `packed_pages` a lookup's page.
 //! - `definition` names a column by its structure, and `names` matches the names that users type.
 //! - `instants` puts dates and timestamps on one scale, and `structs` flattens nested columns.
 //! - `type_text` serialises an Arrow type, and `wording` formats counts and sizes for messages.

@@ -16,10 +16,10 @@ use tokio::runtime::Handle;
 use tokio::task::JoinSet;
 
 use super::pool::Pool;
-use super::staging::{self, Parcel, storage_failure};
 use crate::args::BuildArgs;
 use crate::engine::Link;
 use crate::error::Error;
+use crate::staging::{self, Parcel, referenced_files, storage_failure};
 use crate::task::{Message, Task};
 
 /// Runs `pirql build` with workers.
@@ -33,14 +33,6 @@ pub(crate) async fn run(args: BuildArgs) -> Result<(), Failure> {
         runtime: Handle::current(),
     };
     pirql_cli::build_with(args.build, |builder| with_workers(builder, Arc::new(crew))).await
-}
-
-/// The names of the data files that hold the tables which a table refers to.
-pub(crate) fn referenced_files(database: &Database, table: TableId) -> BTreeSet<Digest> {
-    let referenced = database.catalog().tables_reached_from(table).into_iter();
-    referenced
-        .flat_map(|id| database.files_needed_by(id))
-        .collect()
 }
 
 /// The workers, and the place that they share with this machine.

@@ -6,6 +6,5 @@
 
 mod fan_out;
 mod pool;
-pub(crate) mod staging;
 
-pub(crate) use self::fan_out::{referenced_files, run};
+pub(crate) use self::fan_out::run;

@@ -11,7 +11,7 @@ use pirql_protocol::Digest;
 use pirql_protocol::store::{Database, data_path};
 use pirql_storage::{Depot, Scratch};
 
-use crate::build::{referenced_files, staging};
+use crate::staging::{self, referenced_files};
 use crate::lock::locked;
 use crate::task::{Setback, Staged};
 

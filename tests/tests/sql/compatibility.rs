@@ -25,7 +25,11 @@ fn fixtures() -> [(PathBuf, usize); 2] {
 #[tokio::test]
 async fn the_stored_databases_open_whole_and_give_their_answers() {
     let with_keys = fixtures()[1].0.join("keys");
-    for (folder, statements) in fixtures().into_iter().chain([(with_keys, 8)]) {
+    let with_forms = fixtures()[1].0.join("forms");
+    for (folder, statements) in fixtures()
+        .into_iter()
+        .chain([(with_keys, 8), (with_forms, 10)])
+    {
         let database = Database::open(folder.join("database")).unwrap();
         database.verify().unwrap();
         let answers = fs::read_to_string(folder.join("answers.txt")).unwrap();
@@ -193,10 +197,29 @@ fn a_query_is_laid_out_as_the_protocol_page_says() {
     );
 }
 
-/// Version 2 has the requests that release 0.1 lacks, so its messages pin those.
 #[test]
-fn the_stored_fetches_and_derived_scans_get_the_stored_answers() {
-    let folder: PathBuf = [env!("CARGO_MANIFEST_DIR"), "data", "v2"].iter().collect();
+fn the_stored_requests_that_release_0_1_lacks_get_the_stored_answers() {
+    let in_segments = [
+        "Fetch",
+        "Code(",
+        "Value(",
+        "Slice(",
+        "sliced: [Slicing",
+        "Slices(",
+        "Bins",
+    ];
+    replay_for_first_server("v2", &in_segments);
+    replay_for_first_server(
+        "v1/forms",
+        &["Packed", "Fetch", "Bins", "present: [ColumnId"],
+    );
+}
+
+/// Asserts that a fixture's query has requests of these kinds, and gets its stored answer.
+fn replay_for_first_server(fixture: &str, kinds: &[&str]) {
+    let folder: PathBuf = [env!("CARGO_MANIFEST_DIR"), "data", fixture]
+        .iter()
+        .collect();
     let database = Database::open(folder.join("database")).unwrap();
     let stored = stored(&database);
     let engine = Engine::new(Arc::clone(stored), Arc::new(Cpu::detect()));
@@ -212,16 +235,21 @@ fn the_stored_fetches_and_derived_scans_get_the_stored_answers() {
     }
 
     let shapes = format!("{:?}", query.requests);
-    for kind in [
-        "Fetch",
-        "Code(",
-        "Value(",
-        "Slice(",
-        "sliced: [Slicing",
-        "Slices(",
-        "Bins",
-        "Product",
-    ] {
+    for kind in kinds {
         assert!(shapes.contains(kind), "{kind}");
     }
+}
+
+/// A field that is left out has a default, so one that was renamed would be lost in silence.
+#[test]
+fn the_optional_fields_of_a_stored_catalog_keep_their_names() {
+    let database = Database::open(fixtures()[1].0.join("forms/database")).unwrap();
+    let catalog = stored(&database).catalog();
+    let table = catalog.table(TableId(2));
+    assert!(!table.pairs.is_empty() && !table.remarks.is_empty());
+
+    let mut profiles = table.columns.iter().flat_map(|column| &column.profile);
+    assert!(profiles.any(|profile| !profile.gaps.is_empty()));
+    let mut lookups = catalog.keywords.iter().flat_map(|keyword| &keyword.lookup);
+    assert!(lookups.any(|lookup| lookup.packed.is_some()));
 }

@@ -76,7 +76,7 @@ impl Completions {
         let values = match Spec::named(name).map(|spec| spec.takes) {
             Some(Takes::Table) => tables.iter().map(|table| table.name.clone()).collect(),
             Some(Takes::Keyword) => keywords.iter().map(|each| each.name.clone()).collect(),
-            Some(Takes::Format) => words("table csv json jsonl markdown line"),
+            Some(Takes::Format) => words("table csv json jsonl markdown xlsx line"),
             Some(Takes::Switch) => words("on off"),
             Some(Takes::File | Takes::MaybeFile | Takes::NamedFile) => files(prefix),
             _ => Vec::new(),

@@ -51,6 +51,11 @@ impl Edits {
             place += used.unwrap_or(1);
         }
         found.edits.sort_by_key(|edit| edit.bytes.start);
+
+        // A rule can replace tokens ahead of the walk, in which another rule then finds something.
+        found
+            .edits
+            .dedup_by(|later, earlier| later.bytes.start < earlier.bytes.end);
         found
     }
 

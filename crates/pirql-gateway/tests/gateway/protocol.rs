@@ -93,6 +93,7 @@ async fn an_array_in_the_text_is_read_as_postgres_reads_it_or_refused() {
         ("name <> ALL('{}')", "4"),
         ("k = ANY('{1,2,NULL}'::int2[])", "3"),
         ("k = ANY(ARRAY[-1, 3]::int[])", "1"),
+        ("k = ANY(ARRAY[-1, 3]::pg_catalog.int4[])", "1"),
         ("k = ANY(ARRAY[]::int[])", "0"),
         ("price = ANY('{1.501,20.25}'::numeric[])", "1"),
         ("day = ANY('{2024-02-29}'::date[])", "1"),

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use crate::BuildError;
 
 /// Pages are whole cache lines, and so whole vector registers.
-pub(crate) const PAGE_ALIGNMENT: usize = 64;
+pub(super) const PAGE_ALIGNMENT: usize = 64;
 
 /// A server multiplies a smaller lookup in about the time that a client takes to unpack a page.
 const LEAST_BYTES: usize = 256 << 10;
@@ -18,19 +18,19 @@ const LEAST_BYTES: usize = 256 << 10;
 const SAMPLED_PAGES: usize = 8;
 
 /// The plain pages of a lookup.
-pub(crate) struct PlainPages<'a> {
-    pub(crate) bytes: &'a [u8],
-    pub(crate) page_bytes: usize,
-    pub(crate) sections: &'a [Section],
+pub(super) struct PlainPages<'a> {
+    pub(super) bytes: &'a [u8],
+    pub(super) page_bytes: usize,
+    pub(super) sections: &'a [Section],
     /// How many values a key has.
-    pub(crate) arity: usize,
+    pub(super) arity: usize,
 }
 
 impl PlainPages<'_> {
     /// Writes their packed form, unless that would take more than two thirds of their bytes.
     ///
     /// Keys shrink most, so it is the lookups with few aggregates that get this form.
-    pub(crate) fn write_packed(
+    pub(super) fn write_packed(
         &self,
         writer: &mut Writer,
     ) -> Result<Option<StoredPages>, BuildError> {

@@ -7,9 +7,9 @@ use pirql_protocol::page::{self, Totals};
 use pirql_protocol::store::Writer;
 use rayon::prelude::*;
 
-use crate::entry::Folder;
+use super::entry::Aggregator;
+use super::packing::{PAGE_ALIGNMENT, PlainPages};
 use crate::index::{Keyed, records};
-use crate::packing::{PAGE_ALIGNMENT, PlainPages};
 use crate::{BuildError, IndexMatrix};
 
 /// Writes the lookup of a keyword's indexes, whose entries hold these summaries and top rows.
@@ -19,7 +19,7 @@ pub(super) fn write(
     tops: &[Top],
     writer: &mut Writer,
 ) -> Result<Lookup, BuildError> {
-    let format = &indexes[0].folder.format;
+    let format = &indexes[0].aggregator.format;
     // With b bytes of entries in a page, there are total / b pages to select from and b / 4 words
     // to return. Their sum is least at b = 2 √total. Each page also has a head, with totals of runs
     // of pages, and the entries get at least as much room as that takes.
@@ -93,7 +93,7 @@ pub(super) fn write(
 
 /// One index's entries, encoded.
 pub(super) struct Entries<'a> {
-    folder: Folder<'a>,
+    aggregator: Aggregator<'a>,
     keyed: &'a Keyed<'a>,
     matrix: &'a IndexMatrix,
     /// The matrix row of each entry. An empty row has none.
@@ -104,17 +104,22 @@ pub(super) struct Entries<'a> {
 }
 
 impl<'a> Entries<'a> {
-    pub(super) fn fold(folder: Folder<'a>, keyed: &'a Keyed<'a>, matrix: &'a IndexMatrix) -> Self {
+    pub(super) fn aggregate(
+        aggregator: Aggregator<'a>,
+        keyed: &'a Keyed<'a>,
+        matrix: &'a IndexMatrix,
+    ) -> Self {
         let rows: Vec<u32> = (0..keyed.count)
             .filter(|&row| !records(matrix, row..row + 1).is_empty())
             .collect();
         let encode = |rows: &[u32]| {
             let (mut bytes, mut ends, mut body) = (Vec::new(), Vec::new(), Vec::new());
-            let mut totals = vec![Totals::zero(&folder.format); folder.batch().min(rows.len())];
+            let mut totals =
+                vec![Totals::zero(&aggregator.format); aggregator.batch().min(rows.len())];
             let own = |row: u32| records(matrix, row..row + 1);
             for rows in rows.chunks(totals.len()) {
                 let all = records(matrix, rows[0]..rows[rows.len() - 1] + 1);
-                folder.totals(
+                aggregator.totals(
                     all,
                     rows.iter().map(|&row| own(row).len()),
                     &mut totals[..rows.len()],
@@ -124,12 +129,12 @@ impl<'a> Entries<'a> {
                     keyed
                         .key(row as usize)
                         .for_each(|value| value.write(&mut body));
-                    totals.write(&mut body, &folder.format, true);
+                    totals.write(&mut body, &aggregator.format, true);
                     page::write_entry(
                         &mut bytes,
                         &mut body,
-                        &folder.format,
-                        &folder.top_rows(own(row)),
+                        &aggregator.format,
+                        &aggregator.top_rows(own(row)),
                     );
                     ends.push(bytes.len());
                 }
@@ -146,7 +151,7 @@ impl<'a> Entries<'a> {
             bytes.extend_from_slice(&part);
         }
         Self {
-            folder,
+            aggregator,
             keyed,
             matrix,
             rows,
@@ -169,14 +174,14 @@ impl<'a> Entries<'a> {
 
     /// The head of each page, which is written from the totals of all the pages' records.
     fn heads(&self, cuts: &[Range<usize>]) -> Vec<Vec<u8>> {
-        let folder = &self.folder;
+        let aggregator = &self.aggregator;
         let page = |cut: &Range<usize>| {
-            let mut totals = Totals::zero(&folder.format);
+            let mut totals = Totals::zero(&aggregator.format);
             let records = records(
                 self.matrix,
                 self.rows[cut.start]..self.rows[cut.end - 1] + 1,
             );
-            folder.totals(
+            aggregator.totals(
                 records,
                 [records.len()].into_iter(),
                 std::slice::from_mut(&mut totals),
@@ -184,7 +189,7 @@ impl<'a> Entries<'a> {
             (totals, cut.len())
         };
         page::write_heads(
-            &folder.format,
+            &aggregator.format,
             &cuts.par_iter().map(page).collect::<Vec<_>>(),
         )
     }

@@ -18,9 +18,10 @@ use arrow::ipc::reader::StreamReader;
 use arrow::ipc::writer::{IpcWriteOptions, StreamWriter};
 use pirql_build::BuildError;
 use pirql_build::design::Batches;
+use pirql_protocol::catalog::TableId;
 use pirql_error::raise;
 use pirql_protocol::Digest;
-use pirql_protocol::store::data_path;
+use pirql_protocol::store::{Database, data_path};
 use pirql_storage::{Depot, passing_name};
 
 use crate::task::{Setback, Staged};
@@ -126,3 +127,12 @@ fn checksum(path: &Path) -> io::Result<Digest> {
     hasher.update_reader(File::open(path)?)?;
     Ok(Digest(hasher.finalize().into()))
 }
+
+/// The names of the data files that hold the tables which a table refers to.
+pub(crate) fn referenced_files(database: &Database, table: TableId) -> BTreeSet<Digest> {
+    let referenced = database.catalog().tables_reached_from(table).into_iter();
+    referenced
+        .flat_map(|id| database.files_needed_by(id))
+        .collect()
+}
+

@@ -24,24 +24,24 @@ const BUDGET_SUMMARIES: usize = 1 << 14;
 const LONGEST_DEFAULT_KEY: u64 = 256;
 
 /// The columns of the input that get a lookup though no index asks for it, if the budget lasts.
-pub(super) enum Defaults {
+pub(crate) enum Defaults {
     All,
     /// Only these. A later segment has no use for a lookup that the first one lacks.
     Among(Vec<Definition>),
 }
 
-pub(super) struct KeywordPlan {
-    pub(super) name: String,
+pub(crate) struct KeywordPlan {
+    pub(crate) name: String,
     /// Its indexes. Their `keys` are 0 until the keyword is written.
-    pub(super) indexes: Vec<Index>,
+    pub(crate) indexes: Vec<Index>,
     /// What its lookup holds. A keyword with no lookup is a single column, whose stored codes are
     /// its matrix.
-    pub(super) contents: Option<(Vec<Summary>, Vec<Top>)>,
+    pub(crate) contents: Option<(Vec<Summary>, Vec<Top>)>,
 }
 
 /// Plans all of a table's keywords. `input` is the table's first columns: those that are not
 /// computed.
-pub(super) fn plan(
+pub(crate) fn plan(
     table: &Table,
     input: &[Loaded],
     mut designs: Vec<IndexDesign>,

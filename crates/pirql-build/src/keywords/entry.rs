@@ -17,14 +17,14 @@ use crate::column::{Coded, CodedColumns};
 const BLOCK: usize = 1024;
 
 /// Aggregates records into the entries of one index. It has nothing to do with a scan's folds.
-pub(super) struct Folder<'a> {
+pub(super) struct Aggregator<'a> {
     coded: &'a CodedColumns,
     pub(super) format: Format,
     summaries: &'a [Summary],
     tops: &'a [Top],
 }
 
-impl<'a> Folder<'a> {
+impl<'a> Aggregator<'a> {
     pub(super) fn new(
         table: &Table,
         coded: &'a CodedColumns,
@@ -67,7 +67,7 @@ impl<'a> Folder<'a> {
                 ready: 0..0,
             };
             for totals in &mut *totals {
-                fold_column(
+                aggregate_column(
                     column,
                     summary,
                     &mut codes,
@@ -153,7 +153,7 @@ impl Gathered<'_> {
 
 /// Overwrites `totals` with the count, sums and extremes of the next `length` codes.
 #[inline]
-fn fold_column<'a>(
+fn aggregate_column<'a>(
     column: &'a Coded,
     summary: &Summary,
     codes: &mut Gathered<'_>,
