@@ -374,7 +374,11 @@ async fn nanoseconds_are_not_cut_off_to_meet_distant_values() {
             "0",
         ),
         (
-            "SET plan = 'lookup'; SELECT COUNT(*) FROM t WHERE day IN (SELECT TIMESTAMP '2020-03-08')",
+            "SET plan = 'lookup'; SELECT COUNT(*) FROM t WHERE day IN (SELECT ns FROM t GROUP BY ns)",
+            "0",
+        ),
+        (
+            "SELECT COUNT(*) FROM t WHERE day IN (SELECT date_trunc('day', ns) FROM t GROUP BY ns)",
             "1",
         ),
     ] {

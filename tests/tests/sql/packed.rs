@@ -13,14 +13,16 @@ use crate::support::{batch, integers, rows, scatter, texts};
 const RECORDS: i64 = 60_000;
 
 const SCHEMA: &str = "
+    CREATE VIEW gains AS SELECT * FROM t WHERE amount > 0;
     CREATE INDEX ON t (id) INCLUDE (amount) WITH (keyword = 'either');
-    CREATE INDEX ON t (other) INCLUDE (amount) WITH (keyword = 'either');
+    CREATE INDEX ON gains (id) INCLUDE (amount) WITH (keyword = 'either');
+    CREATE INDEX ON t (other) INCLUDE (amount);
     SELECT COUNT(*), MAX(note) FROM t WHERE name = ? AND id = ?";
 
 fn table() -> RecordBatch {
     batch([
         ("id", integers(RECORDS, |at| 7_000_000_000 * (at - 500))),
-        ("other", integers(RECORDS, |at| scatter(at, 1, 40_000))),
+        ("other", integers(RECORDS, |at| at * 7 % 40_000)),
         ("amount", integers(RECORDS, |at| scatter(at, 2, 9) - 4)),
         ("name", texts(RECORDS, |at| format!("name {}", at / 3))),
         (
@@ -42,9 +44,14 @@ fn lookups(catalog: &Catalog) -> impl Iterator<Item = &Lookup> {
 #[tokio::test]
 async fn packed_pages_give_exact_answers_and_show_no_constant() {
     let database = build().await;
-    let oracle = Oracle::new(&[("t", table())], "").await;
+    let view = SCHEMA.split(';').next().unwrap();
+    let oracle = Oracle::new(&[("t", table())], view).await;
 
     for (template, constants) in [
+        (
+            "SELECT SUM(amount) FROM gains WHERE id < ?",
+            ["0", "1", "70000000000000"],
+        ),
         (
             "SELECT SUM(amount), COUNT(*) FROM t WHERE id = ?",
             ["-7000000000", "1", "70000000000"],

@@ -212,8 +212,9 @@ fn derived_requests_have_the_bytes_that_the_manual_gives() {
 fn impossible_fetches_are_refused() {
     const NO_SLICES: &str = "a column has no such slices";
     const VECTORS: &str = "a lookup has no vector, or too many";
-    let cases: [(&[u32], &str); 12] = [
-        (&[4], "a request is of an unknown kind"),
+    let cases: [(&[u32], &str); 13] = [
+        (&[4, 0, 1], "the lookup has no packed pages"),
+        (&[5], "a request is of an unknown kind"),
         (&[3, 0, 3], "an id is not in the catalog"),
         (&[3, 0, 2, 1], NO_SLICES),
         (&[3, 0, 0, 0], NO_SLICES),

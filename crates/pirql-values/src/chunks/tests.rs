@@ -265,3 +265,27 @@ fn text_must_be_utf8() {
     let chunk = encode_values([Value::Bytes(b"\xff")].into_iter(), &DataType::Binary);
     assert!(decode_values(&chunk, 1, &DataType::Utf8View).is_err());
 }
+
+/// The stored databases of the tests have every other kind of chunk.
+#[test]
+fn a_dictionary_is_laid_out_as_the_protocol_page_says() {
+    let mut chunk = Vec::new();
+    let fields = |chunk: &mut Vec<u8>, numbers: &[i128]| {
+        for &number in numbers {
+            Value::Integer(number).write(chunk);
+        }
+    };
+
+    // Two texts, of which none is NULL, with their lengths in one byte each.
+    fields(&mut chunk, &[4, 2, 3, 2, 2, 1]);
+    Value::Bytes(&[3, 2]).write(&mut chunk);
+    Value::Bytes(b"ashoh").write(&mut chunk);
+
+    // The place of each of three records among those texts.
+    fields(&mut chunk, &[2, 1]);
+    Value::Bytes(&[1, 0, 1]).write(&mut chunk);
+
+    let found = decode_values(&chunk, 3, &DataType::Utf8).unwrap();
+    let expected = [&b"oh"[..], b"ash", b"oh"].map(Value::Bytes);
+    assert_eq!(&found, &to_array(&DataType::Utf8, &expected).unwrap());
+}

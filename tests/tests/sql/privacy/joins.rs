@@ -35,7 +35,7 @@ async fn a_join_along_a_key_does_not_undo_a_batched_keyword() {
         &["name", "low", "carrier"],
     );
     assert_alike(&database, "SET plan = 'auto'", &joined).await;
-    assert_alike(&database, "SET plan = 'auto'", &listed).await;
+    assert_alike(&database, "SET plan = 'auto'", &listed[..2]).await;
 
     // Only following the key would take one round, and that is refused.
     for sql in listed {

@@ -137,9 +137,15 @@ impl Taker<'_> {
     /// Takes the constants of the one value that a subquery selects, as the 5 is in
     /// `HAVING n > (SELECT AVG(x) + 5 FROM t)`. A value of each record is left, like a measure.
     fn selected_value(&mut self, body: &mut SetExpr) -> Result<()> {
+        let matches_by_name = is_by_name(body);
         let select = match body {
             SetExpr::Select(select) => select,
             SetExpr::Query(inner) => return self.selected_value(&mut inner.body),
+            // A constant gives its column a name, which decides what that column is matched with.
+            _ if matches_by_name => {
+                self.note("the constants that a subquery selects under BY NAME");
+                return Ok(());
+            }
             SetExpr::SetOperation { left, right, .. } => {
                 self.selected_value(left)?;
                 return self.selected_value(right);
@@ -284,4 +290,22 @@ fn has_own_aggregate(item: &mut ast::SelectItem) -> bool {
         _ => {}
     });
     found
+}
+
+/// Whether some set operation in the body of a query matches its columns by their names.
+pub(super) fn is_by_name(body: &SetExpr) -> bool {
+    use ast::SetQuantifier::{AllByName, ByName, DistinctByName};
+
+    let SetExpr::SetOperation {
+        left,
+        right,
+        set_quantifier,
+        ..
+    } = body
+    else {
+        return false;
+    };
+    matches!(set_quantifier, ByName | AllByName | DistinctByName)
+        || is_by_name(left)
+        || is_by_name(right)
 }

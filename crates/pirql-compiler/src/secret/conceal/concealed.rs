@@ -9,7 +9,7 @@ use datafusion::logical_expr::LogicalPlan;
 use datafusion::sql::sqlparser::ast;
 use pirql_error::{Error, Result, raise};
 
-use super::clauses::{self, Taken};
+use super::clauses::{self, Taken, is_by_name};
 use super::constants::Constants;
 use super::parameter::Parameter;
 use super::{literal, orders, subqueries, untyped};
@@ -245,23 +245,6 @@ fn matches_placeholders_by_name(tree: &mut ast::Query) -> bool {
         _ => {}
     });
     found
-}
-
-fn is_by_name(body: &ast::SetExpr) -> bool {
-    use ast::SetQuantifier::{AllByName, ByName, DistinctByName};
-
-    let ast::SetExpr::SetOperation {
-        left,
-        right,
-        set_quantifier,
-        ..
-    } = body
-    else {
-        return false;
-    };
-    matches!(set_quantifier, ByName | AllByName | DistinctByName)
-        || is_by_name(left)
-        || is_by_name(right)
 }
 
 /// Whether some select list in a tree has a placeholder in an item that has no alias.
