@@ -45,6 +45,13 @@ ALTER TABLE lineitem ADD FOREIGN KEY (l_partkey) REFERENCES part (p_partkey);
 ALTER TABLE lineitem ADD FOREIGN KEY (l_suppkey) REFERENCES supplier (s_suppkey);
 """
 
+# Two tables have the shape of the paper's. Evenly spaced keys pack better than random ones.
+USERS = 333_286
+USER_IDS = {
+    "tweets": [100_012 + 997 * user for user in range(USERS)],
+    "posts": random.Random(2).sample(range(2**32), USERS),
+}
+
 Rows = list[list[str]]
 
 
@@ -118,7 +125,13 @@ CASES = [
     Case(
         "the paper's sum by user, whole",
         "tweets",
-        lambda n: f"SELECT sum(like_count) FROM tweets WHERE user_id = {100_012 + 997 * n}",
+        lambda n: f"SELECT sum(like_count) FROM tweets WHERE user_id = {USER_IDS['tweets'][n]}",
+        is_whole=True,
+    ),
+    Case(
+        "the same with random ids, whole",
+        "posts",
+        lambda n: f"SELECT sum(like_count) FROM posts WHERE user_id = {USER_IDS['posts'][n]}",
         is_whole=True,
     ),
 ]
@@ -131,7 +144,7 @@ class Plaintext:
         self.duckdb = duckdb.connect()
         self.datafusion = datafusion.SessionContext()
         parts = self.duckdb.sql("SELECT current_setting('threads')").fetchall()[0][0]
-        for name in ["lineitem", "part", "supplier", "tweets"]:
+        for name in ["lineitem", "part", "supplier", *USER_IDS]:
             path = folder / f"{name}.parquet"
             self.duckdb.execute(f"CREATE TABLE {name} AS FROM read_parquet(?)", [str(path)])
             batches = pyarrow.parquet.read_table(path).to_batches(8192)
@@ -157,30 +170,33 @@ class Plaintext:
         return times
 
 
-def write_tweets(path: Path) -> None:
+def write_tweets(path: Path, user_ids: list[int]) -> None:
     """Writes a table of the shape of the paper's: 1,004,129 records of 333,286 users."""
     rng = random.Random(1)
-    users = [*range(333_286), *(rng.randrange(333_286) for _ in range(1_004_129 - 333_286))]
+    users = [*range(USERS), *(rng.randrange(USERS) for _ in range(1_004_129 - USERS))]
     rng.shuffle(users)
     columns = {
-        "user_id": [100_012 + 997 * user for user in users],
+        "user_id": [user_ids[user] for user in users],
         "like_count": [rng.randrange(100_000) >> rng.randrange(17) for _ in users],
     }
     pyarrow.parquet.write_table(pyarrow.table(columns), path)
 
 
 def build(pirql: Path, folder: Path) -> None:
-    """Builds those of the databases that the folder lacks. Only the tweets have an example."""
+    """Builds those of the databases that the folder lacks. Only the sums by user are examples."""
     tpch(folder, 1, ["lineitem", "part", "supplier"])
-    write_tweets(folder / "tweets.parquet")
     (folder / "star.sql").write_text(STAR)
-    (folder / "tweets.sql").write_text(CASES[-1].sql(0))
 
     inputs: dict[str, list[str | Path]] = {
         "lineitem": [folder / "lineitem.parquet"],
         "star": ["--schema", folder / "star.sql"],
-        "tweets": [folder / "tweets.parquet", "--schema", folder / "tweets.sql"],
     }
+    for name, user_ids in USER_IDS.items():
+        write_tweets(folder / f"{name}.parquet", user_ids)
+        example = folder / f"{name}.sql"
+        example.write_text(f"SELECT sum(like_count) FROM {name} WHERE user_id = ?")
+        inputs[name] = [folder / f"{name}.parquet", "--schema", example]
+
     for name, arguments in inputs.items():
         if not (folder / f"{name}.db").exists():
             run([pirql, "build", *arguments, "--out", folder / f"{name}.db"])

@@ -4,6 +4,7 @@
 //! Those stages never see a secret constant's value. So two statements of one [`Shape`] have the
 //! same plan, and a cached one sends the very messages that a new one would.
 
+use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -41,18 +42,18 @@ pub(crate) struct Compiled {
 
 /// All that decides the plan of a statement that names no local table, on one database.
 #[derive(PartialEq)]
-pub(crate) struct Shape {
+pub(crate) struct Shape<'a> {
     settings: Settings,
     /// The type of each placeholder.
     types: Vec<DataType>,
     /// The statement, with placeholders for its secret constants.
-    tree: ast::Query,
+    tree: Cow<'a, ast::Query>,
 }
 
-impl Shape {
+impl<'a> Shape<'a> {
     /// The shape of a concealed tree, unless its plan should not be kept.
     pub(crate) fn of(
-        tree: &mut ast::Query,
+        tree: &'a mut ast::Query,
         types: Vec<DataType>,
         settings: Settings,
     ) -> Option<Self> {
@@ -78,18 +79,27 @@ impl Shape {
         Some(Self {
             settings,
             types,
-            tree: tree.clone(),
+            tree: Cow::Borrowed(tree),
         })
+    }
+
+    /// The same shape with a tree of its own, for keeping.
+    pub(crate) fn into_owned(self) -> Shape<'static> {
+        Shape {
+            settings: self.settings,
+            types: self.types,
+            tree: Cow::Owned(self.tree.into_owned()),
+        }
     }
 }
 
 /// The plans that were used last, the latest first.
 #[derive(Default)]
-pub(crate) struct PlanCache(Mutex<VecDeque<(Shape, Arc<Compiled>)>>);
+pub(crate) struct PlanCache(Mutex<VecDeque<(Shape<'static>, Arc<Compiled>)>>);
 
 impl PlanCache {
     /// The plan that is kept for this shape, if there is one.
-    pub(crate) fn find(&self, shape: &Shape) -> Option<Arc<Compiled>> {
+    pub(crate) fn find(&self, shape: &Shape<'_>) -> Option<Arc<Compiled>> {
         let mut plans = self.plans();
         let place = plans.iter().position(|(own, _)| own == shape)?;
         let (shape, compiled) = plans.remove(place)?;
@@ -98,7 +108,7 @@ impl PlanCache {
     }
 
     /// Keeps a plan, in the place of the one that has gone unused for longest.
-    pub(crate) fn keep(&self, shape: Shape, compiled: &Arc<Compiled>, catalog: &Catalog) {
+    pub(crate) fn keep(&self, shape: Shape<'static>, compiled: &Arc<Compiled>, catalog: &Catalog) {
         // A batched keyword hides which of its indexes a statement asks.
         for question in &compiled.pieces.questions {
             let mut keywords = catalog.keywords_of(question.relation.table);
@@ -113,7 +123,7 @@ impl PlanCache {
     }
 
     /// A panic can at worst lose a plan, so a poisoned lock is still used.
-    fn plans(&self) -> MutexGuard<'_, VecDeque<(Shape, Arc<Compiled>)>> {
+    fn plans(&self) -> MutexGuard<'_, VecDeque<(Shape<'static>, Arc<Compiled>)>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

@@ -79,8 +79,8 @@ impl fmt::Debug for Check {
 }
 
 impl Scheme {
-    /// Shares vectors of `length` elements, each carrying selections at distinct slots. Returns what each
-    /// server gets, in order.
+    /// Shares vectors of `length` elements, each carrying selections at distinct slots. Returns
+    /// what each server gets, in order.
     ///
     /// With a check, each vector is followed by its check vector, which has masks of its own.
     pub fn share(
@@ -101,7 +101,8 @@ impl Scheme {
     }
 }
 
-/// Seeded anew for each use. One that lasted would repeat its masks in a forked process or a cloned machine.
+/// A generator that is seeded anew for each use. One that lasted would repeat its masks in a forked
+/// process or a cloned machine.
 fn generator() -> StdRng {
     StdRng::try_from_rng(&mut SysRng)
         .expect("nothing can be private without the operating system's randomness")

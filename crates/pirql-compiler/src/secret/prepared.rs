@@ -14,7 +14,7 @@ use super::locals::{Locals, named_columns};
 use super::strategies::{self, Planned};
 use super::unprepared::Unprepared;
 use crate::bind::{self, Namespace, Placeholder, Untyped};
-use crate::compiled::{Compiled, depends_on_the_moment};
+use crate::compiled::{Compiled, Shape, depends_on_the_moment};
 use crate::failure::{OrError, guarded};
 use crate::joins::{Facts, UnlikeKey};
 use crate::plan::{self, Plan};
@@ -57,6 +57,7 @@ impl<'a> Prepared<'a> {
         let (compiled, constants) = match kept {
             Some(compiled) => (compiled, erased.into_constants()),
             None => {
+                let shape = shape.map(Shape::into_owned);
                 let bound = guarded(|| erased.bind()).map_err(Unprepared::unsent)?;
                 let is_lasting = !bound.is_tied && !depends_on_the_moment(&bound.plan);
                 let compiled = compile(bound.plan, bound.markers, &namespace, snapshot, &settings)?;

@@ -11,12 +11,19 @@ use pirql_error::{Fault, Result, raise};
 use pirql_math::ServerId;
 use pirql_protocol::Digest;
 use pirql_protocol::catalog::Blob;
+use pirql_protocol::message::Request;
 use pirql_server::Engine;
 
 use super::audit::Audit;
 use super::reply::Reply;
 use super::status::ServerStatus;
 use super::transport::Transport;
+
+/// The most bytes in a query that is looked at before it goes to another thread.
+const BRIEF_BYTES: usize = 64 << 10;
+
+/// So many steps of all servers together take about as long as planning a statement does.
+const BRIEF_STEPS: u64 = 1 << 20;
 
 /// All of a database's servers, over one copy of its public data.
 pub struct Simulated(pub Arc<Engine>);
@@ -35,6 +42,10 @@ impl Transport for Simulated {
         _most_bytes: u64,
         _audit: &Audit,
     ) -> BoxStream<'static, Result<Reply, Fault>> {
+        if is_brief(&self.0, &messages) {
+            return stream::iter(answer_all(&self.0, messages)).boxed();
+        }
+
         let engine = Arc::clone(&self.0);
         let task = tokio::task::spawn_blocking(move || answer_all(&engine, messages));
 
@@ -60,6 +71,22 @@ impl Transport for Simulated {
             }
         })
     }
+}
+
+/// Whether answering these queries takes so little time that another thread would only add to it.
+///
+/// Only lookups can be: any other request may have to derive something from a whole table first.
+fn is_brief(engine: &Engine, messages: &[Bytes]) -> bool {
+    let Some(first) = messages.first().filter(|own| own.len() <= BRIEF_BYTES) else {
+        return false;
+    };
+    let Ok(query) = engine.decode(ServerId(0), first) else {
+        return false;
+    };
+    let [(request @ Request::Lookup { .. }, _)] = &query.requests[..] else {
+        return false;
+    };
+    request.work(engine.database().catalog()) <= BRIEF_STEPS / messages.len() as u64
 }
 
 /// Answers as each server in turn. They do not run at once, so that each one's time is its own.

@@ -17,8 +17,9 @@ use super::tile::{CutShares, HEIGHT, PageBytes, SUMS, Tile, WORD_PRODUCTS};
 use crate::operands::Pages;
 use crate::ranges::cut;
 
-/// Below this many products of a word and a plane, waking another core costs more than it saves.
-const LEAST_PART: usize = 1 << 19;
+/// Below this many products of a word and a plane for each lane of a register, waking another core
+/// costs more than it saves.
+const LEAST_PART: usize = 1 << 16;
 
 /// A tile's width in words, for one pair of planes. More pairs get a narrower tile, so that all
 /// their sums stay in cache.
@@ -38,7 +39,7 @@ pub(super) fn sums(instructions: InstructionSet, pages: &Pages, vectors: &Vector
         shares: vectors.limbs(),
     };
 
-    let least_pages = LEAST_PART / (pages.words() * planes);
+    let least_pages = LEAST_PART * instructions.lanes() / (pages.words() * planes);
     sum_in_parts(pages.count(), least_pages, DIGIT_SUMMANDS, |bands| {
         product.sum_bands(bands)
     })

@@ -3,8 +3,8 @@
 //! Each pass queues for a thread by itself. So a long query takes turns with short ones, and a
 //! query that is abandoned stops after its current pass.
 //!
-//! Passes that can be joined wait in their `lanes`, and all that have gathered in one by the time that
-//! a thread is free are made as one.
+//! Passes that can be joined wait in their `lanes`, and all that have gathered in one by the time
+//! that a thread is free are made as one.
 
 use std::collections::hash_map::Entry;
 use std::collections::{HashMap, VecDeque};

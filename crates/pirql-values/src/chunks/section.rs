@@ -1,6 +1,7 @@
 //! A section: bytes whose length the reader knows, compressed where that makes them shorter.
 
 use std::borrow::Cow;
+use std::cell::RefCell;
 
 use pirql_protocol::{Malformed, Reader, Value};
 use zstd::bulk::Decompressor;
@@ -11,6 +12,11 @@ const ZSTD_LEVEL: i32 = 3;
 const LEAST_COMPRESSED: usize = 24;
 
 const DAMAGED: Malformed = Malformed("a chunk cannot be decompressed");
+
+thread_local! {
+    /// Making one takes as long as decompressing a small section. Each frame starts it afresh.
+    static DECOMPRESSOR: RefCell<Decompressor<'static>> = RefCell::default();
+}
 
 /// Appends a section. Bytes that zstd does not shorten are stored as they are.
 pub(crate) fn write(out: &mut Vec<u8>, bytes: &[u8]) {
@@ -39,8 +45,8 @@ pub(crate) fn read<'a>(reader: &mut Reader<'a>, length: usize) -> Result<Cow<'a,
     bytes
         .try_reserve_exact(length)
         .map_err(|_| Malformed("a chunk does not fit in memory"))?;
-    let written = Decompressor::new()
-        .and_then(|mut decompressor| decompressor.decompress_to_buffer(stored, &mut bytes))
+    let written = DECOMPRESSOR
+        .with_borrow_mut(|decompressor| decompressor.decompress_to_buffer(stored, &mut bytes))
         .map_err(|_| DAMAGED)?;
     if written != length {
         return Err(DAMAGED);

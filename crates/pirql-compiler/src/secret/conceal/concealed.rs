@@ -82,7 +82,7 @@ impl<'a> Erased<'a> {
     }
 
     /// All that its plan depends on under these settings, unless that plan should not be kept.
-    pub(in crate::secret) fn shape(&mut self, settings: Settings) -> Option<Shape> {
+    pub(in crate::secret) fn shape(&mut self, settings: Settings) -> Option<Shape<'_>> {
         // The value of a parameter that is not secret can change the plan, and is not in the tree.
         if !self.binder.public.is_empty() {
             return None;
