@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import selectors
+import socket
 import sys
 import time
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from http.client import HTTPConnection
@@ -73,19 +74,59 @@ def send(connection: HTTPConnection, exchange: Exchange) -> None:
         sys.exit("a server gave another answer to the same query")
 
 
+class Repeater:
+    """A connection that sends one query again and again.
+
+    It speaks HTTP by itself. `http.client` would take more time than a small scan does.
+    """
+
+    def __init__(self, url: str, exchange: Exchange) -> None:
+        host, port = url.removeprefix("http://").split(":")
+        self.socket = socket.create_connection((host, int(port)))
+        self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+        head = f"POST /v1/query HTTP/1.1\r\nhost: {host}\r\ncontent-length: {len(exchange.query)}"
+        self.request = f"{head}\r\n\r\n".encode() + exchange.query
+        self.answer = exchange.answer
+        self.received = b""
+
+    def send(self) -> None:
+        """Sends the query."""
+        self.received = b""
+        self.socket.sendall(self.request)
+
+    def receive(self) -> bool:
+        """Reads what has come. Returns whether that is all of the recorded answer."""
+        more = self.socket.recv(1 << 16)
+        self.received += more
+        head, is_past_head, body = self.received.partition(b"\r\n\r\n")
+        if not more or (is_past_head and not head.startswith(b"HTTP/1.1 200")):
+            sys.exit("a server did not answer")
+        if len(body) < len(self.answer):
+            return False
+        if body != self.answer:
+            sys.exit("a server gave another answer to the same query")
+        return True
+
+
 def replay(url: str, exchanges: Sequence[Exchange], seconds: float) -> float:
     """Has one client for each exchange repeat it, and returns the answers a second of all."""
-    start = time.perf_counter()
+    with selectors.DefaultSelector() as waiting:
+        start = time.perf_counter()
+        for exchange in exchanges:
+            client = Repeater(url, exchange)
+            waiting.register(client.socket, selectors.EVENT_READ, client)
+            client.send()
 
-    def repeat(exchange: Exchange) -> int:
-        connection = connect(url)
-        count = 0
-        while time.perf_counter() - start < seconds:
-            send(connection, exchange)
-            count += 1
-        connection.close()
-        return count
-
-    with ThreadPoolExecutor(len(exchanges)) as clients:
-        answers = sum(clients.map(repeat, exchanges))
-    return answers / (time.perf_counter() - start)
+        answers = 0
+        while waiting.get_map():
+            for ready, _ in waiting.select():
+                client = ready.data
+                if not client.receive():
+                    continue
+                answers += 1
+                if time.perf_counter() - start < seconds:
+                    client.send()
+                else:
+                    waiting.unregister(client.socket)
+                    client.socket.close()
+        return answers / (time.perf_counter() - start)

@@ -18,9 +18,9 @@ use arrow::ipc::reader::StreamReader;
 use arrow::ipc::writer::{IpcWriteOptions, StreamWriter};
 use pirql_build::BuildError;
 use pirql_build::design::Batches;
-use pirql_protocol::catalog::TableId;
 use pirql_error::raise;
 use pirql_protocol::Digest;
+use pirql_protocol::catalog::TableId;
 use pirql_protocol::store::{Database, data_path};
 use pirql_storage::{Depot, passing_name};
 
@@ -135,4 +135,3 @@ pub(crate) fn referenced_files(database: &Database, table: TableId) -> BTreeSet<
         .flat_map(|id| database.files_needed_by(id))
         .collect()
 }
-

@@ -11,8 +11,8 @@ use pirql_protocol::Digest;
 use pirql_protocol::store::{Database, data_path};
 use pirql_storage::{Depot, Scratch};
 
-use crate::staging::{self, referenced_files};
 use crate::lock::locked;
+use crate::staging::{self, referenced_files};
 use crate::task::{Setback, Staged};
 
 pub(super) struct SegmentBuilder {

@@ -150,3 +150,29 @@ async fn a_stored_subquery_is_not_used_once_its_outcome_may_have_changed() {
     assert_eq!(site.rows(own).await, ["1"]);
     assert_eq!(site.rows(other).await, ["2"]);
 }
+
+#[tokio::test]
+async fn each_segment_keeps_its_own_packed_pages() {
+    let records = |ids: std::ops::Range<u32>| {
+        let lines: Vec<String> = ids.map(|id| format!("{id},2\n")).collect();
+        format!("id,n\n{}", lines.concat())
+    };
+    let site = Site::new();
+    let builder = Builder::new().file(site.file("t.csv", records(0..100_000)));
+    site.build(builder.schema("SELECT sum(n) FROM t WHERE id = ?"))
+        .await;
+    let updated = site
+        .append("more.csv", &records(100_000..140_000))
+        .await
+        .unwrap();
+    assert_eq!(sizes(&updated.database, "t"), [100_000, 40_000]);
+
+    let keywords = &pirql::internal::stored(&updated.database)
+        .catalog()
+        .keywords;
+    let lookups = keywords.iter().flat_map(|keyword| &keyword.lookup);
+    assert_eq!(lookups.filter(|lookup| lookup.packed.is_some()).count(), 2);
+    updated.database.verify().unwrap();
+    let sql = "SET plan = 'lookup'; SELECT sum(n) FROM t WHERE id BETWEEN 99000 AND 100999";
+    assert_eq!(site.rows(sql).await, ["4000"]);
+}
