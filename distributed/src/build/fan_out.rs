@@ -1,6 +1,6 @@
 //! Turns each run of records into a task, and gathers the segments in order.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,8 +8,6 @@ use std::time::Duration;
 use pirql::internal::{BuildWorkers, with_workers};
 use pirql_build::{BuildError, Builders, Commission, Delivery, Runs};
 use pirql_cli::Failure;
-use pirql_protocol::Digest;
-use pirql_protocol::catalog::TableId;
 use pirql_protocol::store::{Database, data_path};
 use pirql_storage::Depot;
 use tokio::runtime::Handle;
