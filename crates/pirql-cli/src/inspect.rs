@@ -22,7 +22,12 @@ pub(crate) fn run(args: &InspectArgs) -> Result<()> {
     database.verify()?;
     drop(spinner);
     summary?;
-    output.write(|out| writeln!(out, "checksums  all match"))
+
+    let format = pirql::internal::stored(&database).catalog().pirql_format;
+    output.write(|out| {
+        writeln!(out, "format     version {format}")?;
+        writeln!(out, "checksums  all match")
+    })
 }
 
 /// Writes each table's columns, the lookups, and what the whole database takes.

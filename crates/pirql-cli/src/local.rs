@@ -4,6 +4,7 @@ use std::path::Path;
 
 use pirql::Client;
 use pirql::arrow::array::RecordBatch;
+use pirql::arrow::datatypes::Schema;
 use pirql_read::{ReadOptions, Source};
 
 use crate::command::file_name;
@@ -50,12 +51,44 @@ impl LocalPath {
         for batch in source.batches() {
             batches.push(batch.map_err(unreadable)?);
         }
+
+        let mut notes = source.notes().to_vec();
+        if options.header_is_guessed()
+            && let Some(first) = doubtful_header(&self.path, &source.schema())
+        {
+            notes.push(format!(
+                "{}, line 1: took '{first}' as the column's name; if it is an entry of the list, \
+                 use --header false",
+                self.path
+            ));
+        }
         Ok(LocalFile {
             name: self.name.as_deref().unwrap_or(source.name()).to_owned(),
             batches,
-            notes: source.notes().to_vec(),
+            notes,
         })
     }
+}
+
+/// The first line of a plain list of texts, unless it looks like a column's name. Nothing else tells
+/// a header from an entry, and a watch list that lost its first entry would miss matches in silence.
+fn doubtful_header(path: &str, schema: &Schema) -> Option<String> {
+    let [only] = &schema.fields()[..] else {
+        return None;
+    };
+    let extension = Path::new(path)
+        .extension()
+        .unwrap_or_default()
+        .to_ascii_lowercase();
+    let is_text_file = matches!(extension.to_str()?, "" | "csv" | "tsv" | "txt");
+    let is_like_name = only
+        .name()
+        .chars()
+        .all(|own| own.is_lowercase() || own == '_');
+
+    // A list that was found to have no header gets this name.
+    let is_doubtful = only.data_type().is_string() && !is_like_name && only.name() != "column_1";
+    (is_text_file && is_doubtful).then(|| only.name().clone())
 }
 
 impl LocalFile {

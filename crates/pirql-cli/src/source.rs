@@ -94,7 +94,7 @@ fn open_folder(folder: &Path, args: &SourceArgs) -> Result<Database> {
     if let Some(flag) = args.options.flags().first() {
         return Err(Failure::Usage(format!(
             "--{} is a build option, and {name} is already built; leave it out, or run pirql build \
-             with it",
+             with it. A local table takes --local-option instead",
             flag.name
         )));
     }

@@ -34,6 +34,8 @@ pub(crate) struct Compiled {
     /// The result's columns, with placeholders in their names.
     pub(crate) schema: SchemaRef,
     pub(crate) untyped: Untyped,
+    /// What to warn of beside the result.
+    pub(crate) warnings: Vec<String>,
     pub(crate) unlike_key: Option<UnlikeKey>,
     pub(crate) local_tables: Vec<LocalRelation>,
     pub(crate) pieces: Pieces,

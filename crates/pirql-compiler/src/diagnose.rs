@@ -52,6 +52,16 @@ pub fn invalid(error: DataFusionError) -> Error {
             let fix = "CAST the arguments, or set a column's type with --type";
             raise::sql_at(format!("there is no {call}; {fix}"), at)
         }
+        DataFusionError::Plan(text)
+            if text.starts_with("Column in SELECT must be in GROUP BY")
+                && let Some(column) = between(text, "column \"", "\" must appear") =>
+        {
+            let fix = "add it to GROUP BY, or put it inside an aggregate such as MAX";
+            raise::sql_at(
+                format!("column {column} is neither grouped nor aggregated; {fix}"),
+                at,
+            )
+        }
         DataFusionError::NotImplemented(what)
             if what.contains("RawFieldAccessExpr") || what.contains("nested_expressions") =>
         {
@@ -137,6 +147,19 @@ fn unknown_column(wanted: &Column, known: &[Column], at: Option<Position>) -> Er
 
 /// Aggregates are the likeliest functions to be wanted, so the hint lists them first.
 fn unknown_function(name: &str, at: Option<Position>) -> Error {
+    // These are other dialects' names, to which no name here is near in meaning.
+    let spelling = match name {
+        "year" | "quarter" | "month" | "week" | "day" | "hour" | "minute" | "second" => {
+            Some(format!("extract({name} FROM x)"))
+        }
+        "strftime" => Some("to_char(x, '%Y-%m')".to_owned()),
+        "datediff" | "date_diff" => Some("later - earlier".to_owned()),
+        _ => None,
+    };
+    if let Some(spelling) = spelling {
+        return raise::unknown_name("function", name, format!("write {spelling}"), at);
+    }
+
     let mut aggregates: Vec<&String> = STATE.aggregate_functions().keys().collect();
     aggregates.sort_unstable();
 

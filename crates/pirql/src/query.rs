@@ -77,7 +77,6 @@ impl Query<'_> {
         let blobs = prepared.plan().downloads(snapshot.catalog());
         stats.bytes_downloaded = download(transport, snapshot.as_ref(), blobs).await?;
 
-        let untyped = prepared.untyped().clone();
         let mut messages = Vec::new();
         let mut gap: Option<Gap> = None;
         let mut run = prepared.start();
@@ -99,13 +98,13 @@ impl Query<'_> {
                 batch,
                 stats,
                 messages,
-                warnings: untyped.warnings(),
+                warnings: prepared.warnings().to_vec(),
             }),
             Err(error @ Error::PastTopRows { .. }) => {
                 let line = pirql_schema::example_line(self.tree);
                 Err(raise::with_schema_line(error, Some(line)))
             }
-            Err(error) => Err(untyped.explain(error)),
+            Err(error) => Err(prepared.untyped().explain(error)),
         }
     }
 

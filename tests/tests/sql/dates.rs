@@ -7,7 +7,7 @@ use pirql::internal::with_slices;
 use pirql::{Builder, Client, Database};
 use pirql_tests::{Oracle, Recorder};
 
-use crate::support::{array, batch, explained, integers, rows};
+use crate::support::{array, assert_says, batch, explained, integers, rows};
 
 const TIMES: [Option<&str>; 6] = [
     Some("0001-01-01 00:00:00"),
@@ -383,5 +383,45 @@ async fn nanoseconds_are_not_cut_off_to_meet_distant_values() {
         ),
     ] {
         assert_eq!(rows(&client, sql).await, [count], "{sql}");
+    }
+}
+
+#[tokio::test]
+async fn common_slips_with_dates_get_a_warning_or_the_right_spelling() {
+    let client = build(table(&TIMES[2..4])).await.client();
+    for (sql, says) in [
+        (
+            "SELECT COUNT(*) FROM t WHERE day > 2024-06-01",
+            Some("in quotes"),
+        ),
+        (
+            "SELECT COUNT(*) FROM t WHERE day BETWEEN 2024-06-01 AND 2024-06-30",
+            Some("in quotes"),
+        ),
+        ("SELECT COUNT(*) FROM t WHERE day > '2024-06-01'", None),
+        (
+            "SELECT to_char(day, 'YYYY-MM'), COUNT(*) FROM t GROUP BY 1",
+            Some("'%Y-%m'"),
+        ),
+        (
+            "SELECT to_char(day, '%Y-%m'), COUNT(*) FROM t GROUP BY 1",
+            None,
+        ),
+    ] {
+        let result = client.query(sql).await.unwrap();
+        assert_eq!(
+            result.warnings().len(),
+            usize::from(says.is_some()),
+            "{sql}"
+        );
+        assert_says(result.warnings().concat(), says.as_slice());
+    }
+
+    for (sql, says) in [
+        ("SELECT year(day) FROM t", "extract(year FROM x)"),
+        ("SELECT strftime(day, '%Y') FROM t", "to_char"),
+        ("SELECT day, COUNT(*) FROM t", "add it to GROUP BY"),
+    ] {
+        assert_says(client.query(sql).await.unwrap_err(), &[says]);
     }
 }

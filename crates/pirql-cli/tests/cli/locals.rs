@@ -109,3 +109,23 @@ fn a_bad_local_table_stops_a_script_before_anything_is_sent() {
         assert_has(done.failure(status), &[says]);
     }
 }
+
+#[test]
+fn a_list_whose_first_entry_may_be_taken_for_its_header_gets_a_note() {
+    let folder = Folder::new();
+    folder.write("tails.txt", "N353JB\nN351JB\n");
+    folder.write("named.txt", "tail\nN353JB\n");
+    let noted = |flags: &[&str]| {
+        let done = folder.run(&[&["sql", "airlines.csv", "-c", "SELECT 1"], flags].concat());
+        assert_eq!(done.status, Some(0));
+        done.stderr.contains("as the column's name")
+    };
+    assert!(noted(&["--local", "tails.txt"]));
+    assert!(!noted(&["--local", "named.txt"]));
+    assert!(!noted(&[
+        "--local",
+        "tails.txt",
+        "--local-option",
+        "header=true"
+    ]));
+}

@@ -15,6 +15,7 @@ mod names;
 mod namespace;
 mod nan;
 mod parameters;
+mod pitfalls;
 mod placeholder;
 mod remarks;
 mod rewrite;
@@ -28,6 +29,7 @@ pub(crate) use self::binder::{bind_checked, bind_draft, check_and_tidy, drop_nul
 pub use self::namespace::Namespace;
 pub(crate) use self::nan::without_signed_nan;
 pub use self::parameters::placeholder_types;
+pub(crate) use self::pitfalls::pitfalls_in;
 pub(crate) use self::placeholder::Placeholder;
 pub use self::remarks::left_out_error;
 pub(crate) use self::rewrite::{inputs_first, is_comparison, rewrite_expressions};

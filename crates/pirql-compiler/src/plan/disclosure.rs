@@ -247,7 +247,7 @@ pub(super) fn groups(table: &Table, tally: &Tally) -> String {
             Derived::Bins(bins) => {
                 let count = counted(bins.cuts.len() as u64 + 1, "bin");
                 format!(
-                    "{count} of {} at public cuts",
+                    "{count} of {} at public cuts (which show the constants in GROUP BY)",
                     table.column(bins.column).name
                 )
             }

@@ -95,6 +95,11 @@ impl<'a> Prepared<'a> {
         &self.compiled.untyped
     }
 
+    /// What may make its result other than its writer expects.
+    pub fn warnings(&self) -> &[String] {
+        &self.compiled.warnings
+    }
+
     /// The rows of `EXPLAIN`.
     pub fn explain(&self) -> Result<RecordBatch> {
         plan::explain(
@@ -142,6 +147,8 @@ fn compile(
 ) -> Result<Arc<Compiled>, Unprepared> {
     let schema = Arc::clone(bound.schema().inner());
     let untyped = Untyped::in_plan(&bound, namespace);
+    let mut warnings = untyped.warnings();
+    warnings.extend(bind::pitfalls_in(&bound));
     let unlike_key = UnlikeKey::in_plan(&bound);
     let local_tables = LocalRelation::all_in(&bound);
 
@@ -155,6 +162,7 @@ fn compile(
     Ok(Arc::new(Compiled {
         schema,
         untyped,
+        warnings,
         unlike_key,
         local_tables,
         pieces,

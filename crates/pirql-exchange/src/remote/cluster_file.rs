@@ -74,7 +74,7 @@ fn invalid(path: &Path, text: &str, cause: &toml::de::Error) -> Error {
 
     raise::configuration(format_args!(
         "{}, line {line}: {}; a cluster file is TOML, with a [[server]] table and its url for each \
-         server",
+         server, below any keys for the whole cluster",
         path.display(),
         cause.message().trim_end()
     ))

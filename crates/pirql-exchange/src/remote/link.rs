@@ -231,7 +231,7 @@ impl Link {
         }
         Err(self.misplaced(format_args!(
             "{} says that it is server {}, and the same server under two ids would see two shares; \
-             list each server once, in the order of their ids",
+             list each server once, in the order of their ids, or have its operator check --id",
             self.address, status.server
         )))
     }

@@ -52,6 +52,11 @@ pub struct ReadOptions {
 }
 
 impl ReadOptions {
+    /// Whether it is left to the reader to tell if the first row names the columns.
+    pub fn header_is_guessed(&self) -> bool {
+        self.header.is_none()
+    }
+
     /// Forgets the sheets that have been named, so that others can take their place.
     pub fn clear_sheets(&mut self) {
         self.sheets.clear();

@@ -88,7 +88,8 @@ impl Server {
             Some(_) => "workers".to_owned(),
             None => newest.engine.backend().name(),
         };
-        tracing::info!(url, server, %digest, backend, "listening");
+        let release = env!("CARGO_PKG_VERSION");
+        tracing::info!(url, server, %digest, backend, release, "listening");
     }
 }
 
