@@ -1,8 +1,16 @@
+import signal
+
 import pandas as pd
 import pytest
 
 import pirql
 from support import FLIGHTS, Fleet
+
+
+@pytest.fixture(scope="session", autouse=True)
+def interruptible():
+    """A background job of a shell ignores Ctrl-C, so the tests that press it would never end."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

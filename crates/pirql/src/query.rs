@@ -11,7 +11,7 @@ use pirql_compiler::{Locals, Parameter, Prepared, Snapshot, Unprepared};
 use pirql_error::{Error, Result, raise};
 use pirql_exchange::{Remote, Transport, download, exchange};
 
-use crate::gap::Gap;
+use crate::gap::{Gap, bytes_unpacked};
 use crate::result::QueryResult;
 use crate::stats::Stats;
 
@@ -78,6 +78,7 @@ impl Query<'_> {
         stats.bytes_downloaded = download(transport, snapshot.as_ref(), blobs).await?;
 
         let mut messages = Vec::new();
+        let mut unpacked = 0;
         let mut gap: Option<Gap> = None;
         let mut run = prepared.start();
         while let Some(asks) = run.next_round().await {
@@ -87,7 +88,8 @@ impl Query<'_> {
             let exchanged = exchange(transport, snapshot.as_ref(), &asks).await?;
             stats.add_round(&exchanged);
             if pace == Pace::Padded {
-                gap = Some(Gap::after(stats.bytes_down));
+                unpacked += bytes_unpacked(asks.iter().map(|ask| &ask.request), snapshot.catalog());
+                gap = Some(Gap::after(stats.bytes_down + unpacked));
             }
             messages.extend(exchanged.messages);
             run.receive(exchanged.verified);

@@ -165,3 +165,29 @@ async fn a_list_shows_only_its_rounded_length_however_many_pages_an_item_takes()
         assert_alike(&database, "SET plan = 'lookup'", &statements).await;
     }
 }
+
+#[tokio::test]
+async fn a_list_that_release_0_1_fitted_into_the_size_limit_still_fits() {
+    let table = batch([
+        ("a", integers(4000, |at| at % 40)),
+        ("b", integers(4000, |at| at)),
+    ]);
+    let builder = Builder::new().table("t", [table]);
+    let database = builder
+        .schema("CREATE INDEX ON t (a, b)")
+        .build()
+        .await
+        .unwrap();
+    let catalog = stored(&database).catalog();
+    let mut lookups = catalog.keywords.iter().flat_map(|keyword| &keyword.lookup);
+    assert!(!lookups.next().unwrap().spans[1].is_power_of_two());
+
+    let client = database.client();
+    let sql = "SELECT COUNT(*) FROM t WHERE a IN (1, 2, 3, 4, 5) AND b % 2 = 0";
+    rows(&client, "SET plan = 'lookup'").await;
+    let usual = client.query(sql).await.unwrap().stats().bytes_down;
+    assert_eq!(
+        rows(&client, &format!("SET max_bytes = {}; {sql}", usual - 1)).await,
+        ["200"]
+    );
+}

@@ -166,6 +166,7 @@ async fn a_number_can_be_compared_in_every_secret_clause() {
         "tiny > (SELECT MIN(tiny) + $1 FROM t WHERE small > $1)",
         "tiny IN (SELECT $1)",
         "tiny IN (SELECT 0 UNION SELECT $1)",
+        "tiny IN (SELECT small FROM t EXCEPT SELECT $1)",
     ] {
         statements.push(counting(filter));
     }

@@ -11,12 +11,35 @@ use crate::plan::step::{Entries, LookupPlan, Method, Step};
 use crate::plan::task::Task;
 use crate::settings::PlanChoice;
 
+/// What is rounded up to a power of two, to hide the exact length of a list.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Rounding {
+    /// The pages of each item, and then those of all items.
+    EachItem,
+    /// Only the pages of all items. Five items of three pages then take 16, and six take 32, which
+    /// shows more of the length.
+    Total,
+}
+
 pub(in crate::plan) fn candidates(task: &Task<'_>) -> Vec<Candidate> {
+    // Release 0.1 rounded only the total, and what fitted the size limit then must still be answered.
+    let usual = offers(task, Rounding::EachItem);
+    if usual.iter().any(|own| own.excess.is_none()) {
+        return usual;
+    }
+    offers(task, Rounding::Total)
+}
+
+fn offers(task: &Task<'_>, rounding: Rounding) -> Vec<Candidate> {
     let question = task.question;
     let Some(boxes) = boxes(&question.conditions) else {
         return Vec::new();
     };
-    let planner = LookupPlanner { task, boxes };
+    let planner = LookupPlanner {
+        task,
+        boxes,
+        rounding,
+    };
 
     let mut candidates = Vec::new();
     for (id, keyword) in task.catalog.keywords_of(task.table_id()) {
@@ -62,6 +85,7 @@ pub(in crate::plan) fn candidates(task: &Task<'_>) -> Vec<Candidate> {
 struct LookupPlanner<'a> {
     task: &'a Task<'a>,
     boxes: Vec<KeyBox<'a>>,
+    rounding: Rounding,
 }
 
 impl LookupPlanner<'_> {
@@ -130,12 +154,14 @@ impl LookupPlanner<'_> {
             return None;
         }
 
-        // Rounding up hides the exact length of a list. Each item's pages are rounded first, or else
-        // five items of three pages would take 16, and six would take 32.
         let spans = &entries.lookup(self.task.catalog).spans;
         let mut pages = 0u64;
         for probe in probes {
-            pages = pages.saturating_add(probe.most_pages(spans).checked_next_power_of_two()?);
+            let mut own = probe.most_pages(spans);
+            if self.rounding == Rounding::EachItem {
+                own = own.checked_next_power_of_two()?;
+            }
+            pages = pages.saturating_add(own);
         }
         pages
             .max(self.task.settings.pad.into())

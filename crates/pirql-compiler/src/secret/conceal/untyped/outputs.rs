@@ -1,7 +1,7 @@
 //! Finds the expressions that a subquery's values come from.
 
-use datafusion::common::DFSchema;
-use datafusion::logical_expr::{Distinct, Expr, LogicalPlan};
+use datafusion::common::{DFSchema, NullEquality};
+use datafusion::logical_expr::{Distinct, Expr, JoinType, LogicalPlan};
 
 /// An expression, with the columns that it can name.
 #[derive(Clone, Copy)]
@@ -54,6 +54,13 @@ fn column(plan: &LogicalPlan, nth: usize) -> Vec<Operand<'_>> {
         LogicalPlan::Union(union) => {
             let inputs = union.inputs.iter();
             inputs.flat_map(|input| column(input, nth)).collect()
+        }
+        // `INTERSECT` and `EXCEPT` are bound as joins in which NULLs match.
+        LogicalPlan::Join(join)
+            if matches!(join.join_type, JoinType::LeftSemi | JoinType::LeftAnti)
+                && join.null_equality == NullEquality::NullEqualsNull =>
+        {
+            [column(&join.left, nth), column(&join.right, nth)].concat()
         }
         LogicalPlan::SubqueryAlias(alias) => column(&alias.input, nth),
         LogicalPlan::Subquery(subquery) => column(&subquery.subquery, nth),
