@@ -1,6 +1,7 @@
 //! `pirql inspect`, whose summary also ends a build.
 
 use pirql::Database;
+use pirql_protocol::catalog::FORMAT;
 
 use crate::args::InspectArgs;
 use crate::describe;
@@ -22,12 +23,7 @@ pub(crate) fn run(args: &InspectArgs) -> Result<()> {
     database.verify()?;
     drop(spinner);
     summary?;
-
-    let format = pirql::internal::stored(&database).catalog().pirql_format;
-    output.write(|out| {
-        writeln!(out, "format     version {format}")?;
-        writeln!(out, "checksums  all match")
-    })
+    output.write(|out| writeln!(out, "checksums  all match"))
 }
 
 /// Writes each table's columns, the lookups, and what the whole database takes.
@@ -39,6 +35,7 @@ pub(crate) fn summarize(output: &mut Output, database: &Database) -> Result<()> 
     let lookup_bytes = lookups.iter().filter_map(|keyword| keyword.lookup_bytes);
     let in_lookups = size(lookup_bytes.sum());
     let in_all = size(database.size());
+    let format = pirql::internal::stored(database).catalog().pirql_format;
 
     output.write(|out| {
         for table in &description.tables {
@@ -61,6 +58,12 @@ pub(crate) fn summarize(output: &mut Output, database: &Database) -> Result<()> 
             out,
             "size       {in_all} on each server, {in_lookups} of it in lookups"
         )?;
+        if format != FORMAT {
+            writeln!(
+                out,
+                "format     version {format}, which release 0.1 cannot use"
+            )?;
+        }
         writeln!(out, "digest     {}", description.digest)
     })
 }

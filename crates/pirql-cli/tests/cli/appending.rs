@@ -122,3 +122,15 @@ fn an_update_that_cannot_write_says_so_and_leaves_the_folder_as_it_was() {
     }
     folder.run(&["inspect", "db"]).output();
 }
+
+#[test]
+fn inspect_says_when_release_0_1_cannot_use_a_database() {
+    let folder = prepared();
+    assert_has(
+        folder.run(&["inspect", "db"]).output(),
+        &["format     version 2"],
+    );
+
+    folder.run(&["build", "t.csv", "--out", "db"]).output();
+    assert!(!folder.run(&["inspect", "db"]).output().contains("format "));
+}

@@ -46,7 +46,7 @@ fn a_build_ends_with_a_summary_and_its_guesses() {
 
     assert_eq!(
         folder.run(&["inspect", "db"]).output(),
-        done.stdout + "format     version 1\nchecksums  all match\n"
+        done.stdout + "checksums  all match\n"
     );
     let sql = "SELECT count(*) AS n FROM flights WHERE dest = 'SFO'";
     assert_eq!(
