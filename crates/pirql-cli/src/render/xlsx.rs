@@ -178,3 +178,20 @@ fn checked(text: &str) -> io::Result<&str> {
 fn failed(cause: XlsxError) -> io::Error {
     io::Error::other(cause.to_string())
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use pirql::arrow::datatypes::{Field, Schema};
+
+    use super::*;
+
+    #[test]
+    fn a_result_that_is_wider_than_a_sheet_is_refused() {
+        let fields = vec![Field::new("n", DataType::Int64, true); MOST_COLUMNS + 1];
+        let batch = RecordBatch::new_empty(Arc::new(Schema::new(fields)));
+        let error = Sheets::default().workbook_with(&batch).unwrap_err();
+        assert!(error.to_string().contains("16,384 columns"));
+    }
+}

@@ -228,3 +228,10 @@ fn a_large_file_that_is_named_as_a_schema_or_as_tokens_is_not_read_whole() {
         assert_has(&done.stderr, &[limit]);
     }
 }
+
+#[cfg(unix)]
+#[test]
+fn an_endless_script_is_refused() {
+    let done = Folder::new().run(&["sql", "airlines.csv", "-f", "/dev/zero"]);
+    assert_has(done.failure(1), &["limit of 1.00 GiB"]);
+}

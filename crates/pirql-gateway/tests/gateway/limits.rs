@@ -212,3 +212,16 @@ async fn a_query_of_the_system_tables_has_limited_rows_and_memory() {
                 ORDER BY w";
     assert_past_limit(client.query(sort).await, "too much memory");
 }
+
+#[tokio::test]
+async fn logins_past_the_limit_wait_until_silent_ones_are_closed() {
+    let gateway = Running::start().await;
+    let mut silent = Vec::new();
+    for _ in 0..64 {
+        silent.push(Postgres::open(gateway.address).await);
+    }
+
+    let mut client = gateway.connect().await;
+    assert_eq!(client.query("SELECT 1").await.ok(), ["1"]);
+    assert_eq!(silent[0].replies().await.status, None);
+}
