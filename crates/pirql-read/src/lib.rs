@@ -2,8 +2,10 @@
 //!
 //! This crate makes no promise of compatibility. Depend on `pirql` instead.
 //!
-//! [`Source::open`] reads its whole input once to settle the schema, and [`Source::batches`] streams
-//! it as often as needed. What a file leaves open is either guessed, with a note that names the
+//! [`Source::open`] settles the schema, for which it reads all of a text file. [`Source::batches`]
+//! streams it as often as needed.
+//!
+//! What a file leaves open is either guessed, with a note that names the
 //! overriding option, or refused with a [`ReadError`] that does.
 //!
 //! 1. `listing` finds a table's files. `remote` copies those in object storage, and `delta` says

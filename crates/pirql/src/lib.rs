@@ -1,4 +1,4 @@
-//! Aggregate SQL over a table held by several servers, none of which learns what was asked for.
+//! SQL over tables held by several servers, none of which learns what was asked for.
 //!
 //! A [`Builder`] turns files or Arrow batches into a [`Database`]. A [`Client`] compiles each
 //! `SELECT` to secret shares, sends them in one round or a few, verifies the answers, and returns

@@ -272,3 +272,14 @@ async fn default_lookups_stop_at_their_budget() {
         assert_says(database.notes().join("\n"), &[says]);
     }
 }
+
+#[tokio::test]
+async fn a_long_chain_on_the_right_of_a_union_is_refused_too() {
+    let client = hospital().build().await.unwrap().client();
+    let chain = joined(200, " INTERSECT ", |_| "SELECT 1".to_owned());
+    let error = client
+        .query(&format!("SELECT 1 UNION {chain}"))
+        .await
+        .unwrap_err();
+    assert_says(error, &["128"]);
+}

@@ -6,7 +6,9 @@
 //! `binder` calls DataFusion, with the tables and functions of a `namespace`. `dropped` refuses
 //! what DataFusion would silently ignore. `names`, `fields`, `using` and `nan` mend what it would
 //! bind wrongly or not at all. `remarks` and `untyped` explain the errors that awkward columns
-//! cause.
+//! cause, and `pitfalls` warns of valid SQL that is likely to mislead. `placeholder` stands for a
+//! secret constant, `parameters` finds the types of `$1` and the like, and `rewrite` has what the
+//! rewrites of a plan share.
 
 mod binder;
 mod dropped;

@@ -129,14 +129,18 @@ fn key(name: &impl ToString) -> String {
 
 /// How many CTEs, set operations and pipes a query can stack on each other.
 fn chain_length(query: &ast::Query) -> usize {
-    let mut length =
-        query.with.as_ref().map_or(0, |with| with.cte_tables.len()) + query.pipe_operators.len();
-    let mut body = &*query.body;
-    while let ast::SetExpr::SetOperation { left, .. } = body {
-        body = left;
-        length += 1;
+    let ctes = query.with.as_ref().map_or(0, |with| with.cte_tables.len());
+
+    // `INTERSECT` binds more tightly than `UNION`, so a long chain can be on either side.
+    let mut deepest = 0;
+    let mut bodies = vec![(&*query.body, 0)];
+    while let Some((body, depth)) = bodies.pop() {
+        deepest = deepest.max(depth);
+        if let ast::SetExpr::SetOperation { left, right, .. } = body {
+            bodies.extend([(&**left, depth + 1), (&**right, depth + 1)]);
+        }
     }
-    length
+    ctes + query.pipe_operators.len() + deepest
 }
 
 fn check_depth(depth: usize) -> Result<()> {

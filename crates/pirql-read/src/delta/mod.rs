@@ -5,7 +5,8 @@
 //! other Parquet files are.
 //!
 //! The kernel does no I/O itself, but asks an *engine*. Its own engine would bring a second crypto
-//! library into every build, so `engine` is a small one that reads only the log.
+//! library into every build, so `engine` is a small one that reads only the log and the deletion
+//! vectors.
 
 mod checkpoint;
 mod deletions;
